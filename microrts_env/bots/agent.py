@@ -1,0 +1,108 @@
+"""The bots as agents."""
+
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+
+from microrts_env.bots import turn
+from microrts_env.bots.memory import BOT_NAMES, DICE_AT, WORKER_RUSH, bot_buffer
+from microrts_env.engine.access import ACTION_ROW
+from microrts_env.engine.plan import plan_buffer
+from microrts_env.engine.state import Buffer
+from microrts_env.model.action import Action
+from microrts_env.model.checks import instance, one_of, player_index, seed_word
+from microrts_env.model.game import Game
+from microrts_env.model.rules import STANDARD_NAMES, Rules
+
+_CELL_CYCLES_A_CALL = 2_000_000  # keeps a compiled call short enough for Ctrl-C
+
+
+@runtime_checkable
+class Agent(Protocol):
+    """Anything that plays. Matches and envs call `act` when the player has an idle unit.
+
+    An agent with a true attribute `watches` is also called when it has none, in every cycle in
+    which an action completed.
+    """
+
+    def act(self, game: Game, player: int) -> dict[int, Action]:
+        """Orders by unit id. The game must not be changed."""
+
+    def reset(self, seed: int | None = None) -> None:
+        """Forget the game so far."""
+
+
+def bot_kind(name: str, rules: Rules | None = None) -> int:
+    """The compiled bot of this name, if it can play under the rules."""
+    kind = BOT_NAMES.index(one_of("bot", name, BOT_NAMES))
+    if rules is not None and kind >= WORKER_RUSH:
+        chain = ["Base", "Worker"] + ["Barracks", STANDARD_NAMES[kind]] * (kind > WORKER_RUSH)
+        if missing := [name for name in chain if name.casefold() not in rules._indices]:
+            raise ValueError(f"{name} needs the unit type {missing[0]}, which these rules lack")
+    return kind
+
+
+class Bot:
+    """One of the scripted opponents, by name."""
+
+    def __init__(self, name: str, seed: int | None = None) -> None:
+        self._kind = bot_kind(name)
+        self.name = name
+        self.watches = self._kind >= WORKER_RUSH
+        self._first_dice = seed_word(seed)
+        self.reset()
+
+    def reset(self, seed: int | None = None) -> None:
+        """Be as new, with this seed or else the last one given."""
+        if seed is not None:
+            self._first_dice = seed_word(seed)
+        self._memories: dict[int, Buffer] = {}
+        self._last_seen: dict[int, tuple[int, int, Rules, int]] = {}
+
+    def act(self, game: Game, player: int) -> dict[int, Action]:
+        game, player = instance("game", game, Game), player_index(player)
+        if game.done:
+            return {}
+        kind = self._prepare(game, player)
+        room = game._slot_count
+        rows = np.empty(room, ACTION_ROW)
+        count = turn.act(
+            game._buffer, self._memories[player], kind, player, plan_buffer(room), rows
+        )
+        return game._orders_from(rows[:count])
+
+    def _prepare(self, game: Game, player: int) -> int:
+        """Return the kind if the bot must start afresh, which another game implies; else -1."""
+        *setting, time = now = game.width, game.height, game.rules, game.time
+        *last_setting, last_time = self._last_seen.get(player, (0, 0, None, 0))
+        if setting == last_setting and time >= last_time:
+            self._last_seen[player] = now
+            return -1
+        kind = bot_kind(self.name, game.rules)
+        memory = bot_buffer(game.width, game.height)
+        if player in self._memories:
+            memory[DICE_AT] = self._memories[player][DICE_AT]
+        else:
+            memory.view(np.uint64)[DICE_AT] = self._first_dice ^ player
+        self._memories[player], self._last_seen[player] = memory, now
+        return kind
+
+    def __repr__(self) -> str:
+        return f"Bot({self.name!r})"
+
+
+def play_compiled(game: Game, bots: tuple[Bot, Bot], until: int) -> None:
+    """Let two bots play, with the same result as calling `act` in every cycle, and reset them."""
+    kinds = bots[0]._prepare(game, 0), bots[1]._prepare(game, 1)
+    memories = np.stack([bot._memories[player] for player, bot in enumerate(bots)])
+    cells = game.width * game.height
+    plans = np.empty((2, len(plan_buffer(cells))), np.int64)
+    try:
+        while game.time < until and not game.done:
+            limit = min(until, game.time + max(1, _CELL_CYCLES_A_CALL // cells))
+            turn.play_game(game._buffer, memories, kinds, plans, limit)
+            kinds = -1, -1
+    finally:
+        game._changed()
+        for bot in bots:
+            bot.reset()

@@ -1,0 +1,1 @@
+"""The compiled rules, on plain memory. Private: nothing here checks its arguments."""

@@ -1,0 +1,187 @@
+"""The entry points by which Python reads and advances one game. Rows are lists of int64."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from microrts_env.engine.evaluation import evaluate
+from microrts_env.engine.fog import make_view, mark_seen, presume_hidden_units
+from microrts_env.engine.jit import Record, inline, kernel
+from microrts_env.engine.options import cost, is_blocked, list_options, read_order
+from microrts_env.engine.orders import begin_at, issue, pending_order
+from microrts_env.engine.playout import play_biased
+from microrts_env.engine.snapshot import copy_game, restore_snapshot, save_snapshot
+from microrts_env.engine.span import span
+from microrts_env.engine.state import (
+    ATTACK,
+    IDLE,
+    WAIT,
+    Buffer,
+    Order,
+    State,
+    cell_at,
+    direction_to,
+    entry_slot,
+    make_order,
+    open_state,
+    position,
+    record,
+)
+from microrts_env.engine.tick import next_event, run_to_decision
+from microrts_env.engine.units import add_unit, claims_cell, has_idle
+
+Rows = NDArray[np.void]
+
+_ACTION_FIELDS = {"kind": "i8", "first": "i8", "second": "i8"}
+ACTION_ROW = record(slot="i8", **_ACTION_FIELDS)
+"""An action as users spell it: a wait's length; a direction, and a type to make; or x and y."""
+UNIT_ROW = record(
+    slot="i8", id="i8", type="i8", owner="i8", x="i8", y="i8", hp="i8", resources="i8", start="i8",
+    **_ACTION_FIELDS,
+)  # fmt: skip
+DEMAND_ROW = record(cell="i8", cost="i8")
+
+
+@inline
+def order_from_row(state: State, slot: int, row: Record) -> Order:
+    cell = state.units[slot].cell
+    if row.kind == WAIT:
+        return make_order(WAIT, cell, row.first)
+    if row.kind != ATTACK:
+        return make_order(row.kind, cell + state.steps[row.first], row.second)
+    on_map = 0 <= row.first < state.setup.width and 0 <= row.second < state.setup.height
+    return make_order(ATTACK, cell_at(state, row.first, row.second) if on_map else 0, 0)
+
+
+@inline
+def order_to_row(state: State, slot: int, cell: int, order: Order, row: Record) -> None:
+    row.slot, row.kind = slot, order.kind
+    if order.kind == WAIT:
+        row.first, row.second = order.detail, 0
+    elif order.kind == ATTACK:
+        row.first, row.second = position(state, order.target)
+    else:
+        row.first, row.second = direction_to(state, cell, order.target), order.detail
+
+
+@kernel
+def populate(buffer: Buffer, units: Rows, pending_slots: Buffer, unseen: int) -> None:
+    """Fill a blank game. `unseen` is as in the head."""
+    state, rows, pending = open_state(span(buffer)), span(units), span(pending_slots)
+    for slot in range(len(rows)):
+        row = rows[slot]
+        unit = state.units[add_unit(state, row.type, row.owner, cell_at(state, row.x, row.y))]
+        unit.id, unit.hp, unit.resources = row.id, row.hp, row.resources
+    for index in range(len(pending)):
+        slot = pending[index]
+        begin_at(state, slot, order_from_row(state, slot, rows[slot]), rows[slot].start)
+    if unseen:
+        presume_hidden_units(state, unseen - 1)
+
+
+@kernel
+def read_units(buffer: Buffer, units: Rows, pending_slots: Buffer) -> tuple[int, int]:
+    """Write out the living units and the order of their actions; return the two counts."""
+    state, rows, pending = open_state(span(buffer)), span(units), span(pending_slots)
+    count = busy = 0
+    for slot in range(state.head.slots):
+        unit = state.units[slot]
+        if unit.alive:
+            row = rows[count]
+            count += 1
+            row.id, row.type, row.owner = unit.id, unit.type, unit.owner
+            row.x, row.y = position(state, unit.cell)
+            row.hp, row.resources, row.start = unit.hp, unit.resources, unit.start
+            row.slot, row.kind = slot, IDLE
+            if unit.doing != IDLE:
+                order_to_row(state, slot, unit.cell, pending_order(unit), row)
+    for index in range(state.head.pending):
+        slot = entry_slot(state.pending[index])
+        if state.units[slot].alive:
+            pending[busy] = slot
+            busy += 1
+    return count, busy
+
+
+@kernel
+def read_options(buffer: Buffer, slot: int, work: Rows, actions: Rows) -> int:
+    """Write out a unit's options, and return their count."""
+    state, options = open_state(span(buffer)), span(work)
+    unit = state.units[slot]
+    count = list_options(state, slot, options)
+    for index in range(count):
+        order = read_order(options[index])
+        order_to_row(state, slot, unit.cell, order, span(actions)[index])
+    return count
+
+
+@kernel
+def read_demands(buffer: Buffer, slot: int, work: Rows, demands: Rows) -> int:
+    """Write out what each option needs, leaving out those that pending actions block."""
+    state, options, rows = open_state(span(buffer)), span(work), span(demands)
+    count = 0
+    for index in range(list_options(state, slot, options)):
+        order = read_order(options[index])
+        if not is_blocked(state, state.units[slot].owner, order, 0):
+            rows[count].cell = order.target if claims_cell(order.kind) else -1
+            rows[count].cost = cost(state, order)
+            count += 1
+    return count
+
+
+@kernel
+def issue_rows(buffer: Buffer, player: int, actions: Rows) -> None:
+    state, rows = open_state(span(buffer)), span(actions)
+    for index in range(len(rows)):
+        slot = rows[index].slot
+        issue(state, player, slot, order_from_row(state, slot, rows[index]))
+
+
+@kernel
+def tick_then_run(buffer: Buffer, limit: int) -> None:
+    """One cycle, then more up to `limit` while there is nothing to decide."""
+    state = open_state(span(buffer))
+    next_event(state, state.head.time + 1)
+    run_to_decision(state, limit)
+
+
+@kernel
+def skip_to_event(buffer: Buffer, limit: int) -> None:
+    next_event(open_state(span(buffer)), limit)
+
+
+@kernel
+def evaluate_game(buffer: Buffer, player: int, form: int) -> float:
+    return evaluate(open_state(span(buffer)), player, form)
+
+
+@kernel
+def sample_playouts(
+    buffer: Buffer, work: Buffer, player: int, form: int, limit: int, values: NDArray[np.float64]
+) -> None:
+    """Only the dice of the game are left changed."""
+    state, snapshot = open_state(span(buffer)), span(work)
+    save_snapshot(state, snapshot)
+    for index in range(len(values)):
+        play_biased(state, limit)
+        span(values)[index] = evaluate(state, player, form)
+        restore_snapshot(state, snapshot)
+
+
+@kernel
+def write_copy(buffer: Buffer, target: Buffer) -> None:
+    copy_game(span(target), open_state(span(buffer)))
+
+
+@kernel
+def write_view(buffer: Buffer, player: int, target: Buffer, seen: NDArray[np.uint8]) -> None:
+    make_view(open_state(span(buffer)), player, span(target), span(seen))
+
+
+@kernel
+def write_seen(buffer: Buffer, player: int, seen: NDArray[np.uint8]) -> None:
+    mark_seen(open_state(span(buffer)), player, span(seen))
+
+
+@kernel
+def is_deciding(buffer: Buffer, player: int) -> bool:
+    return has_idle(open_state(span(buffer)), player)

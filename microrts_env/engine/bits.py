@@ -1,0 +1,45 @@
+"""Single machine instructions on 64-bit integers."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from microrts_env.engine.jit import inline
+
+
+def _count_bits(typing_context: Any, bits: Any) -> Any:
+    """`count_bits(bits)`: how many are set."""
+    return types.int64(types.int64), lambda _, builder, __, args: builder.ctpop(args[0])
+
+
+def _lowest_bit(typing_context: Any, bits: Any) -> Any:
+    """`lowest_bit(bits)`: the position of the lowest set bit, or 64."""
+    defined_for_zero = ir.IntType(1)(0)
+    return types.int64(types.int64), lambda _, b, __, args: b.cttz(args[0], defined_for_zero)
+
+
+def _select(typing_context: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+    """`select(condition, a, b)`: `a if condition else b`, without a branch to mispredict."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        chosen = builder.select(*args)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    return types.int64(types.boolean, types.int64, types.int64), generate
+
+
+count_bits: Any = intrinsic(_count_bits)
+lowest_bit: Any = intrinsic(_lowest_bit)
+select: Any = intrinsic(_select)
+
+
+@inline
+def nth_bit(bits: int, n: int) -> int:
+    """The position of the set bit that has `n` set bits below it, for `n` up to 3."""
+    bits = select(n > 0, bits & (bits - 1), bits)
+    bits = select(n > 1, bits & (bits - 1), bits)
+    bits = select(n > 2, bits & (bits - 1), bits)
+    return lowest_bit(bits)

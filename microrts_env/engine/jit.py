@@ -1,0 +1,63 @@
+"""The decorators that every compiled function goes through."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+from microrts_env.engine.cache import KernelCache
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+Record = Any
+"""One element of a structured dtype. In compiled code it is a pointer: writes go through."""
+
+
+def _compile(function: F, **options: bool) -> Any:
+    return numba.jit(nopython=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+
+
+def inline(function: F) -> F:
+    """Compile into each caller. Only compiled code may call it."""
+    return cast(F, _internal(_compile(function, forceinline=True, no_cpython_wrapper=True)))
+
+
+def routine(function: F) -> F:
+    """Compile as a function of its own, for large or rare work. Only compiled code may call it."""
+    return cast(F, _internal(_compile(function, no_cpython_wrapper=True)))
+
+
+def kernel(function: F) -> F:
+    """Compile as an entry point from Python, kept on disk."""
+    return cast(F, _cached(_compile(function)))
+
+
+def parallel_kernel(function: F) -> F:
+    """An entry point that releases the GIL. Its caller must own every array that it writes."""
+    return cast(F, _cached(_compile(function, nogil=True)))
+
+
+def _cached(dispatcher: Any) -> Any:
+    dispatcher._cache = KernelCache(dispatcher.py_func)
+    return dispatcher
+
+
+def _internal(dispatcher: Any) -> Any:
+    resolve = dispatcher.get_call_template
+
+    def resolve_widened(args: Any, keywords: Any) -> Any:
+        # Otherwise each width of integer, and each constant, compiles a copy of the function.
+        return resolve(tuple(map(_widen, args)), keywords)
+
+    def refuse(*_: Any, **__: Any) -> None:
+        # It has no wrapper for Python, so the call would crash.
+        raise TypeError(f"{dispatcher.py_func.__name__} can be called from compiled code only")
+
+    dispatcher.get_call_template = resolve_widened
+    dispatcher._compile_for_args = refuse
+    return dispatcher
+
+
+def _widen(numba_type: Any) -> Any:
+    is_integer = isinstance(numba_type, numba.types.Integer)
+    return numba.types.int64 if is_integer else numba.types.unliteral(numba_type)

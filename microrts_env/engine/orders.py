@@ -1,0 +1,102 @@
+"""Issuing orders, and settling their clashes."""
+
+from microrts_env.engine.bits import select
+from microrts_env.engine.dice import below
+from microrts_env.engine.jit import Record, inline, routine
+from microrts_env.engine.options import cost, duration, is_blocked, is_option, wait_order
+from microrts_env.engine.state import (
+    CANCEL_BOTH,
+    CANCEL_RANDOM,
+    CLAIMED,
+    IDLE,
+    Order,
+    State,
+    entry_slot,
+    make_order,
+    pending_entry,
+)
+from microrts_env.engine.units import claims_cell, release, toggle_idle
+
+
+@inline
+def pending_order(unit: Record) -> Order:
+    return make_order(unit.doing, unit.target, unit.detail)
+
+
+@inline
+def begin_at(state: State, slot: int, order: Order, start: int) -> None:
+    """Make an order of an idle unit pending, with no check at all."""
+    unit, head = state.units[slot], state.head
+    due = max(start + duration(state, unit, order), head.time + 1)
+    unit.doing, unit.target, unit.detail = order
+    unit.start, unit.due = start, due
+    state.cells[order.target].flags |= select(claims_cell(order.kind), CLAIMED, 0)
+    state.players[unit.owner].committed += cost(state, order)
+    toggle_idle(state, unit.owner, slot)
+    state.pending[head.pending] = pending_entry(due, slot)
+    head.pending += 1
+    head.next_due = min(head.next_due, due)
+
+
+@inline
+def begin(state: State, slot: int, order: Order) -> None:
+    """Issue an order that is known to be an option and to clash with nothing."""
+    begin_at(state, slot, order, state.head.time)
+
+
+@routine
+def issue(state: State, player: int, slot: int, order: Order) -> None:
+    """Issue any order by the rules. One for a busy unit or another's unit is ignored."""
+    unit = state.units[slot]
+    if unit.owner != player or unit.doing != IDLE:
+        return
+    if not is_option(state, unit, order):
+        order = wait_order(unit, duration(state, unit, order))
+    elif is_blocked(state, player, order, 0):
+        order = _settle_clashes(state, unit, order)
+    state.head.last_order = state.head.time
+    begin(state, slot, order)
+
+
+@routine
+def _settle_clashes(state: State, unit: Record, order: Order) -> Order:
+    """Compare the order with each pending action, and return what is left of it."""
+    claim = order.target if claims_cell(order.kind) else -1
+    price, bank = cost(state, order), state.players[unit.owner].bank
+    for index in range(state.head.pending):
+        other = state.units[entry_slot(state.pending[index])]
+        theirs = pending_order(other)
+        same_cell = claims_cell(other.doing) and other.target == claim
+        too_dear = price > 0 and other.owner == unit.owner and price + cost(state, theirs) > bank
+        if not (same_cell or too_dear):
+            continue
+        if other.start != state.head.time:
+            order = wait_order(unit, -1)
+            continue
+        shorter = min(duration(state, unit, order), duration(state, other, theirs))
+        both = state.setup.conflicts == CANCEL_BOTH
+        older = both or _older_yields(state)
+        if older:
+            _cancel(state, index, shorter)
+        if both or not older:
+            order = wait_order(unit, shorter)
+    return order
+
+
+@inline
+def _older_yields(state: State) -> bool:
+    if state.setup.conflicts == CANCEL_RANDOM:
+        return below(state.dice, 2) == 0
+    state.head.older_yields ^= 1
+    return state.head.older_yields == 0
+
+
+@inline
+def _cancel(state: State, index: int, cycles: int) -> None:
+    slot = entry_slot(state.pending[index])
+    unit = state.units[slot]
+    release(state, unit)
+    unit.detail = cycles
+    unit.due = state.head.time + max(cycles, 1)
+    state.pending[index] = pending_entry(unit.due, slot)
+    state.head.next_due = min(state.head.next_due, unit.due)

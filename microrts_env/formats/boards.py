@@ -1,0 +1,100 @@
+"""The reference's PhysicalGameState: terrain, banks and units."""
+
+import functools
+import re
+from typing import Any
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from microrts_env.formats.document import Node
+from microrts_env.formats.xml_writer import element
+from microrts_env.model.checks import MAX_SIDE, show, whole
+from microrts_env.model.map import Map
+from microrts_env.model.rules import Rules
+from microrts_env.model.unit import Placement
+
+BOARD_TAG = "rts.PhysicalGameState"
+_PLAYER_TAG, _UNIT_TAG = "rts.Player", "rts.units.Unit"
+
+
+def read_board(node: Node, rules: Rules, name: str = "") -> Map:
+    unit_nodes = node.items("units", _UNIT_TAG)
+    with node.explaining(unit=unit_nodes):
+        width = whole("width", node.whole("width"), 1, MAX_SIDE)
+        height = whole("height", node.whole("height"), 1, MAX_SIDE)
+        with (node.child("terrain") if node.tagged("terrain") else node).explaining():
+            walls = _walls("".join(node.text("terrain").split()), width, height)
+        units = tuple(map(_read_unit, unit_nodes))
+        board = Map(width, height, units, walls, _read_banks(node), name)
+        return Map(width, height, tuple(board._resolved_units(rules)), walls, board.banks, name)
+
+
+def _read_unit(node: Node) -> Placement:
+    numbers = (node.whole(name) for name in ("player", "x", "y", "hitpoints", "resources", "ID"))
+    return Placement(node.text("type"), *numbers)
+
+
+def _read_banks(node: Node) -> tuple[int, int]:
+    banks = {}
+    for player in node.items("players", _PLAYER_TAG):
+        index = player.whole("ID")
+        if index not in (0, 1):
+            raise player.error(f"a third player, {show(index)}: the players are 0 and 1")
+        if index in banks:
+            raise player.error(f"player {index} is repeated")
+        banks[index] = player.whole("resources")
+    if len(banks) < 2:
+        raise node.error(f"player {int(0 in banks)} is missing")
+    return banks[0], banks[1]
+
+
+@functools.lru_cache(maxsize=4)  # a trace repeats its terrain in every entry
+def _walls(terrain: str, width: int, height: int) -> frozenset[tuple[int, int]]:
+    if len(terrain) > 8 * width * height:
+        raise ValueError(f"the terrain is far longer than the {width * height} cells of the map")
+    if terrain[:1] in ("A", "B", "a", "b"):
+        _refuse_stray(r"[^ABab0-9]|[0-9]{8}", terrain, "run lengths such as A26B4")
+        runs = [
+            (kind == "B", int(n or 1)) for kind, n in re.findall(r"([AB])(\d*)", terrain.upper())
+        ]
+    else:
+        _refuse_stray(r"[^01]", terrain, "0 (free) and 1 (wall)")
+        runs = [(digit == "1", 1) for digit in terrain]
+    if (length := sum(count for _, count in runs)) != width * height:
+        raise ValueError(
+            f"the terrain has {length} cells, but a {width}x{height} map has {width * height}"
+        )
+    cells = np.flatnonzero(np.repeat(*zip(*runs, strict=True))).tolist()
+    return frozenset((cell % width, cell // width) for cell in cells)
+
+
+def _refuse_stray(pattern: str, terrain: str, expected: str) -> None:
+    if stray := re.search(pattern, terrain):
+        raise ValueError(
+            f"the terrain has {stray[0]!r} at character {stray.start() + 1}; expected {expected}"
+        )
+
+
+def board_fields(board: Map, rules: Rules) -> dict[str, Any]:
+    units = [
+        {"type": u.type, "ID": u.id, "player": u.owner, "x": u.x, "y": u.y}
+        | {"resources": u.resources, "hitpoints": u.hp}
+        for u in board._resolved_units(rules)
+    ]
+    return {
+        "width": board.width,
+        "height": board.height,
+        "terrain": (board._wall_grid.view(np.uint8) + ord("0")).tobytes().decode(),
+        "players": [{"ID": player, "resources": bank} for player, bank in enumerate(board.banks)],
+        "units": units,
+    }
+
+
+def board_element(fields: dict[str, Any]) -> Element:
+    terrain = element("terrain")
+    terrain.text = fields["terrain"]
+    players = element("players", {}, (element(_PLAYER_TAG, row) for row in fields["players"]))
+    units = element("units", {}, (element(_UNIT_TAG, row) for row in fields["units"]))
+    size = {"width": fields["width"], "height": fields["height"]}
+    return element(BOARD_TAG, size, [terrain, players, units])

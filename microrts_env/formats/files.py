@@ -1,0 +1,117 @@
+"""The one place where bytes become text, and where files are written."""
+
+import codecs
+import contextlib
+import os
+import re
+import secrets
+from collections.abc import Collection, Iterator
+from pathlib import Path
+
+from microrts_env.model.checks import show
+
+MAX_FILE_BYTES = 32 * 2**20
+PathLike = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_DECLARED = re.compile(rb"\s*<\?xml[^>]{0,100}encoding\s*=\s*[\"']([\w.-]{1,40})")
+_END_OF_FILE_MARK = "\x1a"
+
+
+class FormatError(ValueError):
+    """A file that cannot be read. The message names the file, the place and the cause."""
+
+
+def failure(source: str, place: str, cause: object) -> FormatError:
+    return FormatError(f"{source}{', ' if place else ''}{place}: {cause}")
+
+
+def as_path(path: PathLike) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"expected a path, not {show(path)}")
+    return Path(path)
+
+
+def check_size(source: str, size: int, limit: int = MAX_FILE_BYTES) -> None:
+    if size > limit:
+        raise failure(source, "", f"it is larger than the limit of {limit >> 20} MB")
+
+
+def read_bytes(path: PathLike, limit: int = MAX_FILE_BYTES) -> bytes:
+    with as_path(path).open("rb") as file:
+        check_size(str(path), os.fstat(file.fileno()).st_size, limit)
+        data = file.read(limit + 1)  # a pipe or a device has no size
+    check_size(str(path), len(data), limit)
+    return data
+
+
+def read_text(path: PathLike) -> str:
+    return decode(read_bytes(path), str(path))
+
+
+def given_text(text: str | bytes, source: str) -> str:
+    """Text that a caller passed in place of a file."""
+    if not isinstance(text, str | bytes):
+        raise TypeError(f"expected text, not {show(text)}")
+    check_size(source, len(text))
+    return decode(text, source) if isinstance(text, bytes) else _tidy(text)
+
+
+def decode(data: bytes, source: str) -> str:
+    """Bytes of an undeclared code page become U+FFFD: harmless in a comment, refused in a name."""
+    if data.startswith((b"PK\x03\x04", b"\x1f\x8b")):
+        raise failure(source, "", "it is a compressed archive; unpack it first")
+    encoding = _encoding(data)
+    try:
+        return _tidy(data.decode(encoding, "replace"))
+    except (LookupError, UnicodeError):
+        raise failure(source, "line 1", f"unknown encoding {encoding!r}") from None
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    if len(data) > 1 and (data[0] == 0) != (data[1] == 0):
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    declared = match[1].decode() if (match := _DECLARED.match(data)) else "utf-8"
+    # A declaration that could be read as ASCII is not in UTF-16, whatever it says.
+    return "utf-8" if declared.lower().startswith("utf") else declared
+
+
+def _tidy(text: str) -> str:
+    text = text.lstrip("\ufeff").rstrip(_END_OF_FILE_MARK)
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def suffix_of(path: PathLike, allowed: Collection[str]) -> str:
+    suffix = as_path(path).suffix.lower()
+    if suffix not in allowed:
+        raise ValueError(f"{path}: the name must end in {' or '.join(allowed)}")
+    return suffix
+
+
+@contextlib.contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Give a temporary path that takes the place of `path` only once it is fully written."""
+    target = Path(os.path.realpath(as_path(path)))
+    temporary = target.with_name(f".{secrets.token_hex(6)}{target.suffix}")
+    try:
+        yield temporary
+        temporary.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), str(path)) from None
+    finally:
+        with contextlib.suppress(OSError):
+            temporary.unlink()
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with replacing(path) as temporary:
+        temporary.write_bytes(text.encode())

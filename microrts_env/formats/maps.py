@@ -1,0 +1,43 @@
+"""Maps in any of the three formats, told apart by their content."""
+
+import json
+
+from microrts_env.formats import bundled
+from microrts_env.formats.boards import board_element, board_fields, read_board
+from microrts_env.formats.document import is_document, parse
+from microrts_env.formats.files import PathLike, given_text, read_text, suffix_of, write_text
+from microrts_env.formats.grid import grid_text, parse_grid
+from microrts_env.formats.states import board_node
+from microrts_env.formats.xml_writer import to_text
+from microrts_env.model.map import Map
+from microrts_env.model.rules import Rules, RulesLike, as_rules
+
+
+def load_map(source: PathLike, rules: RulesLike = None) -> Map:
+    path = bundled.locate(source)
+    return _parse(read_text(path), str(path), as_rules(rules), path.stem)
+
+
+def parse_map(text: str, rules: RulesLike = None) -> Map:
+    return _parse(given_text(text, "the map"), "the map", as_rules(rules), "")
+
+
+def _parse(text: str, source: str, rules: Rules, name: str) -> Map:
+    if is_document(text):
+        return read_board(board_node(parse(text, source)), rules, name)
+    return parse_grid(text, source, rules, name)
+
+
+def map_to_text(board: Map, rules: RulesLike = None) -> str:
+    return grid_text(board, as_rules(rules))
+
+
+def save_map(board: Map, path: PathLike, rules: RulesLike = None) -> None:
+    suffix = suffix_of(path, (".xml", ".json", ".txt"))
+    if suffix == ".txt":
+        write_text(path, map_to_text(board, rules))
+        return
+    fields = board_fields(board, as_rules(rules))
+    write_text(
+        path, to_text(board_element(fields)) if suffix == ".xml" else json.dumps(fields) + "\n"
+    )

@@ -1,0 +1,112 @@
+"""The reference's GameState, in XML and JSON."""
+
+import json
+from typing import Any
+
+from microrts_env.formats import bundled
+from microrts_env.formats.actions import ACTION_TAG, action_fields, read_action
+from microrts_env.formats.boards import BOARD_TAG, board_element, board_fields, read_board
+from microrts_env.formats.document import Node, is_document, parse
+from microrts_env.formats.files import PathLike, given_text, read_text, suffix_of, write_text
+from microrts_env.formats.grid import parse_grid
+from microrts_env.formats.xml_writer import element, to_text
+from microrts_env.model.checks import seed_word, show
+from microrts_env.model.game import Game, game_at
+from microrts_env.model.position import Pending, Position
+from microrts_env.model.rules import Rules, RulesLike, as_rules
+
+STATE_TAG = "rts.GameState"
+_PENDING_TAG = "unitAction"
+_CONTINUATION = "continuation"
+"""Our one addition, which the reference skips: what else decides how the game goes on."""
+_CONTINUATION_VERSION = 1
+
+
+def load_state(source: PathLike, rules: RulesLike = None, seed: int | None = None) -> Game:
+    path = bundled.locate(source)
+    text, rules = read_text(path), as_rules(rules)
+    if not is_document(text):
+        return Game(parse_grid(text, str(path), rules, path.stem), rules, seed)
+    return read_state(parse(text, str(path)), rules, seed, path.stem)
+
+
+def parse_state(text: str, rules: RulesLike = None, seed: int | None = None) -> Game:
+    return read_state(parse(given_text(text, "the state"), "the state"), as_rules(rules), seed)
+
+
+def board_node(root: Node) -> Node:
+    """The board of a map or of a state."""
+    if root.tag == STATE_TAG or root.has("pgs"):
+        return root.child("pgs", BOARD_TAG)
+    if root.tag not in ("", BOARD_TAG):
+        raise root.error(f"expected <{BOARD_TAG}> or <{STATE_TAG}>, not {show(root.tag)}")
+    return root
+
+
+def read_state(root: Node, rules: Rules, seed: int | None, name: str = "") -> Game:
+    seed_word(seed)  # a bad seed is no fault of the file
+    board = read_board(board_node(root), rules, name)
+    if board_node(root) is root:
+        return Game(board, rules, seed)
+    nodes = root.items("actions", _PENDING_TAG)
+    pending = tuple(
+        Pending(n.whole("ID"), n.whole("time"), read_action(n.child("action", ACTION_TAG), rules))
+        for n in nodes
+    )
+    position = Position(board, root.whole("time"), pending)
+    if root.has(_CONTINUATION):
+        position = _continued(position, root.child(_CONTINUATION))
+    with root.explaining(pending=nodes):
+        return game_at(position if seed is None else position._replace(dice=None), rules, seed)
+
+
+def _continued(position: Position, node: Node) -> Position:
+    if node.whole("version") != _CONTINUATION_VERSION:
+        raise node.error(f"version {show(node.whole('version'))} needs a newer release")
+    names = ("next_id", "dice", "older_yields", "unseen")
+    found: dict[str, Any] = {name: node.whole(name) for name in names if node.has(name)}
+    return position._replace(**found)
+
+
+def state_fields(game: Game) -> dict[str, Any]:
+    position = game._position()
+    fields = {
+        "time": position.time,
+        "pgs": board_fields(position.map, game.rules),
+        "actions": [
+            {"ID": unit_id, "time": started, "action": action_fields(action)}
+            for unit_id, started, action in position.pending
+        ],
+    }
+    next_by_default = max((unit.id for unit in game.units), default=-1) + 1
+    needed = {
+        "next_id": None if position.next_id == next_by_default else position.next_id,
+        # As text, since many JSON readers round large numbers.
+        "dice": str(position.dice) if game.rules.is_random else None,
+        "older_yields": position.older_yields or None,
+        "unseen": position.unseen or None,
+    }
+    if continuation := {name: value for name, value in needed.items() if value is not None}:
+        fields[_CONTINUATION] = {"version": _CONTINUATION_VERSION} | continuation
+    return fields
+
+
+def state_to_json(game: Game) -> str:
+    return json.dumps(state_fields(game))
+
+
+def state_to_xml(game: Game) -> str:
+    fields = state_fields(game)
+    pending = (
+        element(_PENDING_TAG, row, [element(ACTION_TAG, row["action"])])
+        for row in fields["actions"]
+    )
+    parts = [board_element(fields["pgs"]), element("actions", {}, pending)]
+    if _CONTINUATION in fields:
+        parts.append(element(_CONTINUATION, fields[_CONTINUATION]))
+    return to_text(element(STATE_TAG, fields, parts))
+
+
+def save_state(game: Game, path: PathLike) -> None:
+    is_xml = suffix_of(path, (".xml", ".json")) == ".xml"
+    write_text(path, state_to_xml(game) if is_xml else state_to_json(game) + "\n")

@@ -1,0 +1,121 @@
+"""The reference's traces: recorded games."""
+
+import io
+import zipfile
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from microrts_env.formats.actions import ACTION_TAG, read_action
+from microrts_env.formats.boards import BOARD_TAG, read_board
+from microrts_env.formats.document import Node, parse
+from microrts_env.formats.files import (
+    FormatError,
+    PathLike,
+    check_size,
+    decode,
+    failure,
+    read_bytes,
+)
+from microrts_env.formats.unit_tables import TABLE_TAG, read_rules
+from microrts_env.model.action import Action
+from microrts_env.model.checks import MAX_CYCLE, show, whole
+from microrts_env.model.game import Game, game_at
+from microrts_env.model.map import Map
+from microrts_env.model.position import Position
+from microrts_env.model.rules import Rules
+
+MAX_TRACE_BYTES = 128 * 2**20
+TRACE_TAG, ENTRY_TAG = "rts.Trace", "rts.TraceEntry"
+
+
+class TraceEntry(NamedTuple):
+    time: int
+    map: Map
+    """The board before this entry's orders."""
+    orders: tuple[tuple[int, Action], ...]
+    """Each with the id that its unit has in `map`."""
+
+
+@dataclass(frozen=True, repr=False)
+class Trace:
+    """A game recorded by the Java microRTS."""
+
+    rules: Rules
+    entries: tuple[TraceEntry, ...]
+
+    @staticmethod
+    def load(path: PathLike) -> "Trace":
+        """Read a trace's XML, bare or alone in a zip."""
+        data = read_bytes(path, MAX_TRACE_BYTES)
+        if data.startswith(b"PK"):
+            data = _unzip(data, str(path))
+        root = parse(decode(data, str(path)), str(path))
+        if root.tag != TRACE_TAG:
+            raise root.error(f"expected <{TRACE_TAG}>, not {show(root.tag or 'JSON')}")
+        rules = read_rules(root.child(TABLE_TAG))
+        entries: list[TraceEntry] = []
+        for node in root.items("entries", ENTRY_TAG):
+            entries.append(_read_entry(node, rules, entries[-1].time if entries else 0))
+        if not entries:
+            raise root.error("the trace has no entries")
+        return Trace(rules, tuple(entries))
+
+    def replay(self) -> Iterator[Game]:
+        """Play the orders in our engine, giving the game at each entry, before its orders.
+
+        Raises ValueError where the game departs from the recorded board, as it must under
+        random rules: a trace does not hold the dice.
+        """
+        game = game_at(Position(self.entries[0].map, self.entries[0].time), self.rules, seed=0)
+        for entry in self.entries:
+            while game.time < entry.time:
+                game._skip_to_event(entry.time)
+            ours = [(u.type, u.owner, u.x, u.y, u.hp, u.resources) for u in game.units]
+            if ours != [u[:6] for u in entry.map.units] or game.banks != entry.map.banks:
+                raise ValueError(
+                    f"at cycle {entry.time} the trace's board is not what its orders give"
+                )
+            yield game.clone()
+            # Ids of units born in a game follow no rule, but the order of the list does.
+            units = {
+                theirs.id: unit for theirs, unit in zip(entry.map.units, game.units, strict=True)
+            }
+            for unit_id, action in entry.orders:
+                game.issue(units[unit_id].owner, {units[unit_id].id: action})
+
+
+def _unzip(data: bytes, source: str) -> bytes:
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            members = [
+                member
+                for member in archive.infolist()
+                if not member.is_dir() and not member.filename.startswith("__MACOSX/")
+            ]
+            if len(members) != 1:
+                raise failure(source, "", f"the zip must hold one trace, not {len(members)} files")
+            check_size(f"{source}, unzipped", members[0].file_size, MAX_TRACE_BYTES)
+            if members[0].compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                # The other methods unpack without bound, whatever size the zip declares.
+                raise failure(source, "", "the zip must use the usual compression, deflate")
+            with archive.open(members[0]) as file:
+                return file.read(members[0].file_size + 1)
+    except FormatError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError) as error:
+        raise failure(source, "", f"bad zip: {error}") from None
+
+
+def _read_entry(node: Node, rules: Rules, earliest: int) -> TraceEntry:
+    with node.explaining():
+        time = whole("the entry's time", node.whole("time"), earliest, MAX_CYCLE)
+    board = read_board(node.child(BOARD_TAG), rules)
+    owned = {unit.id for unit in board.units if unit.owner >= 0}
+    orders = []
+    for order in node.items("actions", "action"):
+        if (unit_id := order.whole("unitID")) not in owned:
+            raise order.error(f"an order for {show(unit_id)}, which is no player's unit")
+        orders.append((unit_id, read_action(order.child(ACTION_TAG), rules)))
+    return TraceEntry(time, board, tuple(orders))

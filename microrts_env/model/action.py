@@ -1,0 +1,126 @@
+"""Unit-actions."""
+
+import enum
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+from microrts_env.model.checks import MAX_AMOUNT, MAX_DURATION, instance, whole
+
+
+class Direction(enum.IntEnum):
+    UP = 0
+    RIGHT = 1
+    DOWN = 2
+    LEFT = 3
+
+    @property
+    def dx(self) -> int:
+        return (0, 1, 0, -1)[self]
+
+    @property
+    def dy(self) -> int:
+        return (-1, 0, 1, 0)[self]
+
+
+class ActionKind(enum.IntEnum):
+    WAIT = 0
+    MOVE = 1
+    HARVEST = 2
+    DELIVER = 3
+    PRODUCE = 4
+    ATTACK = 5
+
+
+_FIELDS_OF_KIND = {
+    ActionKind.WAIT: ("cycles",),
+    ActionKind.MOVE: ("direction",),
+    ActionKind.HARVEST: ("direction",),
+    ActionKind.DELIVER: ("direction",),
+    ActionKind.PRODUCE: ("direction", "unit_type"),
+    ActionKind.ATTACK: ("x", "y"),
+}
+_CHECKS = {
+    "direction": lambda value: Direction(whole("direction", value, 0, 3)),
+    "unit_type": lambda value: instance("unit_type", value, str),
+    "x": lambda value: whole("x", value, -MAX_AMOUNT, MAX_AMOUNT),
+    "y": lambda value: whole("y", value, -MAX_AMOUNT, MAX_AMOUNT),
+    "cycles": lambda value: whole("cycles", value, -MAX_DURATION, MAX_DURATION),
+}
+
+
+@dataclass(frozen=True, slots=True, repr=False)
+class Action:
+    """One order for one unit. Fields that its kind does not use are None."""
+
+    kind: ActionKind
+    direction: Direction | None = None
+    unit_type: str | None = None
+    x: int | None = None
+    y: int | None = None
+    cycles: int | None = None
+
+    def __post_init__(self) -> None:
+        kind = ActionKind(whole("kind", self.kind, 0, len(ActionKind) - 1))
+        object.__setattr__(self, "kind", kind)
+        for name, check in _CHECKS.items():
+            if name in _FIELDS_OF_KIND[kind]:
+                object.__setattr__(self, name, check(getattr(self, name)))
+            elif getattr(self, name) is not None:
+                raise ValueError(f"an action of kind {kind.name} takes no {name}")
+
+    @staticmethod
+    def wait(cycles: int = 10) -> "Action":
+        return Action(ActionKind.WAIT, cycles=cycles)
+
+    @staticmethod
+    def move(direction: Direction) -> "Action":
+        return Action(ActionKind.MOVE, direction)
+
+    @staticmethod
+    def harvest(direction: Direction) -> "Action":
+        return Action(ActionKind.HARVEST, direction)
+
+    @staticmethod
+    def deliver(direction: Direction) -> "Action":
+        return Action(ActionKind.DELIVER, direction)
+
+    @staticmethod
+    def produce(direction: Direction, unit_type: str) -> "Action":
+        return Action(ActionKind.PRODUCE, direction, unit_type)
+
+    @staticmethod
+    def attack(x: int, y: int) -> "Action":
+        return Action(ActionKind.ATTACK, x=x, y=y)
+
+    def _arguments(self) -> list[Any]:
+        return [getattr(self, name) for name in _FIELDS_OF_KIND[self.kind]]
+
+    def __repr__(self) -> str:
+        shown = [
+            f"Direction.{value.name}" if isinstance(value, Direction) else repr(value)
+            for value in self._arguments()
+        ]
+        return f"Action.{self.kind.name.lower()}({', '.join(shown)})"
+
+    def __str__(self) -> str:
+        shown = [
+            value.name.lower() if isinstance(value, Direction) else str(value)
+            for value in self._arguments()
+        ]
+        return " ".join([self.kind.name.lower(), *shown])
+
+
+@functools.lru_cache(maxsize=4096)
+def action_from_row(kind: int, first: int, second: int, type_names: tuple[str, ...]) -> Action:
+    """The inverse of `Rules._action_row`."""
+    values = (first, type_names[second] if kind == ActionKind.PRODUCE else second)
+    fields: dict[str, Any] = dict(zip(_FIELDS_OF_KIND[ActionKind(kind)], values, strict=False))
+    return Action(ActionKind(kind), **fields)
+
+
+def target_of(action: Action, x: int, y: int) -> tuple[int, int]:
+    """The cell that the action is aimed at, for a unit at (x, y)."""
+    if action.direction is not None:
+        return x + action.direction.dx, y + action.direction.dy
+    return (x, y) if action.x is None or action.y is None else (action.x, action.y)

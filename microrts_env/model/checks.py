@@ -1,0 +1,96 @@
+"""The stated limits, and the checks that name what is wrong with a value."""
+
+import difflib
+import numbers
+import operator
+import reprlib
+from collections.abc import Collection
+from typing import Any, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+
+MAX_SIDE = 256
+MAX_CYCLE = 10**9
+MAX_DURATION = 10**6
+MAX_STAT = 10**6
+MAX_AMOUNT = 2**31 - 1
+MAX_PLAYOUTS = 10**9
+MAX_ID = 2**62
+
+
+class blaming:  # noqa: N801
+    """Marks an error with the item of a list that caused it, so a reader can name its line."""
+
+    def __init__(self, kind: str, index: int) -> None:
+        self._culprit = kind, index
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        if error is not None:
+            vars(error)["culprit"] = self._culprit
+
+
+def show(value: object) -> str:
+    """A short form of any value, safe to put in a message."""
+    if isinstance(value, int) and value.bit_length() > 128:
+        return f"a number of {value.bit_length()} bits"
+    return repr(value[:60]) if isinstance(value, str) else reprlib.repr(value)
+
+
+def whole(name: str, value: Any, low: int, high: int) -> int:
+    if type(value) is not int:
+        if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+            raise TypeError(f"{name} must be a whole number, not {show(value)}")
+        value = operator.index(value)
+    if not low <= value <= high:
+        raise ValueError(f"{name} must be from {low} to {high}, not {show(value)}")
+    return int(value)
+
+
+def real(name: str, value: Any, low: float, high: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {show(value)}")
+    if not low <= value <= high:  # type: ignore[operator]
+        raise ValueError(f"{name} must be from {low:g} to {high:g}, not {show(value)}")
+    return float(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be true or false, not {show(value)}")
+    return bool(value)
+
+
+def instance(name: str, value: Any, kind: type[T]) -> T:
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must be a {kind.__name__}, not {show(value)}")
+    return value
+
+
+def player_index(value: Any) -> int:
+    return whole("player", value, 0, 1)
+
+
+def one_of(what: str, value: Any, valid: Collection[str]) -> str:
+    if isinstance(value, str) and value in valid:
+        return value
+    raise ValueError(unknown(what, value, valid))
+
+
+def unknown(what: str, value: Any, valid: Collection[str]) -> str:
+    """A message for a name that is not valid, with the nearest that is."""
+    lower = {name.lower(): name for name in valid}
+    near = difflib.get_close_matches(str(value)[:100].lower(), lower, n=1, cutoff=0.5)
+    hint = f" Did you mean {lower[near[0]]!r}?" if near else ""
+    return f"unknown {what} {show(value)}.{hint} Choose from: {', '.join(valid) or 'none'}"
+
+
+def seed_word(seed: Any) -> int:
+    """A state for the engine's dice. Without a seed, it comes from the operating system."""
+    if seed is not None:
+        seed = whole("seed", seed, 0, 2**128 - 1)
+    return int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0])

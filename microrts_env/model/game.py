@@ -1,0 +1,348 @@
+"""The game, as Python sees it."""
+
+import os
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from microrts_env.engine import access
+from microrts_env.engine import state as engine
+from microrts_env.engine.evaluation import FORMS
+from microrts_env.engine.options import MAX_ADJACENT_OPTIONS, ORDER
+from microrts_env.model import ports
+from microrts_env.model.action import Action, action_from_row
+from microrts_env.model.branching import count_player_actions
+from microrts_env.model.checks import (
+    MAX_CYCLE,
+    MAX_DURATION,
+    MAX_ID,
+    MAX_PLAYOUTS,
+    instance,
+    one_of,
+    player_index,
+    seed_word,
+    show,
+    whole,
+)
+from microrts_env.model.map import Map, MapLike, as_map
+from microrts_env.model.position import Pending, Position, build_buffer
+from microrts_env.model.rules import Rules, RulesLike, as_rules
+from microrts_env.model.unit import Placement, Unit
+
+
+class _Listing(NamedTuple):
+    """The units, read out of the engine once for each state."""
+
+    by_slot: dict[int, Unit]
+    slot_of: dict[int, int]
+    pending_slots: list[int]
+
+
+class Game:
+    """One game of microRTS. It has no cycle limit of its own; envs and matches set one.
+
+    `map` is a bundled map's name, a path or a `Map`. `seed` matters only under random rules.
+    """
+
+    __slots__ = ("_buffer", "_head", "_listed", "_map", "_players", "_rules")
+
+    def __init__(self, map: MapLike, rules: RulesLike = None, seed: int | None = None) -> None:
+        rules = as_rules(rules)
+        board = as_map(map, rules)
+        self._attach(build_buffer(Position(board), rules, seed_word(seed)), board, rules)
+
+    def _attach(self, buffer: engine.Buffer, board: Map, rules: Rules) -> None:
+        self._buffer, self._map, self._rules = buffer, board, rules
+        self._head, self._players = engine.head_of(buffer), engine.players_of(buffer)
+        self._listed: _Listing | None = None
+
+    @classmethod
+    def _over(cls, buffer: engine.Buffer, board: Map, rules: Rules) -> "Game":
+        """A game on an existing buffer. Whoever else writes to that must call `_changed`."""
+        game = cls.__new__(cls)
+        game._attach(buffer, board, rules)
+        return game
+
+    def _changed(self) -> None:
+        self._listed = None
+
+    @property
+    def rules(self) -> Rules:
+        return self._rules
+
+    @property
+    def map(self) -> Map:
+        """The map that the game started from."""
+        return self._map
+
+    @property
+    def width(self) -> int:
+        return self._map.width
+
+    @property
+    def height(self) -> int:
+        return self._map.height
+
+    @property
+    def time(self) -> int:
+        return int(self._head["time"][0])
+
+    @property
+    def banks(self) -> tuple[int, int]:
+        first, second = self._players["bank"].tolist()
+        return first, second
+
+    @property
+    def done(self) -> bool:
+        """Whether a player has no units left."""
+        return 0 in self._players["units"].tolist()
+
+    @property
+    def winner(self) -> int | None:
+        """0 or 1; None for a draw and while the game goes on."""
+        first, second = self._players["units"].tolist()
+        return None if (first > 0) == (second > 0) else int(second > 0)
+
+    @property
+    def units(self) -> tuple[Unit, ...]:
+        """Every unit, mines included, in map order and then order of birth."""
+        return tuple(self._listing().by_slot.values())
+
+    @property
+    def pending(self) -> tuple[Unit, ...]:
+        """The units that have a pending action, in order of issue."""
+        listing = self._listing()
+        return tuple(listing.by_slot[slot] for slot in listing.pending_slots)
+
+    def unit(self, unit_id: int) -> Unit | None:
+        """The living unit with this id, if there is one."""
+        listing = self._listing()
+        return listing.by_slot.get(listing.slot_of.get(_unit_id(unit_id), -1))
+
+    def unit_at(self, x: int, y: int) -> Unit | None:
+        """The unit on this cell; None if there is none, or the cell is off the map."""
+        x, y = whole("x", x, -MAX_ID, MAX_ID), whole("y", y, -MAX_ID, MAX_ID)
+        if not (0 <= x < self.width and 0 <= y < self.height):
+            return None
+        cell = engine.cells_of(self._buffer)[y + 1, x + 1]
+        return self._listing().by_slot[cell["slot"]] if cell["flags"] & engine.OCCUPIED else None
+
+    def idle_units(self, player: int) -> list[Unit]:
+        player = player_index(player)
+        units = self._listing().by_slot.values()
+        return [unit for unit in units if unit.owner == player and unit.action is None]
+
+    def options(self, unit: Unit | int) -> list[Action]:
+        """What a unit, given as itself or by id, could do here. Options ignore pending actions."""
+        unit_id = _unit_id(unit.id if isinstance(unit, Unit) else unit)
+        listing = self._listing()
+        if unit_id not in listing.slot_of:
+            raise ValueError(f"no living unit has the id {unit_id}")
+        if listing.by_slot[listing.slot_of[unit_id]].owner == engine.NOBODY:
+            return []
+        rows = self._read(access.read_options, listing.slot_of[unit_id], access.ACTION_ROW)
+        return [action_from_row(*row[1:], self._rules._names) for row in rows]
+
+    def branching_factor(self, player: int) -> int:
+        """The exact number of legal player-actions. Raises `TooTangledError` rather than hang."""
+        slot_of = self._listing().slot_of
+        demands = [
+            self._read(access.read_demands, slot_of[unit.id], access.DEMAND_ROW)
+            for unit in self.idle_units(player)
+        ]
+        bank, committed, _ = self._players[player].tolist()
+        return count_player_actions(demands, bank - committed)
+
+    def evaluate(self, player: int, form: str = "paper") -> float:
+        """The player's share of all material, from -1 to 1, in the `paper` or `reference` form."""
+        return access.evaluate_game(self._buffer, player_index(player), _form_index(form))
+
+    def playouts(
+        self,
+        player: int,
+        count: int,
+        cycles: int = 100,
+        form: str = "paper",
+        seed: int | None = None,
+    ) -> NDArray[np.float64]:
+        """The player's evaluation after each of `count` random-biased continuations of the game."""
+        player, form_index = player_index(player), _form_index(form)
+        limit = self.time + whole("cycles", cycles, 0, MAX_DURATION)
+        values = np.empty(whole("count", count, 0, MAX_PLAYOUTS))
+        buffer, snapshot = self.clone()._buffer, np.empty_like(self._buffer)
+        buffer.view(np.uint64)[engine.DICE_AT] = seed_word(seed)
+        batch = 1 + 10**7 // (1 + cycles * self._slot_count)  # short calls let Ctrl-C through
+        for start in range(0, count, batch):
+            part = values[start : start + batch]
+            access.sample_playouts(buffer, snapshot, player, form_index, limit, part)
+        return values
+
+    def issue(self, player: int, orders: Mapping[int, Action]) -> None:
+        """Issue orders, by unit id, in the mapping's order.
+
+        As in the reference, an order that is no option or that clashes becomes a wait. One for a
+        busy, enemy or dead unit is ignored. If anything is raised, nothing was issued.
+        """
+        player = player_index(player)
+        if len(rows := self._order_rows(orders)):
+            access.issue_rows(self._buffer, player, rows)
+            self._listed = None
+
+    def tick(self) -> None:
+        """Run one cycle."""
+        self._run(0)
+
+    def advance(self, until: int = MAX_CYCLE) -> None:
+        """Run one cycle, and on to the next decision, the end of the game or cycle `until`."""
+        if self.time < whole("until", until, 0, MAX_CYCLE) and not self.done:
+            self._run(int(until))
+
+    def clone(self) -> "Game":
+        """An independent copy with the same unit ids and the same future dice."""
+        buffer = np.empty_like(self._buffer)
+        access.write_copy(self._buffer, buffer)
+        twin = Game._over(buffer, self._map, self._rules)
+        twin._listed = self._listed
+        return twin
+
+    def visible(self, player: int) -> NDArray[np.bool_]:
+        """Which cells the player sees under fog of war, indexed `[y, x]`."""
+        seen = self._cell_bytes()
+        access.write_seen(self._buffer, player_index(player), seen)
+        return seen[1:-1, 1:-1].astype(np.bool_)
+
+    def view(self, player: int) -> "Game":
+        """A copy without the units that the player cannot see. Seeing no enemy does not end it."""
+        buffer = np.zeros_like(self._buffer)
+        access.write_view(self._buffer, player_index(player), buffer, self._cell_bytes())
+        return Game._over(buffer, self._map._terrain_only, self._rules)
+
+    def to_json(self) -> str:
+        """The state in the reference's JSON."""
+        return ports.formats.state_to_json(self)  # type: ignore[no-any-return]
+
+    def to_xml(self) -> str:
+        """The state in the reference's XML."""
+        return ports.formats.state_to_xml(self)  # type: ignore[no-any-return]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the state as `.json` or `.xml`."""
+        ports.formats.save_state(self, path)
+
+    @staticmethod
+    def from_json(text: str, rules: RulesLike = None, seed: int | None = None) -> "Game":
+        return ports.formats.parse_state(text, rules, seed)  # type: ignore[no-any-return]
+
+    @staticmethod
+    def from_xml(text: str, rules: RulesLike = None, seed: int | None = None) -> "Game":
+        return ports.formats.parse_state(text, rules, seed)  # type: ignore[no-any-return]
+
+    @staticmethod
+    def load(
+        source: str | os.PathLike[str], rules: RulesLike = None, seed: int | None = None
+    ) -> "Game":
+        """Read a saved state, or start from a map. A state does not hold its rules."""
+        return ports.formats.load_state(source, rules, seed)  # type: ignore[no-any-return]
+
+    def __str__(self) -> str:
+        return ports.render.board_text(self)  # type: ignore[no-any-return]
+
+    def __repr__(self) -> str:
+        size = f"{self.width}x{self.height}"
+        return f"<Game {self._map.name!r}: {size}, cycle {self.time}, {len(self.units)} units>"
+
+    def __copy__(self) -> "Game":
+        return self.clone()
+
+    def __deepcopy__(self, memo: object) -> "Game":
+        return self.clone()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Plain values, not the buffer: a pickle must outlive changes to the engine's layout.
+        return game_at, (self._position(), self._rules, None, self._map)
+
+    def _position(self) -> Position:
+        units = [Placement(u.type, u.owner, u.x, u.y, u.hp, u.resources, u.id) for u in self.units]
+        board = Map(self.width, self.height, tuple(units), self._map.walls, self.banks)
+        pending = [Pending(u.id, u.started or 0, u.action) for u in self.pending if u.action]
+        next_id, older_yields, unseen = self._head[["next_id", "older_yields", "unseen"]][
+            0
+        ].tolist()
+        dice = int(self._buffer.view(np.uint64)[engine.DICE_AT])
+        return Position(board, self.time, tuple(pending), next_id, dice, older_yields, unseen)
+
+    def _run(self, until: int) -> None:
+        if self.time >= MAX_CYCLE:
+            raise ValueError(f"a game cannot run past cycle {MAX_CYCLE}")
+        access.tick_then_run(self._buffer, until)
+        self._listed = None
+
+    def _skip_to_event(self, until: int) -> None:
+        """Run to the next cycle in which an action completes, or to `until`, idle units or not."""
+        access.skip_to_event(self._buffer, until)
+        self._listed = None
+
+    def _is_deciding(self, player: int) -> bool:
+        return access.is_deciding(self._buffer, player)
+
+    @property
+    def _slot_count(self) -> int:
+        return int(self._head["slots"][0])
+
+    def _listing(self) -> _Listing:
+        if self._listed is None:
+            slots = self._slot_count
+            rows, pending = np.empty(slots, access.UNIT_ROW), np.empty(slots, np.int64)
+            count, busy = access.read_units(self._buffer, rows, pending)
+            names = self._rules._names
+            by_slot = {}
+            for slot, unit_id, kind, *fields, start, doing, first, second in rows[:count].tolist():
+                if doing != engine.IDLE:
+                    fields += action_from_row(doing, first, second, names), start
+                by_slot[slot] = Unit(unit_id, names[kind], *fields)
+            slot_of = {unit.id: slot for slot, unit in by_slot.items()}
+            self._listed = _Listing(by_slot, slot_of, pending[:busy].tolist())
+        return self._listed
+
+    def _read(self, reader: Any, slot: int, row_type: np.dtype[np.void]) -> list[Any]:
+        room = MAX_ADJACENT_OPTIONS + len(self._listing().by_slot)
+        rows = np.empty(room, row_type)
+        return list(rows[: reader(self._buffer, slot, np.empty(room, ORDER), rows)].tolist())
+
+    def _cell_bytes(self) -> NDArray[np.uint8]:
+        return np.empty((self.height + 2, self.width + 2), np.uint8)
+
+    def _order_rows(self, orders: Mapping[int, Action]) -> access.Rows:
+        """Check orders, and put them as the engine takes them."""
+        if not isinstance(orders, Mapping):
+            raise TypeError(f"orders must map unit ids to actions, not be {show(orders)}")
+        rows = []
+        for unit_id, action in orders.items():
+            slot = self._listing().slot_of.get(_unit_id(unit_id))
+            row = self._rules._action_row(instance(f"the order for unit {unit_id}", action, Action))
+            if slot is not None:
+                rows.append((slot, *row))
+            elif unit_id >= self._head["next_id"][0] and not self._head["unseen"][0]:
+                raise ValueError(f"no unit of this game has ever had the id {unit_id}")
+        return np.array(rows, access.ACTION_ROW)
+
+    def _orders_from(self, rows: access.Rows) -> dict[int, Action]:
+        """The inverse of `_order_rows`."""
+        ids, names = engine.units_of(self._buffer)["id"], self._rules._names
+        return {int(ids[slot]): action_from_row(*row, names) for slot, *row in rows.tolist()}
+
+
+def _form_index(form: str) -> int:
+    return FORMS.index(one_of("evaluation", form, FORMS))
+
+
+def _unit_id(value: Any) -> int:
+    return whole("a unit's id", value, 0, 2**63 - 1)
+
+
+def game_at(
+    position: Position, rules: Rules, seed: int | None = None, origin: Map | None = None
+) -> Game:
+    return Game._over(build_buffer(position, rules, seed_word(seed)), origin or position.map, rules)

@@ -1,0 +1,10 @@
+"""What the model needs from the folders below it, which it may not import.
+
+`Game("8x8-1base")`, `to_json` and `print(game)` are the model's methods, but the work is that
+of `formats` and `render`. The package's `__init__` plugs them in here.
+"""
+
+from typing import Any
+
+formats: Any = None
+render: Any = None

@@ -1,0 +1,34 @@
+"""Units, as seen from Python."""
+
+from typing import NamedTuple
+
+from microrts_env.model.action import Action
+
+
+class Unit(NamedTuple):
+    """A unit at one moment of a game. It does not follow the game as that goes on."""
+
+    id: int
+    type: str
+    owner: int
+    """0, 1, or -1 for a mine."""
+    x: int
+    y: int
+    hp: int
+    resources: int
+    action: Action | None = None
+    """The pending action; None when idle."""
+    started: int | None = None
+    """The cycle in which the pending action was issued."""
+
+
+class Placement(NamedTuple):
+    """A unit on a map. Without `hp` it is unhurt under any rules; without `id` it gets a free one."""
+
+    type: str
+    owner: int
+    x: int
+    y: int
+    hp: int | None = None
+    resources: int = 0
+    id: int | None = None
