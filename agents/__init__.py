@@ -1,0 +1,19 @@
+"""Players for microRTS: scripted bots, bandit planners and learned policies."""
+
+from agents.registry import make, names
+from agents.search.analysis import Analysis
+from agents.search.planner import Planner
+from agents.search.planners import (
+    LSI,
+    MLPSMC,
+    MLPSMCTS,
+    UCB1FPUMCTS,
+    UCB1MCTS,
+    GreedyMC,
+    GreedyMCTS,
+    NaiveMC,
+    NaiveMCTS,
+    TwoPhaseMC,
+    TwoPhaseMCTS,
+)
+from microrts_env import Agent

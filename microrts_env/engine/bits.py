@@ -20,6 +20,15 @@ def _lowest_bit(typing_context: Any, bits: Any) -> Any:
     return types.int64(types.int64), lambda _, b, __, args: b.cttz(args[0], defined_for_zero)
 
 
+def _bit_length(typing_context: Any, number: Any) -> Any:
+    """`bit_length(number)`: as `int.bit_length`, for a number from 0."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return builder.sub(ir.IntType(64)(64), builder.ctlz(args[0], ir.IntType(1)(0)))
+
+    return types.int64(types.int64), generate
+
+
 def _select(typing_context: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
     """`select(condition, a, b)`: `a if condition else b`, without a branch to mispredict."""
 
@@ -33,6 +42,7 @@ def _select(typing_context: Any, condition: Any, if_true: Any, if_false: Any) ->
 
 count_bits: Any = intrinsic(_count_bits)
 lowest_bit: Any = intrinsic(_lowest_bit)
+bit_length: Any = intrinsic(_bit_length)
 select: Any = intrinsic(_select)
 
 

@@ -1,6 +1,6 @@
 """The list of units: births, deaths, and who is idle."""
 
-from microrts_env.engine.bits import lowest_bit
+from microrts_env.engine.bits import count_bits, lowest_bit
 from microrts_env.engine.jit import Record, inline, routine
 from microrts_env.engine.span import clear, cut
 from microrts_env.engine.state import (
@@ -38,6 +38,14 @@ def next_idle(state: State, player: int, after: int) -> int:
             return -1
         bits = state.idle[2 * word + player]
     return word * 64 + lowest_bit(bits)
+
+
+@inline
+def count_idle(state: State, player: int) -> int:
+    count = 0
+    for word in range(idle_words(state)):
+        count += count_bits(state.idle[2 * word + player])
+    return count
 
 
 @inline

@@ -171,8 +171,7 @@ class Game:
         player, form_index = player_index(player), _form_index(form)
         limit = self.time + whole("cycles", cycles, 0, MAX_DURATION)
         values = np.empty(whole("count", count, 0, MAX_PLAYOUTS))
-        buffer, snapshot = self.clone()._buffer, np.empty_like(self._buffer)
-        buffer.view(np.uint64)[engine.DICE_AT] = seed_word(seed)
+        buffer, snapshot = self.clone(seed_word(seed))._buffer, np.empty_like(self._buffer)
         batch = 1 + 10**7 // (1 + cycles * self._slot_count)  # short calls let Ctrl-C through
         for start in range(0, count, batch):
             part = values[start : start + batch]
@@ -199,10 +198,12 @@ class Game:
         if self.time < whole("until", until, 0, MAX_CYCLE) and not self.done:
             self._run(int(until))
 
-    def clone(self) -> "Game":
-        """An independent copy with the same unit ids and the same future dice."""
+    def clone(self, seed: int | None = None) -> "Game":
+        """An independent copy with the same unit ids and, without a seed, the same future dice."""
         buffer = np.empty_like(self._buffer)
         access.write_copy(self._buffer, buffer)
+        if seed is not None:
+            buffer.view(np.uint64)[engine.DICE_AT] = seed_word(seed)
         twin = Game._over(buffer, self._map, self._rules)
         twin._listed = self._listed
         return twin

@@ -1,0 +1,109 @@
+"""Drawing a legal macro-arm into the sampler's choices, one variable at a time."""
+
+from agents.bandits.memory import NONE, Bandit, Sampler, mean
+from microrts_env.engine.bits import select
+from microrts_env.engine.dice import below, uniform
+from microrts_env.engine.jit import Record, inline, routine
+from microrts_env.engine.span import Span, cut
+
+DRAWN, DEAD_END = -1, -2
+"""What a strategy proposes if not a known macro-arm: the sampler's choices, or nothing."""
+
+PATIENCE = 8
+"""An untried value's total counts down its refusals; after this many it stops going first."""
+
+
+@inline
+def is_untried(value: Record) -> bool:
+    return (value.visits == 0) & (value.total > -PATIENCE)
+
+
+@inline
+def start_draw(sampler: Sampler) -> None:
+    sampler.run.stamp += 1
+    sampler.run.cost = 0
+
+
+@inline
+def is_allowed(sampler: Sampler, bandit: Bandit, value: Record) -> bool:
+    is_free = sampler.taken[value.resource] != sampler.run.stamp
+    return is_free & (sampler.run.cost + value.cost <= bandit.head.budget)
+
+
+@inline
+def take(sampler: Sampler, bandit: Bandit, variable: int, index: int) -> None:
+    value = bandit.values[index]
+    sampler.choices[variable] = index
+    sampler.taken[value.resource] = select(value.resource == NONE, 0, sampler.run.stamp)
+    sampler.run.cost += value.cost
+
+
+@inline
+def shuffled_variables(sampler: Sampler, bandit: Bandit) -> Span:
+    order = cut(sampler.order, 0, len(bandit.variables))
+    order[0] = 0
+    for variable in range(1, len(order)):
+        place = below(sampler.dice, variable + 1)
+        order[variable] = order[place]
+        order[place] = variable
+    return order
+
+
+@inline
+def take_any(sampler: Sampler, bandit: Bandit, variable: int) -> bool:
+    """Give the variable one of its legal values, all being equally likely."""
+    first, legal = bandit.variables[variable].first, 0
+    for index in range(first, first + bandit.variables[variable].count):
+        sampler.candidates[legal] = index
+        legal += is_allowed(sampler, bandit, bandit.values[index])
+    if legal:
+        take(sampler, bandit, variable, sampler.candidates[below(sampler.dice, legal)])
+    return legal > 0
+
+
+@routine
+def draw_random(sampler: Sampler, bandit: Bandit) -> int:
+    start_draw(sampler)
+    order = shuffled_variables(sampler, bandit)
+    for place in range(len(order)):
+        if not take_any(sampler, bandit, order[place]):
+            return DEAD_END
+    return DRAWN
+
+
+@inline
+def draw_from_marginals(sampler: Sampler, bandit: Bandit, epsilon: float) -> int:
+    """Naive sampling's exploration: each variable asks its own epsilon-greedy bandit."""
+    start_draw(sampler)
+    order, candidates = shuffled_variables(sampler, bandit), sampler.candidates
+    for place in range(len(order)):
+        variable = bandit.variables[order[place]]
+        left = variable.count
+        for index in range(left):
+            candidates[index] = variable.first + index
+        while True:
+            picked = _pick(sampler, bandit, cut(candidates, 0, left), epsilon)
+            if is_allowed(sampler, bandit, bandit.values[candidates[picked]]):
+                break
+            left -= 1
+            if left == 0:
+                return DEAD_END
+            candidates[picked] = candidates[left]
+        take(sampler, bandit, order[place], candidates[picked])
+    return DRAWN
+
+
+@inline
+def _pick(sampler: Sampler, bandit: Bandit, candidates: Span, epsilon: float) -> int:
+    """An untried candidate if there is one; else any with chance epsilon; else the best."""
+    untried, best, highest = 0, 0, -1e300
+    for place in range(len(candidates)):
+        value = bandit.values[candidates[place]]
+        sampler.spare[untried] = place
+        untried += is_untried(value)
+        best = select(mean(value) > highest, place, best)
+        highest = max(highest, mean(value))
+    if untried and (sampler.run.noise == 0 or uniform(sampler.dice) >= sampler.run.noise):
+        return sampler.spare[below(sampler.dice, untried)]
+    explores = uniform(sampler.dice) < epsilon
+    return select(explores, below(sampler.dice, len(candidates)), best)

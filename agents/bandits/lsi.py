@@ -1,0 +1,283 @@
+"""Linear side information: probe each value, draw candidates, then halve them down to one."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.bandits.arms import find
+from agents.bandits.draws import (
+    DEAD_END,
+    DRAWN,
+    is_allowed,
+    shuffled_variables,
+    start_draw,
+    take,
+    take_any,
+)
+from agents.bandits.memory import (
+    ENTRY,
+    ENTRY_WORDS,
+    NONE,
+    Bandit,
+    Sampler,
+    allocate,
+    arm_at,
+    choices_of,
+    heap_of,
+    mean,
+)
+from microrts_env.engine.bits import bit_length
+from microrts_env.engine.dice import below, uniform
+from microrts_env.engine.jit import Record, inline, routine
+from microrts_env.engine.span import Span, clear, cut, view, words
+from microrts_env.engine.state import record
+
+PROBING, GENERATING, HALVING = range(3)
+PROGRESS = record(
+    phase="i8",
+    probed="i8",  # the value whose turn it is, and its variable
+    probed_variable="i8",
+    arms_at="i8",  # where in the arena the probes, and later the candidates, begin
+    probe_arms="i8",
+    draws_left="i8",
+    survivors="i8",
+    pulls_left="i8",  # in this round
+)
+_PROGRESS_WORDS = words(PROGRESS)
+_WEIGHT_FLOOR = 0.01
+_STRIDE = 2**31 - 1  # a prime, so that stepping by it visits every value before any repeats
+_MAX_REPEATS = 1000
+
+
+class Notes(NamedTuple):
+    progress: Record
+    weights: Span  # by value
+    ranking: Span  # of the variables by entropy, or of the values in one draw by union
+
+
+@inline
+def notes_words(values: int) -> int:
+    return _PROGRESS_WORDS + values * (1 + ENTRY_WORDS)
+
+
+@inline
+def _open_notes(sampler: Sampler, bandit: Bandit) -> Notes:
+    arena, at, values = sampler.arena, bandit.head.extra, len(bandit.values)
+    return Notes(
+        view(arena, at, 1, PROGRESS)[0],
+        view(arena, at + _PROGRESS_WORDS, values, np.float64),
+        view(arena, at + _PROGRESS_WORDS + values, values, ENTRY),
+    )
+
+
+@routine
+def propose_lsi(sampler: Sampler, bandit: Bandit) -> int:
+    """For the one bandit of an arena that has room for `notes_words`."""
+    if bandit.head.extra == NONE:
+        bandit.head.extra = allocate(sampler, notes_words(len(bandit.values)))
+        clear(cut(sampler.arena, bandit.head.extra, _PROGRESS_WORDS))
+        fresh = _open_notes(sampler, bandit).progress
+        fresh.arms_at, fresh.probed = sampler.run.used, below(sampler.dice, len(bandit.values))
+    notes = _open_notes(sampler, bandit)
+    progress = notes.progress
+    if progress.phase == PROBING:
+        if sampler.run.spent < _probing_budget(sampler, bandit):
+            return _draw_probe(sampler, bandit, progress)
+        _start_generating(sampler, bandit, notes)
+    if progress.phase == GENERATING:
+        if _draw_candidate(sampler, bandit, notes):
+            return DRAWN
+        if bandit.head.arms == 0:
+            return DEAD_END
+        progress.phase, progress.survivors = HALVING, bandit.head.arms
+        _start_round(sampler, bandit, progress, 1)
+    heap = heap_of(sampler.arena, bandit)
+    return heap[-progress.pulls_left % progress.survivors].item
+
+
+@routine
+def learn_lsi(sampler: Sampler, bandit: Bandit, arm: int, reward: float) -> None:
+    progress = _open_notes(sampler, bandit).progress
+    if progress.phase == PROBING:
+        if choices_of(sampler.arena, bandit, arm)[progress.probed_variable] == progress.probed:
+            bandit.values[progress.probed].total += reward
+            bandit.values[progress.probed].visits += 1
+        progress.probed = (progress.probed + _STRIDE) % len(bandit.values)
+    elif progress.phase == HALVING and not sampler.run.finished:
+        progress.pulls_left -= 1
+        if progress.pulls_left == 0:
+            _halve(sampler, bandit, progress)
+            _start_round(sampler, bandit, progress, 0)
+
+
+@inline
+def _probing_budget(sampler: Sampler, bandit: Bandit) -> int:
+    """The same for every value; or, if the share does not reach them all, one for some."""
+    share = int(sampler.policy.first_share * sampler.run.total)
+    return share if share < len(bandit.values) else share - share % len(bandit.values)
+
+
+@inline
+def _draw_probe(sampler: Sampler, bandit: Bandit, progress: Record) -> int:
+    """The probed value, with every other variable at its first value or at a random one."""
+    noise = sampler.run.noise
+    if noise > 0 and uniform(sampler.dice) < noise / 4:  # it may be legal in no company
+        progress.probed = (progress.probed + _STRIDE) % len(bandit.values)
+    owner = len(bandit.variables) - 1
+    while bandit.variables[owner].first > progress.probed:
+        owner -= 1
+    progress.probed_variable = owner
+    start_draw(sampler)
+    if not is_allowed(sampler, bandit, bandit.values[progress.probed]):
+        return DEAD_END
+    take(sampler, bandit, owner, progress.probed)
+    order = shuffled_variables(sampler, bandit)
+    for place in range(len(order)):
+        variable, special = order[place], bandit.variables[order[place]].first
+        if variable == owner:
+            continue
+        at_random = sampler.policy.random_fill or (noise > 0 and uniform(sampler.dice) < noise)
+        if not at_random and is_allowed(sampler, bandit, bandit.values[special]):
+            take(sampler, bandit, variable, special)
+        elif not take_any(sampler, bandit, variable):
+            return DEAD_END
+    return DRAWN
+
+
+@inline
+def _rounds(arms: int) -> int:
+    return bit_length(arms - 1)
+
+
+@routine
+def _start_generating(sampler: Sampler, bandit: Bandit, notes: Notes) -> None:
+    for index in range(len(bandit.variables)):
+        entropy = _weigh(bandit, bandit.variables[index], notes.weights)
+        notes.ranking[index].key, notes.ranking[index].item = -entropy, index
+    _sort_descending(cut(notes.ranking, 0, len(bandit.variables)))
+
+    # As many candidates as can each be sampled at least once in every round.
+    budget, candidates = sampler.run.total - sampler.run.spent, 1
+    for rounds in range(1, 31):
+        candidates = max(candidates, min(budget // rounds, 1 << rounds))
+    head, progress = bandit.head, notes.progress
+    progress.phase, progress.draws_left, progress.probe_arms = GENERATING, candidates, head.arms
+    head.arms = head.capacity = head.best = 0
+    sampler.run.used = progress.arms_at
+
+
+@inline
+def _weigh(bandit: Bandit, variable: Record, weights: Span) -> float:
+    """Set the weights of a variable's values, and return their entropy."""
+    values = cut(bandit.values, variable.first, variable.count)
+    weights = cut(weights, variable.first, variable.count)
+    lowest, total, probed = math.inf, 0.0, 0
+    for index in range(len(values)):
+        if values[index].visits:
+            lowest = min(lowest, mean(values[index]))
+            total += mean(values[index])
+            probed += 1
+    weight_sum = entropy = 0.0
+    for index in range(len(values)):
+        # A value that the budget did not reach is taken to be average.
+        estimate = mean(values[index]) if values[index].visits else total / max(probed, 1)
+        weights[index] = (estimate - lowest if probed else 0.0) + _WEIGHT_FLOOR
+        weight_sum += weights[index]
+    for index in range(len(values)):
+        entropy -= weights[index] / weight_sum * math.log(weights[index] / weight_sum)
+    return entropy
+
+
+@routine
+def _draw_candidate(sampler: Sampler, bandit: Bandit, notes: Notes) -> bool:
+    """Draw until a candidate is new. It is then sampled, as a start on the first round."""
+    for _ in range(_MAX_REPEATS):
+        if notes.progress.draws_left <= 0 and bandit.head.arms:
+            break
+        notes.progress.draws_left -= not 0 < sampler.run.noise < 1
+        start_draw(sampler)
+        if sampler.policy.by_union:
+            is_complete = _draw_by_union(sampler, bandit, notes)
+        else:
+            is_complete = _draw_by_entropy(sampler, bandit, notes)
+        if is_complete and find(sampler, bandit) == NONE:
+            return True
+    return False
+
+
+@inline
+def _race(sampler: Sampler, weight: float) -> float:
+    """Of several of these, each is the highest with a chance in proportion to its weight."""
+    return math.log(1 - uniform(sampler.dice)) / weight
+
+
+@inline
+def _draw_by_entropy(sampler: Sampler, bandit: Bandit, notes: Notes) -> bool:
+    for place in range(len(bandit.variables)):
+        variable = bandit.variables[notes.ranking[place].item]
+        best, highest = -1, -math.inf
+        for index in range(variable.first, variable.first + variable.count):
+            key = _race(sampler, notes.weights[index])
+            if key > highest and is_allowed(sampler, bandit, bandit.values[index]):
+                best, highest = index, key
+        if best < 0:
+            return False
+        take(sampler, bandit, notes.ranking[place].item, best)
+    return True
+
+
+@inline
+def _draw_by_union(sampler: Sampler, bandit: Bandit, notes: Notes) -> bool:
+    for owner in range(len(bandit.variables)):
+        sampler.choices[owner] = -1
+        variable = bandit.variables[owner]
+        for index in range(variable.first, variable.first + variable.count):
+            notes.ranking[index].key = _race(sampler, notes.weights[index])
+            notes.ranking[index].item = owner << 32 | index
+    _sort_descending(notes.ranking)
+    assigned = 0
+    for place in range(len(notes.ranking)):
+        owner, index = notes.ranking[place].item >> 32, notes.ranking[place].item & 0xFFFFFFFF
+        if sampler.choices[owner] < 0 and is_allowed(sampler, bandit, bandit.values[index]):
+            take(sampler, bandit, owner, index)
+            assigned += 1
+    return assigned == len(bandit.variables)
+
+
+@routine
+def _start_round(sampler: Sampler, bandit: Bandit, progress: Record, had: int) -> None:
+    """Share what is left equally between the rounds to come. Each survivor `had` some already."""
+    while progress.survivors > 1:
+        left = sampler.run.total - sampler.run.spent + had * progress.survivors
+        each = max(left // (progress.survivors * _rounds(progress.survivors)), 1) - had
+        if each > 0:
+            progress.pulls_left = each * progress.survivors
+            return
+        _halve(sampler, bandit, progress)
+        had = 0
+    sampler.run.finished = True
+
+
+@routine
+def _halve(sampler: Sampler, bandit: Bandit, progress: Record) -> None:
+    survivors = cut(heap_of(sampler.arena, bandit), 0, progress.survivors)
+    for place in range(len(survivors)):
+        survivors[place].key = mean(arm_at(sampler.arena, survivors[place].item))
+    _sort_descending(survivors)
+    progress.survivors = (len(survivors) + 1) >> 1
+    bandit.head.best = survivors[0].item
+
+
+@routine
+def _sort_descending(entries: Span) -> None:
+    """Shell sort: NumPy's sorts allocate, and take longer to compile than all the rest."""
+    gap = len(entries)
+    while gap > 1:
+        gap = max(gap * 5 // 11, 1) if gap >= 5 else 1
+        for start in range(gap, len(entries)):
+            key, item, place = entries[start].key, entries[start].item, start
+            while place >= gap and entries[place - gap].key < key:
+                entries[place] = entries[place - gap]
+                place -= gap
+            entries[place].key, entries[place].item = key, item

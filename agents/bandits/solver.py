@@ -1,0 +1,195 @@
+"""Runs a strategy on a CMAB, step by step or in one call."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.bandits import memory, steps
+from agents.bandits.draws import DEAD_END, DRAWN
+from agents.bandits.lsi import notes_words
+from agents.bandits.problem import CMAB, MacroArm
+from agents.bandits.reading import BanditReader, records, run_of
+from agents.bandits.strategies import NaiveSampling, Strategy
+from microrts_env.model.checks import MAX_PLAYOUTS, instance, real, seed_word, whole
+
+_ATTEMPTS_TO_FULL_NOISE = 20
+_ATTEMPTS_WITH_A_FALLBACK, _ATTEMPTS = 200, 100_000
+_MAX_ENUMERATED = 10**6
+
+
+class Sampled(NamedTuple):
+    """What is known of a macro-arm, or of one value of a variable."""
+
+    choice: Any
+    visits: int
+    mean: float | None
+
+
+@dataclass(frozen=True)
+class Regret:
+    """One entry for each iteration."""
+
+    instantaneous: NDArray[np.float64]
+    """Of the macro-arm that was sampled."""
+    cumulative: NDArray[np.float64]
+    simple: NDArray[np.float64]
+    """Of the macro-arm that was recommended."""
+    optimum: float
+
+
+class Solver:
+    """One run of a strategy. Call `ask` and `tell` in turn.
+
+    `iterations` is the budget. LSI, and two phases by a fraction, need it in advance.
+    """
+
+    def __init__(
+        self,
+        problem: CMAB,
+        strategy: Strategy | None = None,
+        iterations: int | None = None,
+        seed: int | None = None,
+    ) -> None:
+        self.problem = instance("problem", problem, CMAB)
+        self.strategy = NaiveSampling() if strategy is None else strategy
+        instance("strategy", self.strategy, Strategy)  # type: ignore[type-abstract]
+        if iterations is None and self.strategy._needs_total:
+            raise ValueError(f"{type(strategy).__name__} needs the number of iterations in advance")
+        self._total = whole("iterations", MAX_PLAYOUTS if iterations is None else iterations, 1, MAX_PLAYOUTS)
+        self._buffer = self.strategy._sampler_buffer(len(problem._pairs) + 1)
+        self._buffer.view(np.uint64)[memory.DICE_AT] = seed_word(seed)
+        self._choices = np.zeros(len(problem.variables), np.int32)
+        self._is_asked = False
+        self._numbers: dict[tuple[int, ...], int] = {}
+        self._history: list[tuple[int, int, float]] = []  # sampled, recommended, reward
+        self._build_bandit()
+
+    def _build_bandit(self) -> None:
+        problem = self.problem
+        counts = [len(values) for values in problem.variables.values()]
+        used = steps.BANDIT_AT + memory.bandit_words.py_func(len(counts), sum(counts))  # type: ignore[attr-defined]
+        self._arena = np.zeros(used + notes_words.py_func(sum(counts)), np.int64)  # type: ignore[attr-defined]
+        head = records(self._arena, steps.BANDIT_AT, memory.BANDIT)
+        head["variables"], head["values"] = len(counts), sum(counts)
+        head["budget"], head["prior"] = problem.budget, problem._scaled(problem.prior)
+        run_of(self._buffer)[["total", "used"]] = self._total, used
+        bandit = self._bandit()
+        bandit.variables["count"], bandit.variables["first"] = counts, np.cumsum([0, *counts[:-1]])
+        bandit.values["resource"], bandit.values["cost"] = problem._resources, problem._costs
+
+    def _bandit(self) -> BanditReader:
+        return BanditReader(self._arena, steps.BANDIT_AT)
+
+    @property
+    def iterations(self) -> int:
+        """How many rewards have been told."""
+        return len(self._history)
+
+    @property
+    def done(self) -> bool:
+        """Whether the budget is spent, or LSI is down to one candidate."""
+        return self.iterations >= self._total or bool(run_of(self._buffer)["finished"][0])
+
+    def ask(self) -> MacroArm:
+        """The legal macro-arm to sample next: the same one until `tell` is called."""
+        if not self._is_asked:
+            if self.iterations >= self._total:
+                raise RuntimeError(f"the budget of {self._total} iterations is spent")
+            self._propose()
+            self._is_asked = True
+        return self.problem._arm(self._choices.tolist())
+
+    def _propose(self) -> None:
+        for attempt in range(_ATTEMPTS_WITH_A_FALLBACK if self._history else _ATTEMPTS):
+            noise = min(attempt / _ATTEMPTS_TO_FULL_NOISE, 1.0)
+            proposal = steps.ask(self._buffer, self._arena, noise, self._choices)
+            if proposal == DRAWN and not self.problem._passes(self._choices.tolist()):
+                values = self._bandit().values
+                values["total"][self._choices] -= values["visits"][self._choices] == 0
+            elif proposal != DEAD_END:
+                return
+        if not self._history:
+            raise ValueError(f"no legal macro-arm was found in {_ATTEMPTS} attempts")
+        self._choices[:] = list(self._numbers)[self._history[-1][1]]
+
+    def tell(self, reward: float) -> None:
+        """Give the reward of the macro-arm that `ask` returned."""
+        if not self._is_asked:
+            raise RuntimeError("call ask before each tell")
+        scaled = self.problem._scaled(reward)
+        while (told := steps.tell(self._buffer, self._arena, self._choices, scaled))[0] == memory.NONE:
+            self._arena = np.concatenate([self._arena, np.zeros_like(self._arena)])
+        self._is_asked = False
+        sampled = self._numbers.setdefault(tuple(self._choices.tolist()), len(self._numbers))
+        best = self._arena[told[1] + memory.ARM_WORDS :].view(np.int32)[: len(self._choices)]
+        self._history.append((sampled, self._numbers[tuple(best.tolist())], float(reward)))
+
+    @property
+    def recommended(self) -> MacroArm:
+        """The most sampled macro-arm, ties going to the higher mean."""
+        self._require_samples()
+        return self.problem._arm(self._bandit().best().choices)
+
+    @property
+    def rewards(self) -> NDArray[np.float64]:
+        return np.array([reward for *_, reward in self._history])
+
+    def top(self, count: int = 10) -> list[Sampled]:
+        """The most sampled macro-arms."""
+        arms = self._bandit().most_visited(whole("count", count, 0, MAX_PLAYOUTS))
+        return [self._sampled(self.problem._arm(a.choices), a.visits, a.total) for a in arms]
+
+    def marginals(self) -> dict[Any, list[Sampled]]:
+        """For each variable, what is known of each of its values."""
+        known: dict[Any, list[Sampled]] = {name: [] for name in self.problem.variables}
+        totals = self._bandit().values[["visits", "total"]].tolist()
+        for (name, value), (visits, total) in zip(self.problem._pairs, totals, strict=True):
+            known[name].append(self._sampled(value, visits, total))
+        return known
+
+    def regret(
+        self, expected: Callable[[MacroArm], float] | None = None, optimum: float | None = None
+    ) -> Regret:
+        """The regret curves, from the `expected` reward of a macro-arm and the best there is.
+
+        Without `optimum`, every macro-arm is tried, up to a million. Without `expected`, the
+        curves are estimates: observed means stand in, and the recommended macro-arm for the best.
+        """
+        self._require_samples()
+        sampled, recommended = np.array([step[:2] for step in self._history]).T
+        if expected is None:
+            worth = np.bincount(sampled, self.rewards) / np.bincount(sampled)
+        else:
+            worth = np.array([float(expected(self.problem._arm(arm))) for arm in self._numbers])
+        if optimum is None:
+            optimum = worth[recommended[-1]] if expected is None else self._optimum(expected)
+        optimum = real("optimum", optimum, -np.inf, np.inf)
+        instantaneous = optimum - worth[sampled]
+        return Regret(instantaneous, instantaneous.cumsum(), optimum - worth[recommended], optimum)
+
+    def _optimum(self, expected: Callable[[MacroArm], float]) -> float:
+        if self.problem.combinations > _MAX_ENUMERATED:
+            raise ValueError("there are too many macro-arms to try them all; give the optimum")
+        return max(map(expected, self.problem.macro_arms()))
+
+    def _sampled(self, choice: Any, visits: int, total: float) -> Sampled:
+        return Sampled(choice, visits, self.problem._unscaled(total / visits) if visits else None)
+
+    def _require_samples(self) -> None:
+        if not self._history:
+            raise RuntimeError("nothing has been sampled yet")
+
+
+def solve(
+    problem: CMAB, strategy: Strategy | None = None, iterations: int = 1000, seed: int | None = None
+) -> Solver:
+    """Spend a budget on the problem's reward function, and return the finished run."""
+    solver = Solver(problem, strategy, iterations, seed)
+    if problem.reward is None:
+        raise ValueError("solve needs a problem with a reward function; or use ask and tell")
+    while not solver.done:
+        solver.tell(problem.reward(solver.ask()))
+    return solver

@@ -1,0 +1,140 @@
+"""The sampling strategies and their parameters. The defaults are the paper's."""
+
+import abc
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.bandits import memory
+from agents.options import Checked, chance, choice, count, number
+from microrts_env.engine.state import Buffer
+from microrts_env.model.checks import MAX_PLAYOUTS
+
+_MAX_C = 1000
+
+
+@dataclass(frozen=True)
+class Strategy(Checked, abc.ABC):
+    """A way to pick the next macro-arm to sample."""
+
+    @abc.abstractmethod
+    def _policy(self) -> dict[str, float]:
+        """The fields of the compiled POLICY that are not zero."""
+
+    @property
+    def _needs_total(self) -> bool:
+        """Whether it must know its budget in advance."""
+        return bool(self._policy().get("first_share")) or self._policy()["kind"] == memory.LSI
+
+    def _sampler_buffer(self, size: int) -> Buffer:
+        buffer = memory.sampler_buffer(size)
+        policy: np.ndarray = buffer[: memory.RUN_AT].view(memory.POLICY)
+        for name, value in self._policy().items():
+            policy[name] = value
+        return buffer
+
+
+@dataclass(frozen=True)
+class NaiveSampling(Strategy):
+    """NS(epsilon_0, epsilon_l, epsilon_g), or NS(epsilon_0, epsilon_l, UCB1)."""
+
+    epsilon_0: float = chance(0.4, "chance to explore through the local bandits")
+    epsilon_l: float = chance(0.33, "chance that a local bandit picks at random")
+    epsilon_g: float = chance(0.0, "chance that the global bandit picks at random")
+    global_bandit: str = choice("greedy", ("greedy", "ucb1"), "how to exploit")
+    c: float = number(0.005, 0, _MAX_C, "exploration constant, if the global bandit is ucb1")
+
+    def _policy(self) -> dict[str, float]:
+        return {
+            "kind": memory.NAIVE,
+            "epsilon_0": self.epsilon_0,
+            "epsilon_l": self.epsilon_l,
+            "epsilon_g": self.epsilon_g,
+            "ucb_c": self.c if self.global_bandit == "ucb1" else 0,
+        }
+
+
+@dataclass(frozen=True)
+class TwoPhase(NaiveSampling):
+    """Naive sampling with other epsilons at first: for a count, or a fraction of the budget."""
+
+    first_epsilon_0: float = chance(1.0, "epsilon_0 in the first phase")
+    first_epsilon_l: float = chance(1.0, "epsilon_l in the first phase")
+    first_epsilon_g: float = chance(0.0, "epsilon_g in the first phase")
+    first_fraction: float | None = chance(None, "the first phase's share of the budget (0.25)")
+    first_count: int | None = count(None, 0, MAX_PLAYOUTS, "or its length in iterations")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.first_fraction is not None and self.first_count is not None:
+            raise ValueError("give first_fraction or first_count, not both")
+
+    def _policy(self) -> dict[str, float]:
+        fraction = 0.25 if self.first_fraction is None else self.first_fraction
+        return super()._policy() | {
+            "first_epsilon_0": self.first_epsilon_0,
+            "first_epsilon_l": self.first_epsilon_l,
+            "first_epsilon_g": self.first_epsilon_g,
+            "first_count": self.first_count or 0,
+            "first_share": fraction if self.first_count is None else 0,
+        }
+
+
+@dataclass(frozen=True)
+class EpsilonGreedy(Strategy):
+    """A random macro-arm with chance epsilon, else the best so far."""
+
+    epsilon: float = chance(0.25, "chance to try a random macro-arm")
+
+    def _policy(self) -> dict[str, float]:
+        return {"kind": memory.GREEDY, "epsilon_0": self.epsilon}
+
+
+@dataclass(frozen=True)
+class UCB1(Strategy):
+    """Every macro-arm once, then the highest upper confidence bound."""
+
+    c: float = number(0.05, 0, _MAX_C, "exploration constant")
+
+    def _policy(self) -> dict[str, float]:
+        return {"kind": memory.UCB, "ucb_c": self.c, "fpu": math.inf}
+
+
+@dataclass(frozen=True)
+class UCB1FPU(UCB1):
+    """UCB1 that tries a new macro-arm only while no known one scores above an urgency."""
+
+    fpu: float | None = number(None, 0, _MAX_C, "a fixed urgency, with means scaled from 0 to 1")
+    f: float = chance(0.95, "without fpu, the urgency is f * evaluation + 1 - f")
+
+    def _policy(self) -> dict[str, float]:
+        dynamic = {"fpu": 1 - self.f, "fpu_slope": self.f}
+        return super()._policy() | (dynamic if self.fpu is None else {"fpu": self.fpu})
+
+
+@dataclass(frozen=True)
+class MLPS(Strategy):
+    """Matching learning with polynomial storage, in the paper's greedy form."""
+
+    c: float = number(0.005, 0, _MAX_C, "exploration constant")
+
+    def _policy(self) -> dict[str, float]:
+        return {"kind": memory.MLPS, "mlps_c": self.c}
+
+
+@dataclass(frozen=True)
+class LinearSideInformation(Strategy):
+    """LSI: estimate each value, draw candidates from the estimates, then halve them."""
+
+    fill: str = choice("V", ("V", "F"), "while one value is probed, others wait (V) or are random")
+    order: str = choice("entropy", ("entropy", "union"), "how a candidate is drawn")
+    generation: float = number(0.25, 0, 0.99, "the share of the budget spent on probing")
+
+    def _policy(self) -> dict[str, float]:
+        return {
+            "kind": memory.LSI,
+            "first_share": self.generation,
+            "random_fill": self.fill == "F",
+            "by_union": self.order == "union",
+        }

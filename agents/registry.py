@@ -1,0 +1,118 @@
+"""Agents by name."""
+
+import contextlib
+import importlib
+import inspect
+import re
+from collections.abc import Callable
+from typing import Any
+
+from agents.search import planners
+from agents.search.planner import Planner
+from microrts_env import Agent, Bot
+from microrts_env.bots.memory import BOT_NAMES
+from microrts_env.model.checks import instance, show, unknown
+
+PLANNERS: dict[str, type[Planner]] = {
+    "naive-mc": planners.NaiveMC,
+    "naive-mcts": planners.NaiveMCTS,
+    "two-phase-mc": planners.TwoPhaseMC,
+    "two-phase-mcts": planners.TwoPhaseMCTS,
+    "greedy-mc": planners.GreedyMC,
+    "greedy-mcts": planners.GreedyMCTS,
+    "ucb1-mcts": planners.UCB1MCTS,
+    "ucb1-fpu-mcts": planners.UCB1FPUMCTS,
+    "mlps-mc": planners.MLPSMC,
+    "mlps-mcts": planners.MLPSMCTS,
+    "lsi": planners.LSI,
+}
+_CALLABLE = re.compile(r"([A-Za-z_][\w.]*):([A-Za-z_][\w.]*)(?::(.*))?", re.DOTALL)
+_WORDS = {"true": True, "false": False, "none": None}
+
+
+def names() -> list[str]:
+    """Every name that `make` knows."""
+    return [*BOT_NAMES, *PLANNERS]
+
+
+def make(spec: str, /, **options: Any) -> Agent:
+    """Make an agent from `name`, `name:option=value,...` or `module:callable[:option=value,...]`.
+
+    Keywords are options too, and override those in the text.
+    """
+    name, _, text = instance("an agent's name", spec, str).strip().partition(":")
+    if name not in names():
+        if not (own := _CALLABLE.fullmatch(spec.strip())):
+            raise ValueError(unknown("agent", name, names()) + "; or module:callable")
+        return _make_own(_import(own[1], own[2]), _parse_options(own[3] or "") | options, spec)
+    options = _parse_options(text) | options
+    if name in BOT_NAMES:
+        for option in options.keys() - {"seed"}:
+            raise ValueError(unknown(f"option of {name}", option, ["seed"]))
+        return Bot(name, **options)
+    evaluation = options.get("evaluation")
+    if isinstance(evaluation, str) and (own := _CALLABLE.fullmatch(evaluation)):
+        options["evaluation"] = _import(own[1], own[2])
+    return PLANNERS[name](**options)
+
+
+def as_agent(agent: Agent | str) -> Agent:
+    return make(agent) if isinstance(agent, str) else _checked(agent, show(agent))
+
+
+def _checked(agent: Any, origin: str) -> Agent:
+    if isinstance(agent, type) or not isinstance(agent, Agent):
+        raise TypeError(f"{origin} is no agent: an agent is an object with act and reset methods")
+    return agent
+
+
+def _make_own(factory: Callable[..., Any], options: dict[str, Any], spec: str) -> Agent:
+    """The seed goes to `reset`, so that a callable need not take one."""
+    seed = options.pop("seed", None)
+    try:
+        inspect.signature(factory).bind(**options)
+    except TypeError as error:
+        raise ValueError(f"{spec}: {error}") from None
+    agent = _checked(factory(**options), f"what {spec} returns")
+    if seed is not None:
+        agent.reset(seed=seed)
+    return agent
+
+
+def _import(module_name: str, attribute: str) -> Callable[..., Any]:
+    try:
+        found: Any = importlib.import_module(module_name)
+    except ModuleNotFoundError as error:
+        if not f"{module_name}.".startswith(f"{error.name}."):
+            raise
+        cause = unknown("agent", module_name, names())
+        raise ValueError(f"{cause}; nor is there a module of that name") from None
+    for part in attribute.split("."):
+        if not hasattr(found, part):
+            public = [name for name in dir(found) if not name.startswith("_")]
+            raise ValueError(unknown(f"name in {module_name}", part, public))
+        found = getattr(found, part)
+    if not callable(found):
+        raise ValueError(f"{module_name}:{attribute} cannot be called")
+    return found
+
+
+def _parse_options(text: str) -> dict[str, Any]:
+    options = {}
+    # Only a comma before `name=` separates, so a path may hold commas.
+    for item in filter(str.strip, re.split(r",(?=\s*[\w-]+\s*=|\s*$)", text)):
+        name, equals, value = (part.strip() for part in item.partition("="))
+        name = name.replace("-", "_")
+        if not equals:
+            raise ValueError(f"expected an option as name=value, not {show(item)}")
+        if name in options:
+            raise ValueError(f"the option {name} is given twice")
+        options[name] = value if name == "path" else _parse_value(value)
+    return options
+
+
+def _parse_value(text: str) -> Any:
+    for number in (int, float):
+        with contextlib.suppress(ValueError):
+            return number(text)
+    return _WORDS.get(text.lower(), text)

@@ -1,0 +1,1 @@
+"""Monte Carlo search with a bandit at every node."""

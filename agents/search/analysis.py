@@ -1,0 +1,97 @@
+"""The outcome of a search: the move, and why."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from agents.bandits.reading import ArmTotals
+from agents.search.tree import Tree
+from microrts_env import Action, Game, Unit
+
+TOP = 20
+
+
+class MacroArmStats(NamedTuple):
+    orders: dict[int, Action]
+    visits: int
+    mean: float
+
+
+class OptionStats(NamedTuple):
+    action: Action
+    visits: int
+    mean: float | None
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """Means are discounted evaluations for the searching player, from -1 to 1."""
+
+    time: int
+    player: int
+    playouts: int
+    millis: float
+    macro_arms: int
+    """How many were tried at the root, summed over the threads."""
+    nodes: int
+    megabytes: float
+    memory_full: bool
+    top: tuple[MacroArmStats, ...]
+    """The move that was played, then the most visited of the rest."""
+    units: dict[Unit, tuple[OptionStats, ...]]
+
+
+def _pooled(rankings: Sequence[Sequence[ArmTotals]]) -> list[ArmTotals]:
+    visits: dict[tuple[int, ...], int] = defaultdict(int)
+    totals: dict[tuple[int, ...], float] = defaultdict(float)
+    for ranking in rankings:
+        for arm in ranking:
+            visits[arm.choices] += arm.visits
+            totals[arm.choices] += arm.total
+    return [ArmTotals(choices, visits[choices], totals[choices]) for choices in visits]
+
+
+def chosen_arm(trees: Sequence[Tree]) -> ArmTotals:
+    """Each tree's most visited macro-arm; of several, the one with the best mean over all trees."""
+    if len(trees) == 1:
+        return trees[0].root_bandit().best()
+    candidates = {tree.root_bandit().best().choices: None for tree in trees}
+    pooled = _pooled([[tree.look_up(choices) for choices in candidates] for tree in trees])
+    return max(pooled, key=lambda arm: arm.total / arm.visits)
+
+
+def chosen_orders(game: Game, trees: Sequence[Tree]) -> dict[int, Action]:
+    return game._orders_from(trees[0].value_rows()[list(chosen_arm(trees).choices)])
+
+
+def analyse(game: Game, player: int, trees: Sequence[Tree], seconds: float) -> Analysis:
+    bandits, rows = [tree.root_bandit() for tree in trees], trees[0].value_rows()
+    played = chosen_arm(trees)
+    others = {arm.choices: None for bandit in bandits for arm in bandit.most_visited(TOP)}
+    del others[played.choices]
+    pooled = _pooled([[tree.look_up(choices) for choices in others] for tree in trees])
+    top = [played, *sorted(pooled, key=lambda arm: (-arm.visits, -arm.total))][:TOP]
+
+    units: dict[Unit, list[OptionStats]] = defaultdict(list)
+    for index in range(len(rows)):
+        ((unit_id, action),) = game._orders_from(rows[index : index + 1]).items()
+        visits = sum(int(bandit.values["visits"][index]) for bandit in bandits)
+        total = sum(float(bandit.values["total"][index]) for bandit in bandits)
+        if unit := game.unit(unit_id):
+            units[unit].append(OptionStats(action, visits, total / visits if visits else None))
+    return Analysis(
+        time=game.time,
+        player=player,
+        playouts=sum(tree.playouts for tree in trees),
+        millis=1000 * seconds,
+        macro_arms=sum(bandit.arms_tried() for bandit in bandits),
+        nodes=sum(tree.nodes for tree in trees),
+        megabytes=sum(tree.bytes_used for tree in trees) / 2**20,
+        memory_full=any(tree.is_full for tree in trees),
+        top=tuple(
+            MacroArmStats(game._orders_from(rows[list(choices)]), visits, total / visits)
+            for choices, visits, total in top
+        ),
+        units={unit: tuple(options) for unit, options in units.items()},
+    )

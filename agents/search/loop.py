@@ -1,0 +1,207 @@
+"""The search loop: descend by the bandits, play out, and back the reward up.
+
+A macro-arm gets its node only on its second visit. Most are never visited again, so this saves
+most of the memory, and changes nothing else.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.bandits.arms import admit, find
+from agents.bandits.draws import DRAWN
+from agents.bandits.memory import (
+    NONE,
+    Sampler,
+    arm_at,
+    heap_of,
+    open_bandit,
+    open_sampler,
+)
+from agents.bandits.policy import learn, propose
+from agents.search.nodes import NODE_WORDS, add_node, load_node, node_at, play_arm, tag_order
+from microrts_env.bots.memory import open_bot, start_bot
+from microrts_env.bots.turn import half, play_bots
+from microrts_env.engine.access import Rows, order_to_row
+from microrts_env.engine.dice import roll
+from microrts_env.engine.evaluation import evaluate
+from microrts_env.engine.jit import Record, inline, kernel, parallel_kernel
+from microrts_env.engine.options import MAX_ADJACENT_OPTIONS, ORDER
+from microrts_env.engine.playout import play_biased
+from microrts_env.engine.span import Span, copy, span, view, words
+from microrts_env.engine.state import NEVER, Buffer, State, open_state, record
+from microrts_env.engine.tick import run_to_decision
+from microrts_env.engine.units import has_idle, is_over
+
+MAX_DEPTH = 100
+SEARCH = record(
+    player="i8",
+    root="i8",  # NONE until the first iteration
+    root_time="i8",
+    nodes="i8",
+    length="i8",  # of the path
+    max_depth="i8",
+    lookahead="i8",
+    form="i8",
+    policy="i8",  # the bot that plays out, if not the built-in random-biased
+    python_evaluates="i8",
+)
+STEP = record(node="i4", arm="i4")
+_PATH_AT = words(SEARCH)
+_OPTIONS_AT = _PATH_AT + words(STEP, MAX_DEPTH)
+_ORDER_WORDS = words(ORDER)
+_LOG_DISCOUNT = math.log(0.99) / 10  # a cycle
+
+
+class Search(NamedTuple):
+    head: Record
+    path: Span
+    options: Span
+
+
+def search_buffer(cells: int) -> Buffer:
+    return np.zeros(_OPTIONS_AT + words(ORDER, MAX_ADJACENT_OPTIONS + cells), np.int64)
+
+
+@inline
+def _open_search(buffer: Span) -> Search:
+    options = view(buffer, _OPTIONS_AT, (len(buffer) - _OPTIONS_AT) // _ORDER_WORDS, ORDER)
+    path = view(buffer, _PATH_AT, MAX_DEPTH, STEP)
+    return Search(view(buffer, 0, 1, SEARCH)[0], path, options)
+
+
+@parallel_kernel
+def iterate(
+    game: Buffer,
+    searching: Buffer,
+    sampling: Buffer,
+    arena: Buffer,
+    count: int,
+    bots: Buffer | None,
+    plans: Buffer | None,
+) -> bool:
+    """Run up to `count` iterations; False if not even the root fits in the arena.
+
+    If Python evaluates, stop after one playout, for `finish_iteration`. The game is scratch space.
+    """
+    state, search = open_state(span(game)), _open_search(span(searching))
+    sampler = open_sampler(span(sampling), span(arena))
+    for _ in range(count):
+        if sampler.run.finished:
+            break
+        if not _descend(state, search, sampler):
+            return False
+        limit = state.head.time + search.head.lookahead
+        if bots is None:
+            play_biased(state, limit)
+        else:
+            _play_scripted(state, span(bots), span(plans), search.head.policy, limit)
+        if search.head.python_evaluates:
+            break
+        _back_up(state, search, sampler, evaluate(state, search.head.player, search.head.form))
+    return True
+
+
+@kernel
+def finish_iteration(
+    game: Buffer, searching: Buffer, sampling: Buffer, arena: Buffer, evaluation: float
+) -> None:
+    sampler = open_sampler(span(sampling), span(arena))
+    _back_up(open_state(span(game)), _open_search(span(searching)), sampler, evaluation)
+
+
+@inline
+def _descend(state: State, search: Search, sampler: Sampler) -> bool:
+    """Follow the bandits to a leaf, note the path, and leave the leaf's state in `state`."""
+    arena, head = sampler.arena, search.head
+    node, arm, length = head.root, NONE, 0
+    while True:
+        is_loaded = node == NONE
+        if is_loaded:
+            node = _expand(state, search, sampler)
+            if node == NONE:
+                break
+            if arm == NONE:
+                head.root = node
+            else:
+                arm_at(arena, arm).child = node
+        arm = _select(sampler, node)
+        search.path[length].node, search.path[length].arm = node, arm
+        length += 1
+        child = arm_at(arena, arm).child
+        if child == NONE:
+            if not is_loaded:
+                load_node(state, arena, node)
+            play_arm(state, arena, node, arm)
+            run_to_decision(state, NEVER - 1)
+            if arm_at(arena, arm).visits == 0 or length == head.max_depth or is_over(state):
+                break
+        node = child
+    head.length = length
+    return length > 0
+
+
+@inline
+def _expand(state: State, search: Search, sampler: Sampler) -> int:
+    """If both players have idle units, the searching player moves first."""
+    searcher = search.head.player
+    mover = searcher if has_idle(state, searcher) else 1 - searcher
+    node = add_node(state, sampler, mover, search.options)
+    if node != NONE:
+        search.head.nodes += 1
+        if sampler.policy.fpu_slope:
+            bandit = open_bandit(sampler.arena, node + NODE_WORDS)
+            bandit.head.prior = evaluate(state, mover, search.head.form)
+    return node
+
+
+@inline
+def _select(sampler: Sampler, node: int) -> int:
+    """A unit can always wait, so no proposal is a dead end. With the arena full, none is new."""
+    bandit = open_bandit(sampler.arena, node + NODE_WORDS)
+    arm = propose(sampler, bandit)
+    if arm == DRAWN:
+        arm = admit(sampler, bandit)
+    return arm if arm != NONE else heap_of(sampler.arena, bandit)[0].item
+
+
+@inline
+def _play_scripted(state: State, bots: Span, plans: Span, kind: int, limit: int) -> None:
+    for player in range(2):
+        bot = open_bot(state, half(bots, player))
+        start_bot(state, bot, kind)
+        bot.dice[0] = roll(state.dice)
+    play_bots(state, bots, plans, limit, True)
+
+
+@inline
+def _back_up(state: State, search: Search, sampler: Sampler, evaluation: float) -> None:
+    """Each node keeps rewards as its mover sees them, so every bandit maximises."""
+    arena, head = sampler.arena, search.head
+    reward = evaluation * math.exp(_LOG_DISCOUNT * (state.head.time - head.root_time))
+    sampler.run.spent += 1
+    for index in range(head.length):
+        step = search.path[index]
+        sign = 1 - 2 * (node_at(arena, step.node).player ^ head.player)
+        learn(sampler, open_bandit(arena, step.node + NODE_WORDS), step.arm, sign * reward)
+
+
+@kernel
+def describe_values(game: Buffer, arena: Buffer, root: int, rows: Rows) -> None:
+    """Write the order that each value of the root stands for. `game` is the root's."""
+    state, bandit = open_state(span(game)), open_bandit(span(arena), root + NODE_WORDS)
+    for index in range(len(bandit.variables)):
+        variable = bandit.variables[index]
+        cell = state.units[variable.tag].cell
+        for value in range(variable.first, variable.first + variable.count):
+            order = tag_order(bandit.values[value].tag)
+            order_to_row(state, variable.tag, cell, order, span(rows)[value])
+
+
+@kernel
+def find_arm(sampling: Buffer, arena: Buffer, root: int, choices: NDArray[np.int32]) -> int:
+    sampler = open_sampler(span(sampling), span(arena))
+    copy(sampler.choices, span(choices))
+    return find(sampler, open_bandit(sampler.arena, root + NODE_WORDS))

@@ -1,0 +1,157 @@
+"""The search agent: budgets, pondering and threads, over any strategy."""
+
+import functools
+import inspect
+import threading
+import time
+from typing import Any, ClassVar
+
+import numpy as np
+
+from agents.bandits.strategies import Strategy
+from agents.options import Option, options_of
+from agents.search.analysis import Analysis, analyse, chosen_orders
+from agents.search.settings import Settings
+from agents.search.tree import Tree
+from microrts_env import Action, Game
+from microrts_env.model.checks import instance, player_index, seed_word, unknown
+from microrts_env.model.crew import Crew
+
+
+class Planner:
+    """Base of the search agents. `options()` lists the keywords that a planner takes."""
+
+    _strategy_type: ClassVar[type[Strategy]]
+    _has_tree: ClassVar[bool]
+
+    def __init_subclass__(cls, strategy: type[Strategy] | None = None, tree: bool = True) -> None:
+        if strategy is not None:
+            cls._strategy_type, cls._has_tree = strategy, tree
+            defaults = {"seed": None} | {name: o.default for name, o in cls.options().items()}
+            keyword = inspect.Parameter.KEYWORD_ONLY
+            shown = [inspect.Parameter(name, keyword, default=v) for name, v in defaults.items()]
+            cls.__signature__ = inspect.Signature(shown)  # type: ignore[attr-defined]
+
+    @classmethod
+    def options(cls) -> dict[str, Option]:
+        shared = options_of(Settings)
+        if not cls._has_tree:
+            del shared["depth"]
+        return shared | options_of(cls._strategy_type)
+
+    def __init__(self, *, seed: int | None = None, **options: Any) -> None:
+        valid, own = self.options(), options_of(self._strategy_type)
+        for name in options:
+            if name not in valid:
+                raise ValueError(unknown(f"option of {type(self).__name__}", name, [*valid, "seed"]))
+        self.strategy = self._strategy_type(**{k: v for k, v in options.items() if k in own})
+        shared = {k: v for k, v in options.items() if k not in own}
+        self.settings = Settings(**shared if self._has_tree else shared | {"depth": 1})
+        self._given = options
+        self._first_word = seed_word(seed)
+        self._drop_memory()
+        self.reset()
+
+    def _drop_memory(self) -> None:
+        self._trees: list[Tree] = []
+        self._trees_fit: object = None
+        self._crew = Crew()
+        self._root: tuple[Game, int] | None = None
+        self._is_pondering = False
+
+    def reset(self, seed: int | None = None) -> None:
+        """Be as new, with this seed or else the last one given."""
+        if seed is not None:
+            self._first_word = seed_word(seed)
+        self._random = np.random.PCG64(self._first_word)
+        self._root, self._is_pondering = None, False
+        self._paid_until = 0  # the latest cycle whose budget is spent or forfeit
+
+    @property
+    def watches(self) -> bool:
+        return self.settings.ponder
+
+    @property
+    def analysis(self) -> Analysis | None:
+        """Why the last move was chosen. None before the first, and once pondering has begun."""
+        if self._root is None or self._is_pondering:
+            return None
+        return analyse(*self._root, self._working, self._seconds)
+
+    def act(self, game: Game, player: int) -> dict[int, Action]:
+        """A legal order for each idle unit."""
+        game, player = instance("game", game, Game), player_index(player)
+        if game.done:
+            return {}
+        if not game._is_deciding(player):
+            if self.settings.ponder:
+                self._ponder(game, player)
+            return {}
+        cycles = self._claim_cycles(game) if self.settings.ponder else 1
+        root = self._search(game.clone(), player, cycles)
+        self._is_pondering = False
+        return chosen_orders(root, self._working)
+
+    def _claim_cycles(self, game: Game) -> int:
+        """How many cycles' budgets are due. Nothing can be foreseen across anyone's orders."""
+        paid = self._paid_until if self._paid_until <= game.time else 0
+        self._paid_until = game.time
+        return max(game.time - max(paid, int(game._head["last_order"][0])), 1)
+
+    def _ponder(self, game: Game, player: int) -> None:
+        if game._is_deciding(1 - player):
+            self._paid_until = game.time
+        elif not self.strategy._needs_total and self._paid_until != game.time:
+            ahead = game.clone(seed=0)  # it must not know the real dice
+            ahead.advance()
+            if not ahead.done and ahead._is_deciding(player):
+                self._search(ahead, player, self._claim_cycles(game))
+                self._is_pondering = True
+
+    def _search(self, game: Game, player: int, cycles: int) -> Game:
+        """Go on with the pondered tree if it is for this state. Return the tree's root."""
+        self._fit_trees(game)
+        begun = time.perf_counter()
+        playouts, seconds = self.settings._budget(cycles)
+        root, self._root = self._root, None  # an interrupted search leaves no half-made tree
+        if not (self._is_pondering and root and root[1] == player and _same(root[0], game)):
+            self._working, self._seconds = self._trees[:playouts], 0.0
+            for tree in self._working:
+                tree.plant(game, player, int(self._random.random_raw()) >> 1)
+        else:
+            game = root[0]
+        stop, count = threading.Event(), len(self._working)
+        shares = [(playouts + index) // count for index in range(count)]
+        tasks = [
+            functools.partial(tree.grow, share, begun + seconds, stop)
+            for tree, share in zip(self._working, shares, strict=True)
+        ]
+        self._crew.run(tasks, on_failure=stop.set)
+        self._seconds += time.perf_counter() - begun
+        self._root = game, player
+        return game
+
+    def _fit_trees(self, game: Game) -> None:
+        if self._trees_fit != (fit := (game.width, game.height, game.rules)):
+            self._trees = [
+                Tree(self.settings, self.strategy, game) for _ in range(self.settings.threads)
+            ]
+            self._trees_fit, self._root = fit, None
+
+    def __getstate__(self) -> dict[str, Any]:
+        kept = ("strategy", "settings", "_given", "_first_word", "_random", "_paid_until")
+        return {name: getattr(self, name) for name in kept}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._drop_memory()
+
+    def __repr__(self) -> str:
+        options = ", ".join(f"{name}={value!r}" for name, value in self._given.items())
+        return f"{type(self).__name__}({options})"
+
+
+def _same(first: Game, second: Game) -> bool:
+    return all(
+        getattr(first, name) == getattr(second, name) for name in ("time", "banks", "units", "pending")
+    )

@@ -1,0 +1,129 @@
+"""One search tree: its memory, and the slices in which the compiled loop is run."""
+
+import math
+import threading
+import time
+
+import numpy as np
+
+from agents.bandits import memory
+from agents.bandits.reading import ArmTotals, BanditReader, records, run_of
+from agents.bandits.strategies import Strategy
+from agents.search import loop
+from agents.search.nodes import NODE_WORDS
+from agents.search.settings import Settings
+from microrts_env import Game
+from microrts_env.bots.agent import bot_kind
+from microrts_env.bots.memory import RANDOM_BIASED, bot_buffer
+from microrts_env.engine import access
+from microrts_env.engine import state as engine
+from microrts_env.engine.evaluation import FORMS, PAPER
+from microrts_env.engine.options import MAX_ADJACENT_OPTIONS
+from microrts_env.engine.plan import plan_buffer
+from microrts_env.model.checks import MAX_PLAYOUTS, real
+
+_SLICE_SECONDS = 0.02  # between looks at Ctrl-C
+_GROWTH = 8  # of a slice, at most, over the one before
+_FIRST_SLICE_WORK = 2_000_000  # in unit-cycles, when there is no clock to watch
+
+
+class Tree:
+    """Keeps its arrays from one decision to the next, so their pages are mapped only once."""
+
+    def __init__(self, settings: Settings, strategy: Strategy, game: Game) -> None:
+        self._settings, self._needs_total = settings, strategy._needs_total
+        self._game = np.empty_like(game._buffer)
+        cells = (game.width + 2) * (game.height + 2)
+        self._searching = loop.search_buffer(cells)
+        self._sampling = strategy._sampler_buffer(cells + MAX_ADJACENT_OPTIONS)
+        try:
+            self._arena = np.empty(settings.memory * 2**17 // settings.threads, np.int64)
+        except MemoryError:
+            raise MemoryError(f"cannot reserve {settings.memory} MB; lower `memory`") from None
+        self._head, self._run = records(self._searching, 0, loop.SEARCH)[0], run_of(self._sampling)[0]
+        evaluation, policy = settings.evaluation, bot_kind(settings.policy, game.rules)
+        self._head["max_depth"], self._head["lookahead"] = settings.depth, settings.lookahead
+        self._head["form"] = PAPER if callable(evaluation) else FORMS.index(evaluation)
+        self._head["policy"], self._head["python_evaluates"] = policy, callable(evaluation)
+        self._scripts: tuple[engine.Buffer | None, engine.Buffer | None] = None, None
+        if policy != RANDOM_BIASED:
+            bots, plans = bot_buffer(game.width, game.height), plan_buffer(cells)
+            self._scripts = np.stack([bots, bots]), np.stack([plans, plans])
+        self._iterate(0)  # compiles, before any clock is started
+
+    def plant(self, game: Game, player: int, dice: int) -> None:
+        """Start afresh. The search has dice of its own, so it cannot foresee the game's."""
+        self._root = game
+        access.write_copy(game._buffer, self._game)
+        self._game[engine.DICE_AT], self._sampling[memory.DICE_AT] = dice, ~dice
+        head, run = self._head, self._run
+        head["player"], head["root_time"] = player, game.time
+        head["root"] = head["nodes"] = run["spent"] = run["finished"] = run["full"] = 0
+        run["used"] = 1
+
+    @property
+    def playouts(self) -> int:
+        return int(self._run["spent"])
+
+    @property
+    def nodes(self) -> int:
+        return int(self._head["nodes"])
+
+    @property
+    def bytes_used(self) -> int:
+        return 8 * int(self._run["used"])
+
+    @property
+    def is_full(self) -> bool:
+        return bool(self._run["full"])
+
+    def grow(self, playouts: int, deadline: float, stop: threading.Event) -> None:
+        """Run until either limit is reached, but at least once. Slicing never changes a result."""
+        run, first = self._run, self.playouts
+        run["total"] = last = min(first + playouts, MAX_PLAYOUTS)
+        work = (self._settings.lookahead + 10) * self._root._slot_count
+        is_timed = deadline < math.inf
+        size = 1 if is_timed or self._scripts[0] is not None else 1 + _FIRST_SLICE_WORK // work
+        begun = now = time.perf_counter()
+        while (spent := self.playouts) < last and not run["finished"] and not stop.is_set():
+            self._run_slice(min(size, last - spent))
+            before, now = now, time.perf_counter()
+            if now >= deadline:
+                return
+            rate = (self.playouts - spent) / max(now - before, 1e-7)
+            size = 1 + int(min(rate * min(_SLICE_SECONDS, (deadline - now) / 3), size * _GROWTH))
+            if is_timed and self._needs_total:
+                expected = (self.playouts - first) * (deadline - begun) / max(now - begun, 1e-7)
+                run["total"] = min(last, first + int(expected))
+
+    def _run_slice(self, count: int) -> None:
+        evaluation = self._settings.evaluation
+        if not callable(evaluation):
+            self._iterate(count)
+            return
+        self._iterate(1)
+        leaf = Game._over(self._game, self._root.map, self._root.rules).clone()
+        value = evaluation(leaf, int(self._head["player"]))
+        value = value.item() if hasattr(value, "item") else value  # a network's output
+        value = real("what the evaluation function returns", value, -1, 1)
+        loop.finish_iteration(self._game, self._searching, self._sampling, self._arena, value)
+
+    def _iterate(self, count: int) -> None:
+        arrays = self._game, self._searching, self._sampling, self._arena
+        if not loop.iterate(*arrays, count, *self._scripts):
+            raise ValueError(f"memory={self._settings.memory} MB cannot hold even this position")
+
+    def root_bandit(self) -> BanditReader:
+        return BanditReader(self._arena, int(self._head["root"]) + NODE_WORDS)
+
+    def look_up(self, choices: tuple[int, ...]) -> ArmTotals:
+        """What the root knows of a macro-arm."""
+        wanted, root = np.array(choices, np.int32), int(self._head["root"])
+        at = loop.find_arm(self._sampling, self._arena, root, wanted)
+        return ArmTotals(choices, 0, 0.0) if at == memory.NONE else self.root_bandit().arm(at)
+
+    def value_rows(self) -> access.Rows:
+        """The order behind each value of the root."""
+        rows = np.empty(len(self.root_bandit().values), access.ACTION_ROW)
+        loop.describe_values(self._root._buffer, self._arena, int(self._head["root"]), rows)
+        return rows

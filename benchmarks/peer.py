@@ -1,0 +1,121 @@
+"""Gets the Java microRTS and MicroRTS-Py, and runs them as black boxes.
+
+They are GPL, so they stay in a cache folder outside the repository.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import shutil
+import subprocess
+import sys
+import tarfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from microrts_env import Game
+
+RELEASE = "gym-microrts-0.4.3"
+SHA256 = "6779aa081749f7925facddd9b3acd27b1a85aa22a9d81836641fb28f0807a462"
+CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "microrts", "peer")
+JAVA_HOME = CACHE / RELEASE / "gym_microrts" / "microrts"
+
+
+class PeerMissingError(RuntimeError):
+    """Says why there is nothing to compare with."""
+
+
+def _fetch() -> None:
+    archive = CACHE / f"{RELEASE}.tar.gz"
+    if not archive.exists():
+        command = ["pip", "download", "--no-deps", "-d", str(CACHE), "gym-microrts==0.4.3"]
+        done = subprocess.run([sys.executable, "-m", *command], capture_output=True, text=True)
+        if done.returncode or not archive.exists():
+            raise PeerMissingError(f"pip could not download {RELEASE}: {done.stderr[-200:]}")
+    if hashlib.sha256(archive.read_bytes()).hexdigest() != SHA256:
+        raise PeerMissingError(f"{archive} is not the expected file; delete it and try again")
+    with tarfile.open(archive) as tar:
+        wanted = [member for member in tar if not member.name.endswith(".java")]
+        tar.extractall(CACHE, wanted, filter="data")
+    (CACHE / "ready").touch()
+
+
+def _compile_loop() -> None:
+    """Our own loop over whole games, so that no call from Python slows the Java engine."""
+    if shutil.which("javac"):
+        source = Path(__file__).with_name("GameLoop.java")
+        jar = JAVA_HOME / "microrts.jar"
+        subprocess.run(["javac", "-cp", jar, "-d", CACHE / "classes", source], check=True)
+
+
+@functools.cache
+def start() -> Any:
+    """Start the JVM, and return JPype."""
+    try:
+        import jpype
+    except ImportError:
+        raise PeerMissingError("JPype is not installed (the extra 'bench')") from None
+    try:
+        jpype.getDefaultJVMPath()
+    except Exception:
+        raise PeerMissingError("no Java runtime was found (tested with Java 17)") from None
+    if not (CACHE / "ready").exists():
+        _fetch()
+    _compile_loop()
+    jars = [JAVA_HOME / "microrts.jar", JAVA_HOME / "Coac.jar", CACHE / "classes"]
+    jpype.startJVM(classpath=[str(path) for path in jars], convertStrings=False)
+    return jpype
+
+
+def java(name: str) -> Any:
+    return start().JClass(name)
+
+
+def java_state(game: Game, table: Any) -> Any:
+    return java("rts.GameState").fromJSON(game.to_json(), table)
+
+
+def java_naive_mcts(millis: int, playouts: int) -> Any:
+    """With our defaults: lookahead 100, depth 10, NS(0.4, 0.33, 0)."""
+    policy = java("ai.RandomBiasedAI")()
+    evaluation = java("ai.evaluation.SimpleSqrtEvaluationFunction3")()
+    search = java("ai.mcts.naivemcts.NaiveMCTS")
+    return search(millis, playouts, 100, 10, 0.33, 0.0, 0.4, policy, evaluation, True)
+
+
+@contextlib.contextmanager
+def _silenced() -> Iterator[None]:
+    """MicroRTS-Py prints from Java whenever it makes a game."""
+    system, stream = java("java.lang.System"), java("java.io.PrintStream")
+    usual = system.out
+    system.setOut(stream(java("java.io.OutputStream").nullOutputStream()))
+    try:
+        yield
+    finally:
+        system.setOut(usual)
+
+
+def microrts_py(selfplay_envs: int, bot_envs: int, max_steps: int) -> Any:
+    """Its vector env on basesWorkers16x16, with worker-rush as the bot."""
+    start()
+    # The release predates Gymnasium and NumPy 1.24.
+    for module in ("", ".envs", ".envs.registration"):
+        sys.modules.setdefault(f"gym{module}", sys.modules[f"{gymnasium.__name__}{module}"])
+    vars(np).setdefault("int", int)
+    sys.path.append(str(CACHE / RELEASE))
+    from gym_microrts import microrts_ai
+    from gym_microrts.envs.vec_env import MicroRTSGridModeVecEnv
+
+    with _silenced():
+        return MicroRTSGridModeVecEnv(
+            num_selfplay_envs=selfplay_envs,
+            num_bot_envs=bot_envs,
+            max_steps=max_steps,
+            ai2s=[microrts_ai.workerRushAI] * bot_envs,
+            map_path="maps/16x16/basesWorkers16x16.xml",
+        )

@@ -1,0 +1,78 @@
+"""The planners' speed."""
+
+import statistics
+
+import agents
+from agents.registry import PLANNERS
+from benchmarks import peer
+from benchmarks.measure import (
+    Effort,
+    Work,
+    compare,
+    position,
+    print_heading,
+    rate,
+    table_row,
+    timed,
+)
+from microrts_env import Game
+
+MAPS = ("8x8-1base", "8x8-4base", "12x12-4base", "basesWorkers16x16")
+STAGES = {"start": 0, "cycle 400": 400}
+VARIANTS = ("naive-mcts:global_bandit=ucb1", "lsi:fill=F", "lsi:order=union", "lsi:fill=F,order=union")
+
+
+def searching(spec: str, game: Game, playouts: int, threads: int = 1) -> Work:
+    agent = agents.make(spec, playouts=playouts, threads=threads, evaluation="reference", seed=0)
+    agent.act(game, 0)
+    # LSI may stop short of its budget.
+    return timed(agent.analysis.playouts, lambda: agent.act(game, 0))
+
+
+def java_searching(game: Game, playouts: int) -> Work:
+    state = peer.java_state(game, peer.java("rts.units.UnitTypeTable")(1))
+    agent = peer.java_naive_mcts(-1, playouts)
+    return timed(playouts, lambda: agent.getAction(0, state))
+
+
+def against_java(effort: Effort, has_peer: bool) -> None:
+    print_heading("NaiveMCTS, iterations a second", "Position, playouts", "Ours", "Java", "Ratio")
+    results = []
+    for name in MAPS:
+        for stage, cycle in STAGES.items():
+            game = position(name, cycle)
+            for playouts in (1000, 10_000):
+                ours = searching("naive-mcts", game, playouts)
+                theirs = java_searching(game, playouts) if has_peer else None
+                warm_up = effort.seconds if results else 2 * effort.warm_up
+                results.append(compare(f"{name}, {stage}, {playouts:,}", ours, theirs, effort, warm_up))
+    if has_peer:
+        ratios = [result.ratio for result in results]
+        print(f"\nGeometric mean {statistics.geometric_mean(ratios):.1f}×, lowest {min(ratios):.1f}×.")
+
+
+def two_threads(effort: Effort, has_peer: bool) -> None:
+    title = "NaiveMCTS at 10,000 playouts, iterations a second"
+    print_heading(title, "Position", "Two threads", "One thread", "Ratio")
+    ratios = []
+    for name in MAPS:
+        for stage, cycle in STAGES.items():
+            game = position(name, cycle)
+            two, one = (searching("naive-mcts", game, 10_000, threads) for threads in (2, 1))
+            ratios.append(compare(f"{name}, {stage}", two, one, effort, effort.seconds).ratio)
+    print(f"\nGeometric mean {statistics.geometric_mean(ratios):.2f}×, lowest {min(ratios):.2f}×.")
+
+
+def strategies(effort: Effort, has_peer: bool) -> None:
+    """How the cost of an iteration grows with the budget, from the start of two maps."""
+    maps = MAPS[:2]
+    columns = [f"{name}: {what}" for name in maps for what in ("1,000", "100,000", "growth")]
+    print_heading("Each planner, iterations a second by playouts", "Planner", *columns)
+    for spec in (*PLANNERS, *VARIANTS):
+        cells = []
+        for name in maps:
+            works = [searching(spec, Game(name), playouts) for playouts in (1000, 100_000)]
+            rounds = [[rate(work, effort.seconds / 3) for work in works] for _ in range(3)]
+            small, large = map(statistics.median, zip(*rounds, strict=True))
+            cells += f"{small:,.0f}", f"{large:,.0f}", f"{small / large:.2f}×"
+        print(table_row(f"`{spec}`", *cells), flush=True)
