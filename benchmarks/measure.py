@@ -70,7 +70,9 @@ def rate(work: Work, seconds: float) -> float:
     return amount / counted
 
 
-def compare(label: str, ours: Work, theirs: Work | None, effort: Effort, warm_up: float) -> Comparison:
+def compare(
+    label: str, ours: Work, theirs: Work | None, effort: Effort, warm_up: float
+) -> Comparison:
     """Print and return the rates of each round."""
     sides = [ours] if theirs is None else [ours, theirs]
     ours()

@@ -19,7 +19,12 @@ from microrts_env import Game
 
 MAPS = ("8x8-1base", "8x8-4base", "12x12-4base", "basesWorkers16x16")
 STAGES = {"start": 0, "cycle 400": 400}
-VARIANTS = ("naive-mcts:global_bandit=ucb1", "lsi:fill=F", "lsi:order=union", "lsi:fill=F,order=union")
+VARIANTS = (
+    "naive-mcts:global_bandit=ucb1",
+    "lsi:fill=F",
+    "lsi:order=union",
+    "lsi:fill=F,order=union",
+)
 
 
 def searching(spec: str, game: Game, playouts: int, threads: int = 1) -> Work:
@@ -45,10 +50,14 @@ def against_java(effort: Effort, has_peer: bool) -> None:
                 ours = searching("naive-mcts", game, playouts)
                 theirs = java_searching(game, playouts) if has_peer else None
                 warm_up = effort.seconds if results else 2 * effort.warm_up
-                results.append(compare(f"{name}, {stage}, {playouts:,}", ours, theirs, effort, warm_up))
+                results.append(
+                    compare(f"{name}, {stage}, {playouts:,}", ours, theirs, effort, warm_up)
+                )
     if has_peer:
         ratios = [result.ratio for result in results]
-        print(f"\nGeometric mean {statistics.geometric_mean(ratios):.1f}×, lowest {min(ratios):.1f}×.")
+        print(
+            f"\nGeometric mean {statistics.geometric_mean(ratios):.1f}×, lowest {min(ratios):.1f}×."
+        )
 
 
 def two_threads(effort: Effort, has_peer: bool) -> None:

@@ -18,6 +18,7 @@ from agents.bandits.memory import (
     heap_of,
     mean,
 )
+from microrts_env.engine.bits import folded_product
 from microrts_env.engine.jit import Record, inline, routine
 from microrts_env.engine.span import Span, clear, copy, cut, view
 
@@ -41,7 +42,7 @@ def _buckets(arena: Span, head: Record) -> Span:
 def _hash(choices: Span) -> int:
     mixed = 0
     for index in range(len(choices)):
-        mixed = (mixed + (mixed >> 29) + choices[index] + 1) * _HASH_FACTOR
+        mixed = folded_product(mixed ^ (choices[index] + 1), _HASH_FACTOR)
     return mixed >> 32 & 0xFFFFFFFF
 
 

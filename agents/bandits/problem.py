@@ -71,7 +71,9 @@ class CMAB:
         ends = itertools.accumulate(map(len, self.variables.values()), initial=0)
         for choices in itertools.product(*itertools.starmap(range, itertools.pairwise(ends))):
             used = [self._resources[index] for index in choices if self._resources[index]]
-            fits = len(set(used)) == len(used) and sum(self._costs[i] for i in choices) <= self.budget
+            fits = (
+                len(set(used)) == len(used) and sum(self._costs[i] for i in choices) <= self.budget
+            )
             if fits and self._passes(choices):
                 yield self._arm(choices)
 

@@ -58,7 +58,9 @@ class Solver:
         instance("strategy", self.strategy, Strategy)  # type: ignore[type-abstract]
         if iterations is None and self.strategy._needs_total:
             raise ValueError(f"{type(strategy).__name__} needs the number of iterations in advance")
-        self._total = whole("iterations", MAX_PLAYOUTS if iterations is None else iterations, 1, MAX_PLAYOUTS)
+        self._total = whole(
+            "iterations", MAX_PLAYOUTS if iterations is None else iterations, 1, MAX_PLAYOUTS
+        )
         self._buffer = self.strategy._sampler_buffer(len(problem._pairs) + 1)
         self._buffer.view(np.uint64)[memory.DICE_AT] = seed_word(seed)
         self._choices = np.zeros(len(problem.variables), np.int32)
@@ -120,7 +122,9 @@ class Solver:
         if not self._is_asked:
             raise RuntimeError("call ask before each tell")
         scaled = self.problem._scaled(reward)
-        while (told := steps.tell(self._buffer, self._arena, self._choices, scaled))[0] == memory.NONE:
+        while (told := steps.tell(self._buffer, self._arena, self._choices, scaled))[
+            0
+        ] == memory.NONE:
             self._arena = np.concatenate([self._arena, np.zeros_like(self._arena)])
         self._is_asked = False
         sampled = self._numbers.setdefault(tuple(self._choices.tolist()), len(self._numbers))

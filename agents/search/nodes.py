@@ -62,7 +62,9 @@ def add_node(state: State, sampler: Sampler, player: int, options: Span) -> int:
         slot = next_idle(state, player, slot)
         offered = list_options(state, slot, options)
         notes = notes_words(count + offered) if sampler.policy.kind == LSI else 0
-        if not has_room(sampler, NODE_WORDS + bandit_words(units, count + offered) + besides + notes):
+        if not has_room(
+            sampler, NODE_WORDS + bandit_words(units, count + offered) + besides + notes
+        ):
             return NONE
         values = view(arena, values_at + count * VALUE_WORDS, offered, VALUE)
         variable = view(arena, at + NODE_WORDS + BANDIT_WORDS, units, VARIABLE)[index]

@@ -43,7 +43,9 @@ class Planner:
         valid, own = self.options(), options_of(self._strategy_type)
         for name in options:
             if name not in valid:
-                raise ValueError(unknown(f"option of {type(self).__name__}", name, [*valid, "seed"]))
+                raise ValueError(
+                    unknown(f"option of {type(self).__name__}", name, [*valid, "seed"])
+                )
         self.strategy = self._strategy_type(**{k: v for k, v in options.items() if k in own})
         shared = {k: v for k, v in options.items() if k not in own}
         self.settings = Settings(**shared if self._has_tree else shared | {"depth": 1})
@@ -153,5 +155,6 @@ class Planner:
 
 def _same(first: Game, second: Game) -> bool:
     return all(
-        getattr(first, name) == getattr(second, name) for name in ("time", "banks", "units", "pending")
+        getattr(first, name) == getattr(second, name)
+        for name in ("time", "banks", "units", "pending")
     )

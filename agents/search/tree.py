@@ -40,7 +40,10 @@ class Tree:
             self._arena = np.empty(settings.memory * 2**17 // settings.threads, np.int64)
         except MemoryError:
             raise MemoryError(f"cannot reserve {settings.memory} MB; lower `memory`") from None
-        self._head, self._run = records(self._searching, 0, loop.SEARCH)[0], run_of(self._sampling)[0]
+        self._head, self._run = (
+            records(self._searching, 0, loop.SEARCH)[0],
+            run_of(self._sampling)[0],
+        )
         evaluation, policy = settings.evaluation, bot_kind(settings.policy, game.rules)
         self._head["max_depth"], self._head["lookahead"] = settings.depth, settings.lookahead
         self._head["form"] = PAPER if callable(evaluation) else FORMS.index(evaluation)

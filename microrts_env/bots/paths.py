@@ -2,24 +2,22 @@
 
 from microrts_env.bots.memory import Bot
 from microrts_env.engine.jit import inline, routine
+from microrts_env.engine.options import is_open
 from microrts_env.engine.state import (
-    CLAIMED,
-    EMPTY,
     MINE,
-    OWNED_SHIFT,
-    PLANNED,
     STOCKPILE_SHIFT,
     WALL,
     State,
     position,
 )
+from microrts_env.engine.units import enemy_shift
 
 NO_WAY = -1
 
 
 @inline
 def enemy_flag(player: int) -> int:
-    return 1 << OWNED_SHIFT + 4 * (1 - player)
+    return 1 << enemy_shift(player)
 
 
 @inline
@@ -47,11 +45,6 @@ def nearest(state: State, cell: int, flag: int) -> int:
     return best
 
 
-@inline
-def is_passable(state: State, cell: int) -> bool:
-    return state.cells[cell].flags & (EMPTY | CLAIMED | PLANNED) == EMPTY
-
-
 @routine
 def first_step(state: State, bot: Bot, start: int, target: int, reach: int) -> int:
     """The first direction of the reference's A* path to within `reach` of a cell, or NO_WAY.
@@ -75,7 +68,7 @@ def first_step(state: State, bot: Bot, start: int, target: int, reach: int) -> i
         closer = (dy < 0) | (dx > 0) << 1 | (dy > 0) << 2 | (dx < 0) << 3
         for direction in range(4):
             neighbour = cell + state.steps[direction]
-            if is_passable(state, neighbour) and bot.reached[neighbour] != search:
+            if is_open(state, neighbour) and bot.reached[neighbour] != search:
                 bot.reached[neighbour] = search
                 entry = neighbour << 2 | (direction if cell == start else began)
                 if closer >> direction & 1:
@@ -103,8 +96,8 @@ def step_to_unexplored(state: State, bot: Bot, start: int, through_units: bool) 
             neighbour = cell + state.steps[direction]
             flags = state.cells[neighbour].flags
             is_ground = flags != WALL and not flags & MINE
-            is_open = is_ground if through_units else is_passable(state, neighbour)
-            if is_open and bot.reached[neighbour] != search:
+            may_enter = is_ground if through_units else is_open(state, neighbour)
+            if may_enter and bot.reached[neighbour] != search:
                 bot.reached[neighbour] = search
                 queue[count] = neighbour << 2 | (direction if cell == start else began)
                 count += 1

@@ -7,7 +7,7 @@ from microrts_env.engine.evaluation import evaluate
 from microrts_env.engine.fog import make_view, mark_seen, presume_hidden_units
 from microrts_env.engine.jit import Record, inline, kernel
 from microrts_env.engine.options import cost, is_blocked, list_options, read_order
-from microrts_env.engine.orders import begin_at, issue, pending_order
+from microrts_env.engine.orders import begin_at, issue
 from microrts_env.engine.playout import play_biased
 from microrts_env.engine.snapshot import copy_game, restore_snapshot, save_snapshot
 from microrts_env.engine.span import span
@@ -27,7 +27,14 @@ from microrts_env.engine.state import (
     record,
 )
 from microrts_env.engine.tick import next_event, run_to_decision
-from microrts_env.engine.units import add_unit, claims_cell, has_idle
+from microrts_env.engine.units import (
+    add_unit,
+    claims_cell,
+    has_idle,
+    pending_order,
+    set_bank,
+    update_senses,
+)
 
 Rows = NDArray[np.void]
 
@@ -64,13 +71,18 @@ def order_to_row(state: State, slot: int, cell: int, order: Order, row: Record) 
 
 
 @kernel
-def populate(buffer: Buffer, units: Rows, pending_slots: Buffer, unseen: int) -> None:
+def populate(
+    buffer: Buffer, units: Rows, pending_slots: Buffer, banks: tuple[int, int], unseen: int
+) -> None:
     """Fill a blank game. `unseen` is as in the head."""
     state, rows, pending = open_state(span(buffer)), span(units), span(pending_slots)
     for slot in range(len(rows)):
         row = rows[slot]
         unit = state.units[add_unit(state, row.type, row.owner, cell_at(state, row.x, row.y))]
         unit.id, unit.hp, unit.resources = row.id, row.hp, row.resources
+        update_senses(state, unit)
+    for player in range(2):
+        set_bank(state, player, banks[player])
     for index in range(len(pending)):
         slot = pending[index]
         begin_at(state, slot, order_from_row(state, slot, rows[slot]), rows[slot].start)

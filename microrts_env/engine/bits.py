@@ -29,6 +29,17 @@ def _bit_length(typing_context: Any, number: Any) -> Any:
     return types.int64(types.int64), generate
 
 
+def _folded_product(typing_context: Any, first: Any, second: Any) -> Any:
+    """`folded_product(a, b)`: the two halves of the unsigned 128-bit product, exclusive-ored."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        wide = ir.IntType(128)
+        product = builder.mul(*(builder.zext(factor, wide) for factor in args))
+        return builder.trunc(builder.xor(product, builder.lshr(product, wide(64))), args[0].type)
+
+    return types.int64(types.uint64, types.uint64), generate
+
+
 def _select(typing_context: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
     """`select(condition, a, b)`: `a if condition else b`, without a branch to mispredict."""
 
@@ -43,13 +54,14 @@ def _select(typing_context: Any, condition: Any, if_true: Any, if_false: Any) ->
 count_bits: Any = intrinsic(_count_bits)
 lowest_bit: Any = intrinsic(_lowest_bit)
 bit_length: Any = intrinsic(_bit_length)
+folded_product: Any = intrinsic(_folded_product)
 select: Any = intrinsic(_select)
 
 
 @inline
 def nth_bit(bits: int, n: int) -> int:
-    """The position of the set bit that has `n` set bits below it, for `n` up to 3."""
+    """The position of the set bit that has `n` set bits below it."""
     bits = select(n > 0, bits & (bits - 1), bits)
-    bits = select(n > 1, bits & (bits - 1), bits)
-    bits = select(n > 2, bits & (bits - 1), bits)
+    for _ in range(n - 1):
+        bits &= bits - 1
     return lowest_bit(bits)

@@ -1,13 +1,13 @@
-"""Random numbers: SplitMix64, whose whole state is one word that the caller owns."""
+"""Random numbers by the wyrand method, whose whole state is one word that the caller owns."""
 
 import numpy as np
 
+from microrts_env.engine.bits import folded_product
 from microrts_env.engine.jit import inline
 from microrts_env.engine.span import Span
 
-_STEP = np.uint64(0x9E3779B97F4A7C15)
-_FIRST_MIX = np.uint64(0xBF58476D1CE4E5B9)
-_SECOND_MIX = np.uint64(0x94D049BB133111EB)
+_STEP = np.uint64(0x2D358DCCAA6C78A5)  # unsigned, so that it may overflow
+_MASK = np.uint64(0x8BB84B93962EACC9)
 
 DIGIT_BITS = 21
 """A roll holds three independent digits of this many bits."""
@@ -18,9 +18,7 @@ def roll(dice: Span) -> int:
     """63 random bits."""
     bits = dice[0] + _STEP
     dice[0] = bits
-    bits = (bits ^ (bits >> np.uint64(30))) * _FIRST_MIX
-    bits = (bits ^ (bits >> np.uint64(27))) * _SECOND_MIX
-    return np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(1))  # type: ignore[return-value]
+    return folded_product(bits, bits ^ _MASK) & 0x7FFFFFFFFFFFFFFF
 
 
 @inline

@@ -3,7 +3,15 @@
 from microrts_env.engine.jit import inline, routine
 from microrts_env.engine.snapshot import copy_game
 from microrts_env.engine.span import Span, clear
-from microrts_env.engine.state import NEVER, State, cell_at, entry_slot, open_state, position
+from microrts_env.engine.state import (
+    NEVER,
+    State,
+    cell_at,
+    entry_due,
+    entry_slot,
+    open_state,
+    position,
+)
 from microrts_env.engine.units import drop_dead, remove_unit
 
 
@@ -41,7 +49,7 @@ def make_view(state: State, player: int, buffer: Span, seen: Span) -> State:
     head.next_due, head.last_order, head.older_yields = NEVER, 0, 0
     for index in range(head.pending):
         unit = known.units[entry_slot(known.pending[index])]
-        head.next_due = min(head.next_due, unit.due)
+        head.next_due = min(head.next_due, entry_due(known.pending[index]))
         head.last_order = max(head.last_order, unit.start)
     known.dice[0] = head.last_event = head.time
     if state.players[1 - player].units > 0 and not head.unseen:

@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 import numba
 
 from microrts_env.engine.cache import KernelCache
+from microrts_env.engine.linking import PART, WHOLE
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -13,28 +14,33 @@ Record = Any
 """One element of a structured dtype. In compiled code it is a pointer: writes go through."""
 
 
-def _compile(function: F, **options: bool) -> Any:
+def _compile(function: F, **options: Any) -> Any:
     return numba.jit(nopython=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
 
 
 def inline(function: F) -> F:
     """Compile into each caller. Only compiled code may call it."""
-    return cast(F, _internal(_compile(function, forceinline=True, no_cpython_wrapper=True)))
+    return cast(
+        F,
+        _internal(
+            _compile(function, forceinline=True, no_cpython_wrapper=True, pipeline_class=PART)
+        ),
+    )
 
 
 def routine(function: F) -> F:
     """Compile as a function of its own, for large or rare work. Only compiled code may call it."""
-    return cast(F, _internal(_compile(function, no_cpython_wrapper=True)))
+    return cast(F, _internal(_compile(function, no_cpython_wrapper=True, pipeline_class=PART)))
 
 
 def kernel(function: F) -> F:
     """Compile as an entry point from Python, kept on disk."""
-    return cast(F, _cached(_compile(function)))
+    return cast(F, _cached(_compile(function, pipeline_class=WHOLE)))
 
 
 def parallel_kernel(function: F) -> F:
     """An entry point that releases the GIL. Its caller must own every array that it writes."""
-    return cast(F, _cached(_compile(function, nogil=True)))
+    return cast(F, _cached(_compile(function, nogil=True, pipeline_class=WHOLE)))
 
 
 def _cached(dispatcher: Any) -> Any:

@@ -8,11 +8,11 @@ from microrts_env.engine.state import (
     ATTACK,
     CLAIMED,
     DELIVER,
+    EMPTY,
     HARVEST,
     MAX_TYPES,
     MINE_SHIFT,
     MOVE,
-    OWNED_SHIFT,
     PLANNED,
     PRODUCE,
     STANDARD_WAIT,
@@ -26,7 +26,7 @@ from microrts_env.engine.state import (
     position,
     record,
 )
-from microrts_env.engine.units import claims_cell
+from microrts_env.engine.units import claims_cell, enemy_shift
 
 ORDER = record(slot="i4", kind="i4", target="i4", detail="i4")
 """An Order in memory, with its unit."""
@@ -61,10 +61,15 @@ def surroundings(state: State, cell: int) -> int:
 
 
 @inline
-def work_directions(state: State, unit: Record, around: int) -> int:
+def work_directions(unit: Record, around: int) -> int:
     """Where the unit can harvest or, if it carries something, deliver."""
-    shift = select(unit.resources > 0, STOCKPILE_SHIFT + 4 * unit.owner, MINE_SHIFT)
-    return around >> shift & state.types[unit.type].can_harvest
+    sensed = around & unit.senses
+    return (sensed >> MINE_SHIFT | sensed >> STOCKPILE_SHIFT + 4 * unit.owner) & ALL_DIRECTIONS
+
+
+@inline
+def melee_directions(unit: Record, around: int) -> int:
+    return (around & unit.senses) >> enemy_shift(unit.owner) & ALL_DIRECTIONS
 
 
 @inline
@@ -73,33 +78,15 @@ def work_kind(unit: Record) -> int:
 
 
 @inline
-def enemy_shift(unit: Record) -> int:
-    return OWNED_SHIFT + 4 * (1 - unit.owner)
-
-
-@inline
 def affordable_products(state: State, unit: Record) -> int:
-    """How many of the unit's products, which are sorted by cost, the bank covers."""
-    bank, first = state.players[unit.owner].bank, unit.type * MAX_TYPES
-    products, limit = state.products, state.types[unit.type].product_count
-    # No standard type makes more than three, and a fixed number of steps needs no branch.
-    count = 0
-    for index in range(3):
-        count += products[first + index].cost <= bank
-    for index in range(3, limit):
-        count += products[first + index].cost <= bank
-    return min(count, limit)
-
-
-@inline
-def product(state: State, unit: Record, index: int) -> int:
-    return state.products[unit.type * MAX_TYPES + index].type
+    """A bit for each type that the unit makes and the bank covers."""
+    return state.types[unit.type].makes & state.players[unit.owner].affordable
 
 
 @routine
 def enemies_in_range(state: State, unit: Record) -> int:
     """List the cells that the unit can attack in `state.scratch`, and count them."""
-    reach, shift = state.types[unit.type].range, enemy_shift(unit)
+    reach, shift = state.types[unit.type].range, enemy_shift(unit.owner)
     x, y = position(state, unit.cell)
     left, right = max(-reach, -x), min(reach, state.setup.width - 1 - x)
     count = 0
@@ -139,15 +126,14 @@ def list_options(state: State, slot: int, out: Span) -> int:
     around = surroundings(state, unit.cell)
     write_order(out[0], slot, wait_order(unit, STANDARD_WAIT))
     count = _append(state, slot, out, 1, MOVE, around & abilities.can_move, 0)
-    count = _append(
-        state, slot, out, count, work_kind(unit), work_directions(state, unit, around), 0
-    )
-    for index in range(affordable_products(state, unit)):
-        made = product(state, unit, index)
-        count = _append(state, slot, out, count, PRODUCE, around & ALL_DIRECTIONS, made)
-    count = _append(
-        state, slot, out, count, ATTACK, around >> enemy_shift(unit) & abilities.can_melee, 0
-    )
+    count = _append(state, slot, out, count, work_kind(unit), work_directions(unit, around), 0)
+    products = affordable_products(state, unit)
+    while products:
+        count = _append(
+            state, slot, out, count, PRODUCE, around & ALL_DIRECTIONS, lowest_bit(products)
+        )
+        products &= products - 1
+    count = _append(state, slot, out, count, ATTACK, melee_directions(unit, around), 0)
     if abilities.range > 1:
         for index in range(enemies_in_range(state, unit)):
             write_order(out[count], slot, make_order(ATTACK, state.scratch[index], 0))
@@ -162,31 +148,17 @@ def is_option(state: State, unit: Record, order: Order) -> bool:
     if order.kind == WAIT:
         return True
     if order.kind == ATTACK:
-        is_enemy = state.cells[order.target].flags >> enemy_shift(unit) & 1
+        is_enemy = state.cells[order.target].flags >> enemy_shift(unit.owner) & 1
         return is_enemy != 0 and in_range(state, unit.cell, order.target, abilities.range)
     around = surroundings(state, unit.cell)
     directions = 0
     if order.kind == MOVE:
         directions = around & abilities.can_move
     elif order.kind == work_kind(unit):
-        directions = work_directions(state, unit, around)
-    elif order.kind == PRODUCE:
-        for index in range(affordable_products(state, unit)):
-            if product(state, unit, index) == order.detail:
-                directions = around & ALL_DIRECTIONS
+        directions = work_directions(unit, around)
+    elif order.kind == PRODUCE and affordable_products(state, unit) >> order.detail & 1:
+        directions = around & ALL_DIRECTIONS
     return directions >> direction_to(state, unit.cell, order.target) & 1 != 0
-
-
-@inline
-def duration(state: State, unit: Record, order: Order) -> int:
-    abilities = state.types[unit.type]
-    if order.kind <= MOVE:
-        return select(order.kind == WAIT, order.detail, abilities.move_time)
-    if order.kind == PRODUCE:
-        return state.types[order.detail].produce_time
-    if order.kind == HARVEST:
-        return abilities.harvest_time
-    return abilities.attack_time if order.kind == ATTACK else abilities.move_time
 
 
 @inline
@@ -200,8 +172,14 @@ def uncommitted(state: State, player: int) -> int:
 
 
 @inline
+def is_open(state: State, cell: int) -> bool:
+    """Empty, and wanted by no pending or planned action."""
+    return state.cells[cell].flags & (EMPTY | CLAIMED | PLANNED) == EMPTY
+
+
+@inline
 def is_blocked(state: State, player: int, order: Order, planned_cost: int) -> bool:
     """Whether this option would make the player-action illegal: its cell or its cost."""
     if order.kind == PRODUCE and planned_cost + cost(state, order) > uncommitted(state, player):
         return True
-    return claims_cell(order.kind) & (state.cells[order.target].flags & (CLAIMED | PLANNED) != 0)
+    return claims_cell(order.kind) & (not is_open(state, order.target))

@@ -3,7 +3,7 @@
 from microrts_env.engine.bits import select
 from microrts_env.engine.dice import below
 from microrts_env.engine.jit import Record, inline, routine
-from microrts_env.engine.options import cost, duration, is_blocked, is_option, wait_order
+from microrts_env.engine.options import cost, is_blocked, is_option, wait_order
 from microrts_env.engine.state import (
     CANCEL_BOTH,
     CANCEL_RANDOM,
@@ -12,15 +12,9 @@ from microrts_env.engine.state import (
     Order,
     State,
     entry_slot,
-    make_order,
     pending_entry,
 )
-from microrts_env.engine.units import claims_cell, release, toggle_idle
-
-
-@inline
-def pending_order(unit: Record) -> Order:
-    return make_order(unit.doing, unit.target, unit.detail)
+from microrts_env.engine.units import claims_cell, duration, pending_order, release, toggle_idle
 
 
 @inline
@@ -29,7 +23,7 @@ def begin_at(state: State, slot: int, order: Order, start: int) -> None:
     unit, head = state.units[slot], state.head
     due = max(start + duration(state, unit, order), head.time + 1)
     unit.doing, unit.target, unit.detail = order
-    unit.start, unit.due = start, due
+    unit.start = start
     state.cells[order.target].flags |= select(claims_cell(order.kind), CLAIMED, 0)
     state.players[unit.owner].committed += cost(state, order)
     toggle_idle(state, unit.owner, slot)
@@ -97,6 +91,6 @@ def _cancel(state: State, index: int, cycles: int) -> None:
     unit = state.units[slot]
     release(state, unit)
     unit.detail = cycles
-    unit.due = state.head.time + max(cycles, 1)
-    state.pending[index] = pending_entry(unit.due, slot)
-    state.head.next_due = min(state.head.next_due, unit.due)
+    due = state.head.time + max(cycles, 1)
+    state.pending[index] = pending_entry(due, slot)
+    state.head.next_due = min(state.head.next_due, due)

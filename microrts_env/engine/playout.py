@@ -6,12 +6,10 @@ from microrts_env.engine.jit import Record, inline
 from microrts_env.engine.options import (
     affordable_products,
     enemies_in_range,
-    enemy_shift,
     is_blocked,
-    product,
+    is_open,
     surroundings,
     wait_order,
-    work_directions,
     work_kind,
 )
 from microrts_env.engine.orders import begin
@@ -19,12 +17,14 @@ from microrts_env.engine.state import (
     ALL_DIRECTIONS,
     ATTACK,
     MOVE,
+    OWNED_SHIFT,
     PRODUCE,
     STANDARD_WAIT,
     WAIT,
     Order,
     State,
     make_order,
+    step_toward,
 )
 from microrts_env.engine.tick import jump
 from microrts_env.engine.units import idle_words, is_over
@@ -37,40 +37,35 @@ FAVOURED_WEIGHT = 5
 def draw_biased(state: State, unit: Record, player: int, planned_cost: int, rolled: int) -> Order:
     """Draw once from the unit's options, by their counts. A draw that is blocked is a wait."""
     abilities = state.types[unit.type]
-    around = surroundings(state, unit.cell)
-    empty = around & ALL_DIRECTIONS
-    work = work_directions(state, unit, around)
-    melee = around >> enemy_shift(unit) & abilities.can_melee
     shots = enemies_in_range(state, unit) if abilities.range > 1 else 0
-    products = affordable_products(state, unit)
+    around = surroundings(state, unit.cell)
+    empty, sensed = around & ALL_DIRECTIONS, around & unit.senses
+    moves, products = around & abilities.can_move, affordable_products(state, unit)
 
-    # The options lie end to end: the wait, moves, produces, work, attacks.
-    moves_end = 1 + count_bits(empty & abilities.can_move)
-    produces_end = moves_end + count_bits(empty) * products
-    work_end = produces_end + FAVOURED_WEIGHT * count_bits(work)
-    pick = digit_below(rolled, 0, work_end + FAVOURED_WEIGHT * (count_bits(melee) + shots))
+    # The options lie end to end: the wait, moves, produces, then the favoured ones.
+    moves_end = 1 + count_bits(moves)
+    produces_end = moves_end + count_bits(empty) * count_bits(products)
+    favoured = count_bits(sensed) + shots
+    pick = digit_below(rolled, 0, produces_end + FAVOURED_WEIGHT * favoured)
 
     if pick < moves_end:
-        target = unit.cell + state.steps[nth_bit(empty, pick - 1) & 3]
-        stays = (pick == 0) | is_blocked(state, player, make_order(MOVE, target, 0), 0)
-        kind, cycles = select(stays, WAIT, MOVE), select(stays, STANDARD_WAIT, 0)
-        return make_order(kind, select(stays, unit.cell, target), cycles)
+        # For a pick of 0 the target is the unit's own cell, which is not open.
+        target = unit.cell + step_toward(state, moves, pick)
+        goes = is_open(state, target)
+        kind, cycles = select(goes, MOVE, WAIT), select(goes, 0, STANDARD_WAIT)
+        return make_order(kind, select(goes, target, unit.cell), cycles)
     if pick < produces_end:
-        made = product(state, unit, digit_below(rolled, 2, products))
-        order = make_order(PRODUCE, _neighbour(state, unit, empty, rolled), made)
+        step = step_toward(state, empty, 1 + digit_below(rolled, 1, count_bits(empty)))
+        made = nth_bit(products, digit_below(rolled, 2, count_bits(products)))
+        order = make_order(PRODUCE, unit.cell + step, made)
         blocked = is_blocked(state, player, order, planned_cost)
         return wait_order(unit, STANDARD_WAIT) if blocked else order
-    if shots and pick >= work_end:
-        return make_order(ATTACK, state.scratch[digit_below(rolled, 1, shots)], 0)
-    works = pick < work_end
-    target = _neighbour(state, unit, select(works, work, melee), rolled)
-    return make_order(select(works, work_kind(unit), ATTACK), target, 0)
-
-
-@inline
-def _neighbour(state: State, unit: Record, directions: int, rolled: int) -> int:
-    choice = digit_below(rolled, 1, count_bits(directions))
-    return unit.cell + state.steps[nth_bit(directions, choice)]
+    pick = digit_below(rolled, 1, favoured)
+    if pick < shots:
+        return make_order(ATTACK, state.scratch[pick], 0)
+    bit = nth_bit(sensed, pick - shots)
+    kind = select(bit >= OWNED_SHIFT, ATTACK, work_kind(unit))
+    return make_order(kind, unit.cell + state.steps[bit & 3], 0)
 
 
 @inline
@@ -84,5 +79,8 @@ def play_biased(state: State, limit: int) -> None:
                     slot = word * 64 + lowest_bit(idle)
                     idle &= idle - 1
                     order = draw_biased(state, state.units[slot], player, 0, roll(state.dice))
-                    begin(state, slot, order)
+                    if order.kind <= MOVE:  # the same call, compiled apart for the common case
+                        begin(state, slot, order)
+                    else:
+                        begin(state, slot, order)
         jump(state, limit)

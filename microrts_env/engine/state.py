@@ -43,8 +43,7 @@ SETUP = record(
     type_count="i4",
     capacity="i4",  # slots for units: enough for a full board, so nothing ever has to grow
     row_reciprocal="i8",  # 2**32 / stride, rounded up
-    products_at="i4",  # where each part of the buffer starts, in words
-    cells_at="i4",
+    cells_at="i4",  # where each part of the buffer starts, in words
     idle_at="i4",
     pending_at="i4",
     scratch_at="i4",
@@ -63,8 +62,14 @@ HEAD = record(
     last_event="i4",  # the latest cycle in which an action completed
     unseen="i4",  # in a view under fog, 1 + the player who may have units out of sight
 )
-PLAYER = record(bank="i8", committed="i8", units="i8")
+PLAYER = record(
+    bank="i8",
+    committed="i8",
+    units="i8",
+    affordable="i8",  # a bit for each type whose cost the bank covers
+)
 UNIT_TYPE = record(
+    makes="i8",  # a bit for each type
     cost="i4",
     hp="i4",
     min_damage="i4",
@@ -81,12 +86,8 @@ UNIT_TYPE = record(
     can_harvest="u1",
     can_melee="u1",
     can_attack="u1",
-    product_count="i4",
     role="i4",  # which standard type has this one's name, or -1
-    padding="i4",
 )
-PRODUCT = record(type="i4", cost="i4")
-"""Each type has MAX_TYPES of these: what it makes, cheapest first, then unaffordable fillers."""
 CELL = record(flags="i4", slot="i4")
 UNIT = record(
     id="i8",
@@ -96,7 +97,7 @@ UNIT = record(
     target="i4",  # from here to `doing`: the pending action, as in Order
     detail="i4",
     start="i4",  # for a dead unit, the cycle of its death
-    due="i4",
+    senses="i4",  # the directions in `surroundings` that mean work or a melee attack
     doing="u1",
     type="u1",
     owner="i1",
@@ -104,7 +105,8 @@ UNIT = record(
 )
 
 STEPS_AT = words(SETUP)
-DICE_AT = STEPS_AT + 4
+TOWARD_AT = STEPS_AT + 4
+DICE_AT = TOWARD_AT + 16 * 8 // 4
 HEAD_AT = DICE_AT + 1
 PLAYERS_AT = HEAD_AT + words(HEAD)
 FIXED_WORDS = PLAYERS_AT + words(PLAYER, 2)
@@ -129,11 +131,11 @@ class State(NamedTuple):
     buffer: Span
     setup: Record
     steps: Span  # what to add to a cell to go up, right, down or left
+    toward: Span  # see `step_toward`
     dice: Span
     head: Record
     players: Span
     types: Span
-    products: Span
     cells: Span
     idle: Span  # a bit a slot, in words that alternate between the players
     pending: Span  # in order of issue; see `pending_entry`
@@ -148,11 +150,11 @@ def open_state(buffer: Span) -> State:
         buffer,
         setup,
         view(buffer, STEPS_AT, 4, np.int64),
+        view(buffer, TOWARD_AT, 16 * 8, np.int16),
         view(buffer, DICE_AT, 1, np.uint64),
         view(buffer, HEAD_AT, 1, HEAD)[0],
         view(buffer, PLAYERS_AT, 2, PLAYER),
         view(buffer, FIXED_WORDS, setup.type_count, UNIT_TYPE),
-        view(buffer, setup.products_at, setup.type_count * MAX_TYPES, PRODUCT),
         view(buffer, setup.cells_at, setup.idle_at - setup.cells_at, CELL),
         view(buffer, setup.idle_at, setup.pending_at - setup.idle_at, np.int64),
         view(buffer, setup.pending_at, setup.capacity, np.int64),
@@ -165,6 +167,11 @@ def open_state(buffer: Span) -> State:
 def pending_entry(due: int, slot: int) -> int:
     """Entries compare by their due cycle, which keeps the scan in each tick short."""
     return due << 32 | slot
+
+
+@inline
+def entry_due(entry: int) -> int:
+    return entry >> 32
 
 
 @inline
@@ -184,20 +191,23 @@ def position(state: State, cell: int) -> tuple[int, int]:
 
 
 @inline
+def step_toward(state: State, directions: int, number: int) -> int:
+    """The step in the first, second, third or fourth of a mask of directions; none for 0."""
+    return state.toward[8 * directions + number]
+
+
+@inline
 def direction_to(state: State, cell: int, neighbour: int) -> int:
     step = neighbour - cell
     return 0 if step < -1 else 1 if step == 1 else 2 if step > 1 else 3
 
 
-def blank_buffer(
-    walls: NDArray[np.bool_], types: NDArray[np.void], products: NDArray[np.void], conflicts: int
-) -> Buffer:
+def blank_buffer(walls: NDArray[np.bool_], types: NDArray[np.void], conflicts: int) -> Buffer:
     """A game with terrain and rules, and no units yet."""
     height, width = walls.shape
     stride, capacity = width + 2, width * height + MAX_DEAD + 1
     sizes = {
-        "products_at": words(UNIT_TYPE, len(types)),
-        "cells_at": words(PRODUCT, products.size),
+        "cells_at": words(UNIT_TYPE, len(types)),
         "idle_at": words(CELL, stride * (height + 2)),
         "pending_at": 2 * (capacity // 64 + 1),
         "scratch_at": capacity,
@@ -211,10 +221,11 @@ def blank_buffer(
     rules = {"conflicts": conflicts, "type_count": len(types)}
     for name, value in (ends | shape | rules | {"row_reciprocal": 2**32 // stride + 1}).items():
         setup[name] = value
-    buffer[STEPS_AT:DICE_AT] = -stride, 1, stride, -1
+    buffer[STEPS_AT:TOWARD_AT] = steps = -stride, 1, stride, -1
+    for mask, row in enumerate(buffer[TOWARD_AT:DICE_AT].view(np.int16).reshape(16, 8)):
+        row[1 : 1 + mask.bit_count()] = [steps[d] for d in range(4) if mask >> d & 1]
     head_of(buffer)["next_due"] = NEVER
-    buffer[FIXED_WORDS : ends["products_at"]].view(UNIT_TYPE)[:] = types
-    buffer[ends["products_at"] : ends["cells_at"]].view(PRODUCT)[:] = products.ravel()
+    buffer[FIXED_WORDS : ends["cells_at"]].view(UNIT_TYPE)[:] = types
     cells_of(buffer)["flags"][1:-1, 1:-1] = np.where(walls, WALL, EMPTY)
     return buffer
 

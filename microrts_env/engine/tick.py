@@ -16,6 +16,7 @@ from microrts_env.engine.state import (
     PRODUCE,
     STOCKPILE_SHIFT,
     State,
+    entry_due,
     entry_slot,
     pending_entry,
 )
@@ -26,7 +27,9 @@ from microrts_env.engine.units import (
     is_over,
     release,
     remove_unit,
+    set_bank,
     toggle_idle,
+    update_senses,
 )
 
 _ANY_STOCKPILE = 1 << STOCKPILE_SHIFT | 1 << STOCKPILE_SHIFT + 4
@@ -77,7 +80,7 @@ def _take_due(state: State) -> int:
         kept += not is_due
         earliest = min(earliest, select(is_due, never, entry))
     head.pending = kept
-    head.next_due = earliest >> 32
+    head.next_due = entry_due(earliest)
     return taken
 
 
@@ -116,16 +119,18 @@ def _carry_out(state: State, unit: Record) -> None:
             mine = state.units[there.slot]
             mine.resources -= abilities.harvest_amount
             unit.resources += abilities.harvest_amount
+            update_senses(state, unit)
             if mine.resources <= 0:
                 remove_unit(state, there.slot)
     elif unit.doing == PRODUCE:
         release(state, unit)
         if player.bank >= state.types[unit.detail].cost:
-            player.bank -= state.types[unit.detail].cost
+            set_bank(state, unit.owner, player.bank - state.types[unit.detail].cost)
             add_unit(state, unit.detail, unit.owner, cell)
     elif there.flags & _ANY_STOCKPILE:
-        player.bank += unit.resources
+        set_bank(state, unit.owner, player.bank + unit.resources)
         unit.resources = 0
+        update_senses(state, unit)
 
 
 @inline

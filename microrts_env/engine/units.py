@@ -1,18 +1,26 @@
 """The list of units: births, deaths, and who is idle."""
 
-from microrts_env.engine.bits import count_bits, lowest_bit
+from microrts_env.engine.bits import count_bits, lowest_bit, select
 from microrts_env.engine.jit import Record, inline, routine
 from microrts_env.engine.span import clear, cut
 from microrts_env.engine.state import (
+    ATTACK,
     CLAIMED,
     EMPTY,
+    HARVEST,
     IDLE,
+    MINE_SHIFT,
     MOVE,
     NOBODY,
+    OWNED_SHIFT,
     PRODUCE,
+    STOCKPILE_SHIFT,
     WAIT,
+    Order,
     State,
+    entry_due,
     entry_slot,
+    make_order,
     pending_entry,
 )
 
@@ -71,11 +79,49 @@ def claims_cell(kind: int) -> bool:
 
 
 @inline
+def pending_order(unit: Record) -> Order:
+    return make_order(unit.doing, unit.target, unit.detail)
+
+
+@inline
+def duration(state: State, unit: Record, order: Order) -> int:
+    abilities = state.types[unit.type]
+    if order.kind <= MOVE:
+        return select(order.kind == WAIT, order.detail, abilities.move_time)
+    if order.kind == PRODUCE:
+        return state.types[order.detail].produce_time
+    if order.kind == HARVEST:
+        return abilities.harvest_time
+    return abilities.attack_time if order.kind == ATTACK else abilities.move_time
+
+
+@inline
 def put_on_board(state: State, slot: int) -> None:
     unit = state.units[slot]
     cell = state.cells[unit.cell]
     cell.flags = state.types[unit.type].flags << 4 * max(unit.owner, 0)
     cell.slot = slot
+
+
+@inline
+def enemy_shift(owner: int) -> int:
+    return OWNED_SHIFT + 4 * (1 - owner)
+
+
+@inline
+def update_senses(state: State, unit: Record) -> None:
+    """After a change to what the unit carries."""
+    abilities, owner = state.types[unit.type], max(unit.owner, 0)
+    work_shift = STOCKPILE_SHIFT + 4 * owner if unit.resources > 0 else MINE_SHIFT
+    unit.senses = abilities.can_harvest << work_shift | abilities.can_melee << enemy_shift(owner)
+
+
+@routine
+def set_bank(state: State, player: int, bank: int) -> None:
+    affordable = 0
+    for index in range(len(state.types)):
+        affordable |= (state.types[index].cost <= bank) << index
+    state.players[player].bank, state.players[player].affordable = bank, affordable
 
 
 @routine
@@ -94,6 +140,7 @@ def add_unit(state: State, unit_type: int, owner: int, cell: int) -> int:
     unit.hp = state.types[unit_type].hp
     unit.doing = IDLE
     unit.alive = True
+    update_senses(state, unit)
     put_on_board(state, slot)
     if owner != NOBODY:
         state.players[owner].units += 1
@@ -115,6 +162,7 @@ def release(state: State, unit: Record) -> None:
 @routine
 def remove_unit(state: State, slot: int) -> None:
     unit = state.units[slot]
+    started = unit.start
     unit.alive, unit.start = False, state.head.time
     state.head.dead += 1
     state.cells[unit.cell].flags = EMPTY
@@ -123,7 +171,9 @@ def remove_unit(state: State, slot: int) -> None:
     state.players[unit.owner].units -= 1
     if unit.doing == IDLE:
         toggle_idle(state, unit.owner, slot)
-    elif unit.due > state.head.time or unit.doing == MOVE:
+    elif (
+        unit.doing == MOVE or started + duration(state, unit, pending_order(unit)) > state.head.time
+    ):
         # Any other action that is due in this very tick is still carried out.
         release(state, unit)
 
@@ -167,7 +217,7 @@ def drop_dead(state: State) -> None:
     for index in range(head.pending):
         slot = new_slot[entry_slot(state.pending[index])]
         if slot >= 0:
-            state.pending[kept] = pending_entry(state.units[slot].due, slot)
+            state.pending[kept] = pending_entry(entry_due(state.pending[index]), slot)
             kept += 1
     head.slots, head.dead, head.pending = living, 0, kept
     mark_board(state)

@@ -152,7 +152,7 @@ class Game:
             self._read(access.read_demands, slot_of[unit.id], access.DEMAND_ROW)
             for unit in self.idle_units(player)
         ]
-        bank, committed, _ = self._players[player].tolist()
+        bank, committed, *_ = self._players[player].tolist()
         return count_player_actions(demands, bank - committed)
 
     def evaluate(self, player: int, form: str = "paper") -> float:

@@ -50,14 +50,13 @@ def build_buffer(position: Position, rules: Rules, default_dice: int) -> engine.
     head = engine.head_of(buffer)
     head["time"] = head["last_event"] = time
     unseen = whole("unseen", position.unseen, 0, 2)
-    access.populate(buffer, rows, np.array(slots, np.int64), unseen)
+    access.populate(buffer, rows, np.array(slots, np.int64), board.banks, unseen)
     next_id = int(rows["id"].max(initial=-1)) + 1
     if position.next_id is not None:
         next_id = whole("the next id", position.next_id, next_id, MAX_ID + MAX_ID // 2)
     head["next_id"] = next_id
     head["older_yields"] = whole("older_yields", position.older_yields, 0, 1)
     head["last_order"] = rows["start"].max(initial=0)
-    engine.players_of(buffer)["bank"] = board.banks
     dice = default_dice if position.dice is None else position.dice
     buffer.view(np.uint64)[engine.DICE_AT] = whole("the dice", dice, 0, 2**64 - 1)
     return buffer

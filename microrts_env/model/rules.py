@@ -181,17 +181,14 @@ class Rules:
         return action.kind, action.direction, made
 
     @functools.cached_property
-    def _tables(self) -> tuple[NDArray[np.void], NDArray[np.void], int]:
-        """The types, the products and the policy as the engine takes them."""
+    def _tables(self) -> tuple[NDArray[np.void], int]:
+        """The types and the policy as the engine takes them."""
         types = np.zeros(len(self.unit_types), engine.UNIT_TYPE)
-        products = np.zeros((len(types), engine.MAX_TYPES), engine.PRODUCT)
-        products["cost"] = engine.NEVER
         for index, row in enumerate(self.unit_types):
             for field, value in _engine_fields(row).items():
                 types[field][index] = value
-            made = sorted((self.unit_type(name).cost, self._index(name)) for name in row.produces)
-            products[index, : len(made)] = [(made_type, cost) for cost, made_type in made]
-        return types, products, 1 + CONFLICT_POLICIES.index(self.conflicts)
+            types["makes"][index] = sum(1 << self._index(name) for name in row.produces)
+        return types, 1 + CONFLICT_POLICIES.index(self.conflicts)
 
 
 def _engine_fields(row: UnitType) -> dict[str, int]:
@@ -207,7 +204,6 @@ def _engine_fields(row: UnitType) -> dict[str, int]:
         "can_harvest": engine.ALL_DIRECTIONS * row.can_harvest,
         "can_melee": engine.ALL_DIRECTIONS * (reach == 1),
         "can_attack": row.can_attack,
-        "product_count": len(row.produces),
         "role": roles.index(row.name.casefold()) if row.name.casefold() in roles else -1,
     }
 
