@@ -1,5 +1,7 @@
 """Players for microRTS: scripted bots, bandit planners and learned policies."""
 
+from agents.arena.match import MatchResult, play
+from agents.policy import PolicyAgent
 from agents.registry import make, names
 from agents.search.analysis import Analysis
 from agents.search.planner import Planner
@@ -17,3 +19,25 @@ from agents.search.planners import (
     TwoPhaseMCTS,
 )
 from microrts_env import Agent
+
+__all__ = [
+    "LSI",
+    "MLPSMC",
+    "MLPSMCTS",
+    "UCB1FPUMCTS",
+    "UCB1MCTS",
+    "Agent",
+    "Analysis",
+    "GreedyMC",
+    "GreedyMCTS",
+    "MatchResult",
+    "NaiveMC",
+    "NaiveMCTS",
+    "Planner",
+    "PolicyAgent",
+    "TwoPhaseMC",
+    "TwoPhaseMCTS",
+    "make",
+    "names",
+    "play",
+]

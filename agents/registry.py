@@ -7,9 +7,11 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+from agents import policy
 from agents.search import planners
 from agents.search.planner import Planner
 from microrts_env import Agent, Bot
+from microrts_env.bots.agent import checked_agent, reset_agent
 from microrts_env.bots.memory import BOT_NAMES
 from microrts_env.model.checks import instance, show, unknown
 
@@ -32,7 +34,7 @@ _WORDS = {"true": True, "false": False, "none": None}
 
 def names() -> list[str]:
     """Every name that `make` knows."""
-    return [*BOT_NAMES, *PLANNERS]
+    return [*BOT_NAMES, *PLANNERS, "policy"]
 
 
 def make(spec: str, /, **options: Any) -> Agent:
@@ -46,10 +48,11 @@ def make(spec: str, /, **options: Any) -> Agent:
             raise ValueError(unknown("agent", name, names()) + "; or module:callable")
         return _make_own(_import(own[1], own[2]), _parse_options(own[3] or "") | options, spec)
     options = _parse_options(text) | options
-    if name in BOT_NAMES:
-        for option in options.keys() - {"seed"}:
-            raise ValueError(unknown(f"option of {name}", option, ["seed"]))
-        return Bot(name, **options)
+    if name not in PLANNERS:
+        valid = ["seed"] if name in BOT_NAMES else [*policy.OPTIONS, "seed"]
+        for option in sorted(options.keys() - valid):
+            raise ValueError(unknown(f"option of {name}", option, valid))
+        return Bot(name, **options) if name in BOT_NAMES else policy.PolicyAgent.load(**options)
     evaluation = options.get("evaluation")
     if isinstance(evaluation, str) and (own := _CALLABLE.fullmatch(evaluation)):
         options["evaluation"] = _import(own[1], own[2])
@@ -57,13 +60,7 @@ def make(spec: str, /, **options: Any) -> Agent:
 
 
 def as_agent(agent: Agent | str) -> Agent:
-    return make(agent) if isinstance(agent, str) else _checked(agent, show(agent))
-
-
-def _checked(agent: Any, origin: str) -> Agent:
-    if isinstance(agent, type) or not isinstance(agent, Agent):
-        raise TypeError(f"{origin} is no agent: an agent is an object with act and reset methods")
-    return agent
+    return make(agent) if isinstance(agent, str) else checked_agent(agent, show(agent))
 
 
 def _make_own(factory: Callable[..., Any], options: dict[str, Any], spec: str) -> Agent:
@@ -73,9 +70,9 @@ def _make_own(factory: Callable[..., Any], options: dict[str, Any], spec: str) -
         inspect.signature(factory).bind(**options)
     except TypeError as error:
         raise ValueError(f"{spec}: {error}") from None
-    agent = _checked(factory(**options), f"what {spec} returns")
+    agent = checked_agent(factory(**options), f"what {spec} returns")
     if seed is not None:
-        agent.reset(seed=seed)
+        reset_agent(agent, seed)
     return agent
 
 

@@ -2,15 +2,43 @@
 
 from microrts_env import formats, render
 from microrts_env.bots.agent import Agent, Bot
+from microrts_env.encoding.encoding import Encoding, RejectedOrderError
+from microrts_env.envs.registration import register as _register
+from microrts_env.envs.zoo import env, parallel_env
 from microrts_env.formats.bundled import map_names
 from microrts_env.formats.files import FormatError
 from microrts_env.formats.traces import Trace
-from microrts_env.model import ports
+from microrts_env.model import ports as _ports
 from microrts_env.model.action import Action, ActionKind, Direction
 from microrts_env.model.branching import TooTangledError
 from microrts_env.model.game import Game
+from microrts_env.model.generator import MapGenerator
 from microrts_env.model.map import Map
 from microrts_env.model.rules import Rules, UnitType
 from microrts_env.model.unit import Placement, Unit
 
-ports.formats, ports.render = formats, render
+__all__ = [
+    "Action",
+    "ActionKind",
+    "Agent",
+    "Bot",
+    "Direction",
+    "Encoding",
+    "FormatError",
+    "Game",
+    "Map",
+    "MapGenerator",
+    "Placement",
+    "RejectedOrderError",
+    "Rules",
+    "TooTangledError",
+    "Trace",
+    "Unit",
+    "UnitType",
+    "env",
+    "map_names",
+    "parallel_env",
+]
+
+_ports.formats, _ports.render = formats, render
+_register()

@@ -7,9 +7,13 @@ from microrts_env.engine.jit import inline
 
 
 @inline
-def in_first_phase(sampler: Sampler) -> bool:
+def enter_phase(sampler: Sampler) -> None:
+    """Before each iteration."""
     policy, run = sampler.policy, sampler.run
-    return run.spent + 1 <= policy.first_count + policy.first_share * run.total
+    first = run.spent + 1 <= policy.first_count + policy.first_share * run.total
+    run.epsilon_0 = policy.first_epsilon_0 if first else policy.epsilon_0
+    run.epsilon_l = max(policy.first_epsilon_l if first else policy.epsilon_l, run.noise)
+    run.epsilon_g = policy.first_epsilon_g if first else policy.epsilon_g
 
 
 @inline
@@ -21,13 +25,11 @@ def _explores(sampler: Sampler, bandit: Bandit, epsilon: float) -> bool:
 
 @inline
 def propose_naive(sampler: Sampler, bandit: Bandit) -> int:
-    policy, first = sampler.policy, in_first_phase(sampler)
-    if _explores(sampler, bandit, policy.first_epsilon_0 if first else policy.epsilon_0):
-        epsilon_l = policy.first_epsilon_l if first else policy.epsilon_l
-        return draw_from_marginals(sampler, bandit, max(epsilon_l, sampler.run.noise))
+    run = sampler.run
+    if _explores(sampler, bandit, run.epsilon_0):
+        return draw_from_marginals(sampler, bandit, run.epsilon_l)
     heap = heap_of(sampler.arena, bandit)
-    epsilon_g = policy.first_epsilon_g if first else policy.epsilon_g
-    if epsilon_g > 0 and uniform(sampler.dice) < epsilon_g:
+    if run.epsilon_g > 0 and uniform(sampler.dice) < run.epsilon_g:
         return heap[below(sampler.dice, len(heap))].item
     return heap[0].item
 

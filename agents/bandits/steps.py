@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from agents.bandits.arms import admit
 from agents.bandits.draws import DEAD_END, DRAWN
 from agents.bandits.memory import NONE, choices_of, open_bandit, open_sampler
+from agents.bandits.naive import enter_phase
 from agents.bandits.policy import learn, propose
 from microrts_env.engine.jit import kernel
 from microrts_env.engine.span import copy, cut, span
@@ -21,6 +22,7 @@ def ask(buffer: Buffer, arena: Buffer, noise: float, choices: Choices) -> int:
     sampler = open_sampler(span(buffer), span(arena))
     bandit = open_bandit(sampler.arena, BANDIT_AT)
     sampler.run.noise = noise
+    enter_phase(sampler)
     arm = propose(sampler, bandit)
     if arm == DRAWN:
         copy(span(choices), cut(sampler.choices, 0, len(choices)))

@@ -54,14 +54,14 @@ def _pooled(rankings: Sequence[Sequence[ArmTotals]]) -> list[ArmTotals]:
 
 def chosen_arm(trees: Sequence[Tree]) -> ArmTotals:
     """Each tree's most visited macro-arm; of several, the one with the best mean over all trees."""
-    if len(trees) == 1:
-        return trees[0].root_bandit().best()
     candidates = {tree.root_bandit().best().choices: None for tree in trees}
     pooled = _pooled([[tree.look_up(choices) for choices in candidates] for tree in trees])
     return max(pooled, key=lambda arm: arm.total / arm.visits)
 
 
 def chosen_orders(game: Game, trees: Sequence[Tree]) -> dict[int, Action]:
+    if len(trees) == 1:
+        return game._orders_from(trees[0].best_rows())
     return game._orders_from(trees[0].value_rows()[list(chosen_arm(trees).choices)])
 
 

@@ -16,10 +16,12 @@ from agents.bandits.memory import (
     NONE,
     Sampler,
     arm_at,
+    choices_of,
     heap_of,
     open_bandit,
     open_sampler,
 )
+from agents.bandits.naive import enter_phase
 from agents.bandits.policy import learn, propose
 from agents.search.nodes import NODE_WORDS, add_node, load_node, node_at, play_arm, tag_order
 from microrts_env.bots.memory import open_bot, start_bot
@@ -30,6 +32,7 @@ from microrts_env.engine.evaluation import evaluate
 from microrts_env.engine.jit import Record, inline, kernel, parallel_kernel
 from microrts_env.engine.options import MAX_ADJACENT_OPTIONS, ORDER
 from microrts_env.engine.playout import play_biased
+from microrts_env.engine.snapshot import copy_game
 from microrts_env.engine.span import Span, copy, span, view, words
 from microrts_env.engine.state import NEVER, Buffer, State, open_state, record
 from microrts_env.engine.tick import run_to_decision
@@ -72,6 +75,21 @@ def _open_search(buffer: Span) -> Search:
     return Search(view(buffer, 0, 1, SEARCH)[0], path, options)
 
 
+@kernel
+def plant(
+    source: Buffer, game: Buffer, searching: Buffer, sampling: Buffer, player: int, seed: int
+) -> None:
+    """Start afresh from `source`, with dice of the search's own: it must not foresee the game's."""
+    copy_game(span(game), open_state(span(source)))
+    state, head = open_state(span(game)), _open_search(span(searching)).head
+    sampler = open_sampler(span(sampling), span(sampling))
+    state.dice[0] = seed
+    sampler.dice[0] = roll(state.dice)
+    head.player, head.root_time, head.root, head.nodes = player, state.head.time, NONE, 0
+    run = sampler.run
+    run.spent, run.finished, run.full, run.used = 0, False, False, NONE + 1
+
+
 @parallel_kernel
 def iterate(
     game: Buffer,
@@ -79,18 +97,21 @@ def iterate(
     sampling: Buffer,
     arena: Buffer,
     count: int,
+    total: int,
     bots: Buffer | None,
     plans: Buffer | None,
 ) -> bool:
-    """Run up to `count` iterations; False if not even the root fits in the arena.
+    """Run up to `count` iterations of a budget of `total`; False if not even the root fits in the arena.
 
     If Python evaluates, stop after one playout, for `finish_iteration`. The game is scratch space.
     """
     state, search = open_state(span(game)), _open_search(span(searching))
     sampler = open_sampler(span(sampling), span(arena))
+    sampler.run.total = total
     for _ in range(count):
         if sampler.run.finished:
             break
+        enter_phase(sampler)
         if not _descend(state, search, sampler):
             return False
         limit = state.head.time + search.head.lookahead
@@ -194,10 +215,22 @@ def describe_values(game: Buffer, arena: Buffer, root: int, rows: Rows) -> None:
     state, bandit = open_state(span(game)), open_bandit(span(arena), root + NODE_WORDS)
     for index in range(len(bandit.variables)):
         variable = bandit.variables[index]
-        cell = state.units[variable.tag].cell
         for value in range(variable.first, variable.first + variable.count):
-            order = tag_order(bandit.values[value].tag)
-            order_to_row(state, variable.tag, cell, order, span(rows)[value])
+            order_to_row(
+                state, variable.tag, tag_order(bandit.values[value].tag), span(rows)[value]
+            )
+
+
+@kernel
+def describe_best(game: Buffer, searching: Buffer, arena: Buffer, rows: Rows) -> int:
+    """Write the orders of the root's recommended macro-arm, and return how many there are."""
+    state, root = open_state(span(game)), _open_search(span(searching)).head.root
+    bandit = open_bandit(span(arena), root + NODE_WORDS)
+    choices = choices_of(span(arena), bandit, bandit.head.best)
+    for index in range(len(choices)):
+        order = tag_order(bandit.values[choices[index]].tag)
+        order_to_row(state, bandit.variables[index].tag, order, span(rows)[index])
+    return len(choices)
 
 
 @kernel

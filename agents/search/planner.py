@@ -57,7 +57,7 @@ class Planner:
     def _drop_memory(self) -> None:
         self._trees: list[Tree] = []
         self._trees_fit: object = None
-        self._crew = Crew()
+        self._crew, self._stop = Crew(), threading.Event()
         self._root: tuple[Game, int] | None = None
         self._is_pondering = False
 
@@ -98,7 +98,7 @@ class Planner:
         """How many cycles' budgets are due. Nothing can be foreseen across anyone's orders."""
         paid = self._paid_until if self._paid_until <= game.time else 0
         self._paid_until = game.time
-        return max(game.time - max(paid, int(game._head["last_order"][0])), 1)
+        return max(game.time - max(paid, game._status.last_order), 1)
 
     def _ponder(self, game: Game, player: int) -> None:
         if game._is_deciding(1 - player):
@@ -122,7 +122,8 @@ class Planner:
                 tree.plant(game, player, int(self._random.random_raw()) >> 1)
         else:
             game = root[0]
-        stop, count = threading.Event(), len(self._working)
+        stop, count = self._stop, len(self._working)
+        stop.clear()
         shares = [(playouts + index) // count for index in range(count)]
         tasks = [
             functools.partial(tree.grow, share, begun + seconds, stop)

@@ -52,17 +52,12 @@ class Tree:
         if policy != RANDOM_BIASED:
             bots, plans = bot_buffer(game.width, game.height), plan_buffer(cells)
             self._scripts = np.stack([bots, bots]), np.stack([plans, plans])
+        self._total = 0
         self._iterate(0)  # compiles, before any clock is started
 
     def plant(self, game: Game, player: int, dice: int) -> None:
-        """Start afresh. The search has dice of its own, so it cannot foresee the game's."""
         self._root = game
-        access.write_copy(game._buffer, self._game)
-        self._game[engine.DICE_AT], self._sampling[memory.DICE_AT] = dice, ~dice
-        head, run = self._head, self._run
-        head["player"], head["root_time"] = player, game.time
-        head["root"] = head["nodes"] = run["spent"] = run["finished"] = run["full"] = 0
-        run["used"] = 1
+        loop.plant(game._buffer, self._game, self._searching, self._sampling, player, dice)
 
     @property
     def playouts(self) -> int:
@@ -83,8 +78,8 @@ class Tree:
     def grow(self, playouts: int, deadline: float, stop: threading.Event) -> None:
         """Run until either limit is reached, but at least once. Slicing never changes a result."""
         run, first = self._run, self.playouts
-        run["total"] = last = min(first + playouts, MAX_PLAYOUTS)
-        work = (self._settings.lookahead + 10) * self._root._slot_count
+        self._total = last = min(first + playouts, MAX_PLAYOUTS)
+        work = (self._settings.lookahead + 10) * self._root._status.slots
         is_timed = deadline < math.inf
         size = 1 if is_timed or self._scripts[0] is not None else 1 + _FIRST_SLICE_WORK // work
         begun = now = time.perf_counter()
@@ -97,7 +92,7 @@ class Tree:
             size = 1 + int(min(rate * min(_SLICE_SECONDS, (deadline - now) / 3), size * _GROWTH))
             if is_timed and self._needs_total:
                 expected = (self.playouts - first) * (deadline - begun) / max(now - begun, 1e-7)
-                run["total"] = min(last, first + int(expected))
+                self._total = min(last, first + int(expected))
 
     def _run_slice(self, count: int) -> None:
         evaluation = self._settings.evaluation
@@ -113,7 +108,7 @@ class Tree:
 
     def _iterate(self, count: int) -> None:
         arrays = self._game, self._searching, self._sampling, self._arena
-        if not loop.iterate(*arrays, count, *self._scripts):
+        if not loop.iterate(*arrays, count, self._total, *self._scripts):
             raise ValueError(f"memory={self._settings.memory} MB cannot hold even this position")
 
     def root_bandit(self) -> BanditReader:
@@ -124,6 +119,10 @@ class Tree:
         wanted, root = np.array(choices, np.int32), int(self._head["root"])
         at = loop.find_arm(self._sampling, self._arena, root, wanted)
         return ArmTotals(choices, 0, 0.0) if at == memory.NONE else self.root_bandit().arm(at)
+
+    def best_rows(self) -> access.Rows:
+        rows = np.empty(self._root._status.slots, access.ACTION_ROW)
+        return rows[: loop.describe_best(self._root._buffer, self._searching, self._arena, rows)]
 
     def value_rows(self) -> access.Rows:
         """The order behind each value of the root."""

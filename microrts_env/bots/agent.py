@@ -1,6 +1,7 @@
 """The bots as agents."""
 
-from typing import Protocol, runtime_checkable
+import inspect
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -30,6 +31,22 @@ class Agent(Protocol):
 
     def reset(self, seed: int | None = None) -> None:
         """Forget the game so far."""
+
+
+def checked_agent(agent: Any, origin: str) -> Agent:
+    if isinstance(agent, type) or not isinstance(agent, Agent):
+        raise TypeError(f"{origin} is no agent: an agent is an object with act and reset methods")
+    return agent
+
+
+def reset_agent(agent: Agent, seed: int) -> None:
+    """A user's `reset` need not take a seed."""
+    try:
+        inspect.signature(agent.reset).bind(seed=seed)
+    except TypeError:
+        agent.reset()
+    else:
+        agent.reset(seed=seed)
 
 
 def bot_kind(name: str, rules: Rules | None = None) -> int:
@@ -64,7 +81,7 @@ class Bot:
         if game.done:
             return {}
         kind = self._prepare(game, player)
-        room = game._slot_count
+        room = game._status.slots
         rows = np.empty(room, ACTION_ROW)
         count = turn.act(
             game._buffer, self._memories[player], kind, player, plan_buffer(room), rows
@@ -97,12 +114,10 @@ def play_compiled(game: Game, bots: tuple[Bot, Bot], until: int) -> None:
     memories = np.stack([bot._memories[player] for player, bot in enumerate(bots)])
     cells = game.width * game.height
     plans = np.empty((2, len(plan_buffer(cells))), np.int64)
-    try:
-        while game.time < until and not game.done:
-            limit = min(until, game.time + max(1, _CELL_CYCLES_A_CALL // cells))
-            turn.play_game(game._buffer, memories, kinds, plans, limit)
-            kinds = -1, -1
-    finally:
+    for bot in bots:
+        bot.reset()
+    while game.time < until and not game.done:
+        limit = min(until, game.time + max(1, _CELL_CYCLES_A_CALL // cells))
         game._changed()
-        for bot in bots:
-            bot.reset()
+        turn.play_game(game._buffer, memories, kinds, plans, limit)
+        kinds = -1, -1

@@ -7,7 +7,16 @@ completed and no unit is idle, because `catch_up` has the same effect as the ski
 from microrts_env.bots.memory import WORKER_RUSH, Bot
 from microrts_env.bots.paths import enemy_flag, nearest, stockpile_flag
 from microrts_env.engine.jit import Record, inline, routine
-from microrts_env.engine.state import EMPTY, IDLE, MINE, OCCUPIED, State, cell_at, position
+from microrts_env.engine.state import (
+    EMPTY,
+    IDLE,
+    MINE,
+    OCCUPIED,
+    State,
+    cell_at,
+    is_on_map,
+    position,
+)
 
 # Workers get their jobs anew in every turn, so HUNT and GATHER look for their target only when
 # the worker is idle. A soldier's CHASE has to remember its target, whose death ends the job.
@@ -187,7 +196,7 @@ def _find_site(state: State, cell: int, taken: int) -> int:
             for along in range(-radius, radius + 1):
                 x = centre_x + (across if side & 1 else along)
                 y = centre_y + (along if side & 1 else across)
-                if 0 <= x < width and 0 <= y < height:
+                if is_on_map(state, x, y):
                     site = cell_at(state, x, y)
                     if state.cells[site].flags & EMPTY and site != taken:
                         return site

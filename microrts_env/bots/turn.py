@@ -9,7 +9,7 @@ from microrts_env.bots.memory import (
     start_bot,
 )
 from microrts_env.bots.rush import plan_rush
-from microrts_env.engine.access import Rows, order_to_row
+from microrts_env.engine.access import Rows, plan_to_rows
 from microrts_env.engine.dice import below, roll
 from microrts_env.engine.jit import inline, kernel, routine
 from microrts_env.engine.options import list_options, read_order, wait_order
@@ -96,11 +96,7 @@ def act(buffer: Buffer, memory: Buffer, kind: int, player: int, work: Buffer, or
     if kind >= 0:
         start_bot(state, bot, kind)
     take_turn(state, bot, player, plan)
-    for index in range(plan.tally.count):
-        stored = plan.orders[index]
-        cell = state.units[stored.slot].cell
-        order_to_row(state, stored.slot, cell, read_order(stored), span(orders)[index])
-    return plan.tally.count
+    return plan_to_rows(state, plan, span(orders))
 
 
 @kernel

@@ -1,5 +1,7 @@
 """The entry points by which Python reads and advances one game. Rows are lists of int64."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,9 +10,10 @@ from microrts_env.engine.fog import make_view, mark_seen, presume_hidden_units
 from microrts_env.engine.jit import Record, inline, kernel
 from microrts_env.engine.options import cost, is_blocked, list_options, read_order
 from microrts_env.engine.orders import begin_at, issue
+from microrts_env.engine.plan import Plan
 from microrts_env.engine.playout import play_biased
 from microrts_env.engine.snapshot import copy_game, restore_snapshot, save_snapshot
-from microrts_env.engine.span import span
+from microrts_env.engine.span import Span, span
 from microrts_env.engine.state import (
     ATTACK,
     IDLE,
@@ -18,6 +21,7 @@ from microrts_env.engine.state import (
     Buffer,
     Order,
     State,
+    aim_at,
     cell_at,
     direction_to,
     entry_slot,
@@ -39,7 +43,7 @@ from microrts_env.engine.units import (
 Rows = NDArray[np.void]
 
 _ACTION_FIELDS = {"kind": "i8", "first": "i8", "second": "i8"}
-ACTION_ROW = record(slot="i8", **_ACTION_FIELDS)
+ACTION_ROW = record(slot="i8", id="i8", **_ACTION_FIELDS)
 """An action as users spell it: a wait's length; a direction, and a type to make; or x and y."""
 UNIT_ROW = record(
     slot="i8", id="i8", type="i8", owner="i8", x="i8", y="i8", hp="i8", resources="i8", start="i8",
@@ -55,19 +59,26 @@ def order_from_row(state: State, slot: int, row: Record) -> Order:
         return make_order(WAIT, cell, row.first)
     if row.kind != ATTACK:
         return make_order(row.kind, cell + state.steps[row.first], row.second)
-    on_map = 0 <= row.first < state.setup.width and 0 <= row.second < state.setup.height
-    return make_order(ATTACK, cell_at(state, row.first, row.second) if on_map else 0, 0)
+    return make_order(ATTACK, aim_at(state, row.first, row.second), 0)
 
 
 @inline
-def order_to_row(state: State, slot: int, cell: int, order: Order, row: Record) -> None:
-    row.slot, row.kind = slot, order.kind
+def order_to_row(state: State, slot: int, order: Order, row: Record) -> None:
+    unit = state.units[slot]
+    row.slot, row.id, row.kind = slot, unit.id, order.kind
     if order.kind == WAIT:
         row.first, row.second = order.detail, 0
     elif order.kind == ATTACK:
         row.first, row.second = position(state, order.target)
     else:
-        row.first, row.second = direction_to(state, cell, order.target), order.detail
+        row.first, row.second = direction_to(state, unit.cell, order.target), order.detail
+
+
+@inline
+def plan_to_rows(state: State, plan: Plan, rows: Span) -> int:
+    for index in range(plan.tally.count):
+        order_to_row(state, plan.orders[index].slot, read_order(plan.orders[index]), rows[index])
+    return plan.tally.count
 
 
 @kernel
@@ -105,7 +116,7 @@ def read_units(buffer: Buffer, units: Rows, pending_slots: Buffer) -> tuple[int,
             row.hp, row.resources, row.start = unit.hp, unit.resources, unit.start
             row.slot, row.kind = slot, IDLE
             if unit.doing != IDLE:
-                order_to_row(state, slot, unit.cell, pending_order(unit), row)
+                order_to_row(state, slot, pending_order(unit), row)
     for index in range(state.head.pending):
         slot = entry_slot(state.pending[index])
         if state.units[slot].alive:
@@ -118,11 +129,10 @@ def read_units(buffer: Buffer, units: Rows, pending_slots: Buffer) -> tuple[int,
 def read_options(buffer: Buffer, slot: int, work: Rows, actions: Rows) -> int:
     """Write out a unit's options, and return their count."""
     state, options = open_state(span(buffer)), span(work)
-    unit = state.units[slot]
     count = list_options(state, slot, options)
     for index in range(count):
         order = read_order(options[index])
-        order_to_row(state, slot, unit.cell, order, span(actions)[index])
+        order_to_row(state, slot, order, span(actions)[index])
     return count
 
 
@@ -194,6 +204,33 @@ def write_seen(buffer: Buffer, player: int, seen: NDArray[np.uint8]) -> None:
     mark_seen(open_state(span(buffer)), player, span(seen))
 
 
+class Status(NamedTuple):
+    time: int
+    banks: tuple[int, int]
+    committed: tuple[int, int]
+    units: tuple[int, int]
+    deciding: tuple[bool, bool]
+    slots: int
+    next_id: int
+    last_order: int
+    older_yields: int
+    unseen: int
+
+
 @kernel
-def is_deciding(buffer: Buffer, player: int) -> bool:
-    return has_idle(open_state(span(buffer)), player)
+def read_status(buffer: Buffer) -> tuple[Any, ...]:
+    """The fields of a Status. A plain tuple is much quicker to hand to Python."""
+    state = open_state(span(buffer))
+    head, first, second = state.head, state.players[0], state.players[1]
+    return (
+        head.time,
+        (first.bank, second.bank),
+        (first.committed, second.committed),
+        (first.units, second.units),
+        (has_idle(state, 0), has_idle(state, 1)),
+        head.slots,
+        head.next_id,
+        head.last_order,
+        head.older_yields,
+        head.unseen,
+    )

@@ -184,6 +184,26 @@ def _clear(typing_context: Any, target: Any) -> Any:
     return types.void(target), generate
 
 
+def _fill(typing_context: Any, target: Any, value: Any) -> Any:
+    """`fill(target, value)`: set every element, eight at a time."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        (data, count), lanes = _parts(builder, args[0]), 8
+        vector = ir.Constant(ir.VectorType(args[1].type, lanes), ir.Undefined)
+        for lane in range(lanes):
+            vector = builder.insert_element(vector, args[1], _INDEX(lane))
+        vectors = builder.bitcast(data, vector.type.as_pointer())
+        whole = builder.udiv(count, _INDEX(lanes))
+        with cgutils.for_range(builder, whole) as loop:
+            builder.store(vector, builder.gep(vectors, [loop.index]), align=1)
+        with cgutils.for_range(builder, count, start=builder.mul(whole, _INDEX(lanes))) as loop:
+            builder.store(args[1], _element(context, builder, target, args[0], loop.index))
+        return context.get_dummy_value()
+
+    return types.void(target, target.dtype), generate
+
+
+fill: Any = intrinsic(_fill)
 span: Any = intrinsic(_span)
 view: Any = intrinsic(_view)
 cut: Any = intrinsic(_cut)

@@ -49,6 +49,7 @@ SETUP = record(
     scratch_at="i4",
     units_at="i4",
     size="i4",
+    walls="i4",
 )
 HEAD = record(
     next_id="i8",
@@ -185,6 +186,17 @@ def cell_at(state: State, x: int, y: int) -> int:
 
 
 @inline
+def is_on_map(state: State, x: int, y: int) -> bool:
+    return 0 <= x < state.setup.width and 0 <= y < state.setup.height
+
+
+@inline
+def aim_at(state: State, x: int, y: int) -> int:
+    """The cell at any coordinates: one of the border if they are off the map."""
+    return cell_at(state, x, y) if is_on_map(state, x, y) else 0
+
+
+@inline
 def position(state: State, cell: int) -> tuple[int, int]:
     row = cell * state.setup.row_reciprocal >> 32
     return cell - row * state.setup.stride - 1, row - 1
@@ -218,7 +230,7 @@ def blank_buffer(walls: NDArray[np.bool_], types: NDArray[np.void], conflicts: i
     buffer = np.zeros(ends["size"], np.int64)
     setup = buffer[:STEPS_AT].view(SETUP)
     shape = {"width": width, "height": height, "stride": stride, "capacity": capacity}
-    rules = {"conflicts": conflicts, "type_count": len(types)}
+    rules = {"conflicts": conflicts, "type_count": len(types), "walls": walls.sum()}
     for name, value in (ends | shape | rules | {"row_reciprocal": 2**32 // stride + 1}).items():
         setup[name] = value
     buffer[STEPS_AT:TOWARD_AT] = steps = -stride, 1, stride, -1
@@ -235,15 +247,7 @@ def head_of(buffer: Buffer) -> NDArray[np.void]:
     return buffer[HEAD_AT:PLAYERS_AT].view(HEAD)
 
 
-def players_of(buffer: Buffer) -> NDArray[np.void]:
-    return buffer[PLAYERS_AT:FIXED_WORDS].view(PLAYER)
-
-
 def cells_of(buffer: Buffer) -> NDArray[np.void]:
     """The grid with its border, indexed `[y + 1, x + 1]`."""
     setup = buffer[:STEPS_AT].view(SETUP)[0]
     return buffer[setup["cells_at"] : setup["idle_at"]].view(CELL).reshape(-1, setup["stride"])
-
-
-def units_of(buffer: Buffer) -> NDArray[np.void]:
-    return buffer[buffer[:STEPS_AT].view(SETUP)["units_at"][0] :].view(UNIT)

@@ -1,19 +1,15 @@
 """The reference's traces: recorded games."""
 
-import io
-import zipfile
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from microrts_env.formats.actions import ACTION_TAG, read_action
+from microrts_env.formats.archives import unzip
 from microrts_env.formats.boards import BOARD_TAG, read_board
 from microrts_env.formats.document import Node, parse
 from microrts_env.formats.files import (
-    FormatError,
     PathLike,
-    check_size,
     decode,
     failure,
     read_bytes,
@@ -50,7 +46,12 @@ class Trace:
         """Read a trace's XML, bare or alone in a zip."""
         data = read_bytes(path, MAX_TRACE_BYTES)
         if data.startswith(b"PK"):
-            data = _unzip(data, str(path))
+            members = unzip(data, str(path), MAX_TRACE_BYTES)
+            if len(members) != 1:
+                raise failure(
+                    str(path), "", f"the zip must hold one trace, not {len(members)} files"
+                )
+            (data,) = members.values()
         root = parse(decode(data, str(path)), str(path))
         if root.tag != TRACE_TAG:
             raise root.error(f"expected <{TRACE_TAG}>, not {show(root.tag or 'JSON')}")
@@ -84,28 +85,6 @@ class Trace:
             }
             for unit_id, action in entry.orders:
                 game.issue(units[unit_id].owner, {units[unit_id].id: action})
-
-
-def _unzip(data: bytes, source: str) -> bytes:
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            members = [
-                member
-                for member in archive.infolist()
-                if not member.is_dir() and not member.filename.startswith("__MACOSX/")
-            ]
-            if len(members) != 1:
-                raise failure(source, "", f"the zip must hold one trace, not {len(members)} files")
-            check_size(f"{source}, unzipped", members[0].file_size, MAX_TRACE_BYTES)
-            if members[0].compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                # The other methods unpack without bound, whatever size the zip declares.
-                raise failure(source, "", "the zip must use the usual compression, deflate")
-            with archive.open(members[0]) as file:
-                return file.read(members[0].file_size + 1)
-    except FormatError:
-        raise
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError) as error:
-        raise failure(source, "", f"bad zip: {error}") from None
 
 
 def _read_entry(node: Node, rules: Rules, earliest: int) -> TraceEntry:

@@ -46,7 +46,7 @@ class Game:
     `map` is a bundled map's name, a path or a `Map`. `seed` matters only under random rules.
     """
 
-    __slots__ = ("_buffer", "_head", "_listed", "_map", "_players", "_rules")
+    __slots__ = ("_buffer", "_known", "_listed", "_map", "_rules")
 
     def __init__(self, map: MapLike, rules: RulesLike = None, seed: int | None = None) -> None:
         rules = as_rules(rules)
@@ -55,7 +55,7 @@ class Game:
 
     def _attach(self, buffer: engine.Buffer, board: Map, rules: Rules) -> None:
         self._buffer, self._map, self._rules = buffer, board, rules
-        self._head, self._players = engine.head_of(buffer), engine.players_of(buffer)
+        self._known: access.Status | None = None
         self._listed: _Listing | None = None
 
     @classmethod
@@ -66,7 +66,7 @@ class Game:
         return game
 
     def _changed(self) -> None:
-        self._listed = None
+        self._known = self._listed = None
 
     @property
     def rules(self) -> Rules:
@@ -87,22 +87,21 @@ class Game:
 
     @property
     def time(self) -> int:
-        return int(self._head["time"][0])
+        return self._status.time
 
     @property
     def banks(self) -> tuple[int, int]:
-        first, second = self._players["bank"].tolist()
-        return first, second
+        return self._status.banks
 
     @property
     def done(self) -> bool:
         """Whether a player has no units left."""
-        return 0 in self._players["units"].tolist()
+        return 0 in self._status.units
 
     @property
     def winner(self) -> int | None:
         """0 or 1; None for a draw and while the game goes on."""
-        first, second = self._players["units"].tolist()
+        first, second = self._status.units
         return None if (first > 0) == (second > 0) else int(second > 0)
 
     @property
@@ -143,7 +142,7 @@ class Game:
         if listing.by_slot[listing.slot_of[unit_id]].owner == engine.NOBODY:
             return []
         rows = self._read(access.read_options, listing.slot_of[unit_id], access.ACTION_ROW)
-        return [action_from_row(*row[1:], self._rules._names) for row in rows]
+        return [action_from_row(*row, self._rules._names) for _, _, *row in rows]
 
     def branching_factor(self, player: int) -> int:
         """The exact number of legal player-actions. Raises `TooTangledError` rather than hang."""
@@ -152,8 +151,7 @@ class Game:
             self._read(access.read_demands, slot_of[unit.id], access.DEMAND_ROW)
             for unit in self.idle_units(player)
         ]
-        bank, committed, *_ = self._players[player].tolist()
-        return count_player_actions(demands, bank - committed)
+        return count_player_actions(demands, self.banks[player] - self._status.committed[player])
 
     def evaluate(self, player: int, form: str = "paper") -> float:
         """The player's share of all material, from -1 to 1, in the `paper` or `reference` form."""
@@ -172,7 +170,7 @@ class Game:
         limit = self.time + whole("cycles", cycles, 0, MAX_DURATION)
         values = np.empty(whole("count", count, 0, MAX_PLAYOUTS))
         buffer, snapshot = self.clone(seed_word(seed))._buffer, np.empty_like(self._buffer)
-        batch = 1 + 10**7 // (1 + cycles * self._slot_count)  # short calls let Ctrl-C through
+        batch = 1 + 10**7 // (1 + cycles * self._status.slots)  # short calls let Ctrl-C through
         for start in range(0, count, batch):
             part = values[start : start + batch]
             access.sample_playouts(buffer, snapshot, player, form_index, limit, part)
@@ -187,7 +185,7 @@ class Game:
         player = player_index(player)
         if len(rows := self._order_rows(orders)):
             access.issue_rows(self._buffer, player, rows)
-            self._listed = None
+            self._changed()
 
     def tick(self) -> None:
         """Run one cycle."""
@@ -205,7 +203,7 @@ class Game:
         if seed is not None:
             buffer.view(np.uint64)[engine.DICE_AT] = seed_word(seed)
         twin = Game._over(buffer, self._map, self._rules)
-        twin._listed = self._listed
+        twin._known, twin._listed = self._known, self._listed
         return twin
 
     def visible(self, player: int) -> NDArray[np.bool_]:
@@ -268,33 +266,40 @@ class Game:
         units = [Placement(u.type, u.owner, u.x, u.y, u.hp, u.resources, u.id) for u in self.units]
         board = Map(self.width, self.height, tuple(units), self._map.walls, self.banks)
         pending = [Pending(u.id, u.started or 0, u.action) for u in self.pending if u.action]
-        next_id, older_yields, unseen = self._head[["next_id", "older_yields", "unseen"]][
-            0
-        ].tolist()
+        status = self._status
         dice = int(self._buffer.view(np.uint64)[engine.DICE_AT])
-        return Position(board, self.time, tuple(pending), next_id, dice, older_yields, unseen)
+        rest = status.next_id, dice, status.older_yields, status.unseen
+        return Position(board, status.time, tuple(pending), *rest)
 
     def _run(self, until: int) -> None:
         if self.time >= MAX_CYCLE:
             raise ValueError(f"a game cannot run past cycle {MAX_CYCLE}")
         access.tick_then_run(self._buffer, until)
-        self._listed = None
+        self._changed()
 
     def _skip_to_event(self, until: int) -> None:
         """Run to the next cycle in which an action completes, or to `until`, idle units or not."""
         access.skip_to_event(self._buffer, until)
-        self._listed = None
+        self._changed()
+
+    def _shown_to(self, player: int, fog: bool) -> "Game":
+        """A copy for an agent, which then can neither change the game nor foresee its dice."""
+        return (
+            self.view(player) if fog else self.clone(self.time if self._rules.is_random else None)
+        )
 
     def _is_deciding(self, player: int) -> bool:
-        return access.is_deciding(self._buffer, player)
+        return self._status.deciding[player]
 
     @property
-    def _slot_count(self) -> int:
-        return int(self._head["slots"][0])
+    def _status(self) -> access.Status:
+        if self._known is None:
+            self._known = access.Status._make(access.read_status(self._buffer))
+        return self._known
 
     def _listing(self) -> _Listing:
         if self._listed is None:
-            slots = self._slot_count
+            slots = self._status.slots
             rows, pending = np.empty(slots, access.UNIT_ROW), np.empty(slots, np.int64)
             count, busy = access.read_units(self._buffer, rows, pending)
             names = self._rules._names
@@ -324,15 +329,15 @@ class Game:
             slot = self._listing().slot_of.get(_unit_id(unit_id))
             row = self._rules._action_row(instance(f"the order for unit {unit_id}", action, Action))
             if slot is not None:
-                rows.append((slot, *row))
-            elif unit_id >= self._head["next_id"][0] and not self._head["unseen"][0]:
+                rows.append((slot, unit_id, *row))
+            elif unit_id >= self._status.next_id and not self._status.unseen:
                 raise ValueError(f"no unit of this game has ever had the id {unit_id}")
         return np.array(rows, access.ACTION_ROW)
 
     def _orders_from(self, rows: access.Rows) -> dict[int, Action]:
         """The inverse of `_order_rows`."""
-        ids, names = engine.units_of(self._buffer)["id"], self._rules._names
-        return {int(ids[slot]): action_from_row(*row, names) for slot, *row in rows.tolist()}
+        names = self._rules._names
+        return {unit_id: action_from_row(*row, names) for _, unit_id, *row in rows.tolist()}
 
 
 def _form_index(form: str) -> int:

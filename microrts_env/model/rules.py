@@ -133,7 +133,7 @@ class Rules:
         """Write the reference's XML or JSON, by the file's suffix."""
         ports.formats.save_rules(self, path)
 
-    @property
+    @functools.cached_property
     def is_random(self) -> bool:
         """Whether the same orders can lead to different states."""
         spread = any(row.can_attack and row.min_damage < row.max_damage for row in self.unit_types)

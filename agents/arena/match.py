@@ -1,0 +1,142 @@
+"""Games between two agents."""
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.registry import as_agent
+from microrts_env import Action, Agent, Bot, Game
+from microrts_env.bots.agent import play_compiled, reset_agent
+from microrts_env.envs.options import playable
+from microrts_env.model.checks import MAX_CYCLE, flag, seed_word, whole
+from microrts_env.model.map import MapLike, as_map
+from microrts_env.model.rules import RulesLike, as_rules
+
+MAX_GAMES = 10**7
+Orders = dict[int, Action]
+Observer = Callable[[Game, list[Orders]], None]
+"""Is shown each state in which anyone is consulted, with both players' orders."""
+
+
+class GameResult(NamedTuple):
+    seat: int
+    """Of the first agent."""
+    winner: int | None
+    """A seat, or None for a draw."""
+    cycles: int
+    timed_out: bool
+    seconds: tuple[float, float]
+    """Spent thinking, by seat; 0 when two built-in bots play in compiled code."""
+
+
+class Tally(NamedTuple):
+    wins: int
+    draws: int
+    losses: int
+    time_limit_draws: int
+    """Those of the draws that reached the cycle limit."""
+
+
+@dataclass(frozen=True)
+class MatchResult:
+    """From the first agent's side."""
+
+    games: tuple[GameResult, ...]
+
+    def tally(self, seat: int | None = None) -> Tally:
+        games = [game for game in self.games if seat in (game.seat, None)]
+        wins = sum(game.winner == game.seat for game in games)
+        draws = sum(game.winner is None for game in games)
+        return Tally(wins, draws, len(games) - wins - draws, sum(g.timed_out for g in games))
+
+    @property
+    def wins(self) -> int:
+        return self.tally().wins
+
+    @property
+    def draws(self) -> int:
+        return self.tally().draws
+
+    @property
+    def losses(self) -> int:
+        return self.tally().losses
+
+
+def play_game(
+    game: Game,
+    players: tuple[Agent, Agent],
+    max_cycles: int,
+    fog: bool,
+    observer: Observer | None = None,
+) -> tuple[float, float]:
+    """Play on to the end or the limit. Return the seconds that each seat took."""
+    first, second = players
+    if type(first) is Bot and type(second) is Bot and not fog and observer is None:
+        play_compiled(game, (first, second), max_cycles)
+        return 0.0, 0.0
+    seconds = [0.0, 0.0]
+    while not game.done and game.time < max_cycles:
+        orders: list[Orders] = [{}, {}]
+        for seat, agent in enumerate(players):
+            if game._is_deciding(seat) or getattr(agent, "watches", False):
+                shown, begun = game._shown_to(seat, fog), time.perf_counter()
+                orders[seat] = agent.act(shown, seat)
+                seconds[seat] += time.perf_counter() - begun
+        if observer is not None:
+            observer(game, orders)
+        for seat in (0, 1):
+            game.issue(seat, orders[seat])
+        is_waited_on = game._is_deciding(0) or game._is_deciding(1)
+        game._skip_to_event(game.time + 1 if is_waited_on else max_cycles)
+    return seconds[0], seconds[1]
+
+
+def play_games(
+    first: Agent | str,
+    second: Agent | str,
+    map: MapLike,
+    games: int,
+    rules: RulesLike,
+    seed: int | None,
+    max_cycles: int,
+    fog: bool,
+) -> Iterator[tuple[GameResult, Game]]:
+    """Each game's result and last state, as it ends."""
+    games, fog = whole("games", games, 1, MAX_GAMES), flag("fog", fog)
+    max_cycles, rules = whole("max_cycles", max_cycles, 1, MAX_CYCLE), as_rules(rules)
+    start, pair, root = (
+        playable(as_map(map, rules), rules),
+        (as_agent(first), as_agent(second)),
+        seed_word(seed),
+    )
+    for number in range(games):
+        seat = number % 2
+        players = (pair[seat], pair[1 - seat])
+        *agent_seeds, game_seed = np.random.SeedSequence([root, number]).generate_state(3).tolist()
+        for agent, agent_seed in zip(players, agent_seeds, strict=True):
+            reset_agent(agent, agent_seed)
+        game = start.clone(game_seed)
+        seconds = play_game(game, players, max_cycles, fog)
+        yield GameResult(seat, game.winner, game.time, not game.done, seconds), game
+
+
+def play(
+    first: Agent | str,
+    second: Agent | str,
+    map: MapLike = "8x8-1base",
+    games: int = 1,
+    *,
+    rules: RulesLike = None,
+    seed: int | None = None,
+    max_cycles: int = 3000,
+    fog: bool = False,
+) -> MatchResult:
+    """Play a match. The first agent takes seat 0 in the first game, and then they alternate.
+
+    Before each game both agents are reset, with seeds that follow from `seed`.
+    """
+    played = play_games(first, second, map, games, rules, seed, max_cycles, fog)
+    return MatchResult(tuple(result for result, _ in played))

@@ -1,0 +1,98 @@
+"""Learned policies as agents."""
+
+import copy
+import functools
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from microrts_env import Action, Encoding, Game
+from microrts_env.encoding.network import Network
+from microrts_env.formats.files import as_path
+from microrts_env.model.checks import flag, instance, seed_word, show
+
+SHIPPED = Path(__file__).with_name("policies") / "ppo-8x8.npz"
+OPTIONS = {
+    "path": "a file from microrts_env.sb3.save_policy (default: the 8x8 policy that comes with the package)",
+    "deterministic": "take the likeliest action instead of sampling as in training (default: false)",
+    "unpickle": "the file is from Stable-Baselines3's model.save, and may run code (default: false)",
+}
+
+
+class PolicyAgent:
+    """Plays a Stable-Baselines3 model, or a function from `(observation, mask)` to an action.
+
+    A model knows its encoding. For a function, pass the `encoding` of the env that it is for.
+    """
+
+    def __init__(
+        self,
+        policy: Any,
+        encoding: Encoding | None = None,
+        *,
+        deterministic: bool = False,
+        seed: int | None = None,
+    ) -> None:
+        self._choose: Callable[..., Any]
+        if isinstance(policy, Network):
+            self._choose, carried = policy, policy.encoding
+        elif hasattr(policy, "predict") and hasattr(policy, "action_space"):
+            from microrts_env.sb3.models import predict
+
+            self._choose = functools.partial(predict, policy)
+            carried = getattr(policy.action_space, "encoding", None)
+        elif callable(policy):
+            self._choose, carried = functools.partial(_call, policy), None
+        else:
+            raise TypeError(
+                f"a policy is a Stable-Baselines3 model or a function, not {show(policy)}"
+            )
+        if encoding is None and carried is None:
+            raise ValueError("this policy does not know its layout: pass encoding=env.encoding")
+        self.encoding = instance("encoding", encoding or carried, Encoding)
+        self.deterministic = flag("deterministic", deterministic)
+        self._first_word = seed_word(seed)
+        self.reset()
+
+    @classmethod
+    def load(
+        cls,
+        path: str | os.PathLike[str] = SHIPPED,
+        *,
+        deterministic: bool = False,
+        unpickle: bool = False,
+        seed: int | None = None,
+    ) -> "PolicyAgent":
+        """Without a path, the policy that comes with the package."""
+        if flag("unpickle", unpickle):
+            from microrts_env.sb3.models import unpickle_model
+
+            return cls(unpickle_model(path), deterministic=deterministic, seed=seed)
+        return cls(Network.load(as_path(path)), deterministic=deterministic, seed=seed)
+
+    def reset(self, seed: int | None = None) -> None:
+        """Be as new, with this seed or else the last one given."""
+        if seed is not None:
+            self._first_word = seed_word(seed)
+        self._random = np.random.default_rng(self._first_word)
+
+    def act(self, game: Game, player: int) -> dict[int, Action]:
+        self.encoding._check_fit(game)
+        if game.done or not game.idle_units(player):
+            return {}
+        observation, mask = self.encoding.observe(game, player)
+        action = self._choose(observation, mask, None if self.deterministic else self._random)
+        return self.encoding.to_orders(game, player, action)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "PolicyAgent":
+        """Copies share the policy, so the games of a vector env follow a model as it learns."""
+        twin = copy.copy(self)
+        twin._random = copy.deepcopy(self._random)
+        return twin
+
+
+def _call(policy: Callable[..., Any], observation: Any, mask: Any, random: object) -> Any:
+    return policy(observation, mask)

@@ -1,0 +1,31 @@
+"""MicroRTS-Py's observations and masks, for a whole batch."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from microrts_env.encoding.gridnet import write_one_hots
+from microrts_env.encoding.legacy import write_option_mask
+from microrts_env.encoding.observing import as_known
+from microrts_env.encoding.spec import open_spec, viewpoint
+from microrts_env.engine.jit import kernel
+from microrts_env.engine.span import cut, span
+from microrts_env.engine.state import Buffer
+from microrts_env.envs.tables import batch_head, open_table
+
+
+@kernel
+def write_rows(
+    settings: Buffer, encoding: Buffer, memory: Buffer, out: NDArray[np.int32], are_masks: bool
+) -> None:
+    batch, spec = batch_head(span(settings)), open_spec(span(encoding))
+    size = spec.head.actors * (spec.head.choices if are_masks else spec.head.features)
+    for index in range(len(memory)):
+        table = open_table(batch, spec, span(memory), index)
+        for player in range(2):
+            if table.seats[player].row >= 0:
+                row = cut(span(out), table.seats[player].row * size, size)
+                known = as_known(table.state, spec, player, table.desk)
+                if are_masks:
+                    write_option_mask(known, spec, player, table.desk.options, row)
+                else:
+                    write_one_hots(known, spec, viewpoint(spec, player), table.desk.seen, row)

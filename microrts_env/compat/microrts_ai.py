@@ -1,0 +1,44 @@
+"""MicroRTS-Py's names for opponents, for `ai2s`."""
+
+_BUILT_IN = {
+    "passiveAI": "passive",
+    "randomAI": "random",
+    "randomBiasedAI": "random-biased",
+    "workerRushAI": "worker-rush",
+    "lightRushAI": "light-rush",
+    "heavyRushAI": "heavy-rush",
+    "rangedRushAI": "ranged-rush",
+    "POWorkerRush": "worker-rush",
+    "POLightRush": "light-rush",
+    "POHeavyRush": "heavy-rush",
+    "PORangedRush": "ranged-rush",
+    # About what the Java search does in its 100 ms, and repeatable.
+    "naiveMCTSAI": "naive-mcts:playouts=1000,epsilon_l=0.3,evaluation=reference",
+}
+__all__ = [*_BUILT_IN, "ALL_AIS"]
+
+
+class _Named:
+    def __init__(self, name: str, spec: str) -> None:
+        self.__name__, self.spec = name, spec  # scripts label their opponents by `__name__`
+
+    def __repr__(self) -> str:
+        return f"microrts_ai.{self.__name__}"
+
+
+_ALL = {name: _Named(name, spec) for name, spec in _BUILT_IN.items()}
+ALL_AIS = list(_ALL.values())
+
+
+def __getattr__(name: str) -> _Named:
+    if name in _ALL:
+        return _ALL[name]
+    raise AttributeError(
+        f"microrts_ai.{name} is not built in. These are: {', '.join(_BUILT_IN)}. Any object with "
+        "act(game, player) and reset(seed) can be an opponent too: put it in ai2s, as in "
+        "ai2s=[agents.make('naive-mcts', playouts=500)]"
+    )
+
+
+def __dir__() -> list[str]:
+    return __all__

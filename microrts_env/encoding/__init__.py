@@ -1,0 +1,1 @@
+"""Games as arrays: observations, masks, actions and rewards."""

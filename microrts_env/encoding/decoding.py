@@ -1,0 +1,87 @@
+"""From a learner's action to a legal player-action, with a count of what had to be dropped."""
+
+from microrts_env.encoding.gridnet import order_of_parts
+from microrts_env.encoding.observing import Desk, actor_of, as_known
+from microrts_env.encoding.spec import GRIDNET, Spec, order_of, viewpoint
+from microrts_env.engine.jit import Record, inline, routine
+from microrts_env.engine.options import cost, is_option, uncommitted, wait_order
+from microrts_env.engine.plan import Plan, add_order, fits, seal_plan, start_plan
+from microrts_env.engine.span import Span, cut
+from microrts_env.engine.state import CLAIMED, PLANNED, PRODUCE, WAIT, Order, State, record
+from microrts_env.engine.units import next_idle
+
+FAULTS = ("illegal", "clashed", "overspent", "ignored")
+ILLEGAL, CLASHED, OVERSPENT, IGNORED = range(4)
+_FINE = -1
+FAULT_FIELDS = dict.fromkeys((*FAULTS, "rejected", "first_fault", "first_actor"), "i8")
+REPORT = record(**FAULT_FIELDS)
+
+
+@routine
+def decode(
+    state: State, spec: Spec, player: int, desk: Desk, action: Span, plan: Plan, report: Record
+) -> None:
+    """Older units go first. An order that is dropped becomes a wait. `report` starts as zeros."""
+    known, eye = as_known(state, spec, player, desk), viewpoint(spec, player)
+    parts, given = spec.head.parts, 0
+    start_plan(plan, player)
+    slot, rank = next_idle(known, player, -1), 0
+    while slot >= 0:
+        unit = known.units[slot]
+        order = wait_order(unit, 1)  # a unit without a row gets one in the next cycle
+        if rank < spec.head.actors:
+            actor = actor_of(known, spec, eye, slot, rank)
+            if spec.head.layout == GRIDNET:
+                order = order_of_parts(
+                    known, spec, eye, unit.cell, cut(action, actor * parts, parts)
+                )
+            else:
+                order = order_of(known, spec, eye, unit.cell, action[actor])
+            given += order.kind != WAIT
+            fault = _fault(known, plan, unit, order)
+            if fault != _FINE:
+                _note(report, fault, actor)
+                order = wait_order(unit, spec.head.wait)
+        add_order(known, plan, slot, order)
+        slot, rank = next_idle(known, player, slot), rank + 1
+    seal_plan(known, plan)
+    if spec.head.fog:
+        adopt_plan(state, known, plan)
+
+    ignored = -given
+    for actor in range(spec.head.actors):
+        ignored += action[actor * parts] != WAIT
+    if ignored and not report.rejected:
+        report.first_fault = IGNORED
+    report.ignored = ignored
+    report.rejected += ignored
+
+
+@inline
+def adopt_plan(state: State, known: State, plan: Plan) -> None:
+    """Carry a plan that was made in a view over to the game, whose slots differ."""
+    for index in range(plan.tally.count):
+        plan.orders[index].slot = state.cells[known.units[plan.orders[index].slot].cell].slot
+
+
+@inline
+def _fault(state: State, plan: Plan, unit: Record, order: Order) -> int:
+    if not is_option(state, unit, order):
+        return ILLEGAL
+    if fits(state, plan, order):
+        return _FINE
+    flags = state.cells[order.target].flags
+    too_dear = order.kind == PRODUCE and cost(state, order) > uncommitted(state, unit.owner)
+    if too_dear or flags & CLAIMED:
+        return ILLEGAL
+    return CLASHED if flags & PLANNED else OVERSPENT
+
+
+@inline
+def _note(report: Record, fault: int, actor: int) -> None:
+    if not report.rejected:
+        report.first_fault, report.first_actor = fault, actor
+    report.rejected += 1
+    report.illegal += fault == ILLEGAL
+    report.clashed += fault == CLASHED
+    report.overspent += fault == OVERSPENT

@@ -1,0 +1,307 @@
+"""How a game is shown to a learner, and how its actions are read."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from microrts_env.encoding import features, gridnet, kernels
+from microrts_env.encoding.decoding import CLASHED, IGNORED, ILLEGAL, OVERSPENT, REPORT
+from microrts_env.encoding.observing import MAX_REACH, desk_words
+from microrts_env.encoding.spaces import MaskedMultiDiscrete
+from microrts_env.encoding.spec import CHOICE, KINDS, LAYOUTS, SPEC
+from microrts_env.engine.access import ACTION_ROW, Rows
+from microrts_env.engine.plan import plan_buffer
+from microrts_env.engine.state import ATTACK, DELIVER, HARVEST, MOVE, PRODUCE, WAIT, Buffer
+from microrts_env.model.action import Action, Direction, target_of
+from microrts_env.model.checks import (
+    MAX_DURATION,
+    MAX_SIDE,
+    flag,
+    instance,
+    one_of,
+    player_index,
+    show,
+    whole,
+)
+from microrts_env.model.game import Game
+from microrts_env.model.rules import Rules, as_rules
+from microrts_env.model.unit import Unit
+
+Observation = NDArray[np.float32]
+Mask = NDArray[np.int8]
+Choice = tuple[int, int, int, int]
+
+_LARGEST = 2.0**48
+_UNBOUNDED = ("hp", "resources", "time_left", "x", "y", *features.GLOBAL_FEATURES)
+_REASONS = {
+    ILLEGAL: "the mask does not allow it",
+    CLASHED: "an older unit of the same player picked the same cell",
+    OVERSPENT: "the bank does not cover it after the orders of older units",
+}
+
+
+class RejectedOrderError(ValueError):
+    """In strict mode, an order that would have been dropped."""
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """A layout with its options. Each env has one, and a learned policy carries it along.
+
+    `width` and `height` are those of the largest map that fits; the `units` layout ignores them.
+    """
+
+    width: int
+    height: int
+    layout: str = "grid"
+    rules: Rules = field(default_factory=Rules.standard)
+    fog: bool = False
+    mirror: bool = False
+    wait: int = 10
+    max_units: int = 64
+
+    def __post_init__(self) -> None:
+        checked = {
+            "width": whole("width", self.width, 1, MAX_SIDE),
+            "height": whole("height", self.height, 1, MAX_SIDE),
+            "layout": one_of("layout", self.layout, LAYOUTS),
+            "rules": as_rules(self.rules),
+            "fog": flag("fog", self.fog),
+            "mirror": flag("mirror", self.mirror),
+            "wait": whole("wait", self.wait, 1, MAX_DURATION),
+            "max_units": whole("max_units", self.max_units, 1, MAX_SIDE**2),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        whole("the longest attack range in an env", self._reach, 1, MAX_REACH)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    @functools.cached_property
+    def feature_names(self) -> tuple[str, ...]:
+        """The planes or columns of an observation."""
+        if self.layout == "gridnet":
+            return gridnet.plane_names(self.rules._names, self.fog)
+        own = features.GRID_FEATURES if self.layout == "grid" else features.TABLE_FEATURES
+        types = (f"type_{name}" for name in self.rules._names)
+        return (*features.UNIT_FEATURES, *types, *own, *features.GLOBAL_FEATURES)
+
+    @property
+    def choices(self) -> tuple[Action, ...]:
+        """What each choice means in the grid and units layouts, for a unit at (0, 0)."""
+        directions = {(d.dx, d.dy): d for d in Direction}
+        return tuple(
+            Action.wait(self.wait) if kind == WAIT
+            else Action.attack(dx, dy) if kind == ATTACK
+            else Action(kind, directions[dx, dy], self.rules._names[made] if kind == PRODUCE else None)  # type: ignore[arg-type]
+            for kind, dx, dy, made in self._choices
+        )  # fmt: skip
+
+    def observation_space(self) -> spaces.Box:
+        low, high = np.zeros((2, len(self.feature_names)), np.float32)
+        for index, name in enumerate(self.feature_names):
+            is_offset = name.startswith("target_")
+            low[index] = -MAX_SIDE * is_offset
+            high[index] = MAX_SIDE if is_offset else _LARGEST if name in _UNBOUNDED else 1
+        along = (-1, 1, 1) if self.layout == "grid" else (-1,)
+        bounds = (np.broadcast_to(end.reshape(along), self._shape).copy() for end in (low, high))
+        return spaces.Box(*bounds, dtype=np.float32)  # type: ignore[misc]
+
+    def action_space(self) -> MaskedMultiDiscrete:
+        space = MaskedMultiDiscrete(np.tile(self._part_sizes, self._actors))
+        space.encoding = self
+        return space
+
+    def observe(self, game: Game, player: int) -> tuple[Observation, Mask]:
+        """The observation and the flat action mask."""
+        arguments = self._arguments(game, player)
+        observation, mask = np.empty(self._shape, np.float32), np.empty(self._mask_size, np.int8)
+        kernels.observe_game(*arguments, observation, mask)
+        return observation, mask
+
+    def to_orders(
+        self, game: Game, player: int, action: Any, strict: bool = False
+    ) -> dict[int, Action]:
+        """The orders that an env would issue for this action."""
+        arguments, checked = self._arguments(game, player), self._checked_actions(action, ())
+        room = game._status.slots
+        rows, report = np.empty(room, ACTION_ROW), np.zeros(1, REPORT)
+        count = kernels.decode_action(*arguments, checked, plan_buffer(room), report, rows)
+        if strict and report["rejected"][0]:
+            raise RejectedOrderError(self._explain(game, player, checked, report[0]))
+        return game._orders_from(rows[:count])
+
+    def to_action(self, game: Game, player: int, orders: Mapping[int, Action]) -> NDArray[np.int64]:
+        """The action that gives these orders. A unit left out waits, and every wait lasts `wait`."""
+        self._check_fit(game)
+        game._order_rows(orders)
+        action = np.zeros((self._actors, len(self._part_sizes)), np.int64)
+        for actor, unit in self._idle_actors(game, player).items():
+            if unit.id in orders:
+                action[actor] = self._parts(unit, orders[unit.id], self._turn(player))
+        return action.ravel()
+
+    def _parts(self, unit: Unit, action: Action, turn: int) -> list[int]:
+        x, y = target_of(action, unit.x, unit.y)
+        dx, dy = (x - unit.x) * turn, (y - unit.y) * turn
+        made = self.rules._index(action.unit_type) if action.unit_type else 0
+        if (choice := (int(action.kind), dx, dy, made)) not in self._choices:
+            raise ValueError(f"no action stands for the order '{action}' of unit {unit.id}")
+        if self.layout != "gridnet":
+            return [self._choices[choice]]
+        parts = [int(action.kind)] + [0] * (gridnet.PARTS - 1)
+        parts[gridnet.PRODUCT_PART] = made
+        if action.direction is not None:
+            parts[action.kind] = action.direction ^ (1 - turn)
+        elif action.kind == ATTACK:
+            parts[gridnet.ATTACK_PART] = (
+                (dy + self._reach) * (2 * self._reach + 1) + dx + self._reach
+            )
+        return parts
+
+    def _turn(self, player: int) -> int:
+        return -1 if self.mirror and player == 1 else 1
+
+    def _idle_actors(self, game: Game, player: int) -> dict[int, Unit]:
+        idle = game.idle_units(player)
+        if self.layout == "units":
+            return dict(enumerate(idle[: self.max_units]))
+        if self._turn(player) > 0:
+            return {unit.y * self.width + unit.x: unit for unit in idle}
+        return {(game.height - 1 - u.y) * self.width + game.width - 1 - u.x: u for u in idle}
+
+    def _explain(self, game: Game, player: int, action: Buffer, report: Any) -> str:
+        idle, parts = self._idle_actors(game, player), action.reshape(self._actors, -1)
+        if report["first_fault"] == IGNORED:
+            actor = next(a for a in np.flatnonzero(parts[:, 0]).tolist() if a not in idle)
+            y, x = divmod(actor, self.width)
+            place = f"row {actor}" if self.layout == "units" else f"cell ({x}, {y}) of its view"
+            return f"player {player} gave an order for {place}, where it has no idle unit"
+        unit, chosen = idle[report["first_actor"]], parts[report["first_actor"]].tolist()
+        what = chosen if self.layout == "gridnet" else f"{chosen[0]} ({self.choices[chosen[0]]})"
+        who = f"{unit.type} {unit.id} at ({unit.x}, {unit.y})"
+        return (
+            f"player {player}'s {who} cannot take choice {what}: {_REASONS[report['first_fault']]}"
+        )
+
+    def _check_fit(self, game: Game) -> None:
+        instance("game", game, Game)
+        if self.layout != "units" and (game.width > self.width or game.height > self.height):
+            raise ValueError(
+                f"the map is {game.width}x{game.height}, but the policy or encoding is for maps "
+                f"up to {self.width}x{self.height}"
+            )
+        if game.rules is not self.rules and _outline(game.rules) != _outline(self.rules):
+            raise ValueError(
+                "the game's unit types, their products or their ranges are not those that the "
+                "policy or encoding is for"
+            )
+
+    def _arguments(self, game: Game, player: int) -> tuple[Buffer, Buffer, int, Buffer]:
+        self._check_fit(game)
+        desk = np.empty(desk_words(game.width, game.height, len(game._buffer), self.fog), np.int64)
+        return game._buffer, self._spec, player_index(player), desk
+
+    def _checked_actions(self, actions: Any, batch: tuple[int, ...]) -> Buffer:
+        """As contiguous int64, every value in range."""
+        try:
+            array = np.asarray(actions)
+        except (TypeError, ValueError, RuntimeError) as error:
+            raise ValueError(f"the action is no array of numbers: {error}") from None
+        if array.dtype.kind not in "iuf":
+            raise TypeError(f"an action must hold whole numbers, not {show(actions)}")
+        if (
+            array.shape[: len(batch)] != batch
+            or array.shape[len(batch) :] not in self._action_shapes
+        ):
+            expected = (*batch, *self._action_shapes[0])
+            raise ValueError(f"the action must have shape {expected}, not {array.shape}")
+        if (
+            array.dtype.kind == "f"
+            and (odd := ~(np.abs(array) < 1e9) | (array != array.round())).any()
+        ):
+            raise ValueError(f"an action must hold whole numbers, not {array[odd][0]}")
+        checked = np.require(array, np.int64, ["C", "A", "W"])
+        at = kernels.first_out_of_range(checked, self._part_sizes)
+        if at >= 0:
+            index = tuple(map(int, np.unravel_index(at, array.shape)))
+            limit = self._part_sizes[at % len(self._part_sizes)] - 1
+            raise ValueError(
+                f"the action holds {array[index]} at {list(index)}; its range is 0 to {limit}"
+            )
+        return checked.reshape(-1)
+
+    @functools.cached_property
+    def _action_shapes(self) -> list[tuple[int, ...]]:
+        parts = (gridnet.PARTS,) * (self.layout == "gridnet")
+        flat = [(self._actors * len(self._part_sizes),), (self._actors, *parts)]
+        return flat + [(self.height, self.width, *parts)] * (self.layout != "units")
+
+    @property
+    def _reach(self) -> int:
+        return max([1, *(row.attack_range for row in self.rules.unit_types if row.can_attack)])
+
+    @functools.cached_property
+    def _actors(self) -> int:
+        return self.max_units if self.layout == "units" else self.width * self.height
+
+    @functools.cached_property
+    def _shape(self) -> tuple[int, ...]:
+        count, area = len(self.feature_names), (self.height, self.width)
+        shapes = {
+            "grid": (count, *area),
+            "units": (self.max_units, count),
+            "gridnet": (*area, count),
+        }
+        return shapes[self.layout]
+
+    @functools.cached_property
+    def _part_sizes(self) -> Buffer:
+        if self.layout == "gridnet":
+            return np.array(gridnet.part_sizes(len(self.rules.unit_types), self._reach), np.int64)
+        return np.array([len(self._choices)], np.int64)
+
+    @functools.cached_property
+    def _mask_size(self) -> int:
+        return self._actors * int(self._part_sizes.sum())
+
+    @functools.cached_property
+    def _choices(self) -> dict[Choice, int]:
+        """The index of each kind, offset and product."""
+        made = sorted({self.rules._index(n) for row in self.rules.unit_types for n in row.produces})
+        verbs = [(MOVE, 0), (HARVEST, 0), (DELIVER, 0), *((PRODUCE, index) for index in made)]
+        near = range(-self._reach, self._reach + 1)
+        listed = [
+            (WAIT, 0, 0, 0),
+            *((kind, d.dx, d.dy, detail) for kind, detail in verbs for d in Direction),
+            *((ATTACK, x, y, 0) for y in near for x in near if 0 < x * x + y * y <= self._reach**2),
+        ]
+        return {choice: index for index, choice in enumerate(listed)}
+
+    @functools.cached_property
+    def _spec(self) -> Buffer:
+        reach, types, width = self._reach, len(self.rules.unit_types), int(self._part_sizes.sum())
+        head: Rows = np.zeros(1, SPEC)
+        given = {name: getattr(self, name) for name in ("width", "height", "fog", "mirror", "wait")}
+        sizes = {"actors": self._actors, "choices": width, "parts": len(self._part_sizes)}
+        rest = {"layout": LAYOUTS.index(self.layout), "features": len(self.feature_names)}
+        for name, value in (given | sizes | rest | {"reach": reach, "types": types}).items():
+            head[name] = value
+        choices = np.zeros(width, CHOICE)
+        index = np.zeros((KINDS + types, 2 * reach + 1, 2 * reach + 1), np.int64)
+        if self.layout != "gridnet":
+            choices[:] = list(self._choices)
+            for (kind, dx, dy, made), number in self._choices.items():
+                index[KINDS + made if kind == PRODUCE else kind, dy + reach, dx + reach] = number
+        return np.concatenate([head.view(np.int64), choices.view(np.int64), index.ravel()])
+
+
+def _outline(rules: Rules) -> list[object]:
+    """All that the shapes and meanings of an encoding take from the rules."""
+    return [(row.name, row.produces, row.attack_range * row.can_attack) for row in rules.unit_types]

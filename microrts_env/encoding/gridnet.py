@@ -1,0 +1,125 @@
+"""MicroRTS-Py's encoding: one-hot planes, and an action of seven parts a cell."""
+
+from microrts_env.encoding.features import write_sight, write_walls
+from microrts_env.encoding.spec import (
+    KINDS,
+    Spec,
+    Viewpoint,
+    attack_at,
+    canvas_cell,
+    shown_offset,
+)
+from microrts_env.engine.fog import mark_seen
+from microrts_env.engine.jit import inline, routine
+from microrts_env.engine.span import Span, clear
+from microrts_env.engine.state import (
+    ATTACK,
+    IDLE,
+    NOBODY,
+    PRODUCE,
+    WAIT,
+    Order,
+    State,
+    direction_to,
+    make_order,
+)
+
+CAP = 4
+_HP, _RESOURCES, _OWNER, _TYPE = 0, 5, 10, 13  # where each one-hot group starts
+_DIRECTIONS = KINDS  # in the mask, four for each kind from move to produce
+_PRODUCTS = _DIRECTIONS + 16
+PRODUCT_PART, ATTACK_PART, PARTS = 5, 6, 7
+
+
+def plane_names(type_names: tuple[str, ...], fog: bool) -> tuple[str, ...]:
+    groups = {
+        "hp": range(CAP + 1),
+        "resources": range(CAP + 1),
+        "owner": ("none", "own", "enemy"),
+        "type": ("none", *type_names),
+        "action": ("none", "move", "harvest", "deliver", "produce", "attack"),
+        "terrain": ("free", "wall"),
+    }
+    names = tuple(f"{group}_{value}" for group, values in groups.items() for value in values)
+    return names + ("seen", "seen_by_enemy") * fog
+
+
+def part_sizes(types: int, reach: int) -> list[int]:
+    return [KINDS, 4, 4, 4, 4, types, (2 * reach + 1) ** 2]
+
+
+@routine
+def write_one_hots(state: State, spec: Spec, eye: Viewpoint, seen: Span, out: Span) -> None:
+    step, doing = spec.head.features, _TYPE + 1 + spec.head.types
+    terrain = doing + KINDS
+    clear(out)
+    write_walls(state, spec, eye, out, terrain + 1, step)
+    for cell in range(spec.head.actors):
+        at = cell * step
+        out[at + _HP] = out[at + _RESOURCES] = out[at + _OWNER] = out[at + _TYPE] = 1
+        out[at + doing], out[at + terrain] = 1, 1 - out[at + terrain + 1]
+    for slot in range(state.head.slots):
+        unit = state.units[slot]
+        if unit.alive:
+            at = canvas_cell(state, spec, eye, unit.cell) * step
+            owner = 0 if unit.owner == NOBODY else 1 if unit.owner == eye.player else 2
+            _set_hot(out, at + _HP, min(unit.hp, CAP))
+            _set_hot(out, at + _RESOURCES, min(unit.resources, CAP))
+            _set_hot(out, at + _OWNER, owner)
+            _set_hot(out, at + _TYPE, 1 + unit.type)
+            _set_hot(out, at + doing, WAIT if unit.doing == IDLE else unit.doing)
+    if spec.head.fog:
+        write_sight(state, spec, eye, seen, 0, out, terrain + 2, step)
+        mark_seen(state, 1 - eye.player, seen)
+        write_sight(state, spec, eye, seen, 0, out, terrain + 3, step)
+
+
+@inline
+def _set_hot(out: Span, group: int, value: int) -> None:
+    out[group] = 0
+    out[group + value] = 1
+
+
+@inline
+def _turned(eye: Viewpoint, direction: int) -> int:
+    return direction if eye.turn > 0 else direction ^ 2
+
+
+@inline
+def mark_parts(
+    state: State, spec: Spec, eye: Viewpoint, cell: int, order: Order, row: Span
+) -> None:
+    """Allow, in one cell's mask, each part of an order."""
+    row[order.kind] = 1
+    if order.kind == ATTACK:
+        dx, dy = shown_offset(state, eye, cell, order.target)
+        reach = spec.head.reach
+        row[_PRODUCTS + spec.head.types + (dy + reach) * (2 * reach + 1) + dx + reach] = 1
+    elif order.kind != WAIT:
+        direction = _turned(eye, direction_to(state, cell, order.target))
+        row[_DIRECTIONS + 4 * (order.kind - 1) + direction] = 1
+        if order.kind == PRODUCE:
+            row[_PRODUCTS + order.detail] = 1
+
+
+@inline
+def allow_unused_parts(spec: Spec, row: Span) -> None:
+    """Give value 0 to the parts whose kind is not on offer, so that no part is left without."""
+    row[WAIT] = 1
+    for kind in range(1, ATTACK):
+        row[_DIRECTIONS + 4 * (kind - 1)] |= 1 - row[kind]
+    row[_PRODUCTS] |= 1 - row[PRODUCE]
+    row[_PRODUCTS + spec.head.types] |= 1 - row[ATTACK]
+
+
+@inline
+def order_of_parts(state: State, spec: Spec, eye: Viewpoint, cell: int, parts: Span) -> Order:
+    kind, reach = parts[0], spec.head.reach
+    if kind == WAIT:
+        return make_order(WAIT, cell, spec.head.wait)
+    if kind == ATTACK:
+        row = parts[ATTACK_PART] // (2 * reach + 1)
+        column = parts[ATTACK_PART] - row * (2 * reach + 1)
+        return attack_at(state, eye, cell, column - reach, row - reach)
+    target = cell + state.steps[_turned(eye, parts[kind])]
+    return make_order(kind, target, parts[PRODUCT_PART] if kind == PRODUCE else 0)

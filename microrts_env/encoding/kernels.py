@@ -1,0 +1,60 @@
+"""Entry points that encode a single game."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from microrts_env.encoding.decoding import decode
+from microrts_env.encoding.observing import observe, open_desk
+from microrts_env.encoding.spec import open_spec
+from microrts_env.engine.access import Rows, plan_to_rows
+from microrts_env.engine.jit import kernel
+from microrts_env.engine.plan import open_plan
+from microrts_env.engine.span import span
+from microrts_env.engine.state import Buffer, open_state
+
+
+@kernel
+def observe_game(
+    game: Buffer,
+    encoding: Buffer,
+    player: int,
+    work: Buffer,
+    out: NDArray[np.float32],
+    mask: NDArray[np.int8],
+) -> None:
+    state, spec = open_state(span(game)), open_spec(span(encoding))
+    observe(state, spec, player, open_desk(state, spec, span(work)), span(out), span(mask))
+
+
+@kernel
+def decode_action(
+    game: Buffer,
+    encoding: Buffer,
+    player: int,
+    work: Buffer,
+    action: Buffer,
+    planning: Buffer,
+    report: Rows,
+    orders: Rows,
+) -> int:
+    """Return the number of orders."""
+    state, spec, plan = open_state(span(game)), open_spec(span(encoding)), open_plan(span(planning))
+    desk = open_desk(state, spec, span(work))
+    decode(state, spec, player, desk, span(action), plan, span(report)[0])
+    return plan_to_rows(state, plan, span(orders))
+
+
+@kernel
+def first_out_of_range(actions: Buffer, sizes: Buffer) -> int:
+    """The flat index of the first value that its part does not have, or -1."""
+    values, limits = span(actions), span(sizes)
+    for part in range(len(limits)):
+        # A value or its distance to the limit is negative only if the value is out of range.
+        highest, signs = limits[part] - 1, 0
+        for at in range(part, len(values), len(limits)):
+            signs |= values[at] | (highest - values[at])
+        if signs < 0:
+            for at in range(part, len(values), len(limits)):
+                if not 0 <= values[at] <= highest:
+                    return at
+    return -1

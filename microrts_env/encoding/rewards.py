@@ -1,0 +1,45 @@
+"""The named rewards."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from microrts_env.engine.jit import inline
+from microrts_env.engine.options import is_option, read_order
+from microrts_env.engine.plan import Plan
+from microrts_env.engine.span import Span
+from microrts_env.engine.state import ATTACK, MOVE, PRODUCE, State
+from microrts_env.model.checks import one_of, real, show
+
+REWARDS = ("win", "gather", "worker", "building", "attack", "soldier", "material")
+"""The first six are MicroRTS-Py's, in its order."""
+WIN, GATHER, WORKER, BUILDING, ATTACKING, SOLDIER, MATERIAL = range(7)
+
+
+def reward_weights(rewards: Mapping[str, float] | None) -> NDArray[np.float64]:
+    if rewards is None:
+        rewards = {"win": 1}
+    if not isinstance(rewards, Mapping):
+        raise TypeError(
+            f"rewards must map names ({', '.join(REWARDS)}) to weights, not {show(rewards)}"
+        )
+    weights = np.zeros(len(REWARDS))
+    for name, weight in rewards.items():
+        index = REWARDS.index(one_of("reward", name, REWARDS))
+        weights[index] = real(f"the weight of {name}", weight, -1e12, 1e12)
+    return weights
+
+
+@inline
+def count_orders(state: State, plan: Plan, raw: Span) -> None:
+    """Before they are issued: one that a clash then cancels still counts, as in MicroRTS-Py."""
+    for index in range(plan.tally.count):
+        order = read_order(plan.orders[index])
+        if order.kind <= MOVE or not is_option(state, state.units[plan.orders[index].slot], order):
+            continue
+        if order.kind == PRODUCE:
+            made = state.types[order.detail]
+            raw[WORKER if made.can_harvest else SOLDIER if made.can_move else BUILDING] += 1
+        else:
+            raw[ATTACKING if order.kind == ATTACK else GATHER] += 1

@@ -1,0 +1,37 @@
+"""The action space."""
+
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.vector.utils import batch_space
+from numpy.typing import NDArray
+
+
+class MaskedMultiDiscrete(spaces.MultiDiscrete):
+    """A MultiDiscrete that also samples from one flat mask, the kind that trainers use."""
+
+    encoding: Any = None
+    """Trainers keep the space with their model, and so a saved model knows its layout."""
+
+    def sample(self, mask: Any = None, probability: Any = None) -> NDArray[np.integer[Any]]:
+        if not isinstance(mask, np.ndarray):
+            return super().sample(mask, probability)
+        sizes = self.nvec.ravel()
+        ends = np.cumsum(sizes)
+        if mask.size != ends[-1]:
+            raise ValueError(f"the mask must have {ends[-1]} entries, not {mask.size}")
+        allowed = np.flatnonzero(mask.astype(np.bool_, copy=False))
+        starts = ends - sizes
+        first = np.searchsorted(allowed, starts)
+        counts = np.diff(first, append=len(allowed))
+        picks = first + (self.np_random.random(len(sizes)) * counts).astype(np.int64)
+        # As in Gymnasium, a component with nothing allowed is 0.
+        chosen = np.where(counts > 0, np.append(allowed, 0)[picks] - starts, 0)
+        return chosen.reshape(self.shape).astype(self.dtype)
+
+
+@batch_space.register(MaskedMultiDiscrete)
+def _batch(space: MaskedMultiDiscrete, n: int = 1) -> MaskedMultiDiscrete:
+    return MaskedMultiDiscrete(np.stack([space.nvec] * n), seed=deepcopy(space.np_random))

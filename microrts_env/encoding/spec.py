@@ -1,0 +1,107 @@
+"""An encoding as compiled code sees it, and the board from one player's point of view."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from microrts_env.engine.jit import Record, inline
+from microrts_env.engine.span import Span, view, words
+from microrts_env.engine.state import (
+    ATTACK,
+    PRODUCE,
+    WAIT,
+    Order,
+    State,
+    aim_at,
+    make_order,
+    position,
+    record,
+)
+
+LAYOUTS = ("grid", "units", "gridnet")
+GRID, UNITS, GRIDNET = range(3)
+
+SPEC = record(
+    layout="i8",
+    width="i8",  # of the canvas: a smaller map lies in its top left, and the rest is wall
+    height="i8",
+    fog="i8",
+    mirror="i8",
+    wait="i8",
+    actors="i8",  # cells, or rows of the table
+    choices="i8",  # the width of an actor's mask
+    parts="i8",  # of an actor's action
+    features="i8",  # of an actor's observation
+    reach="i8",  # the longest attack range
+    types="i8",
+)
+CHOICE = record(kind="i2", dx="i2", dy="i2", detail="i2")
+CHOICES_AT = words(SPEC)
+KINDS = ATTACK + 1
+
+
+class Spec(NamedTuple):
+    head: Record
+    choices: Span  # what each choice of the grid and units layouts means
+    index: Span  # the inverse; see `choice_of`
+
+
+class Viewpoint(NamedTuple):
+    player: int
+    turn: int  # 1, or -1 for a view turned by 180 degrees
+
+
+@inline
+def open_spec(buffer: Span) -> Spec:
+    head = view(buffer, 0, 1, SPEC)[0]
+    index_at = CHOICES_AT + head.choices
+    choices = view(buffer, CHOICES_AT, head.choices, CHOICE)
+    return Spec(head, choices, view(buffer, index_at, len(buffer) - index_at, np.int64))
+
+
+@inline
+def viewpoint(spec: Spec, player: int) -> Viewpoint:
+    return Viewpoint(player, -1 if spec.head.mirror and player == 1 else 1)
+
+
+@inline
+def shown_position(state: State, eye: Viewpoint, cell: int) -> tuple[int, int]:
+    """A turned map stays in the top left of the canvas."""
+    x, y = position(state, cell)
+    return (x, y) if eye.turn > 0 else (state.setup.width - 1 - x, state.setup.height - 1 - y)
+
+
+@inline
+def canvas_cell(state: State, spec: Spec, eye: Viewpoint, cell: int) -> int:
+    x, y = shown_position(state, eye, cell)
+    return y * spec.head.width + x
+
+
+@inline
+def shown_offset(state: State, eye: Viewpoint, cell: int, target: int) -> tuple[int, int]:
+    x, y = position(state, cell)
+    target_x, target_y = position(state, target)
+    return (target_x - x) * eye.turn, (target_y - y) * eye.turn
+
+
+@inline
+def attack_at(state: State, eye: Viewpoint, cell: int, dx: int, dy: int) -> Order:
+    x, y = position(state, cell)
+    return make_order(ATTACK, aim_at(state, x + dx * eye.turn, y + dy * eye.turn), 0)
+
+
+@inline
+def choice_of(state: State, spec: Spec, eye: Viewpoint, cell: int, order: Order) -> int:
+    dx, dy = shown_offset(state, eye, cell, order.target)
+    reach, side = spec.head.reach, 2 * spec.head.reach + 1
+    verb = KINDS + order.detail if order.kind == PRODUCE else order.kind
+    return spec.index[(verb * side + dy + reach) * side + dx + reach]
+
+
+@inline
+def order_of(state: State, spec: Spec, eye: Viewpoint, cell: int, index: int) -> Order:
+    choice = spec.choices[index]
+    if choice.kind == ATTACK:
+        return attack_at(state, eye, cell, choice.dx, choice.dy)
+    target = cell + (choice.dy * state.setup.stride + choice.dx) * eye.turn
+    return make_order(choice.kind, target, spec.head.wait if choice.kind == WAIT else choice.detail)

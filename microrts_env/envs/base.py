@@ -1,0 +1,59 @@
+"""What the three envs have in common."""
+
+from typing import Any
+
+from gymnasium.error import ResetNeeded
+
+from microrts_env.encoding.encoding import Encoding
+from microrts_env.engine.state import Buffer
+from microrts_env.envs.batch import Batch
+from microrts_env.envs.options import RENDER_MODES, Setting
+from microrts_env.model.checks import whole
+from microrts_env.render.pixels import draw_array
+from microrts_env.render.text import board_text
+
+METADATA: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 20}
+
+
+class BatchEnv:
+    _setting: Setting
+    _batch: Batch
+    _is_playing = False
+
+    @property
+    def encoding(self) -> Encoding:
+        """The layout and its options. A policy needs it to play outside the env."""
+        return self._setting.encoding
+
+    @property
+    def max_cycles(self) -> int:
+        return self._batch.max_cycles
+
+    @max_cycles.setter
+    def max_cycles(self, cycles: int) -> None:
+        self._batch.max_cycles = cycles
+
+    def _require_playing(self) -> None:
+        if not self._is_playing:
+            raise ResetNeeded("call reset() before step(), and again once the episode is over")
+
+    def _check_strictly(self, index: int, player: int, action: Buffer) -> None:
+        if self._setting.strict:
+            self.encoding.to_orders(self._batch.game(index), player, action, strict=True)
+
+    def _draw(self, index: int, player: int | None) -> Any:
+        """Under fog, a learner against an opponent is shown its own view."""
+        mode, viewer = self._setting.render_mode, player if self.encoding.fog else None
+        if mode is None:
+            return None
+        game = self._batch.game(index)
+        if mode == "ansi":
+            return board_text(game if viewer is None else game.view(viewer))
+        return draw_array(game, viewer, canvas=(self.encoding.width, self.encoding.height))
+
+    def close(self, **_: Any) -> None:
+        self._batch.close()
+
+
+def checked_seed(seed: Any) -> int | None:
+    return None if seed is None else whole("seed", seed, 0, 2**128 - 1)

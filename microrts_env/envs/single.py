@@ -1,0 +1,84 @@
+"""The Gymnasium env."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.error import ResetNeeded
+from numpy.typing import NDArray
+
+from microrts_env.encoding.encoding import Mask, Observation
+from microrts_env.envs.base import METADATA, BatchEnv, checked_seed
+from microrts_env.envs.batch import Results
+from microrts_env.envs.infos import row_info
+from microrts_env.envs.options import Opponent, Pairing, Setting
+from microrts_env.model.action import Action
+from microrts_env.model.game import Game
+
+
+class MicroRTSEnv(BatchEnv, gymnasium.Env[Observation, Any]):
+    """One learner against a bot or an agent. The options are in docs/env.md."""
+
+    metadata = METADATA
+
+    def __init__(
+        self,
+        opponent: Opponent | Sequence[Opponent] = "random-biased",
+        seat: int | str = 0,
+        **options: Any,
+    ) -> None:
+        self._setting = Setting(options, own=("opponent", "seat"))
+        self._pairing = Pairing(opponent, seat, self._setting.rules)
+        self._batch = self._setting.batch(games=1, rows=1)
+        self.render_mode = self._setting.render_mode
+        self.observation_space = self.encoding.observation_space()
+        self.action_space = self.encoding.action_space()
+        self.player = 0
+        """The learner's seat in this episode."""
+        self._mask: Mask | None = None
+
+    @property
+    def game(self) -> Game:
+        """The live game, hidden parts included."""
+        return self._batch.game(0)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        super().reset(seed=checked_seed(seed))
+        self._is_playing = False
+        start = self._setting.draw_start(self.np_random)
+        self.player = self._pairing.begin(self._batch, 0, 0, start, self.np_random)
+        self._is_playing = True
+        observation, *_, info = self._unpack(self._batch.observe())
+        return observation, info
+
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        self._require_playing()
+        checked = self.encoding._checked_actions(action, ())
+        self._check_strictly(0, self.player, checked)
+        results, is_over = self._batch.step(checked)
+        self._is_playing = not is_over
+        return self._unpack(results)
+
+    def _unpack(self, results: Results) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        reward, terminated, truncated, info = row_info(results, 0)
+        self._mask = info["action_mask"] = results.masks[0]
+        return results.observations[0], reward, terminated, truncated, info
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """The flat mask of the latest observation."""
+        if self._mask is None:
+            raise ResetNeeded("call reset() before action_masks()")
+        return self._mask.astype(np.bool_)
+
+    def to_action(self, orders: Mapping[int, Action]) -> NDArray[np.int64]:
+        """The action that gives these orders, such as a planner's."""
+        return self.encoding.to_action(self.game, self.player, orders)
+
+    def to_orders(self, action: Any) -> dict[int, Action]:
+        return self.encoding.to_orders(self.game, self.player, action)
+
+    def render(self) -> Any:
+        return self._draw(0, self.player)

@@ -1,0 +1,221 @@
+"""One step of many games: orders, bots, ticks, rewards, observations and masks."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from microrts_env.bots.memory import start_bot
+from microrts_env.bots.turn import half, take_turn, wants_turn
+from microrts_env.encoding.decoding import adopt_plan, decode
+from microrts_env.encoding.legacy import decode_by_cell
+from microrts_env.encoding.observing import as_known, observe
+from microrts_env.encoding.rewards import MATERIAL, WIN, count_orders
+from microrts_env.encoding.spec import Spec, open_spec
+from microrts_env.engine.access import Rows, order_from_row
+from microrts_env.engine.evaluation import PAPER, evaluate
+from microrts_env.engine.jit import Record, inline, kernel, parallel_kernel
+from microrts_env.engine.options import write_order
+from microrts_env.engine.plan import Plan, issue_plan, open_plan, start_plan
+from microrts_env.engine.snapshot import copy_game
+from microrts_env.engine.span import Span, clear, cut, span
+from microrts_env.engine.state import NOBODY, Buffer, open_state
+from microrts_env.engine.tick import needs_orders, next_event
+from microrts_env.engine.units import has_idle, is_over, winner
+from microrts_env.envs.tables import (
+    AGENT,
+    BOT,
+    ENDED,
+    FRESH,
+    GAME_AT,
+    LEARNER,
+    PAUSED,
+    PLAYING,
+    REWARD_COUNT,
+    WATCHER,
+    Table,
+    batch_head,
+    bot_of,
+    open_table,
+    weights_of,
+)
+
+
+@parallel_kernel
+def step_tables(
+    settings: Buffer,
+    encoding: Buffer,
+    memory: Buffer,
+    first: int,
+    last: int,
+    actions: Buffer,
+    outcomes: Rows,
+    raw_rewards: NDArray[np.float64],
+    observations: NDArray[np.float32] | None,
+    masks: NDArray[np.int8] | None,
+) -> tuple[int, int]:
+    """Step the games from `first` up to `last`; with no actions, only observe them.
+
+    Outcomes and rewards start as zeros. Return how many games paused, and how many are over.
+    """
+    batch, spec = batch_head(span(settings)), open_spec(span(encoding))
+    weights, raw = weights_of(span(settings)), span(raw_rewards)
+    paused = ended = 0
+    for index in range(first, last):
+        table = open_table(batch, spec, span(memory), index)
+        if len(actions) and table.head.status in (PLAYING, PAUSED):
+            _play(batch, spec, table, span(actions), span(outcomes), raw, weights[MATERIAL] != 0)
+        elif table.head.status == FRESH:
+            table.head.status = PLAYING
+        paused += table.head.status == PAUSED
+        ended += table.head.status == ENDED
+        for player in range(2):
+            row = table.seats[player].row
+            if row < 0 or (table.head.status == PAUSED and len(actions)):
+                continue
+            outcome = span(outcomes)[row]
+            _report(table, player, outcome, _row(raw, row, REWARD_COUNT), weights)
+            if observations is not None and masks is not None:
+                out = _row(span(observations), row, spec.head.actors * spec.head.features)
+                mask = _row(span(masks), row, spec.head.actors * spec.head.choices)
+                outcome.unlisted = observe(table.state, spec, player, table.desk, out, mask)
+    return paused, ended
+
+
+@inline
+def _row(rows: Span, row: int, width: int) -> Span:
+    return cut(rows, row * width, width)
+
+
+@inline
+def _plan(table: Table, player: int) -> Plan:
+    return open_plan(half(table.plans, player))
+
+
+@inline
+def _play(
+    batch: Record,
+    spec: Spec,
+    table: Table,
+    actions: Span,
+    outcomes: Span,
+    raw: Span,
+    scores_material: bool,
+) -> None:
+    state = table.state
+    before = evaluate(state, 0, PAPER) if scores_material else 0.0
+    reads_actions = table.head.status == PLAYING
+    table.head.status = ENDED if is_over(state) or state.head.time >= batch.max_cycles else PAUSED
+    while table.head.status == PAUSED:
+        _let_bot_choose(spec, table)
+        for player in range(2):
+            row = table.seats[player].row
+            if row >= 0 and reads_actions:
+                action = _row(actions, row, spec.head.actors * spec.head.parts)
+                plan = _plan(table, player)
+                if batch.as_microrts_py:
+                    decode_by_cell(state, spec, player, action, plan)
+                else:
+                    decode(state, spec, player, table.desk, action, plan, outcomes[row])
+                count_orders(state, plan, _row(raw, row, REWARD_COUNT))
+            if batch.as_microrts_py:  # player 1 is read after player 0's orders are issued
+                _issue(table, player)
+        for player in range(2):
+            _issue(table, player)
+        reads_actions = False
+        one_cycle = batch.every_cycle or needs_orders(state)
+        next_event(state, state.head.time + 1 if one_cycle else batch.max_cycles)
+        if is_over(state) or state.head.time >= batch.max_cycles:
+            table.head.status = ENDED
+        elif batch.every_cycle or _is_turn_of(table, LEARNER):
+            table.head.status = PLAYING
+        elif _is_turn_of(table, AGENT) or _has(table, WATCHER):
+            break
+
+    gain = evaluate(state, 0, PAPER) - before if scores_material else 0.0
+    for player in range(2):
+        if table.seats[player].row >= 0:
+            rewards = _row(raw, table.seats[player].row, REWARD_COUNT)
+            rewards[MATERIAL] += -gain if player else gain
+            if is_over(state) and (winner(state) != NOBODY or batch.as_microrts_py):
+                rewards[WIN] = 1 if winner(state) == player else -1
+
+
+@inline
+def _let_bot_choose(spec: Spec, table: Table) -> None:
+    player = 0 if table.seats[0].controller == BOT else 1
+    if table.seats[player].controller == BOT and wants_turn(table.state, bot_of(table), player):
+        known = as_known(table.state, spec, player, table.desk)
+        take_turn(known, bot_of(table), player, _plan(table, player))
+        if spec.head.fog:
+            adopt_plan(table.state, known, _plan(table, player))
+
+
+@inline
+def _issue(table: Table, player: int) -> None:
+    plan = _plan(table, player)
+    if plan.tally.count:
+        issue_plan(table.state, plan)
+        plan.tally.count = 0
+
+
+@inline
+def _has(table: Table, controller: int) -> bool:
+    return table.seats[0].controller == controller or table.seats[1].controller == controller
+
+
+@inline
+def _is_turn_of(table: Table, controller: int) -> bool:
+    first = table.seats[0].controller == controller and has_idle(table.state, 0)
+    return first or (table.seats[1].controller == controller and has_idle(table.state, 1))
+
+
+@inline
+def _report(table: Table, player: int, outcome: Record, raw: Span, weights: Span) -> None:
+    state = table.state
+    outcome.player, outcome.cycle, outcome.winner = player, state.head.time, winner(state)
+    outcome.terminated = table.head.status == ENDED and is_over(state)
+    outcome.truncated = table.head.status == ENDED and not is_over(state)
+    outcome.reward = 0.0
+    for index in range(REWARD_COUNT):
+        outcome.reward += raw[index] * weights[index]
+
+
+@kernel
+def start_table(
+    settings: Buffer,
+    encoding: Buffer,
+    memory: Buffer,
+    index: int,
+    start: Buffer,
+    seats: tuple[int, int, int, int],
+    bot_kind: int,
+    seeds: tuple[int, int],
+) -> None:
+    """`seats` is a controller and a row for each player; `seeds` are the game's and the bot's."""
+    batch, spec = batch_head(span(settings)), open_spec(span(encoding))
+    copy_game(cut(span(memory), index * batch.size + GAME_AT, len(start)), open_state(span(start)))
+    table = open_table(batch, spec, span(memory), index)
+    table.state.dice[0] = seeds[0]
+    for player in range(2):
+        table.seats[player].controller, table.seats[player].row = (
+            seats[2 * player],
+            seats[2 * player + 1],
+        )
+        start_plan(_plan(table, player), player)
+    if bot_kind >= 0:
+        bot = bot_of(table)
+        clear(bot.reached)  # the last game's map may have had another size
+        bot.mind.has_explored, bot.dice[0] = True, seeds[1]
+        start_bot(table.state, bot, bot_kind)
+
+
+@kernel
+def hand_in_orders(
+    settings: Buffer, encoding: Buffer, memory: Buffer, index: int, player: int, orders: Rows
+) -> None:
+    """A Python agent's orders, to be issued in the game's next step."""
+    table = open_table(batch_head(span(settings)), open_spec(span(encoding)), span(memory), index)
+    plan, rows = _plan(table, player), span(orders)
+    for place in range(len(rows)):
+        slot = rows[place].slot
+        write_order(plan.orders[place], slot, order_from_row(table.state, slot, rows[place]))
+    plan.tally.count = len(rows)

@@ -1,0 +1,19 @@
+"""Optional dependencies."""
+
+import contextlib
+from collections.abc import Iterator
+
+
+class MissingExtraError(ImportError):
+    """Names the extra to install."""
+
+
+@contextlib.contextmanager
+def needing_extra(extra: str) -> Iterator[None]:
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise MissingExtraError(
+            f"this needs {error.name}, which comes with the extra '{extra}': "
+            f"in the checkout, run pip install '.[{extra}]'"
+        ) from error

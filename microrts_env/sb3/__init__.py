@@ -1,0 +1,10 @@
+"""Training with Stable-Baselines3. Needs the extra `sb3`."""
+
+from microrts_env.model.extras import needing_extra as _needing_extra
+
+with _needing_extra("sb3"):
+    from microrts_env.sb3.models import save_policy
+    from microrts_env.sb3.policy import ConvPolicy
+    from microrts_env.sb3.vec_env import MicroRTSVecEnv
+
+__all__ = ["ConvPolicy", "MicroRTSVecEnv", "save_policy"]
