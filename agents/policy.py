@@ -16,9 +16,9 @@ from microrts_env.model.checks import flag, instance, seed_word, show
 
 SHIPPED = Path(__file__).with_name("policies") / "ppo-8x8.npz"
 OPTIONS = {
-    "path": "a file from microrts_env.sb3.save_policy (default: the 8x8 policy that comes with the package)",
-    "deterministic": "take the likeliest action instead of sampling as in training (default: false)",
-    "unpickle": "the file is from Stable-Baselines3's model.save, and may run code (default: false)",
+    "path": "a file from microrts_env.sb3.save_policy (default: the shipped 8x8 policy)",
+    "deterministic": "take the likeliest action instead of sampling as in training",
+    "unpickle": "the file is from Stable-Baselines3's model.save, and may run code",
 }
 
 

@@ -101,7 +101,7 @@ def iterate(
     bots: Buffer | None,
     plans: Buffer | None,
 ) -> bool:
-    """Run up to `count` iterations of a budget of `total`; False if not even the root fits in the arena.
+    """Run up to `count` iterations of a budget of `total`. False if not even the root fits.
 
     If Python evaluates, stop after one playout, for `finish_iteration`. The game is scratch space.
     """

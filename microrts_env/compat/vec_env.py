@@ -37,7 +37,7 @@ _FUNCTIONS = (
 
 
 class MicroRTSGridModeVecEnv:
-    """See docs/microrts-py.md. `render_theme`, `frame_skip`, `autobuild` and `jvm_args` have no effect."""
+    """See docs/microrts-py.md, which also lists the arguments that have no effect."""
 
     metadata: ClassVar[dict[str, Any]] = {
         "render.modes": ["human", "rgb_array"],

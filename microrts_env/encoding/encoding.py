@@ -17,7 +17,7 @@ from microrts_env.encoding.spec import CHOICE, KINDS, LAYOUTS, SPEC
 from microrts_env.engine.access import ACTION_ROW, Rows
 from microrts_env.engine.plan import plan_buffer
 from microrts_env.engine.state import ATTACK, DELIVER, HARVEST, MOVE, PRODUCE, WAIT, Buffer
-from microrts_env.model.action import Action, Direction, target_of
+from microrts_env.model.action import Action, Direction, action_from_row, target_of
 from microrts_env.model.checks import (
     MAX_DURATION,
     MAX_SIDE,
@@ -95,13 +95,15 @@ class Encoding:
     @property
     def choices(self) -> tuple[Action, ...]:
         """What each choice means in the grid and units layouts, for a unit at (0, 0)."""
-        directions = {(d.dx, d.dy): d for d in Direction}
-        return tuple(
-            Action.wait(self.wait) if kind == WAIT
-            else Action.attack(dx, dy) if kind == ATTACK
-            else Action(kind, directions[dx, dy], self.rules._names[made] if kind == PRODUCE else None)  # type: ignore[arg-type]
-            for kind, dx, dy, made in self._choices
-        )  # fmt: skip
+        return tuple(self._action(*choice) for choice in self._choices)
+
+    def _action(self, kind: int, dx: int, dy: int, made: int) -> Action:
+        if kind == WAIT:
+            return Action.wait(self.wait)
+        if kind == ATTACK:
+            return Action.attack(dx, dy)
+        direction = next(d for d in Direction if (d.dx, d.dy) == (dx, dy))
+        return action_from_row(kind, direction, made, self.rules._names)
 
     def observation_space(self) -> spaces.Box:
         low, high = np.zeros((2, len(self.feature_names)), np.float32)
@@ -138,7 +140,7 @@ class Encoding:
         return game._orders_from(rows[:count])
 
     def to_action(self, game: Game, player: int, orders: Mapping[int, Action]) -> NDArray[np.int64]:
-        """The action that gives these orders. A unit left out waits, and every wait lasts `wait`."""
+        """The action for these orders. A unit left out waits, and every wait lasts `wait`."""
         self._check_fit(game)
         game._order_rows(orders)
         action = np.zeros((self._actors, len(self._part_sizes)), np.int64)

@@ -131,7 +131,7 @@ def _span(typing_context: Any, array: Any) -> Any:
 
 
 def _view(typing_context: Any, source: Any, start: Any, count: Any, dtype: Any) -> Any:
-    """`view(source, start, count, dtype)`: the memory from `source[start]` on, as `count` dtypes."""
+    """`view(source, start, count, dtype)`: `count` elements of `dtype`, at `source[start]`."""
     result = SpanType(dtype.dtype)
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:

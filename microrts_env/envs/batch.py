@@ -54,7 +54,7 @@ class Batch:
         needed = 8 * size * games + rows * (4 * int(np.prod(encoding._shape)) + encoding._mask_size)
         if needed > MAX_BYTES:
             raise ValueError(
-                f"these envs need {needed >> 30} GB, and the limit is {MAX_BYTES >> 30} GB; use fewer"
+                f"these envs need {needed >> 30} GB, and the limit is {MAX_BYTES >> 30} GB"
             )
         head = np.array(
             [(0, every_cycle, as_microrts_py, size, desk_at, plans_at, bot_at)], tables.BATCH

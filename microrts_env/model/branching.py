@@ -80,7 +80,7 @@ def _check_work(work: int) -> None:
 
 
 def _narrow_order(units: Sequence[Demands], wanted_by: dict[int, set[int]]) -> Iterator[int]:
-    """Order the units so that few cells are in dispute at once: finish what is begun, oldest first."""
+    """An order of the units in which few cells are in dispute at once."""
     cells = [{cell for cell, _ in demands if len(wanted_by.get(cell, ())) > 1} for demands in units]
     rivals = {cell: set(wanted_by[cell]) for wanted in cells for cell in wanted}
     opened: dict[int, int] = {}

@@ -20,7 +20,7 @@ MAX_PLAYOUTS = 10**9
 MAX_ID = 2**62
 
 
-class blaming:  # noqa: N801
+class Blaming:
     """Marks an error with the item of a list that caused it, so a reader can name its line."""
 
     def __init__(self, kind: str, index: int) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microrts_env.model import ports
-from microrts_env.model.checks import MAX_AMOUNT, MAX_ID, MAX_SIDE, blaming, instance, show, whole
+from microrts_env.model.checks import MAX_AMOUNT, MAX_ID, MAX_SIDE, Blaming, instance, show, whole
 from microrts_env.model.rules import Rules, RulesLike
 from microrts_env.model.unit import Placement
 
@@ -47,7 +47,7 @@ class Map:
         by_cell: dict[tuple[int, int], Placement] = {}
         ids = set()
         for index, given in enumerate(units):
-            with blaming("unit", index):
+            with Blaming("unit", index):
                 unit = self._checked_unit(instance("a map's unit", given, Placement))
                 cell = unit.x, unit.y
                 if cell in by_cell:
@@ -73,7 +73,7 @@ class Map:
 
     @staticmethod
     def load(source: str | os.PathLike[str], rules: RulesLike = None) -> "Map":
-        """A bundled map by name, or a file: XML, JSON or a text grid. Types are those of `rules`."""
+        """A bundled map by name, or an XML, JSON or text file. Types are those of `rules`."""
         return ports.formats.load_map(source, rules)  # type: ignore[no-any-return]
 
     @staticmethod
@@ -117,7 +117,7 @@ class Map:
         free_ids = (number for number in itertools.count() if number not in taken)
         units = []
         for index, unit in enumerate(self.units):
-            with blaming("unit", index):
+            with Blaming("unit", index):
                 unit_id = next(free_ids) if unit.id is None else unit.id
                 units.append(_resolve(unit, rules)._replace(id=unit_id))
         return units

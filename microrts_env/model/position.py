@@ -7,7 +7,7 @@ import numpy as np
 from microrts_env.engine import access
 from microrts_env.engine import state as engine
 from microrts_env.model.action import Action, ActionKind, target_of
-from microrts_env.model.checks import MAX_CYCLE, MAX_ID, blaming, whole
+from microrts_env.model.checks import MAX_CYCLE, MAX_ID, Blaming, whole
 from microrts_env.model.map import Map
 from microrts_env.model.rules import Rules
 from microrts_env.model.unit import Placement
@@ -68,7 +68,7 @@ def _check_pending(position: Position, units: list[Placement], rules: Rules) -> 
     taken = {(unit.x, unit.y) for unit in units}
     slots = []
     for index, pending in enumerate(position.pending):
-        with blaming("pending", index):
+        with Blaming("pending", index):
             if pending.unit_id not in unassigned:
                 known = any(unit.id == pending.unit_id for unit in units)
                 cause = "is a mine or has one already" if known else "does not exist"

@@ -17,7 +17,7 @@ from microrts_env.model.checks import (
     MAX_DURATION,
     MAX_SIDE,
     MAX_STAT,
-    blaming,
+    Blaming,
     flag,
     instance,
     one_of,
@@ -48,7 +48,7 @@ _FLAGS = ("is_resource", "is_stockpile", "can_harvest", "can_move", "can_attack"
 
 @dataclass(frozen=True)
 class UnitType:
-    """One row of a unit table. `return_time` is kept for files only: a delivery takes `move_time`."""
+    """One row of a unit table. `return_time` is unused: a delivery takes `move_time`."""
 
     name: str
     _: dataclasses.KW_ONLY
@@ -104,7 +104,7 @@ class Rules:
         one_of("conflict policy", self.conflicts, CONFLICT_POLICIES)
         checked = []
         for index, row in enumerate(types):
-            with blaming("type", index):
+            with Blaming("type", index):
                 checked.append(self._checked_type(index, row))
         object.__setattr__(self, "unit_types", tuple(checked))
 

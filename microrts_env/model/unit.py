@@ -23,7 +23,7 @@ class Unit(NamedTuple):
 
 
 class Placement(NamedTuple):
-    """A unit on a map. Without `hp` it is unhurt under any rules; without `id` it gets a free one."""
+    """A unit on a map. Without `hp` it is unhurt; without `id` it gets a free one."""
 
     type: str
     owner: int

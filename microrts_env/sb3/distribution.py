@@ -9,7 +9,7 @@ _FORBIDDEN = -1e8
 
 
 class UnitDistribution:
-    """`masks` is (batch, cells, choices). `logits_of(rows, cells)` is asked only where it counts."""
+    """`masks` is (batch, cells, choices). `logits_of(rows, cells)` is asked only for units."""
 
     def __init__(
         self,

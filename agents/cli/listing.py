@@ -1,0 +1,57 @@
+"""`microrts agents`."""
+
+from typing import Annotated
+
+import typer
+
+from agents import policy
+from agents.cli import shared
+from agents.options import Option, options_of
+from agents.registry import PLANNERS, names
+from agents.search.settings import Settings
+from microrts_env.model.checks import one_of
+
+_OTHERS = {
+    "passive": "Waits.",
+    "random": "Gives each unit any legal order.",
+    "random-biased": "Random, but favours attacks, harvests and deliveries.",
+    "worker-rush": "One worker gathers; all the others attack.",
+    **{
+        f"{kind.lower()}-rush": f"Builds a barracks and sends {kind} units."
+        for kind in ("Light", "Heavy", "Ranged")
+    },
+    "policy": "A learned policy.",
+}
+
+
+def list_agents(
+    name: Annotated[str | None, typer.Argument(help="An agent whose options to explain.")] = None,
+) -> None:
+    """List the agents and their options."""
+    if name is None:
+        shared.print_table(("agent", "what it is", "own options"), map(_summary, names()))
+        shared.say("\nEvery planner also takes (depth: only with a tree):")
+        _print_options(options_of(Settings))
+        shared.say("\nWrite name:option=value,... or, for your own agent, module:callable.")
+        return
+    shared.say(_summary(one_of("agent", name, names()))[1])
+    if name in PLANNERS:
+        _print_options(PLANNERS[name].options())
+    elif name == "policy":
+        shared.print_table(("option", "meaning"), policy.OPTIONS.items())
+
+
+def _summary(name: str) -> tuple[str, str, str]:
+    if name not in PLANNERS:
+        return name, _OTHERS[name], ", ".join(policy.OPTIONS) * (name == "policy")
+    own = options_of(PLANNERS[name]._strategy_type)
+    shown = (key if o.default is None else f"{key}={o.default}" for key, o in own.items())
+    return name, PLANNERS[name].__doc__ or "", ", ".join(shown)
+
+
+def _print_options(options: dict[str, Option]) -> None:
+    rows = [
+        (name, "" if option.default is None else option.default, option.allowed, option.meaning)
+        for name, option in options.items()
+    ]
+    shared.print_table(("option", "default", "range", "meaning"), rows)

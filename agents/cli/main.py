@@ -1,0 +1,51 @@
+"""The commands, and how a mistake is reported."""
+
+import io
+import os
+import sys
+import traceback
+from pathlib import Path
+
+import typer
+
+import agents
+import microrts_env
+from agents.cli import analyse, listing, maps, play, shared
+from microrts_env.model.extras import MissingExtraError
+
+app = typer.Typer(
+    help="microRTS without Java: play, search and inspect games.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(play.play)
+app.command()(analyse.analyse)
+app.command("agents")(listing.list_agents)
+app.command()(maps.maps)
+
+_OURS = [Path(package.__file__ or "").parent for package in (agents, microrts_env)]
+USAGE_ERROR = 2
+
+
+def main() -> None:
+    sys.path.append(os.getcwd())  # for module:callable; last, so that it shadows nothing
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="microrts")
+    except (ValueError, TypeError, OSError, MemoryError, MissingExtraError) as error:
+        if not isinstance(error, OSError) and not _was_raised_here(error):
+            raise  # a fault in a user's own agent: the traceback is the help that they need
+        has_file = isinstance(error, OSError) and error.filename and error.strerror
+        cause = f"{error.filename}: {error.strerror}" if has_file else error  # type: ignore[union-attr]
+        shared.say(f"error: {cause}", stderr=True)
+        sys.exit(USAGE_ERROR)
+
+
+def _was_raised_here(error: BaseException) -> bool:
+    origin = Path(traceback.extract_tb(error.__traceback__)[-1].filename)
+    return any(origin.is_relative_to(folder) for folder in _OURS)

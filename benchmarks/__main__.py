@@ -1,0 +1,53 @@
+"""Prints the tables of docs/speed.md. Keep the machine otherwise idle."""
+
+import argparse
+import os
+import platform
+
+import numba
+
+from benchmarks import envs, first_use, games, peer, scaling, search, strength
+from benchmarks.measure import Effort
+
+HEADLINE = {
+    "search": search.against_java,
+    "search-threads": search.two_threads,
+    "envs": envs.against_microrts_py,
+    "env-threads": envs.two_threads,
+    "games": games.against_java,
+}
+SECTIONS = HEADLINE | {
+    "strategies": search.strategies,
+    "growth": scaling.growth,
+    "first-use": first_use.first_move,
+    "strength": strength.against_bots,
+    "thread-strength": strength.two_threads,
+}
+NEED_PEER = {"search", "envs", "games"}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    listed = f"any of {', '.join(SECTIONS)}, or all (default: {', '.join(HEADLINE)})"
+    parser.add_argument("sections", nargs="*", help=listed)
+    parser.add_argument("--quick", action="store_true", help="fewer and shorter rounds")
+    args = parser.parse_args()
+    chosen = list(SECTIONS) if args.sections == ["all"] else args.sections or list(HEADLINE)
+    for name in set(chosen) - set(SECTIONS):
+        parser.error(f"unknown section {name!r}: {listed}")
+    versions = f"Python {platform.python_version()}, Numba {numba.__version__}"
+    print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, {versions}.")
+    print("Rates and ratios are medians over rounds, with the quartiles of the ratio.")
+    has_peer = bool(NEED_PEER & set(chosen))
+    try:
+        if has_peer:
+            peer.start()
+    except peer.PeerMissingError as error:
+        print(f"There are no ratios to the peers, because {error}.")
+        has_peer = False
+    for name in chosen:
+        SECTIONS[name](Effort(3, 0.1, 2) if args.quick else Effort(), has_peer)
+
+
+if __name__ == "__main__":
+    main()

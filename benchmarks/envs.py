@@ -1,0 +1,132 @@
+"""The envs' speed. Actions are drawn from the mask outside the timer."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+import microrts_env
+from benchmarks import peer
+from benchmarks.measure import Effort, Work, compare, print_heading
+from microrts_env.compat import MicroRTSGridModeVecEnv, microrts_ai
+
+MAP, ENVS, MAX_STEPS = "basesWorkers16x16", 24, 2000
+PARTS = [6, 4, 4, 4, 4, 7, 49]
+
+
+def stepping(envs: int, draw: Callable[[], Any], step: Callable[[Any], None]) -> Work:
+    def work() -> tuple[float, float]:
+        actions = draw()
+        begun = time.perf_counter()
+        step(actions)
+        return envs, time.perf_counter() - begun
+
+    return work
+
+
+def draw_rows(masks: Any, sizes: list[int], random: np.random.Generator) -> Any:
+    """For rows of a mask, a random allowed value in each part."""
+    scores = np.split(random.random(masks.shape) * masks, np.cumsum(sizes)[:-1], axis=1)
+    return np.stack([part.argmax(axis=1) for part in scores], axis=1)
+
+
+def draw_grid(masks: Any, cells: int, random: np.random.Generator) -> Any:
+    rows = masks.reshape(-1, masks.shape[-1] // cells)
+    allowed = np.flatnonzero(masks.view(np.bool_))
+    active = np.unique(allowed[allowed % rows.shape[1] > 0] // rows.shape[1])
+    actions = np.zeros(len(rows), np.int64)
+    actions[active] = draw_rows(rows[active], [rows.shape[1]], random)[:, 0]
+    return actions.reshape(*masks.shape[:-1], cells)
+
+
+def native(envs: int, opponent: str, threads: int = 1, map: Any = MAP) -> Work:
+    options = {"map": map, "step": "cycle", "max_cycles": MAX_STEPS, "threads": threads}
+    env = gymnasium.make_vec("MicroRTS-v0", envs, opponent=opponent, **options)
+    latest, random = [env.reset(seed=0)], np.random.default_rng(0)
+    cells = env.single_action_space.shape[0]
+
+    def step(actions: Any) -> None:
+        latest[0] = env.step(actions)
+
+    return stepping(envs, lambda: draw_grid(latest[0][-1]["action_mask"], cells, random), step)
+
+
+def drop_in(selfplay: int, bots: int) -> Work:
+    ai2s = [microrts_ai.workerRushAI] * bots
+    env = MicroRTSGridModeVecEnv(selfplay, bots, max_steps=MAX_STEPS, ai2s=ai2s, map_paths=[MAP])
+    latest, random = [env.reset(), env.get_action_mask()], np.random.default_rng(0)
+
+    def draw() -> Any:
+        active, actions = latest[1][..., 0] > 0, np.zeros((env.num_envs, 256, 7), np.int64)
+        actions[active] = draw_rows(latest[1][active], PARTS, random)
+        return actions
+
+    def step(actions: Any) -> None:
+        latest[:] = env.step(actions), env.get_action_mask()
+
+    return stepping(env.num_envs, draw, step)
+
+
+def pettingzoo() -> Work:
+    env = microrts_env.parallel_env(MAP, step="cycle", max_cycles=MAX_STEPS)
+    latest, random = [env.reset(seed=0)], np.random.default_rng(0)
+
+    def draw() -> Any:
+        return {a: draw_grid(latest[0][0][a]["action_mask"], 256, random) for a in env.agents}
+
+    def step(actions: Any) -> None:
+        latest[0] = env.step(actions)
+        if not env.agents:
+            latest[0] = env.reset()
+
+    return stepping(1, draw, step)
+
+
+def microrts_py(selfplay: int, bots: int, steps: int) -> Work:
+    """Its actions are a list of orders an env; turning them into Java arrays is not timed."""
+    env, jpype = peer.microrts_py(selfplay, bots, MAX_STEPS), peer.start()
+    latest, random = [env.reset(), np.array(env.vec_client.getMasks(0))], np.random.default_rng(0)
+    ints = jpype.JArray(jpype.JInt)
+
+    def draw() -> Any:
+        orders = []
+        for mask in latest[1].reshape(env.num_envs, 256, -1):
+            cells = np.flatnonzero(mask[:, 0])
+            rows = np.column_stack([cells, draw_rows(mask[cells, 1:], PARTS, random)])
+            orders.append(jpype.JArray(ints)([ints(row) for row in rows.tolist()]))
+        return jpype.JArray(jpype.JArray(ints))(orders)
+
+    def step(actions: Any) -> None:
+        latest[:] = env.step(actions), np.array(env.vec_client.getMasks(0))
+
+    return stepping(steps, draw, step)
+
+
+def against_microrts_py(effort: Effort, has_peer: bool) -> None:
+    print_heading(f"Env steps a second on {MAP}", "Env", "Ours", "MicroRTS-Py", "Ratio")
+    warm_up = effort.warm_up
+    for label, counts in (("self-play", (ENVS, 0)), ("against worker-rush", (0, ENVS))):
+        theirs = microrts_py(*counts, ENVS) if has_peer else None
+        ours = native(ENVS, "self" if counts[0] else "worker-rush")
+        compare(f"Vector env, {ENVS} envs, {label}", _aged(ours), theirs, effort, warm_up)
+        compare(f"Drop-in, {ENVS} envs, {label}", _aged(drop_in(*counts)), theirs, effort, 0)
+    theirs = microrts_py(2, 0, 1) if has_peer else None
+    compare("PettingZoo, one game", _aged(pettingzoo()), theirs, effort, warm_up / 2)
+
+
+def _aged(work: Work) -> Work:
+    """Get past the opening, where there are few units."""
+    for _ in range(MAX_STEPS // 2):
+        work()
+    return work
+
+
+def two_threads(effort: Effort, has_peer: bool) -> None:
+    print_heading(
+        "Vector env with 256 envs, steps a second", "Games", "Two threads", "One thread", "Ratio"
+    )
+    for opponent in ("self", "worker-rush"):
+        two, one = (_aged(native(256, opponent, threads)) for threads in (2, 1))
+        compare("self-play" if opponent == "self" else f"against {opponent}", two, one, effort, 0)

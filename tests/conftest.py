@@ -1,0 +1,4 @@
+import os
+
+# Workers run side by side, and spinning BLAS threads would starve each other.
+os.environ.setdefault("OMP_NUM_THREADS", "1")

@@ -1,0 +1,126 @@
+"""The `microrts` command."""
+
+import json
+import signal
+import subprocess
+import sys
+
+import pytest
+from recordings import ROOT, SAMPLES
+
+import agents
+from agents.cli.main import main
+from microrts_env import Map, map_names
+
+
+@pytest.fixture
+def microrts(monkeypatch, capsys):
+    def run(*arguments, code=0):
+        monkeypatch.setattr(sys, "argv", ["microrts", *map(str, arguments)])
+        monkeypatch.setattr(sys, "path", list(sys.path))
+        with pytest.raises(SystemExit) as ending:
+            main()
+        printed = capsys.readouterr()
+        assert ending.value.code == code, printed.err
+        return printed.err if code else printed.out
+
+    return run
+
+
+def test_play_shows_the_planner_winning(microrts):
+    assert "naive-mcts (player 0) beat random-biased" in microrts(
+        "play", "naive-mcts", "random-biased", "--seed", 1
+    )
+
+
+def test_play_alternates_seats_and_repeats_for_a_seed(microrts):
+    command = "play", "naive-mcts:playouts=20", "worker-rush", "--games", 4, "--seed", 1, "--json"
+    first, again = (json.loads(microrts(*command)) for _ in range(2))
+    assert first["wins"] + first["draws"] + first["losses"] == 4
+    assert [game["seat"] for game in first["results"]] == [0, 1, 0, 1]
+    assert [game["cycles"] for game in first["results"]] == [
+        game["cycles"] for game in again["results"]
+    ]
+
+
+def test_draws_at_the_limit_are_reported_apart_and_by_seat(microrts):
+    result = json.loads(
+        microrts("play", "passive", "passive", "--games", 3, "--max-cycles", 50, "--json")
+    )
+    assert [seat["time_limit_draws"] for seat in result["by_seat"]] == [2, 1]
+    assert "seat 1" in microrts(
+        "play", "passive", "random", "--games", 2, "--fog", "--rules", 3, "--max-cycles", 50
+    )
+
+
+def test_own_agents_and_policies(microrts, monkeypatch):
+    monkeypatch.chdir(ROOT / "examples")
+    assert json.loads(microrts("play", "own_agent:Brawler", "passive", "--json"))["wins"] == 1
+    planner = "naive-mc:playouts=3,evaluation=own_agent:headcount"
+    assert "drew at cycle 30" in microrts("play", planner, "policy", "--max-cycles", 30)
+
+
+def test_maps_lists_shows_and_converts(microrts, tmp_path):
+    assert all(name in microrts("maps") for name in map_names())
+    assert Map.from_text(microrts("maps", "walls12x12")) == Map.load("walls12x12")
+    path = tmp_path / "[bold]x\x1b[2J.xml"
+    assert "[bold]x\\x1b[2J.xml" in microrts("maps", "walls12x12", "--save", path)
+    assert Map.load(path).walls == Map.load("walls12x12").walls
+
+
+def test_agents_lists_every_agent_and_option(microrts):
+    listing = microrts("agents")
+    assert all(word in listing for word in [*agents.names(), *agents.TwoPhaseMCTS.options()])
+    assert "0 to 0.99" in microrts("agents", "lsi")
+
+
+def test_analyse(microrts):
+    assert "Worker (0, 1)" in microrts("analyse", "lsi", "--map", "8x8-4base")
+    found = json.loads(microrts("analyse", "naive-mcts:playouts=70", "--top", 2, "--json"))
+    assert (found["playouts"], found["branching_factor"], len(found["top"])) == (70, 10, 2)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["play", "naive-mtcs"], "Did you mean 'naive-mcts'"),
+        (["play", "--map", "nowhere.xml"], "nowhere.xml: no such file"),
+        (["play", "--map", ROOT], "Is a directory"),
+        (["play", "--games", 0], "games must be from 1"),
+        (["play", "--rules", "9"], "from 1 to 3"),
+        (["play", "--conflicts", "both"], "cancel-both"),
+        (["play", "policy", "--map", "12x12-1base"], "up to 8x8"),
+        (["play", f"policy:path={ROOT / 'README.md'}"], "bad zip"),
+        (["maps", ROOT / "pyproject.toml"], "line 1"),
+        (["analyse", "passive"], "does not search"),
+        (["analyse", "--state", SAMPLES / "state.xml"], "no idle unit"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_exit_code_2(microrts, arguments, cause):
+    message = microrts(*arguments, code=2)
+    assert cause in message
+    assert message.count("\n") == 1
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_ctrl_c_stops_a_long_search(tmp_path, threads):
+    (tmp_path / "announcing.py").write_text(
+        "import agents, microrts_env\n"
+        "def make():\n"
+        "    agents.NaiveMCTS().act(microrts_env.Game('8x8-1base'), 0)\n"
+        "    print('ready', flush=True)\n"
+        f"    return agents.NaiveMCTS(playouts=10**9, threads={threads})\n"
+    )
+    command = [sys.executable, "-m", "agents.cli", "play", "announcing:make"]
+    restore = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, cwd=tmp_path, **pipes, **restore) as process:
+        try:
+            assert process.stdout.readline() == "ready\n"
+            with pytest.raises(subprocess.TimeoutExpired):
+                process.wait(1)
+            process.send_signal(signal.SIGINT)
+            assert process.wait(30) == 130
+            assert "Traceback" not in process.stderr.read()
+        finally:
+            process.kill()
