@@ -37,6 +37,7 @@ class PolicyAgent:
         seed: int | None = None,
     ) -> None:
         self._choose: Callable[..., Any]
+        carried: Encoding | None
         if isinstance(policy, Network):
             self._choose, carried = policy, policy.encoding
         elif hasattr(policy, "predict") and hasattr(policy, "action_space"):

@@ -108,6 +108,11 @@ def microrts_py(selfplay_envs: int, bot_envs: int, max_steps: int) -> Any:
         sys.modules.setdefault(f"gym{module}", sys.modules[f"{gymnasium.__name__}{module}"])
     vars(np).setdefault("int", int)
     sys.path.append(str(CACHE / RELEASE))
+    from jpype.imports import registerDomain
+
+    # It names these Java packages only when it starts the JVM itself.
+    registerDomain("ts", alias="tests")
+    registerDomain("ai")
     from gym_microrts import microrts_ai
     from gym_microrts.envs.vec_env import MicroRTSGridModeVecEnv
 

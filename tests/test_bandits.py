@@ -29,7 +29,7 @@ STRATEGIES = [
     UCB1(),
     UCB1FPU(fpu=0.95),
     UCB1FPU(f=0.1),
-    MLPS(),
+    MLPS(c=0.05),
     *(LinearSideInformation(fill, order) for fill in "VF" for order in ("entropy", "union")),
 ]
 every_strategy = pytest.mark.parametrize("strategy", STRATEGIES, ids=repr)

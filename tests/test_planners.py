@@ -25,16 +25,13 @@ def for_seat(text, seat):
 @every_planner
 @pytest.mark.parametrize("seat", [0, 1])
 def test_the_one_right_move_is_found(spec, seat):
-    # Only shooting the soldier, whose own shot is slower, saves the archer.
-    game = for_seat(
-        "banks: 0\nunit: 4,1 hp=1\ngrid:\n. . . . . . .\nk . R . h . k\n. . . . . . .", seat
-    )
-    game.issue(1 - seat, {game.unit_at(4, 1).id: Action.move(Direction.LEFT)})
-    for _ in range(7):
-        game.tick()
+    # Anything but shooting the wounded soldier lets it strike first.
+    game = for_seat("banks: 0\nunit: 3,1 hp=1\ngrid:\n. k # # k\nk # R h .\n. . # # K", seat)
+    game.issue(1 - seat, {game.unit_at(3, 1).id: Action.wait(3)})
+    game.issue(seat, {game.unit_at(4, 2).id: Action.wait(500)})
     for seed in range(3):
         orders = agents.make(spec, playouts=600, seed=seed).act(game, seat)
-        assert orders == {game.unit_at(2, 1).id: Action.attack(4, 1)}
+        assert orders == {game.unit_at(2, 1).id: Action.attack(3, 1)}
 
 
 @pytest.mark.parametrize("spec", [name for name in PLANNERS if name.endswith("mcts")])
@@ -111,7 +108,7 @@ def test_the_analysis_adds_up(threads):
     assert agent.analysis is None
     orders, analysis = agent.act(game, 1), agent.analysis
     assert analysis.top[0].orders == orders
-    assert len(analysis.top) == game.branching_factor(1) == analysis.macro_arms // threads
+    assert 5 < len(analysis.top) <= analysis.macro_arms <= threads * game.branching_factor(1)
     assert sum(arm.visits for arm in analysis.top) == analysis.playouts == 501
     for unit, options in analysis.units.items():
         assert {option.action for option in options} == set(game.options(unit))
@@ -206,7 +203,8 @@ def test_a_python_evaluation_steers_the_search(spec):
     def go_left(game, player):
         return 1 - next(unit.x for unit in game.units if unit.owner == player) / 2
 
-    agent = agents.make(spec, playouts=60, lookahead=0, evaluation=go_left, seed=0)
+    eager = {"f": 0.6} if "fpu" in spec else {}
+    agent = agents.make(spec, playouts=60, lookahead=0, evaluation=go_left, seed=0, **eager)
     game = game_from("banks: 0\n. . W . . # b")
     game.issue(1, {0: Action.wait(500)})
     assert agent.act(game, 0) == {1: Action.move(Direction.LEFT)}

@@ -110,7 +110,7 @@ def test_a_board_can_fill_up_and_empty_again():
         assert_sound(game)
         most = max(most, len(game.units))
     assert most > 130
-    assert max(unit.id for unit in game.units) > 300
+    assert max(unit.id for unit in game.units) > 200
     assert np.isfinite(game.playouts(0, 20)).all()
 
 

@@ -18,6 +18,7 @@ from agents.bandits.memory import (
     arm_at,
     choices_of,
     heap_of,
+    mean,
     open_bandit,
     open_sampler,
 )
@@ -50,6 +51,7 @@ SEARCH = record(
     form="i8",
     policy="i8",  # the bot that plays out, if not the built-in random-biased
     python_evaluates="i8",
+    root_evaluation="f8",  # if Python evaluates
 )
 STEP = record(node="i4", arm="i4")
 _PATH_AT = words(SEARCH)
@@ -137,11 +139,11 @@ def finish_iteration(
 def _descend(state: State, search: Search, sampler: Sampler) -> bool:
     """Follow the bandits to a leaf, note the path, and leave the leaf's state in `state`."""
     arena, head = sampler.arena, search.head
-    node, arm, length = head.root, NONE, 0
+    node, node_before, arm, length = head.root, NONE, NONE, 0
     while True:
         is_loaded = node == NONE
         if is_loaded:
-            node = _expand(state, search, sampler)
+            node = _expand(state, search, sampler, node_before, arm)
             if node == NONE:
                 break
             if arm == NONE:
@@ -159,13 +161,13 @@ def _descend(state: State, search: Search, sampler: Sampler) -> bool:
             run_to_decision(state, NEVER - 1)
             if arm_at(arena, arm).visits == 0 or length == head.max_depth or is_over(state):
                 break
-        node = child
+        node_before, node = node, child
     head.length = length
     return length > 0
 
 
 @inline
-def _expand(state: State, search: Search, sampler: Sampler) -> int:
+def _expand(state: State, search: Search, sampler: Sampler, parent: int, arm: int) -> int:
     """If both players have idle units, the searching player moves first."""
     searcher = search.head.player
     mover = searcher if has_idle(state, searcher) else 1 - searcher
@@ -174,8 +176,18 @@ def _expand(state: State, search: Search, sampler: Sampler) -> int:
         search.head.nodes += 1
         if sampler.policy.fpu_slope:
             bandit = open_bandit(sampler.arena, node + NODE_WORDS)
-            bandit.head.prior = evaluate(state, mover, search.head.form)
+            bandit.head.prior = _prior(state, search, sampler.arena, mover, parent, arm)
     return node
+
+
+@inline
+def _prior(state: State, search: Search, arena: Span, mover: int, parent: int, arm: int) -> float:
+    """The evaluation of a new node. Python's is not at hand, so its first playout stands in."""
+    if not search.head.python_evaluates:
+        return evaluate(state, mover, search.head.form)
+    if arm == NONE:
+        return search.head.root_evaluation
+    return mean(arm_at(arena, arm)) * (1 if node_at(arena, parent).player == mover else -1)
 
 
 @inline

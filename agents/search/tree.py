@@ -3,6 +3,7 @@
 import math
 import threading
 import time
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,7 @@ class Tree:
 
     def __init__(self, settings: Settings, strategy: Strategy, game: Game) -> None:
         self._settings, self._needs_total = settings, strategy._needs_total
+        self._needs_prior = callable(settings.evaluation) and "fpu_slope" in strategy._policy()
         self._game = np.empty_like(game._buffer)
         cells = (game.width + 2) * (game.height + 2)
         self._searching = loop.search_buffer(cells)
@@ -58,6 +60,8 @@ class Tree:
     def plant(self, game: Game, player: int, dice: int) -> None:
         self._root = game
         loop.plant(game._buffer, self._game, self._searching, self._sampling, player, dice)
+        if self._needs_prior:
+            self._head["root_evaluation"] = self._evaluate_in_python()
 
     @property
     def playouts(self) -> int:
@@ -95,16 +99,18 @@ class Tree:
                 self._total = min(last, first + int(expected))
 
     def _run_slice(self, count: int) -> None:
-        evaluation = self._settings.evaluation
-        if not callable(evaluation):
+        if not callable(self._settings.evaluation):
             self._iterate(count)
             return
         self._iterate(1)
-        leaf = Game._over(self._game, self._root.map, self._root.rules).clone()
-        value = evaluation(leaf, int(self._head["player"]))
-        value = value.item() if hasattr(value, "item") else value  # a network's output
-        value = real("what the evaluation function returns", value, -1, 1)
+        value = self._evaluate_in_python()
         loop.finish_iteration(self._game, self._searching, self._sampling, self._arena, value)
+
+    def _evaluate_in_python(self) -> float:
+        game = Game._over(self._game, self._root.map, self._root.rules).clone()
+        value: Any = self._settings.evaluation(game, int(self._head["player"]))  # type: ignore[operator]
+        value = value.item() if hasattr(value, "item") else value  # a network's output
+        return real("what the evaluation function returns", value, -1, 1)
 
     def _iterate(self, count: int) -> None:
         arrays = self._game, self._searching, self._sampling, self._arena

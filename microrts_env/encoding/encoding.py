@@ -105,15 +105,15 @@ class Encoding:
         direction = next(d for d in Direction if (d.dx, d.dy) == (dx, dy))
         return action_from_row(kind, direction, made, self.rules._names)
 
-    def observation_space(self) -> spaces.Box:
+    def observation_space(self) -> spaces.Space[Any]:
         low, high = np.zeros((2, len(self.feature_names)), np.float32)
         for index, name in enumerate(self.feature_names):
             is_offset = name.startswith("target_")
             low[index] = -MAX_SIDE * is_offset
             high[index] = MAX_SIDE if is_offset else _LARGEST if name in _UNBOUNDED else 1
         along = (-1, 1, 1) if self.layout == "grid" else (-1,)
-        bounds = (np.broadcast_to(end.reshape(along), self._shape).copy() for end in (low, high))
-        return spaces.Box(*bounds, dtype=np.float32)  # type: ignore[misc]
+        low, high = (np.broadcast_to(end.reshape(along), self._shape) for end in (low, high))
+        return spaces.Box(low, high, dtype=np.float32)
 
     def action_space(self) -> MaskedMultiDiscrete:
         space = MaskedMultiDiscrete(np.tile(self._part_sizes, self._actors))

@@ -4,6 +4,7 @@ import io
 import json
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -117,10 +118,10 @@ class Network:
 def _read_encoding(node: Node) -> Encoding:
     if node.whole("version") != VERSION:
         raise node.error(f"version {show(node.whole('version'))} needs a newer release")
-    numbers = {name: node.whole(name) for name in _NUMBERS}
-    flags = {name: node.flag(name) for name in _FLAGS}
+    fields: dict[str, Any] = {name: node.whole(name) for name in _NUMBERS}
+    fields |= {name: node.flag(name) for name in _FLAGS}
     rules = read_rules(node.child("rules"))
-    return Encoding(layout=node.text("layout"), rules=rules, **numbers, **flags)
+    return Encoding(layout=node.text("layout"), rules=rules, **fields)
 
 
 def _read_array(data: bytes, source: str, name: str) -> Array:

@@ -15,7 +15,7 @@ class MaskedMultiDiscrete(spaces.MultiDiscrete):
     encoding: Any = None
     """Trainers keep the space with their model, and so a saved model knows its layout."""
 
-    def sample(self, mask: Any = None, probability: Any = None) -> NDArray[np.integer[Any]]:
+    def sample(self, mask: Any = None, probability: Any = None) -> NDArray[Any]:
         if not isinstance(mask, np.ndarray):
             return super().sample(mask, probability)
         sizes = self.nvec.ravel()

@@ -133,7 +133,7 @@ class Batch:
         """All games, or just one into earlier results."""
         results = results or self.blank_results()
         first, last = (0, len(self._memory)) if index is None else (index, index + 1)
-        stepping.step_tables(*self.arrays, first, last, _NO_ACTIONS, *results)
+        self._run((first, last), _NO_ACTIONS, results)
         return results
 
     def step(self, actions: Buffer) -> tuple[Results, bool]:
@@ -162,7 +162,8 @@ class Batch:
         for index, handle in self._handles.items():
             if share[0] <= index < share[1]:
                 handle._changed()
-        return stepping.step_tables(*self.arrays, *share, actions, *results)
+        arguments: Any = *self.arrays, *share, actions, *results
+        return stepping.step_tables(*arguments)
 
     def _run_and_count(
         self,

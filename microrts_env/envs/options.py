@@ -101,7 +101,7 @@ def playable(board: Map, rules: Rules) -> Game:
 
 
 def _draw(items: Sequence[Any], random: np.random.Generator) -> Any:
-    return items[random.integers(len(items))] if len(items) > 1 else items[0]
+    return items[int(random.integers(len(items)))] if len(items) > 1 else items[0]
 
 
 class Pairing:

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from microrts_env.bots.memory import start_bot
 from microrts_env.bots.turn import half, take_turn, wants_turn
-from microrts_env.encoding.decoding import adopt_plan, decode
+from microrts_env.encoding.decoding import REPORT, adopt_plan, decode
 from microrts_env.encoding.legacy import decode_by_cell
 from microrts_env.encoding.observing import as_known, observe
 from microrts_env.encoding.rewards import MATERIAL, WIN, count_orders
@@ -16,7 +16,7 @@ from microrts_env.engine.jit import Record, inline, kernel, parallel_kernel
 from microrts_env.engine.options import write_order
 from microrts_env.engine.plan import Plan, issue_plan, open_plan, start_plan
 from microrts_env.engine.snapshot import copy_game
-from microrts_env.engine.span import Span, clear, cut, span
+from microrts_env.engine.span import Span, clear, cut, span, view
 from microrts_env.engine.state import NOBODY, Buffer, open_state
 from microrts_env.engine.tick import needs_orders, next_event
 from microrts_env.engine.units import has_idle, is_over, winner
@@ -114,7 +114,8 @@ def _play(
                 if batch.as_microrts_py:
                     decode_by_cell(state, spec, player, action, plan)
                 else:
-                    decode(state, spec, player, table.desk, action, plan, outcomes[row])
+                    report = view(outcomes, row, 1, REPORT)[0]  # an outcome starts with one
+                    decode(state, spec, player, table.desk, action, plan, report)
                 count_orders(state, plan, _row(raw, row, REWARD_COUNT))
             if batch.as_microrts_py:  # player 1 is read after player 0's orders are issued
                 _issue(table, player)

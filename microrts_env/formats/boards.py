@@ -65,7 +65,8 @@ def _walls(terrain: str, width: int, height: int) -> frozenset[tuple[int, int]]:
         raise ValueError(
             f"the terrain has {length} cells, but a {width}x{height} map has {width * height}"
         )
-    cells = np.flatnonzero(np.repeat(*zip(*runs, strict=True))).tolist()
+    are_walls, counts = zip(*runs, strict=True)
+    cells = np.flatnonzero(np.repeat(are_walls, counts)).tolist()
     return frozenset((cell % width, cell // width) for cell in cells)
 
 

@@ -2,6 +2,7 @@
 
 import enum
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,7 +41,7 @@ _FIELDS_OF_KIND = {
     ActionKind.PRODUCE: ("direction", "unit_type"),
     ActionKind.ATTACK: ("x", "y"),
 }
-_CHECKS = {
+_CHECKS: dict[str, Callable[[Any], Any]] = {
     "direction": lambda value: Direction(whole("direction", value, 0, 3)),
     "unit_type": lambda value: instance("unit_type", value, str),
     "x": lambda value: whole("x", value, -MAX_AMOUNT, MAX_AMOUNT),

@@ -220,11 +220,11 @@ class Game:
 
     def to_json(self) -> str:
         """The state in the reference's JSON."""
-        return ports.formats.state_to_json(self)  # type: ignore[no-any-return]
+        return ports.formats.state_to_json(self)
 
     def to_xml(self) -> str:
         """The state in the reference's XML."""
-        return ports.formats.state_to_xml(self)  # type: ignore[no-any-return]
+        return ports.formats.state_to_xml(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the state as `.json` or `.xml`."""
@@ -232,21 +232,21 @@ class Game:
 
     @staticmethod
     def from_json(text: str, rules: RulesLike = None, seed: int | None = None) -> "Game":
-        return ports.formats.parse_state(text, rules, seed)  # type: ignore[no-any-return]
+        return ports.formats.parse_state(text, rules, seed)
 
     @staticmethod
     def from_xml(text: str, rules: RulesLike = None, seed: int | None = None) -> "Game":
-        return ports.formats.parse_state(text, rules, seed)  # type: ignore[no-any-return]
+        return ports.formats.parse_state(text, rules, seed)
 
     @staticmethod
     def load(
         source: str | os.PathLike[str], rules: RulesLike = None, seed: int | None = None
     ) -> "Game":
         """Read a saved state, or start from a map. A state does not hold its rules."""
-        return ports.formats.load_state(source, rules, seed)  # type: ignore[no-any-return]
+        return ports.formats.load_state(source, rules, seed)
 
     def __str__(self) -> str:
-        return ports.render.board_text(self)  # type: ignore[no-any-return]
+        return ports.render.board_text(self)
 
     def __repr__(self) -> str:
         size = f"{self.width}x{self.height}"

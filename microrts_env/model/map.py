@@ -74,16 +74,16 @@ class Map:
     @staticmethod
     def load(source: str | os.PathLike[str], rules: RulesLike = None) -> "Map":
         """A bundled map by name, or an XML, JSON or text file. Types are those of `rules`."""
-        return ports.formats.load_map(source, rules)  # type: ignore[no-any-return]
+        return ports.formats.load_map(source, rules)
 
     @staticmethod
     def from_text(text: str, rules: RulesLike = None) -> "Map":
         """Read a map in any of the three formats from a string."""
-        return ports.formats.parse_map(text, rules)  # type: ignore[no-any-return]
+        return ports.formats.parse_map(text, rules)
 
     def to_text(self, rules: RulesLike = None) -> str:
         """The map as a text grid."""
-        return ports.formats.map_to_text(self, rules)  # type: ignore[no-any-return]
+        return ports.formats.map_to_text(self, rules)
 
     def save(self, path: str | os.PathLike[str], rules: RulesLike = None) -> None:
         """Write `.xml`, `.json` or `.txt`. `rules` gives the types and their full hit points."""

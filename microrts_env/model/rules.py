@@ -127,7 +127,7 @@ class Rules:
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Rules":
         """Read a unit table in the reference's XML or JSON."""
-        return ports.formats.load_rules(path)  # type: ignore[no-any-return]
+        return ports.formats.load_rules(path)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the reference's XML or JSON, by the file's suffix."""
