@@ -59,7 +59,9 @@ def test_orders_survive_the_trip_and_sampled_actions_are_never_illegal(layout, m
             sampled = space.sample(mask).reshape(encoding._actors, -1)
             for actor in np.flatnonzero(sampled[:, 0]):
                 alone = sampled * (np.arange(len(sampled)) == actor)[:, None]
-                assert is_legal(game, player, encoding.to_orders(game, player, alone.ravel(), strict=True))
+                assert is_legal(
+                    game, player, encoding.to_orders(game, player, alone.ravel(), strict=True)
+                )
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)

@@ -5,8 +5,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from agents.registry import as_agent
 from microrts_env import Action, Agent, Bot, Game
 from microrts_env.bots.agent import play_compiled, reset_agent
@@ -115,10 +113,9 @@ def play_games(
     for number in range(games):
         seat = number % 2
         players = (pair[seat], pair[1 - seat])
-        *agent_seeds, game_seed = np.random.SeedSequence([root, number]).generate_state(3).tolist()
-        for agent, agent_seed in zip(players, agent_seeds, strict=True):
-            reset_agent(agent, agent_seed)
-        game = start.clone(game_seed)
+        for index, agent in enumerate(players):
+            reset_agent(agent, seed_word(root + 3 * number + index) >> 32)
+        game = start.clone(root + 3 * number + 2)
         seconds = play_game(game, players, max_cycles, fog)
         yield GameResult(seat, game.winner, game.time, not game.done, seconds), game
 

@@ -52,8 +52,7 @@ class Tree:
         self._head["policy"], self._head["python_evaluates"] = policy, callable(evaluation)
         self._scripts: tuple[engine.Buffer | None, engine.Buffer | None] = None, None
         if policy != RANDOM_BIASED:
-            bots, plans = bot_buffer(game.width, game.height), plan_buffer(cells)
-            self._scripts = np.stack([bots, bots]), np.stack([plans, plans])
+            self._scripts = bot_buffer(game.width, game.height, 2), plan_buffer(cells, 2)
         self._total = 0
         self._iterate(0)  # compiles, before any clock is started
 

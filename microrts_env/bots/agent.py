@@ -1,5 +1,6 @@
 """The bots as agents."""
 
+import functools
 import inspect
 from typing import Any, Protocol, runtime_checkable
 
@@ -41,12 +42,16 @@ def checked_agent(agent: Any, origin: str) -> Agent:
 
 def reset_agent(agent: Agent, seed: int) -> None:
     """A user's `reset` need not take a seed."""
-    try:
-        inspect.signature(agent.reset).bind(seed=seed)
-    except TypeError:
-        agent.reset()
-    else:
+    if _takes_seed(getattr(agent.reset, "__func__", agent.reset)):
         agent.reset(seed=seed)
+    else:
+        agent.reset()
+
+
+@functools.lru_cache(maxsize=64)
+def _takes_seed(reset: Any) -> bool:
+    parameters = inspect.signature(reset).parameters.values()
+    return any(p.name == "seed" or p.kind == p.VAR_KEYWORD for p in parameters)
 
 
 def bot_kind(name: str, rules: Rules | None = None) -> int:
@@ -109,13 +114,13 @@ class Bot:
 
 
 def play_compiled(game: Game, bots: tuple[Bot, Bot], until: int) -> None:
-    """Let two bots play, with the same result as calling `act` in every cycle, and reset them."""
-    kinds = bots[0]._prepare(game, 0), bots[1]._prepare(game, 1)
-    memories = np.stack([bot._memories[player] for player, bot in enumerate(bots)])
+    """Let two bots play, with the same result as resetting them and calling `act` each cycle."""
+    kinds = bot_kind(bots[0].name, game.rules), bot_kind(bots[1].name, game.rules)
     cells = game.width * game.height
-    plans = np.empty((2, len(plan_buffer(cells))), np.int64)
-    for bot in bots:
-        bot.reset()
+    memories, plans = bot_buffer(game.width, game.height, 2), plan_buffer(cells, 2)
+    memories.view(np.uint64)[[DICE_AT, len(memories) // 2 + DICE_AT]] = [
+        bot._first_dice ^ player for player, bot in enumerate(bots)
+    ]
     while game.time < until and not game.done:
         limit = min(until, game.time + max(1, _CELL_CYCLES_A_CALL // cells))
         game._changed()

@@ -53,11 +53,11 @@ class Bot(NamedTuple):
     jobs: Span
 
 
-def bot_buffer(width: int, height: int) -> Buffer:
+def bot_buffer(width: int, height: int, bots: int = 1) -> Buffer:
     cells, slots = (width + 2) * (height + 2), width * height + MAX_DEAD + 1
     options = (MAX_ADJACENT_OPTIONS + slots) * _ORDER_WORDS
     size = DICE_AT + 1 + 3 * cells + 2 * (cells // 8 + 1) + slots + options + 2 * slots * _JOB_WORDS
-    return np.zeros(size, np.int64)
+    return np.zeros(bots * size, np.int64)
 
 
 @inline

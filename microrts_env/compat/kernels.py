@@ -7,13 +7,13 @@ from microrts_env.encoding.gridnet import write_one_hots
 from microrts_env.encoding.legacy import write_option_mask
 from microrts_env.encoding.observing import as_known
 from microrts_env.encoding.spec import open_spec, viewpoint
-from microrts_env.engine.jit import kernel
+from microrts_env.engine.jit import bulk_kernel
 from microrts_env.engine.span import cut, span
 from microrts_env.engine.state import Buffer
 from microrts_env.envs.tables import batch_head, open_table
 
 
-@kernel
+@bulk_kernel
 def write_rows(
     settings: Buffer, encoding: Buffer, memory: Buffer, out: NDArray[np.int32], are_masks: bool
 ) -> None:

@@ -15,7 +15,7 @@ from microrts_env.compat import kernels, microrts_ai
 from microrts_env.encoding.encoding import Encoding
 from microrts_env.encoding.rewards import MATERIAL, REWARDS
 from microrts_env.envs import tables
-from microrts_env.envs.base import checked_seed
+from microrts_env.envs.base import optional_seed
 from microrts_env.envs.batch import Batch
 from microrts_env.envs.options import Opponent, as_opponent, playable
 from microrts_env.envs.vector import MAX_ENVS
@@ -117,7 +117,7 @@ class MicroRTSGridModeVecEnv:
 
     def seed(self, seed: int | None = None) -> None:
         """Seed the random opponents, from their next episodes on."""
-        self._random = np.random.default_rng(checked_seed(seed))
+        self._random = np.random.default_rng(optional_seed(seed))
 
     def reset(self) -> Planes:
         for index in range(len(self._rows)):
@@ -171,7 +171,7 @@ class MicroRTSGridModeVecEnv:
             self._episodes += 1
             self._begin(index)
         raw = results.raw_rewards[:, :MATERIAL]
-        done = results.outcomes["terminated"] | results.outcomes["truncated"]
+        done = results.ends[0] | results.ends[1]
         infos = [{"raw_rewards": row} for row in raw]
         return (
             self._write(self.encoding._shape, are_masks=False),

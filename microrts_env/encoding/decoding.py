@@ -13,7 +13,7 @@ from microrts_env.engine.units import next_idle
 FAULTS = ("illegal", "clashed", "overspent", "ignored")
 ILLEGAL, CLASHED, OVERSPENT, IGNORED = range(4)
 _FINE = -1
-FAULT_FIELDS = dict.fromkeys((*FAULTS, "rejected", "first_fault", "first_actor"), "i8")
+FAULT_FIELDS = dict.fromkeys(("first_fault", "first_actor", "rejected", *FAULTS), "i8")
 REPORT = record(**FAULT_FIELDS)
 
 
@@ -48,13 +48,23 @@ def decode(
     if spec.head.fog:
         adopt_plan(state, known, plan)
 
-    ignored = -given
-    for actor in range(spec.head.actors):
-        ignored += action[actor * parts] != WAIT
+    ignored = _count_orders(action, parts) - given
     if ignored and not report.rejected:
         report.first_fault = IGNORED
     report.ignored = ignored
     report.rejected += ignored
+
+
+@inline
+def _count_orders(action: Span, parts: int) -> int:
+    count = 0
+    if parts == 1:  # apart, so that it can be vectorised
+        for at in range(len(action)):
+            count += action[at] != WAIT
+    else:
+        for at in range(0, len(action), parts):
+            count += action[at] != WAIT
+    return count
 
 
 @inline

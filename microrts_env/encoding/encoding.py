@@ -25,8 +25,8 @@ from microrts_env.model.checks import (
     instance,
     one_of,
     player_index,
-    show,
     whole,
+    whole_numbers,
 )
 from microrts_env.model.game import Game
 from microrts_env.model.rules import Rules, as_rules
@@ -211,33 +211,29 @@ class Encoding:
         return game._buffer, self._spec, player_index(player), desk
 
     def _checked_actions(self, actions: Any, batch: tuple[int, ...]) -> Buffer:
-        """As contiguous int64, every value in range."""
-        try:
-            array = np.asarray(actions)
-        except (TypeError, ValueError, RuntimeError) as error:
-            raise ValueError(f"the action is no array of numbers: {error}") from None
-        if array.dtype.kind not in "iuf":
-            raise TypeError(f"an action must hold whole numbers, not {show(actions)}")
+        """Flat and int64, with every value in range."""
+        is_ready = (
+            type(actions) is np.ndarray and actions.dtype == np.int64 and actions.flags.carray
+        )
+        array = actions if is_ready else whole_numbers("an action", actions)
         if (
             array.shape[: len(batch)] != batch
             or array.shape[len(batch) :] not in self._action_shapes
         ):
             expected = (*batch, *self._action_shapes[0])
             raise ValueError(f"the action must have shape {expected}, not {array.shape}")
-        if (
-            array.dtype.kind == "f"
-            and (odd := ~(np.abs(array) < 1e9) | (array != array.round())).any()
-        ):
-            raise ValueError(f"an action must hold whole numbers, not {array[odd][0]}")
-        checked = np.require(array, np.int64, ["C", "A", "W"])
-        at = kernels.first_out_of_range(checked, self._part_sizes)
-        if at >= 0:
-            index = tuple(map(int, np.unravel_index(at, array.shape)))
-            limit = self._part_sizes[at % len(self._part_sizes)] - 1
-            raise ValueError(
-                f"the action holds {array[index]} at {list(index)}; its range is 0 to {limit}"
-            )
-        return checked.reshape(-1)
+        flat = array.ravel() if is_ready else np.array(array, np.int64, order="C").ravel()
+        if not kernels.is_in_range(flat, self._highest):
+            limits = np.resize(self._highest, len(flat))
+            at = np.flatnonzero((flat < 0) | (flat > limits))[0]
+            index = list(map(int, np.unravel_index(at, array.shape)))
+            found = f"the action holds {array.flat[at]} at {index}"
+            raise ValueError(f"{found}; its range is 0 to {limits[at]}")
+        return flat
+
+    @functools.cached_property
+    def _highest(self) -> Buffer:
+        return np.tile(self._part_sizes - 1, self._actors)
 
     @functools.cached_property
     def _action_shapes(self) -> list[tuple[int, ...]]:

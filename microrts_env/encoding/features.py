@@ -8,7 +8,7 @@ from microrts_env.encoding.spec import (
     shown_position,
 )
 from microrts_env.engine.jit import Record, inline, routine
-from microrts_env.engine.span import Span, clear, cut, fill
+from microrts_env.engine.span import Span, clear, cut
 from microrts_env.engine.state import IDLE, NOBODY, PRODUCE, WALL, State, cell_at
 from microrts_env.engine.units import claims_cell, duration, pending_order
 
@@ -88,7 +88,9 @@ def write_planes(state: State, spec: Spec, eye: Viewpoint, seen: Span, out: Span
     clear(cut(out, 0, (features - _GLOBALS) * area))
     for index in range(_GLOBALS):
         plane = cut(out, (features - _GLOBALS + index) * area, area)
-        fill(plane, _global_feature(state, spec, eye, index))
+        value = _global_feature(state, spec, eye, index)
+        for cell in range(area):
+            plane[cell] = value
     write_walls(state, spec, eye, out, walls, 1)
     if spec.head.fog:
         write_sight(state, spec, eye, seen, 1, out, unseen, 1)

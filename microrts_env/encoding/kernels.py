@@ -7,9 +7,9 @@ from microrts_env.encoding.decoding import decode
 from microrts_env.encoding.observing import observe, open_desk
 from microrts_env.encoding.spec import open_spec
 from microrts_env.engine.access import Rows, plan_to_rows
-from microrts_env.engine.jit import kernel
+from microrts_env.engine.jit import bulk_kernel, kernel
 from microrts_env.engine.plan import open_plan
-from microrts_env.engine.span import span
+from microrts_env.engine.span import cut, span
 from microrts_env.engine.state import Buffer, open_state
 
 
@@ -44,17 +44,13 @@ def decode_action(
     return plan_to_rows(state, plan, span(orders))
 
 
-@kernel
-def first_out_of_range(actions: Buffer, sizes: Buffer) -> int:
-    """The flat index of the first value that its part does not have, or -1."""
-    values, limits = span(actions), span(sizes)
-    for part in range(len(limits)):
-        # A value or its distance to the limit is negative only if the value is out of range.
-        highest, signs = limits[part] - 1, 0
-        for at in range(part, len(values), len(limits)):
-            signs |= values[at] | (highest - values[at])
-        if signs < 0:
-            for at in range(part, len(values), len(limits)):
-                if not 0 <= values[at] <= highest:
-                    return at
-    return -1
+@bulk_kernel
+def is_in_range(actions: Buffer, highest: Buffer) -> bool:
+    """`highest` has the limits of one action; `actions` may hold several."""
+    values, limits, signs = span(actions), span(highest), 0
+    for first in range(0, len(values), len(limits)):
+        action = cut(values, first, len(limits))
+        for at in range(len(limits)):
+            # A value, or its distance to the limit, is negative only if it is out of range.
+            signs |= action[at] | (limits[at] - action[at])
+    return signs >= 0

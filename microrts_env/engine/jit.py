@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 import numba
 
 from microrts_env.engine.cache import KernelCache
-from microrts_env.engine.linking import PART, WHOLE
+from microrts_env.engine.linking import BULK, PART, WHOLE
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -41,6 +41,11 @@ def kernel(function: F) -> F:
 def parallel_kernel(function: F) -> F:
     """An entry point that releases the GIL. Its caller must own every array that it writes."""
     return cast(F, _cached(_compile(function, nogil=True, pipeline_class=WHOLE)))
+
+
+def bulk_kernel(function: F) -> F:
+    """A parallel kernel that sweeps long arrays, so its loops are vectorised."""
+    return cast(F, _cached(_compile(function, nogil=True, pipeline_class=BULK)))
 
 
 def _cached(dispatcher: Any) -> Any:

@@ -41,17 +41,24 @@ class _Part(codegen.JITCodeLibrary):
 
 
 class _Whole(codegen.JITCodeLibrary):
+    has_long_loops = False
+    """Most loops here run a few times each, so unrolled or vectorised forms only add branches."""
+
     def _optimize_final_module(self) -> None:
         # Private functions lose the arguments that they do not use, which is most of a State.
         for function in self._final_module.functions:
             if function.linkage == llvm.Linkage.linkonce_odr and function.name.startswith(_OURS):
                 function.linkage = llvm.Linkage.internal
-        # Loops here run a few times each, so unrolled or vectorised forms only add branches.
         tuning = llvm.create_pipeline_tuning_options(speed_level=3)
-        tuning.loop_unrolling = tuning.loop_vectorization = tuning.loop_interleaving = False
+        tuning.loop_unrolling = False
+        tuning.loop_vectorization = tuning.loop_interleaving = self.has_long_loops
         for _ in range(2):
             builder = llvm.create_pass_builder(self._codegen._tm, tuning)
             builder.getModulePassManager().run(self._final_module, builder)
+
+
+class _Bulk(_Whole):
+    has_long_loops = True
 
 
 def _pipeline(library_type: type[Any]) -> type[Any]:
@@ -65,4 +72,4 @@ def _pipeline(library_type: type[Any]) -> type[Any]:
     return Pipeline
 
 
-PART, WHOLE = _pipeline(_Part), _pipeline(_Whole)
+PART, WHOLE, BULK = _pipeline(_Part), _pipeline(_Whole), _pipeline(_Bulk)

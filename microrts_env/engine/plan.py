@@ -20,10 +20,8 @@ class Plan(NamedTuple):
     orders: Span
 
 
-def plan_buffer(cells: int) -> Buffer:
-    buffer = np.empty(_TALLY_WORDS + cells * _ORDER_WORDS, np.int64)
-    buffer[:_TALLY_WORDS] = 0
-    return buffer
+def plan_buffer(units: int, plans: int = 1) -> Buffer:
+    return np.empty(plans * (_TALLY_WORDS + units * _ORDER_WORDS), np.int64)
 
 
 @inline

@@ -184,26 +184,17 @@ def _clear(typing_context: Any, target: Any) -> Any:
     return types.void(target), generate
 
 
-def _fill(typing_context: Any, target: Any, value: Any) -> Any:
-    """`fill(target, value)`: set every element, eight at a time."""
+def _add_atomically(typing_context: Any, target: Any, index: Any, amount: Any) -> Any:
+    """`add_atomically(target, index, amount)`: safe between threads; returns the old word."""
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        (data, count), lanes = _parts(builder, args[0]), 8
-        vector = ir.Constant(ir.VectorType(args[1].type, lanes), ir.Undefined)
-        for lane in range(lanes):
-            vector = builder.insert_element(vector, args[1], _INDEX(lane))
-        vectors = builder.bitcast(data, vector.type.as_pointer())
-        whole = builder.udiv(count, _INDEX(lanes))
-        with cgutils.for_range(builder, whole) as loop:
-            builder.store(vector, builder.gep(vectors, [loop.index]), align=1)
-        with cgutils.for_range(builder, count, start=builder.mul(whole, _INDEX(lanes))) as loop:
-            builder.store(args[1], _element(context, builder, target, args[0], loop.index))
-        return context.get_dummy_value()
+        address = _element(context, builder, target, args[0], args[1])
+        return builder.atomic_rmw("add", address, args[2], "seq_cst")
 
-    return types.void(target, target.dtype), generate
+    return types.int64(target, types.int64, types.int64), generate
 
 
-fill: Any = intrinsic(_fill)
+add_atomically: Any = intrinsic(_add_atomically)
 span: Any = intrinsic(_span)
 view: Any = intrinsic(_view)
 cut: Any = intrinsic(_cut)

@@ -8,7 +8,7 @@ from microrts_env.encoding.encoding import Encoding
 from microrts_env.engine.state import Buffer
 from microrts_env.envs.batch import Batch
 from microrts_env.envs.options import RENDER_MODES, Setting
-from microrts_env.model.checks import whole
+from microrts_env.model.checks import checked_seed
 from microrts_env.render.pixels import draw_array
 from microrts_env.render.text import board_text
 
@@ -55,5 +55,5 @@ class BatchEnv:
         self._batch.close()
 
 
-def checked_seed(seed: Any) -> int | None:
-    return None if seed is None else whole("seed", seed, 0, 2**128 - 1)
+def optional_seed(seed: Any) -> int | None:
+    return None if seed is None else checked_seed(seed)

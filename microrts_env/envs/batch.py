@@ -27,8 +27,10 @@ _NO_ACTIONS = np.zeros(0, np.int64)
 class Results(NamedTuple):
     """A row for each learner. Every step has arrays of its own."""
 
-    outcomes: Rows
+    outcomes: Buffer
     raw_rewards: NDArray[np.float64]
+    rewards: NDArray[np.float64]
+    ends: NDArray[np.bool_]  # two rows, not one a learner: terminated and truncated
     observations: Any
     masks: Any
 
@@ -61,17 +63,14 @@ class Batch:
         )
         self._settings = np.concatenate([head.view(np.int64), weights.view(np.int64)])
         self._memory = np.zeros((games, size), np.int64)
-        threads = min(whole("threads", threads, 1, MAX_THREADS), games)
-        self._shares = [(games * n // threads, games * (n + 1) // threads) for n in range(threads)]
+        self.arrays = self._settings, encoding._spec, self._memory
+        """What every kernel on tables starts with."""
+        self._threads = whole("threads", threads, 1, MAX_THREADS)
+        self._shapes = (rows, *encoding._shape), (rows, encoding._mask_size)
         self._crew = Crew()
         self._starts: list[Game | None] = [None] * games
         self._agents: dict[int, tuple[Agent, int]] = {}
         self._handles: dict[int, Game] = {}
-
-    @property
-    def arrays(self) -> tuple[Buffer, Buffer, Buffer]:
-        """What every kernel on tables starts with."""
-        return self._settings, self.encoding._spec, self._memory
 
     @property
     def max_cycles(self) -> int:
@@ -121,58 +120,58 @@ class Batch:
         return list(np.flatnonzero(self._memory[:, 0] == status).tolist())
 
     def blank_results(self) -> Results:
-        rows, encoding = self._rows, self.encoding
+        rows, observes = self._rows, self._observes
         return Results(
-            np.zeros(rows, tables.OUTCOME),
+            np.zeros((rows, tables.OUTCOME_WORDS), np.int64),
             np.zeros((rows, tables.REWARD_COUNT)),
-            np.empty((rows, *encoding._shape), np.float32) if self._observes else None,
-            np.empty((rows, encoding._mask_size), np.int8) if self._observes else None,
+            np.empty(rows),
+            np.empty((2, rows), np.bool_),
+            np.empty(self._shapes[0], np.float32) if observes else None,
+            np.empty(self._shapes[1], np.int8) if observes else None,
         )
 
     def observe(self, results: Results | None = None, index: int | None = None) -> Results:
         """All games, or just one into earlier results."""
         results = results or self.blank_results()
         first, last = (0, len(self._memory)) if index is None else (index, index + 1)
-        self._run((first, last), _NO_ACTIONS, results)
+        self._run(first, last, _NO_ACTIONS, results)
         return results
 
     def step(self, actions: Buffer) -> tuple[Results, bool]:
         """Take checked actions. Also return whether any game is over."""
         results = self.blank_results()
-        # No game moves until every agent has answered, so an error in one leaves all as they were.
-        answers = [(i, self._ask(i)) for i in self._agents if self._memory[i, 0] != tables.FRESH]
-        for index, orders in answers:
-            stepping.hand_in_orders(*self.arrays, index, self._agents[index][1], orders)
-        if len(self._shares) == 1:
-            paused, ended = self._run(self._shares[0], actions, results)
-        else:
-            counts: list[tuple[int, int]] = []
-            step = functools.partial(self._run_and_count, counts, actions, results)
-            self._crew.run([functools.partial(step, share) for share in self._shares])
-            paused, ended = map(sum, zip(*counts, strict=True))
+        if self._agents:
+            self._collect_orders()
+        paused, ended = self._run(0, len(self._memory), actions, results)
         for index in self.with_status(tables.PAUSED) if paused else ():
             while self._memory[index, 0] == tables.PAUSED:
                 stepping.hand_in_orders(
                     *self.arrays, index, self._agents[index][1], self._ask(index)
                 )
-                ended += self._run((index, index + 1), actions, results)[1]
+                ended += self._run(index, index + 1, actions, results)[1]
         return results, ended > 0
 
-    def _run(self, share: tuple[int, int], actions: Buffer, results: Results) -> tuple[int, int]:
-        for index, handle in self._handles.items():
-            if share[0] <= index < share[1]:
-                handle._changed()
-        arguments: Any = *self.arrays, *share, actions, *results
-        return stepping.step_tables(*arguments)
+    def _collect_orders(self) -> None:
+        """No game moves until every agent has answered, so an error in one changes nothing."""
+        answers = [(i, self._ask(i)) for i in self._agents if self._memory[i, 0] != tables.FRESH]
+        for index, orders in answers:
+            stepping.hand_in_orders(*self.arrays, index, self._agents[index][1], orders)
 
-    def _run_and_count(
-        self,
-        counts: list[tuple[int, int]],
-        actions: Buffer,
-        results: Results,
-        share: tuple[int, int],
-    ) -> None:
-        counts.append(self._run(share, actions, results))
+    def _run(self, first: int, last: int, actions: Buffer, results: Results) -> list[int]:
+        """Return how many of the games paused, and how many are over."""
+        for index in self._handles if last > first + 1 else self._handles.keys() & {first}:
+            self._handles[index]._changed()
+        games = last - first
+        threads = min(self._threads, games)
+        shared = np.zeros((1 + threads) * stepping.LINE, np.int64)
+        arguments: Any = *self.arrays, shared, first, games, actions, *results
+        step: Any = stepping.step_tables
+        if threads == 1:
+            step(*arguments, 0)
+        else:
+            tasks = [functools.partial(step, *arguments, thread) for thread in range(threads)]
+            self._crew.run(tasks, is_done=lambda: shared[stepping.DONE] == games)
+        return shared.tolist()[stepping.PAUSES : stepping.ENDS + 1]
 
     def _ask(self, index: int) -> Rows:
         (agent, player), game = self._agents[index], self.game(index)

@@ -3,29 +3,29 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from microrts_env.encoding.decoding import FAULTS
 from microrts_env.envs.batch import Results
 from microrts_env.envs.tables import OUTCOME
 
-KEYS = ("player", "cycle", "winner", "rejected", *FAULTS, "unlisted")
-_PLACES = [(key, (OUTCOME.names or ()).index(key)) for key in KEYS]
-
-
-def row_info(results: Results, row: int) -> tuple[float, bool, bool, dict[str, Any]]:
-    """One learner's reward, terminated, truncated and info."""
-    values = results.outcomes.item(row)
-    info = {key: values[place] for key, place in _PLACES}
-    info["raw_rewards"] = results.raw_rewards[row]
-    return *values[-3:], info
-
-
-def batch_info(results: Results, rows: Any = None) -> dict[str, Any]:
-    """In Gymnasium's vector form, where `_key` says which rows have `key`."""
-    info: dict[str, Any] = {key: results.outcomes[key] for key in KEYS}
-    info["raw_rewards"], info["action_mask"] = results.raw_rewards, results.masks
-    present = np.ones(len(results.outcomes), np.bool_) if rows is None else rows
-    return info | dict.fromkeys(_PRESENCE_KEYS, present)
-
-
+_FIELDS = OUTCOME.names or ()
+KEYS = tuple(name for name in _FIELDS if not name.startswith("first_"))
+_SHOWN = slice(len(_FIELDS) - len(KEYS), None)
 _PRESENCE_KEYS = [f"_{key}" for key in (*KEYS, "raw_rewards", "action_mask")]
+
+
+def row_infos(results: Results) -> list[dict[str, Any]]:
+    """An info for each learner."""
+    rows = results.outcomes[:, _SHOWN].tolist()
+    return [
+        dict(zip(KEYS, row, strict=True), raw_rewards=results.raw_rewards[index])
+        for index, row in enumerate(rows)
+    ]
+
+
+def batch_info(results: Results, present: NDArray[np.bool_]) -> dict[str, Any]:
+    """In Gymnasium's vector form, where `_key` says which rows have `key`."""
+    info: dict[str, Any] = dict.fromkeys(_PRESENCE_KEYS, present)
+    info.update(zip(KEYS, results.outcomes.T[_SHOWN], strict=False))
+    info["raw_rewards"], info["action_mask"] = results.raw_rewards, results.masks
+    return info

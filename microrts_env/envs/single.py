@@ -9,9 +9,9 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from microrts_env.encoding.encoding import Mask, Observation
-from microrts_env.envs.base import METADATA, BatchEnv, checked_seed
+from microrts_env.envs.base import METADATA, BatchEnv, optional_seed
 from microrts_env.envs.batch import Results
-from microrts_env.envs.infos import row_info
+from microrts_env.envs.infos import row_infos
 from microrts_env.envs.options import Opponent, Pairing, Setting
 from microrts_env.model.action import Action
 from microrts_env.model.game import Game
@@ -46,7 +46,7 @@ class MicroRTSEnv(BatchEnv, gymnasium.Env[Observation, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        super().reset(seed=checked_seed(seed))
+        super().reset(seed=optional_seed(seed))
         self._is_playing = False
         start = self._setting.draw_start(self.np_random)
         self.player = self._pairing.begin(self._batch, 0, 0, start, self.np_random)
@@ -63,9 +63,9 @@ class MicroRTSEnv(BatchEnv, gymnasium.Env[Observation, Any]):
         return self._unpack(results)
 
     def _unpack(self, results: Results) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        reward, terminated, truncated, info = row_info(results, 0)
+        (info,), ((terminated,), (truncated,)) = row_infos(results), results.ends.tolist()
         self._mask = info["action_mask"] = results.masks[0]
-        return results.observations[0], reward, terminated, truncated, info
+        return results.observations[0], results.rewards.item(), terminated, truncated, info
 
     def action_masks(self) -> NDArray[np.bool_]:
         """The flat mask of the latest observation."""

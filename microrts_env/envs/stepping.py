@@ -12,11 +12,11 @@ from microrts_env.encoding.rewards import MATERIAL, WIN, count_orders
 from microrts_env.encoding.spec import Spec, open_spec
 from microrts_env.engine.access import Rows, order_from_row
 from microrts_env.engine.evaluation import PAPER, evaluate
-from microrts_env.engine.jit import Record, inline, kernel, parallel_kernel
+from microrts_env.engine.jit import Record, bulk_kernel, inline, kernel
 from microrts_env.engine.options import write_order
 from microrts_env.engine.plan import Plan, issue_plan, open_plan, start_plan
 from microrts_env.engine.snapshot import copy_game
-from microrts_env.engine.span import Span, clear, cut, span, view
+from microrts_env.engine.span import Span, add_atomically, clear, cut, span, view
 from microrts_env.engine.state import NOBODY, Buffer, open_state
 from microrts_env.engine.tick import needs_orders, next_event
 from microrts_env.engine.units import has_idle, is_over, winner
@@ -27,6 +27,7 @@ from microrts_env.envs.tables import (
     FRESH,
     GAME_AT,
     LEARNER,
+    OUTCOME,
     PAUSED,
     PLAYING,
     REWARD_COUNT,
@@ -38,31 +39,45 @@ from microrts_env.envs.tables import (
     weights_of,
 )
 
+DONE, PAUSES, ENDS = range(3)
+"""What the threads of one step count together. A line for each thread's own share follows."""
+LINE = 8
+_PATIENCE = 5000
 
-@parallel_kernel
+
+@bulk_kernel
 def step_tables(
     settings: Buffer,
     encoding: Buffer,
     memory: Buffer,
+    shared: Buffer,
     first: int,
-    last: int,
+    games: int,
     actions: Buffer,
-    outcomes: Rows,
+    outcome_rows: Buffer,
     raw_rewards: NDArray[np.float64],
+    rewards: NDArray[np.float64],
+    ends: NDArray[np.bool_],
     observations: NDArray[np.float32] | None,
     masks: NDArray[np.int8] | None,
-) -> tuple[int, int]:
-    """Step the games from `first` up to `last`; with no actions, only observe them.
+    thread: int,
+) -> None:
+    """Step `games` games from `first` on; with no actions, only observe them.
 
-    Outcomes and rewards start as zeros. Return how many games paused, and how many are over.
+    Several threads may call this at once. `shared`, outcomes and raw rewards start as zeros.
     """
     batch, spec = batch_head(span(settings)), open_spec(span(encoding))
     weights, raw = weights_of(span(settings)), span(raw_rewards)
-    paused = ended = 0
-    for index in range(first, last):
+    outcomes = view(span(outcome_rows), 0, len(rewards), OUTCOME)
+    counts, done, paused, ended = span(shared), 0, 0, 0
+    while True:
+        index = first + _take_game(counts, games, thread)
+        if index < first:
+            break
+        done += 1
         table = open_table(batch, spec, span(memory), index)
         if len(actions) and table.head.status in (PLAYING, PAUSED):
-            _play(batch, spec, table, span(actions), span(outcomes), raw, weights[MATERIAL] != 0)
+            _play(batch, spec, table, span(actions), outcomes, raw, weights[MATERIAL] != 0)
         elif table.head.status == FRESH:
             table.head.status = PLAYING
         paused += table.head.status == PAUSED
@@ -71,13 +86,39 @@ def step_tables(
             row = table.seats[player].row
             if row < 0 or (table.head.status == PAUSED and len(actions)):
                 continue
-            outcome = span(outcomes)[row]
-            _report(table, player, outcome, _row(raw, row, REWARD_COUNT), weights)
+            outcome, state = outcomes[row], table.state
+            outcome.player, outcome.cycle, outcome.winner = player, state.head.time, winner(state)
+            span(rewards)[row] = _weighted(_row(raw, row, REWARD_COUNT), weights)
+            span(ends)[row] = table.head.status == ENDED and is_over(state)
+            span(ends)[len(rewards) + row] = table.head.status == ENDED and not is_over(state)
             if observations is not None and masks is not None:
                 out = _row(span(observations), row, spec.head.actors * spec.head.features)
                 mask = _row(span(masks), row, spec.head.actors * spec.head.choices)
                 outcome.unlisted = observe(table.state, spec, player, table.desk, out, mask)
-    return paused, ended
+    add_atomically(counts, PAUSES, paused)
+    add_atomically(counts, ENDS, ended)
+    add_atomically(counts, DONE, done)
+    _await(counts, games)
+
+
+@inline
+def _take_game(counts: Span, games: int, thread: int) -> int:
+    """The next of this thread's share, whose memory its core has cached; then anyone's; then -1."""
+    threads = len(counts) // LINE - 1
+    for offset in range(threads):
+        share = (thread + offset) % threads
+        index = games * share // threads + add_atomically(counts, (1 + share) * LINE, 1)
+        if index < games * (share + 1) // threads:
+            return index
+    return -1
+
+
+@inline
+def _await(counts: Span, games: int) -> None:
+    """The other threads are about to finish, and going to sleep would cost more than this."""
+    for _ in range(_PATIENCE):
+        if add_atomically(counts, DONE, 0) == games:
+            return
 
 
 @inline
@@ -170,14 +211,11 @@ def _is_turn_of(table: Table, controller: int) -> bool:
 
 
 @inline
-def _report(table: Table, player: int, outcome: Record, raw: Span, weights: Span) -> None:
-    state = table.state
-    outcome.player, outcome.cycle, outcome.winner = player, state.head.time, winner(state)
-    outcome.terminated = table.head.status == ENDED and is_over(state)
-    outcome.truncated = table.head.status == ENDED and not is_over(state)
-    outcome.reward = 0.0
+def _weighted(raw: Span, weights: Span) -> float:
+    total = 0.0
     for index in range(REWARD_COUNT):
-        outcome.reward += raw[index] * weights[index]
+        total += raw[index] * weights[index]
+    return total
 
 
 @kernel

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from microrts_env.encoding.encoding import Observation
 from microrts_env.envs import tables
-from microrts_env.envs.base import METADATA, BatchEnv, checked_seed
+from microrts_env.envs.base import METADATA, BatchEnv, optional_seed
 from microrts_env.envs.batch import Results
 from microrts_env.envs.infos import batch_info
 from microrts_env.envs.options import Opponent, Pairing, Setting
@@ -69,6 +69,7 @@ class MicroRTSVectorEnv(BatchEnv, VectorEnv[Any, Any, Any]):
         self._game_of = [index for index, rows in enumerate(self._rows) for _ in rows]
         self._players = [rows.index(row) for rows in self._rows for row in rows]
         self._ended: list[int] = []
+        self._everyone = np.ones(self.num_envs, np.bool_)
 
         self.single_observation_space = self.encoding.observation_space()
         self.single_action_space = self.encoding.action_space()
@@ -100,14 +101,14 @@ class MicroRTSVectorEnv(BatchEnv, VectorEnv[Any, Any, Any]):
         self._ended, self._is_playing = self._batch.with_status(tables.ENDED), True
         results = self._batch.observe()
         self._masks = results.masks
-        return results.observations, batch_info(results)
+        return results.observations, batch_info(results, self._everyone.copy())
 
     def _seeds(self, seed: Any) -> list[int | None]:
         if isinstance(seed, Sequence | np.ndarray):
             if len(seed) != self.num_envs:
                 raise ValueError(f"there are {len(seed)} seeds for {self.num_envs} envs")
-            return [checked_seed(item) for item in seed]
-        first = checked_seed(seed)
+            return [optional_seed(item) for item in seed]
+        first = optional_seed(seed)
         return [None if first is None else first + row for row in range(self.num_envs)]
 
     def _reset_mask(self, options: dict[str, Any] | None) -> NDArray[np.bool_]:
@@ -138,33 +139,33 @@ class MicroRTSVectorEnv(BatchEnv, VectorEnv[Any, Any, Any]):
             self._begin(self._ended[-1])
             self._ended.pop()
         results, any_ended = self._batch.step(checked)
-        outcomes = results.outcomes
-        ends = (
-            outcomes["reward"].copy(),
-            outcomes["terminated"].copy(),
-            outcomes["truncated"].copy(),
-        )
-        finals = {}
+        self._masks, rewards, ends, finals = results.masks, results.rewards, results.ends, None
         if any_ended:
             self._ended = self._batch.with_status(tables.ENDED)
             if self.autoreset_mode == AutoresetMode.SAME_STEP:
-                finals = self._restart(results, ends[1] | ends[2])
-        self._masks = results.masks
-        return results.observations, *ends, batch_info(results) | finals
+                rewards, ends = rewards.copy(), ends.copy()
+                finals = self._restart(results, ends[0] | ends[1])
+        info = batch_info(results, self._everyone.copy())
+        return results.observations, rewards, ends[0], ends[1], info | finals if finals else info
 
     def _restart(self, results: Results, is_over: NDArray[np.bool_]) -> dict[str, Any]:
         """Replace the last results of each finished game with the first of its next."""
-        final_masks = np.zeros(results.masks.shape, np.int8)
-        final_masks[is_over] = results.masks[is_over]
-        last = Results(results.outcomes.copy(), results.raw_rewards.copy(), None, final_masks)
-        final_observations = np.full(self.num_envs, None, object)
+        last = results._replace(
+            outcomes=results.outcomes.copy(),
+            raw_rewards=results.raw_rewards.copy(),
+            masks=np.zeros(results.masks.shape, np.int8),
+        )
+        observations = np.full(self.num_envs, None, object)
         for row in np.flatnonzero(is_over):
-            final_observations[row] = results.observations[row].copy()
+            observations[row], last.masks[row] = (
+                results.observations[row].copy(),
+                results.masks[row],
+            )
         results.outcomes[is_over] = results.raw_rewards[is_over] = 0
         while self._ended:
             self._begin(self._ended[-1])
             self._batch.observe(results, self._ended.pop())
-        finals = {"final_obs": final_observations, "final_info": batch_info(last, is_over)}
+        finals = {"final_obs": observations, "final_info": batch_info(last, is_over)}
         return finals | {"_final_obs": is_over, "_final_info": is_over}
 
     def action_masks(self) -> NDArray[np.bool_]:

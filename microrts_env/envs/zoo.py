@@ -13,9 +13,9 @@ from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
 from microrts_env.encoding.encoding import Observation
 from microrts_env.encoding.spaces import MaskedMultiDiscrete
-from microrts_env.envs.base import METADATA, BatchEnv, checked_seed
+from microrts_env.envs.base import METADATA, BatchEnv, optional_seed
 from microrts_env.envs.batch import Results
-from microrts_env.envs.infos import row_info
+from microrts_env.envs.infos import row_infos
 from microrts_env.envs.options import Setting
 from microrts_env.model.action import Action
 from microrts_env.model.checks import one_of, show
@@ -61,7 +61,7 @@ class MicroRTSParallelEnv(BatchEnv, ParallelEnv):
 
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[ByAgent, ByAgent]:
         if seed is not None:
-            self._random = np.random.default_rng(checked_seed(seed))
+            self._random = np.random.default_rng(optional_seed(seed))
         self._batch.start(0, self._setting.draw_start(self._random), [0, 1], None, self._random)
         self.agents, self._is_playing = list(PLAYERS), True
         observations, *_, infos = _by_agent(self._batch.observe())
@@ -70,11 +70,12 @@ class MicroRTSParallelEnv(BatchEnv, ParallelEnv):
     def step(self, actions: Mapping[str, Any]) -> tuple[ByAgent, ...]:
         """A player with no idle unit may be left out."""
         self._require_playing()
-        if not isinstance(actions, Mapping):
+        if not isinstance(actions, dict | Mapping):
             raise TypeError(f"actions must map agents' names to actions, not {show(actions)}")
         for agent in actions:
-            one_of("agent", agent, PLAYERS)
-        checked = [self._action(player, actions) for player in (0, 1)]
+            if agent not in PLAYERS:
+                one_of("agent", agent, PLAYERS)
+        checked = self._action(0, actions), self._action(1, actions)
         results, is_over = self._batch.step(np.concatenate(checked))
         if is_over:
             self.agents, self._is_playing = [], False
@@ -109,14 +110,12 @@ def _player(agent: str | int) -> int:
 
 
 def _by_agent(results: Results) -> tuple[ByAgent, ...]:
-    first, second = (
-        (
-            {"observation": results.observations[row], "action_mask": results.masks[row]},
-            *row_info(results, row),
-        )
+    observations = [
+        {"observation": results.observations[row], "action_mask": results.masks[row]}
         for row in (0, 1)
-    )
-    return tuple({PLAYERS[0]: a, PLAYERS[1]: b} for a, b in zip(first, second, strict=True))
+    ]
+    pairs = observations, results.rewards.tolist(), *results.ends.tolist(), row_infos(results)
+    return tuple([{"player_0": first, "player_1": second} for first, second in pairs])
 
 
 class _TurnByTurn(parallel_to_aec_wrapper):

@@ -1,13 +1,16 @@
 """The stated limits, and the checks that name what is wrong with a value."""
 
 import difflib
+import hashlib
 import numbers
 import operator
 import reprlib
+import secrets
 from collections.abc import Collection
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 T = TypeVar("T")
 
@@ -51,6 +54,21 @@ def whole(name: str, value: Any, low: int, high: int) -> int:
     return int(value)
 
 
+def whole_numbers(name: str, values: Any) -> NDArray[Any]:
+    """An array of integers, or of floats that are whole."""
+    try:
+        array = np.asarray(values)
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise ValueError(f"{name} is no array of numbers: {error}") from None
+    if array.dtype.kind not in "iuf":
+        raise TypeError(f"{name} must hold whole numbers, not {show(values)}")
+    if array.dtype.kind == "f":
+        is_odd = ~(np.abs(array.astype(np.float64)) < MAX_AMOUNT) | (array != array.round())
+        if is_odd.any():
+            raise ValueError(f"{name} must hold whole numbers, not {array[is_odd][0]}")
+    return array
+
+
 def real(name: str, value: Any, low: float, high: float) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number, not {show(value)}")
@@ -91,6 +109,11 @@ def unknown(what: str, value: Any, valid: Collection[str]) -> str:
 
 def seed_word(seed: Any) -> int:
     """A state for the engine's dice. Without a seed, it comes from the operating system."""
-    if seed is not None:
-        seed = whole("seed", seed, 0, 2**128 - 1)
-    return int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0])
+    if seed is None:
+        return secrets.randbits(64)
+    digest = hashlib.blake2b(checked_seed(seed).to_bytes(16, "little"), digest_size=8).digest()
+    return int.from_bytes(digest, "little")
+
+
+def checked_seed(seed: Any) -> int:
+    return whole("seed", seed, 0, 2**128 - 1)

@@ -23,8 +23,13 @@ class Crew:
         self._inboxes: list[queue.SimpleQueue[Any]] = []
         weakref.finalize(self, _dismiss, self._inboxes)
 
-    def run(self, tasks: Sequence[Task], on_failure: Task = lambda: None) -> None:
-        """Run the tasks, the first on this thread. None is still running when this ends."""
+    def run(
+        self, tasks: Sequence[Task], on_failure: Task = lambda: None, is_done: Task = lambda: False
+    ) -> None:
+        """Run the tasks, the first on this thread, and wait for the others.
+
+        `is_done` can tell that those have nothing left to do, which saves the wait.
+        """
         if len(tasks) == 1:
             tasks[0]()
             return
@@ -35,7 +40,7 @@ class Crew:
             inbox.put((task, finished, outcomes))
         try:
             tasks[0]()
-            for _ in tasks[1:]:
+            for _ in () if is_done() else tasks[1:]:
                 if (error := outcomes.get()) is not None:
                     raise error
         except BaseException:
