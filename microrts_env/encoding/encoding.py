@@ -36,6 +36,7 @@ Observation = NDArray[np.float32]
 Mask = NDArray[np.int8]
 Choice = tuple[int, int, int, int]
 
+_INT64 = np.dtype(np.int64)
 _LARGEST = 2.0**48
 _UNBOUNDED = ("hp", "resources", "time_left", "x", "y", *features.GLOBAL_FEATURES)
 _REASONS = {
@@ -212,15 +213,10 @@ class Encoding:
 
     def _checked_actions(self, actions: Any, batch: tuple[int, ...]) -> Buffer:
         """Flat and int64, with every value in range."""
-        is_ready = (
-            type(actions) is np.ndarray and actions.dtype == np.int64 and actions.flags.carray
-        )
+        is_ready = type(actions) is np.ndarray and actions.dtype is _INT64 and actions.flags.carray
         array = actions if is_ready else whole_numbers("an action", actions)
-        if (
-            array.shape[: len(batch)] != batch
-            or array.shape[len(batch) :] not in self._action_shapes
-        ):
-            expected = (*batch, *self._action_shapes[0])
+        expected = (*batch, len(self._highest))
+        if array.shape != expected and array.shape not in [batch + s for s in self._other_shapes]:
             raise ValueError(f"the action must have shape {expected}, not {array.shape}")
         flat = array.ravel() if is_ready else np.array(array, np.int64, order="C").ravel()
         if not kernels.is_in_range(flat, self._highest):
@@ -236,10 +232,12 @@ class Encoding:
         return np.tile(self._part_sizes - 1, self._actors)
 
     @functools.cached_property
-    def _action_shapes(self) -> list[tuple[int, ...]]:
+    def _other_shapes(self) -> list[tuple[int, ...]]:
+        """An action need not be flat."""
         parts = (gridnet.PARTS,) * (self.layout == "gridnet")
-        flat = [(self._actors * len(self._part_sizes),), (self._actors, *parts)]
-        return flat + [(self.height, self.width, *parts)] * (self.layout != "units")
+        return [(self._actors, *parts)] + [(self.height, self.width, *parts)] * (
+            self.layout != "units"
+        )
 
     @property
     def _reach(self) -> int:
@@ -297,7 +295,12 @@ class Encoding:
             choices[:] = list(self._choices)
             for (kind, dx, dy, made), number in self._choices.items():
                 index[KINDS + made if kind == PRODUCE else kind, dy + reach, dx + reach] = number
-        return np.concatenate([head.view(np.int64), choices.view(np.int64), index.ravel()])
+        blank = np.zeros(-(-self._mask_size // 8), np.int64)
+        rows = blank.view(np.int8)[: self._mask_size].reshape(self._actors, width)
+        rows[:, np.cumsum(self._part_sizes) - self._part_sizes] = 1
+        parts = [head.view(np.int64), choices.view(np.int64), index.ravel()]
+        head["blank_at"] = sum(map(len, parts))
+        return np.concatenate([*parts, blank])
 
 
 def _outline(rules: Rules) -> list[object]:

@@ -23,9 +23,13 @@ def row_infos(results: Results) -> list[dict[str, Any]]:
     ]
 
 
-def batch_info(results: Results, present: NDArray[np.bool_]) -> dict[str, Any]:
-    """In Gymnasium's vector form, where `_key` says which rows have `key`."""
-    info: dict[str, Any] = dict.fromkeys(_PRESENCE_KEYS, present)
-    info.update(zip(KEYS, results.outcomes.T[_SHOWN], strict=False))
+def presence(rows: NDArray[np.bool_]) -> dict[str, Any]:
+    """In Gymnasium's vector form, `_key` says which rows have `key`."""
+    return dict.fromkeys(_PRESENCE_KEYS, rows) | dict.fromkeys(KEYS)
+
+
+def batch_info(results: Results, present: dict[str, Any]) -> dict[str, Any]:
+    info = present.copy()
+    info.update(zip(KEYS, results.outcomes.T[_SHOWN]))  # noqa: B905  (keywords slow it down)
     info["raw_rewards"], info["action_mask"] = results.raw_rewards, results.masks
     return info

@@ -13,7 +13,7 @@ from microrts_env.encoding.encoding import Observation
 from microrts_env.envs import tables
 from microrts_env.envs.base import METADATA, BatchEnv, optional_seed
 from microrts_env.envs.batch import Results
-from microrts_env.envs.infos import batch_info
+from microrts_env.envs.infos import batch_info, presence
 from microrts_env.envs.options import Opponent, Pairing, Setting
 from microrts_env.model.checks import one_of, show, whole
 from microrts_env.model.game import Game
@@ -69,7 +69,7 @@ class MicroRTSVectorEnv(BatchEnv, VectorEnv[Any, Any, Any]):
         self._game_of = [index for index, rows in enumerate(self._rows) for _ in rows]
         self._players = [rows.index(row) for rows in self._rows for row in rows]
         self._ended: list[int] = []
-        self._everyone = np.ones(self.num_envs, np.bool_)
+        self._everyone = presence(np.broadcast_to(True, self.num_envs))
 
         self.single_observation_space = self.encoding.observation_space()
         self.single_action_space = self.encoding.action_space()
@@ -101,7 +101,7 @@ class MicroRTSVectorEnv(BatchEnv, VectorEnv[Any, Any, Any]):
         self._ended, self._is_playing = self._batch.with_status(tables.ENDED), True
         results = self._batch.observe()
         self._masks = results.masks
-        return results.observations, batch_info(results, self._everyone.copy())
+        return results.observations, batch_info(results, self._everyone)
 
     def _seeds(self, seed: Any) -> list[int | None]:
         if isinstance(seed, Sequence | np.ndarray):
@@ -145,7 +145,7 @@ class MicroRTSVectorEnv(BatchEnv, VectorEnv[Any, Any, Any]):
             if self.autoreset_mode == AutoresetMode.SAME_STEP:
                 rewards, ends = rewards.copy(), ends.copy()
                 finals = self._restart(results, ends[0] | ends[1])
-        info = batch_info(results, self._everyone.copy())
+        info = batch_info(results, self._everyone)
         return results.observations, rewards, ends[0], ends[1], info | finals if finals else info
 
     def _restart(self, results: Results, is_over: NDArray[np.bool_]) -> dict[str, Any]:
@@ -165,7 +165,7 @@ class MicroRTSVectorEnv(BatchEnv, VectorEnv[Any, Any, Any]):
         while self._ended:
             self._begin(self._ended[-1])
             self._batch.observe(results, self._ended.pop())
-        finals = {"final_obs": observations, "final_info": batch_info(last, is_over)}
+        finals = {"final_obs": observations, "final_info": batch_info(last, presence(is_over))}
         return finals | {"_final_obs": is_over, "_final_info": is_over}
 
     def action_masks(self) -> NDArray[np.bool_]:
