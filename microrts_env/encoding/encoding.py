@@ -295,12 +295,7 @@ class Encoding:
             choices[:] = list(self._choices)
             for (kind, dx, dy, made), number in self._choices.items():
                 index[KINDS + made if kind == PRODUCE else kind, dy + reach, dx + reach] = number
-        blank = np.zeros(-(-self._mask_size // 8), np.int64)
-        rows = blank.view(np.int8)[: self._mask_size].reshape(self._actors, width)
-        rows[:, np.cumsum(self._part_sizes) - self._part_sizes] = 1
-        parts = [head.view(np.int64), choices.view(np.int64), index.ravel()]
-        head["blank_at"] = sum(map(len, parts))
-        return np.concatenate([*parts, blank])
+        return np.concatenate([head.view(np.int64), choices.view(np.int64), index.ravel()])
 
 
 def _outline(rules: Rules) -> list[object]:

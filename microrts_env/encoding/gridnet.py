@@ -105,6 +105,7 @@ def mark_parts(
 @inline
 def allow_unused_parts(spec: Spec, row: Span) -> None:
     """Give value 0 to the parts whose kind is not on offer, so that no part is left without."""
+    row[WAIT] = 1
     for kind in range(1, ATTACK):
         row[_DIRECTIONS + 4 * (kind - 1)] |= 1 - row[kind]
     row[_PRODUCTS] |= 1 - row[PRODUCE]

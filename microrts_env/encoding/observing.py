@@ -25,7 +25,7 @@ from microrts_env.engine.options import (
     list_options,
     read_order,
 )
-from microrts_env.engine.span import Span, clear, copy, cut, view, words
+from microrts_env.engine.span import Span, clear, cut, view, words
 from microrts_env.engine.state import State
 from microrts_env.engine.units import is_over, next_idle
 
@@ -88,12 +88,11 @@ def observe(state: State, spec: Spec, player: int, desk: Desk, out: Span, mask: 
 @inline
 def _write_mask(state: State, spec: Spec, eye: Viewpoint, options: Span, mask: Span) -> None:
     width, in_parts = spec.head.choices, spec.head.layout == GRIDNET
-    copy(mask, spec.blank)
+    clear(mask)
     slot, rank = -1 if is_over(state) else next_idle(state, eye.player, -1), 0
     while slot >= 0 and rank < spec.head.actors:
         row = cut(mask, actor_of(state, spec, eye, slot, rank) * width, width)
         cell = state.units[slot].cell
-        clear(row)
         for index in range(list_options(state, slot, options)):
             order = read_order(options[index])
             if is_blocked(state, eye.player, order, 0):
@@ -102,6 +101,10 @@ def _write_mask(state: State, spec: Spec, eye: Viewpoint, options: Span, mask: S
                 mark_parts(state, spec, eye, cell, order, row)
             else:
                 row[choice_of(state, spec, eye, cell, order)] = 1
-        if in_parts:
-            allow_unused_parts(spec, row)
         slot, rank = next_idle(state, eye.player, slot), rank + 1
+    if in_parts:
+        for actor in range(spec.head.actors):
+            allow_unused_parts(spec, cut(mask, actor * width, width))
+    else:
+        for actor in range(spec.head.actors):
+            mask[actor * width] = 1

@@ -34,7 +34,6 @@ SPEC = record(
     features="i8",  # of an actor's observation
     reach="i8",  # the longest attack range
     types="i8",
-    blank_at="i8",
 )
 CHOICE = record(kind="i2", dx="i2", dy="i2", detail="i2")
 CHOICES_AT = words(SPEC)
@@ -45,7 +44,6 @@ class Spec(NamedTuple):
     head: Record
     choices: Span  # what each choice of the grid and units layouts means
     index: Span  # the inverse; see `choice_of`
-    blank: Span  # the mask of a player with no idle unit
 
 
 class Viewpoint(NamedTuple):
@@ -58,9 +56,7 @@ def open_spec(buffer: Span) -> Spec:
     head = view(buffer, 0, 1, SPEC)[0]
     index_at = CHOICES_AT + head.choices
     choices = view(buffer, CHOICES_AT, head.choices, CHOICE)
-    index = view(buffer, index_at, head.blank_at - index_at, np.int64)
-    blank = view(buffer, head.blank_at, head.actors * head.choices, np.int8)
-    return Spec(head, choices, index, blank)
+    return Spec(head, choices, view(buffer, index_at, len(buffer) - index_at, np.int64))
 
 
 @inline
