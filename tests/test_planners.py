@@ -204,7 +204,7 @@ def test_a_python_evaluation_steers_the_search(spec):
         return 1 - next(unit.x for unit in game.units if unit.owner == player) / 2
 
     eager = {"f": 0.6} if "fpu" in spec else {}
-    agent = agents.make(spec, playouts=60, lookahead=0, evaluation=go_left, seed=0, **eager)
+    agent = agents.make(spec, playouts=400, lookahead=0, evaluation=go_left, seed=0, **eager)
     game = game_from("banks: 0\n. . W . . # b")
     game.issue(1, {0: Action.wait(500)})
     assert agent.act(game, 0) == {1: Action.move(Direction.LEFT)}

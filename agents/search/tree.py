@@ -34,7 +34,7 @@ class Tree:
     def __init__(self, settings: Settings, strategy: Strategy, game: Game) -> None:
         self._settings, self._needs_total = settings, strategy._needs_total
         self._needs_prior = callable(settings.evaluation) and "fpu_slope" in strategy._policy()
-        self._game = np.empty_like(game._buffer)
+        self._game = game.clone()._buffer
         cells = (game.width + 2) * (game.height + 2)
         self._searching = loop.search_buffer(cells)
         self._sampling = strategy._sampler_buffer(cells + MAX_ADJACENT_OPTIONS)
@@ -54,7 +54,9 @@ class Tree:
         if policy != RANDOM_BIASED:
             self._scripts = bot_buffer(game.width, game.height, 2), plan_buffer(cells, 2)
         self._total = 0
-        self._iterate(0)  # compiles, before any clock is started
+        # Compile both before any clock is started.
+        loop.plant(game._buffer, self._game, self._searching, self._sampling, 0, 0)
+        self._iterate(0)
 
     def plant(self, game: Game, player: int, dice: int) -> None:
         self._root = game
