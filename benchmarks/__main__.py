@@ -18,6 +18,8 @@ HEADLINE = {
 }
 SECTIONS = HEADLINE | {
     "strategies": search.strategies,
+    "punctuality": search.punctuality,
+    "branching": search.branching,
     "growth": scaling.growth,
     "first-use": first_use.first_move,
     "strength": strength.against_bots,

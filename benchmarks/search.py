@@ -1,5 +1,7 @@
 """The planners' speed."""
 
+import functools
+import itertools
 import statistics
 
 import agents
@@ -85,3 +87,28 @@ def strategies(effort: Effort, has_peer: bool) -> None:
             small, large = map(statistics.median, zip(*rounds, strict=True))
             cells += f"{small:,.0f}", f"{large:,.0f}", f"{small / large:.2f}×"
         print(table_row(f"`{spec}`", *cells), flush=True)
+
+
+def punctuality(effort: Effort, has_peer: bool) -> None:
+    title = "Milliseconds past a time budget, over all planners and three positions"
+    print_heading(title, "Budget, ms", "Decisions", "Median", "Worst")
+    games = [Game("8x8-1base"), position("12x12-4base", 400), position("basesWorkers32x32", 400)]
+    for millis, repeats in ((1, 10), (20, 3), (100, 1), (400, 1)):
+        late = []
+        for name, game in itertools.product(PLANNERS, games):
+            agents.make(name, playouts=1).act(game, 0)
+            agent = agents.make(name, millis=millis, seed=0)
+            decide = timed(1, functools.partial(agent.act, game, 0))
+            late += [1000 * decide()[1] - millis for _ in range(repeats)]
+        print(table_row(millis, len(late), f"{statistics.median(late):.2f}", f"{max(late):.2f}"))
+
+
+def branching(effort: Effort, has_peer: bool) -> None:
+    title = "`branching_factor` with every unit idle, in random-biased games"
+    print_heading(title, "Map, cycle", "Idle units", "Player-actions", "Milliseconds")
+    Game("8x8-1base").branching_factor(0)
+    for name, cycle in itertools.product(("12x12-4base", "12x12-6base"), (400, 800, 1600)):
+        game = Game(position(name, cycle)._position().map)
+        seconds = timed(1, functools.partial(game.branching_factor, 0))()[1]
+        cells = len(game.idle_units(0)), f"{game.branching_factor(0):.1e}", f"{1000 * seconds:.1f}"
+        print(table_row(f"{name}, {cycle}", *cells))

@@ -11,6 +11,7 @@ from microrts_env.formats.files import FormatError, failure
 from microrts_env.model.checks import show
 
 MAX_DEPTH = 32
+_OPENING = re.compile(r"\s*+(?:(?://|#).*+\s*+)*+[<{\[]")  # past comments, so as to name them
 _WHOLE = re.compile(r"[+-]?[0-9]{1,30}")
 _JSON_STRING_OR_BRACKET = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[\[\]{}]')
 
@@ -108,7 +109,7 @@ class Node:
 
 
 def is_document(text: str) -> bool:
-    return text.lstrip().startswith(("<", "{", "["))
+    return _OPENING.match(text) is not None
 
 
 def parse(text: str, source: str) -> Node:

@@ -5,6 +5,7 @@ import contextlib
 import os
 import re
 import secrets
+import unicodedata
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
@@ -86,7 +87,7 @@ def _encoding(data: bytes) -> str:
 
 
 def _tidy(text: str) -> str:
-    text = text.lstrip("\ufeff").rstrip(_END_OF_FILE_MARK)
+    text = unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip(_END_OF_FILE_MARK))
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -75,8 +75,11 @@ class UnitType:
         name = instance("a unit type's name", self.name, str)
         if "\ufffd" in name:
             raise ValueError(f"the name {show(name)} is in an unknown encoding; save it as UTF-8")
-        if not re.fullmatch(r"\w([\w .'+-]{0,62}[\w.+])?", name):
-            raise ValueError(f"{show(name)} is no name for a type: use up to 64 letters and digits")
+        # The text grid has to be able to spell it.
+        if not (name.isprintable() and re.fullmatch(r"[^#/ ]([^#/]{0,62}[^#/ ])?", name)):
+            raise ValueError(
+                f"{show(name)} is no name for a type: use 1 to 64 printable characters but # and /"
+            )
         for field, limits in _RANGES.items():
             object.__setattr__(
                 self, field, whole(f"{name}'s {field}", getattr(self, field), *limits)
