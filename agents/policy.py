@@ -41,10 +41,10 @@ class PolicyAgent:
         if isinstance(policy, Network):
             self._choose, carried = policy, policy.encoding
         elif hasattr(policy, "predict") and hasattr(policy, "action_space"):
-            from microrts_env.sb3.models import predict
+            from microrts_env.sb3.models import encoding_of, predict
 
             self._choose = functools.partial(predict, policy)
-            carried = getattr(policy.action_space, "encoding", None)
+            carried = encoding_of(policy)
         elif callable(policy):
             self._choose, carried = functools.partial(_call, policy), None
         else:

@@ -109,7 +109,8 @@ def _parse_options(text: str) -> dict[str, Any]:
 
 
 def _parse_value(text: str) -> Any:
-    for number in (int, float):
-        with contextlib.suppress(ValueError):
-            return number(text)
+    with contextlib.suppress(ValueError):
+        return int(text)
+    with contextlib.suppress(ValueError):
+        return int(number) if (number := float(text)).is_integer() and "e" in text else number
     return _WORDS.get(text.lower(), text)

@@ -238,3 +238,16 @@ def test_mistakes_are_named():
         CMAB({"a": []})
     with pytest.raises(ValueError, match="epsilon_0 must be from 0 to 1"):
         NaiveSampling(epsilon_0=2)
+
+
+@pytest.mark.parametrize("strategy", [MLPS(), UCB1FPU()], ids=repr)
+def test_the_papers_constants_find_the_optimum_at_the_games_scale_of_rewards(strategy):
+    def near_even(arm):
+        return 0.5 + additive(arm) / 40
+
+    for seed in range(4):
+        assert solve(CMAB(VARIABLES, near_even), strategy, 8000, seed).recommended == BEST
+
+
+def test_a_reward_may_be_true_or_false():
+    assert solve(CMAB({"a": range(3)}, lambda arm: arm["a"] == 2), seed=0).recommended == {"a": 2}

@@ -38,9 +38,7 @@ def test_play_alternates_seats_and_repeats_for_a_seed(microrts):
     first, again = (json.loads(microrts(*command)) for _ in range(2))
     assert first["wins"] + first["draws"] + first["losses"] == 4
     assert [game["seat"] for game in first["results"]] == [0, 1, 0, 1]
-    assert [game["cycles"] for game in first["results"]] == [
-        game["cycles"] for game in again["results"]
-    ]
+    assert first == again
 
 
 def test_draws_at_the_limit_are_reported_apart_and_by_seat(microrts):

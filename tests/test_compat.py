@@ -133,6 +133,7 @@ def test_it_runs_under_stable_baselines_wrappers():
     env = vec_env.VecMonitor(inner)
     env.reset()
     assert env.get_action_mask().shape == (2, 64, 78)
+    assert (env.render() == env.get_images()[1]).all()
     infos = [env.step(np.zeros((2, 448), int))[3] for _ in range(2)][-1]
     assert infos[0]["episode"]["l"] == 2
     env.close()

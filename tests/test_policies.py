@@ -170,3 +170,22 @@ def test_stock_maskable_ppo_trains_on_the_plain_env(maskable_ppo, tmp_path):
     agent = agents.PolicyAgent(maskable_ppo.load(tmp_path / "model"))
     assert agent.encoding == env.encoding
     assert agents.play(agent, "passive", max_cycles=30).draws == 1
+
+
+def test_an_agent_follows_the_env_that_the_model_last_trained_in(sb3, maskable_ppo, tmp_path):
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    model = maskable_ppo(sb3.ConvPolicy, sb3.MicroRTSVecEnv(2), **SMALL_RUN)
+    env = sb3.MicroRTSVecEnv(2, mirror=True, wait=3)
+    model.set_env(env)
+    sb3.save_policy(model, tmp_path / "policy.npz")
+    loaded = agents.PolicyAgent.load(tmp_path / "policy.npz")
+    assert agents.PolicyAgent(model).encoding == loaded.encoding == env.encoding
+
+    model = maskable_ppo(sb3.ConvPolicy, VecNormalize(env), **SMALL_RUN).learn(16)
+    with pytest.raises(ValueError, match="VecNormalize"):
+        sb3.save_policy(model, tmp_path / "policy.npz")
+    shown, game = [], Game("8x8-1base")
+    model.predict = lambda observation, **_: shown.append(observation) or ([0] * 64, None)
+    agents.PolicyAgent(model).act(game, 0)
+    assert (shown[0] == model.env.normalize_obs(env.encoding.observe(game, 0)[0])).all()

@@ -121,6 +121,7 @@ class Solver:
         """Give the reward of the macro-arm that `ask` returned."""
         if not self._is_asked:
             raise RuntimeError("call ask before each tell")
+        reward = float(reward) if isinstance(reward, bool | np.bool_) else reward
         scaled = self.problem._scaled(reward)
         while (told := steps.tell(self._buffer, self._arena, self._choices, scaled))[
             0

@@ -1,10 +1,12 @@
 """The commands, and how a mistake is reported."""
 
+import importlib.metadata
 import io
 import os
 import sys
 import traceback
 from pathlib import Path
+from typing import Annotated
 
 import typer
 
@@ -21,6 +23,23 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        shared.say(importlib.metadata.version("microrts-env"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Typer takes the options of the whole program from this signature."""
+
+
 app.command()(play.play)
 app.command()(analyse.analyse)
 app.command("agents")(listing.list_agents)

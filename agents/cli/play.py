@@ -39,7 +39,7 @@ def play(
             {"agent": first, "opponent": second, "map": map_name, "games": games, "seed": seed}
             | match.tally()._asdict()
             | {"by_seat": [match.tally(seat)._asdict() for seat in (0, 1)]}
-            | {"results": [result._asdict() for result in results]}
+            | {"results": [_untimed(result) for result in results]}
         )
         return
     shared.print_board(last)
@@ -49,6 +49,11 @@ def play(
         seats = {"seat 0": 0, "seat 1": 1, "total": None}
         rows = [(label, *match.tally(seat)) for label, seat in seats.items()]
         shared.print_table(("", "wins", "draws", "losses", "draws at the cycle limit"), rows)
+
+
+def _untimed(result: GameResult) -> dict[str, object]:
+    """So that a seed fixes the whole output."""
+    return {name: value for name, value in result._asdict().items() if name != "seconds"}
 
 
 def _verdict(result: GameResult, first: str, second: str) -> str:

@@ -31,7 +31,7 @@ _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
 def read_rules(table: str, conflicts: str | None = None) -> Rules:
-    rules = as_rules(int(table) if re.fullmatch(r"[0-9]{1,9}", table) else table)
+    rules = as_rules(table)
     return rules if conflicts is None else dataclasses.replace(rules, conflicts=conflicts)
 
 

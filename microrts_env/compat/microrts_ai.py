@@ -18,15 +18,19 @@ _BUILT_IN = {
 __all__ = [*_BUILT_IN, "ALL_AIS"]
 
 
-class _Named:
-    def __init__(self, name: str, spec: str) -> None:
-        self.__name__, self.spec = name, spec  # scripts label their opponents by `__name__`
+class _Named(str):
+    """An agent's name, which any env takes. Scripts label their opponents by `__name__`."""
 
-    def __repr__(self) -> str:
-        return f"microrts_ai.{self.__name__}"
+    __name__: str
 
 
-_ALL = {name: _Named(name, spec) for name, spec in _BUILT_IN.items()}
+def _named(name: str, spec: str) -> _Named:
+    named = _Named(spec)
+    named.__name__ = name
+    return named
+
+
+_ALL = {name: _named(name, spec) for name, spec in _BUILT_IN.items()}
 ALL_AIS = list(_ALL.values())
 
 

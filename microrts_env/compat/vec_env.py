@@ -11,7 +11,7 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
-from microrts_env.compat import kernels, microrts_ai
+from microrts_env.compat import kernels
 from microrts_env.encoding.encoding import Encoding
 from microrts_env.encoding.rewards import MATERIAL, REWARDS
 from microrts_env.envs import tables
@@ -20,7 +20,7 @@ from microrts_env.envs.batch import Batch
 from microrts_env.envs.options import Opponent, as_opponent, playable
 from microrts_env.envs.vector import MAX_ENVS
 from microrts_env.formats import bundled
-from microrts_env.model.checks import one_of, show, unknown, whole
+from microrts_env.model.checks import MAX_CYCLE, one_of, show, unknown, whole
 from microrts_env.model.map import Map, MapLike, as_map
 from microrts_env.model.rules import Rules
 from microrts_env.render.pixels import draw_array
@@ -56,7 +56,7 @@ class MicroRTSGridModeVecEnv:
         ai2s: Sequence[Any] = (),
         map_paths: Sequence[MapLike] = ("maps/10x10/basesWorkers10x10.xml",),
         reward_weight: Any = (0.0, 1.0, 0.0, 0.0, 0.0, 5.0),
-        cycle_maps: Sequence[MapLike] = (),
+        cycle_maps: Sequence[MapLike] | None = (),
         autobuild: bool = True,
         jvm_args: Sequence[str] = (),
         *,
@@ -65,6 +65,7 @@ class MicroRTSGridModeVecEnv:
         self.num_selfplay_envs = pairs = whole("num_selfplay_envs", num_selfplay_envs, 0, MAX_ENVS)
         self.num_bot_envs = whole("num_bot_envs", num_bot_envs, 0, MAX_ENVS)
         self.num_envs = whole("the number of envs", pairs + self.num_bot_envs, 1, MAX_ENVS)
+        cycle_maps = cycle_maps or ()
         if pairs % 2:
             raise ValueError(f"num_selfplay_envs must be even, not {pairs}")
         if len(ai2s) != self.num_bot_envs:
@@ -104,7 +105,7 @@ class MicroRTSGridModeVecEnv:
             True,
             as_microrts_py=True,
         )
-        self._batch.max_cycles = max_steps
+        self._batch.max_cycles = whole("max_steps", max_steps, 1, MAX_CYCLE)
         self.seed(seed)
         self._is_reset, self._actions = False, None
 
@@ -180,11 +181,14 @@ class MicroRTSGridModeVecEnv:
             infos,
         )
 
-    def render(self, mode: str = "rgb_array") -> NDArray[np.uint8]:
+    def render(self, mode: str | None = None) -> NDArray[np.uint8]:
         """The first env, as pixels."""
+        one_of("render mode", mode or self.render_mode, self.metadata["render.modes"])
+        return self._draw(0)
+
+    def _draw(self, index: int) -> NDArray[np.uint8]:
         self._require_reset()
-        one_of("render mode", mode, self.metadata["render.modes"])
-        return draw_array(self._batch.game(0), canvas=(self.width, self.height))
+        return draw_array(self._batch.game(index), canvas=(self.width, self.height))
 
     def close(self) -> None:
         self._batch.close()
@@ -201,6 +205,12 @@ class MicroRTSGridModeVecEnv:
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
         return [getattr(self, attr_name)] * self._count(indices)
+
+    def has_attr(self, attr_name: str) -> bool:
+        return hasattr(self, attr_name)
+
+    def get_images(self) -> list[NDArray[np.uint8]]:
+        return [self._draw(i) for i, rows in enumerate(self._rows) for row in rows if row >= 0]
 
     def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
         return [False] * self._count(indices)
@@ -220,6 +230,4 @@ def _find_map(path: MapLike) -> Map:
 
 
 def _opponent(ai: Any, rules: Rules) -> Opponent:
-    if isinstance(ai, microrts_ai._Named):
-        ai = ai.spec
     return copy.deepcopy(as_opponent(ai, rules))

@@ -20,6 +20,13 @@ from microrts_env.model.map import Map, MapLike, as_map
 from microrts_env.model.rules import Rules, RulesLike, as_rules
 
 RENDER_MODES = ["ansi", "rgb_array"]
+_KNOWN_ELSEWHERE = {
+    "max_steps": "max_cycles",
+    "max_episode_steps": "max_cycles",
+    "partial_obs": "fog",
+    "reward_weight": "rewards",
+    "ai2s": "opponent",
+}
 Opponent = Agent | str
 
 
@@ -47,6 +54,10 @@ class Setting:
     def __init__(self, given: Mapping[str, Any], own: Sequence[str] = ()) -> None:
         valid = [field.name for field in dataclasses.fields(EnvOptions)]
         for name in given:
+            if name in _KNOWN_ELSEWHERE:
+                raise ValueError(
+                    f"unknown env option {name!r}. Here it is {_KNOWN_ELSEWHERE[name]!r}"
+                )
             if name not in valid:
                 raise ValueError(unknown("env option", name, [*valid, *own]))
         self.options = options = EnvOptions(**given)

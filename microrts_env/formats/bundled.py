@@ -53,5 +53,6 @@ def locate(source: PathLike) -> Path:
     if source and os.path.exists(path):
         return path
     if path.suffix or len(path.parts) > 1:
-        raise MapNotFoundError(f"{source}: no such file")
+        hint = f". Did you mean the bundled map {path.stem!r}?" if bundled_path(path.stem) else ""
+        raise MapNotFoundError(f"{source}: no such file{hint}")
     raise MapNotFoundError(unknown("map", str(source), _names()) + "; or give a file's path")

@@ -323,7 +323,9 @@ class Game:
     def _order_rows(self, orders: Mapping[int, Action]) -> access.Rows:
         """Check orders, and put them as the engine takes them."""
         if not isinstance(orders, Mapping):
-            raise TypeError(f"orders must map unit ids to actions, not be {show(orders)}")
+            raise TypeError(
+                f"orders, as an agent's act returns, must map unit ids to actions: {show(orders)}"
+            )
         rows = []
         for unit_id, action in orders.items():
             slot = self._listing().slot_of.get(_unit_id(unit_id))

@@ -243,6 +243,8 @@ def as_rules(rules: RulesLike) -> Rules:
     """Rules as given, a standard table by its version (1 by default), or a table's file."""
     if isinstance(rules, Rules):
         return rules
+    if isinstance(rules, str) and re.fullmatch(r"[0-9]{1,9}", rules):
+        return Rules.standard(int(rules))
     if isinstance(rules, str | os.PathLike):
         return Rules.load(rules)
     if rules is None or isinstance(rules, int | np.integer):

@@ -9,10 +9,26 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 from stable_baselines3.common.save_util import load_from_zip_file
 
-from microrts_env.encoding.encoding import Mask, Observation
+from microrts_env.encoding.encoding import Encoding, Mask, Observation
 from microrts_env.encoding.network import Network
 from microrts_env.formats.files import PathLike, as_path
 from microrts_env.sb3.policy import ConvPolicy
+
+
+def encoding_of(model: Any) -> Encoding | None:
+    """That of the model's env, which may not be the one that it was made with."""
+    encoding = getattr((getattr(model, "env", None) or model).action_space, "encoding", None)
+    if encoding is not None and model.observation_space.shape != encoding._shape:
+        raise ValueError(
+            "a wrapper reshaped this model's observations. Write a function that does the same "
+            "and calls the model, and pass that with encoding=env.encoding"
+        )
+    return encoding
+
+
+def _normaliser(model: Any) -> Any:
+    wrapper = model.get_vec_normalize_env() if hasattr(model, "get_vec_normalize_env") else None
+    return wrapper if wrapper is not None and wrapper.norm_obs else None
 
 
 def save_policy(model: Any, path: PathLike) -> None:
@@ -20,8 +36,10 @@ def save_policy(model: Any, path: PathLike) -> None:
     policy = getattr(model, "policy", model)
     if not isinstance(policy, ConvPolicy):
         raise TypeError("save_policy takes a model with a ConvPolicy; for others, use model.save")
+    if _normaliser(model):
+        raise ValueError("a saved policy cannot hold VecNormalize's statistics; use norm_obs=False")
     weights = {name: value.cpu().numpy() for name, value in policy.state_dict().items()}
-    Network(policy.encoding, policy.dilations, weights).save(path)
+    Network(encoding_of(model) or policy.encoding, policy.dilations, weights).save(path)
 
 
 def unpickle_model(path: PathLike) -> Any:
@@ -38,6 +56,8 @@ def predict(
     """Sample an action, leaving torch's global generator as it was; or take the likeliest."""
     takes_masks = "action_masks" in inspect.signature(model.predict).parameters
     masks = {"action_masks": mask.view(np.bool_)} if takes_masks else {}
+    if normaliser := _normaliser(model):
+        observation = normaliser.normalize_obs(observation)
     device = model.device
     with torch.random.fork_rng([device] if device.type == "cuda" else []):
         if random is not None:

@@ -31,6 +31,12 @@ class ConvPolicy(MaskableActorCriticPolicy):
         encoding = getattr(action_space, "encoding", None)
         if encoding is None or encoding.layout == "units":
             raise ValueError("ConvPolicy needs a microRTS env with the grid or gridnet layout")
+        if observation_space.shape != encoding._shape:
+            raise ValueError(
+                "ConvPolicy needs the env's own observations: no wrapper may reshape them"
+            )
+        if "use_sde" in keywords:
+            raise ValueError("ConvPolicy is for sb3_contrib's MaskablePPO, which passes it masks")
         self.encoding: Encoding = encoding
         self.channels = whole("channels", channels, 1, 4096)
         self.dilations = [whole("a dilation", step, 1, MAX_SIDE) for step in dilations]
