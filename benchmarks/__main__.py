@@ -23,6 +23,7 @@ SECTIONS = HEADLINE | {
     "growth": scaling.growth,
     "first-use": first_use.first_move,
     "strength": strength.against_bots,
+    "planner-strength": strength.every_planner,
     "thread-strength": strength.two_threads,
 }
 NEED_PEER = {"search", "envs", "games"}

@@ -106,6 +106,7 @@ def microrts_py(selfplay: int, bots: int, steps: int) -> Work:
 
 def against_microrts_py(effort: Effort, has_peer: bool) -> None:
     print_heading(f"Env steps a second on {MAP}", "Env", "Ours", "MicroRTS-Py", "Ratio")
+    effort = effort.finer()
     warm_up = effort.warm_up
     for label, counts in (("self-play", (ENVS, 0)), ("against worker-rush", (0, ENVS))):
         theirs = microrts_py(*counts, ENVS) if has_peer else None
@@ -127,6 +128,7 @@ def two_threads(effort: Effort, has_peer: bool) -> None:
     print_heading(
         "Vector env with 256 envs, steps a second", "Games", "Two threads", "One thread", "Ratio"
     )
+    effort = effort.finer()
     for opponent in ("self", "worker-rush"):
         two, one = (_aged(native(256, opponent, threads)) for threads in (2, 1))
         compare("self-play" if opponent == "self" else f"against {opponent}", two, one, effort, 0)

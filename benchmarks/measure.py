@@ -19,6 +19,10 @@ class Effort:
     seconds: float = 0.3
     warm_up: float = 5.0
 
+    def finer(self) -> "Effort":
+        """More and shorter rounds, for work that comes in small pieces."""
+        return Effort(5 * self.rounds, self.seconds / 3, self.warm_up)
+
 
 @dataclass(frozen=True)
 class Comparison:

@@ -26,9 +26,13 @@ def against_bots(effort: Effort, has_peer: bool) -> None:
                 f"naive-mcts:playouts=500,evaluation={form}", bot, games=200, seed=1
             )
             _row(f"{bot}, `evaluation={form}`", match, f"{wins} of 60")
+
+
+def every_planner(effort: Effort, has_peer: bool) -> None:
+    columns = "Wins–draws–losses", "Score"
     print_heading("At 1,000 playouts against random-biased on 8x8-1base", "Planner", *columns)
     for name in PLANNERS:
-        _row(f"`{name}`", agents.play(f"{name}:playouts=1000", "random-biased", games=100, seed=1))
+        _row(f"`{name}`", agents.play(f"{name}:playouts=1000", "random-biased", games=50, seed=1))
 
 
 def two_threads(effort: Effort, has_peer: bool) -> None:
@@ -36,4 +40,4 @@ def two_threads(effort: Effort, has_peer: bool) -> None:
     print_heading(title, "Map", "Wins–draws–losses", "Score")
     for name in ("8x8-1base", "8x8-4base"):
         pair = "naive-mcts:millis=3,threads=2", "naive-mcts:millis=3"
-        _row(name, agents.play(*pair, name, games=150, seed=1))
+        _row(name, agents.play(*pair, name, games=100, seed=1))

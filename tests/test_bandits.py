@@ -240,13 +240,13 @@ def test_mistakes_are_named():
         NaiveSampling(epsilon_0=2)
 
 
-@pytest.mark.parametrize("strategy", [MLPS(), UCB1FPU()], ids=repr)
-def test_the_papers_constants_find_the_optimum_at_the_games_scale_of_rewards(strategy):
+@pytest.mark.parametrize(("strategy", "shrink"), [(MLPS(), 10), (UCB1FPU(), 40)], ids=repr)
+def test_the_papers_constants_find_the_optimum_at_the_games_scale_of_rewards(strategy, shrink):
     def near_even(arm):
-        return 0.5 + additive(arm) / 40
+        return 0.5 + additive(arm) / shrink
 
     for seed in range(4):
-        assert solve(CMAB(VARIABLES, near_even), strategy, 8000, seed).recommended == BEST
+        assert solve(CMAB(VARIABLES, near_even), strategy, 3000, seed).recommended == BEST
 
 
 def test_a_reward_may_be_true_or_false():

@@ -277,3 +277,32 @@ def test_a_failing_opponent_leaves_the_game_as_it_was():
 def test_bad_options_are_named(options, cause):
     with pytest.raises((TypeError, ValueError), match=cause):
         make_vec(3, **options)
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_whatever_part_of_a_step_is_kept_stays_and_the_rest_may_be_scribbled_on(threads):
+    options = {"rewards": {"material": 1}, "max_cycles": 70, "opponent": "worker-rush"}
+    env, twin = make_vec(2, threads=threads, **options), make_vec(2, **options)
+    parts = [
+        lambda step: step[0][1, 3:],
+        lambda step: step[1],
+        lambda step: step[3],
+        lambda step: step[4]["cycle"][:1],
+        lambda step: step[4]["raw_rewards"],
+        lambda step: memoryview(step[4]["action_mask"]),
+    ]
+    env.reset(seed=0)
+    twin.reset(seed=0)
+    twin.action_space.seed(0)
+    kept, truths = [], []
+    for turn in range(70):
+        actions = twin.action_space.sample(twin.action_masks())
+        step = env.step(actions)
+        truths.append(twin.step(actions))
+        assert data_equivalence(step, truths[-1])
+        if turn % 5:
+            step[0][:] = step[1][:] = step[4]["rejected"][:] = step[4]["action_mask"][:] = 9
+        else:
+            part = parts[len(kept) % len(parts)]
+            kept.append((part(step), part(truths[-1])))
+    assert all(np.array_equal(ours, theirs) for ours, theirs in kept)

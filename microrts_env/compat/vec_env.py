@@ -172,7 +172,7 @@ class MicroRTSGridModeVecEnv:
             self._episodes += 1
             self._begin(index)
         raw = results.raw_rewards[:, :MATERIAL]
-        done = results.ends[0] | results.ends[1]
+        done = results.terminated | results.truncated
         infos = [{"raw_rewards": row} for row in raw]
         return (
             self._write(self.encoding._shape, are_masks=False),

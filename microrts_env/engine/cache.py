@@ -21,6 +21,7 @@ import llvmlite.binding
 import numba
 import numpy as np
 from numba.core import caching, config
+from numba.core.runtime import rtsys
 
 _IMPORT = re.compile(r"^from ((?:microrts_env|agents)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _log = logging.getLogger("microrts_env")
@@ -107,7 +108,8 @@ class KernelCache(caching.NullCache):
         return caching.IndexDataCacheFile(str(cache_folder()), name, self._key), entry
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        # Loading needs only the runtime. A full `refresh` would add half a second to each start.
+        rtsys.initialize(target_context)
         if cache_folder():
             store, entry = self._store(sig, target_context.codegen())
             try:

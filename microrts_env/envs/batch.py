@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,7 @@ from microrts_env.engine.access import Rows
 from microrts_env.engine.plan import plan_buffer
 from microrts_env.engine.state import Buffer
 from microrts_env.envs import stepping, tables
+from microrts_env.envs.results import Results, Supply
 from microrts_env.model.checks import MAX_CYCLE, whole
 from microrts_env.model.crew import MAX_THREADS, Crew
 from microrts_env.model.game import Game
@@ -22,17 +23,6 @@ from microrts_env.model.map import Map
 
 MAX_BYTES = 16 * 2**30
 _NO_ACTIONS = np.zeros(0, np.int64)
-
-
-class Results(NamedTuple):
-    """A row for each learner. Every step has arrays of its own."""
-
-    outcomes: Buffer
-    raw_rewards: NDArray[np.float64]
-    rewards: NDArray[np.float64]
-    ends: NDArray[np.bool_]  # two rows, not one a learner: terminated and truncated
-    observations: Any
-    masks: Any
 
 
 class Batch:
@@ -46,7 +36,7 @@ class Batch:
         threads: int = 1,
         as_microrts_py: bool = False,
     ) -> None:
-        self.encoding, self._rows, self._observes = encoding, rows, not as_microrts_py
+        self.encoding, self._observes = encoding, not as_microrts_py
         width, height = encoding.width, encoding.height
         self._game_words = len(Game(Map(width, height), encoding.rules, 0)._buffer)
         desk_at = tables.GAME_AT + self._game_words
@@ -66,7 +56,7 @@ class Batch:
         self.arrays = self._settings, encoding._spec, self._memory
         """What every kernel on tables starts with."""
         self._threads = whole("threads", threads, 1, MAX_THREADS)
-        self._shapes = (rows, *encoding._shape), (rows, encoding._mask_size)
+        self._supply = Supply(encoding, rows, min(self._threads, games), self._observes)
         self._crew = Crew()
         self._starts: list[Game | None] = [None] * games
         self._agents: dict[int, tuple[Agent, int]] = {}
@@ -119,27 +109,16 @@ class Batch:
     def with_status(self, status: int) -> list[int]:
         return list(np.flatnonzero(self._memory[:, 0] == status).tolist())
 
-    def blank_results(self) -> Results:
-        rows, observes = self._rows, self._observes
-        return Results(
-            np.zeros((rows, tables.OUTCOME_WORDS), np.int64),
-            np.zeros((rows, tables.REWARD_COUNT)),
-            np.empty(rows),
-            np.empty((2, rows), np.bool_),
-            np.empty(self._shapes[0], np.float32) if observes else None,
-            np.empty(self._shapes[1], np.int8) if observes else None,
-        )
-
     def observe(self, results: Results | None = None, index: int | None = None) -> Results:
         """All games, or just one into earlier results."""
-        results = results or self.blank_results()
+        results = results or self._supply.take()
         first, last = (0, len(self._memory)) if index is None else (index, index + 1)
         self._run(first, last, _NO_ACTIONS, results)
         return results
 
     def step(self, actions: Buffer) -> tuple[Results, bool]:
         """Take checked actions. Also return whether any game is over."""
-        results = self.blank_results()
+        results = self._supply.take()
         if self._agents:
             self._collect_orders()
         paused, ended = self._run(0, len(self._memory), actions, results)
@@ -161,10 +140,11 @@ class Batch:
         """Return how many of the games paused, and how many are over."""
         for index in self._handles if last > first + 1 else self._handles.keys() & {first}:
             self._handles[index]._changed()
-        games = last - first
+        games, shared = last - first, results.shared
         threads = min(self._threads, games)
-        shared = np.zeros((1 + threads) * stepping.LINE, np.int64)
-        arguments: Any = *self.arrays, shared, first, games, actions, *results
+        if shared[stepping.DONE]:  # one game is run again, after the counters served them all
+            shared = np.zeros(2 * stepping.LINE, np.int64)
+        arguments = *self.arrays, shared, first, games, actions, *results.filled
         step: Any = stepping.step_tables
         if threads == 1:
             step(*arguments, 0)

@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 
 from microrts_env.encoding.encoding import Mask, Observation
 from microrts_env.envs.base import METADATA, BatchEnv, optional_seed
-from microrts_env.envs.batch import Results
-from microrts_env.envs.infos import row_infos
 from microrts_env.envs.options import Opponent, Pairing, Setting
+from microrts_env.envs.results import Results
 from microrts_env.model.action import Action
 from microrts_env.model.game import Game
 
@@ -63,7 +62,7 @@ class MicroRTSEnv(BatchEnv, gymnasium.Env[Observation, Any]):
         return self._unpack(results)
 
     def _unpack(self, results: Results) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        (info,), ((terminated,), (truncated,)) = row_infos(results), results.ends.tolist()
+        (info,), ((terminated,), (truncated,)) = results.row_infos(), results.ends.tolist()
         self._mask = info["action_mask"] = results.masks[0]
         return results.observations[0], results.rewards.item(), terminated, truncated, info
 

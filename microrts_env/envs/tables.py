@@ -35,7 +35,6 @@ GAME_AT = SEATS_AT + words(SEAT, 2)
 
 OUTCOME = record(**FAULT_FIELDS, unlisted="i8", player="i8", cycle="i8", winner="i8")
 """What a step tells one learner. Python holds it as a row of int64, which is quicker to split."""
-OUTCOME_WORDS = words(OUTCOME)
 REWARD_COUNT = len(REWARDS)
 
 

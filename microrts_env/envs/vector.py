@@ -12,9 +12,8 @@ from numpy.typing import NDArray
 from microrts_env.encoding.encoding import Observation
 from microrts_env.envs import tables
 from microrts_env.envs.base import METADATA, BatchEnv, optional_seed
-from microrts_env.envs.batch import Results
-from microrts_env.envs.infos import batch_info, presence
 from microrts_env.envs.options import Opponent, Pairing, Setting
+from microrts_env.envs.results import Results, vector_info
 from microrts_env.model.checks import one_of, show, whole
 from microrts_env.model.game import Game
 
@@ -69,7 +68,6 @@ class MicroRTSVectorEnv(BatchEnv, VectorEnv[Any, Any, Any]):
         self._game_of = [index for index, rows in enumerate(self._rows) for _ in rows]
         self._players = [rows.index(row) for rows in self._rows for row in rows]
         self._ended: list[int] = []
-        self._everyone = presence(np.broadcast_to(True, self.num_envs))
 
         self.single_observation_space = self.encoding.observation_space()
         self.single_action_space = self.encoding.action_space()
@@ -101,7 +99,7 @@ class MicroRTSVectorEnv(BatchEnv, VectorEnv[Any, Any, Any]):
         self._ended, self._is_playing = self._batch.with_status(tables.ENDED), True
         results = self._batch.observe()
         self._masks = results.masks
-        return results.observations, batch_info(results, self._everyone)
+        return results.observations, results.info()
 
     def _seeds(self, seed: Any) -> list[int | None]:
         if isinstance(seed, Sequence | np.ndarray):
@@ -139,34 +137,30 @@ class MicroRTSVectorEnv(BatchEnv, VectorEnv[Any, Any, Any]):
             self._begin(self._ended[-1])
             self._ended.pop()
         results, any_ended = self._batch.step(checked)
-        self._masks, rewards, ends, finals = results.masks, results.rewards, results.ends, None
+        self._masks = results.masks
         if any_ended:
             self._ended = self._batch.with_status(tables.ENDED)
             if self.autoreset_mode == AutoresetMode.SAME_STEP:
-                rewards, ends = rewards.copy(), ends.copy()
-                finals = self._restart(results, ends[0] | ends[1])
-        info = batch_info(results, self._everyone)
-        return results.observations, rewards, ends[0], ends[1], info | finals if finals else info
+                return self._restart(results)
+        ends = results.terminated, results.truncated
+        return results.observations, results.rewards, *ends, results.info()
 
-    def _restart(self, results: Results, is_over: NDArray[np.bool_]) -> dict[str, Any]:
-        """Replace the last results of each finished game with the first of its next."""
-        last = results._replace(
-            outcomes=results.outcomes.copy(),
-            raw_rewards=results.raw_rewards.copy(),
-            masks=np.zeros(results.masks.shape, np.int8),
-        )
+    def _restart(self, results: Results) -> tuple[Observation, Any, Any, Any, dict[str, Any]]:
+        """Replace the last observation and info of each finished game with its next's first."""
+        rewards, (terminated, truncated) = results.rewards.copy(), results.ends.copy()
+        is_over = terminated | truncated
         observations = np.full(self.num_envs, None, object)
+        masks = np.zeros(results.masks.shape, np.int8)
         for row in np.flatnonzero(is_over):
-            observations[row], last.masks[row] = (
-                results.observations[row].copy(),
-                results.masks[row],
-            )
+            observations[row], masks[row] = results.observations[row].copy(), results.masks[row]
+        last = vector_info(results.outcomes.copy(), results.raw_rewards.copy(), masks, is_over)
         results.outcomes[is_over] = results.raw_rewards[is_over] = 0
         while self._ended:
             self._begin(self._ended[-1])
             self._batch.observe(results, self._ended.pop())
-        finals = {"final_obs": observations, "final_info": batch_info(last, presence(is_over))}
-        return finals | {"_final_obs": is_over, "_final_info": is_over}
+        info = results.info() | {"final_obs": observations, "final_info": last}
+        info["_final_obs"] = info["_final_info"] = is_over
+        return results.observations, rewards, terminated, truncated, info
 
     def action_masks(self) -> NDArray[np.bool_]:
         """The flat masks of the latest observations, in the memory of `info["action_mask"]`."""

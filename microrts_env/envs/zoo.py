@@ -14,9 +14,8 @@ from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 from microrts_env.encoding.encoding import Observation
 from microrts_env.encoding.spaces import MaskedMultiDiscrete
 from microrts_env.envs.base import METADATA, BatchEnv, optional_seed
-from microrts_env.envs.batch import Results
-from microrts_env.envs.infos import row_infos
 from microrts_env.envs.options import Setting
+from microrts_env.envs.results import Results
 from microrts_env.model.action import Action
 from microrts_env.model.checks import one_of, show
 from microrts_env.model.game import Game
@@ -114,7 +113,7 @@ def _by_agent(results: Results) -> tuple[ByAgent, ...]:
         {"observation": results.observations[row], "action_mask": results.masks[row]}
         for row in (0, 1)
     ]
-    pairs = observations, results.rewards.tolist(), *results.ends.tolist(), row_infos(results)
+    pairs: Any = observations, results.rewards.tolist(), *results.ends.tolist(), results.row_infos()
     return tuple([{"player_0": first, "player_1": second} for first, second in pairs])
 
 

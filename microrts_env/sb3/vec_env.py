@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from microrts_env.encoding.encoding import Encoding, Observation
-from microrts_env.envs.infos import KEYS
+from microrts_env.envs.results import KEYS
 from microrts_env.envs.vector import MicroRTSVectorEnv
 
 
