@@ -22,11 +22,15 @@ class _NoMachineCode:
 class _Part(codegen.JITCodeLibrary):
     """The IR of one function, to be linked into kernels and never run by itself."""
 
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            is_ours = function.name.startswith(_OURS) and not function.is_declaration
+            if is_ours and "alwaysinline" not in function.attributes:
+                function.attributes.add("noinline")
+        super().add_ir_module(module)
+
     def _optimize_final_module(self) -> None:
-        for function in self._final_module.functions:
-            is_inline = any(b"alwaysinline" in attribute for attribute in function.attributes)
-            if function.name.startswith(_OURS) and not (function.is_declaration or is_inline):
-                function.add_function_attribute("noinline")
+        """The kernel does it."""
 
     def _finalize_final_module(self) -> None:
         self._finalized = True

@@ -5,6 +5,7 @@ access is one instruction and compiles quickly. `NUMBA_BOUNDSCHECK=1` checks eve
 A span does not keep its memory alive: it lasts for one call of a kernel.
 """
 
+import hashlib
 import operator
 from typing import Any
 
@@ -18,10 +19,16 @@ Span = Any
 _INDEX = ir.IntType(64)
 
 
+def _short_name(dtype: Any) -> str:
+    """A record's own name lists its fields, and would be spelled out in every symbol."""
+    name = str(dtype)
+    return f"R{hashlib.sha256(name.encode()).hexdigest()[:10]}" if len(name) > 16 else name
+
+
 class SpanType(types.Type):
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
-        super().__init__(f"Span({dtype})")
+        super().__init__(f"Span({_short_name(dtype)})")
 
 
 @register_model(SpanType)
@@ -37,6 +44,7 @@ class RecordPointer(types.Record):
     def __init__(self, record: Any) -> None:
         fields = [(name, {"type": f.type, "offset": f.offset}) for name, f in record.fields.items()]
         super().__init__(fields, record.size, record.aligned)
+        self.name = _short_name(record)
 
 
 @register_model(RecordPointer)
