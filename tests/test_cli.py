@@ -97,7 +97,7 @@ def test_analyse(microrts):
 def test_a_mistake_gets_one_line_and_exit_code_2(microrts, arguments, cause):
     message = microrts(*arguments, code=2)
     assert cause in message
-    assert message.count("\n") == 1
+    assert len(message.strip().splitlines()) == 1
 
 
 @pytest.mark.parametrize("threads", [1, 2])

@@ -52,7 +52,8 @@ class BatchEnv:
         return draw_array(game, viewer, canvas=(self.encoding.width, self.encoding.height))
 
     def close(self, **_: Any) -> None:
-        self._batch.close()
+        if hasattr(self, "_batch"):  # some Gymnasium versions close an env whose __init__ raised
+            self._batch.close()
 
 
 def optional_seed(seed: Any) -> int | None:
