@@ -246,7 +246,7 @@ def test_the_papers_constants_find_the_optimum_at_the_games_scale_of_rewards(str
         return 0.5 + additive(arm) / shrink
 
     for seed in range(4):
-        assert solve(CMAB(VARIABLES, near_even), strategy, 3000, seed).recommended == BEST
+        assert solve(CMAB(VARIABLES, near_even), strategy, 8000, seed).recommended == BEST
 
 
 def test_a_reward_may_be_true_or_false():

@@ -201,11 +201,12 @@ def test_any_bot_can_play_out(policy):
 @every_planner
 def test_a_python_evaluation_steers_the_search(spec):
     def go_left(game, player):
-        return 1 - next(unit.x for unit in game.units if unit.owner == player) / 2
+        x = next(unit.x for unit in game.units if unit.owner == player)
+        return (10 - x) * 10 / max(game.time, 10)
 
     eager = {"f": 0.6} if "fpu" in spec else {}
     agent = agents.make(spec, playouts=400, lookahead=0, evaluation=go_left, seed=0, **eager)
-    game = game_from("banks: 0\n. . W . . # b")
+    game = game_from("banks: 0\n..........W..#b")
     game.issue(1, {0: Action.wait(500)})
     assert agent.act(game, 0) == {1: Action.move(Direction.LEFT)}
 

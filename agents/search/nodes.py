@@ -27,12 +27,18 @@ from microrts_env.engine.options import cost, is_blocked, list_options, read_ord
 from microrts_env.engine.orders import begin
 from microrts_env.engine.snapshot import restore_snapshot, save_snapshot, snapshot_words
 from microrts_env.engine.span import Span, clear, cut, view, words
-from microrts_env.engine.state import Order, State, make_order, record
+from microrts_env.engine.state import UNIT_WORDS, Order, State, make_order, record
 from microrts_env.engine.units import claims_cell, count_idle, next_idle
 
 NODE = record(player="i4", snapshot="i4")
 """Followed by its bandit, and that by its snapshot."""
 NODE_WORDS = words(NODE)
+
+
+def node_words_at_most(units: int, types: int, reach: int) -> int:
+    """For a state with so many units, with room to spare for a macro-arm and LSI's notes."""
+    options = 9 + 4 * types + min((2 * reach + 1) ** 2, units)
+    return units * (UNIT_WORDS + 8 + options * VALUE_WORDS)
 
 
 @inline

@@ -11,7 +11,7 @@ from agents.bandits import memory
 from agents.bandits.reading import ArmTotals, BanditReader, records, run_of
 from agents.bandits.strategies import Strategy
 from agents.search import loop
-from agents.search.nodes import NODE_WORDS
+from agents.search.nodes import NODE_WORDS, node_words_at_most
 from agents.search.settings import Settings
 from microrts_env import Game
 from microrts_env.bots.agent import bot_kind
@@ -23,6 +23,7 @@ from microrts_env.engine.options import MAX_ADJACENT_OPTIONS
 from microrts_env.engine.plan import plan_buffer
 from microrts_env.model.checks import MAX_PLAYOUTS, real
 
+_WORDS_A_MB = 2**17
 _SLICE_SECONDS = 0.02  # between looks at Ctrl-C
 _GROWTH = 8  # of a slice, at most, over the one before
 _FIRST_SLICE_WORK = 2_000_000  # in unit-cycles, when there is no clock to watch
@@ -38,10 +39,7 @@ class Tree:
         cells = (game.width + 2) * (game.height + 2)
         self._searching = loop.search_buffer(cells)
         self._sampling = strategy._sampler_buffer(cells + MAX_ADJACENT_OPTIONS)
-        try:
-            self._arena = np.empty(settings.memory * 2**17 // settings.threads, np.int64)
-        except MemoryError:
-            raise MemoryError(f"cannot reserve {settings.memory} MB; lower `memory`") from None
+        self._reserved = self._arena = np.empty(0, np.int64)
         self._head, self._run = (
             records(self._searching, 0, loop.SEARCH)[0],
             run_of(self._sampling)[0],
@@ -60,9 +58,28 @@ class Tree:
 
     def plant(self, game: Game, player: int, dice: int) -> None:
         self._root = game
+        self._reserve(game)
         loop.plant(game._buffer, self._game, self._searching, self._sampling, player, dice)
         if self._needs_prior:
             self._head["root_evaluation"] = self._evaluate_in_python()
+
+    def _reserve(self, game: Game) -> None:
+        """Address space for the whole search, so that nothing is ever moved.
+
+        A small budget takes less than the cap: a vector env may hold hundreds of planners.
+        """
+        settings = self._settings
+        size = cap = settings.memory * _WORDS_A_MB // settings.threads
+        if not settings.ponder:
+            units = 2 * game._status.slots + 16  # births within the tree included
+            node = node_words_at_most(units, len(game.rules.unit_types), game.rules._reach)
+            size = min(cap, (1 + settings._budget(1)[0]) * node)
+        if size > len(self._reserved):
+            try:
+                self._reserved = np.empty(min(cap, 2 * size), np.int64)
+            except MemoryError:
+                raise MemoryError(f"cannot reserve {settings.memory} MB; lower `memory`") from None
+        self._arena = self._reserved[:size]
 
     @property
     def playouts(self) -> int:

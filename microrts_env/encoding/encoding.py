@@ -79,7 +79,7 @@ class Encoding:
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
-        whole("the longest attack range in an env", self._reach, 1, MAX_REACH)
+        whole("the longest attack range in an env", self.rules._reach, 1, MAX_REACH)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -164,7 +164,7 @@ class Encoding:
             parts[action.kind] = action.direction ^ (1 - turn)
         elif action.kind == ATTACK:
             parts[gridnet.ATTACK_PART] = (
-                (dy + self._reach) * (2 * self._reach + 1) + dx + self._reach
+                (dy + self.rules._reach) * (2 * self.rules._reach + 1) + dx + self.rules._reach
             )
         return parts
 
@@ -239,10 +239,6 @@ class Encoding:
             self.layout != "units"
         )
 
-    @property
-    def _reach(self) -> int:
-        return max([1, *(row.attack_range for row in self.rules.unit_types if row.can_attack)])
-
     @functools.cached_property
     def _actors(self) -> int:
         return self.max_units if self.layout == "units" else self.width * self.height
@@ -260,7 +256,9 @@ class Encoding:
     @functools.cached_property
     def _part_sizes(self) -> Buffer:
         if self.layout == "gridnet":
-            return np.array(gridnet.part_sizes(len(self.rules.unit_types), self._reach), np.int64)
+            return np.array(
+                gridnet.part_sizes(len(self.rules.unit_types), self.rules._reach), np.int64
+            )
         return np.array([len(self._choices)], np.int64)
 
     @functools.cached_property
@@ -272,17 +270,26 @@ class Encoding:
         """The index of each kind, offset and product."""
         made = sorted({self.rules._index(n) for row in self.rules.unit_types for n in row.produces})
         verbs = [(MOVE, 0), (HARVEST, 0), (DELIVER, 0), *((PRODUCE, index) for index in made)]
-        near = range(-self._reach, self._reach + 1)
+        near = range(-self.rules._reach, self.rules._reach + 1)
         listed = [
             (WAIT, 0, 0, 0),
             *((kind, d.dx, d.dy, detail) for kind, detail in verbs for d in Direction),
-            *((ATTACK, x, y, 0) for y in near for x in near if 0 < x * x + y * y <= self._reach**2),
+            *(
+                (ATTACK, x, y, 0)
+                for y in near
+                for x in near
+                if 0 < x * x + y * y <= self.rules._reach**2
+            ),
         ]
         return {choice: index for index, choice in enumerate(listed)}
 
     @functools.cached_property
     def _spec(self) -> Buffer:
-        reach, types, width = self._reach, len(self.rules.unit_types), int(self._part_sizes.sum())
+        reach, types, width = (
+            self.rules._reach,
+            len(self.rules.unit_types),
+            int(self._part_sizes.sum()),
+        )
         head: Rows = np.zeros(1, SPEC)
         given = {name: getattr(self, name) for name in ("width", "height", "fog", "mirror", "wait")}
         sizes = {"actors": self._actors, "choices": width, "parts": len(self._part_sizes)}

@@ -161,6 +161,11 @@ class Rules:
         return Rules, (self.unit_types, self.conflicts)
 
     @functools.cached_property
+    def _reach(self) -> int:
+        """The longest attack range, and at least 1."""
+        return max([1, *(row.attack_range for row in self.unit_types if row.can_attack)])
+
+    @functools.cached_property
     def _names(self) -> tuple[str, ...]:
         return tuple(row.name for row in self.unit_types)
 
