@@ -204,7 +204,7 @@ def test_a_python_evaluation_steers_the_search(spec):
         x = next(unit.x for unit in game.units if unit.owner == player)
         return (10 - x) * 10 / max(game.time, 10)
 
-    eager = {"f": 0.6} if "fpu" in spec else {}
+    eager = ({"f": 0.6} if "fpu" in spec else {}) | ({"depth": 2} if "mcts" in spec else {})
     agent = agents.make(spec, playouts=400, lookahead=0, evaluation=go_left, seed=0, **eager)
     game = game_from("banks: 0\n..........W..#b")
     game.issue(1, {0: Action.wait(500)})
