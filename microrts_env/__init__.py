@@ -7,6 +7,7 @@ from microrts_env.envs.registration import register as _register
 from microrts_env.envs.zoo import env, parallel_env
 from microrts_env.formats.bundled import map_names
 from microrts_env.formats.files import FormatError
+from microrts_env.formats.replays import Replay
 from microrts_env.formats.traces import Trace
 from microrts_env.model import ports as _ports
 from microrts_env.model.action import Action, ActionKind, Direction
@@ -16,6 +17,7 @@ from microrts_env.model.generator import MapGenerator
 from microrts_env.model.map import Map
 from microrts_env.model.rules import Rules, UnitType
 from microrts_env.model.unit import Placement, Unit
+from microrts_env.render.animation import save_gif
 
 __all__ = [
     "Action",
@@ -30,6 +32,7 @@ __all__ = [
     "MapGenerator",
     "Placement",
     "RejectedOrderError",
+    "Replay",
     "Rules",
     "TooTangledError",
     "Trace",
@@ -38,6 +41,7 @@ __all__ = [
     "env",
     "map_names",
     "parallel_env",
+    "save_gif",
 ]
 
 _ports.formats, _ports.render = formats, render

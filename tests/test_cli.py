@@ -122,3 +122,15 @@ def test_ctrl_c_stops_a_long_search(tmp_path, threads):
             assert "Traceback" not in process.stderr.read()
         finally:
             process.kill()
+
+
+def test_replays_are_saved_printed_and_converted(microrts, tmp_path):
+    microrts("play", "worker-rush", "passive", "--replays", tmp_path)
+    path = tmp_path / "1.replay"
+    assert "player 0 has won" in microrts("replay", path, "--at", -1)
+    assert "player 1:" not in microrts("replay", path, "--at", 0, "--viewer", 0)
+    for name in ("a.gif", "a.png", "a.json", "a.zip", "a.replay"):
+        microrts("replay", path, "--save", tmp_path / name, "--every", 100, "--at", 30)
+    assert "cycle 30" in microrts("replay", tmp_path / "a.zip", "--at", 30)
+    assert json.loads((tmp_path / "a.json").read_text())["time"] == 30
+    assert "must end in" in microrts("replay", path, "--save", "a.mp4", code=2)

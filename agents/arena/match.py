@@ -1,22 +1,22 @@
 """Games between two agents."""
 
+import itertools
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 from agents.registry import as_agent
-from microrts_env import Action, Agent, Bot, Game
+from microrts_env import Action, Agent, Bot, Game, Replay
 from microrts_env.bots.agent import play_compiled, reset_agent
 from microrts_env.envs.options import playable
+from microrts_env.formats.files import PathLike, as_path
 from microrts_env.model.checks import MAX_CYCLE, flag, seed_word, whole
 from microrts_env.model.map import MapLike, as_map
 from microrts_env.model.rules import RulesLike, as_rules
 
 MAX_GAMES = 10**7
-Orders = dict[int, Action]
-Observer = Callable[[Game, list[Orders]], None]
-"""Is shown each state in which anyone is consulted, with both players' orders."""
 
 
 class GameResult(NamedTuple):
@@ -68,27 +68,29 @@ def play_game(
     players: tuple[Agent, Agent],
     max_cycles: int,
     fog: bool,
-    observer: Observer | None = None,
+    replay: Replay | None = None,
 ) -> tuple[float, float]:
     """Play on to the end or the limit. Return the seconds that each seat took."""
     first, second = players
-    if type(first) is Bot and type(second) is Bot and not fog and observer is None:
+    if type(first) is Bot and type(second) is Bot and not fog and replay is None:
         play_compiled(game, (first, second), max_cycles)
         return 0.0, 0.0
     seconds = [0.0, 0.0]
     while not game.done and game.time < max_cycles:
-        orders: list[Orders] = [{}, {}]
+        orders: list[dict[int, Action]] = [{}, {}]
         for seat, agent in enumerate(players):
             if game._is_deciding(seat) or getattr(agent, "watches", False):
                 shown, begun = game._shown_to(seat, fog), time.perf_counter()
                 orders[seat] = agent.act(shown, seat)
                 seconds[seat] += time.perf_counter() - begun
-        if observer is not None:
-            observer(game, orders)
         for seat in (0, 1):
             game.issue(seat, orders[seat])
+            if replay is not None:
+                replay.add(game.time, seat, orders[seat])
         is_waited_on = game._is_deciding(0) or game._is_deciding(1)
         game._skip_to_event(game.time + 1 if is_waited_on else max_cycles)
+    if replay is not None:
+        replay.finish(game.time)
     return seconds[0], seconds[1]
 
 
@@ -101,6 +103,7 @@ def play_games(
     seed: int | None,
     max_cycles: int,
     fog: bool,
+    replays: PathLike | None,
 ) -> Iterator[tuple[GameResult, Game]]:
     """Each game's result and last state, as it ends."""
     games, fog = whole("games", games, 1, MAX_GAMES), flag("fog", fog)
@@ -110,14 +113,29 @@ def play_games(
         (as_agent(first), as_agent(second)),
         seed_word(seed),
     )
+    names = _name(first), _name(second)
+    paths = None if replays is None else _unused_paths(replays)
     for number in range(games):
         seat = number % 2
         players = (pair[seat], pair[1 - seat])
         for index, agent in enumerate(players):
             reset_agent(agent, seed_word(root + 3 * number + index) >> 32)
         game = start.clone(root + 3 * number + 2)
-        seconds = play_game(game, players, max_cycles, fog)
+        replay = Replay(game, (names[seat], names[1 - seat])) if paths else None
+        seconds = play_game(game, players, max_cycles, fog, replay)
+        if replay and paths:
+            replay.save(next(paths))
         yield GameResult(seat, game.winner, game.time, not game.done, seconds), game
+
+
+def _name(agent: Agent | str) -> str:
+    return agent if isinstance(agent, str) else str(getattr(agent, "name", type(agent).__name__))
+
+
+def _unused_paths(folder: PathLike) -> Iterator[Path]:
+    as_path(folder).mkdir(parents=True, exist_ok=True)
+    paths = (Path(folder, f"{number}.replay") for number in itertools.count(1))
+    return (path for path in paths if not path.exists())
 
 
 def play(
@@ -130,10 +148,12 @@ def play(
     seed: int | None = None,
     max_cycles: int = 3000,
     fog: bool = False,
+    replays: PathLike | None = None,
 ) -> MatchResult:
     """Play a match. The first agent takes seat 0 in the first game, and then they alternate.
 
-    Before each game both agents are reset, with seeds that follow from `seed`.
+    Before each game both agents are reset, with seeds that follow from `seed`. `replays` is
+    a folder to save each game in, under the lowest number that is free.
     """
-    played = play_games(first, second, map, games, rules, seed, max_cycles, fog)
+    played = play_games(first, second, map, games, rules, seed, max_cycles, fog, replays)
     return MatchResult(tuple(result for result, _ in played))

@@ -12,7 +12,7 @@ import typer
 
 import agents
 import microrts_env
-from agents.cli import analyse, listing, maps, play, shared
+from agents.cli import analyse, listing, maps, play, replay, shared
 from microrts_env.model.extras import MissingExtraError
 
 app = typer.Typer(
@@ -41,6 +41,7 @@ def _options(
 
 
 app.command()(play.play)
+app.command()(replay.replay)
 app.command()(analyse.analyse)
 app.command("agents")(listing.list_agents)
 app.command()(maps.maps)

@@ -1,5 +1,6 @@
 """`microrts play`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -20,6 +21,7 @@ def play(
     conflicts: shared.ConflictsOption = None,
     max_cycles: shared.MaxCyclesOption = 3000,
     fog: shared.FogOption = False,
+    replays: Annotated[Path | None, typer.Option(help="A folder to save the games in.")] = None,
     as_json: shared.JsonOption = False,
 ) -> None:
     """Play games between two agents."""
@@ -28,7 +30,7 @@ def play(
     with shared.progress_bar() as bar:
         task = bar.add_task("games", total=games)
         for result, game in play_games(
-            first, second, map_name, games, table, seed, max_cycles, fog
+            first, second, map_name, games, table, seed, max_cycles, fog, replays
         ):
             results.append(result)
             last = game

@@ -17,6 +17,7 @@ from microrts_env.encoding.rewards import MATERIAL, REWARDS
 from microrts_env.envs import tables
 from microrts_env.envs.base import optional_seed
 from microrts_env.envs.batch import Batch
+from microrts_env.envs.display import Display
 from microrts_env.envs.options import Opponent, as_opponent, playable
 from microrts_env.envs.vector import MAX_ENVS
 from microrts_env.formats import bundled
@@ -107,6 +108,7 @@ class MicroRTSGridModeVecEnv:
         )
         self._batch.max_cycles = whole("max_steps", max_steps, 1, MAX_CYCLE)
         self.seed(seed)
+        self._display: Display | None = None
         self._is_reset, self._actions = False, None
 
         sizes = self.encoding._part_sizes
@@ -181,10 +183,17 @@ class MicroRTSGridModeVecEnv:
             infos,
         )
 
-    def render(self, mode: str | None = None) -> NDArray[np.uint8]:
-        """The first env, as pixels."""
-        one_of("render mode", mode or self.render_mode, self.metadata["render.modes"])
-        return self._draw(0)
+    def render(self, mode: str | None = None) -> NDArray[np.uint8] | None:
+        """The first env, as pixels or in a window."""
+        self._require_reset()
+        if (
+            one_of("render mode", mode or self.render_mode, self.metadata["render.modes"])
+            != "human"
+        ):
+            return self._draw(0)
+        self._display = self._display or Display("human", (self.width, self.height))
+        self._display.render(self._batch.game(0), None)
+        return None
 
     def _draw(self, index: int) -> NDArray[np.uint8]:
         self._require_reset()
@@ -192,6 +201,8 @@ class MicroRTSGridModeVecEnv:
 
     def close(self) -> None:
         self._batch.close()
+        if self._display:
+            self._display.close()
 
     @property
     def unwrapped(self) -> "MicroRTSGridModeVecEnv":

@@ -7,12 +7,11 @@ from gymnasium.error import ResetNeeded
 from microrts_env.encoding.encoding import Encoding
 from microrts_env.engine.state import Buffer
 from microrts_env.envs.batch import Batch
-from microrts_env.envs.options import RENDER_MODES, Setting
+from microrts_env.envs.display import FPS, RENDER_MODES
+from microrts_env.envs.options import Setting
 from microrts_env.model.checks import checked_seed
-from microrts_env.render.pixels import draw_array
-from microrts_env.render.text import board_text
 
-METADATA: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 20}
+METADATA: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": FPS}
 
 
 class BatchEnv:
@@ -43,17 +42,20 @@ class BatchEnv:
 
     def _draw(self, index: int, player: int | None) -> Any:
         """Under fog, a learner against an opponent is shown its own view."""
-        mode, viewer = self._setting.render_mode, player if self.encoding.fog else None
-        if mode is None:
+        if self._setting.render_mode is None:
             return None
-        game = self._batch.game(index)
-        if mode == "ansi":
-            return board_text(game if viewer is None else game.view(viewer))
-        return draw_array(game, viewer, canvas=(self.encoding.width, self.encoding.height))
+        return self._setting.display.render(
+            self._batch.game(index), player if self.encoding.fog else None
+        )
+
+    def _show_to_human(self, player: int | None) -> None:
+        if self._setting.render_mode == "human":
+            self._draw(0, player)
 
     def close(self, **_: Any) -> None:
         if hasattr(self, "_batch"):  # some Gymnasium versions close an env whose __init__ raised
             self._batch.close()
+            self._setting.display.close()
 
 
 def optional_seed(seed: Any) -> int | None:

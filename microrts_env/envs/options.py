@@ -14,12 +14,12 @@ from microrts_env.bots.memory import BOT_NAMES
 from microrts_env.encoding.encoding import Encoding
 from microrts_env.encoding.rewards import reward_weights
 from microrts_env.envs.batch import Batch
+from microrts_env.envs.display import Display
 from microrts_env.model.checks import flag, instance, one_of, show, unknown, whole
 from microrts_env.model.game import Game
 from microrts_env.model.map import Map, MapLike, as_map
 from microrts_env.model.rules import Rules, RulesLike, as_rules
 
-RENDER_MODES = ["ansi", "rgb_array"]
 _KNOWN_ELSEWHERE = {
     "max_steps": "max_cycles",
     "max_episode_steps": "max_cycles",
@@ -79,9 +79,8 @@ class Setting:
             options.max_units,
         )
         self.strict = flag("strict", options.strict)
-        self.render_mode = options.render_mode
-        if self.render_mode is not None:
-            one_of("render_mode", self.render_mode, RENDER_MODES)
+        self.display = Display(options.render_mode, (self.encoding.width, self.encoding.height))
+        self.render_mode = self.display.mode
 
     def batch(self, games: int, rows: int, threads: int = 1) -> Batch:
         every_cycle = one_of("step", self.options.step, ("decision", "cycle")) == "cycle"

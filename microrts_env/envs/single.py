@@ -63,6 +63,7 @@ class MicroRTSEnv(BatchEnv, gymnasium.Env[Observation, Any]):
 
     def _unpack(self, results: Results) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         (info,), ((terminated,), (truncated,)) = results.row_infos(), results.ends.tolist()
+        self._show_to_human(self.player)
         self._mask = info["action_mask"] = results.masks[0]
         return results.observations[0], results.rewards.item(), terminated, truncated, info
 

@@ -99,6 +99,7 @@ class MicroRTSVectorEnv(BatchEnv, VectorEnv[Any, Any, Any]):
         self._ended, self._is_playing = self._batch.with_status(tables.ENDED), True
         results = self._batch.observe()
         self._masks = results.masks
+        self._show_to_human(self._players[0])
         return results.observations, results.info()
 
     def _seeds(self, seed: Any) -> list[int | None]:
@@ -138,6 +139,7 @@ class MicroRTSVectorEnv(BatchEnv, VectorEnv[Any, Any, Any]):
             self._ended.pop()
         results, any_ended = self._batch.step(checked)
         self._masks = results.masks
+        self._show_to_human(self._players[0])
         if any_ended:
             self._ended = self._batch.with_status(tables.ENDED)
             if self.autoreset_mode == AutoresetMode.SAME_STEP:
@@ -169,7 +171,8 @@ class MicroRTSVectorEnv(BatchEnv, VectorEnv[Any, Any, Any]):
         return self._masks.view(np.bool_)
 
     def render(self) -> tuple[Any, ...] | None:
-        if self.render_mode is None:
+        if self.render_mode in (None, "human"):
+            self._show_to_human(self._players[0])
             return None
         return tuple(map(self._draw, self._game_of, self._players))
 

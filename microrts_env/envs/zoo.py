@@ -63,6 +63,7 @@ class MicroRTSParallelEnv(BatchEnv, ParallelEnv):
             self._random = np.random.default_rng(optional_seed(seed))
         self._batch.start(0, self._setting.draw_start(self._random), [0, 1], None, self._random)
         self.agents, self._is_playing = list(PLAYERS), True
+        self._show_to_human(None)
         observations, *_, infos = _by_agent(self._batch.observe())
         return observations, infos
 
@@ -78,6 +79,7 @@ class MicroRTSParallelEnv(BatchEnv, ParallelEnv):
         results, is_over = self._batch.step(np.concatenate(checked))
         if is_over:
             self.agents, self._is_playing = [], False
+        self._show_to_human(None)
         return _by_agent(results)
 
     def _action(self, player: int, actions: Mapping[str, Any]) -> NDArray[np.int64]:

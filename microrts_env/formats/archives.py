@@ -36,6 +36,14 @@ def unzip(data: bytes, source: str, limit: int) -> dict[str, bytes]:
         raise failure(source, "", f"bad zip: {error}") from None
 
 
+def zipped(name: str, text: str) -> bytes:
+    """A zip of one file. It has no date, so the same text gives the same bytes."""
+    data = io.BytesIO()
+    with zipfile.ZipFile(data, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(name), text, zipfile.ZIP_DEFLATED)
+    return data.getvalue()
+
+
 def _read(archive: zipfile.ZipFile, member: zipfile.ZipInfo, source: str) -> bytes:
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         # The other methods unpack without bound, whatever size the zip declares.

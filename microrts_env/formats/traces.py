@@ -3,24 +3,29 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
+from xml.etree.ElementTree import Element
 
-from microrts_env.formats.actions import ACTION_TAG, read_action
-from microrts_env.formats.archives import unzip
-from microrts_env.formats.boards import BOARD_TAG, read_board
+from microrts_env.formats.actions import ACTION_TAG, action_fields, read_action
+from microrts_env.formats.archives import unzip, zipped
+from microrts_env.formats.boards import BOARD_TAG, board_element, board_fields, read_board
 from microrts_env.formats.document import Node, parse
 from microrts_env.formats.files import (
     PathLike,
     decode,
     failure,
     read_bytes,
+    suffix_of,
+    write_bytes,
 )
-from microrts_env.formats.unit_tables import TABLE_TAG, read_rules
+from microrts_env.formats.unit_tables import TABLE_TAG, read_rules, rules_element
+from microrts_env.formats.xml_writer import element, to_text
 from microrts_env.model.action import Action
 from microrts_env.model.checks import MAX_CYCLE, show, whole
 from microrts_env.model.game import Game, game_at
 from microrts_env.model.map import Map
 from microrts_env.model.position import Position
 from microrts_env.model.rules import Rules
+from microrts_env.model.unit import Unit
 
 MAX_TRACE_BYTES = 128 * 2**20
 TRACE_TAG, ENTRY_TAG = "rts.Trace", "rts.TraceEntry"
@@ -32,6 +37,11 @@ class TraceEntry(NamedTuple):
     """The board before this entry's orders."""
     orders: tuple[tuple[int, Action], ...]
     """Each with the id that its unit has in `map`."""
+
+    def orders_in(self, game: Game) -> list[tuple[Unit, Action]]:
+        """The orders for a game with this board. Its ids may differ, but not its list's order."""
+        units = {theirs.id: ours for theirs, ours in zip(self.map.units, game.units, strict=True)}
+        return [(units[unit_id], action) for unit_id, action in self.orders]
 
 
 @dataclass(frozen=True, repr=False)
@@ -71,20 +81,31 @@ class Trace:
         """
         game = game_at(Position(self.entries[0].map, self.entries[0].time), self.rules, seed=0)
         for entry in self.entries:
-            while game.time < entry.time:
-                game._skip_to_event(entry.time)
+            game._run_to(entry.time)
             ours = [(u.type, u.owner, u.x, u.y, u.hp, u.resources) for u in game.units]
             if ours != [u[:6] for u in entry.map.units] or game.banks != entry.map.banks:
                 raise ValueError(
                     f"at cycle {entry.time} the trace's board is not what its orders give"
                 )
             yield game.clone()
-            # Ids of units born in a game follow no rule, but the order of the list does.
-            units = {
-                theirs.id: unit for theirs, unit in zip(entry.map.units, game.units, strict=True)
-            }
-            for unit_id, action in entry.orders:
-                game.issue(units[unit_id].owner, {units[unit_id].id: action})
+            for unit, action in entry.orders_in(game):
+                game.issue(unit.owner, {unit.id: action})
+
+    def save(self, path: PathLike) -> None:
+        """Write `.xml`, or `.zip` with the XML in it."""
+        suffix = suffix_of(path, (".zip", ".xml"))
+        entries = element("entries", {}, (_entry_element(e, self.rules) for e in self.entries))
+        text = to_text(element(TRACE_TAG, {}, [rules_element(self.rules), entries]))
+        write_bytes(path, zipped("game.xml", text) if suffix == ".zip" else text.encode())
+
+
+def _entry_element(entry: TraceEntry, rules: Rules) -> Element:
+    orders = (
+        element("action", {"unitID": unit_id}, [element(ACTION_TAG, action_fields(action))])
+        for unit_id, action in entry.orders
+    )
+    board = board_element(board_fields(entry.map, rules))
+    return element(ENTRY_TAG, {"time": entry.time}, [board, element("actions", {}, orders)])
 
 
 def _read_entry(node: Node, rules: Rules, earliest: int) -> TraceEntry:

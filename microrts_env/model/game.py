@@ -282,6 +282,10 @@ class Game:
         access.skip_to_event(self._buffer, until)
         self._changed()
 
+    def _run_to(self, time: int) -> None:
+        while self.time < time:
+            self._skip_to_event(time)
+
     def _shown_to(self, player: int, fog: bool) -> "Game":
         """A copy for an agent, which then can neither change the game nor foresee its dice."""
         return (

@@ -1,0 +1,58 @@
+"""`microrts replay`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from agents.cli import shared
+from microrts_env import Replay, save_gif
+from microrts_env.formats.files import replacing, suffix_of
+from microrts_env.model.checks import player_index
+from microrts_env.render.animation import MAX_FRAMES
+from microrts_env.render.pixels import draw
+
+_SUFFIXES = (".gif", ".png", ".replay", ".zip", ".xml", ".json")
+
+
+def replay(
+    path: Annotated[Path, typer.Argument(help="One of our replays, or a trace of the Java game.")],
+    save: Annotated[
+        Path | None,
+        typer.Option(
+            help="Write a .gif, a .replay, a trace (.zip, .xml), or one cycle (.png, .json)."
+        ),
+    ] = None,
+    at: Annotated[
+        int | None, typer.Option(help="Print or save this cycle; -1 is the last.")
+    ] = None,
+    every: Annotated[int, typer.Option(help="Cycles between the frames of a GIF.")] = 5,
+    viewer: Annotated[
+        int | None, typer.Option(help="Show what this player sees under fog.")
+    ] = None,
+) -> None:
+    """Watch a recorded game in a window, print it, or convert it."""
+    recording, viewer = Replay.load(path), None if viewer is None else player_index(viewer)
+    game = recording.at(recording.end_time if at in (None, -1) else at or 0)
+    known = game if viewer is None else game.view(viewer)
+    if save is None:
+        if at is None:
+            from microrts_env.render.window import Playback
+
+            Playback(recording, viewer).run()
+        else:
+            shared.say(f"{' against '.join(recording.players)}\n{known}")
+        return
+    suffix = suffix_of(save, _SUFFIXES)
+    if suffix == ".gif":
+        if (recording.end_time - recording.start_time) >= max(every, 1) * (MAX_FRAMES - 1):
+            raise ValueError(f"that makes more than {MAX_FRAMES} frames; raise --every")
+        save_gif(recording.frames(every), save, viewer=viewer)
+    elif suffix == ".png":
+        with replacing(save) as temporary:
+            draw(game, viewer).save(temporary, "PNG")
+    elif suffix == ".json":
+        known.save(save)
+    else:
+        (recording if suffix == ".replay" else recording.to_trace()).save(save)
+    shared.say(f"wrote {save}")
