@@ -1,6 +1,8 @@
 """Players for microRTS: scripted bots, bandit planners and learned policies."""
 
 from agents.arena.match import MatchResult, play
+from agents.arena.standings import TournamentResult
+from agents.arena.tournaments import tournament
 from agents.policy import PolicyAgent
 from agents.registry import make, names
 from agents.search.analysis import Analysis
@@ -35,9 +37,11 @@ __all__ = [
     "NaiveMCTS",
     "Planner",
     "PolicyAgent",
+    "TournamentResult",
     "TwoPhaseMC",
     "TwoPhaseMCTS",
     "make",
     "names",
     "play",
+    "tournament",
 ]

@@ -134,3 +134,16 @@ def test_replays_are_saved_printed_and_converted(microrts, tmp_path):
     assert "cycle 30" in microrts("replay", tmp_path / "a.zip", "--at", 30)
     assert json.loads((tmp_path / "a.json").read_text())["time"] == 30
     assert "must end in" in microrts("replay", path, "--save", "a.mp4", code=2)
+
+
+def test_a_tournament_and_its_report(microrts, tmp_path):
+    path = tmp_path / "results.sqlite"
+    printed = microrts("tournament", "passive", "worker-rush", "--games", 2, "--out", path)
+    assert "2-0-0" in printed
+    assert microrts("report", path, "--csv", tmp_path / "table.csv") == printed
+    assert "worker-rush,2,0,0" in (tmp_path / "table.csv").read_text()
+    assert json.loads(microrts("report", path, "--json"))["standings"][1]["losses"] == 2
+    assert "tournament itself" in microrts("report", path, "--csv", path, code=2)
+    assert "games was 2, not 10" in microrts(
+        "tournament", "passive", "worker-rush", "--out", path, code=2
+    )

@@ -63,6 +63,12 @@ class MatchResult:
         return self.tally().losses
 
 
+def reset_players(players: tuple[Agent, Agent], seed: int) -> None:
+    """This takes up the seeds `seed` and `seed + 1`."""
+    for seat, agent in enumerate(players):
+        reset_agent(agent, seed_word(seed + seat) >> 32)
+
+
 def play_game(
     game: Game,
     players: tuple[Agent, Agent],
@@ -118,8 +124,7 @@ def play_games(
     for number in range(games):
         seat = number % 2
         players = (pair[seat], pair[1 - seat])
-        for index, agent in enumerate(players):
-            reset_agent(agent, seed_word(root + 3 * number + index) >> 32)
+        reset_players(players, root + 3 * number)
         game = start.clone(root + 3 * number + 2)
         replay = Replay(game, (names[seat], names[1 - seat])) if paths else None
         seconds = play_game(game, players, max_cycles, fog, replay)

@@ -1,6 +1,5 @@
 """`microrts play`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -21,7 +20,7 @@ def play(
     conflicts: shared.ConflictsOption = None,
     max_cycles: shared.MaxCyclesOption = 3000,
     fog: shared.FogOption = False,
-    replays: Annotated[Path | None, typer.Option(help="A folder to save the games in.")] = None,
+    replays: shared.ReplaysOption = None,
     as_json: shared.JsonOption = False,
 ) -> None:
     """Play games between two agents."""

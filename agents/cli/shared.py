@@ -4,6 +4,7 @@ import dataclasses
 import json
 import re
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -25,6 +26,7 @@ ConflictsOption = Annotated[
 SeedOption = Annotated[int | None, typer.Option(help="Makes the run repeatable.")]
 MaxCyclesOption = Annotated[int, typer.Option(help="A game is a draw at this cycle.")]
 FogOption = Annotated[bool, typer.Option("--fog", help="Each agent sees only its own view.")]
+ReplaysOption = Annotated[Path | None, typer.Option(help="A folder to save the games in.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")

@@ -118,6 +118,7 @@ class KernelCache(caching.NullCache):
             except Exception:
                 _log.debug("the stored kernel %s is unreadable", self._name, exc_info=True)
         _announce_compiling()
+        _log.info("compiling %s", self._name)
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:

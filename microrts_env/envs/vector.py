@@ -139,7 +139,8 @@ class MicroRTSVectorEnv(BatchEnv, VectorEnv[Any, Any, Any]):
             self._ended.pop()
         results, any_ended = self._batch.step(checked)
         self._masks = results.masks
-        self._show_to_human(self._players[0])
+        if self.render_mode:
+            self._show_to_human(self._players[0])
         if any_ended:
             self._ended = self._batch.with_status(tables.ENDED)
             if self.autoreset_mode == AutoresetMode.SAME_STEP:

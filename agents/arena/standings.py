@@ -1,0 +1,110 @@
+"""A tournament's results, summed up."""
+
+import collections
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.arena.schedule import planned_games
+from agents.arena.store import GameRecord, open_store
+from microrts_env.formats.files import PathLike, failure
+
+_Z = 1.959964
+_MEAN_ELO = 1500
+
+
+class Record(NamedTuple):
+    wins: int
+    draws: int
+    losses: int
+
+    def __str__(self) -> str:
+        return f"{self.wins}-{self.draws}-{self.losses}"
+
+
+class Standing(NamedTuple):
+    agent: str
+    wins: int
+    draws: int
+    losses: int
+    time_limit_draws: int
+    forfeits: int
+    """Those of the losses that were faults."""
+    win_ratio: float
+    """A draw counts half."""
+    low: float
+    high: float
+    elo: float
+    seconds_per_game: float
+
+
+@dataclass(frozen=True)
+class TournamentResult:
+    agents: tuple[str, ...]
+    games: tuple[GameRecord, ...]
+    planned: int
+    """How many games the whole tournament has."""
+
+    @staticmethod
+    def load(path: PathLike) -> "TournamentResult":
+        with open_store(path, create=False) as store:
+            settings, games = store.settings(), tuple(store.games())
+        if strangers := {name for game in games for name in game[:2]} - set(settings["agents"]):
+            raise failure(str(path), "", f"it has games of {min(strangers)!r}, who is not entered")
+        return TournamentResult(tuple(settings["agents"]), games, planned_games(settings))
+
+    def _sides(self, agent: str, seat: int | None = None) -> list[tuple[GameRecord, int]]:
+        seats = (0, 1) if seat is None else (seat,)
+        return [(game, side) for game in self.games for side in seats if game[side] == agent]
+
+    def record(self, agent: str, opponent: str | None = None, seat: int | None = None) -> Record:
+        """The agent's, against one opponent or all, and from one seat or both."""
+        outcomes = collections.Counter(
+            None if game.winner is None else game.winner == side
+            for game, side in self._sides(agent, seat)
+            if opponent in (None, game[1 - side])
+        )
+        return Record(outcomes[True], outcomes[None], outcomes[False])
+
+    def standings(self) -> list[Standing]:
+        """Of the agents that have played, the highest rated first."""
+        rows = []
+        for agent, elo in zip(self.agents, self._ratings(), strict=True):
+            if sides := self._sides(agent):
+                record = self.record(agent)
+                limits = sum(game.ending == "time limit" for game, _ in sides)
+                forfeits = sum(g.ending == "forfeit" and g.winner != side for g, side in sides)
+                seconds = sum((g.seconds_0, g.seconds_1)[side] for g, side in sides) / len(sides)
+                rows.append(
+                    Standing(agent, *record, limits, forfeits, *win_ratio(record), elo, seconds)
+                )
+        return sorted(rows, key=lambda row: -row.elo)
+
+    def _ratings(self) -> list[float]:
+        """The Bradley-Terry fit. One imagined draw for each pair that met keeps it finite."""
+        index = {name: number for number, name in enumerate(self.agents)}
+        points = np.zeros((len(index), len(index)))
+        for game in self.games:
+            share = 0.5 if game.winner is None else 1 - game.winner
+            points[index[game.player_0], index[game.player_1]] += share
+            points[index[game.player_1], index[game.player_0]] += 1 - share
+        points += 0.5 * (points + points.T > 0)
+        met, skill = points + points.T, np.zeros(len(index))
+        for _ in range(100):  # Newton's method, with short steps
+            chance = 1 / (1 + np.exp(skill - skill[:, None]))
+            spread = met * chance * (1 - chance)
+            surplus = (points - met * chance).sum(axis=1)
+            step = np.linalg.lstsq(np.diag(spread.sum(axis=1)) - spread, surplus, rcond=None)[0]
+            skill += step / max(1, np.abs(step).max())
+        return list((_MEAN_ELO + 400 / math.log(10) * (skill - skill.mean())).tolist())
+
+
+def win_ratio(record: Record) -> tuple[float, float, float]:
+    """With Wilson's 95% interval, which draws make a little too wide."""
+    count = sum(record)
+    ratio, weight = (record.wins + record.draws / 2) / count, _Z**2 / count
+    middle = (ratio + weight / 2) / (1 + weight)
+    reach = math.sqrt(weight * ratio * (1 - ratio) + weight**2 / 4) / (1 + weight)
+    return ratio, max(min(middle - reach, ratio), 0), min(max(middle + reach, ratio), 1)

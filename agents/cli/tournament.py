@@ -1,0 +1,125 @@
+"""`microrts tournament` and `microrts report`."""
+
+import collections
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from agents.arena import exports, tournaments
+from agents.arena.standings import TournamentResult
+from agents.cli import shared
+from microrts_env.formats.files import write_text
+
+_CAUSES_SHOWN = 10
+
+
+def tournament(
+    entrants: Annotated[list[str], typer.Argument(metavar="AGENT...", help="Two or more agents.")],
+    out: Annotated[Path, typer.Option(help="The results; run again to resume.")] = Path(
+        "tournament.sqlite"
+    ),
+    maps: Annotated[
+        list[str] | None, typer.Option("--map", help="Repeat for more [default: 8x8-1base].")
+    ] = None,
+    games: Annotated[int, typer.Option(help="For each pair on each map; an even number.")] = 10,
+    gauntlet: Annotated[
+        bool, typer.Option("--gauntlet", help="Only the first agent meets the others.")
+    ] = False,
+    seed: Annotated[int, typer.Option(help="Each game's seed follows from it.")] = 0,
+    rules: shared.RulesOption = "1",
+    conflicts: shared.ConflictsOption = None,
+    max_cycles: shared.MaxCyclesOption = 3000,
+    fog: shared.FogOption = False,
+    timeout: Annotated[
+        float, typer.Option(help="Seconds for one decision, before a forfeit.")
+    ] = 60,
+    replays: shared.ReplaysOption = None,
+    workers: Annotated[int | None, typer.Option(help="Processes [default: all cores].")] = None,
+    scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
+    as_json: shared.JsonOption = False,
+) -> None:
+    """Play a round robin or a gauntlet."""
+    with shared.progress_bar() as bar:
+        task = bar.add_task("games")
+        result = tournaments.tournament(
+            entrants,
+            out,
+            maps or "8x8-1base",
+            games,
+            gauntlet=gauntlet,
+            rules=shared.read_rules(rules, conflicts),
+            seed=seed,
+            max_cycles=max_cycles,
+            fog=fog,
+            timeout=timeout,
+            replays=replays,
+            workers=workers,
+            scheduler=scheduler,
+            progress=lambda done, planned: bar.update(task, completed=done, total=planned),
+        )
+    _print(result, as_json)
+
+
+def report(
+    path: Annotated[Path, typer.Argument(help="A tournament's file, finished or not.")],
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw the standings: .png, .svg or .pdf.")
+    ] = None,
+    csv: Annotated[Path | None, typer.Option(help="Write the standings to a CSV file.")] = None,
+    as_json: shared.JsonOption = False,
+) -> None:
+    """Show a tournament's results."""
+    result = TournamentResult.load(path)
+    for target in (plot, csv):
+        if target is not None and target.exists() and target.samefile(path):
+            raise ValueError(f"{target} is the tournament itself; write to another file")
+    if plot is not None:
+        exports.save_plot(result, plot)
+    if csv is not None:
+        write_text(csv, exports.as_csv(result))
+    _print(result, as_json)
+
+
+def _print(result: TournamentResult, as_json: bool) -> None:
+    if as_json:
+        shared.print_json(exports.as_fields(result))
+        return
+    standings = result.standings()
+    names = [row.agent for row in standings]
+    shared.say(f"{len(result.games)} of {result.planned} games. Wins-draws-losses of each row:")
+    shared.print_table(
+        ("", "agent", *(str(rank + 1) for rank in range(len(names))), "seat 0", "seat 1"),
+        [
+            (
+                rank,
+                name,
+                *(result.record(name, other) if other != name else "" for other in names),
+                *tuple(result.record(name, seat=seat) for seat in (0, 1)),
+            )
+            for rank, name in enumerate(names, 1)
+        ],
+    )
+    shared.say()
+    shared.print_table(
+        ("agent", "win ratio", "95%", "Elo", "draws at limit", "forfeits", "s a game"),
+        [
+            (
+                r.agent,
+                f"{r.win_ratio:.1%}",
+                f"{r.low:.0%}-{r.high:.0%}",
+                f"{r.elo:.0f}",
+                r.time_limit_draws,
+                r.forfeits,
+                f"{r.seconds_per_game:.3f}",
+            )
+            for r in standings
+        ],
+    )
+    forfeits = collections.Counter(
+        (game.player_0 if game.winner else game.player_1, game.cause)
+        for game in result.games
+        if game.ending == "forfeit"
+    )
+    for (agent, cause), count in forfeits.most_common(_CAUSES_SHOWN):
+        shared.say(f"{count} forfeited by {agent}, which {cause}")
