@@ -82,7 +82,7 @@ class Batch:
         """Begin a game. `rows` has each player's row, or -1 for the opponent's seat."""
         if (handle := self._handles.pop(index, None)) is not None:
             handle._attach(handle._buffer.copy(), handle.map, handle.rules)  # it stays as it ended
-        seeds = random.integers(2**63, size=2).tolist()
+        seeds = [int(random.bit_generator.random_raw()) >> 1 for _ in range(2)]
         controller, kind = tables.BOT, -1
         self._agents.pop(index, None)
         if isinstance(opponent, str):

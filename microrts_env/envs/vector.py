@@ -142,7 +142,8 @@ class MicroRTSVectorEnv(BatchEnv, VectorEnv[Any, Any, Any]):
         if self.render_mode:
             self._show_to_human(self._players[0])
         if any_ended:
-            self._ended = self._batch.with_status(tables.ENDED)
+            rows = results.ends.nonzero()[1].tolist()
+            self._ended = sorted({self._game_of[row] for row in rows})
             if self.autoreset_mode == AutoresetMode.SAME_STEP:
                 return self._restart(results)
         ends = results.terminated, results.truncated
