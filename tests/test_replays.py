@@ -1,5 +1,6 @@
 """Replays, traces, GIFs and the window."""
 
+import sys
 import zipfile
 
 import gymnasium
@@ -157,3 +158,10 @@ def test_envs_show_each_step_to_a_human(pygame):
     old.render("human")
     assert (on_screen() == old.render("rgb_array")).all()
     old.close()
+
+
+def test_without_pygame_the_human_mode_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pygame", None)
+    monkeypatch.delitem(sys.modules, "microrts_env.render.window", raising=False)
+    with pytest.warns(UserWarning, match="extra 'window'"):
+        gymnasium.make("MicroRTS-v0", render_mode="human").reset()
