@@ -116,8 +116,7 @@ class Network:
 
 
 def _read_encoding(node: Node) -> Encoding:
-    if node.whole("version") != VERSION:
-        raise node.error(f"version {show(node.whole('version'))} needs a newer release")
+    node.require_version(VERSION)
     fields: dict[str, Any] = {name: node.whole(name) for name in _NUMBERS}
     fields |= {name: node.flag(name) for name in _FLAGS}
     rules = read_rules(node.child("rules"))

@@ -38,10 +38,10 @@ class Batch:
     ) -> None:
         self.encoding, self._observes = encoding, not as_microrts_py
         width, height = encoding.width, encoding.height
-        self._game_words = len(Game(Map(width, height), encoding.rules, 0)._buffer)
-        desk_at = tables.GAME_AT + self._game_words
-        plans_at = desk_at + desk_words(width, height, self._game_words, encoding.fog)
-        bot_at = plans_at + 2 * len(plan_buffer(width * height))
+        game_words = len(Game(Map(width, height), encoding.rules, 0)._buffer)
+        desk_at = tables.GAME_AT + game_words
+        plans_at = desk_at + desk_words(width, height, game_words, encoding.fog)
+        bot_at = plans_at + len(plan_buffer(width * height, 2))
         size = bot_at + len(bot_buffer(width, height)) * (rows < 2 * games)
         needed = 8 * size * games + rows * (4 * int(np.prod(encoding._shape)) + encoding._mask_size)
         if needed > MAX_BYTES:

@@ -64,6 +64,10 @@ class Node:
             return int(value)
         raise self.error(f"{name} must be a whole number of at most 30 digits, not {show(value)}")
 
+    def require_version(self, version: int) -> None:
+        if self.whole("version") != version:
+            raise self.error(f"version {show(self.whole('version'))} needs a newer release")
+
     def flag(self, name: str) -> bool:
         value = self._field(name)
         if not isinstance(value, str | bool) or str(value).strip().lower() not in ("true", "false"):

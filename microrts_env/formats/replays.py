@@ -129,8 +129,7 @@ def _fingerprint(game: Game) -> str:
 
 
 def _read(root: Node) -> Replay:
-    if root.whole("version") != VERSION:
-        raise root.error(f"version {show(root.whole('version'))} needs a newer release")
+    root.require_version(VERSION)
     rules, players = read_rules(root.child("rules")), root.json_list("players")
     if len(players) != 2:
         raise root.error(f"players must be two names, not {show(players)}")

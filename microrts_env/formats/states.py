@@ -45,8 +45,9 @@ def board_node(root: Node) -> Node:
 
 def read_state(root: Node, rules: Rules, seed: int | None, name: str = "") -> Game:
     seed_word(seed)  # a bad seed is no fault of the file
-    board = read_board(board_node(root), rules, name)
-    if board_node(root) is root:
+    node = board_node(root)
+    board = read_board(node, rules, name)
+    if node is root:
         return Game(board, rules, seed)
     nodes = root.items("actions", _PENDING_TAG)
     pending = tuple(
@@ -61,8 +62,7 @@ def read_state(root: Node, rules: Rules, seed: int | None, name: str = "") -> Ga
 
 
 def _continued(position: Position, node: Node) -> Position:
-    if node.whole("version") != _CONTINUATION_VERSION:
-        raise node.error(f"version {show(node.whole('version'))} needs a newer release")
+    node.require_version(_CONTINUATION_VERSION)
     names = ("next_id", "dice", "older_yields", "unseen")
     found: dict[str, Any] = {name: node.whole(name) for name in names if node.has(name)}
     return position._replace(**found)
