@@ -1,0 +1,63 @@
+"""How the three CMAB positions in maps/ were picked: `python -m benchmarks.positions`.
+
+The rule looks at no reward and at no strategy. Two random-biased bots play seeds 0, 1, ... and
+the first board is taken on which player 0, with every unit idle, can attack and has within a
+factor of 1.5 of the paper's number of macro-arms.
+"""
+
+import itertools
+
+from microrts_env import Action, Bot, Game, Map, Placement, TooTangledError
+
+ORIGINS = {
+    "cmab1": (8, 2, 10_368),
+    "cmab2": (8, 4, 1_008_288),
+    "cmab3": (16, 8, 9.28e22),
+}
+"""The side of the map, the bases of each player, and the paper's macro-arms."""
+
+
+def start(side: int, bases: int) -> Map:
+    """The paper's layout."""
+    units = []
+    for owner in (0, 1):
+        corner = [("Resource", -1, x, 0) for x in range(2 * bases - 1)]
+        for x in range(0, 2 * bases, 2):
+            corner += [("Worker", owner, x, 1), ("Base", owner, x, 2)]
+        for kind, whose, x, y in corner:
+            cell = (side - 1 - x, side - 1 - y) if owner else (x, y)
+            units.append(Placement(kind, whose, *cell, resources=20 * (whose < 0)))
+    return Map(side, side, tuple(units), banks=(5, 5))
+
+
+def at_rest(game: Game) -> Map:
+    units = (Placement(u.type, u.owner, u.x, u.y, u.hp, u.resources) for u in game.units)
+    return Map(game.width, game.height, tuple(units), banks=game.banks)
+
+
+def suits(board: Map, macro_arms: float) -> bool:
+    game, attack = Game(board), Action.attack(0, 0).kind
+    if not any(o.kind == attack for unit in game.idle_units(0) for o in game.options(unit)):
+        return False
+    try:
+        return 1 / 1.5 < game.branching_factor(0) / macro_arms < 1.5
+    except TooTangledError:
+        return False
+
+
+def pick(side: int, bases: int, macro_arms: float) -> Map:
+    for seed in itertools.count(0, 2):
+        game = Game(start(side, bases))
+        bots = [Bot("random-biased", seed=seed + player) for player in (0, 1)]
+        while not game.done and game.time < 3000:
+            for player, bot in enumerate(bots):
+                game.issue(player, bot.act(game, player))
+            game.advance()
+            if suits(at_rest(game), macro_arms):
+                return at_rest(game)
+    raise AssertionError("unreachable")
+
+
+if __name__ == "__main__":
+    for name, origin in ORIGINS.items():
+        print(f"# {name}\n{pick(*origin).to_text()}")
