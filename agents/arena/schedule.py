@@ -69,11 +69,11 @@ class Schedule:
         self.settings: dict[str, Any] = {
             "agents": {name: describe(given[name], agent) for name, agent in agents.items()},
             "maps": {
-                name: _digest(start.map.to_text(table)) for name, start in self._starts.items()
+                name: digest(start.map.to_text(table)) for name, start in self._starts.items()
             },
             "games": int(games),
             "gauntlet": next(iter(agents)) if flag("gauntlet", gauntlet) else None,
-            "rules": _digest(json.dumps(rules_fields(table))),
+            "rules": digest(json.dumps(rules_fields(table))),
             "seed": checked_seed(seed),
             "max_cycles": whole("max_cycles", max_cycles, 1, MAX_CYCLE),
             "fog": flag("fog", fog),
@@ -91,7 +91,7 @@ class Schedule:
 
     def task(self, fixture: Fixture, records: bool) -> Task:
         settings = self.settings
-        seed = int(_digest(json.dumps([settings["seed"], *fixture])), 16)
+        seed = int(digest(json.dumps([settings["seed"], *fixture])), 16)
         agents = self._packed[fixture.player_0], self._packed[fixture.player_1]
         limits = settings["max_cycles"], settings["fog"], settings["timeout"]
         return Task(fixture, agents, self._starts[fixture.map], seed, *limits, records)
@@ -119,5 +119,5 @@ def _by_name(entrants: Entrants) -> dict[str, Agent | str]:
     return named
 
 
-def _digest(text: str) -> str:
+def digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]

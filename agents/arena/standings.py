@@ -11,7 +11,7 @@ from agents.arena.schedule import planned_games
 from agents.arena.store import GameRecord, open_store
 from microrts_env.formats.files import PathLike, failure
 
-_Z = 1.959964
+Z_95 = 1.959964
 _MEAN_ELO = 1500
 
 
@@ -104,7 +104,7 @@ class TournamentResult:
 def win_ratio(record: Record) -> tuple[float, float, float]:
     """With Wilson's 95% interval, which draws make a little too wide."""
     count = sum(record)
-    ratio, weight = (record.wins + record.draws / 2) / count, _Z**2 / count
+    ratio, weight = (record.wins + record.draws / 2) / count, Z_95**2 / count
     middle = (ratio + weight / 2) / (1 + weight)
     reach = math.sqrt(weight * ratio * (1 - ratio) + weight**2 / 4) / (1 + weight)
     return ratio, max(min(middle - reach, ratio), 0), min(max(middle + reach, ratio), 1)

@@ -2,15 +2,13 @@
 
 import contextlib
 import json
-import sqlite3
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from microrts_env.formats.files import PathLike, as_path, failure
+from agents.arena.database import Database, Schema, open_database
+from microrts_env.formats.files import PathLike
 from microrts_env.model.checks import show
 
-VERSION = 1
-_APPLICATION = int.from_bytes(b"uRTS")
 _TABLES = (
     "CREATE TABLE settings (json TEXT NOT NULL) STRICT",
     """CREATE TABLE games (
@@ -20,6 +18,7 @@ _TABLES = (
         PRIMARY KEY (player_0, player_1, map, round)
     ) STRICT""",
 )
+_SCHEMA = Schema("a tournament's file", b"uRTS", 1, _TABLES)
 
 
 class GameRecord(NamedTuple):
@@ -41,34 +40,21 @@ class GameRecord(NamedTuple):
 
 
 class Store:
-    def __init__(self, connection: sqlite3.Connection, source: str) -> None:
-        self._connection, self._source = connection, source
-
-    def _number(self, query: str) -> int:
-        return int(self._connection.execute(query).fetchone()[0])
+    def __init__(self, database: Database) -> None:
+        self._database, self._connection = database, database.connection
 
     def begin(self, settings: Mapping[str, Any]) -> None:
         """Start a new file, or check that this one is for the same tournament."""
-        with self._connection:
-            self._connection.execute("BEGIN IMMEDIATE")
-            if self._number("SELECT count(*) FROM sqlite_master") == 0:
-                for statement in _TABLES:
-                    self._connection.execute(statement)
-                self._connection.execute(f"PRAGMA application_id = {_APPLICATION}")
-                self._connection.execute(f"PRAGMA user_version = {VERSION}")
-                self._connection.execute("INSERT INTO settings VALUES (?)", [json.dumps(settings)])
+        self._database.fill_if_empty("INSERT INTO settings VALUES (?)", json.dumps(settings))
         stored = self.settings()
         if changes := [
             _change(k, stored.get(k), v) for k, v in settings.items() if stored.get(k) != v
         ]:
             cause = f"it holds a tournament with other settings ({'; '.join(changes)})"
-            raise failure(self._source, "", f"{cause}. Use those, or another file")
+            raise self._database.error(f"{cause}. Use those, or another file")
 
     def settings(self) -> dict[str, Any]:
-        if self._number("PRAGMA application_id") != _APPLICATION:
-            raise failure(self._source, "", "it is not a tournament's file")
-        if (version := self._number("PRAGMA user_version")) != VERSION:
-            raise failure(self._source, "", f"version {version} needs a newer release")
+        self._database.check()
         return dict(json.loads(self._connection.execute("SELECT json FROM settings").fetchone()[0]))
 
     def games(self) -> list[GameRecord]:
@@ -95,16 +81,5 @@ def _change(name: str, stored: Any, given: Any) -> str:
 
 @contextlib.contextmanager
 def open_store(path: PathLike, create: bool) -> Iterator[Store]:
-    file = as_path(path)
-    file.open("ab" if create else "rb").close()  # for the system's own word on what is wrong
-    try:
-        with contextlib.closing(
-            sqlite3.connect(file, timeout=60, isolation_level=None)
-        ) as connection:
-            yield Store(connection, str(path))
-    except sqlite3.OperationalError as error:
-        raise OSError(f"{path}: {error}. The games stored so far are safe") from None
-    except sqlite3.DatabaseError as error:
-        raise failure(
-            str(path), "", f"it is not a tournament's file, or is damaged: {error}"
-        ) from None
+    with open_database(path, _SCHEMA, create) as database:
+        yield Store(database)

@@ -12,7 +12,7 @@ import typer
 
 import agents
 import microrts_env
-from agents.cli import analyse, listing, maps, play, replay, shared, tournament
+from agents.cli import analyse, experiment, listing, maps, play, replay, shared, tournament
 from microrts_env.model.extras import MissingExtraError
 
 app = typer.Typer(
@@ -43,6 +43,7 @@ def _options(
 app.command()(play.play)
 app.command()(tournament.tournament)
 app.command()(tournament.report)
+app.command()(experiment.experiment)
 app.command()(replay.replay)
 app.command()(analyse.analyse)
 app.command("agents")(listing.list_agents)

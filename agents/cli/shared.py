@@ -27,6 +27,8 @@ SeedOption = Annotated[int | None, typer.Option(help="Makes the run repeatable."
 MaxCyclesOption = Annotated[int, typer.Option(help="A game is a draw at this cycle.")]
 FogOption = Annotated[bool, typer.Option("--fog", help="Each agent sees only its own view.")]
 ReplaysOption = Annotated[Path | None, typer.Option(help="A folder to save the games in.")]
+WorkersOption = Annotated[int | None, typer.Option(help="Processes [default: all cores].")]
+SchedulerOption = Annotated[str | None, typer.Option(help="A Dask scheduler's address.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")

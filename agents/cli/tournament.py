@@ -35,8 +35,8 @@ def tournament(
         float, typer.Option(help="Seconds for one decision, before a forfeit.")
     ] = 60,
     replays: shared.ReplaysOption = None,
-    workers: Annotated[int | None, typer.Option(help="Processes [default: all cores].")] = None,
-    scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
+    workers: shared.WorkersOption = None,
+    scheduler: shared.SchedulerOption = None,
     as_json: shared.JsonOption = False,
 ) -> None:
     """Play a round robin or a gauntlet."""

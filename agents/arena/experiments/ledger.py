@@ -1,0 +1,41 @@
+"""The finished trials of all experiments, in one SQLite file."""
+
+import contextlib
+import json
+from collections.abc import Iterator
+
+from agents.arena.database import Database, Schema, open_database
+from agents.arena.experiments.trials import Finding, Findings, Trial
+from microrts_env.formats.files import PathLike
+
+_TABLE = """CREATE TABLE trials (
+    kind TEXT NOT NULL, player_0 TEXT NOT NULL, player_1 TEXT NOT NULL, map TEXT NOT NULL,
+    budget INTEGER NOT NULL, repeat INTEGER NOT NULL, seed INTEGER NOT NULL,
+    value TEXT NOT NULL, seconds REAL NOT NULL,
+    PRIMARY KEY (kind, player_0, player_1, map, budget, repeat, seed)
+) STRICT, WITHOUT ROWID"""
+_SCHEMA = Schema("a file of experiments' trials", b"uRTX", 1, (_TABLE,))
+
+
+class Ledger:
+    def __init__(self, database: Database) -> None:
+        database.fill_if_empty()
+        database.check()
+        self._connection = database.connection
+
+    def findings(self, seed: int) -> Findings:
+        rows = self._connection.execute("SELECT * FROM trials WHERE seed = ?", [seed])
+        return {Trial(*key): Finding(json.loads(value), seconds) for *key, value, seconds in rows}
+
+    def add(self, trial: Trial, finding: Finding) -> None:
+        row = *trial, json.dumps(finding.value, separators=(",", ":")), finding.seconds
+        places = ", ".join("?" * len(row))
+        self._connection.execute(
+            f"INSERT INTO trials VALUES ({places}) ON CONFLICT DO NOTHING", row
+        )
+
+
+@contextlib.contextmanager
+def open_ledger(path: PathLike) -> Iterator[Ledger]:
+    with open_database(path, _SCHEMA, create=True) as database:
+        yield Ledger(database)

@@ -1,0 +1,122 @@
+"""Experiment 3: branching factors and game lengths."""
+
+import collections
+import itertools
+import math
+import statistics
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from agents.arena.experiments.design import (
+    EIGHT_MAPS,
+    Panel,
+    Point,
+    Report,
+    Size,
+    Table,
+    mean_point,
+)
+from agents.arena.experiments.trials import BRANCHING, Decision, Findings, Trial
+
+_SCRIPTS = ("random-biased", "light-rush", "worker-rush")
+_CYCLES_A_POINT = 50
+
+
+class _Surveyed(NamedTuple):
+    cycles: int
+    decisions: list[Decision]
+
+
+class Survey:
+    title = "Branching factors and game lengths"
+    quick = Size(1, (50,), EIGHT_MAPS)
+    full = Size(5, (1000,), EIGHT_MAPS)
+
+    def trials(self, size: Size, seed: int) -> Iterator[Trial]:
+        for repeat in range(size.repeats):
+            for budget, name, script in itertools.product(size.budgets, size.maps, _SCRIPTS):
+                yield Trial(BRANCHING, script, "naive-mc", name, budget, repeat, seed)
+
+    def report(self, findings: Findings) -> Report:
+        """Of the highest budget only."""
+        ours = {trial: f.value for trial, f in findings.items() if trial.kind == BRANCHING}
+        if not ours:
+            return Report([], [])
+        budget = max(trial.budget for trial in ours)
+        games: dict[str, list[_Surveyed]] = collections.defaultdict(list)
+        for trial in sorted(ours, key=lambda trial: (EIGHT_MAPS.index(trial.map), trial)):
+            if trial.budget == budget:
+                decisions = [Decision(*row) for row in ours[trial]["decisions"]]
+                games[trial.map].append(_Surveyed(ours[trial]["cycles"], decisions))
+        by_side = {
+            side: [game for name in games if name.startswith(side) for game in games[name]]
+            for side in ("8x8", "12x12")
+        }
+        every_game = [game for played in games.values() for game in played]
+        over_time = {name: _over_time(played) for name, played in games.items()}
+        explored = {f"naive-mc, {budget:,} playouts": _explored(every_game)}
+        return Report(
+            [_by_map(games, budget), _shares({s: g for s, g in by_side.items() if g})],
+            [
+                Panel("over a game", "cycle", "mean branching factor", over_time, False, True),
+                Panel("exploration", "branching factor", "macro-arms tried", explored),
+            ],
+        )
+
+
+def _counted(games: list[_Surveyed]) -> list[tuple[Decision, int]]:
+    return [(d, d.branching) for game in games for d in game.decisions if d.branching is not None]
+
+
+def _by_map(games: dict[str, list[_Surveyed]], budget: int) -> Table:
+    rows = []
+    for name, played in games.items():
+        factors = [factor for _, factor in _counted(played)]
+        cycles = mean_point(0, [game.cycles for game in played])
+        deciding = mean_point(0, [len({d.cycle for d in game.decisions}) for game in played])
+        summary = statistics.median(factors), statistics.fmean(factors), max(factors)
+        uncounted = sum(len(game.decisions) for game in played) - len(factors)
+        rows.append(
+            [
+                name,
+                str(len(played)),
+                *(f"{value:,.0f}" if value < 10**5 else f"{value:.1e}" for value in summary),
+                *(f"{p.y:.0f} ± {p.high - p.y:.0f}" for p in (cycles, deciding)),
+                str(uncounted),
+            ]
+        )
+    return Table(
+        f"Branching factor and length, at {budget:,} playouts a cycle, with 95% intervals",
+        ("map", "games", "median", "mean", "max", "cycles", "decision cycles", "uncounted"),
+        rows,
+    )
+
+
+def _shares(games: dict[str, list[_Surveyed]]) -> Table:
+    rows = []
+    for side, played in games.items():
+        counted = _counted(played)
+        classes = collections.Counter((n >= 1000) + (n > 10**6) for _, n in counted)
+        shares = [classes[index] / len(counted) for index in range(3)]
+        shares.append(statistics.fmean(decision.explored / n for decision, n in counted))
+        rows.append([side, *(f"{share:.1%}" for share in shares)])
+    columns = ("maps", "under 1,000", "up to a million", "more", "mean share of macro-arms tried")
+    return Table("Decisions by their branching factor", columns, rows)
+
+
+def _over_time(games: list[_Surveyed]) -> list[Point]:
+    groups = collections.defaultdict(list)
+    for decision, factor in _counted(games):
+        groups[decision.cycle // _CYCLES_A_POINT * _CYCLES_A_POINT].append(factor)
+    # The spread runs over orders of magnitude, so an interval for the mean would say nothing.
+    means = {cycle: statistics.fmean(factors) for cycle, factors in sorted(groups.items())}
+    return [Point(cycle, mean, mean, mean, len(groups[cycle])) for cycle, mean in means.items()]
+
+
+def _explored(games: list[_Surveyed]) -> list[Point]:
+    groups = collections.defaultdict(list)
+    for decision, factor in _counted(games):
+        groups[round(2 * math.log10(factor))].append(decision.explored)
+    return [
+        mean_point(10 ** (step / 2), tried) for step, tried in sorted(groups.items()) if tried[1:]
+    ]

@@ -1,0 +1,82 @@
+"""`microrts experiment`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from agents.arena.experiments import exports, running
+from agents.arena.experiments.design import Report
+from agents.cli import shared
+from microrts_env.formats.files import write_text
+from microrts_env.model.checks import one_of, whole
+from microrts_env.model.extras import MissingExtraError
+
+
+def experiment(
+    number: Annotated[
+        int,
+        typer.Argument(
+            help="1: strategies. 2: variants of naive sampling. 3: branching factors. "
+            "4: round robins. 5: round robins with small budgets."
+        ),
+    ],
+    size: Annotated[str, typer.Option(help="quick, or the paper's: full.")] = "quick",
+    out: Annotated[Path, typer.Option(help="A folder; run again to resume.")] = Path("experiments"),
+    repeats: Annotated[
+        int | None, typer.Option(help="Instead of the size's. In 4 and 5, games from each seat.")
+    ] = None,
+    budgets: Annotated[
+        list[int] | None, typer.Option("--budget", help="Instead of the size's; repeat for more.")
+    ] = None,
+    maps: Annotated[
+        list[str] | None, typer.Option("--map", help="Only this map; repeat for more.")
+    ] = None,
+    minutes: Annotated[
+        float | None, typer.Option(help="Start no trial after this long; 0 only reports.")
+    ] = None,
+    seed: Annotated[int, typer.Option(help="Each trial's seed follows from it.")] = 0,
+    workers: shared.WorkersOption = None,
+    scheduler: shared.SchedulerOption = None,
+) -> None:
+    """Run one of the paper's five experiments, and draw its figure and tables."""
+    chosen = running.EXPERIMENTS[whole("the experiment's number", number, 1, 5)]
+    base = chosen.full if one_of("size", size, ("quick", "full")) == "full" else chosen.quick
+    wanted = running.resized(chosen, base, repeats, budgets or (), maps or ())
+    out.mkdir(parents=True, exist_ok=True)
+    with shared.progress_bar() as bar:
+        task = bar.add_task("trials")
+        findings = running.run(
+            chosen,
+            wanted,
+            out / "trials.sqlite",
+            seed,
+            minutes,
+            workers,
+            scheduler,
+            lambda done, planned: bar.update(task, completed=done, total=planned),
+        )
+    planned = set(chosen.trials(wanted, seed))
+    shared.say(f"{chosen.title}: {len(planned & findings.keys()):,} of {len(planned):,} trials.")
+    if (seconds := running.full_cost(chosen, findings)) is not None:
+        shared.say(f"The full size takes about {seconds / 3600:.2f} hours of one core.")
+    report = chosen.report(findings)
+    for table in report.tables:
+        shared.say(f"\n{table.title}")
+        shared.print_table(table.columns, table.rows)
+    if report.panels:
+        _save(report, out / f"experiment-{number}")
+    else:
+        shared.say("Too few are finished for a report.")
+
+
+def _save(report: Report, stem: Path) -> None:
+    tables, points, figure = (stem.with_suffix(suffix) for suffix in (".md", ".csv", ".png"))
+    write_text(tables, exports.as_markdown(report.tables))
+    write_text(points, exports.as_csv(report.panels))
+    shared.say(f"\nWrote {tables} and {points}.")
+    try:
+        exports.save_figure(report.panels, figure)
+        shared.say(f"Drew {figure}.")
+    except MissingExtraError as error:
+        shared.say(f"No figure was drawn: {error}", stderr=True)
