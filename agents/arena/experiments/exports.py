@@ -56,6 +56,7 @@ def save_figure(panels: Sequence[Panel], path: PathLike) -> None:
                     ticks, [f"{t / 1000:g}k" if t >= 1000 else f"{t:.0f}" for t in ticks]
                 )
                 axes.set_xticks([], minor=True)
+                axes.tick_params("x", labelsize="x-small")
         axes.spines[["top", "right"]].set_visible(False)
         if not shares_legend:
             axes.legend(fontsize="x-small", frameon=False)
