@@ -6,6 +6,7 @@ from agents.arena.tournaments import tournament
 from agents.policy import PolicyAgent
 from agents.registry import make, names
 from agents.search.analysis import Analysis
+from agents.search.guided import GuidedMCTS
 from agents.search.planner import Planner
 from agents.search.planners import (
     LSI,
@@ -32,6 +33,7 @@ __all__ = [
     "Analysis",
     "GreedyMC",
     "GreedyMCTS",
+    "GuidedMCTS",
     "MatchResult",
     "NaiveMC",
     "NaiveMCTS",

@@ -9,13 +9,14 @@ from typing import Any
 
 from agents import policy
 from agents.search import planners
+from agents.search.guided import GuidedMCTS
 from agents.search.planner import Planner
 from microrts_env import Agent, Bot
 from microrts_env.bots.agent import checked_agent, reset_agent
 from microrts_env.bots.memory import BOT_NAMES
 from microrts_env.model.checks import instance, show, unknown
 
-PLANNERS: dict[str, type[Planner]] = {
+PAPER_PLANNERS: dict[str, type[Planner]] = {
     "naive-mc": planners.NaiveMC,
     "naive-mcts": planners.NaiveMCTS,
     "two-phase-mc": planners.TwoPhaseMC,
@@ -28,6 +29,7 @@ PLANNERS: dict[str, type[Planner]] = {
     "mlps-mcts": planners.MLPSMCTS,
     "lsi": planners.LSI,
 }
+PLANNERS = PAPER_PLANNERS | {"guided-mcts": GuidedMCTS}
 _CALLABLE = re.compile(r"([A-Za-z_][\w.]*):([A-Za-z_][\w.]*)(?::(.*))?", re.DOTALL)
 _WORDS = {"true": True, "false": False, "none": None}
 

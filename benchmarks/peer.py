@@ -6,6 +6,7 @@ They are GPL, so they stay in a cache folder outside the repository.
 import contextlib
 import functools
 import hashlib
+import json
 import os
 import shutil
 import subprocess
@@ -18,7 +19,8 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from microrts_env import Game
+from microrts_env import Game, Rules
+from microrts_env.formats.unit_tables import rules_fields
 
 RELEASE = "gym-microrts-0.4.3"
 SHA256 = "6779aa081749f7925facddd9b3acd27b1a85aa22a9d81836641fb28f0807a462"
@@ -45,12 +47,12 @@ def _fetch() -> None:
     (CACHE / "ready").touch()
 
 
-def _compile_loop() -> None:
-    """Our own loop over whole games, so that no call from Python slows the Java engine."""
+def _compile_loops() -> None:
+    """Our own loops over whole games, so that no call from Python slows the Java engine."""
     if shutil.which("javac"):
-        source = Path(__file__).with_name("GameLoop.java")
+        sources = sorted(Path(__file__).parent.glob("*.java"))
         jar = JAVA_HOME / "microrts.jar"
-        subprocess.run(["javac", "-cp", jar, "-d", CACHE / "classes", source], check=True)
+        subprocess.run(["javac", "-cp", jar, "-d", CACHE / "classes", *sources], check=True)
 
 
 @functools.cache
@@ -66,14 +68,25 @@ def start() -> Any:
         raise PeerMissingError("no Java runtime was found (tested with Java 17)") from None
     if not (CACHE / "ready").exists():
         _fetch()
-    _compile_loop()
-    jars = [JAVA_HOME / "microrts.jar", JAVA_HOME / "Coac.jar", CACHE / "classes"]
+    _compile_loops()
+    bots = sorted(JAVA_HOME.glob("*.jar"))
+    jars = [JAVA_HOME / "microrts.jar", *bots, CACHE / "classes"]  # the engine goes first
     jpype.startJVM(classpath=[str(path) for path in jars], convertStrings=False)
     return jpype
 
 
 def java(name: str) -> Any:
     return start().JClass(name)
+
+
+def java_table(rules: Rules) -> Any:
+    return java("rts.units.UnitTypeTable").fromJSON(json.dumps(rules_fields(rules)))
+
+
+def java_json(value: Any) -> str:
+    writer = java("java.io.StringWriter")()
+    value.toJSON(writer)
+    return str(writer)
 
 
 def java_state(game: Game, table: Any) -> Any:
@@ -89,15 +102,20 @@ def java_naive_mcts(millis: int, playouts: int) -> Any:
 
 
 @contextlib.contextmanager
-def _silenced() -> Iterator[None]:
-    """MicroRTS-Py prints from Java whenever it makes a game."""
+def silenced() -> Iterator[None]:
+    """MicroRTS-Py and the competition bots print from Java as they go."""
     system, stream = java("java.lang.System"), java("java.io.PrintStream")
-    usual = system.out
-    system.setOut(stream(java("java.io.OutputStream").nullOutputStream()))
+    usual, nowhere = (
+        (system.out, system.err),
+        stream(java("java.io.OutputStream").nullOutputStream()),
+    )
+    system.setOut(nowhere)
+    system.setErr(nowhere)
     try:
         yield
     finally:
-        system.setOut(usual)
+        system.setOut(usual[0])
+        system.setErr(usual[1])
 
 
 def microrts_py(selfplay_envs: int, bot_envs: int, max_steps: int) -> Any:
@@ -116,7 +134,7 @@ def microrts_py(selfplay_envs: int, bot_envs: int, max_steps: int) -> Any:
     from gym_microrts import microrts_ai
     from gym_microrts.envs.vec_env import MicroRTSGridModeVecEnv
 
-    with _silenced():
+    with silenced():
         return MicroRTSGridModeVecEnv(
             num_selfplay_envs=selfplay_envs,
             num_bot_envs=bot_envs,

@@ -5,7 +5,7 @@ import itertools
 import statistics
 
 import agents
-from agents.registry import PLANNERS
+from agents.registry import PAPER_PLANNERS
 from benchmarks import peer
 from benchmarks.measure import (
     Effort,
@@ -79,7 +79,7 @@ def strategies(effort: Effort, has_peer: bool) -> None:
     maps = MAPS[:2]
     columns = [f"{name}: {what}" for name in maps for what in ("1,000", "100,000", "growth")]
     print_heading("Each planner, iterations a second by playouts", "Planner", *columns)
-    for spec in (*PLANNERS, *VARIANTS):
+    for spec in (*PAPER_PLANNERS, *VARIANTS):
         cells = []
         for name in maps:
             works = [searching(spec, Game(name), playouts) for playouts in (1000, 100_000)]
@@ -95,7 +95,7 @@ def punctuality(effort: Effort, has_peer: bool) -> None:
     games = [Game("8x8-1base"), position("12x12-4base", 400), position("basesWorkers32x32", 400)]
     for millis, repeats in ((1, 10), (20, 3), (100, 1), (400, 1)):
         late = []
-        for name, game in itertools.product(PLANNERS, games):
+        for name, game in itertools.product(PAPER_PLANNERS, games):
             agents.make(name, playouts=1).act(game, 0)
             agent = agents.make(name, millis=millis, seed=0)
             decide = timed(1, functools.partial(agent.act, game, 0))

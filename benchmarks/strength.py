@@ -3,7 +3,7 @@
 import math
 
 import agents
-from agents.registry import PLANNERS
+from agents.registry import PAPER_PLANNERS
 from benchmarks.measure import Effort, print_heading, table_row
 
 JAVA_WINS_OF_60 = {"random-biased": 60, "light-rush": 57, "worker-rush": 22}
@@ -31,7 +31,7 @@ def against_bots(effort: Effort, has_peer: bool) -> None:
 def every_planner(effort: Effort, has_peer: bool) -> None:
     columns = "Wins–draws–losses", "Score"
     print_heading("At 1,000 playouts against random-biased on 8x8-1base", "Planner", *columns)
-    for name in PLANNERS:
+    for name in PAPER_PLANNERS:
         _row(f"`{name}`", agents.play(f"{name}:playouts=1000", "random-biased", games=50, seed=1))
 
 

@@ -14,7 +14,10 @@ LAYERS = [
     *(f"microrts_env.{name}" for name in ("engine", "model", "formats", "bots", "render")),
     *(f"microrts_env.{name}" for name in ("encoding", "envs", "compat", "sb3")),
     "microrts_env",
-    *(f"agents.{name}" for name in ("options", "bandits", "search", "policy", "registry", "arena")),
+    *(
+        f"agents.{name}"
+        for name in ("options", "bandits", "scripts", "search", "policy", "registry", "arena")
+    ),
     "agents",
     "agents.cli",
 ]
@@ -108,7 +111,14 @@ def test_bounds_checks_catch_a_stray_index():
     "tests",
     [
         ["test_properties.py", "test_formats.py::test_mangled_files_are_refused_or_play"],
-        ["test_planners.py", "test_bandits.py", "-k", "legal or memory_cap or tiny_budgets"],
+        [
+            "test_planners.py",
+            "test_bandits.py",
+            "test_guided.py",
+            "test_serve.py",
+            "-k",
+            "legal or memory_cap or tiny_budgets",
+        ],
         [
             "test_encoding.py",
             "test_gymnasium.py",

@@ -8,12 +8,17 @@ import pytest
 from playing import game_from, is_legal, play_on, random_game
 
 import agents
-from agents.registry import PLANNERS
+from agents.registry import PAPER_PLANNERS
 from agents.search import planner, tree
 from microrts_env import Action, ActionKind, Direction, Game, Map, Placement
 from microrts_env.bots.memory import BOT_NAMES
 
-SPECS = [*PLANNERS, "naive-mcts:global_bandit=ucb1", "lsi:fill=F,order=union", "ucb1-mcts:depth=1"]
+SPECS = [
+    *PAPER_PLANNERS,
+    "naive-mcts:global_bandit=ucb1",
+    "lsi:fill=F,order=union",
+    "ucb1-mcts:depth=1",
+]
 every_planner = pytest.mark.parametrize("spec", SPECS)
 
 
@@ -34,7 +39,7 @@ def test_the_one_right_move_is_found(spec, seat):
         assert orders == {game.unit_at(2, 1).id: Action.attack(3, 1)}
 
 
-@pytest.mark.parametrize("spec", [name for name in PLANNERS if name.endswith("mcts")])
+@pytest.mark.parametrize("spec", [name for name in PAPER_PLANNERS if name.endswith("mcts")])
 @pytest.mark.parametrize("seat", [0, 1])
 def test_a_tree_sees_the_opponents_reply(spec, seat):
     # With passive playouts only the tree can show that staying to hit the base is fatal.
@@ -70,7 +75,7 @@ def test_every_answer_is_legal_within_budget_and_leaves_the_game_alone(spec):
             assert game.to_json() == before
 
 
-@pytest.mark.parametrize("spec", list(PLANNERS))
+@pytest.mark.parametrize("spec", list(PAPER_PLANNERS))
 def test_each_planner_beats_random_biased(spec):
     assert agents.play(f"{spec}:playouts=300", "random-biased", games=10, seed=0).wins >= 8
 

@@ -17,6 +17,7 @@ from agents.bandits.mlps import propose_mlps
 from agents.bandits.naive import propose_greedy, propose_naive
 from agents.bandits.ucb import propose_ucb
 from microrts_env.engine.jit import inline
+from microrts_env.engine.span import Span
 
 
 @inline
@@ -46,9 +47,13 @@ def learn(sampler: Sampler, bandit: Bandit, at: int, reward: float) -> None:
     if sampler.policy.kind == LSI:
         learn_lsi(sampler, bandit, at, reward)
         return
-    choices = choices_of(sampler.arena, bandit, at)
+    learn_values(bandit, choices_of(sampler.arena, bandit, at), reward)
+    rank(sampler, bandit, at)
+
+
+@inline
+def learn_values(bandit: Bandit, choices: Span, reward: float) -> None:
     for variable in range(len(choices)):
         value = bandit.values[choices[variable]]
         value.visits += 1
         value.total += reward
-    rank(sampler, bandit, at)

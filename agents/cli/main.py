@@ -12,7 +12,7 @@ import typer
 
 import agents
 import microrts_env
-from agents.cli import analyse, experiment, listing, maps, play, replay, shared, tournament
+from agents.cli import analyse, experiment, listing, maps, play, replay, serve, shared, tournament
 from microrts_env.model.extras import MissingExtraError
 
 app = typer.Typer(
@@ -44,6 +44,7 @@ app.command()(play.play)
 app.command()(tournament.tournament)
 app.command()(tournament.report)
 app.command()(experiment.experiment)
+app.command()(serve.serve)
 app.command()(replay.replay)
 app.command()(analyse.analyse)
 app.command("agents")(listing.list_agents)

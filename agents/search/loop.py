@@ -22,13 +22,16 @@ from agents.bandits.memory import (
     open_bandit,
     open_sampler,
 )
-from agents.bandits.naive import enter_phase
+from agents.bandits.naive import enter_phase, propose_guided
 from agents.bandits.policy import learn, propose
+from agents.scripts.memory import Guide, open_guide
+from agents.scripts.proposals import consult
+from agents.scripts.turn import play_out
 from agents.search.nodes import NODE_WORDS, add_node, load_node, node_at, play_arm, tag_order
 from microrts_env.bots.memory import open_bot, start_bot
 from microrts_env.bots.turn import half, play_bots
 from microrts_env.engine.access import Rows, order_to_row
-from microrts_env.engine.dice import roll
+from microrts_env.engine.dice import roll, uniform
 from microrts_env.engine.evaluation import evaluate
 from microrts_env.engine.jit import Record, inline, kernel, parallel_kernel
 from microrts_env.engine.options import MAX_ADJACENT_OPTIONS, ORDER
@@ -102,6 +105,7 @@ def iterate(
     total: int,
     bots: Buffer | None,
     plans: Buffer | None,
+    guiding: Buffer | None,
 ) -> bool:
     """Run up to `count` iterations of a budget of `total`. False if not even the root fits.
 
@@ -114,8 +118,11 @@ def iterate(
         if sampler.run.finished:
             break
         enter_phase(sampler)
-        if not _descend(state, search, sampler):
+        if not _descend(state, search, sampler, guiding):
             return False
+        if guiding is not None:
+            _back_up(state, search, sampler, _play_guided(state, search, sampler, span(guiding)))
+            continue
         limit = state.head.time + search.head.lookahead
         if bots is None:
             play_biased(state, limit)
@@ -136,21 +143,21 @@ def finish_iteration(
 
 
 @inline
-def _descend(state: State, search: Search, sampler: Sampler) -> bool:
+def _descend(state: State, search: Search, sampler: Sampler, guiding: Buffer | None) -> bool:
     """Follow the bandits to a leaf, note the path, and leave the leaf's state in `state`."""
     arena, head = sampler.arena, search.head
     node, node_before, arm, length = head.root, NONE, NONE, 0
     while True:
         is_loaded = node == NONE
         if is_loaded:
-            node = _expand(state, search, sampler, node_before, arm)
+            node = _expand(state, search, sampler, node_before, arm, guiding)
             if node == NONE:
                 break
             if arm == NONE:
                 head.root = node
             else:
                 arm_at(arena, arm).child = node
-        arm = _select(sampler, node)
+        arm = _select(sampler, node, guiding)
         search.path[length].node, search.path[length].arm = node, arm
         length += 1
         child = arm_at(arena, arm).child
@@ -167,11 +174,15 @@ def _descend(state: State, search: Search, sampler: Sampler) -> bool:
 
 
 @inline
-def _expand(state: State, search: Search, sampler: Sampler, parent: int, arm: int) -> int:
+def _expand(
+    state: State, search: Search, sampler: Sampler, parent: int, arm: int, guiding: Buffer | None
+) -> int:
     """If both players have idle units, the searching player moves first."""
     searcher = search.head.player
     mover = searcher if has_idle(state, searcher) else 1 - searcher
-    node = add_node(state, sampler, mover, search.options)
+    if guiding is not None:
+        _consult(state, open_guide(state, span(guiding)), mover, arm == NONE)
+    node = add_node(state, sampler, mover, search.options, guiding)
     if node != NONE:
         search.head.nodes += 1
         if sampler.policy.fpu_slope:
@@ -191,10 +202,10 @@ def _prior(state: State, search: Search, arena: Span, mover: int, parent: int, a
 
 
 @inline
-def _select(sampler: Sampler, node: int) -> int:
+def _select(sampler: Sampler, node: int, guiding: Buffer | None) -> int:
     """A unit can always wait, so no proposal is a dead end. With the arena full, none is new."""
     bandit = open_bandit(sampler.arena, node + NODE_WORDS)
-    arm = propose(sampler, bandit)
+    arm = propose(sampler, bandit) if guiding is None else propose_guided(sampler, bandit)
     if arm == DRAWN:
         arm = admit(sampler, bandit)
     return arm if arm != NONE else heap_of(sampler.arena, bandit)[0].item
@@ -207,6 +218,30 @@ def _play_scripted(state: State, bots: Span, plans: Span, kind: int, limit: int)
         start_bot(state, bot, kind)
         bot.dice[0] = roll(state.dice)
     play_bots(state, bots, plans, limit, True)
+
+
+@inline
+def _consult(state: State, guide: Guide, mover: int, is_root: bool) -> None:
+    """Every thread's tree must get the same root, so there the script has dice of its own."""
+    dice = state.dice[0]
+    if is_root:
+        state.dice[0] = guide.head.root_dice
+    guide.sides[mover].careful = True
+    consult(state, guide, mover)
+    state.dice[0] = dice
+
+
+@inline
+def _play_guided(state: State, search: Search, sampler: Sampler, guiding: Span) -> float:
+    """Each order at the root that is not the script's has a small price, lest noise pick it."""
+    guide, head = open_guide(state, guiding), search.head
+    guide.sides[1 - head.player].careful = uniform(state.dice) < guide.head.careful_share
+    worth = play_out(state, guide, head.player, head.lookahead)
+    root = open_bandit(sampler.arena, head.root + NODE_WORDS)
+    choices = choices_of(sampler.arena, root, search.path[0].arm)
+    for variable in range(len(choices)):
+        worth -= guide.head.deviation_cost * (choices[variable] != root.variables[variable].first)
+    return max(worth, -1.0)
 
 
 @inline

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import math
 import threading
 import time
 from typing import Any, ClassVar
@@ -23,6 +24,8 @@ class Planner:
 
     _strategy_type: ClassVar[type[Strategy]]
     _has_tree: ClassVar[bool]
+    _latest = math.inf
+    """By `time.perf_counter`, when a search must end whatever its budget."""
 
     def __init_subclass__(cls, strategy: type[Strategy] | None = None, tree: bool = True) -> None:
         if strategy is not None:
@@ -115,18 +118,20 @@ class Planner:
         self._fit_trees(game)
         begun = time.perf_counter()
         playouts, seconds = self.settings._budget(cycles)
+        deadline = min(begun + seconds, self._latest)
         root, self._root = self._root, None  # an interrupted search leaves no half-made tree
+        self._stop.clear()
+        playouts = self._prepare(game, player, playouts, deadline)
         if not (self._is_pondering and root and root[1] == player and _same(root[0], game)):
             self._working, self._seconds = self._trees[:playouts], 0.0
             for tree in self._working:
-                tree.plant(game, player, int(self._random.random_raw()) >> 1)
+                tree.plant(game, player, self._roll())
         else:
             game = root[0]
         stop, count = self._stop, len(self._working)
-        stop.clear()
         shares = [(playouts + index) // count for index in range(count)]
         tasks = [
-            functools.partial(tree.grow, share, begun + seconds, stop)
+            functools.partial(tree.grow, share, deadline, stop)
             for tree, share in zip(self._working, shares, strict=True)
         ]
         self._crew.run(tasks, on_failure=stop.set)
@@ -134,12 +139,20 @@ class Planner:
         self._root = game, player
         return game
 
+    def _roll(self) -> int:
+        return int(self._random.random_raw()) >> 1
+
+    def _prepare(self, game: Game, player: int, playouts: int, deadline: float) -> int:
+        """Work that comes before the trees'. Return the playouts that are left for them."""
+        return playouts
+
     def _fit_trees(self, game: Game) -> None:
         if self._trees_fit != (fit := (game.width, game.height, game.rules)):
-            self._trees = [
-                Tree(self.settings, self.strategy, game) for _ in range(self.settings.threads)
-            ]
+            self._trees = self._make_trees(game)
             self._trees_fit, self._root = fit, None
+
+    def _make_trees(self, game: Game) -> list[Tree]:
+        return [Tree(self.settings, self.strategy, game) for _ in range(self.settings.threads)]
 
     def __getstate__(self) -> dict[str, Any]:
         kept = ("strategy", "settings", "_given", "_first_word", "_random", "_paid_until")

@@ -32,7 +32,14 @@ _FIRST_SLICE_WORK = 2_000_000  # in unit-cycles, when there is no clock to watch
 class Tree:
     """Keeps its arrays from one decision to the next, so their pages are mapped only once."""
 
-    def __init__(self, settings: Settings, strategy: Strategy, game: Game) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        strategy: Strategy,
+        game: Game,
+        guiding: engine.Buffer | None = None,
+    ) -> None:
+        self._guiding = guiding
         self._settings, self._needs_total = settings, strategy._needs_total
         self._needs_prior = callable(settings.evaluation) and "fpu_slope" in strategy._policy()
         self._game = game.clone()._buffer
@@ -103,7 +110,8 @@ class Tree:
         self._total = last = min(first + playouts, MAX_PLAYOUTS)
         work = (self._settings.lookahead + 10) * self._root._status.slots
         is_timed = deadline < math.inf
-        size = 1 if is_timed or self._scripts[0] is not None else 1 + _FIRST_SLICE_WORK // work
+        is_scripted = self._scripts[0] is not None or self._guiding is not None
+        size = 1 if is_timed or is_scripted else 1 + _FIRST_SLICE_WORK // work
         begun = now = time.perf_counter()
         while (spent := self.playouts) < last and not run["finished"] and not stop.is_set():
             self._run_slice(min(size, last - spent))
@@ -132,7 +140,7 @@ class Tree:
 
     def _iterate(self, count: int) -> None:
         arrays = self._game, self._searching, self._sampling, self._arena
-        if not loop.iterate(*arrays, count, self._total, *self._scripts):
+        if not loop.iterate(*arrays, count, self._total, *self._scripts, self._guiding):
             raise ValueError(f"memory={self._settings.memory} MB cannot hold even this position")
 
     def root_bandit(self) -> BanditReader:

@@ -45,20 +45,21 @@ def board_node(root: Node) -> Node:
 
 def read_state(root: Node, rules: Rules, seed: int | None, name: str = "") -> Game:
     seed_word(seed)  # a bad seed is no fault of the file
-    node = board_node(root)
-    board = read_board(node, rules, name)
-    if node is root:
-        return Game(board, rules, seed)
-    nodes = root.items("actions", _PENDING_TAG)
+    if board_node(root) is root:
+        return Game(read_board(root, rules, name), rules, seed)
+    position = read_position(root, rules, name)
+    with root.explaining(pending=root.items("actions", _PENDING_TAG)):
+        return game_at(position if seed is None else position._replace(dice=None), rules, seed)
+
+
+def read_position(root: Node, rules: Rules, name: str = "") -> Position:
+    board = read_board(board_node(root), rules, name)
     pending = tuple(
         Pending(n.whole("ID"), n.whole("time"), read_action(n.child("action", ACTION_TAG), rules))
-        for n in nodes
+        for n in root.items("actions", _PENDING_TAG)
     )
     position = Position(board, root.whole("time"), pending)
-    if root.has(_CONTINUATION):
-        position = _continued(position, root.child(_CONTINUATION))
-    with root.explaining(pending=nodes):
-        return game_at(position if seed is None else position._replace(dice=None), rules, seed)
+    return _continued(position, root.child(_CONTINUATION)) if root.has(_CONTINUATION) else position
 
 
 def _continued(position: Position, node: Node) -> Position:

@@ -1,0 +1,1 @@
+"""The scripts that guide the search: one compiled player, set by a doctrine."""

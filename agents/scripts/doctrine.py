@@ -1,0 +1,38 @@
+"""A doctrine is a script: one value for each of a few variables, which the search can choose."""
+
+from typing import NamedTuple
+
+ENDLESS = 1000
+FAST, STURDY, SHOOTER, MIXED = range(4)
+"""Which soldier to train. These are roles, filled from the unit table by ability."""
+
+
+class Doctrine(NamedTuple):
+    harvesters: int
+    """For each base with a mine nearby."""
+    guards: int
+    """Workers beyond those."""
+    barracks: int
+    soldier: int
+    odds: int
+    """It attacks once its army is this strong, in percent of the enemy's."""
+
+
+CHOICES = (
+    (1, 2, 3, 4),
+    (0, 1, 2, 4, ENDLESS),
+    (0, 1, 2),
+    (FAST, STURDY, SHOOTER, MIXED),
+    (0, 130, 250),
+)
+"""The values that the search tries for each variable."""
+
+SCRIPTS = {
+    "workers": Doctrine(1, ENDLESS, 0, FAST, 0),
+    "economy": Doctrine(2, ENDLESS, 0, FAST, 130),
+    "light": Doctrine(2, 0, 1, FAST, 0),
+    "heavy": Doctrine(2, 0, 1, STURDY, 0),
+    "ranged": Doctrine(2, 0, 1, SHOOTER, 0),
+    "mixed": Doctrine(2, 1, 1, MIXED, 130),
+    "defence": Doctrine(2, 2, 1, SHOOTER, 250),
+}

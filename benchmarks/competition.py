@@ -1,0 +1,171 @@
+"""guided-mcts under competition rules: `python -m benchmarks.competition SECTION`.
+
+Java opponents play inside the Java engine, whose own socket client talks to `microrts serve`.
+"""
+
+import argparse
+import collections
+import contextlib
+import subprocess
+import sys
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import agents
+from agents.arena.standings import Record, win_ratio
+from agents.scripts.doctrine import SCRIPTS
+from benchmarks import peer
+from benchmarks.measure import print_heading, table_row
+from microrts_env import Game
+
+MAPS = (
+    "8x8/basesWorkers8x8A",
+    "8x8/FourBasesWorkers8x8",
+    "16x16/basesWorkers16x16A",
+    "16x16/TwoBasesBarracks16x16",
+)
+UNTUNED_MAPS = (
+    "8x8/basesWorkersBarracks8x8",
+    "EightBasesWorkers16x12",
+    "16x16/basesWorkers16x16noResources",
+    "chambers32x32",
+    "BroodWar/(4)BloodBath.scmD",
+)
+"""Kept out of development."""
+JAVA_BOTS = {
+    "coac": "ai.coac.CoacAI",
+    "tiamat": "ai.competition.tiamat.Tiamat",
+    "izanagi": "ai.competition.IzanagiBot.Izanagi",
+    "droplet": "GNS.Droplet",
+    "mixedbot": "ai.JZ.MixedBot",
+}
+TABLE, _JSON = 2, 2
+
+
+def map_path(name: str) -> str:
+    return str(peer.JAVA_HOME / "maps" / f"{name}.xml")
+
+
+def cycle_limit(name: str) -> int:
+    """The competition's."""
+    side = Game(map_path(name)).width
+    return next(
+        c for s, c in ((8, 3000), (16, 4000), (24, 5000), (32, 6000), (999, 8000)) if side <= s
+    )
+
+
+def cell(record: Record) -> str:
+    return "{:.0%} ({:.0%}–{:.0%}) {}".format(*win_ratio(record), record)
+
+
+def print_row(label: str, records: Sequence[Record], *more: object) -> None:
+    overall = Record(*map(sum, zip(*records, strict=True)))
+    print(table_row(label, *map(cell, (*records, overall)), *more), flush=True)
+
+
+def heading(title: str, first: str, maps: Sequence[str], *more: str) -> None:
+    print_heading(title, first, *(name.rpartition("/")[2] for name in maps), "Overall", *more)
+
+
+def in_our_engine(spec: str, opponent: str, name: str, games: int) -> Record:
+    limit = cycle_limit(name)
+    match = agents.play(
+        spec, opponent, map_path(name), games, rules=TABLE, seed=1, max_cycles=limit
+    )
+    return Record(match.wins, match.draws, match.losses)
+
+
+@contextlib.contextmanager
+def served(spec: str) -> Iterator[int]:
+    command = [sys.executable, "-m", "agents.cli", "serve", spec, "--port", "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            yield int(server.stdout.readline().rpartition(":")[2])
+        finally:
+            server.terminate()
+
+
+def in_java(port: int, opponent: str, name: str, games: int, millis: int) -> list[tuple[int, Any]]:
+    """Each game's seat and `Match`."""
+    table = peer.java("rts.units.UnitTypeTable")(TABLE)
+    ours = peer.java("ai.socket.SocketAI")(millis, -1, "127.0.0.1", port, _JSON, table)
+    played = []
+    for number in range(games):
+        is_naive, seat = opponent == "naive", number % 2
+        theirs = (
+            peer.java_naive_mcts(100, -1) if is_naive else peer.java(JAVA_BOTS[opponent])(table)
+        )
+        board = peer.java("rts.PhysicalGameState").load(map_path(name), table)
+        state, players = peer.java("rts.GameState")(board, table), [ours, theirs][:: 1 - 2 * seat]
+        played.append((seat, peer.java("Match")(state, players, seat, millis, cycle_limit(name))))
+    return played
+
+
+def java_row(
+    label: str, spec: str, opponent: str, maps: Sequence[str], games: int, millis: int
+) -> None:
+    with served(spec) as port, peer.silenced():
+        by_map = [in_java(port, opponent, name, games, millis) for name in maps]
+    counts = [
+        collections.Counter(None if m.winner < 0 else m.winner == seat for seat, m in played)
+        for played in by_map
+    ]
+    matches = [match for played in by_map for _, match in played]
+    late = f"{sum(m.late for m in matches)} of {sum(m.answers for m in matches):,}"
+    slowest = f"{max(m.slowestMillis for m in matches):.0f}"
+    print_row(label, [Record(c[True], c[None], c[False]) for c in counts], late, slowest)
+
+
+def rushes(maps: Sequence[str], games: int, millis: int) -> None:
+    heading(f"Against the rushes, at {millis} ms", "Opponent", maps)
+    for bot in ("worker-rush", "light-rush", "heavy-rush", "ranged-rush"):
+        spec = f"guided-mcts:millis={millis}"
+        print_row(bot, [in_our_engine(spec, bot, name, games) for name in maps])
+
+
+def scripts(maps: Sequence[str], games: int, millis: int) -> None:
+    heading("Each script without search, against CoacAI", "Script", maps, "Late", "Slowest, ms")
+    for script in SCRIPTS:
+        java_row(script, f"guided-mcts:script={script},tactics=false", "coac", maps, games, millis)
+
+
+def ablation(maps: Sequence[str], games: int, millis: int, script: str) -> None:
+    heading(f"Against the script `{script}` alone, at {millis} ms", "What is searched", maps)
+    for label, options in {
+        "unit-actions": f"script={script}",
+        "doctrines": "tactics=false",
+        "both": "",
+    }.items():
+        spec, rival = (
+            f"guided-mcts:millis={millis},{options}",
+            f"guided-mcts:script={script},tactics=false",
+        )
+        print_row(label, [in_our_engine(spec, rival, name, games) for name in maps])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.competition", description=__doc__)
+    parser.add_argument("section", choices=["rushes", "scripts", "ablation", "naive", *JAVA_BOTS])
+    parser.add_argument("--games", type=int, help="a map (default: 10 for naive, else 20)")
+    parser.add_argument("--millis", type=int, help="default: 20 for rushes and ablation, else 100")
+    parser.add_argument("--map", action="append", help="as the Java game names it; repeatable")
+    parser.add_argument("--untuned", action="store_true", help="maps kept out of development")
+    parser.add_argument("--script", default="mixed", choices=SCRIPTS, help="for the ablation")
+    args = parser.parse_args()
+    peer.start()
+    maps = args.map or (UNTUNED_MAPS if args.untuned else MAPS)
+    games = args.games or (10 if args.section == "naive" else 20)
+    millis = args.millis or (20 if args.section in ("rushes", "ablation") else 100)
+    if args.section == "rushes":
+        rushes(maps, games, millis)
+    elif args.section == "scripts":
+        scripts(maps, games, millis)
+    elif args.section == "ablation":
+        ablation(maps, games, millis, args.script)
+    else:
+        heading(f"In the Java engine, at {millis} ms", "Opponent", maps, "Late", "Slowest, ms")
+        java_row(args.section, "guided-mcts", args.section, maps, games, millis)
+
+
+if __name__ == "__main__":
+    main()
