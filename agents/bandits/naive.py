@@ -41,7 +41,7 @@ def propose_guided(sampler: Sampler, bandit: Bandit) -> int:
     """Naive sampling that starts from advice: the first value of each variable.
 
     The advice is sampled first. Every other value then counts as tried once, with that result, so
-    that exploring changes a few variables at a time instead of all.
+    that exploring changes a few variables at a time instead of all; on average, at least one.
     """
     if bandit.head.visits == _SEEDED_AFTER:
         seen = mean(bandit.values[0])
@@ -50,6 +50,10 @@ def propose_guided(sampler: Sampler, bandit: Bandit) -> int:
             if value.visits == 0:
                 value.visits, value.total = 1, seen - 1e-9
     if bandit.head.visits >= _SEEDED_AFTER:
+        free = 0
+        for variable in range(len(bandit.variables)):
+            free += bandit.variables[variable].count > 1
+        sampler.run.epsilon_l = max(sampler.policy.epsilon_l, 1 / max(free, 1))
         return propose_naive(sampler, bandit)
     for variable in range(len(bandit.variables)):
         sampler.choices[variable] = bandit.variables[variable].first

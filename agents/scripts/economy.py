@@ -141,6 +141,8 @@ def _build(state: State, guide: Guide, unit: Record, spot: Record) -> Order:
 def _found(state: State, guide: Guide, unit: Record, building: int, base: int) -> Order:
     """Build on a neighbour with room around it, out of the harvesters' way, if there is one."""
     is_desperate = _can_pay(state, unit.owner, building, _SURPLUS) or not base
+    enemy_home = guide.sides[1 - unit.owner].home
+    from_enemy = distances_to(state, guide, enemy_home if enemy_home else unit.cell)
     site, best = 0, 0
     for direction in range(4):
         cell = unit.cell + state.steps[direction]
@@ -152,8 +154,9 @@ def _found(state: State, guide: Guide, unit: Record, building: int, base: int) -
         merit = 2 * room - 3 * (around & _MINES != 0)
         merit -= 3 * (around >> STOCKPILE_SHIFT + 4 * unit.owner & ALL_DIRECTIONS != 0)
         merit -= 3 * (base != 0 and _is_on_route(state, guide, unit.owner, cell))
-        if merit > best and merit >= (3 if is_desperate else 6):
-            site, best = cell, merit
+        rank = 2 * merit + (from_enemy[cell] > from_enemy[unit.cell])
+        if rank > best and merit >= (3 if is_desperate else 6):
+            site, best = cell, rank
     return _produce(state, guide, unit, building, site) if site else no_order()
 
 

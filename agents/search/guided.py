@@ -29,7 +29,7 @@ _DEVIATION_COST = 0.002
 @dataclass(frozen=True)
 class Guided(NaiveSampling):
     epsilon_0: float = chance(0.5, "chance to explore through the local bandits")
-    epsilon_l: float = chance(0.25, "chance that a local bandit picks at random")
+    epsilon_l: float = chance(0.15, "least chance that a local bandit picks at random")
     script: str = choice("search", ("search", *SCRIPTS), "a fixed script, or a searched one")
     tactics: bool = option(True, "search the unit-actions near a fight", "true, false", flag)
 
