@@ -2,6 +2,7 @@
 
 from agents.arena.match import MatchResult, play
 from agents.arena.standings import TournamentResult
+from agents.arena.tally import Tally
 from agents.arena.tournaments import tournament
 from agents.policy import PolicyAgent
 from agents.registry import make, names
@@ -39,6 +40,7 @@ __all__ = [
     "NaiveMCTS",
     "Planner",
     "PolicyAgent",
+    "Tally",
     "TournamentResult",
     "TwoPhaseMC",
     "TwoPhaseMCTS",

@@ -4,7 +4,6 @@ Java opponents play inside the Java engine, whose own socket client talks to `mi
 """
 
 import argparse
-import collections
 import contextlib
 import subprocess
 import sys
@@ -12,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import agents
-from agents.arena.standings import Record, win_ratio
+from agents.arena.tally import Tally, brief, tally_of
 from agents.scripts.doctrine import SCRIPTS
 from benchmarks import peer
 from benchmarks.measure import print_heading, table_row
@@ -54,25 +53,25 @@ def cycle_limit(name: str) -> int:
     )
 
 
-def cell(record: Record) -> str:
-    return "{:.0%} ({:.0%}–{:.0%}) {}".format(*win_ratio(record), record)
+def cell(tally: Tally) -> str:
+    return "{:.0%} ({:.0%}–{:.0%}) {}".format(tally.win_ratio, *tally.interval, brief(tally))
 
 
-def print_row(label: str, records: Sequence[Record], *more: object) -> None:
-    overall = Record(*map(sum, zip(*records, strict=True)))
-    print(table_row(label, *map(cell, (*records, overall)), *more), flush=True)
+def print_row(label: str, tallies: Sequence[Tally], *more: object) -> None:
+    overall = Tally(*map(sum, zip(*tallies, strict=True)))
+    print(table_row(label, *map(cell, (*tallies, overall)), *more), flush=True)
 
 
 def heading(title: str, first: str, maps: Sequence[str], *more: str) -> None:
     print_heading(title, first, *(name.rpartition("/")[2] for name in maps), "Overall", *more)
 
 
-def in_our_engine(spec: str, opponent: str, name: str, games: int) -> Record:
+def in_our_engine(spec: str, opponent: str, name: str, games: int) -> Tally:
     limit = cycle_limit(name)
     match = agents.play(
         spec, opponent, map_path(name), games, rules=TABLE, seed=1, max_cycles=limit
     )
-    return Record(match.wins, match.draws, match.losses)
+    return match.tally()
 
 
 @contextlib.contextmanager
@@ -106,14 +105,14 @@ def java_row(
 ) -> None:
     with served(spec) as port, peer.silenced():
         by_map = [in_java(port, opponent, name, games, millis) for name in maps]
-    counts = [
-        collections.Counter(None if m.winner < 0 else m.winner == seat for seat, m in played)
+    tallies = [
+        tally_of((seat, None if m.winner < 0 else m.winner, False) for seat, m in played)
         for played in by_map
     ]
     matches = [match for played in by_map for _, match in played]
     late = f"{sum(m.late for m in matches)} of {sum(m.answers for m in matches):,}"
     slowest = f"{max(m.slowestMillis for m in matches):.0f}"
-    print_row(label, [Record(c[True], c[None], c[False]) for c in counts], late, slowest)
+    print_row(label, tallies, late, slowest)
 
 
 def rushes(maps: Sequence[str], games: int, millis: int) -> None:

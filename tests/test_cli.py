@@ -68,7 +68,7 @@ def test_maps_lists_shows_and_converts(microrts, tmp_path):
 
 def test_agents_lists_every_agent_and_option(microrts):
     listing = microrts("agents")
-    assert all(word in listing for word in [*agents.names(), *agents.TwoPhaseMCTS.options()])
+    assert all(word in listing for word in [*agents.names(), *agents.TwoPhaseMCTS._options()])
     assert "0 to 0.99" in microrts("agents", "lsi")
 
 

@@ -269,16 +269,16 @@ def test_a_mistyped_agent_is_explained(spec, message):
 
 def test_defaults_are_the_papers():
     naive = agents.make("naive-mcts")
-    assert (naive.strategy.epsilon_0, naive.strategy.epsilon_l, naive.strategy.epsilon_g) == (
+    assert (naive._strategy.epsilon_0, naive._strategy.epsilon_l, naive._strategy.epsilon_g) == (
         0.4,
         0.33,
         0,
     )
-    assert (naive.settings.lookahead, naive.settings.depth, agents.NaiveMC().settings.depth) == (
+    assert (naive._settings.lookahead, naive._settings.depth, agents.NaiveMC()._settings.depth) == (
         100,
         10,
         1,
     )
-    assert (agents.GreedyMC().strategy.epsilon, agents.MLPSMC().strategy.c) == (0.25, 0.005)
-    assert (agents.UCB1FPUMCTS().strategy.c, agents.UCB1FPUMCTS().strategy.f) == (0.05, 0.95)
-    assert vars(agents.LSI().strategy) == {"fill": "V", "order": "entropy", "generation": 0.25}
+    assert (agents.GreedyMC()._strategy.epsilon, agents.MLPSMC()._strategy.c) == (0.25, 0.005)
+    assert (agents.UCB1FPUMCTS()._strategy.c, agents.UCB1FPUMCTS()._strategy.f) == (0.05, 0.95)
+    assert vars(agents.LSI()._strategy) == {"fill": "V", "order": "entropy", "generation": 0.25}

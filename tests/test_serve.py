@@ -173,7 +173,10 @@ def test_terrain_is_remembered_and_a_named_folder_is_never_touched(tmp_path):
 def test_the_tighter_budget_holds(spec, budget, expected):
     conversation = Conversation(spec)
     converse(conversation, f"budget {budget}")
-    assert (conversation._agent.settings.playouts, conversation._agent.settings.millis) == expected
+    assert (
+        conversation._agent._settings.playouts,
+        conversation._agent._settings.millis,
+    ) == expected
 
 
 class Overreaching:

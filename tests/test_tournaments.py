@@ -15,8 +15,8 @@ from recordings import DATA
 
 import agents
 from agents.arena import exports
-from agents.arena.standings import Record, win_ratio
 from agents.arena.store import GameRecord
+from agents.arena.tally import Tally
 from microrts_env import FormatError, Replay
 
 FIELD = ["random-biased", "worker-rush", "naive-mc:playouts=5"]
@@ -51,7 +51,7 @@ def test_seats_balance_and_results_do_not_depend_on_the_workers_or_the_field(tmp
         FIELD, tmp_path / "a", workers=2, replays=tmp_path / "games", **OPTIONS
     )
     assert len(full.games) == full.planned == 24
-    assert {sum(full.record(agent, seat=seat)) for agent in FIELD for seat in (0, 1)} == {8}
+    assert {full.tally(agent, seat=seat).games for agent in FIELD for seat in (0, 1)} == {8}
     gauntlet = agents.tournament(FIELD[::-1], tmp_path / "b", workers=1, gauntlet=True, **OPTIONS)
     assert outcomes(gauntlet) == [game for game in outcomes(full) if FIELD[2] in game]
     for game in full.games:
@@ -163,7 +163,7 @@ def test_ratings_and_intervals():
         ("c", 1309),
     ]
     assert standings[0][1:4] + standings[0][-1:] == (6, 2, 1, 0.5)
-    assert win_ratio(Record(8, 0, 2)) == pytest.approx((0.8, 0.4902, 0.9433), abs=1e-4)
+    assert Tally(8, 0, 2).interval == pytest.approx((0.4902, 0.9433), abs=1e-4)
 
 
 def test_names_stay_text(tmp_path):
@@ -179,4 +179,4 @@ def test_names_stay_text(tmp_path):
 
 def test_results_of_version_1_open():
     result = agents.TournamentResult.load(DATA / "version-1.sqlite")
-    assert (result.planned, result.record("worker-rush", "passive")) == (2, (2, 0, 0))
+    assert (result.planned, result.tally("worker-rush", "passive")) == (2, (2, 0, 0, 0))

@@ -77,7 +77,7 @@ class Conversation:
         agent = make(self._spec)
         if isinstance(agent, Planner) and (self._millis or self._playouts):
             given = {"millis": self._millis, "playouts": self._playouts}
-            own = {name: getattr(agent.settings, name) for name in given}
+            own = {name: getattr(agent._settings, name) for name in given}
             limits = {n: min(filter(None, (given[n], own[n])), default=None) for n in given}
             agent = make(self._spec, **limits)
         if self._seed is not None:

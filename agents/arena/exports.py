@@ -12,10 +12,10 @@ from microrts_env.model.extras import needing_extra
 def as_fields(result: TournamentResult) -> dict[str, Any]:
     standings = [
         row._asdict()
-        | {"by_seat": [result.record(row.agent, seat=seat)._asdict() for seat in (0, 1)]}
+        | {"by_seat": [result.tally(row.agent, seat=seat)._asdict() for seat in (0, 1)]}
         | {
             "against": {
-                o: result.record(row.agent, o)._asdict() for o in result.agents if o != row.agent
+                o: result.tally(row.agent, o)._asdict() for o in result.agents if o != row.agent
             }
         }
         for row in result.standings()

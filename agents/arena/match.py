@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from agents.arena.tally import Tally, tally_of
 from agents.registry import as_agent
 from microrts_env import Action, Agent, Bot, Game, Replay
 from microrts_env.bots.agent import play_compiled, reset_agent
@@ -30,14 +31,6 @@ class GameResult(NamedTuple):
     """Spent thinking, by seat; 0 when two built-in bots play in compiled code."""
 
 
-class Tally(NamedTuple):
-    wins: int
-    draws: int
-    losses: int
-    time_limit_draws: int
-    """Those of the draws that reached the cycle limit."""
-
-
 @dataclass(frozen=True)
 class MatchResult:
     """From the first agent's side."""
@@ -45,10 +38,8 @@ class MatchResult:
     games: tuple[GameResult, ...]
 
     def tally(self, seat: int | None = None) -> Tally:
-        games = [game for game in self.games if seat in (game.seat, None)]
-        wins = sum(game.winner == game.seat for game in games)
-        draws = sum(game.winner is None for game in games)
-        return Tally(wins, draws, len(games) - wins - draws, sum(g.timed_out for g in games))
+        games = (game for game in self.games if seat in (game.seat, None))
+        return tally_of((game.seat, game.winner, game.timed_out) for game in games)
 
     @property
     def wins(self) -> int:

@@ -20,7 +20,7 @@ def pack(name: str, agent: Agent) -> bytes:
     """The user's own module goes along, since a worker cannot be expected to have it."""
     parts: list[Any] = [type(agent)]
     if isinstance(agent, Planner):
-        parts.append(agent.settings.evaluation)
+        parts.append(agent._settings.evaluation)
     elif isinstance(agent, PolicyAgent):
         parts += getattr(agent._choose, "args", ())
     modules = {sys.modules.get(getattr(part, "__module__", "")) for part in parts}

@@ -1,6 +1,5 @@
 """A tournament's results, summed up."""
 
-import collections
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,19 +8,11 @@ import numpy as np
 
 from agents.arena.schedule import planned_games
 from agents.arena.store import GameRecord, open_store
+from agents.arena.tally import Tally, tally_of
 from microrts_env.formats.files import PathLike, failure
+from microrts_env.model.checks import one_of
 
-Z_95 = 1.959964
 _MEAN_ELO = 1500
-
-
-class Record(NamedTuple):
-    wins: int
-    draws: int
-    losses: int
-
-    def __str__(self) -> str:
-        return f"{self.wins}-{self.draws}-{self.losses}"
 
 
 class Standing(NamedTuple):
@@ -59,26 +50,28 @@ class TournamentResult:
         seats = (0, 1) if seat is None else (seat,)
         return [(game, side) for game in self.games for side in seats if game[side] == agent]
 
-    def record(self, agent: str, opponent: str | None = None, seat: int | None = None) -> Record:
+    def tally(self, agent: str, opponent: str | None = None, seat: int | None = None) -> Tally:
         """The agent's, against one opponent or all, and from one seat or both."""
-        outcomes = collections.Counter(
-            None if game.winner is None else game.winner == side
+        for name in (agent, agent if opponent is None else opponent):
+            one_of("agent", name, self.agents)
+        return tally_of(
+            (side, game.winner, game.ending == "time limit")
             for game, side in self._sides(agent, seat)
             if opponent in (None, game[1 - side])
         )
-        return Record(outcomes[True], outcomes[None], outcomes[False])
 
     def standings(self) -> list[Standing]:
         """Of the agents that have played, the highest rated first."""
         rows = []
         for agent, elo in zip(self.agents, self._ratings(), strict=True):
             if sides := self._sides(agent):
-                record = self.record(agent)
-                limits = sum(game.ending == "time limit" for game, _ in sides)
+                tally = self.tally(agent)
                 forfeits = sum(g.ending == "forfeit" and g.winner != side for g, side in sides)
                 seconds = sum((g.seconds_0, g.seconds_1)[side] for g, side in sides) / len(sides)
                 rows.append(
-                    Standing(agent, *record, limits, forfeits, *win_ratio(record), elo, seconds)
+                    Standing(
+                        agent, *tally, forfeits, tally.win_ratio, *tally.interval, elo, seconds
+                    )
                 )
         return sorted(rows, key=lambda row: -row.elo)
 
@@ -99,12 +92,3 @@ class TournamentResult:
             step = np.linalg.lstsq(np.diag(spread.sum(axis=1)) - spread, surplus, rcond=None)[0]
             skill += step / max(1, np.abs(step).max())
         return list((_MEAN_ELO + 400 / math.log(10) * (skill - skill.mean())).tolist())
-
-
-def win_ratio(record: Record) -> tuple[float, float, float]:
-    """With Wilson's 95% interval, which draws make a little too wide."""
-    count = sum(record)
-    ratio, weight = (record.wins + record.draws / 2) / count, Z_95**2 / count
-    middle = (ratio + weight / 2) / (1 + weight)
-    reach = math.sqrt(weight * ratio * (1 - ratio) + weight**2 / 4) / (1 + weight)
-    return ratio, max(min(middle - reach, ratio), 0), min(max(middle + reach, ratio), 1)

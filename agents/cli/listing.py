@@ -36,7 +36,7 @@ def list_agents(
         return
     shared.say(_summary(one_of("agent", name, names()))[1])
     if name in PLANNERS:
-        _print_options(PLANNERS[name].options())
+        _print_options(PLANNERS[name]._options())
     elif name == "policy":
         shared.print_table(("option", "meaning"), policy.OPTIONS.items())
 

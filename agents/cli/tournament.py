@@ -8,6 +8,7 @@ import typer
 
 from agents.arena import exports, tournaments
 from agents.arena.standings import TournamentResult
+from agents.arena.tally import brief
 from agents.cli import shared
 from microrts_env.formats.files import write_text
 
@@ -94,8 +95,8 @@ def _print(result: TournamentResult, as_json: bool) -> None:
             (
                 rank,
                 name,
-                *(result.record(name, other) if other != name else "" for other in names),
-                *tuple(result.record(name, seat=seat) for seat in (0, 1)),
+                *(brief(result.tally(name, other)) if other != name else "" for other in names),
+                *(brief(result.tally(name, seat=seat)) for seat in (0, 1)),
             )
             for rank, name in enumerate(names, 1)
         ],

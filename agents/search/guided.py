@@ -37,13 +37,13 @@ class Guided(NaiveSampling):
 class GuidedMCTS(Planner, strategy=Guided):
     """Naive sampling over scripts, and tree search over the unit-actions near a fight."""
 
-    strategy: Guided
+    _strategy: Guided
     _doctrines: list[Doctrine]
     """By seat: ours, and the one that we expect of the opponent."""
 
     @classmethod
-    def options(cls) -> dict[str, Option]:
-        given = super().options()
+    def _options(cls) -> dict[str, Option]:
+        given = super()._options()
         return {name: given[name] for name in given if name not in ("evaluation", "policy")}
 
     def reset(self, seed: int | None = None) -> None:
@@ -52,24 +52,24 @@ class GuidedMCTS(Planner, strategy=Guided):
 
     def _make_trees(self, game: Game) -> list[Tree]:
         self._guides = [
-            memory.guide_buffer(game.width, game.height) for _ in range(self.settings.threads)
+            memory.guide_buffer(game.width, game.height) for _ in range(self._settings.threads)
         ]
         for guiding in self._guides:
             head = memory.head_of(guiding)
             for role, unit_type in roles(game.rules).items():
                 head[role] = unit_type
-            head["searches_fights"] = self.strategy.tactics
+            head["searches_fights"] = self._strategy.tactics
             head["deviation_cost"] = _DEVIATION_COST
             head["careful_share"] = _CAREFUL_SHARE
         self._councils = [Council(game, guiding) for guiding in self._guides]
         self._last_seen = None
-        return [Tree(self.settings, self.strategy, game, guiding) for guiding in self._guides]
+        return [Tree(self._settings, self._strategy, game, guiding) for guiding in self._guides]
 
     def _prepare(self, game: Game, player: int, playouts: int, deadline: float) -> int:
         self._keep_up(game, player)
         self._brief(player)
         fighting, march = max(council.size_up(game, player) for council in self._councils)
-        if self.strategy.script == "search":
+        if self._strategy.script == "search":
             share, now = _SHARE_IN_A_FIGHT if fighting else _SHARE_IN_PEACE, time.perf_counter()
             count = math.ceil(share * playouts / _LONG_PLAYOUT / len(self._councils))
             cycles = _HORIZON + _CYCLES_A_STEP * march
@@ -94,7 +94,7 @@ class GuidedMCTS(Planner, strategy=Guided):
             or self._last_seen[0] != player
             or self._last_seen[1] > game.time
         ):
-            own = SCRIPTS.get(self.strategy.script, _FIRST_DOCTRINE)
+            own = SCRIPTS.get(self._strategy.script, _FIRST_DOCTRINE)
             self._doctrines = [own if seat == player else _FIRST_DOCTRINE for seat in (0, 1)]
             for council in self._councils:
                 council.forget()

@@ -20,7 +20,7 @@ from microrts_env.model.crew import Crew
 
 
 class Planner:
-    """Base of the search agents. `options()` lists the keywords that a planner takes."""
+    """Base of the search agents. `microrts agents NAME` lists the keywords of each."""
 
     _strategy_type: ClassVar[type[Strategy]]
     _has_tree: ClassVar[bool]
@@ -30,28 +30,28 @@ class Planner:
     def __init_subclass__(cls, strategy: type[Strategy] | None = None, tree: bool = True) -> None:
         if strategy is not None:
             cls._strategy_type, cls._has_tree = strategy, tree
-            defaults = {"seed": None} | {name: o.default for name, o in cls.options().items()}
+            defaults = {"seed": None} | {name: o.default for name, o in cls._options().items()}
             keyword = inspect.Parameter.KEYWORD_ONLY
             shown = [inspect.Parameter(name, keyword, default=v) for name, v in defaults.items()]
             cls.__signature__ = inspect.Signature(shown)  # type: ignore[attr-defined]
 
     @classmethod
-    def options(cls) -> dict[str, Option]:
+    def _options(cls) -> dict[str, Option]:
         shared = options_of(Settings)
         if not cls._has_tree:
             del shared["depth"]
         return shared | options_of(cls._strategy_type)
 
     def __init__(self, *, seed: int | None = None, **options: Any) -> None:
-        valid, own = self.options(), options_of(self._strategy_type)
+        valid, own = self._options(), options_of(self._strategy_type)
         for name in options:
             if name not in valid:
                 raise ValueError(
                     unknown(f"option of {type(self).__name__}", name, [*valid, "seed"])
                 )
-        self.strategy = self._strategy_type(**{k: v for k, v in options.items() if k in own})
+        self._strategy = self._strategy_type(**{k: v for k, v in options.items() if k in own})
         shared = {k: v for k, v in options.items() if k not in own}
-        self.settings = Settings(**shared if self._has_tree else shared | {"depth": 1})
+        self._settings = Settings(**shared if self._has_tree else shared | {"depth": 1})
         self._given = options
         self._first_word = seed_word(seed)
         self._drop_memory()
@@ -74,7 +74,7 @@ class Planner:
 
     @property
     def watches(self) -> bool:
-        return self.settings.ponder
+        return self._settings.ponder
 
     @property
     def analysis(self) -> Analysis | None:
@@ -89,10 +89,10 @@ class Planner:
         if game.done:
             return {}
         if not game._is_deciding(player):
-            if self.settings.ponder:
+            if self._settings.ponder:
                 self._ponder(game, player)
             return {}
-        cycles = self._claim_cycles(game) if self.settings.ponder else 1
+        cycles = self._claim_cycles(game) if self._settings.ponder else 1
         root = self._search(game.clone(), player, cycles)
         self._is_pondering = False
         return chosen_orders(root, self._working)
@@ -106,7 +106,7 @@ class Planner:
     def _ponder(self, game: Game, player: int) -> None:
         if game._is_deciding(1 - player):
             self._paid_until = game.time
-        elif not self.strategy._needs_total and self._paid_until != game.time:
+        elif not self._strategy._needs_total and self._paid_until != game.time:
             ahead = game.clone(seed=0)  # it must not know the real dice
             ahead.advance()
             if not ahead.done and ahead._is_deciding(player):
@@ -117,7 +117,7 @@ class Planner:
         """Go on with the pondered tree if it is for this state. Return the tree's root."""
         self._fit_trees(game)
         begun = time.perf_counter()
-        playouts, seconds = self.settings._budget(cycles)
+        playouts, seconds = self._settings._budget(cycles)
         deadline = min(begun + seconds, self._latest)
         root, self._root = self._root, None  # an interrupted search leaves no half-made tree
         self._stop.clear()
@@ -152,10 +152,10 @@ class Planner:
             self._trees_fit, self._root = fit, None
 
     def _make_trees(self, game: Game) -> list[Tree]:
-        return [Tree(self.settings, self.strategy, game) for _ in range(self.settings.threads)]
+        return [Tree(self._settings, self._strategy, game) for _ in range(self._settings.threads)]
 
     def __getstate__(self) -> dict[str, Any]:
-        kept = ("strategy", "settings", "_given", "_first_word", "_random", "_paid_until")
+        kept = ("_strategy", "_settings", "_given", "_first_word", "_random", "_paid_until")
         return {name: getattr(self, name) for name in kept}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -6,7 +6,8 @@ from microrts_env.formats import bundled
 from microrts_env.formats.boards import board_element, board_fields, read_board
 from microrts_env.formats.document import is_document, parse
 from microrts_env.formats.files import PathLike, given_text, read_text, suffix_of, write_text
-from microrts_env.formats.grid import grid_text, parse_grid
+from microrts_env.formats.grid_reader import parse_grid
+from microrts_env.formats.grid_writer import grid_text
 from microrts_env.formats.states import board_node
 from microrts_env.formats.xml_writer import to_text
 from microrts_env.model.map import Map

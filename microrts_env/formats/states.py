@@ -8,7 +8,7 @@ from microrts_env.formats.actions import ACTION_TAG, action_fields, read_action
 from microrts_env.formats.boards import BOARD_TAG, board_element, board_fields, read_board
 from microrts_env.formats.document import Node, is_document, parse
 from microrts_env.formats.files import PathLike, given_text, read_text, suffix_of, write_text
-from microrts_env.formats.grid import parse_grid
+from microrts_env.formats.grid_reader import parse_grid
 from microrts_env.formats.xml_writer import element, to_text
 from microrts_env.model.checks import seed_word, show
 from microrts_env.model.game import Game, game_at

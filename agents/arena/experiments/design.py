@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 from agents.arena.experiments.trials import Findings, Trial
-from agents.arena.standings import Z_95
+from agents.arena.tally import Z_95
 
 EIGHT_MAPS = tuple(f"{side}x{side}-{bases}base" for side in (8, 12) for bases in (1, 2, 3, 4))
 

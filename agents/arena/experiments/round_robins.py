@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Mapping
 
 from agents.arena.experiments.design import EIGHT_MAPS, Panel, Point, Report, Size, Table
 from agents.arena.experiments.trials import GAME, Findings, Trial
-from agents.arena.standings import Record, win_ratio
+from agents.arena.tally import Tally, tally_of
 
 LARGE_MAP = "12x12-6base"
 """It is reported alone, so it gets twice the games."""
@@ -73,27 +73,22 @@ def _even_games(findings: Findings, field: Field, maps: tuple[str, ...]) -> dict
 
 
 def _scores(games: dict[int, Winners], sides: Mapping[str, Contrast]) -> dict[str, list[Point]]:
-    records = {
-        label: {budget: _record(winners, *contrast) for budget, winners in games.items()}
-        for label, contrast in sides.items()
-    }
-    return {
-        label: [Point(budget, *win_ratio(r), sum(r)) for budget, r in by_budget.items()]
-        for label, by_budget in records.items()
-        if all(map(sum, by_budget.values()))
-    }
+    def point(budget: int, contrast: Contrast) -> Point:
+        tally = _tally(games[budget], *contrast)
+        return Point(budget, tally.win_ratio, *tally.interval, tally.games)
+
+    return {label: [point(budget, side) for budget in games] for label, side in sides.items()}
 
 
-def _record(winners: Winners, ours: Collection[str], theirs: Collection[str]) -> Record:
-    outcomes = collections.Counter(
-        None if winner is None else winner == seat
+def _tally(winners: Winners, ours: Collection[str], theirs: Collection[str]) -> Tally:
+    return tally_of(
+        (seat, winner, False)
         for trial, winner in winners.items()
         for seat, (own, other) in enumerate(
             itertools.permutations((trial.player_0, trial.player_1))
         )
         if own in ours and other in theirs
     )
-    return Record(outcomes[True], outcomes[None], outcomes[False])
 
 
 def _table(title: str, games: dict[int, Winners], scores: dict[str, list[Point]]) -> Table:

@@ -1,47 +1,31 @@
-"""Our own map format: a grid that a person can type. See docs/maps.md."""
+"""Reads a text grid. See docs/maps.md."""
 
 import collections
 import re
-import string
 from collections.abc import Iterator
 
 from microrts_env.formats.files import FormatError, failure
+from microrts_env.formats.grid_notation import (
+    DEFAULT_BANK,
+    DEFAULT_MINE,
+    FREE,
+    LETTERS,
+    MINE,
+    VERSION,
+    WALL,
+    default_order,
+)
 from microrts_env.model.checks import MAX_SIDE, one_of, show, unknown
 from microrts_env.model.map import Map
 from microrts_env.model.rules import Rules
 from microrts_env.model.unit import Placement
 
-VERSION = 1
-FREE, WALL, MINE = ".", "#", "$"
-_LETTERS = {"B": "Base", "K": "Barracks", "W": "Worker", "L": "Light", "H": "Heavy", "R": "Ranged"}
-_DEFAULT_BANK, _DEFAULT_MINE = 5, 20
 _SETTING = re.compile(r"([A-Za-z][\w-]+)\s*:(.*)")
 _KEYS = ("microrts-map", "banks", "mines", "letter", "unit", "order", "ids", "grid")
 _REPEATABLE = ("letter", "unit", "order", "ids")
 _MAX_LINES = 4 * MAX_SIDE**2
 
 Cell = tuple[int, int]
-
-
-def symbols(rules: Rules) -> dict[str, str]:
-    """Each type's character, in upper case: the standard one, or else a free letter."""
-    standard = {name: letter for letter, name in _LETTERS.items()} | {"Resource": MINE}
-    chosen: dict[str, str] = {}
-    for name in rules._names:
-        spare = (c for c in name.upper() + _SPARE_LETTERS if c in _SPARE_LETTERS)
-        chosen[name] = standard.get(name) or next(c for c in spare if c not in chosen.values())
-    return chosen
-
-
-_SPARE_LETTERS = "".join(sorted(set(string.ascii_uppercase) - set(_LETTERS))) + "БГДЖЗИЛПФЦЧШ"
-
-
-def symbol_of(letters: dict[str, str], unit_type: str, owner: int) -> str:
-    return letters[unit_type].lower() if owner == 1 else letters[unit_type]
-
-
-def _default_order(units: list[Placement], rules: Rules) -> list[Placement]:
-    return sorted(units, key=lambda u: (rules._index(u.type), u.owner, u.y, u.x))
 
 
 def parse_grid(text: str, source: str, rules: Rules, name: str) -> Map:
@@ -70,7 +54,7 @@ class _Reader:
 
     def read(self, text: str, name: str) -> Map:
         self._split(text)
-        banks = self._numbers("banks") or [_DEFAULT_BANK]
+        banks = self._numbers("banks") or [DEFAULT_BANK]
         if len(banks) > 2:
             raise ValueError("a third player: give one bank for both players, or one each")
         units, walls, width = self._cells()
@@ -127,7 +111,7 @@ class _Reader:
         return [_number(word) for value in self._values(key) for word in value.split()]
 
     def _legend(self) -> dict[str, str]:
-        legend = _LETTERS | {MINE: "Resource"}
+        legend = LETTERS | {MINE: "Resource"}
         for value in self._values("letter"):
             letter, _, type_name = (part.strip() for part in value.partition("="))
             if len(letter) != 1 or not (letter.isalpha() or letter == MINE):
@@ -139,7 +123,7 @@ class _Reader:
 
     def _cells(self) -> tuple[dict[Cell, Placement], set[Cell], int]:
         legend = self._legend()
-        amount, *extra = self._numbers("mines") or [_DEFAULT_MINE]
+        amount, *extra = self._numbers("mines") or [DEFAULT_MINE]
         if extra:
             raise ValueError("mines takes one number; a 'unit:' line sets a single mine")
         units, walls, width = {}, set(), 0
@@ -188,7 +172,7 @@ class _Reader:
                     raise ValueError(f"the order names {word} twice")
                 first[cell] = units[cell]
         rest = [unit for cell, unit in units.items() if cell not in first]
-        listed = [*first.values(), *_default_order(rest, self.rules)]
+        listed = [*first.values(), *default_order(rest, self.rules)]
         if ids := self._numbers("ids"):
             if len(ids) != len(listed):
                 raise ValueError(f"there are {len(ids)} ids for {len(listed)} units")
@@ -214,29 +198,3 @@ def _occupied_cell(word: str, units: dict[Cell, Placement]) -> Cell:
     if (cell := (_number(x), _number(y))) not in units:
         raise ValueError(f"the grid has no unit at {word}")
     return cell
-
-
-def grid_text(board: Map, rules: Rules) -> str:
-    units, letters = board._resolved_units(rules), symbols(rules)
-    amounts = collections.Counter(unit.resources for unit in units if unit.owner == -1)
-    amount = amounts.most_common(1)[0][0] if amounts else _DEFAULT_MINE
-    lines = [f"microrts-map: {VERSION}", f"banks: {board.banks[0]} {board.banks[1]}"]
-    lines += [f"mines: {amount}"] * bool(amounts)
-    used = sorted({unit.type for unit in units} - {*_LETTERS.values(), "Resource"})
-    lines += [f"letter: {letters[name]} = {name}" for name in used]
-    for unit in units:
-        details = [f"hp={unit.hp}"] * (unit.hp != rules.unit_type(unit.type).hp)
-        details += [f"resources={unit.resources}"] * (unit.resources != amount * (unit.owner == -1))
-        lines += [" ".join([f"unit: {unit.x},{unit.y}", *details])] * bool(details)
-    if units != _default_order(units, rules):
-        lines += _wrapped("order", [f"{unit.x},{unit.y}" for unit in units])
-    if [unit.id for unit in units] != list(range(len(units))):
-        lines += _wrapped("ids", [str(unit.id) for unit in units])
-    cells = [[WALL if is_wall else FREE for is_wall in row] for row in board._wall_grid.tolist()]
-    for unit in units:
-        cells[unit.y][unit.x] = symbol_of(letters, unit.type, unit.owner)
-    return "\n".join([*lines, "grid:", *map(" ".join, cells)]) + "\n"
-
-
-def _wrapped(key: str, words: list[str]) -> list[str]:
-    return [f"{key}: {' '.join(words[at : at + 16])}" for at in range(0, len(words), 16)]

@@ -1,0 +1,49 @@
+"""Wins, draws and losses, and the score that they make."""
+
+import collections
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+Z_95 = 1.959964
+
+
+class Tally(NamedTuple):
+    wins: int
+    draws: int
+    losses: int
+    time_limit_draws: int = 0
+    """Those of the draws that reached the cycle limit."""
+
+    @property
+    def games(self) -> int:
+        return self.wins + self.draws + self.losses
+
+    @property
+    def win_ratio(self) -> float:
+        """A draw counts half. Without games it is NaN."""
+        return (self.wins + self.draws / 2) / self.games if self.games else math.nan
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """Of the win ratio: Wilson's, at 95%, which draws make a little too wide."""
+        if not self.games:
+            return 0.0, 1.0
+        ratio, weight = self.win_ratio, Z_95**2 / self.games
+        middle = (ratio + weight / 2) / (1 + weight)
+        reach = math.sqrt(weight * ratio * (1 - ratio) + weight**2 / 4) / (1 + weight)
+        return max(min(middle - reach, ratio), 0), min(max(middle + reach, ratio), 1)
+
+
+def tally_of(games: Iterable[tuple[int, int | None, bool]]) -> Tally:
+    """Each game is our seat, the winner's, and whether it reached the cycle limit."""
+    outcomes: collections.Counter[bool | None] = collections.Counter()
+    at_limit = 0
+    for seat, winner, timed_out in games:
+        outcomes[None if winner is None else winner == seat] += 1
+        at_limit += timed_out
+    return Tally(outcomes[True], outcomes[None], outcomes[False], at_limit)
+
+
+def brief(tally: Tally) -> str:
+    return f"{tally.wins}-{tally.draws}-{tally.losses}"
