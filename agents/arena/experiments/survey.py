@@ -3,6 +3,7 @@
 import collections
 import itertools
 import math
+import random
 import statistics
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -20,6 +21,7 @@ from agents.arena.experiments.trials import BRANCHING, Decision, Findings, Trial
 
 _SCRIPTS = ("random-biased", "light-rush", "worker-rush")
 _CYCLES_A_POINT = 50
+_RESAMPLES = 400
 
 
 class _Surveyed(NamedTuple):
@@ -74,13 +76,15 @@ def _by_map(games: dict[str, list[_Surveyed]], budget: int) -> Table:
         factors = [factor for _, factor in _counted(played)]
         cycles = mean_point(0, [game.cycles for game in played])
         deciding = mean_point(0, [len({d.cycle for d in game.decisions}) for game in played])
-        summary = statistics.median(factors), statistics.fmean(factors), max(factors)
+        low, high = _median_interval(played)
         uncounted = sum(len(game.decisions) for game in played) - len(factors)
         rows.append(
             [
                 name,
                 str(len(played)),
-                *(f"{value:,.0f}" if value < 10**5 else f"{value:.1e}" for value in summary),
+                f"{_short(statistics.median(factors))} ({_short(low)}-{_short(high)})",
+                _short(statistics.fmean(factors)),
+                _short(max(factors)),
                 *(f"{p.y:.0f} ± {p.high - p.y:.0f}" for p in (cycles, deciding)),
                 str(uncounted),
             ]
@@ -90,6 +94,21 @@ def _by_map(games: dict[str, list[_Surveyed]], budget: int) -> Table:
         ("map", "games", "median", "mean", "max", "cycles", "decision cycles", "uncounted"),
         rows,
     )
+
+
+def _short(value: float) -> str:
+    return f"{value:,.0f}" if value < 10**5 else f"{value:.1e}"
+
+
+def _median_interval(games: list[_Surveyed]) -> tuple[float, float]:
+    """A bootstrap over whole games, since the decisions within one are far from independent."""
+    by_game, dice = [[factor for _, factor in _counted([game])] for game in games], random.Random(0)
+    medians = [
+        statistics.median(itertools.chain(*dice.choices(by_game, k=len(games))))
+        for _ in range(_RESAMPLES)
+    ]
+    cuts = statistics.quantiles(medians, n=40)
+    return cuts[0], cuts[-1]
 
 
 def _shares(games: dict[str, list[_Surveyed]]) -> Table:
