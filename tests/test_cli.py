@@ -130,7 +130,11 @@ def test_replays_are_saved_printed_and_converted(microrts, tmp_path):
     assert "player 0 has won" in microrts("replay", path, "--at", -1)
     assert "player 1:" not in microrts("replay", path, "--at", 0, "--viewer", 0)
     for name in ("a.gif", "a.png", "a.json", "a.zip", "a.replay"):
-        microrts("replay", path, "--save", tmp_path / name, "--every", 100, "--at", 30)
+        is_one_cycle = name.endswith((".png", ".json"))
+        saving = "replay", path, "--save", tmp_path / name, "--every", 100
+        microrts(*saving, "--at", 30, code=0 if is_one_cycle else 2)
+        if not is_one_cycle:
+            microrts(*saving)
     assert "cycle 30" in microrts("replay", tmp_path / "a.zip", "--at", 30)
     assert json.loads((tmp_path / "a.json").read_text())["time"] == 30
     assert "must end in" in microrts("replay", path, "--save", "a.mp4", code=2)

@@ -86,6 +86,13 @@ def test_a_round_robin_counts_only_even_rounds():
     assert (rows["naïve against ε-greedy"], rows["MC against MCTS"][:2]) == ("100 (81-100)", "25")
 
 
+def test_a_narrower_run_does_not_spoil_a_wider_one():
+    experiment = EXPERIMENTS[4]
+    sizes = Size(1, (10, 30), EIGHT_MAPS[:2]), Size(1, (100,), EIGHT_MAPS[2:3])
+    findings = {t: Finding(0, 1) for size in sizes for t in experiment.trials(size, 0)}
+    assert [point.x for point in experiment.report(findings).panels[0].series["lsi"]] == [10, 30]
+
+
 def test_the_full_cost_scales_with_the_budget():
     experiment = EXPERIMENTS[3]
     findings = dict.fromkeys(experiment.trials(experiment.quick, 0), Finding(None, 2.0))

@@ -103,9 +103,9 @@ def test_the_command_serves_on_loopback_until_interrupted():
     [
         ("hello\n", "unknown command 'hello'"),
         (b"\xff\x00\n", "unknown command"),
-        ("budget fast\n", "cannot be followed by 'fast'"),
+        ("budget fast\n", "budget MILLISECONDS ITERATIONS"),
         ("budget 999999999999 -1\n", "past the limits"),
-        (f"getAction 2\n{STATE}\n", "cannot be followed by '2'"),
+        (f"getAction 2\n{STATE}\n", "not 'getAction 2'"),
         (f"getAction 0\n{STATE}\n", "before the unit table"),
         ("utt\n<rts.units.UnitTypeTable>\n</rts.units.UnitTypeTable>\n", "language to JSON"),
         (f"{OPENING}getAction 0\n{STATE[:200]}\n", "bad JSON"),

@@ -59,6 +59,14 @@ def test_seats_balance_and_results_do_not_depend_on_the_workers_or_the_field(tmp
         assert (replay.players, replay.at(game.cycles).winner) == (game[:2], game.winner)
 
 
+def test_tournaments_can_share_a_folder_of_replays(tmp_path):
+    for limit in (20, 30):
+        options = {"games": 2, "max_cycles": limit, "replays": tmp_path / "games", "workers": 1}
+        agents.tournament(FIELD[:2], tmp_path / str(limit), **options)
+    ends = sorted(Replay.load(path).end_time for path in (tmp_path / "games").iterdir())
+    assert ends == [20, 20, 30, 30]
+
+
 def test_a_faulty_agent_forfeits_and_the_rest_go_on(tmp_path):
     field = {"bot": "worker-rush", "policy": "policy"} | {
         f: Faulty(f) for f in ("raise", "exit", "hang", "junk")
@@ -108,7 +116,8 @@ def test_other_settings_and_other_files_are_refused_untouched(tmp_path):
     with sqlite3.connect(tmp_path / "theirs") as theirs:
         theirs.execute("CREATE TABLE notes (text)")
     (tmp_path / "text").write_text("precious " * 99)
-    for other in (tmp_path / "theirs", tmp_path / "text"):
+    (tmp_path / "byte").write_text("!")
+    for other in (tmp_path / "theirs", tmp_path / "text", tmp_path / "byte"):
         before = other.read_bytes()
         with pytest.raises(FormatError, match="not a tournament's file"):
             agents.tournament(field, other)

@@ -21,11 +21,12 @@ from microrts_env.model.game import game_at
 GREETING, ACK = "microrts-env", "ack"
 _NUMBER = r"(-?[0-9]{1,19})"
 _COMMANDS = {
-    "budget": re.compile(rf"{_NUMBER} +{_NUMBER}"),
-    "utt": re.compile(""),
-    "preGameAnalysis": re.compile(rf"{_NUMBER}(?: .*)?"),  # the rest names a folder: never opened
-    "getAction": re.compile("([01])"),
-    "gameOver": re.compile("(-1|0|1)"),
+    "budget": ("budget MILLISECONDS ITERATIONS", rf"{_NUMBER} +{_NUMBER}"),
+    "utt": ("utt", ""),
+    # The rest of this one names a folder, which is never opened.
+    "preGameAnalysis": ("preGameAnalysis MILLISECONDS", rf"{_NUMBER}(?: .*)?"),
+    "getAction": ("getAction 0|1", "([01])"),
+    "gameOver": ("gameOver -1|0|1", "(-1|0|1)"),
 }
 _TERRAIN = ("width", "height", "terrain")
 _LONGEST_MILLIS = 86_400_000
@@ -49,8 +50,9 @@ class Conversation:
         command, _, rest = line.strip().partition(" ")
         if command not in _COMMANDS:
             raise ValueError(f"unknown command {show(command)}; expected {', '.join(_COMMANDS)}")
-        if not (match := _COMMANDS[command].fullmatch(rest.strip())):
-            raise ValueError(f"{command} cannot be followed by {show(rest)}")
+        form, pattern = _COMMANDS[command]
+        if not (match := re.fullmatch(pattern, rest.strip())):
+            raise ValueError(f"expected {form!r}, not {show(line.strip())}")
         numbers = [int(number) for number in match.groups()]
         if command == "getAction":
             game = self._read_game(next_line(), numbers[0])

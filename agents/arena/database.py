@@ -31,7 +31,8 @@ class Database:
         schema, execute = self._schema, self.connection.execute
         with self.connection:
             execute("BEGIN IMMEDIATE")
-            if self._number("SELECT count(*) FROM sqlite_master") == 0:
+            tables = self._number("SELECT count(*) FROM sqlite_master")
+            if not (tables or self._number("PRAGMA application_id")):
                 for statement in schema.tables:
                     execute(statement)
                 execute(f"PRAGMA application_id = {int.from_bytes(schema.mark)}")
@@ -49,12 +50,14 @@ class Database:
 def open_database(path: PathLike, schema: Schema, create: bool) -> Iterator[Database]:
     file = as_path(path)
     file.open("ab" if create else "rb").close()  # for the system's own word on what is wrong
+    if file.stat().st_size == 1:  # which SQLite would take for an empty database
+        raise failure(str(path), "", f"it is not {schema.what}")
     try:
         with contextlib.closing(
             sqlite3.connect(file, timeout=60, isolation_level=None)
         ) as connection:
             yield Database(connection, schema, str(path))
     except sqlite3.OperationalError as error:
-        raise OSError(f"{path}: {error}. The games stored so far are safe") from None
+        raise OSError(f"{path}: {error}. The results stored so far are safe") from None
     except sqlite3.DatabaseError as error:
         raise failure(str(path), "", f"it is not {schema.what}, or is damaged: {error}") from None

@@ -12,7 +12,7 @@ from agents.registry import as_agent
 from microrts_env import Action, Agent, Bot, Game, Replay
 from microrts_env.bots.agent import play_compiled, reset_agent
 from microrts_env.envs.options import playable
-from microrts_env.formats.files import PathLike, as_path
+from microrts_env.formats.files import PathLike, make_folder
 from microrts_env.model.checks import MAX_CYCLE, flag, seed_word, whole
 from microrts_env.model.map import MapLike, as_map
 from microrts_env.model.rules import RulesLike, as_rules
@@ -129,7 +129,7 @@ def _name(agent: Agent | str) -> str:
 
 
 def _unused_paths(folder: PathLike) -> Iterator[Path]:
-    as_path(folder).mkdir(parents=True, exist_ok=True)
+    make_folder(folder)
     paths = (Path(folder, f"{number}.replay") for number in itertools.count(1))
     return (path for path in paths if not path.exists())
 

@@ -96,6 +96,10 @@ class Schedule:
         limits = settings["max_cycles"], settings["fog"], settings["timeout"]
         return Task(fixture, agents, self._starts[fixture.map], seed, *limits, records)
 
+    def replay_name(self, fixture: Fixture) -> str:
+        """All the settings count, so that tournaments can share a folder."""
+        return f"{digest(json.dumps([self.settings, *fixture], sort_keys=True))}.replay"
+
 
 def planned_games(settings: Mapping[str, Any]) -> int:
     count = len(settings["agents"])

@@ -86,7 +86,11 @@ class Server:
         rehearse(spec)
         self._converse, self._report = functools.partial(Conversation, spec, seed, fog), report
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        self._listener = socket.create_server((host, port), family=family)
+        try:
+            self._listener = socket.create_server((host, port), family=family)
+        except OSError as error:
+            cause = str(error.strerror).partition(" (")[0]
+            raise OSError(f"cannot listen on host {host!r}, port {port}: {cause}") from None
         self.address: tuple[str, int] = self._listener.getsockname()[:2]
         self._lines: set[_Line] = set()
         self._lock, self._is_closed = threading.Lock(), False

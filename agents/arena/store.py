@@ -73,6 +73,8 @@ class Store:
 def _change(name: str, stored: Any, given: Any) -> str:
     if name == "rules":
         return "the rules differ"
+    if name == "gauntlet":
+        return "it was a round robin" if stored is None else f"it was {show(stored)}'s gauntlet"
     if isinstance(stored, dict) and isinstance(given, dict):
         odd = sorted(key for key in stored | given if stored.get(key) != given.get(key))
         return f"the {name} differ in {', '.join(map(show, odd))}"

@@ -10,7 +10,7 @@ from agents.arena.schedule import Entrants, Schedule, Task
 from agents.arena.standings import TournamentResult
 from agents.arena.store import open_store
 from agents.arena.worker import Outcome
-from microrts_env.formats.files import PathLike, as_path, write_bytes
+from microrts_env.formats.files import PathLike, as_path, make_folder, write_bytes
 from microrts_env.model.map import MapLike
 from microrts_env.model.rules import RulesLike
 
@@ -43,14 +43,14 @@ def tournament(
         store.begin(schedule.settings)
         played = {game[:4] for game in store.games()}
         if replays is not None:
-            as_path(replays).mkdir(parents=True, exist_ok=True)
+            make_folder(replays)
         tasks = (
             schedule.task(f, replays is not None) for f in schedule.fixtures() if f not in played
         )
         progress(len(played), schedule.size)
         for task, (record, replay) in players.results(tasks):
             if replay is not None and replays is not None:
-                record = record._replace(replay=f"{task.seed:016x}.replay")
+                record = record._replace(replay=schedule.replay_name(task.fixture))
                 write_bytes(as_path(replays) / record.replay, replay)
             store.add(record)
             played.add(task.fixture)

@@ -79,9 +79,7 @@ def _play(task: Task, status: Any) -> Outcome:
             raise
         place = traceback.extract_tb(error.__traceback__)[-1]
         raised = "".join(traceback.format_exception_only(error)).strip()
-        record = forfeit(
-            task, status, f"raised {raised} ({os.path.basename(place.filename)}:{place.lineno})"
-        )
+        record = forfeit(task, status, f"raised {raised} (in {place.name}, line {place.lineno})")
     else:
         ending, seconds = "played" if game.done else "time limit", status["seconds"].tolist()
         record = GameRecord(*task.fixture, game.winner, ending, game.time, seconds[0], seconds[1])

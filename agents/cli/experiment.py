@@ -8,7 +8,7 @@ import typer
 from agents.arena.experiments import exports, running
 from agents.arena.experiments.design import Report
 from agents.cli import shared
-from microrts_env.formats.files import write_text
+from microrts_env.formats.files import make_folder, write_text
 from microrts_env.model.checks import one_of, whole
 from microrts_env.model.extras import MissingExtraError
 
@@ -33,31 +33,38 @@ def experiment(
         list[str] | None, typer.Option("--map", help="Only this map; repeat for more.")
     ] = None,
     minutes: Annotated[
-        float | None, typer.Option(help="Start no trial after this long; 0 only reports.")
+        float | None,
+        typer.Option(help="Then finish only the trials that are queued; 0 only reports."),
     ] = None,
     seed: Annotated[int, typer.Option(help="Each trial's seed follows from it.")] = 0,
     workers: shared.WorkersOption = None,
     scheduler: shared.SchedulerOption = None,
 ) -> None:
-    """Run one of the paper's five experiments, and draw its figure and tables."""
+    """Run one of the paper's five experiments, and draw its figure and tables.
+
+    The size says what to run. The report covers all that the folder holds for the seed.
+    """
     chosen = running.EXPERIMENTS[whole("the experiment's number", number, 1, 5)]
     base = chosen.full if one_of("size", size, ("quick", "full")) == "full" else chosen.quick
     wanted = running.resized(chosen, base, repeats, budgets or (), maps or ())
-    out.mkdir(parents=True, exist_ok=True)
-    with shared.progress_bar() as bar:
-        task = bar.add_task("trials")
+    ledger = out / "trials.sqlite"
+    if minutes == 0 and not ledger.exists():
+        raise FileNotFoundError(f"{out} holds no trials to report")
+    make_folder(out)
+    with shared.resumable("trials") as progress:
         findings = running.run(
             chosen,
             wanted,
-            out / "trials.sqlite",
+            ledger,
             seed,
             minutes,
             workers,
             scheduler,
-            lambda done, planned: bar.update(task, completed=done, total=planned),
+            progress,
         )
     planned = set(chosen.trials(wanted, seed))
-    shared.say(f"{chosen.title}: {len(planned & findings.keys()):,} of {len(planned):,} trials.")
+    done = len(planned & findings.keys())
+    shared.say(f"{chosen.title}: {done:,} of {len(planned):,} trials for seed {seed}.")
     if (seconds := running.full_cost(chosen, findings)) is not None:
         shared.say(f"The full size takes about {seconds / 3600:.2f} hours of one core.")
     report = chosen.report(findings)

@@ -44,6 +44,10 @@ def replay(
             shared.say(f"{' against '.join(recording.players)}\n{known}")
         return
     suffix = suffix_of(save, _SUFFIXES)
+    if at is not None and suffix not in (".png", ".json"):
+        raise ValueError(f"a {suffix} file holds the whole game; --at is for .png and .json")
+    if viewer is not None and suffix not in (".gif", ".png", ".json"):
+        raise ValueError(f"a {suffix} file hides nothing; --viewer is for .gif, .png and .json")
     if suffix == ".gif":
         if (recording.end_time - recording.start_time) >= max(every, 1) * (MAX_FRAMES - 1):
             raise ValueError(f"that makes more than {MAX_FRAMES} frames; raise --every")

@@ -1,9 +1,10 @@
 """What the commands have in common: options, and output that keeps users' text as text."""
 
+import contextlib
 import dataclasses
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -83,3 +84,15 @@ def progress_bar() -> Progress:
         disable=not errors.is_terminal,
         redirect_stdout=False,
     )
+
+
+@contextlib.contextmanager
+def resumable(what: str) -> Iterator[Callable[[int, int], None]]:
+    """A progress bar for work that is stored as it goes, and a word on that after Ctrl-C."""
+    try:
+        with progress_bar() as bar:
+            task = bar.add_task(what)
+            yield lambda done, planned: bar.update(task, completed=done, total=planned)
+    except KeyboardInterrupt:
+        say(f"interrupted; the finished {what} are stored, and the same command resumes", True)
+        raise

@@ -10,7 +10,7 @@ from agents.arena import exports, tournaments
 from agents.arena.standings import TournamentResult
 from agents.arena.tally import brief
 from agents.cli import shared
-from microrts_env.formats.files import write_text
+from microrts_env.formats.files import suffix_of, write_text
 
 _CAUSES_SHOWN = 10
 
@@ -41,8 +41,7 @@ def tournament(
     as_json: shared.JsonOption = False,
 ) -> None:
     """Play a round robin or a gauntlet."""
-    with shared.progress_bar() as bar:
-        task = bar.add_task("games")
+    with shared.resumable("games") as progress:
         result = tournaments.tournament(
             entrants,
             out,
@@ -57,7 +56,7 @@ def tournament(
             replays=replays,
             workers=workers,
             scheduler=scheduler,
-            progress=lambda done, planned: bar.update(task, completed=done, total=planned),
+            progress=progress,
         )
     _print(result, as_json)
 
@@ -75,6 +74,8 @@ def report(
     for target in (plot, csv):
         if target is not None and target.exists() and target.samefile(path):
             raise ValueError(f"{target} is the tournament itself; write to another file")
+    if csv is not None:
+        suffix_of(csv, (".csv",))
     if plot is not None:
         exports.save_plot(result, plot)
     if csv is not None:

@@ -144,7 +144,11 @@ def parse_json(text: str, source: str) -> Any:
         return json.loads(text, object_pairs_hook=without_repeats, strict=False)
     except json.JSONDecodeError as error:
         is_comment = text[error.pos : error.pos + 1] in ("/", "#")
-        cause = "JSON allows no comments" if is_comment else f"bad JSON: {error.msg}"
+        cause = (
+            "JSON allows no comments"
+            if is_comment
+            else f"bad JSON: {error.msg.removesuffix(' at')}"
+        )
         raise failure(source, f"line {error.lineno}, column {error.colno}", cause) from None
     except ValueError as error:
         raise failure(source, "", str(error).partition(";")[0]) from None

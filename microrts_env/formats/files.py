@@ -39,6 +39,13 @@ def as_path(path: PathLike) -> Path:
     return Path(path)
 
 
+def make_folder(path: PathLike) -> Path:
+    if (folder := as_path(path)).exists() and not folder.is_dir():
+        raise NotADirectoryError(f"{path} is a file, but a folder is needed")
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
 def check_size(source: str, size: int, limit: int = MAX_FILE_BYTES) -> None:
     if size > limit:
         raise failure(source, "", f"it is larger than the limit of {limit >> 20} MB")

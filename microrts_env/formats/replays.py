@@ -9,7 +9,7 @@ from typing import NamedTuple
 from microrts_env.formats.actions import action_fields, read_action
 from microrts_env.formats.archives import unzip, zipped
 from microrts_env.formats.document import Node, parse
-from microrts_env.formats.files import PathLike, decode, read_bytes, write_bytes
+from microrts_env.formats.files import PathLike, decode, failure, read_bytes, write_bytes
 from microrts_env.formats.states import read_state, state_fields
 from microrts_env.formats.traces import MAX_TRACE_BYTES, Trace, TraceEntry
 from microrts_env.formats.unit_tables import read_rules, rules_fields
@@ -88,6 +88,8 @@ class Replay:
         members = unzip(data, source, MAX_TRACE_BYTES) if data.startswith(b"PK") else {}
         if _MEMBER in members:
             return _read(parse(decode(members[_MEMBER], source), source))
+        if not members and not decode(data, source).lstrip().startswith("<"):
+            raise failure(source, "", "it is neither a replay nor a trace of the Java game")
         with Node(source, "", {}).explaining():
             return Replay.from_trace(Trace.load(path))
 

@@ -84,9 +84,9 @@ class Trace:
             game._run_to(entry.time)
             ours = [(u.type, u.owner, u.x, u.y, u.hp, u.resources) for u in game.units]
             if ours != [u[:6] for u in entry.map.units] or game.banks != entry.map.banks:
-                raise ValueError(
-                    f"at cycle {entry.time} the trace's board is not what its orders give"
-                )
+                cause = f"at cycle {entry.time} the trace's board is not what its orders give"
+                hint = "; its rules are random, and a trace holds no dice" * self.rules.is_random
+                raise ValueError(cause + hint)
             yield game.clone()
             for unit, action in entry.orders_in(game):
                 game.issue(unit.owner, {unit.id: action})

@@ -1,5 +1,6 @@
 """What every experiment has: sizes, trials, and a report."""
 
+import collections
 import math
 import statistics
 from collections.abc import Iterator, Sequence
@@ -58,7 +59,32 @@ class Experiment(Protocol):
 
 
 def mean_point(x: float, values: Sequence[float]) -> Point:
-    """With the normal 95% interval; one sample has none."""
+    """With the normal 95% interval; one sample has none, so its ends are NaN."""
     mean, count = statistics.fmean(values), len(values)
-    reach = Z_95 * statistics.stdev(values) / math.sqrt(count) if count > 1 else math.inf
+    reach = Z_95 * statistics.stdev(values) / math.sqrt(count) if count > 1 else math.nan
     return Point(x, mean, mean - reach, mean + reach, count)
+
+
+def plus_minus(point: Point, digits: int) -> str:
+    reach = point.high - point.y
+    return f"{point.y:.{digits}f}" + ("" if math.isnan(reach) else f" ± {reach:.{digits}f}")
+
+
+def even_rounds(findings: Findings, trials_a_round: int) -> dict[int, Findings]:
+    """By budget, the repeats that are complete on every map, so that a run cut short is unbiased.
+
+    The maps are those of the budget that has got furthest. A budget without them all is left out.
+    """
+    rounds: dict[tuple[int, int, str], Findings] = collections.defaultdict(dict)
+    for trial, finding in findings.items():
+        rounds[trial.budget, trial.repeat, trial.map][trial] = finding
+    maps: dict[tuple[int, int], set[str]] = collections.defaultdict(set)
+    for budget, repeat, name in sorted(rounds):
+        if len(rounds[budget, repeat, name]) == trials_a_round:
+            maps[budget, repeat].add(name)
+    widest = max(reversed(maps.values()), key=len, default=set())
+    even: dict[int, Findings] = collections.defaultdict(dict)
+    for (budget, repeat), names in maps.items():
+        for name in sorted(widest) if names == widest else ():
+            even[budget] |= rounds[budget, repeat, name]
+    return even

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import math
 from collections.abc import Sequence
 
 from agents.arena.experiments.design import Panel, Point, Table
@@ -42,8 +41,8 @@ def save_figure(panels: Sequence[Panel], path: PathLike) -> None:
         for marker, (label, points) in zip(_MARKERS, panel.series.items(), strict=False):
             x, y, low, high = ([point[field] for point in points] for field in range(4))
             (line,) = axes.plot(x, y, marker=marker, markersize=3.5, linewidth=1.3, label=label)
-            if len(points) == 1 and math.isfinite(low[0]):
-                line.set_xdata(x := [x[0] * (1 + 0.01 * _MARKERS.index(marker))])
+            if len(points) == 1:  # side by side, so that the intervals can be told apart
+                line.set_xdata(x := [x[0] * (0.93 + 0.03 * _MARKERS.index(marker))])
                 axes.vlines(x, low, high, color=line.get_color(), alpha=0.5)
             else:
                 axes.fill_between(x, low, high, color=line.get_color(), alpha=0.13, linewidth=0)
@@ -56,6 +55,8 @@ def save_figure(panels: Sequence[Panel], path: PathLike) -> None:
                     ticks, [f"{t / 1000:g}k" if t >= 1000 else f"{t:.0f}" for t in ticks]
                 )
                 axes.set_xticks([], minor=True)
+                if len(ticks) == 1:
+                    axes.set_xlim(ticks[0] / 2, ticks[0] * 2)
                 axes.tick_params("x", labelsize="x-small")
         axes.spines[["top", "right"]].set_visible(False)
         if not shares_legend:

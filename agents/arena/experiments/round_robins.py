@@ -1,10 +1,17 @@
 """Experiments 4 and 5: round robins between planners, at several budgets."""
 
-import collections
 import itertools
 from collections.abc import Collection, Iterator, Mapping
 
-from agents.arena.experiments.design import EIGHT_MAPS, Panel, Point, Report, Size, Table
+from agents.arena.experiments.design import (
+    EIGHT_MAPS,
+    Panel,
+    Point,
+    Report,
+    Size,
+    Table,
+    even_rounds,
+)
 from agents.arena.experiments.trials import GAME, Findings, Trial
 from agents.arena.tally import Tally, tally_of
 
@@ -57,19 +64,14 @@ def _pairs(field: Field) -> list[tuple[str, str]]:
 
 
 def _even_games(findings: Findings, field: Field, maps: tuple[str, ...]) -> dict[int, Winners]:
-    """By budget, the rounds that every pair has finished on every map that has any such round."""
     pairs = set(_pairs(field))
-    rounds: dict[tuple[int, int, str], Winners] = collections.defaultdict(dict)
-    for trial, finding in findings.items():
-        if trial.kind == GAME and trial.map in maps and (trial.player_0, trial.player_1) in pairs:
-            rounds[trial.budget, trial.repeat, trial.map][trial] = finding.value
-    finished = {key for key, winners in rounds.items() if len(winners) == len(pairs)}
-    played = {name for _, _, name in finished}
-    games: dict[int, Winners] = collections.defaultdict(dict)
-    for budget, repeat, name in sorted(finished):
-        if all((budget, repeat, other) in finished for other in played):
-            games[budget] |= rounds[budget, repeat, name]
-    return games
+    ours = {
+        t: f for t, f in findings.items() if t.kind == GAME and t.map in maps and t[1:3] in pairs
+    }
+    return {
+        budget: {trial: finding.value for trial, finding in found.items()}
+        for budget, found in even_rounds(ours, len(pairs)).items()
+    }
 
 
 def _scores(games: dict[int, Winners], sides: Mapping[str, Contrast]) -> dict[str, list[Point]]:

@@ -34,7 +34,8 @@ def resized(
     return Size(
         size.repeats if repeats is None else whole("repeats", repeats, 1, MAX_REPEATS),
         tuple(whole("budget", budget, 1, MAX_BUDGET) for budget in budgets) or size.budgets,
-        tuple(one_of("map", name, experiment.full.maps) for name in maps) or size.maps,
+        tuple(one_of("map of this experiment", name, experiment.full.maps) for name in maps)
+        or size.maps,
     )
 
 

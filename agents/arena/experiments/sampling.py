@@ -4,7 +4,15 @@ import collections
 import itertools
 from collections.abc import Iterator, Mapping
 
-from agents.arena.experiments.design import Panel, Point, Report, Size, Table, mean_point
+from agents.arena.experiments.design import (
+    Panel,
+    Point,
+    Report,
+    Size,
+    Table,
+    mean_point,
+    plus_minus,
+)
 from agents.arena.experiments.trials import SAMPLING, Findings, Trial
 
 POSITIONS = ("cmab1", "cmab2", "cmab3")
@@ -73,7 +81,7 @@ class Sampling:
 
 def _cell(point: Point, rivals: dict[str, Point]) -> str:
     best = max(rivals.values(), key=lambda rival: rival.y)
-    return f"{point.y:.4f} ± {point.high - point.y:.4f}" + " *" * (point.high >= best.low)
+    return plus_minus(point, 4) + " *" * (point.high >= best.low)
 
 
 STRATEGIES = Sampling(

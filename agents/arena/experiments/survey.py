@@ -15,7 +15,9 @@ from agents.arena.experiments.design import (
     Report,
     Size,
     Table,
+    even_rounds,
     mean_point,
+    plus_minus,
 )
 from agents.arena.experiments.trials import BRANCHING, Decision, Findings, Trial
 
@@ -41,15 +43,15 @@ class Survey:
 
     def report(self, findings: Findings) -> Report:
         """Of the highest budget only."""
-        ours = {trial: f.value for trial, f in findings.items() if trial.kind == BRANCHING}
-        if not ours:
+        ours = {trial: finding for trial, finding in findings.items() if trial.kind == BRANCHING}
+        if not (by_budget := even_rounds(ours, len(_SCRIPTS))):
             return Report([], [])
-        budget = max(trial.budget for trial in ours)
+        budget = max(by_budget)
         games: dict[str, list[_Surveyed]] = collections.defaultdict(list)
-        for trial in sorted(ours, key=lambda trial: (EIGHT_MAPS.index(trial.map), trial)):
-            if trial.budget == budget:
-                decisions = [Decision(*row) for row in ours[trial]["decisions"]]
-                games[trial.map].append(_Surveyed(ours[trial]["cycles"], decisions))
+        for trial in sorted(by_budget[budget], key=lambda t: (EIGHT_MAPS.index(t.map), t)):
+            found = ours[trial].value
+            decisions = [Decision(*row) for row in found["decisions"]]
+            games[trial.map].append(_Surveyed(found["cycles"], decisions))
         by_side = {
             side: [game for name in games if name.startswith(side) for game in games[name]]
             for side in ("8x8", "12x12")
@@ -85,7 +87,7 @@ def _by_map(games: dict[str, list[_Surveyed]], budget: int) -> Table:
                 f"{_short(statistics.median(factors))} ({_short(low)}-{_short(high)})",
                 _short(statistics.fmean(factors)),
                 _short(max(factors)),
-                *(f"{p.y:.0f} ± {p.high - p.y:.0f}" for p in (cycles, deciding)),
+                *(plus_minus(point, 0) for point in (cycles, deciding)),
                 str(uncounted),
             ]
         )
