@@ -7,11 +7,9 @@ import sqlite3
 
 import pytest
 from playing import run_python
-from recordings import DATA
 
 from agents.arena.experiments import running
 from agents.arena.experiments.design import EIGHT_MAPS, Size
-from agents.arena.experiments.ledger import open_ledger
 from agents.arena.experiments.running import EXPERIMENTS
 from agents.arena.experiments.trials import Finding
 from microrts_env import FormatError, Game
@@ -107,9 +105,3 @@ def test_another_file_is_refused_untouched(tmp_path):
     with pytest.raises(FormatError, match="not a file of experiments"):
         run(1, Size(1, (1,), ("cmab1",)), tmp_path / "theirs")
     assert (tmp_path / "theirs").read_bytes() == before
-
-
-def test_trials_of_version_1_open():
-    with open_ledger(DATA / "version-1-trials.sqlite") as ledger:
-        findings = ledger.findings(0)
-    assert [len(EXPERIMENTS[n].report(findings).panels) for n in (2, 3, 4)] == [1, 2, 2]

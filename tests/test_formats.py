@@ -2,19 +2,18 @@
 
 import json
 import re
-import zipfile
 from xml.etree import ElementTree
 
-import numpy as np
 import pytest
 from playing import play_on, random_game
 from recordings import SAMPLES, SHARED, require_shared, shared_files
 
-from microrts_env import FormatError, Game, Map, MapGenerator, Rules, Trace, map_names
+from microrts_env import FormatError, Game, Map, MapGenerator, Rules, map_names
 from microrts_env.formats.bundled import ALIASES, locate
 
 STATE_XML, STATE_JSON = ((SAMPLES / f"state.{kind}").read_text() for kind in ("xml", "json"))
 GRID = locate("walls12x12").read_text()
+ODD_NAME = "mäp [1] #2 100%; 地図 & $HOME's?"
 
 
 def layout(board):
@@ -99,6 +98,7 @@ SAVED_AS = {
     "wrapped terrain": lambda text: text.replace("0011110000", "0011\n  110000").encode(),
     "a comment in a code page": lambda text: (
         text.replace("<units>", "<units><!-- café -->")
+        .replace("<produces ", "<!-- café --><produces ")
         .replace("grid:", "# café\ngrid:")
         .encode("cp1252")
     ),
@@ -106,11 +106,23 @@ SAVED_AS = {
 
 
 @pytest.mark.parametrize("form", SAVED_AS)
-@pytest.mark.parametrize("text", [STATE_XML, STATE_JSON, GRID], ids=["xml", "json", "grid"])
-def test_files_as_people_save_them(tmp_path, text, form):
-    (tmp_path / "clean").write_text(text)
-    (tmp_path / "saved").write_bytes(SAVED_AS[form](text))
-    assert Game.load(tmp_path / "saved").to_json() == Game.load(tmp_path / "clean").to_json()
+@pytest.mark.parametrize("kind", ["map", "state", "table"])
+@pytest.mark.parametrize("suffix", [".xml", ".json"])
+def test_files_as_people_save_them(tmp_path, form, kind, suffix):
+    game, clean = Game.load(SAMPLES / "state.xml"), tmp_path / f"clean{suffix}"
+    original = {"map": game.map, "state": game, "table": Rules.standard(2)}[kind]
+    original.save(clean)
+    (saved := tmp_path / ODD_NAME).write_bytes(SAVED_AS[form](clean.read_text()))
+    type(original).load(saved).save(tmp_path / f"again{suffix}")
+    is_renamed = (kind, form) == ("table", "other case")  # a table spells its own types
+    again, expected = (tmp_path / f"again{suffix}").read_text(), clean.read_text()
+    assert again == (expected.replace("Worker", "WORKER") if is_renamed else expected)
+
+
+@pytest.mark.parametrize("form", SAVED_AS)
+def test_grids_as_people_save_them(tmp_path, form):
+    (tmp_path / ODD_NAME).write_bytes(SAVED_AS[form](GRID))
+    assert Map.load(tmp_path / ODD_NAME) == Map.load("walls12x12")
 
 
 @pytest.mark.parametrize(
@@ -159,38 +171,6 @@ def test_a_bad_file_is_named_with_the_place_and_the_cause(tmp_path, text, old, n
     path.write_text(text.replace(old, new, 1))
     with pytest.raises(FormatError, match=f"{re.escape(str(path))}, {message}"):
         Game.load(path)
-
-
-@pytest.mark.parametrize("kind", ["xml", "json", "grid", "table"])
-def test_mangled_files_are_refused_or_play(tmp_path, kind):
-    table = (SAMPLES / "unit-types-v1.json").read_text()
-    text = {"xml": STATE_XML, "json": STATE_JSON, "grid": GRID, "table": table}[kind]
-    words, random, refused = re.findall(r"\w+|.", text, re.DOTALL), np.random.default_rng(0), 0
-    odd = ["-1", "0", "1", "3", "7", "9" * 12, "9" * 5000, "null", "[]", "{}", "1e999", "true", ""]
-    numbers = [index for index, word in enumerate(words) if word.isdigit()]
-    for _ in range(250):
-        mangled = list(words)
-        at = random.choice(numbers) if random.random() < 0.6 else random.integers(len(words))
-        mangled[at] = str(random.choice(odd if random.random() < 0.7 else words))
-        (path := tmp_path / "mangled").write_text("".join(mangled))
-        try:
-            game = Game("8x8-1base", Rules.load(path)) if kind == "table" else Game.load(path)
-        except FormatError:
-            refused += 1
-        else:
-            assert np.isfinite(game.playouts(0, 2)).all()
-    assert 20 < refused < 250
-
-
-def test_oversized_files_are_refused_unread(tmp_path):
-    with (tmp_path / "big.xml").open("wb") as file:
-        file.truncate(2**30)
-    with pytest.raises(FormatError, match="larger than the limit of 32 MB"):
-        Map.load(tmp_path / "big.xml")
-    with zipfile.ZipFile(tmp_path / "bomb.zip", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as bomb:
-        bomb.writestr("trace.xml", bytes(129 * 2**20))
-    with pytest.raises(FormatError, match="unzipped: it is larger than the limit"):
-        Trace.load(tmp_path / "bomb.zip")
 
 
 def test_a_failed_save_keeps_the_old_file(tmp_path):

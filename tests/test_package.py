@@ -110,7 +110,7 @@ def test_bounds_checks_catch_a_stray_index():
 @pytest.mark.parametrize(
     "tests",
     [
-        ["test_properties.py", "test_formats.py::test_mangled_files_are_refused_or_play"],
+        ["test_properties.py", "test_fuzz.py"],
         [
             "test_planners.py",
             "test_bandits.py",

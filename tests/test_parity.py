@@ -86,7 +86,7 @@ def test_compiled_games_end_as_recorded(path):
 def test_playouts_have_the_recorded_mean_and_spread(record):
     game = game_of(record, record["state"])
     assert record["branching"] in (game.branching_factor(0), None)
-    values = game.playouts(0, 20_000, form="reference", seed=1)
+    values = game.playouts(0, 20_000, evaluation="reference", seed=1)
     weight = np.sqrt(1 / len(values) + 1 / record["playouts"])
     rounding = 1e-5
     assert abs(values.mean() - record["mean"]) < 4 * values.std() * weight + rounding

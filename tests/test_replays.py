@@ -56,16 +56,6 @@ def test_the_java_games_traces_convert(path):
     assert [unit[1:7] for unit in replay.at(last.time).units] == [u[:6] for u in last.map.units]
 
 
-def test_a_replay_of_version_1_opens():
-    replay = Replay.load(DATA / "version-1.replay")
-    end = replay.at(replay.end_time)
-    assert (end.rules.is_random, end.done, replay.players) == (
-        True,
-        True,
-        ("worker-rush", "light-rush"),
-    )
-
-
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [

@@ -2,7 +2,7 @@
 
 import contextlib
 import json
-import random
+import re
 import signal
 import socket
 import subprocess
@@ -10,6 +10,7 @@ import sys
 import threading
 
 import pytest
+from mangling import mangled, rounds
 from playing import is_legal
 from recordings import SAMPLES
 
@@ -199,36 +200,20 @@ def test_only_own_idle_units_are_ordered_and_an_unseen_enemy_is_no_win():
         assert "unitType" in converse(Conversation("worker-rush"), text)[-1]
 
 
-def mangled(text, dice):
-    for _ in range(dice.randint(1, 3)):
-        at, other = dice.randrange(len(text)), dice.randrange(len(text))
-        junk = [
-            "",
-            "0",
-            "1",
-            "7",
-            "-1",
-            "9" * 12,
-            "null",
-            "[]",
-            "{}",
-            "\n",
-            text[other : other + 9],
-        ]
-        digits = [index for index in range(at, len(text)) if text[index].isdigit()][:1]
-        at = dice.choice([at, *digits * 3])
-        text = text[:at] + dice.choice(junk) + text[at + 1 :]
-    return text
-
-
 @pytest.mark.parametrize("spec", ["light-rush", "guided-mcts:playouts=9"])
 def test_mangled_conversations_are_refused_or_get_legal_json(spec):
-    dice, refused, rounds = random.Random(0), 0, 150
-    for _ in range(rounds):
-        try:
-            replies = converse(Conversation(spec), mangled("\n".join(SENT), dice))
-        except ValueError:
-            refused += 1
-        else:
-            assert all(reply == "ack" or isinstance(json.loads(reply), list) for reply in replies)
-    assert 0 < refused < rounds
+    endings = set()
+    with serving(spec) as address:
+        for dice in rounds(100):
+            with Client(address) as client:
+                client.say(mangled("\n".join(SENT).encode(), dice) + b"\n")
+                client.socket.shutdown(socket.SHUT_WR)
+                replies = client.reader.read().splitlines()
+            is_refused = bool(replies) and replies[-1].startswith("error: ")
+            # Only a fault of our own is reported with its type.
+            assert not (is_refused and re.match(r"error: \w+Error\(", replies[-1])), replies[-1]
+            for reply in replies[: len(replies) - is_refused]:
+                assert reply == "ack" or isinstance(json.loads(reply), list)
+            endings.add(is_refused)
+        hold_recorded_conversation(address)
+    assert endings == {True, False}

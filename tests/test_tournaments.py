@@ -11,7 +11,6 @@ import time
 
 import pytest
 from playing import run_python
-from recordings import DATA
 
 import agents
 from agents.arena import exports
@@ -184,8 +183,3 @@ def test_names_stay_text(tmp_path):
     pytest.importorskip("matplotlib", reason="needs the extra plot")
     exports.save_plot(result, tmp_path / "plot.svg")
     assert r"$\nothing$" in (tmp_path / "plot.svg").read_text()
-
-
-def test_results_of_version_1_open():
-    result = agents.TournamentResult.load(DATA / "version-1.sqlite")
-    assert (result.planned, result.tally("worker-rush", "passive")) == (2, (2, 0, 0, 0))

@@ -10,7 +10,7 @@ from typing import Any
 from agents.registry import PLANNERS, make
 from agents.search.planner import Planner
 from microrts_env import Action, Agent, Game, Rules
-from microrts_env.bots.agent import reset_agent
+from microrts_env.bots.agent import reset_agent, wants_turn
 from microrts_env.formats.actions import action_fields
 from microrts_env.formats.document import Node, parse
 from microrts_env.formats.states import board_node, read_position
@@ -108,7 +108,7 @@ class Conversation:
             kept = min(_KEPT_MILLIS + _KEPT_SHARE * self._millis, self._millis / 2)
             agent._latest = begun + (self._millis - kept) / 1000
         idle = [unit.id for unit in game.idle_units(player)]
-        if not (idle or getattr(agent, "watches", False)):
+        if not wants_turn(agent, game, player):
             return {}
         given = agent.act(game.clone(), player)
         game._order_rows(given)

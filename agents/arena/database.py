@@ -44,6 +44,15 @@ class Database:
             raise self.error(f"it is not {self._schema.what}")
         if (version := self._number("PRAGMA user_version")) != self._schema.version:
             raise self.error(f"version {version} needs a newer release")
+        # Users may add tables of their own, but ours must be as we made them.
+        definitions = self.connection.execute("SELECT sql FROM sqlite_master WHERE sql NOT NULL")
+        missing = {*map(_words, self._schema.tables)} - {_words(sql) for (sql,) in definitions}
+        if missing or self.connection.execute("PRAGMA integrity_check(1)").fetchone() != ("ok",):
+            raise self.error("it is damaged")
+
+
+def _words(statement: object) -> tuple[str, ...]:
+    return tuple(str(statement).split())
 
 
 @contextlib.contextmanager
@@ -57,7 +66,9 @@ def open_database(path: PathLike, schema: Schema, create: bool) -> Iterator[Data
             sqlite3.connect(file, timeout=60, isolation_level=None)
         ) as connection:
             yield Database(connection, schema, str(path))
-    except sqlite3.OperationalError as error:
-        raise OSError(f"{path}: {error}. The results stored so far are safe") from None
-    except sqlite3.DatabaseError as error:
-        raise failure(str(path), "", f"it is not {schema.what}, or is damaged: {error}") from None
+    except (sqlite3.DatabaseError, UnicodeDecodeError) as error:
+        code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR)
+        if isinstance(error, sqlite3.OperationalError) and code != sqlite3.SQLITE_ERROR:
+            raise OSError(f"{path}: {error}. The results stored so far are safe") from None
+        cause = f"it is not {schema.what}, or is damaged: {str(error)[:100]}"
+        raise failure(str(path), "", cause) from None

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from agents.arena.tally import Tally, tally_of
 from agents.registry import as_agent
 from microrts_env import Action, Agent, Bot, Game, Replay
-from microrts_env.bots.agent import play_compiled, reset_agent
+from microrts_env.bots.agent import play_compiled, reset_agent, wants_turn
 from microrts_env.envs.options import playable
 from microrts_env.formats.files import PathLike, make_folder
 from microrts_env.model.checks import MAX_CYCLE, flag, seed_word, whole
@@ -76,7 +76,7 @@ def play_game(
     while not game.done and game.time < max_cycles:
         orders: list[dict[int, Action]] = [{}, {}]
         for seat, agent in enumerate(players):
-            if game._is_deciding(seat) or getattr(agent, "watches", False):
+            if wants_turn(agent, game, seat):
                 shown, begun = game._shown_to(seat, fog), time.perf_counter()
                 orders[seat] = agent.act(shown, seat)
                 seconds[seat] += time.perf_counter() - begun
@@ -105,12 +105,8 @@ def play_games(
     """Each game's result and last state, as it ends."""
     games, fog = whole("games", games, 1, MAX_GAMES), flag("fog", fog)
     max_cycles, rules = whole("max_cycles", max_cycles, 1, MAX_CYCLE), as_rules(rules)
-    start, pair, root = (
-        playable(as_map(map, rules), rules),
-        (as_agent(first), as_agent(second)),
-        seed_word(seed),
-    )
-    names = _name(first), _name(second)
+    start, root = playable(as_map(map, rules), rules), seed_word(seed)
+    pair, names = (as_agent(first), as_agent(second)), (_name(first), _name(second))
     paths = None if replays is None else _unused_paths(replays)
     for number in range(games):
         seat = number % 2

@@ -55,7 +55,12 @@ class Store:
 
     def settings(self) -> dict[str, Any]:
         self._database.check()
-        return dict(json.loads(self._connection.execute("SELECT json FROM settings").fetchone()[0]))
+        with contextlib.suppress(ValueError):
+            ((text,),) = self._connection.execute("SELECT json FROM settings")
+            match stored := json.loads(text):
+                case {"agents": dict(), "maps": dict(), "games": int(), "gauntlet": _}:
+                    return stored
+        raise self._database.error("its settings are damaged")
 
     def games(self) -> list[GameRecord]:
         rows = self._connection.execute(

@@ -17,8 +17,8 @@ from microrts_env.model.rules import RulesLike
 
 def tournament(
     agents: Entrants,
-    path: PathLike,
-    maps: Sequence[MapLike] | MapLike = "8x8-1base",
+    out: PathLike,
+    map: Sequence[MapLike] | MapLike = "8x8-1base",
     games: int = 10,
     *,
     gauntlet: bool = False,
@@ -32,14 +32,14 @@ def tournament(
     scheduler: str | None = None,
     progress: Callable[[int, int], object] = lambda done, planned: None,
 ) -> TournamentResult:
-    """Play, or resume, the tournament stored at `path`. See docs/tournaments.md.
+    """Play, or resume, the tournament stored at `out`. See docs/tournaments.md.
 
     `games` is for each pair on each map. In a `gauntlet`, only the first agent meets the others.
     """
-    schedule = Schedule(agents, maps, games, gauntlet, rules, seed, max_cycles, fog, timeout)
+    schedule = Schedule(agents, map, games, gauntlet, rules, seed, max_cycles, fog, timeout)
     check_one_place(workers, scheduler)
     pool = _local_pool(workers) if scheduler is None else cluster_pool(scheduler, play_on_cluster)
-    with pool as players, open_store(path, create=True) as store:
+    with pool as players, open_store(out, create=True) as store:
         store.begin(schedule.settings)
         played = {game[:4] for game in store.games()}
         if replays is not None:
@@ -55,7 +55,7 @@ def tournament(
             store.add(record)
             played.add(task.fixture)
             progress(len(played), schedule.size)
-    return TournamentResult.load(path)
+    return TournamentResult.load(out)
 
 
 @contextlib.contextmanager

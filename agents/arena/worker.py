@@ -17,7 +17,7 @@ from agents.arena.match import play_game, reset_players
 from agents.arena.schedule import Task
 from agents.arena.store import GameRecord
 from microrts_env import Action, Agent, Bot, Game, Replay
-from microrts_env.bots.agent import reset_agent
+from microrts_env.bots.agent import reset_agent, watches
 
 NOBODY = -1
 STATUS = np.dtype(
@@ -40,7 +40,7 @@ class _Watched:
 
     def __init__(self, agent: Agent, seat: int, game: Game, status: Any) -> None:
         self._agent, self._seat, self._game, self._status = agent, seat, game, status
-        self.watches = getattr(agent, "watches", False)
+        self.watches = watches(agent)
 
     def _call(self, call: Callable[[], Any]) -> Any:
         status = self._status
@@ -84,7 +84,7 @@ def _play(task: Task, status: Any) -> Outcome:
         ending, seconds = "played" if game.done else "time limit", status["seconds"].tolist()
         record = GameRecord(*task.fixture, game.winner, ending, game.time, seconds[0], seconds[1])
     status["seat"] = NOBODY
-    return record, replay.to_bytes() if replay else None
+    return record, replay._zipped() if replay else None
 
 
 def _listen(requests: BinaryIO, tasks: queue.SimpleQueue[bytes]) -> None:

@@ -1,22 +1,18 @@
 """The search loop: descend by the bandits, play out, and back the reward up.
 
-A macro-arm gets its node only on its second visit. Most are never visited again, so this saves
-most of the memory, and changes nothing else.
+The paper's search is the case in which `bots` and `guiding` are None; each other case is compiled
+apart. A macro-arm gets its node only on its second visit. Most are never visited again, so
+this saves most of the memory, and changes nothing else.
 """
 
 import math
-from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from agents.bandits.arms import admit, find
+from agents.bandits.arms import admit
 from agents.bandits.draws import DRAWN
 from agents.bandits.memory import (
     NONE,
     Sampler,
     arm_at,
-    choices_of,
     heap_of,
     mean,
     open_bandit,
@@ -24,60 +20,21 @@ from agents.bandits.memory import (
 )
 from agents.bandits.naive import enter_phase, propose_guided
 from agents.bandits.policy import learn, propose
-from agents.scripts.memory import Guide, open_guide
-from agents.scripts.proposals import consult
-from agents.scripts.turn import play_out
-from agents.search.nodes import NODE_WORDS, add_node, load_node, node_at, play_arm, tag_order
-from microrts_env.bots.memory import open_bot, start_bot
-from microrts_env.bots.turn import half, play_bots
-from microrts_env.engine.access import Rows, order_to_row
-from microrts_env.engine.dice import roll, uniform
+from agents.scripts.memory import open_guide
+from agents.search.memory import Search, open_search
+from agents.search.nodes import NODE_WORDS, add_node, load_node, node_at, play_arm
+from agents.search.scripted import play_guided, play_scripted, seek_advice
+from microrts_env.engine.dice import roll
 from microrts_env.engine.evaluation import evaluate
-from microrts_env.engine.jit import Record, inline, kernel, parallel_kernel
-from microrts_env.engine.options import MAX_ADJACENT_OPTIONS, ORDER
+from microrts_env.engine.jit import inline, kernel, parallel_kernel
 from microrts_env.engine.playout import play_biased
 from microrts_env.engine.snapshot import copy_game
-from microrts_env.engine.span import Span, copy, span, view, words
-from microrts_env.engine.state import NEVER, Buffer, State, open_state, record
+from microrts_env.engine.span import Span, span
+from microrts_env.engine.state import NEVER, Buffer, State, open_state
 from microrts_env.engine.tick import run_to_decision
 from microrts_env.engine.units import has_idle, is_over
 
-MAX_DEPTH = 100
-SEARCH = record(
-    player="i8",
-    root="i8",  # NONE until the first iteration
-    root_time="i8",
-    nodes="i8",
-    length="i8",  # of the path
-    max_depth="i8",
-    lookahead="i8",
-    form="i8",
-    policy="i8",  # the bot that plays out, if not the built-in random-biased
-    python_evaluates="i8",
-    root_evaluation="f8",  # if Python evaluates
-)
-STEP = record(node="i4", arm="i4")
-_PATH_AT = words(SEARCH)
-_OPTIONS_AT = _PATH_AT + words(STEP, MAX_DEPTH)
-_ORDER_WORDS = words(ORDER)
 _LOG_DISCOUNT = math.log(0.99) / 10  # a cycle
-
-
-class Search(NamedTuple):
-    head: Record
-    path: Span
-    options: Span
-
-
-def search_buffer(cells: int) -> Buffer:
-    return np.zeros(_OPTIONS_AT + words(ORDER, MAX_ADJACENT_OPTIONS + cells), np.int64)
-
-
-@inline
-def _open_search(buffer: Span) -> Search:
-    options = view(buffer, _OPTIONS_AT, (len(buffer) - _OPTIONS_AT) // _ORDER_WORDS, ORDER)
-    path = view(buffer, _PATH_AT, MAX_DEPTH, STEP)
-    return Search(view(buffer, 0, 1, SEARCH)[0], path, options)
 
 
 @kernel
@@ -86,7 +43,7 @@ def plant(
 ) -> None:
     """Start afresh from `source`, with dice of the search's own: it must not foresee the game's."""
     copy_game(span(game), open_state(span(source)))
-    state, head = open_state(span(game)), _open_search(span(searching)).head
+    state, head = open_state(span(game)), open_search(span(searching)).head
     sampler = open_sampler(span(sampling), span(sampling))
     state.dice[0] = seed
     sampler.dice[0] = roll(state.dice)
@@ -111,7 +68,7 @@ def iterate(
 
     If Python evaluates, stop after one playout, for `finish_iteration`. The game is scratch space.
     """
-    state, search = open_state(span(game)), _open_search(span(searching))
+    state, search = open_state(span(game)), open_search(span(searching))
     sampler = open_sampler(span(sampling), span(arena))
     sampler.run.total = total
     for _ in range(count):
@@ -121,13 +78,13 @@ def iterate(
         if not _descend(state, search, sampler, guiding):
             return False
         if guiding is not None:
-            _back_up(state, search, sampler, _play_guided(state, search, sampler, span(guiding)))
+            _back_up(state, search, sampler, play_guided(state, search, sampler, span(guiding)))
             continue
         limit = state.head.time + search.head.lookahead
         if bots is None:
             play_biased(state, limit)
         else:
-            _play_scripted(state, span(bots), span(plans), search.head.policy, limit)
+            play_scripted(state, span(bots), span(plans), search.head.policy, limit)
         if search.head.python_evaluates:
             break
         _back_up(state, search, sampler, evaluate(state, search.head.player, search.head.form))
@@ -139,7 +96,7 @@ def finish_iteration(
     game: Buffer, searching: Buffer, sampling: Buffer, arena: Buffer, evaluation: float
 ) -> None:
     sampler = open_sampler(span(sampling), span(arena))
-    _back_up(open_state(span(game)), _open_search(span(searching)), sampler, evaluation)
+    _back_up(open_state(span(game)), open_search(span(searching)), sampler, evaluation)
 
 
 @inline
@@ -181,7 +138,7 @@ def _expand(
     searcher = search.head.player
     mover = searcher if has_idle(state, searcher) else 1 - searcher
     if guiding is not None:
-        _consult(state, open_guide(state, span(guiding)), mover, arm == NONE)
+        seek_advice(state, open_guide(state, span(guiding)), mover, arm == NONE)
     node = add_node(state, sampler, mover, search.options, guiding)
     if node != NONE:
         search.head.nodes += 1
@@ -212,39 +169,6 @@ def _select(sampler: Sampler, node: int, guiding: Buffer | None) -> int:
 
 
 @inline
-def _play_scripted(state: State, bots: Span, plans: Span, kind: int, limit: int) -> None:
-    for player in range(2):
-        bot = open_bot(state, half(bots, player))
-        start_bot(state, bot, kind)
-        bot.dice[0] = roll(state.dice)
-    play_bots(state, bots, plans, limit, True)
-
-
-@inline
-def _consult(state: State, guide: Guide, mover: int, is_root: bool) -> None:
-    """Every thread's tree must get the same root, so there the script has dice of its own."""
-    dice = state.dice[0]
-    if is_root:
-        state.dice[0] = guide.head.root_dice
-    guide.sides[mover].careful = True
-    consult(state, guide, mover)
-    state.dice[0] = dice
-
-
-@inline
-def _play_guided(state: State, search: Search, sampler: Sampler, guiding: Span) -> float:
-    """Each order at the root that is not the script's has a small price, lest noise pick it."""
-    guide, head = open_guide(state, guiding), search.head
-    guide.sides[1 - head.player].careful = uniform(state.dice) < guide.head.careful_share
-    worth = play_out(state, guide, head.player, head.lookahead)
-    root = open_bandit(sampler.arena, head.root + NODE_WORDS)
-    choices = choices_of(sampler.arena, root, search.path[0].arm)
-    for variable in range(len(choices)):
-        worth -= guide.head.deviation_cost * (choices[variable] != root.variables[variable].first)
-    return max(worth, -1.0)
-
-
-@inline
 def _back_up(state: State, search: Search, sampler: Sampler, evaluation: float) -> None:
     """Each node keeps rewards as its mover sees them, so every bandit maximises."""
     arena, head = sampler.arena, search.head
@@ -254,34 +178,3 @@ def _back_up(state: State, search: Search, sampler: Sampler, evaluation: float) 
         step = search.path[index]
         sign = 1 - 2 * (node_at(arena, step.node).player ^ head.player)
         learn(sampler, open_bandit(arena, step.node + NODE_WORDS), step.arm, sign * reward)
-
-
-@kernel
-def describe_values(game: Buffer, arena: Buffer, root: int, rows: Rows) -> None:
-    """Write the order that each value of the root stands for. `game` is the root's."""
-    state, bandit = open_state(span(game)), open_bandit(span(arena), root + NODE_WORDS)
-    for index in range(len(bandit.variables)):
-        variable = bandit.variables[index]
-        for value in range(variable.first, variable.first + variable.count):
-            order_to_row(
-                state, variable.tag, tag_order(bandit.values[value].tag), span(rows)[value]
-            )
-
-
-@kernel
-def describe_best(game: Buffer, searching: Buffer, arena: Buffer, rows: Rows) -> int:
-    """Write the orders of the root's recommended macro-arm, and return how many there are."""
-    state, root = open_state(span(game)), _open_search(span(searching)).head.root
-    bandit = open_bandit(span(arena), root + NODE_WORDS)
-    choices = choices_of(span(arena), bandit, bandit.head.best)
-    for index in range(len(choices)):
-        order = tag_order(bandit.values[choices[index]].tag)
-        order_to_row(state, bandit.variables[index].tag, order, span(rows)[index])
-    return len(choices)
-
-
-@kernel
-def find_arm(sampling: Buffer, arena: Buffer, root: int, choices: NDArray[np.int32]) -> int:
-    sampler = open_sampler(span(sampling), span(arena))
-    copy(sampler.choices, span(choices))
-    return find(sampler, open_bandit(sampler.arena, root + NODE_WORDS))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from agents.options import Checked, choice, count, number, option, switch
-from agents.search.loop import MAX_DEPTH
+from agents.search.memory import MAX_DEPTH
 from microrts_env import Game
 from microrts_env.bots.memory import BOT_NAMES
 from microrts_env.engine.evaluation import FORMS

@@ -11,7 +11,9 @@ from agents.bandits import memory
 from agents.bandits.reading import ArmTotals, BanditReader, records, run_of
 from agents.bandits.strategies import Strategy
 from agents.search import loop
+from agents.search.memory import SEARCH, search_buffer
 from agents.search.nodes import NODE_WORDS, node_words_at_most
+from agents.search.root import describe_best, describe_values, find_arm
 from agents.search.settings import Settings
 from microrts_env import Game
 from microrts_env.bots.agent import bot_kind
@@ -44,13 +46,10 @@ class Tree:
         self._needs_prior = callable(settings.evaluation) and "fpu_slope" in strategy._policy()
         self._game = game.clone()._buffer
         cells = (game.width + 2) * (game.height + 2)
-        self._searching = loop.search_buffer(cells)
+        self._searching = search_buffer(cells)
         self._sampling = strategy._sampler_buffer(cells + MAX_ADJACENT_OPTIONS)
         self._reserved = self._arena = np.empty(0, np.int64)
-        self._head, self._run = (
-            records(self._searching, 0, loop.SEARCH)[0],
-            run_of(self._sampling)[0],
-        )
+        self._head, self._run = records(self._searching, 0, SEARCH)[0], run_of(self._sampling)[0]
         evaluation, policy = settings.evaluation, bot_kind(settings.policy, game.rules)
         self._head["max_depth"], self._head["lookahead"] = settings.depth, settings.lookahead
         self._head["form"] = PAPER if callable(evaluation) else FORMS.index(evaluation)
@@ -149,15 +148,15 @@ class Tree:
     def look_up(self, choices: tuple[int, ...]) -> ArmTotals:
         """What the root knows of a macro-arm."""
         wanted, root = np.array(choices, np.int32), int(self._head["root"])
-        at = loop.find_arm(self._sampling, self._arena, root, wanted)
+        at = find_arm(self._sampling, self._arena, root, wanted)
         return ArmTotals(choices, 0, 0.0) if at == memory.NONE else self.root_bandit().arm(at)
 
     def best_rows(self) -> access.Rows:
         rows = np.empty(self._root._status.slots, access.ACTION_ROW)
-        return rows[: loop.describe_best(self._root._buffer, self._searching, self._arena, rows)]
+        return rows[: describe_best(self._root._buffer, self._searching, self._arena, rows)]
 
     def value_rows(self) -> access.Rows:
         """The order behind each value of the root."""
         rows = np.empty(len(self.root_bandit().values), access.ACTION_ROW)
-        loop.describe_values(self._root._buffer, self._arena, int(self._head["root"]), rows)
+        describe_values(self._root._buffer, self._arena, int(self._head["root"]), rows)
         return rows

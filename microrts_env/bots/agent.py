@@ -40,6 +40,14 @@ def checked_agent(agent: Any, origin: str) -> Agent:
     return agent
 
 
+def watches(agent: object) -> bool:
+    return bool(getattr(agent, "watches", False))
+
+
+def wants_turn(agent: Agent, game: Game, player: int) -> bool:
+    return game._is_deciding(player) or watches(agent)
+
+
 def reset_agent(agent: Agent, seed: int) -> None:
     """A user's `reset` need not take a seed."""
     if _takes_seed(getattr(agent.reset, "__func__", agent.reset)):

@@ -18,6 +18,7 @@ from microrts_env.model.checks import MAX_SIDE, show, whole
 
 VERSION = 1
 MAX_POLICY_BYTES = 256 * 2**20
+_MAX_BLOCKS = 400
 _NUMBERS, _FLAGS = ("width", "height", "wait", "max_units"), ("fog", "mirror")
 Array = NDArray[np.float32]
 
@@ -31,6 +32,7 @@ class Network:
         if encoding.layout == "units":
             raise ValueError("a convolutional policy needs the grid or gridnet layout")
         self.encoding = encoding
+        whole("the number of dilations", len(dilations), 0, _MAX_BLOCKS)
         self._dilations = [whole("a dilation", step, 1, MAX_SIDE) for step in dilations]
         channels = np.size(weights.get("stem.bias", ()))
         layers = {

@@ -88,7 +88,7 @@ def _is_writable(folder: Path) -> bool:
 @functools.cache
 def _announce_compiling() -> None:
     later = "later runs reuse the result" if cache_folder() else "no folder can keep the result"
-    _log.warning("microrts: compiling for this machine, which takes up to 30 s; %s.", later)
+    _log.warning("microrts: compiling for this machine, which can take a minute; %s.", later)
 
 
 class KernelCache(caching.NullCache):

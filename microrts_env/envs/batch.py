@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from microrts_env.bots.agent import Agent, bot_kind, reset_agent
+from microrts_env.bots.agent import Agent, bot_kind, reset_agent, wants_turn, watches
 from microrts_env.bots.memory import bot_buffer
 from microrts_env.encoding.encoding import Encoding
 from microrts_env.encoding.observing import desk_words
@@ -89,7 +89,7 @@ class Batch:
             kind = bot_kind(opponent)
         elif opponent is not None:
             reset_agent(opponent, seeds[1] >> 32)
-            controller = tables.WATCHER if getattr(opponent, "watches", False) else tables.AGENT
+            controller = tables.WATCHER if watches(opponent) else tables.AGENT
             self._agents[index] = opponent, rows.index(-1)
         seats = tuple(n for row in rows for n in (controller if row < 0 else tables.LEARNER, row))
         stepping.start_table(*self.arrays, index, start._buffer, seats, kind, tuple(seeds))  # type: ignore[arg-type]
@@ -155,7 +155,7 @@ class Batch:
 
     def _ask(self, index: int) -> Rows:
         (agent, player), game = self._agents[index], self.game(index)
-        if game.done or not (game._is_deciding(player) or getattr(agent, "watches", False)):
+        if game.done or not wants_turn(agent, game, player):
             return game._order_rows({})
         return game._order_rows(agent.act(game._shown_to(player, self.encoding.fog), player))
 

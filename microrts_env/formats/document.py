@@ -11,6 +11,8 @@ from microrts_env.formats.files import FormatError, failure
 from microrts_env.model.checks import show
 
 MAX_DEPTH = 32
+MAX_PARTS = 2_000_000
+"""Tags, or objects and lists. A tiny one takes a hundred times its size once it is read."""
 _OPENING = re.compile(r"\s*+(?:(?://|#).*+\s*+)*+[<{\[]")  # past comments, so as to name them
 _WHOLE = re.compile(r"[+-]?[0-9]{1,30}")
 _JSON_STRING_OR_BRACKET = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[\[\]{}]')
@@ -120,12 +122,16 @@ def parse(text: str, source: str) -> Node:
     if not is_document(text):
         found = f"starts with {show(text.lstrip()[:20])}" if text.strip() else "is empty"
         raise failure(source, "", f"expected XML or JSON, but it {found}")
-    if text.lstrip().startswith("<"):
+    is_xml = text.lstrip().startswith("<")
+    if sum(map(text.count, "<" if is_xml else "{[")) > MAX_PARTS:
+        parts = "tags" if is_xml else "objects and lists"
+        raise failure(source, "", f"it has more {parts} than the limit of {MAX_PARTS:,}")
+    if is_xml:
         return _parse_xml(text, source)
-    return Node(source, "", {})._json_node("", parse_json(text, source))
+    return Node(source, "", {})._json_node("", _parse_json(text, source))
 
 
-def parse_json(text: str, source: str) -> Any:
+def _parse_json(text: str, source: str) -> Any:
     def without_repeats(pairs: list[tuple[str, Any]]) -> Mapping[str, Any]:
         fields: dict[str, Any] = {}
         for key, value in pairs:
@@ -140,6 +146,8 @@ def parse_json(text: str, source: str) -> Any:
         depth += (first in "[{") - (first in "]}")
         if depth > MAX_DEPTH:
             raise failure(source, "", f"it nests deeper than the limit of {MAX_DEPTH}")
+        if depth <= 0:  # the document has ended, and the parser refuses whatever follows
+            break
     try:
         return json.loads(text, object_pairs_hook=without_repeats, strict=False)
     except json.JSONDecodeError as error:

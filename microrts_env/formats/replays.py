@@ -19,7 +19,7 @@ from microrts_env.model.game import Game
 
 VERSION = 1
 _MEMBER = "microrts-replay.json"
-_CHECKPOINT_TURNS = 50
+_CHECKPOINT_TURNS, _CELLS_A_TURN = 50, 16
 
 
 class Turn(NamedTuple):
@@ -36,6 +36,8 @@ class Replay:
         self.players = str(players[0]), str(players[1])
         self.start_time = self.end_time = start.time
         self._turns: list[Turn] = []
+        # A checkpoint grows with the map, so a large map gets fewer.
+        self._spacing = max(_CHECKPOINT_TURNS, start.width * start.height // _CELLS_A_TURN)
 
     def add(self, time: int, player: int, orders: Mapping[int, Action]) -> None:
         """Orders in the order of their issue."""
@@ -50,13 +52,13 @@ class Replay:
         """The game in this cycle, with the cycle's orders issued."""
         time = whole("the cycle", time, self.start_time, self.end_time)
         count = bisect.bisect_right(self._turns, time, key=lambda turn: turn.time)
-        nearest = min(count // _CHECKPOINT_TURNS, len(self._checkpoints) - 1)
+        nearest = min(count // self._spacing, len(self._checkpoints) - 1)
         game = self._checkpoints[nearest].clone()
-        for index in range(nearest * _CHECKPOINT_TURNS, count):
+        for index in range(nearest * self._spacing, count):
             turn = self._turns[index]
             game._run_to(turn.time)
             game.issue(turn.player, turn.orders)
-            if index + 1 == len(self._checkpoints) * _CHECKPOINT_TURNS:
+            if index + 1 == len(self._checkpoints) * self._spacing:
                 self._checkpoints.append(game.clone())
         game._run_to(time)
         return game
@@ -68,9 +70,9 @@ class Replay:
         yield self.at(self.end_time)
 
     def save(self, path: PathLike) -> None:
-        write_bytes(path, self.to_bytes())
+        write_bytes(path, self._zipped())
 
-    def to_bytes(self) -> bytes:
+    def _zipped(self) -> bytes:
         start = self._checkpoints[0]
         turns = [
             {"time": time, "player": player, "orders": [_order_fields(*o) for o in orders.items()]}
@@ -97,7 +99,7 @@ class Replay:
     def from_trace(trace: Trace) -> "Replay":
         replay = Replay(next(trace.replay()))
         for entry, game in zip(trace.entries, trace.replay(), strict=True):
-            for unit, action in entry.orders_in(game):
+            for unit, action in entry._orders_in(game):
                 replay.add(entry.time, unit.owner, {unit.id: action})
         replay.finish(trace.entries[-1].time)
         return replay

@@ -38,7 +38,7 @@ class TraceEntry(NamedTuple):
     orders: tuple[tuple[int, Action], ...]
     """Each with the id that its unit has in `map`."""
 
-    def orders_in(self, game: Game) -> list[tuple[Unit, Action]]:
+    def _orders_in(self, game: Game) -> list[tuple[Unit, Action]]:
         """The orders for a game with this board. Its ids may differ, but not its list's order."""
         units = {theirs.id: ours for theirs, ours in zip(self.map.units, game.units, strict=True)}
         return [(units[unit_id], action) for unit_id, action in self.orders]
@@ -69,6 +69,8 @@ class Trace:
         entries: list[TraceEntry] = []
         for node in root.items("entries", ENTRY_TAG):
             entries.append(_read_entry(node, rules, entries[-1].time if entries else 0))
+            if not _has_same_terrain(entries[0].map, entries[-1].map):
+                raise node.error("its terrain is not that of the first entry")
         if not entries:
             raise root.error("the trace has no entries")
         return Trace(rules, tuple(entries))
@@ -88,7 +90,7 @@ class Trace:
                 hint = "; its rules are random, and a trace holds no dice" * self.rules.is_random
                 raise ValueError(cause + hint)
             yield game.clone()
-            for unit, action in entry.orders_in(game):
+            for unit, action in entry._orders_in(game):
                 game.issue(unit.owner, {unit.id: action})
 
     def save(self, path: PathLike) -> None:
@@ -97,6 +99,10 @@ class Trace:
         entries = element("entries", {}, (_entry_element(e, self.rules) for e in self.entries))
         text = to_text(element(TRACE_TAG, {}, [rules_element(self.rules), entries]))
         write_bytes(path, zipped("game.xml", text) if suffix == ".zip" else text.encode())
+
+
+def _has_same_terrain(first: Map, second: Map) -> bool:
+    return (first.width, first.height, first.walls) == (second.width, second.height, second.walls)
 
 
 def _entry_element(entry: TraceEntry, rules: Rules) -> Element:

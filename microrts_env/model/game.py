@@ -153,24 +153,25 @@ class Game:
         ]
         return count_player_actions(demands, self.banks[player] - self._status.committed[player])
 
-    def evaluate(self, player: int, form: str = "paper") -> float:
-        """The player's share of all material, from -1 to 1, in the `paper` or `reference` form."""
-        return access.evaluate_game(self._buffer, player_index(player), _form_index(form))
+    def evaluate(self, player: int, evaluation: str = "paper") -> float:
+        """The player's share of all material, from -1 to 1, as `paper` or `reference` counts it."""
+        return access.evaluate_game(self._buffer, player_index(player), _form_index(evaluation))
 
     def playouts(
         self,
         player: int,
         count: int,
-        cycles: int = 100,
-        form: str = "paper",
+        *,
+        lookahead: int = 100,
+        evaluation: str = "paper",
         seed: int | None = None,
     ) -> NDArray[np.float64]:
         """The player's evaluation after each of `count` random-biased continuations of the game."""
-        player, form_index = player_index(player), _form_index(form)
-        limit = self.time + whole("cycles", cycles, 0, MAX_DURATION)
+        player, form_index = player_index(player), _form_index(evaluation)
+        limit = self.time + whole("lookahead", lookahead, 0, MAX_DURATION)
         values = np.empty(whole("count", count, 0, MAX_PLAYOUTS))
         buffer, snapshot = self.clone(seed_word(seed))._buffer, np.empty_like(self._buffer)
-        batch = 1 + 10**7 // (1 + cycles * self._status.slots)  # short calls let Ctrl-C through
+        batch = 1 + 10**7 // (1 + lookahead * self._status.slots)  # short calls let Ctrl-C through
         for start in range(0, count, batch):
             part = values[start : start + batch]
             access.sample_playouts(buffer, snapshot, player, form_index, limit, part)

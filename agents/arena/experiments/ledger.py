@@ -5,8 +5,9 @@ import json
 from collections.abc import Iterator
 
 from agents.arena.database import Database, Schema, open_database
-from agents.arena.experiments.trials import Finding, Findings, Trial
+from agents.arena.experiments.trials import Finding, Findings, Trial, could_find
 from microrts_env.formats.files import PathLike
+from microrts_env.model.checks import show
 
 _TABLE = """CREATE TABLE trials (
     kind TEXT NOT NULL, player_0 TEXT NOT NULL, player_1 TEXT NOT NULL, map TEXT NOT NULL,
@@ -21,11 +22,17 @@ class Ledger:
     def __init__(self, database: Database) -> None:
         database.fill_if_empty()
         database.check()
-        self._connection = database.connection
+        self._database, self._connection = database, database.connection
 
     def findings(self, seed: int) -> Findings:
         rows = self._connection.execute("SELECT * FROM trials WHERE seed = ?", [seed])
-        return {Trial(*key): Finding(json.loads(value), seconds) for *key, value, seconds in rows}
+        return dict(self._read(Trial(*key), value, seconds) for *key, value, seconds in rows)
+
+    def _read(self, trial: Trial, text: str, seconds: float) -> tuple[Trial, Finding]:
+        with contextlib.suppress(ValueError):
+            if could_find(trial, value := json.loads(text)):
+                return trial, Finding(value, seconds)
+        raise self._database.error(f"a trial on {show(trial.map)} is damaged")
 
     def add(self, trial: Trial, finding: Finding) -> None:
         row = *trial, json.dumps(finding.value, separators=(",", ":")), finding.seconds

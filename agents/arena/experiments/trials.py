@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 from agents.arena.match import play_game, reset_players
 from agents.arena.schedule import digest
 from agents.registry import PLANNERS, make
-from microrts_env import Action, Agent, Game, TooTangledError
+from microrts_env import Action, Agent, Game, TooTangledError, map_names
+from microrts_env.bots.agent import watches
 
 SAMPLING, BRANCHING, GAME = "sampling", "branching", "game"
 MAX_CYCLES = 3000
@@ -39,6 +40,27 @@ def run_trial(trial: Trial) -> Finding:
     begun = time.thread_time()
     value = run(trial, int(digest(json.dumps(trial)), 16))
     return Finding(value, time.thread_time() - begun)
+
+
+def could_find(trial: Trial, value: Any) -> bool:
+    """Whether a stored value has the form that this trial gives."""
+    if trial.budget < 1 or trial.map not in map_names():
+        return False
+    if trial.kind == SAMPLING:
+        return isinstance(value, float) and -1 <= value <= 1
+    if trial.kind == GAME:
+        return value in (0, 1, None)
+    match value:
+        case {"cycles": int(), "decisions": [_, *_] as decisions}:
+            return all(map(_is_decision, decisions))
+    return False
+
+
+def _is_decision(row: Any) -> bool:
+    match row:
+        case [int(), 0 | 1, int() | None as branching, int()]:
+            return branching is None or branching > 0
+    return False
 
 
 def _score_choice(trial: Trial, seed: int) -> float:
@@ -94,7 +116,7 @@ class _Surveyed:
             self._probe.act(game, player)
             explored = self._probe.analysis.macro_arms
             self._decisions.append(Decision(game.time, player, branching, explored))
-        elif not getattr(self._agent, "watches", False):
+        elif not watches(self._agent):
             return {}
         return self._agent.act(game, player)
 

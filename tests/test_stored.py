@@ -1,0 +1,63 @@
+"""A file in each version of each of our formats. These samples never change, and always open."""
+
+import shutil
+
+from recordings import DATA
+
+import agents
+from agents.arena.experiments.ledger import open_ledger
+from agents.arena.experiments.running import EXPERIMENTS
+from microrts_env import Action, Direction, Encoding, Game, Replay, Rules
+
+
+def test_a_map():
+    game = Game(DATA / "version-1-map.txt")
+    assert (game.banks, game.map.walls) == ((5, 8), {(2, 1)})
+    assert [unit[:7] for unit in game.units] == [
+        (9, "Worker", 1, 3, 2, 1, 0),
+        (4, "Worker", 0, 1, 0, 1, 1),
+        (0, "Resource", -1, 0, 0, 1, 12),
+        (1, "Resource", -1, 4, 2, 1, 12),
+        (2, "Base", 0, 1, 1, 10, 0),
+        (3, "Base", 1, 3, 1, 7, 0),
+        (5, "Barracks", 0, 3, 0, 4, 0),
+        (6, "Light", 1, 4, 0, 4, 0),
+        (7, "Heavy", 0, 0, 2, 4, 0),
+        (8, "Ranged", 1, 2, 2, 1, 0),
+    ]
+
+
+def test_a_state_with_its_continuation():
+    path = DATA / "version-1-state.json"
+    position = Game.load(path, Rules.standard(3, "cancel-alternating"))._position()
+    assert (position.time, len(position.map.units), len(position.pending)) == (330, 37, 11)
+    assert position[3:] == (48, 5052281638519794712, 1, 0)
+
+
+def test_a_policy():
+    agent = agents.PolicyAgent.load(DATA / "version-1-policy.npz", deterministic=True)
+    assert agent.encoding == Encoding(8, 8, mirror=True, wait=5)
+    assert agent.act(Game("8x8-1base"), 1) == {
+        4: Action.produce(Direction.UP, "Worker"),
+        5: Action.harvest(Direction.DOWN),
+    }
+
+
+def test_a_replay():
+    replay = Replay.load(DATA / "version-1.replay")
+    end = replay.at(replay.end_time)
+    assert (end.rules.is_random, end.done) == (True, True)
+    assert replay.players == ("worker-rush", "light-rush")
+
+
+def test_a_tournament_opens_and_resumes(tmp_path):
+    path = shutil.copy(DATA / "version-1.sqlite", tmp_path)
+    result = agents.TournamentResult.load(path)
+    assert (result.planned, result.tally("worker-rush", "passive")) == (2, (2, 0, 0, 0))
+    assert agents.tournament(["passive", "worker-rush"], path, games=2) == result
+
+
+def test_the_trials_of_experiments(tmp_path):
+    with open_ledger(shutil.copy(DATA / "version-1-trials.sqlite", tmp_path)) as ledger:
+        findings = ledger.findings(0)
+    assert [len(EXPERIMENTS[n].report(findings).panels) for n in (2, 3, 4)] == [1, 2, 2]
