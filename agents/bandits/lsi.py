@@ -39,6 +39,7 @@ PROGRESS = record(
     probed="i8",  # the value whose turn it is, and its variable
     probed_variable="i8",
     arms_at="i8",  # where in the arena the probes, and later the candidates, begin
+    probe_arms="i8",
     draws_left="i8",
     survivors="i8",
     pulls_left="i8",  # in this round
@@ -161,7 +162,7 @@ def _start_generating(sampler: Sampler, bandit: Bandit, notes: Notes) -> None:
     for rounds in range(1, 31):
         candidates = max(candidates, min(budget // rounds, 1 << rounds))
     head, progress = bandit.head, notes.progress
-    progress.phase, progress.draws_left = GENERATING, candidates
+    progress.phase, progress.draws_left, progress.probe_arms = GENERATING, candidates, head.arms
     head.arms = head.capacity = head.best = 0
     sampler.run.used = progress.arms_at
 
