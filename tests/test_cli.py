@@ -9,22 +9,7 @@ import pytest
 from recordings import ROOT, SAMPLES
 
 import agents
-from agents.cli.main import main
 from microrts_env import Map, map_names
-
-
-@pytest.fixture
-def microrts(monkeypatch, capsys):
-    def run(*arguments, code=0):
-        monkeypatch.setattr(sys, "argv", ["microrts", *map(str, arguments)])
-        monkeypatch.setattr(sys, "path", list(sys.path))
-        with pytest.raises(SystemExit) as ending:
-            main()
-        printed = capsys.readouterr()
-        assert ending.value.code == code, printed.err
-        return printed.err if code else printed.out
-
-    return run
 
 
 def test_play_shows_the_planner_winning(microrts):

@@ -2,6 +2,8 @@
 
 import importlib.util
 import re
+import shlex
+import shutil
 
 import pytest
 from playing import run_python
@@ -11,6 +13,8 @@ import agents
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 HAS_SB3 = importlib.util.find_spec("sb3_contrib") is not None
+RUNS_ON = re.compile("microrts serve|# a window|--size full")
+"""Commands that wait for a client or a key, or take hours."""
 TRAINING = ["--steps", 100, "--games", 2, "--out", "out.npz"]
 EXAMPLES = {
     "gymnasium_loop.py": ([], "got -1.0"),
@@ -35,13 +39,62 @@ def test_every_example_runs(path, tmp_path):
         assert agents.PolicyAgent.load(tmp_path / "out.npz").encoding.mirror
 
 
+def blocks(language, text):
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {"", *(re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings)}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
-def test_snippets_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / (target or page.name)
+        assert anchor in anchors(path) if anchor else path.exists(), (target, anchor)
+    assert page.name == "README.md" or f"(docs/{page.name})" in PAGES[0].read_text()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_snippets_and_commands_run(page, tmp_path, monkeypatch, microrts):
     text, names = page.read_text(), {}
-    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (page.parent / target).exists(), target
     monkeypatch.chdir(tmp_path)
-    for snippet in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
-        if "sb3" in snippet and not HAS_SB3:
-            pytest.skip("needs the extra sb3")
-        exec(compile(snippet, page.name, "exec"), names)
+    for language, snippet in re.findall(r"```(python|sh)\n(.*?)```", text, re.DOTALL):
+        if language == "python":
+            needs(snippet)
+            exec(compile(snippet, page.name, "exec"), names)
+        for line in snippet.replace("\\\n", "").splitlines() if language == "sh" else ():
+            words = shlex.split(line, comments=True)
+            if words[:1] == ["microrts"] and not RUNS_ON.search(line):
+                needs(line)
+                assert microrts(*words[1:])
+
+
+def needs(snippet):
+    for word, module in {"sb3": "sb3_contrib", "--plot": "matplotlib"}.items():
+        if word in snippet:
+            pytest.importorskip(module, reason=f"needs the extra with {module}")
+
+
+def apply_changes(diff, root):
+    """A hunk without old lines goes at the end of its file."""
+    for name, changes in re.findall(r"^--- (.*)\n((?:(?!--- ).*\n)*)", diff, re.MULTILINE):
+        text = (root / name).read_text()
+        for hunk in changes.split("@@\n"):
+            old, new = (
+                "".join(line[1:] for line in hunk.splitlines(True) if line[0] in marks)
+                for marks in (" -", " +")
+            )
+            assert not old or text.count(old) == 1, (name, old)
+            text = text.replace(old, new) if old else f"{text}\n\n{new}"
+        (root / name).write_text(text)
+
+
+def test_the_guide_to_extending_works(tmp_path):
+    text = (ROOT / "docs" / "extending.md").read_text()
+    for folder in ("microrts_env", "agents", "maps"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    apply_changes("".join(blocks("diff", text)), tmp_path)
+    done = run_python("-c", "".join(blocks("py", text)), cwd=tmp_path)
+    assert done.returncode == 0, done.stderr

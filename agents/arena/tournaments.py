@@ -30,12 +30,14 @@ def tournament(
     replays: PathLike | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
-    progress: Callable[[int, int], object] = lambda done, planned: None,
+    progress: Callable[[int, int], object] | None = None,
 ) -> TournamentResult:
     """Play, or resume, the tournament stored at `out`. See docs/tournaments.md.
 
     `games` is for each pair on each map. In a `gauntlet`, only the first agent meets the others.
+    `progress` is called with the games done and planned, at the start and after each game.
     """
+    progress = progress or (lambda done, planned: None)
     schedule = Schedule(agents, map, games, gauntlet, rules, seed, max_cycles, fog, timeout)
     check_one_place(workers, scheduler)
     pool = _local_pool(workers) if scheduler is None else cluster_pool(scheduler, play_on_cluster)

@@ -14,7 +14,7 @@ from microrts_env.engine.state import Buffer
 from microrts_env.model.action import Action
 from microrts_env.model.checks import instance, one_of, player_index, seed_word
 from microrts_env.model.game import Game
-from microrts_env.model.rules import STANDARD_NAMES, Rules
+from microrts_env.model.rules import Rules
 
 _CELL_CYCLES_A_CALL = 2_000_000  # keeps a compiled call short enough for Ctrl-C
 
@@ -66,7 +66,8 @@ def bot_kind(name: str, rules: Rules | None = None) -> int:
     """The compiled bot of this name, if it can play under the rules."""
     kind = BOT_NAMES.index(one_of("bot", name, BOT_NAMES))
     if rules is not None and kind >= WORKER_RUSH:
-        chain = ["Base", "Worker"] + ["Barracks", STANDARD_NAMES[kind]] * (kind > WORKER_RUSH)
+        soldier = BOT_NAMES[kind].removesuffix("-rush").title()
+        chain = ["Base", "Worker"] + ["Barracks", soldier] * (kind > WORKER_RUSH)
         if missing := [name for name in chain if name.casefold() not in rules._indices]:
             raise ValueError(f"{name} needs the unit type {missing[0]}, which these rules lack")
     return kind

@@ -18,7 +18,9 @@ BOT_NAMES = (
     "heavy-rush",
     "ranged-rush",
 )
-PASSIVE, RANDOM, RANDOM_BIASED, WORKER_RUSH, LIGHT_RUSH, HEAVY_RUSH, RANGED_RUSH = range(7)
+PASSIVE, RANDOM, RANDOM_BIASED = range(3)
+WORKER_RUSH = BOT_NAMES.index("worker-rush")
+"""This kind and all later ones are rushes."""
 
 MIND = record(
     kind="i4",
@@ -37,7 +39,7 @@ JOB = record(unit_id="i8", target_id="i8", slot="i4", target="i4", kind="i4", ty
 
 DICE_AT = words(MIND)
 _JOB_WORDS, _ORDER_WORDS = words(JOB), words(ORDER)
-_BASE, _BARRACKS, _WORKER = 1, 2, 3  # roles; a rush's soldier has the role of its own kind
+_BASE, _BARRACKS, _WORKER = 1, 2, 3  # roles; those of the soldiers follow, in the rushes' order
 
 
 class Bot(NamedTuple):
@@ -98,7 +100,7 @@ def start_bot(state: State, bot: Bot, kind: int) -> None:
             mind.barracks = index
         elif role == _WORKER:
             mind.worker = index
-        elif role == kind:
+        elif role - _WORKER == kind - WORKER_RUSH:
             mind.soldier = index
     if mind.has_explored:
         clear(bot.explored)

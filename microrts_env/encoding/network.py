@@ -29,7 +29,7 @@ class Network:
     def __init__(
         self, encoding: Encoding, dilations: list[int], weights: Mapping[str, Array]
     ) -> None:
-        if encoding.layout == "units":
+        if encoding.layout not in ("grid", "gridnet"):
             raise ValueError("a convolutional policy needs the grid or gridnet layout")
         self.encoding = encoding
         whole("the number of dilations", len(dilations), 0, _MAX_BLOCKS)

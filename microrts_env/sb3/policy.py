@@ -29,7 +29,7 @@ class ConvPolicy(MaskableActorCriticPolicy):
         **keywords: Any,
     ) -> None:
         encoding = getattr(action_space, "encoding", None)
-        if encoding is None or encoding.layout == "units":
+        if encoding is None or encoding.layout not in ("grid", "gridnet"):
             raise ValueError("ConvPolicy needs a microRTS env with the grid or gridnet layout")
         if observation_space.shape != encoding._shape:
             raise ValueError(
