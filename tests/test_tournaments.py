@@ -19,7 +19,7 @@ from agents.arena.tally import Tally
 from microrts_env import FormatError, Replay
 
 FIELD = ["random-biased", "worker-rush", "naive-mc:playouts=5"]
-OPTIONS = {"maps": ["8x8-1base", "melee8x8"], "games": 4, "rules": 3, "max_cycles": 300}
+OPTIONS = {"map": ["8x8-1base", "melee8x8"], "games": 4, "rules": 3, "max_cycles": 300}
 
 
 def outcomes(result):
