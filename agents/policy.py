@@ -49,7 +49,8 @@ class PolicyAgent:
             self._choose, carried = functools.partial(_call, policy), None
         else:
             raise TypeError(
-                f"a policy is a Stable-Baselines3 model or a function, not {show(policy)}"
+                f"a policy is a Stable-Baselines3 model or a function, not {show(policy)}. "
+                "PolicyAgent.load opens a file"
             )
         if encoding is None and carried is None:
             raise ValueError("this policy does not know its layout: pass encoding=env.encoding")

@@ -45,6 +45,8 @@ def make(spec: str, /, **options: Any) -> Agent:
     Keywords are options too, and override those in the text.
     """
     name, _, text = instance("an agent's name", spec, str).strip().partition(":")
+    if name not in PLANNERS and spec.endswith((".npz", ".zip")) and "=" not in spec:
+        raise ValueError(f"a saved policy is named policy:path=FILE, not {show(spec)}")
     if name not in names():
         if not (own := _CALLABLE.fullmatch(spec.strip())):
             raise ValueError(unknown("agent", name, names()) + "; or module:callable")

@@ -267,6 +267,21 @@ def test_a_mistyped_agent_is_explained(spec, message):
         agents.make(spec)
 
 
+def test_without_a_seed_a_match_follows_the_agents_own():
+    def lengths(own, seed=None):
+        match = agents.play(f"naive-mc:playouts=5,seed={own}", "worker-rush", games=6, seed=seed)
+        return [game.cycles for game in match.games]
+
+    assert lengths(1) == lengths(1) != lengths(2)
+    assert len(set(lengths(1))) > 2
+    assert lengths(1, seed=0) == lengths(2, seed=0)
+
+
+def test_a_tally_is_of_a_real_seat():
+    with pytest.raises(ValueError, match="seat must be from 0 to 1"):
+        agents.play("worker-rush", "passive").tally(2)
+
+
 def test_defaults_are_the_papers():
     naive = agents.make("naive-mcts")
     assert (naive._strategy.epsilon_0, naive._strategy.epsilon_l, naive._strategy.epsilon_g) == (

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from agents.arena.tally import Tally, tally_of
+from agents.arena.tally import Tally, seats_of, tally_of
 from agents.registry import as_agent
 from microrts_env import Action, Agent, Bot, Game, Replay
 from microrts_env.bots.agent import play_compiled, reset_agent, wants_turn
@@ -26,7 +26,7 @@ class GameResult(NamedTuple):
     winner: int | None
     """A seat, or None for a draw."""
     cycles: int
-    timed_out: bool
+    at_time_limit: bool
     seconds: tuple[float, float]
     """Spent thinking, by seat; 0 when two built-in bots play in compiled code."""
 
@@ -38,8 +38,9 @@ class MatchResult:
     games: tuple[GameResult, ...]
 
     def tally(self, seat: int | None = None) -> Tally:
-        games = (game for game in self.games if seat in (game.seat, None))
-        return tally_of((game.seat, game.winner, game.timed_out) for game in games)
+        seats = seats_of(seat)
+        games = (game for game in self.games if game.seat in seats)
+        return tally_of((game.seat, game.winner, game.at_time_limit) for game in games)
 
     @property
     def wins(self) -> int:
@@ -57,7 +58,11 @@ class MatchResult:
 def reset_players(players: tuple[Agent, Agent], seed: int) -> None:
     """This takes up the seeds `seed` and `seed + 1`."""
     for seat, agent in enumerate(players):
-        reset_agent(agent, seed_word(seed + seat) >> 32)
+        _reseed(agent, seed + seat)
+
+
+def _reseed(agent: Agent, seed: int) -> None:
+    reset_agent(agent, seed_word(seed) >> 32)
 
 
 def play_game(
@@ -108,10 +113,12 @@ def play_games(
     start, root = playable(as_map(map, rules), rules), seed_word(seed)
     pair, names = (as_agent(first), as_agent(second)), (_name(first), _name(second))
     paths = None if replays is None else _unused_paths(replays)
+    roots = [getattr(agent, "_first_word", root) if seed is None else root for agent in pair]
     for number in range(games):
         seat = number % 2
         players = (pair[seat], pair[1 - seat])
-        reset_players(players, root + 3 * number)
+        for side, agent in enumerate(players):
+            _reseed(agent, roots[side ^ seat] + 3 * number + side)
         game = start.clone(root + 3 * number + 2)
         replay = Replay(game, (names[seat], names[1 - seat])) if paths else None
         seconds = play_game(game, players, max_cycles, fog, replay)
@@ -144,8 +151,9 @@ def play(
 ) -> MatchResult:
     """Play a match. The first agent takes seat 0 in the first game, and then they alternate.
 
-    Before each game both agents are reset, with seeds that follow from `seed`. `replays` is
-    a folder to save each game in, under the lowest number that is free.
+    Before each game both agents are reset, with seeds that follow from `seed`; without one, a
+    built-in agent's follow from its own. `replays` is a folder to save each game in, under the
+    lowest number that is free.
     """
     played = play_games(first, second, map, games, rules, seed, max_cycles, fog, replays)
     return MatchResult(tuple(result for result, _ in played))

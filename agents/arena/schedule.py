@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 
 from agents.arena.match import MAX_GAMES
 from agents.arena.shipping import describe, pack
+from agents.policy import PolicyAgent
 from agents.registry import as_agent
-from microrts_env import Agent, Game
+from microrts_env import Agent, Bot, Game
+from microrts_env.bots.agent import bot_kind
 from microrts_env.envs.options import playable
 from microrts_env.formats.unit_tables import rules_fields
 from microrts_env.model.checks import MAX_CYCLE, checked_seed, flag, instance, real, show, whole
@@ -64,6 +66,8 @@ class Schedule:
             if name in self._starts:
                 raise ValueError(f"two maps are named {show(name)}")
             self._starts[name] = playable(board, table)
+            for entrant, agent in agents.items():
+                _check_fit(entrant, agent, name, self._starts[name])
         if whole("games", games, 2, MAX_GAMES) % 2:
             raise ValueError(f"games must be even, so that the seats balance, not {games}")
         self.settings: dict[str, Any] = {
@@ -105,6 +109,17 @@ def planned_games(settings: Mapping[str, Any]) -> int:
     count = len(settings["agents"])
     pairs = count * (count - 1) // 2 if settings["gauntlet"] is None else count - 1
     return pairs * len(settings["maps"]) * settings["games"]
+
+
+def _check_fit(name: str, agent: Agent, map_name: str, start: Game) -> None:
+    """A mistake in the settings is not to be ranked as a row of forfeits."""
+    try:
+        if isinstance(agent, PolicyAgent):
+            agent.encoding._check_fit(start)
+        elif isinstance(agent, Bot):
+            bot_kind(agent.name, start.rules)
+    except ValueError as error:
+        raise ValueError(f"{show(name)} cannot play on {show(map_name)}: {error}") from None
 
 
 def _by_name(entrants: Entrants) -> dict[str, Agent | str]:

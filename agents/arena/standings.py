@@ -8,7 +8,7 @@ import numpy as np
 
 from agents.arena.schedule import planned_games
 from agents.arena.store import GameRecord, open_store
-from agents.arena.tally import Tally, tally_of
+from agents.arena.tally import Tally, seats_of, tally_of
 from microrts_env.formats.files import PathLike, failure
 from microrts_env.model.checks import one_of
 
@@ -47,7 +47,7 @@ class TournamentResult:
         return TournamentResult(tuple(settings["agents"]), games, planned_games(settings))
 
     def _sides(self, agent: str, seat: int | None = None) -> list[tuple[GameRecord, int]]:
-        seats = (0, 1) if seat is None else (seat,)
+        seats = seats_of(seat)
         return [(game, side) for game in self.games for side in seats if game[side] == agent]
 
     def tally(self, agent: str, opponent: str | None = None, seat: int | None = None) -> Tally:

@@ -5,6 +5,8 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from microrts_env.model.checks import whole
+
 Z_95 = 1.959964
 
 
@@ -39,10 +41,14 @@ def tally_of(games: Iterable[tuple[int, int | None, bool]]) -> Tally:
     """Each game is our seat, the winner's, and whether it reached the cycle limit."""
     outcomes: collections.Counter[bool | None] = collections.Counter()
     at_limit = 0
-    for seat, winner, timed_out in games:
+    for seat, winner, at_time_limit in games:
         outcomes[None if winner is None else winner == seat] += 1
-        at_limit += timed_out
+        at_limit += at_time_limit
     return Tally(outcomes[True], outcomes[None], outcomes[False], at_limit)
+
+
+def seats_of(seat: int | None) -> tuple[int, ...]:
+    return (0, 1) if seat is None else (whole("seat", seat, 0, 1),)
 
 
 def brief(tally: Tally) -> str:

@@ -66,7 +66,8 @@ def experiment(
     done = len(planned & findings.keys())
     shared.say(f"{chosen.title}: {done:,} of {len(planned):,} trials for seed {seed}.")
     if (seconds := running.full_cost(chosen, findings)) is not None:
-        shared.say(f"The full size takes about {seconds / 3600:.2f} hours of one core.")
+        cost = f"{seconds / 3600:.1f} hours" if seconds > 3600 else f"{seconds / 60:.1f} minutes"
+        shared.say(f"The full size takes about {cost} of one core.")
     report = chosen.report(findings)
     for table in report.tables:
         shared.say(f"\n{table.title}")

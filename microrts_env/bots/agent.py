@@ -36,7 +36,10 @@ class Agent(Protocol):
 
 def checked_agent(agent: Any, origin: str) -> Agent:
     if isinstance(agent, type) or not isinstance(agent, Agent):
-        raise TypeError(f"{origin} is no agent: an agent is an object with act and reset methods")
+        hint = ". Wrap a model in agents.PolicyAgent" * hasattr(agent, "predict")
+        raise TypeError(
+            f"{origin} is no agent: an agent is an object with act and reset methods{hint}"
+        )
     return agent
 
 
@@ -80,13 +83,13 @@ class Bot:
         self._kind = bot_kind(name)
         self.name = name
         self.watches = self._kind >= WORKER_RUSH
-        self._first_dice = seed_word(seed)
+        self._first_word = seed_word(seed)
         self.reset()
 
     def reset(self, seed: int | None = None) -> None:
         """Be as new, with this seed or else the last one given."""
         if seed is not None:
-            self._first_dice = seed_word(seed)
+            self._first_word = seed_word(seed)
         self._memories: dict[int, Buffer] = {}
         self._last_seen: dict[int, tuple[int, int, Rules, int]] = {}
 
@@ -114,7 +117,7 @@ class Bot:
         if player in self._memories:
             memory[DICE_AT] = self._memories[player][DICE_AT]
         else:
-            memory.view(np.uint64)[DICE_AT] = self._first_dice ^ player
+            memory.view(np.uint64)[DICE_AT] = self._first_word ^ player
         self._memories[player], self._last_seen[player] = memory, now
         return kind
 
@@ -128,7 +131,7 @@ def play_compiled(game: Game, bots: tuple[Bot, Bot], until: int) -> None:
     cells = game.width * game.height
     memories, plans = bot_buffer(game.width, game.height, 2), plan_buffer(cells, 2)
     memories.view(np.uint64)[[DICE_AT, len(memories) // 2 + DICE_AT]] = [
-        bot._first_dice ^ player for player, bot in enumerate(bots)
+        bot._first_word ^ player for player, bot in enumerate(bots)
     ]
     while game.time < until and not game.done:
         limit = min(until, game.time + max(1, _CELL_CYCLES_A_CALL // cells))

@@ -21,11 +21,14 @@ from microrts_env.model.map import Map, MapLike, as_map
 from microrts_env.model.rules import Rules, RulesLike, as_rules
 
 _KNOWN_ELSEWHERE = {
-    "max_steps": "max_cycles",
-    "max_episode_steps": "max_cycles",
-    "partial_obs": "fog",
-    "reward_weight": "rewards",
-    "ai2s": "opponent",
+    "max_steps": "'max_cycles'",
+    "max_episode_steps": "'max_cycles'",
+    "partial_obs": "'fog'",
+    "reward_weight": "'rewards'",
+    "ai2s": "'opponent'",
+    "n_envs": "'num_envs'",
+    "seed": "reset(seed=...), or the seed of the model that trains",
+    "conflicts": "rules=Rules.standard(1, conflicts=...)",
 }
 Opponent = Agent | str
 
@@ -56,7 +59,7 @@ class Setting:
         for name in given:
             if name in _KNOWN_ELSEWHERE:
                 raise ValueError(
-                    f"unknown env option {name!r}. Here it is {_KNOWN_ELSEWHERE[name]!r}"
+                    f"unknown env option {name!r}. Here it is {_KNOWN_ELSEWHERE[name]}"
                 )
             if name not in valid:
                 raise ValueError(unknown("env option", name, [*valid, *own]))
@@ -124,8 +127,8 @@ class Pairing:
         if not listed:
             raise ValueError("the list of opponents is empty")
         self._opponents = [as_opponent(item, rules) for item in listed]
-        if isinstance(seat, str):
-            one_of("seat", seat, ["random"])
+        if isinstance(seat, str) and seat != "random":
+            raise ValueError(f"seat must be the number 0 or 1, or 'random', not {show(seat)}")
         self._seats = [0, 1] if isinstance(seat, str) else [whole("seat", seat, 0, 1)]
 
     def copy(self) -> "Pairing":
@@ -157,6 +160,8 @@ def as_opponent(opponent: Any, rules: Rules) -> Opponent:
     if opponent in BOT_NAMES:
         bot_kind(opponent, rules)
         return opponent
+    if opponent == "self":
+        raise ValueError("opponent='self' is for a vector env, and cannot be in a list")
     # The planners build on this package, so they are reached as a plug-in.
     for maker in importlib.metadata.entry_points(group="microrts_env.agents"):
         return checked_agent(maker.load()(opponent), opponent)

@@ -42,7 +42,7 @@ _FIELDS_OF_KIND = {
     ActionKind.ATTACK: ("x", "y"),
 }
 _CHECKS: dict[str, Callable[[Any], Any]] = {
-    "direction": lambda value: Direction(whole("direction", value, 0, 3)),
+    "direction": lambda value: Direction(whole("a Direction", value, 0, 3)),
     "unit_type": lambda value: instance("unit_type", value, str),
     "x": lambda value: whole("x", value, -MAX_AMOUNT, MAX_AMOUNT),
     "y": lambda value: whole("y", value, -MAX_AMOUNT, MAX_AMOUNT),

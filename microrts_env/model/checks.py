@@ -102,7 +102,9 @@ def one_of(what: str, value: Any, valid: Collection[str]) -> str:
 def unknown(what: str, value: Any, valid: Collection[str]) -> str:
     """A message for a name that is not valid, with the nearest that is."""
     lower = {name.lower(): name for name in valid}
-    near = difflib.get_close_matches(str(value)[:100].lower(), lower, n=1, cutoff=0.5)
+    typed = str(value)[:100].lower()
+    near = sorted((name for name in lower if len(typed) > 3 and typed in name), key=len)
+    near = near or difflib.get_close_matches(typed, lower, n=1, cutoff=0.5)
     hint = f" Did you mean {lower[near[0]]!r}?" if near else ""
     return f"unknown {what} {show(value)}.{hint} Choose from: {', '.join(valid) or 'none'}"
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from PIL import Image
 
 from microrts_env.formats.files import PathLike, replacing
-from microrts_env.model.checks import instance, real
+from microrts_env.model.checks import instance, real, show
 from microrts_env.model.game import Game
 from microrts_env.render.pixels import draw
 
@@ -18,6 +18,8 @@ def save_gif(
     games: Iterable[Game], path: PathLike, fps: float = 15, viewer: int | None = None
 ) -> None:
     """A frame for each state. With a `viewer`, what that player sees under fog."""
+    if not isinstance(games, Iterable):
+        raise TypeError(f"a GIF is made of games, such as replay.frames(), not {show(games)}")
     millis = round(1000 / real("fps", fps, 0.1, 50))
     frames = [
         draw(instance("a frame", game, Game), viewer).quantize(64, Image.Quantize.FASTOCTREE)
