@@ -154,6 +154,7 @@ def test_under_fog_a_rush_goes_looking():
         (lambda g: g.issue(0, {2: Action.produce(UP, "Wroker")}), "Did you mean 'Worker'"),
         (lambda g: g.options(99), "id 99"),
         (lambda g: g.evaluate(0, "papr"), "Did you mean 'paper'"),
+        (lambda g: Action.move("up"), "such as Direction.UP"),
         (lambda g: Action.move(4), "direction must be from 0 to 3"),
         (lambda g: Action.wait(10**30), "cycles must be from"),
         (lambda g: Action.attack(1.5, 0), "whole number"),

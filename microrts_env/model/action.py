@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from microrts_env.model.checks import MAX_AMOUNT, MAX_DURATION, instance, whole
+from microrts_env.model.checks import MAX_AMOUNT, MAX_DURATION, instance, show, whole
 
 
 class Direction(enum.IntEnum):
@@ -22,6 +22,12 @@ class Direction(enum.IntEnum):
     @property
     def dy(self) -> int:
         return (-1, 0, 1, 0)[self]
+
+
+def _direction(value: Any) -> Direction:
+    if isinstance(value, str):
+        raise TypeError(f"a direction is a Direction, such as Direction.UP, not {show(value)}")
+    return Direction(whole("direction", value, 0, 3))
 
 
 class ActionKind(enum.IntEnum):
@@ -42,7 +48,7 @@ _FIELDS_OF_KIND = {
     ActionKind.ATTACK: ("x", "y"),
 }
 _CHECKS: dict[str, Callable[[Any], Any]] = {
-    "direction": lambda value: Direction(whole("a Direction", value, 0, 3)),
+    "direction": _direction,
     "unit_type": lambda value: instance("unit_type", value, str),
     "x": lambda value: whole("x", value, -MAX_AMOUNT, MAX_AMOUNT),
     "y": lambda value: whole("y", value, -MAX_AMOUNT, MAX_AMOUNT),
