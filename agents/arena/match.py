@@ -55,14 +55,10 @@ class MatchResult:
         return self.tally().losses
 
 
-def reset_players(players: tuple[Agent, Agent], seed: int) -> None:
-    """This takes up the seeds `seed` and `seed + 1`."""
+def reset_players(players: tuple[Agent, Agent], seeds: tuple[int, int]) -> None:
+    """A seat takes up its seed plus its number, so the two may be the same."""
     for seat, agent in enumerate(players):
-        _reseed(agent, seed + seat)
-
-
-def _reseed(agent: Agent, seed: int) -> None:
-    reset_agent(agent, seed_word(seed) >> 32)
+        reset_agent(agent, seed_word(seeds[seat] + seat) >> 32)
 
 
 def play_game(
@@ -117,8 +113,7 @@ def play_games(
     for number in range(games):
         seat = number % 2
         players = (pair[seat], pair[1 - seat])
-        for side, agent in enumerate(players):
-            _reseed(agent, roots[side ^ seat] + 3 * number + side)
+        reset_players(players, (roots[seat] + 3 * number, roots[1 - seat] + 3 * number))
         game = start.clone(root + 3 * number + 2)
         replay = Replay(game, (names[seat], names[1 - seat])) if paths else None
         seconds = play_game(game, players, max_cycles, fog, replay)

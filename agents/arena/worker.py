@@ -72,7 +72,7 @@ def _play(task: Task, status: Any) -> Outcome:
         first, second = _Watched(first, 0, game, status), _Watched(second, 1, game, status)
     replay = Replay(game, task.fixture[:2]) if task.records else None
     try:
-        reset_players((first, second), task.seed)
+        reset_players((first, second), (task.seed, task.seed))
         play_game(game, (first, second), task.max_cycles, task.fog, replay)
     except BaseException as error:
         if status["seat"] == NOBODY:

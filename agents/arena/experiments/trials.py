@@ -77,7 +77,7 @@ def _player(spec: str, budget: int) -> Agent:
 
 def _play(trial: Trial, players: tuple[Agent, Agent], seed: int) -> Game:
     game = Game(trial.map)
-    reset_players(players, seed)
+    reset_players(players, (seed, seed))
     play_game(game, players, MAX_CYCLES, fog=False)
     return game
 
