@@ -149,7 +149,7 @@ def main() -> None:
     parser.add_argument("--millis", type=int, help="default: 20 for rushes and ablation, else 100")
     parser.add_argument("--map", action="append", help="as the Java game names it; repeatable")
     parser.add_argument("--untuned", action="store_true", help="maps kept out of development")
-    parser.add_argument("--script", default="mixed", choices=SCRIPTS, help="for the ablation")
+    parser.add_argument("--script", default="defence", choices=SCRIPTS, help="for the ablation")
     args = parser.parse_args()
     peer.start()
     maps = args.map or (UNTUNED_MAPS if args.untuned else MAPS)
