@@ -1,6 +1,7 @@
 """guided-mcts under competition rules: `python -m benchmarks.competition SECTION`.
 
 Java opponents play inside the Java engine, whose own socket client talks to `microrts serve`.
+A cell gives the score, its 95% interval, and wins-draws-losses. "Late" counts answers over budget.
 """
 
 import argparse
@@ -16,6 +17,7 @@ from agents.scripts.doctrine import SCRIPTS
 from benchmarks import peer
 from benchmarks.measure import print_heading, table_row
 from microrts_env import Game
+from microrts_env.model.checks import one_of
 
 MAPS = (
     "8x8/basesWorkers8x8A",
@@ -43,6 +45,22 @@ TABLE, _JSON = 2, 2
 
 def map_path(name: str) -> str:
     return str(peer.JAVA_HOME / "maps" / f"{name}.xml")
+
+
+def full_name(name: str) -> str:
+    """A map's folder may be left out."""
+    folder = peer.JAVA_HOME / "maps"
+    names = sorted(
+        path.relative_to(folder).with_suffix("").as_posix() for path in folder.rglob("*.xml")
+    )
+    by_stem = {known.rpartition("/")[2]: known for known in names}
+    return name if name in names else by_stem[one_of("map", name, by_stem)]
+
+
+def positive(text: str) -> int:
+    if int(text) < 1:
+        raise argparse.ArgumentTypeError(f"must be at least 1, not {text}")
+    return int(text)
 
 
 def cycle_limit(name: str) -> int:
@@ -145,14 +163,20 @@ def ablation(maps: Sequence[str], games: int, millis: int, script: str) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.competition", description=__doc__)
     parser.add_argument("section", choices=["rushes", "scripts", "ablation", "naive", *JAVA_BOTS])
-    parser.add_argument("--games", type=int, help="a map (default: 10 for naive, else 20)")
-    parser.add_argument("--millis", type=int, help="default: 20 for rushes and ablation, else 100")
-    parser.add_argument("--map", action="append", help="as the Java game names it; repeatable")
-    parser.add_argument("--untuned", action="store_true", help="maps kept out of development")
+    parser.add_argument("--games", type=positive, help="a map (default: 10 for naive, else 20)")
+    parser.add_argument(
+        "--millis", type=positive, help="default: 20 for rushes and ablation, else 100"
+    )
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--map", action="append", help="such as basesWorkers8x8A; repeatable")
+    where.add_argument("--untuned", action="store_true", help="maps kept out of development")
     parser.add_argument("--script", default="defence", choices=SCRIPTS, help="for the ablation")
     args = parser.parse_args()
-    peer.start()
-    maps = args.map or (UNTUNED_MAPS if args.untuned else MAPS)
+    try:
+        peer.start()
+        maps = [full_name(name) for name in args.map or (UNTUNED_MAPS if args.untuned else MAPS)]
+    except (peer.PeerMissingError, ValueError) as error:
+        parser.error(str(error))
     games = args.games or (10 if args.section == "naive" else 20)
     millis = args.millis or (20 if args.section in ("rushes", "ablation") else 100)
     if args.section == "rushes":

@@ -130,6 +130,16 @@ def test_a_bad_message_is_explained_and_ends_only_its_connection(message, cause,
         assert bystander.hear() == "ack"
 
 
+@pytest.mark.parametrize("message", ["getAc", "getAction 0\n", 'getAction 0\n{"ti'])
+def test_a_message_cut_short_is_explained(message):
+    reports = []
+    with serving("worker-rush", report=reports.append) as address, Client(address) as client:
+        client.say(OPENING + message)
+        client.socket.shutdown(socket.SHUT_WR)
+        assert "middle of a message" in client.reader.read().splitlines()[-1]
+    assert len(reports) == 1
+
+
 def test_dropped_clients_and_too_many_leave_it_serving(monkeypatch):
     monkeypatch.setattr(server, "MAX_CONNECTIONS", 3)
     with serving("random") as address, contextlib.ExitStack() as stack:

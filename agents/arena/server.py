@@ -41,6 +41,8 @@ class _Line:
                 self._receive(max(self._deadline - time.monotonic(), 1e-6))
             except TimeoutError:
                 raise ValueError(f"a message was not complete in {STALL_SECONDS:g} s") from None
+            except ConnectionAbortedError:
+                raise ValueError("the connection ended in the middle of a message") from None
         line = self._unread[:end].decode(errors="replace")
         del self._unread[: end + 1]
         return line

@@ -30,7 +30,10 @@ def list_agents(
     """List the agents and their options."""
     if name is None:
         shared.print_table(("agent", "what it is", "own options"), map(_summary, names()))
-        shared.say("\nEvery planner also takes (depth: only with a tree):")
+        shared.say(
+            "\nEvery planner also takes "
+            "(depth: only with a tree; evaluation and policy: not guided-mcts):"
+        )
         _print_options(options_of(Settings))
         shared.say("\nWrite name:option=value,... or, for your own agent, module:callable.")
         return
