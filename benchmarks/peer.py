@@ -80,7 +80,12 @@ def java(name: str) -> Any:
 
 
 def java_table(rules: Rules) -> Any:
-    return java("rts.units.UnitTypeTable").fromJSON(json.dumps(rules_fields(rules)))
+    fields = rules_fields(rules)
+    table = java("rts.units.UnitTypeTable").fromJSON(json.dumps(fields))
+    for given in fields["unitTypes"]:  # the peer's reader gets these two wrong
+        unit_type = table.getUnitType(given["name"])
+        unit_type.harvestTime, unit_type.returnTime = given["harvestTime"], given["returnTime"]
+    return table
 
 
 def java_json(value: Any) -> str:
