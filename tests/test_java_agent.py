@@ -1,14 +1,11 @@
 """The adapter for Java bots, where the benchmarks' peer is at hand."""
 
-import os
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
+from recordings import ROOT
 
-ROOT = Path(__file__).parent.parent
-CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "microrts", "peer")
 # In a process of its own, since a JVM cannot be stopped or forked.
 CHECK = """
 import agents
@@ -16,6 +13,8 @@ from benchmarks import peer
 from benchmarks.java_agent import JavaBot
 from microrts_env import Game
 
+if not (peer.CACHE / "classes" / "Match.class").exists():
+    raise SystemExit("no peer")
 names = "ai.abstraction.WorkerRush", "ai.abstraction.LightRush"
 for number in (1, 2):
     game = Game("basesWorkers16x16", rules=number)
@@ -30,7 +29,7 @@ for number in (1, 2):
 
 def test_java_bots_get_our_rules_and_play_as_in_their_own_engine():
     pytest.importorskip("jpype", reason="needs the extra 'bench'")
-    if not (CACHE / "classes" / "Match.class").exists():
-        pytest.skip("needs the Java peer, which the benchmarks download")
     done = subprocess.run([sys.executable, "-c", CHECK], cwd=ROOT, capture_output=True, text=True)
+    if done.stderr == "no peer\n":
+        pytest.skip("needs the Java peer, which the benchmarks download")
     assert done.returncode == 0, done.stderr
