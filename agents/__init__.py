@@ -1,13 +1,14 @@
 """Players for microRTS: scripted bots, bandit planners and learned policies."""
 
 from agents.arena.match import MatchResult, play
-from agents.arena.standings import TournamentResult
 from agents.arena.tally import Tally
-from agents.arena.tournaments import tournament
+from agents.arena.tournaments.running import tournament
+from agents.arena.tournaments.standings import TournamentResult
+from agents.guided.guided_mcts import GuidedMCTS
+from agents.old_paths import OLD_PATHS as _OLD_PATHS
 from agents.policy import PolicyAgent
 from agents.registry import make, names
 from agents.search.analysis import Analysis
-from agents.search.guided import GuidedMCTS
 from agents.search.planner import Planner
 from agents.search.planners import (
     LSI,
@@ -23,6 +24,7 @@ from agents.search.planners import (
     TwoPhaseMCTS,
 )
 from microrts_env import Agent
+from microrts_env.support.moved import keep_loadable as _keep_loadable
 
 __all__ = [
     "LSI",
@@ -49,3 +51,5 @@ __all__ = [
     "play",
     "tournament",
 ]
+
+_keep_loadable(_OLD_PATHS)

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from microrts_env import Action, Encoding, Game
-from microrts_env.encoding.network import Network
 from microrts_env.formats.files import as_path
-from microrts_env.model.checks import flag, instance, seed_word, show
+from microrts_env.networks.convolutional import Network
+from microrts_env.support.checks import flag, instance, seed_word, show
 
 SHIPPED = Path(__file__).with_name("policies") / "ppo-8x8.npz"
 OPTIONS = {

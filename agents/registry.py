@@ -1,6 +1,5 @@
 """Agents by name."""
 
-import contextlib
 import importlib
 import inspect
 import re
@@ -8,13 +7,14 @@ from collections.abc import Callable
 from typing import Any
 
 from agents import policy
+from agents.guided.guided_mcts import GuidedMCTS
 from agents.search import planners
-from agents.search.guided import GuidedMCTS
 from agents.search.planner import Planner
 from microrts_env import Agent, Bot
 from microrts_env.bots.agent import checked_agent, reset_agent
-from microrts_env.bots.memory import BOT_NAMES
-from microrts_env.model.checks import instance, show, unknown
+from microrts_env.bots.registry import BOTS
+from microrts_env.support.checks import instance, show, unknown
+from microrts_env.support.option_text import parse_options
 
 PAPER_PLANNERS: dict[str, type[Planner]] = {
     "naive-mc": planners.NaiveMC,
@@ -31,12 +31,11 @@ PAPER_PLANNERS: dict[str, type[Planner]] = {
 }
 PLANNERS = PAPER_PLANNERS | {"guided-mcts": GuidedMCTS}
 _CALLABLE = re.compile(r"([A-Za-z_][\w.]*):([A-Za-z_][\w.]*)(?::(.*))?", re.DOTALL)
-_WORDS = {"true": True, "false": False, "none": None}
 
 
 def names() -> list[str]:
     """Every name that `make` knows."""
-    return [*BOT_NAMES, *PLANNERS, "policy"]
+    return [*BOTS, *PLANNERS, "policy"]
 
 
 def make(spec: str, /, **options: Any) -> Agent:
@@ -50,13 +49,15 @@ def make(spec: str, /, **options: Any) -> Agent:
     if name not in names():
         if not (own := _CALLABLE.fullmatch(spec.strip())):
             raise ValueError(unknown("agent", name, names()) + "; or module:callable")
-        return _make_own(_import(own[1], own[2]), _parse_options(own[3] or "") | options, spec)
-    options = _parse_options(text) | options
+        return _make_own(_import(own[1], own[2]), parse_options(own[3] or "") | options, spec)
+    options = parse_options(text) | options
+    if name in BOTS:
+        return Bot(name, **options)
     if name not in PLANNERS:
-        valid = ["seed"] if name in BOT_NAMES else [*policy.OPTIONS, "seed"]
+        valid = [*policy.OPTIONS, "seed"]
         for option in sorted(options.keys() - valid):
             raise ValueError(unknown(f"option of {name}", option, valid))
-        return Bot(name, **options) if name in BOT_NAMES else policy.PolicyAgent.load(**options)
+        return policy.PolicyAgent.load(**options)
     evaluation = options.get("evaluation")
     if isinstance(evaluation, str) and (own := _CALLABLE.fullmatch(evaluation)):
         options["evaluation"] = _import(own[1], own[2])
@@ -96,25 +97,3 @@ def _import(module_name: str, attribute: str) -> Callable[..., Any]:
     if not callable(found):
         raise ValueError(f"{module_name}:{attribute} cannot be called")
     return found
-
-
-def _parse_options(text: str) -> dict[str, Any]:
-    options = {}
-    # Only a comma before `name=` separates, so a path may hold commas.
-    for item in filter(str.strip, re.split(r",(?=\s*[\w-]+\s*=|\s*$)", text)):
-        name, equals, value = (part.strip() for part in item.partition("="))
-        name = name.replace("-", "_")
-        if not equals:
-            raise ValueError(f"expected an option as name=value, not {show(item)}")
-        if name in options:
-            raise ValueError(f"the option {name} is given twice")
-        options[name] = value if name == "path" else _parse_value(value)
-    return options
-
-
-def _parse_value(text: str) -> Any:
-    with contextlib.suppress(ValueError):
-        return int(text)
-    with contextlib.suppress(ValueError):
-        return int(number) if (number := float(text)).is_integer() and "e" in text else number
-    return _WORDS.get(text.lower(), text)

@@ -1,10 +1,9 @@
 """Prints the tables of docs/speed.md. Keep the machine otherwise idle."""
 
 import argparse
+import importlib.metadata
 import os
 import platform
-
-import numba
 
 from benchmarks import envs, first_use, games, peer, scaling, search, strength
 from benchmarks.measure import Effort
@@ -38,7 +37,7 @@ def main() -> None:
     chosen = list(SECTIONS) if args.sections == ["all"] else args.sections or list(HEADLINE)
     for name in set(chosen) - set(SECTIONS):
         parser.error(f"unknown section {name!r}: {listed}")
-    versions = f"Python {platform.python_version()}, Numba {numba.__version__}"
+    versions = f"Python {platform.python_version()}, Numba {importlib.metadata.version('numba')}"
     print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, {versions}.")
     print("Rates and ratios are medians over rounds, with the quartiles of the ratio.")
     has_peer = bool(NEED_PEER & set(chosen))

@@ -13,11 +13,11 @@ from typing import Any
 
 import agents
 from agents.arena.tally import Tally, brief, tally_of
-from agents.scripts.doctrine import SCRIPTS
 from benchmarks import peer
 from benchmarks.measure import print_heading, table_row
 from microrts_env import Game
-from microrts_env.model.checks import one_of
+from microrts_env.bots.tactician.doctrine import SCRIPTS
+from microrts_env.support.checks import one_of
 
 MAPS = (
     "8x8/basesWorkers8x8A",

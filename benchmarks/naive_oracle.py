@@ -6,8 +6,8 @@
 import collections
 import random
 
-from agents.arena.experiments.design import mean_point
-from agents.arena.experiments.trials import SAMPLING, SCORING_PLAYOUTS, Trial, run_trial
+from agents.experiments.design import mean_point
+from agents.experiments.trials import SAMPLING, SCORING_PLAYOUTS, Trial, run_trial
 from microrts_env import Action, ActionKind, Game
 from microrts_env.model.action import target_of
 

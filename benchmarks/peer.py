@@ -7,7 +7,6 @@ import contextlib
 import functools
 import hashlib
 import json
-import os
 import shutil
 import subprocess
 import sys
@@ -21,10 +20,11 @@ import numpy as np
 
 from microrts_env import Game, Rules
 from microrts_env.formats.unit_tables import rules_fields
+from microrts_env.support.folders import user_cache
 
 RELEASE = "gym-microrts-0.4.3"
 SHA256 = "6779aa081749f7925facddd9b3acd27b1a85aa22a9d81836641fb28f0807a462"
-CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "microrts", "peer")
+CACHE = user_cache() / "peer"
 JAVA_HOME = CACHE / RELEASE / "gym_microrts" / "microrts"
 
 

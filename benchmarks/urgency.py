@@ -6,8 +6,8 @@ than the experiment.
 
 import statistics
 
-from agents.arena.experiments.sampling import POSITIONS
-from agents.arena.experiments.trials import SAMPLING, Trial, run_trial
+from agents.experiments.fixed_positions import POSITIONS
+from agents.experiments.trials import SAMPLING, Trial, run_trial
 
 URGENCIES = [step / 100 for step in range(49, 61)]
 REPEATS, BUDGET, SEED = 10, 10_000, 1

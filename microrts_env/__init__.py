@@ -17,7 +17,9 @@ from microrts_env.model.generator import MapGenerator
 from microrts_env.model.map import Map
 from microrts_env.model.rules import Rules, UnitType
 from microrts_env.model.unit import Placement, Unit
+from microrts_env.old_paths import OLD_PATHS as _OLD_PATHS
 from microrts_env.render.animation import save_gif
+from microrts_env.support.moved import keep_loadable as _keep_loadable
 
 __all__ = [
     "Action",
@@ -46,3 +48,4 @@ __all__ = [
 
 _ports.formats, _ports.render = formats, render
 _register()
+_keep_loadable(_OLD_PATHS)

@@ -12,13 +12,13 @@ import typer
 import agents
 import microrts_env
 from agents.arena.match import GameResult
-from agents.arena.standings import Standing
-from agents.arena.store import GameRecord
+from agents.arena.tournaments.standings import Standing
+from agents.arena.tournaments.store import GameRecord
 from agents.bandits import CMAB, Solver
 from agents.cli.main import app
 from agents.search.analysis import MacroArmStats, OptionStats
 from microrts_env import Bot, Game, Replay, compat
-from microrts_env.envs.options import EnvOptions
+from microrts_env.envs.setting import EnvOptions
 from microrts_env.formats.traces import TraceEntry
 
 MODULES = ["microrts_env", "microrts_env.compat", "agents", "agents.bandits"]

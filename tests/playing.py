@@ -89,3 +89,13 @@ def run_python(*arguments, cwd=ROOT, **variables):
     return subprocess.run(
         command, cwd=cwd, env=environment, capture_output=True, text=True, timeout=600
     )
+
+
+def hard_positions():
+    crowd = [Placement("Worker", y // 8, x, y) for x in range(0, 32, 2) for y in range(16)]
+    yield Game(Map(32, 16, crowd, banks=(30, 30)))
+    yield game_from("W # w\n# . #")
+    yield game_from("W . $")
+    for seed in range(14):
+        yield play_on(random_game(seed), 11 * seed)
+        yield play_on(random_game(seed, side=12), 3 * seed).view(seed % 2)

@@ -80,7 +80,7 @@ def needs(snippet):
 def apply_changes(diff, root):
     """A hunk without old lines goes at the end of its file."""
     for name, changes in re.findall(r"^--- (.*)\n((?:(?!--- ).*\n)*)", diff, re.MULTILINE):
-        text = (root / name).read_text()
+        text = (root / name).read_text() if (root / name).exists() else ""
         for hunk in changes.split("@@\n"):
             old, new = (
                 "".join(line[1:] for line in hunk.splitlines(True) if line[0] in marks)

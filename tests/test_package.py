@@ -1,7 +1,6 @@
-"""The shape of the package: layers, the kernel cache, the wheel, and runs with bounds checks."""
+"""The shape of the package: layers, the wheel, and runs with bounds checks."""
 
 import ast
-import shutil
 import zipfile
 
 import pytest
@@ -11,16 +10,20 @@ from recordings import ROOT
 from microrts_env import map_names
 
 LAYERS = [
-    *(f"microrts_env.{name}" for name in ("engine", "model", "formats", "bots", "render")),
-    *(f"microrts_env.{name}" for name in ("encoding", "envs", "compat", "sb3")),
+    *(f"microrts_env.{name}" for name in ("support", "native", "engine", "model", "formats")),
+    *(f"microrts_env.{name}" for name in ("render", "bots", "encoding", "networks", "envs")),
+    *(f"microrts_env.{name}" for name in ("compat", "sb3")),
     "microrts_env",
-    *(
-        f"agents.{name}"
-        for name in ("options", "bandits", "scripts", "search", "policy", "registry", "arena")
-    ),
+    *(f"agents.{name}" for name in ("bandits", "search", "guided", "policy", "registry")),
+    *(f"agents.{name}" for name in ("arena", "experiments", "java")),
     "agents",
     "agents.cli",
 ]
+ONLY_IMPORTERS = {
+    "numba": "microrts_env.native",
+    "llvmlite": "microrts_env.native",
+    "torch": "microrts_env.sb3",
+}
 SOURCES = sorted(path for top in ("microrts_env", "agents") for path in (ROOT / top).rglob("*.py"))
 
 
@@ -43,7 +46,20 @@ def test_imports_run_one_way():
         for name in imports(path):
             if name.partition(".")[0] in ("microrts_env", "agents"):
                 assert layer(name) <= layer(module), f"{module} imports {name}"
-            assert not name.startswith("torch") or module.startswith("microrts_env.sb3")
+            assert module.startswith(ONLY_IMPORTERS.get(name.partition(".")[0], "")), (module, name)
+
+
+def test_the_bandits_know_nothing_of_the_game():
+    allowed = "agents.bandits", "microrts_env.native", "microrts_env.support"
+    for path in (ROOT / "agents" / "bandits").glob("*.py"):
+        ours = [name for name in imports(path) if name.startswith(("agents", "microrts_env"))]
+        assert [name for name in ours if not name.startswith(allowed)] == []
+
+
+def test_every_folder_has_its_layer():
+    tops = "microrts_env", "agents"
+    folders = {f"{top}.{p.parent.name}" for top in tops for p in (ROOT / top).glob("*/*.py")}
+    assert folders <= set(LAYERS)
 
 
 def test_importing_loads_nothing_heavy():
@@ -56,25 +72,6 @@ def test_importing_loads_nothing_heavy():
 def test_a_missing_extra_is_named():
     done = run_python("-c", "import sys; sys.modules['torch'] = None; import microrts_env.sb3")
     assert "comes with the extra 'sb3'" in done.stderr
-
-
-def test_the_cache_announces_compiling_and_never_serves_stale_code(tmp_path):
-    for folder in ("microrts_env", "maps"):
-        shutil.copytree(ROOT / folder, tmp_path / folder)
-    code = "from microrts_env import Game; print(Game('8x8-1base').unit_at(0, 1).action)"
-
-    def run():
-        done = run_python("-c", code, cwd=tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
-        return done.stdout.strip(), "compiling" in done.stderr
-
-    assert [run(), run()] == [("None", True), ("None", False)]
-    for stored in (tmp_path / "cache").rglob("*.nbc"):
-        stored.write_bytes(b"damaged")
-    assert run() == ("None", True)
-    callee = tmp_path / "microrts_env" / "engine" / "units.py"
-    edit = "    unit.doing, unit.target, unit.detail = WAIT, cell, 7\n"
-    callee.write_text(callee.read_text().replace("    unit.doing = IDLE\n", edit))
-    assert run() == ("wait 7", True)
 
 
 def test_the_wheel_runs_from_outside_the_checkout(tmp_path):
@@ -99,30 +96,22 @@ def test_the_wheel_runs_from_outside_the_checkout(tmp_path):
     ]
 
 
-def test_bounds_checks_catch_a_stray_index():
-    code = (
-        "import numpy as np; from microrts_env import Game; from microrts_env.engine import access;"
-        "access.write_copy(Game('8x8-1base')._buffer, np.zeros(9, np.int64))"
-    )
-    assert "IndexError: span index" in run_python("-c", code, NUMBA_BOUNDSCHECK="1").stderr
-
-
 @pytest.mark.parametrize(
     "tests",
     [
-        ["test_properties.py", "test_fuzz.py"],
+        ["engine/test_properties.py", "formats/test_fuzz.py"],
         [
-            "test_planners.py",
-            "test_bandits.py",
-            "test_guided.py",
-            "test_serve.py",
+            "search",
+            "bandits",
+            "guided",
+            "java/test_serve.py",
             "-k",
             "legal or memory_cap or tiny_budgets",
         ],
         [
-            "test_encoding.py",
-            "test_gymnasium.py",
-            "test_compat.py",
+            "encoding",
+            "envs/test_gymnasium.py",
+            "compat/test_compat.py",
             "-k",
             "not subprocess and not recorded and not stable",
         ],

@@ -5,8 +5,8 @@ import shutil
 from recordings import DATA
 
 import agents
-from agents.arena.experiments.ledger import open_ledger
-from agents.arena.experiments.running import EXPERIMENTS
+from agents.experiments.running import EXPERIMENTS
+from agents.experiments.trial_store import open_trial_store
 from microrts_env import Action, Direction, Encoding, Game, Replay, Rules
 
 
@@ -58,6 +58,6 @@ def test_a_tournament_opens_and_resumes(tmp_path):
 
 
 def test_the_trials_of_experiments(tmp_path):
-    with open_ledger(shutil.copy(DATA / "version-1-trials.sqlite", tmp_path)) as ledger:
-        findings = ledger.findings(0)
+    with open_trial_store(shutil.copy(DATA / "version-1-trials.sqlite", tmp_path)) as store:
+        findings = store.findings(0)
     assert [len(EXPERIMENTS[n].report(findings).panels) for n in (2, 3, 4)] == [1, 2, 2]

@@ -10,12 +10,12 @@ from typing import NamedTuple
 from agents.arena.tally import Tally, seats_of, tally_of
 from agents.registry import as_agent
 from microrts_env import Action, Agent, Bot, Game, Replay
-from microrts_env.bots.agent import play_compiled, reset_agent, wants_turn
-from microrts_env.envs.options import playable
+from microrts_env.bots.agent import compiled_form, play_compiled, reset_agent, wants_turn
+from microrts_env.envs.setting import playable
 from microrts_env.formats.files import PathLike, make_folder
-from microrts_env.model.checks import MAX_CYCLE, flag, seed_word, whole
 from microrts_env.model.map import MapLike, as_map
 from microrts_env.model.rules import RulesLike, as_rules
+from microrts_env.support.checks import MAX_CYCLE, flag, seed_word, whole
 
 MAX_GAMES = 10**7
 
@@ -70,7 +70,7 @@ def play_game(
 ) -> tuple[float, float]:
     """Play on to the end or the limit. Return the seconds that each seat took."""
     first, second = players
-    if type(first) is Bot and type(second) is Bot and not fog and replay is None:
+    if compiled_form(first) and compiled_form(second) and not fog and replay is None:
         play_compiled(game, (first, second), max_cycles)
         return 0.0, 0.0
     seconds = [0.0, 0.0]
@@ -123,6 +123,8 @@ def play_games(
 
 
 def _name(agent: Agent | str) -> str:
+    if isinstance(agent, Bot):
+        return agent._spec
     return agent if isinstance(agent, str) else str(getattr(agent, "name", type(agent).__name__))
 
 

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from typing import Generic, TypeVar
 
-from microrts_env.model.checks import whole
-from microrts_env.model.extras import needing_extra
+from microrts_env.support.checks import whole
+from microrts_env.support.extras import needing_extra
 
 MAX_WORKERS = 1024
 T = TypeVar("T")

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from microrts_env.model.checks import whole
+from microrts_env.support.checks import whole
 
 Z_95 = 1.959964
 

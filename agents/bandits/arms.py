@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from agents.bandits.memory import (
+from agents.bandits.storage import (
     ARM_WORDS,
     ENTRY,
     ENTRY_WORDS,
@@ -18,9 +18,9 @@ from agents.bandits.memory import (
     heap_of,
     mean,
 )
-from microrts_env.engine.bits import folded_product
-from microrts_env.engine.jit import Record, inline, routine
-from microrts_env.engine.span import Span, clear, copy, cut, view
+from microrts_env.native.bits import folded_product
+from microrts_env.native.jit import Record, inline, routine
+from microrts_env.native.span import Span, clear, copy, cut, view
 
 FIRST_CAPACITY = 4
 TABLE_WORDS = ENTRY_WORDS + 1  # for each unit of capacity

@@ -1,10 +1,10 @@
 """Drawing a legal macro-arm into the sampler's choices, one variable at a time."""
 
-from agents.bandits.memory import NONE, Bandit, Sampler, mean
-from microrts_env.engine.bits import select
-from microrts_env.engine.dice import below, uniform
-from microrts_env.engine.jit import Record, inline, routine
-from microrts_env.engine.span import Span, cut
+from agents.bandits.storage import NONE, Bandit, Sampler, mean
+from microrts_env.native.bits import select
+from microrts_env.native.dice import below, uniform
+from microrts_env.native.jit import Record, inline, routine
+from microrts_env.native.span import Span, cut
 
 DRAWN, DEAD_END = -1, -2
 """What a strategy proposes if not a known macro-arm: the sampler's choices, or nothing."""

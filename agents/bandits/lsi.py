@@ -15,7 +15,7 @@ from agents.bandits.draws import (
     take,
     take_any,
 )
-from agents.bandits.memory import (
+from agents.bandits.storage import (
     ENTRY,
     ENTRY_WORDS,
     NONE,
@@ -27,11 +27,11 @@ from agents.bandits.memory import (
     heap_of,
     mean,
 )
-from microrts_env.engine.bits import bit_length
-from microrts_env.engine.dice import below, uniform
-from microrts_env.engine.jit import Record, inline, routine
-from microrts_env.engine.span import Span, clear, cut, view, words
-from microrts_env.engine.state import record
+from microrts_env.native.bits import bit_length
+from microrts_env.native.buffers import record
+from microrts_env.native.dice import below, uniform
+from microrts_env.native.jit import Record, inline, routine
+from microrts_env.native.span import Span, clear, cut, view, words
 
 PROBING, GENERATING, HALVING = range(3)
 PROGRESS = record(

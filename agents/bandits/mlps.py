@@ -11,10 +11,10 @@ from agents.bandits.draws import (
     start_draw,
     take,
 )
-from agents.bandits.memory import Bandit, Sampler, mean
-from microrts_env.engine.dice import uniform
-from microrts_env.engine.jit import inline, routine
-from microrts_env.engine.span import copy, cut
+from agents.bandits.storage import Bandit, Sampler, mean
+from microrts_env.native.dice import uniform
+from microrts_env.native.jit import inline, routine
+from microrts_env.native.span import copy, cut
 
 _PASSES = 10
 _UNTRIED = 1e6  # stands for the infinite bonus of an untried value, and prefers more of them

@@ -1,11 +1,9 @@
 """Naive sampling, in one phase or two, and plain epsilon-greedy."""
 
-from agents.bandits.draws import DRAWN, draw_from_marginals, draw_random
-from agents.bandits.memory import Bandit, Sampler, heap_of, mean
-from microrts_env.engine.dice import below, uniform
-from microrts_env.engine.jit import inline
-
-_SEEDED_AFTER = 4
+from agents.bandits.draws import draw_from_marginals, draw_random
+from agents.bandits.storage import Bandit, Sampler, heap_of
+from microrts_env.native.dice import below, uniform
+from microrts_env.native.jit import inline
 
 
 @inline
@@ -34,30 +32,6 @@ def propose_naive(sampler: Sampler, bandit: Bandit) -> int:
     if run.epsilon_g > 0 and uniform(sampler.dice) < run.epsilon_g:
         return heap[below(sampler.dice, len(heap))].item
     return heap[0].item
-
-
-@inline
-def propose_guided(sampler: Sampler, bandit: Bandit) -> int:
-    """Naive sampling that starts from advice: the first value of each variable.
-
-    The advice is sampled first. Every other value then counts as tried once, with that result, so
-    that exploring changes a few variables at a time instead of all; on average, at least one.
-    """
-    if bandit.head.visits == _SEEDED_AFTER:
-        seen = mean(bandit.values[0])
-        for index in range(len(bandit.values)):
-            value = bandit.values[index]
-            if value.visits == 0:
-                value.visits, value.total = 1, seen - 1e-9
-    if bandit.head.visits >= _SEEDED_AFTER:
-        free = 0
-        for variable in range(len(bandit.variables)):
-            free += bandit.variables[variable].count > 1
-        sampler.run.epsilon_l = max(sampler.policy.epsilon_l, 1 / max(free, 1))
-        return propose_naive(sampler, bandit)
-    for variable in range(len(bandit.variables)):
-        sampler.choices[variable] = bandit.variables[variable].first
-    return DRAWN
 
 
 @inline

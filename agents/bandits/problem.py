@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from typing import Any
 
-from microrts_env.model.checks import MAX_AMOUNT, real, show, whole
+from microrts_env.support.checks import MAX_AMOUNT, real, show, whole
 
 MacroArm = dict[Any, Any]
 """A value for each variable."""

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.bandits import memory, steps
+from agents.bandits import steps, storage
 from agents.bandits.draws import DEAD_END, DRAWN
 from agents.bandits.lsi import notes_words
 from agents.bandits.problem import CMAB, MacroArm
-from agents.bandits.reading import BanditReader, records, run_of
+from agents.bandits.reading import BanditReader, run_of
 from agents.bandits.strategies import NaiveSampling, Strategy
-from microrts_env.model.checks import MAX_PLAYOUTS, instance, real, seed_word, whole
+from microrts_env.native.buffers import records
+from microrts_env.support.checks import MAX_PLAYOUTS, instance, real, seed_word, whole
 
 _ATTEMPTS_TO_FULL_NOISE = 20
 _ATTEMPTS_WITH_A_FALLBACK, _ATTEMPTS = 200, 100_000
@@ -62,7 +63,7 @@ class Solver:
             "iterations", MAX_PLAYOUTS if iterations is None else iterations, 1, MAX_PLAYOUTS
         )
         self._buffer = self.strategy._sampler_buffer(len(problem._pairs) + 1)
-        self._buffer.view(np.uint64)[memory.DICE_AT] = seed_word(seed)
+        self._buffer.view(np.uint64)[storage.DICE_AT] = seed_word(seed)
         self._choices = np.zeros(len(problem.variables), np.int32)
         self._is_asked = False
         self._numbers: dict[tuple[int, ...], int] = {}
@@ -72,9 +73,9 @@ class Solver:
     def _build_bandit(self) -> None:
         problem = self.problem
         counts = [len(values) for values in problem.variables.values()]
-        used = steps.BANDIT_AT + memory.bandit_words.py_func(len(counts), sum(counts))  # type: ignore[attr-defined]
+        used = steps.BANDIT_AT + storage.bandit_words.py_func(len(counts), sum(counts))  # type: ignore[attr-defined]
         self._arena = np.zeros(used + notes_words.py_func(sum(counts)), np.int64)  # type: ignore[attr-defined]
-        head = records(self._arena, steps.BANDIT_AT, memory.BANDIT)
+        head = records(self._arena, steps.BANDIT_AT, storage.BANDIT)
         head["variables"], head["values"] = len(counts), sum(counts)
         head["budget"], head["prior"] = problem.budget, problem._scaled(problem.prior)
         run_of(self._buffer)[["total", "used"]] = self._total, used
@@ -125,11 +126,11 @@ class Solver:
         scaled = self.problem._scaled(reward)
         while (told := steps.tell(self._buffer, self._arena, self._choices, scaled))[
             0
-        ] == memory.NONE:
+        ] == storage.NONE:
             self._arena = np.concatenate([self._arena, np.zeros_like(self._arena)])
         self._is_asked = False
         sampled = self._numbers.setdefault(tuple(self._choices.tolist()), len(self._numbers))
-        best = self._arena[told[1] + memory.ARM_WORDS :].view(np.int32)[: len(self._choices)]
+        best = self._arena[told[1] + storage.ARM_WORDS :].view(np.int32)[: len(self._choices)]
         self._history.append((sampled, self._numbers[tuple(best.tolist())], float(reward)))
 
     @property

@@ -5,12 +5,12 @@ from numpy.typing import NDArray
 
 from agents.bandits.arms import admit
 from agents.bandits.draws import DEAD_END, DRAWN
-from agents.bandits.memory import NONE, choices_of, open_bandit, open_sampler
 from agents.bandits.naive import enter_phase
-from agents.bandits.policy import learn, propose
-from microrts_env.engine.jit import kernel
-from microrts_env.engine.span import copy, cut, span
-from microrts_env.engine.state import Buffer
+from agents.bandits.sampling import learn, propose
+from agents.bandits.storage import NONE, choices_of, open_bandit, open_sampler
+from microrts_env.native.buffers import Buffer
+from microrts_env.native.jit import kernel
+from microrts_env.native.span import copy, cut, span
 
 BANDIT_AT = 1
 Choices = NDArray[np.int32]

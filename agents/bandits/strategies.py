@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents.bandits import memory
-from agents.options import Checked, chance, choice, count, number
-from microrts_env.engine.state import Buffer
-from microrts_env.model.checks import MAX_PLAYOUTS
+from agents.bandits import storage
+from microrts_env.native.buffers import Buffer
+from microrts_env.support.checks import MAX_PLAYOUTS
+from microrts_env.support.parameters import Checked, chance, choice, count, number
 
 _MAX_C = 1000
 
@@ -25,11 +25,11 @@ class Strategy(Checked, abc.ABC):
     @property
     def _needs_total(self) -> bool:
         """Whether it must know its budget in advance."""
-        return bool(self._policy().get("first_share")) or self._policy()["kind"] == memory.LSI
+        return bool(self._policy().get("first_share")) or self._policy()["kind"] == storage.LSI
 
     def _sampler_buffer(self, size: int) -> Buffer:
-        buffer = memory.sampler_buffer(size)
-        policy: np.ndarray = buffer[: memory.RUN_AT].view(memory.POLICY)
+        buffer = storage.sampler_buffer(size)
+        policy: np.ndarray = buffer[: storage.RUN_AT].view(storage.POLICY)
         for name, value in self._policy().items():
             policy[name] = value
         return buffer
@@ -47,7 +47,7 @@ class NaiveSampling(Strategy):
 
     def _policy(self) -> dict[str, float]:
         return {
-            "kind": memory.NAIVE,
+            "kind": storage.NAIVE,
             "epsilon_0": self.epsilon_0,
             "epsilon_l": self.epsilon_l,
             "epsilon_g": self.epsilon_g,
@@ -88,7 +88,7 @@ class EpsilonGreedy(Strategy):
     epsilon: float = chance(0.25, "chance to try a random macro-arm")
 
     def _policy(self) -> dict[str, float]:
-        return {"kind": memory.GREEDY, "epsilon_0": self.epsilon}
+        return {"kind": storage.GREEDY, "epsilon_0": self.epsilon}
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ class UCB1(Strategy):
     c: float = number(0.05, 0, _MAX_C, "exploration constant")
 
     def _policy(self) -> dict[str, float]:
-        return {"kind": memory.UCB, "ucb_c": self.c, "fpu": math.inf}
+        return {"kind": storage.UCB, "ucb_c": self.c, "fpu": math.inf}
 
 
 @dataclass(frozen=True)
@@ -120,7 +120,7 @@ class MLPS(Strategy):
     c: float = number(0.005, 0, _MAX_C, "exploration constant")
 
     def _policy(self) -> dict[str, float]:
-        return {"kind": memory.MLPS, "mlps_c": self.c}
+        return {"kind": storage.MLPS, "mlps_c": self.c}
 
 
 @dataclass(frozen=True)
@@ -133,7 +133,7 @@ class LinearSideInformation(Strategy):
 
     def _policy(self) -> dict[str, float]:
         return {
-            "kind": memory.LSI,
+            "kind": storage.LSI,
             "first_share": self.generation,
             "random_fill": self.fill == "F",
             "by_union": self.order == "union",

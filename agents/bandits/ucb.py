@@ -2,8 +2,8 @@
 
 from agents.bandits.arms import find
 from agents.bandits.draws import DEAD_END, DRAWN, draw_random, is_allowed, start_draw, take
-from agents.bandits.memory import NONE, Bandit, Sampler, heap_of
-from microrts_env.engine.jit import inline, routine
+from agents.bandits.storage import NONE, Bandit, Sampler, heap_of
+from microrts_env.native.jit import inline, routine
 
 _RANDOM_TRIES = 4
 

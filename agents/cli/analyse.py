@@ -9,7 +9,7 @@ from agents.registry import PLANNERS, make
 from agents.search.analysis import TOP, Analysis
 from agents.search.planner import Planner
 from microrts_env import Game, TooTangledError
-from microrts_env.model.checks import whole
+from microrts_env.support.checks import whole
 
 
 def analyse(

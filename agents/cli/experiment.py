@@ -5,12 +5,12 @@ from typing import Annotated
 
 import typer
 
-from agents.arena.experiments import exports, running
-from agents.arena.experiments.design import Report
 from agents.cli import shared
+from agents.experiments import exports, running
+from agents.experiments.design import Report
 from microrts_env.formats.files import make_folder, write_text
-from microrts_env.model.checks import one_of, whole
-from microrts_env.model.extras import MissingExtraError
+from microrts_env.support.checks import one_of, whole
+from microrts_env.support.extras import MissingExtraError
 
 
 def experiment(
@@ -47,15 +47,15 @@ def experiment(
     chosen = running.EXPERIMENTS[whole("the experiment's number", number, 1, 5)]
     base = chosen.full if one_of("size", size, ("quick", "full")) == "full" else chosen.quick
     wanted = running.resized(chosen, base, repeats, budgets or (), maps or ())
-    ledger = out / "trials.sqlite"
-    if minutes == 0 and not ledger.exists():
+    store = out / "trials.sqlite"
+    if minutes == 0 and not store.exists():
         raise FileNotFoundError(f"{out} holds no trials to report")
     make_folder(out)
     with shared.resumable("trials") as progress:
         findings = running.run(
             chosen,
             wanted,
-            ledger,
+            store,
             seed,
             minutes,
             workers,

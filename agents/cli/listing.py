@@ -6,22 +6,11 @@ import typer
 
 from agents import policy
 from agents.cli import shared
-from agents.options import Option, options_of
 from agents.registry import PLANNERS, names
 from agents.search.settings import Settings
-from microrts_env.model.checks import one_of
-
-_OTHERS = {
-    "passive": "Waits.",
-    "random": "Gives each unit any legal order.",
-    "random-biased": "Random, but favours attacks, harvests and deliveries.",
-    "worker-rush": "One worker gathers; all the others attack.",
-    **{
-        f"{kind.lower()}-rush": f"Builds a barracks and sends {kind} units."
-        for kind in ("Light", "Heavy", "Ranged")
-    },
-    "policy": "A learned policy.",
-}
+from microrts_env.bots.registry import BOTS
+from microrts_env.support.checks import one_of
+from microrts_env.support.parameters import Option, options_of
 
 
 def list_agents(
@@ -40,16 +29,18 @@ def list_agents(
     shared.say(_summary(one_of("agent", name, names()))[1])
     if name in PLANNERS:
         _print_options(PLANNERS[name]._options())
+    elif name in BOTS and options_of(BOTS[name]):
+        _print_options(options_of(BOTS[name]))
     elif name == "policy":
         shared.print_table(("option", "meaning"), policy.OPTIONS.items())
 
 
 def _summary(name: str) -> tuple[str, str, str]:
-    if name not in PLANNERS:
-        return name, _OTHERS[name], ", ".join(policy.OPTIONS) * (name == "policy")
-    own = options_of(PLANNERS[name]._strategy_type)
+    if name == "policy":
+        return name, "A learned policy.", ", ".join(policy.OPTIONS)
+    own = options_of(BOTS.get(name) or PLANNERS[name]._strategy_type)
     shown = (key if o.default is None else f"{key}={o.default}" for key, o in own.items())
-    return name, PLANNERS[name].__doc__ or "", ", ".join(shown)
+    return name, (BOTS.get(name) or PLANNERS[name]).__doc__ or "", ", ".join(shown)
 
 
 def _print_options(options: dict[str, Option]) -> None:

@@ -13,7 +13,7 @@ import typer
 import agents
 import microrts_env
 from agents.cli import analyse, experiment, listing, maps, play, replay, serve, shared, tournament
-from microrts_env.model.extras import MissingExtraError
+from microrts_env.support.extras import MissingExtraError
 
 app = typer.Typer(
     help="microRTS without Java: play, search and inspect games.",

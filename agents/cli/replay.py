@@ -8,9 +8,9 @@ import typer
 from agents.cli import shared
 from microrts_env import Replay, save_gif
 from microrts_env.formats.files import replacing, suffix_of
-from microrts_env.model.checks import player_index
 from microrts_env.render.animation import MAX_FRAMES
 from microrts_env.render.pixels import draw
+from microrts_env.support.checks import player_index
 
 _SUFFIXES = (".gif", ".png", ".replay", ".zip", ".xml", ".json")
 

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from agents.arena.server import Server
 from agents.cli import shared
+from agents.java.server import Server
 
 
 def serve(

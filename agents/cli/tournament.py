@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
-from agents.arena import exports, tournaments
-from agents.arena.standings import TournamentResult
 from agents.arena.tally import brief
+from agents.arena.tournaments import exports, running
+from agents.arena.tournaments.standings import TournamentResult
 from agents.cli import shared
 from microrts_env.formats.files import suffix_of, write_text
 
@@ -42,7 +42,7 @@ def tournament(
 ) -> None:
     """Play a round robin or a gauntlet."""
     with shared.resumable("games") as progress:
-        result = tournaments.tournament(
+        result = running.tournament(
             entrants,
             out,
             maps or "8x8-1base",

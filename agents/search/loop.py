@@ -1,15 +1,16 @@
-"""The search loop: descend by the bandits, play out, and back the reward up.
+"""The search loop: descend by the bandits, evaluate the leaf, and back the reward up.
 
-The paper's search is the case in which `bots` and `guiding` are None; each other case is compiled
-apart. A macro-arm gets its node only on its second visit. Most are never visited again, so
-this saves most of the memory, and changes nothing else.
+A macro-arm gets its node only on its second visit. Most are never visited again, so this
+saves most of the memory, and changes nothing else.
 """
 
 import math
 
 from agents.bandits.arms import admit
 from agents.bandits.draws import DRAWN
-from agents.bandits.memory import (
+from agents.bandits.naive import enter_phase
+from agents.bandits.sampling import learn
+from agents.bandits.storage import (
     NONE,
     Sampler,
     arm_at,
@@ -18,27 +19,24 @@ from agents.bandits.memory import (
     open_bandit,
     open_sampler,
 )
-from agents.bandits.naive import enter_phase, propose_guided
-from agents.bandits.policy import learn, propose
-from agents.scripts.memory import open_guide
-from agents.search.memory import Search, open_search
+from agents.search.context import Search, open_search
+from agents.search.evaluator import Evaluator
 from agents.search.nodes import NODE_WORDS, add_node, load_node, node_at, play_arm
-from agents.search.scripted import play_guided, play_scripted, seek_advice
-from microrts_env.engine.dice import roll
 from microrts_env.engine.evaluation import evaluate
-from microrts_env.engine.jit import inline, kernel, parallel_kernel
-from microrts_env.engine.playout import play_biased
 from microrts_env.engine.snapshot import copy_game
-from microrts_env.engine.span import Span, span
-from microrts_env.engine.state import NEVER, Buffer, State, open_state
+from microrts_env.engine.state import NEVER, State, open_state
 from microrts_env.engine.tick import run_to_decision
 from microrts_env.engine.units import has_idle, is_over
+from microrts_env.native.buffers import Buffer
+from microrts_env.native.dice import roll
+from microrts_env.native.jit import inline, kernel
+from microrts_env.native.span import Span, span
 
 _LOG_DISCOUNT = math.log(0.99) / 10  # a cycle
 
 
 @kernel
-def plant(
+def set_root(
     source: Buffer, game: Buffer, searching: Buffer, sampling: Buffer, player: int, seed: int
 ) -> None:
     """Start afresh from `source`, with dice of the search's own: it must not foresee the game's."""
@@ -52,42 +50,25 @@ def plant(
     run.spent, run.finished, run.full, run.used = 0, False, False, NONE + 1
 
 
-@parallel_kernel
-def iterate(
-    game: Buffer,
-    searching: Buffer,
-    sampling: Buffer,
-    arena: Buffer,
-    count: int,
-    total: int,
-    bots: Buffer | None,
-    plans: Buffer | None,
-    guiding: Buffer | None,
+@inline
+def run_iterations(
+    evaluator: Evaluator, game: Span, searching: Span, sampling: Span, arena: Span, count: int
 ) -> bool:
-    """Run up to `count` iterations of a budget of `total`. False if not even the root fits.
+    """Run up to `count` iterations. False if not even the root fits. The game is scratch space.
 
-    If Python evaluates, stop after one playout, for `finish_iteration`. The game is scratch space.
+    If Python evaluates, stop after one playout, for `finish_iteration`.
     """
-    state, search = open_state(span(game)), open_search(span(searching))
-    sampler = open_sampler(span(sampling), span(arena))
-    sampler.run.total = total
+    state, search, sampler = open_state(game), open_search(searching), open_sampler(sampling, arena)
     for _ in range(count):
         if sampler.run.finished:
             break
         enter_phase(sampler)
-        if not _descend(state, search, sampler, guiding):
+        if not _descend(evaluator, state, search, sampler):
             return False
-        if guiding is not None:
-            _back_up(state, search, sampler, play_guided(state, search, sampler, span(guiding)))
-            continue
-        limit = state.head.time + search.head.lookahead
-        if bots is None:
-            play_biased(state, limit)
-        else:
-            play_scripted(state, span(bots), span(plans), search.head.policy, limit)
+        evaluation = evaluator.evaluate(state, search, sampler)
         if search.head.python_evaluates:
             break
-        _back_up(state, search, sampler, evaluate(state, search.head.player, search.head.form))
+        _back_up(state, search, sampler, evaluation)
     return True
 
 
@@ -100,21 +81,21 @@ def finish_iteration(
 
 
 @inline
-def _descend(state: State, search: Search, sampler: Sampler, guiding: Buffer | None) -> bool:
+def _descend(evaluator: Evaluator, state: State, search: Search, sampler: Sampler) -> bool:
     """Follow the bandits to a leaf, note the path, and leave the leaf's state in `state`."""
     arena, head = sampler.arena, search.head
     node, node_before, arm, length = head.root, NONE, NONE, 0
     while True:
         is_loaded = node == NONE
         if is_loaded:
-            node = _expand(state, search, sampler, node_before, arm, guiding)
+            node = _expand(evaluator, state, search, sampler, node_before, arm)
             if node == NONE:
                 break
             if arm == NONE:
                 head.root = node
             else:
                 arm_at(arena, arm).child = node
-        arm = _select(sampler, node, guiding)
+        arm = _select(evaluator, sampler, node)
         search.path[length].node, search.path[length].arm = node, arm
         length += 1
         child = arm_at(arena, arm).child
@@ -132,14 +113,13 @@ def _descend(state: State, search: Search, sampler: Sampler, guiding: Buffer | N
 
 @inline
 def _expand(
-    state: State, search: Search, sampler: Sampler, parent: int, arm: int, guiding: Buffer | None
+    evaluator: Evaluator, state: State, search: Search, sampler: Sampler, parent: int, arm: int
 ) -> int:
     """If both players have idle units, the searching player moves first."""
     searcher = search.head.player
     mover = searcher if has_idle(state, searcher) else 1 - searcher
-    if guiding is not None:
-        seek_advice(state, open_guide(state, span(guiding)), mover, arm == NONE)
-    node = add_node(state, sampler, mover, search.options, guiding)
+    evaluator.enter_node(state, mover, arm == NONE)
+    node = add_node(evaluator, state, sampler, mover, search.options)
     if node != NONE:
         search.head.nodes += 1
         if sampler.policy.fpu_slope:
@@ -159,10 +139,10 @@ def _prior(state: State, search: Search, arena: Span, mover: int, parent: int, a
 
 
 @inline
-def _select(sampler: Sampler, node: int, guiding: Buffer | None) -> int:
+def _select(evaluator: Evaluator, sampler: Sampler, node: int) -> int:
     """A unit can always wait, so no proposal is a dead end. With the arena full, none is new."""
     bandit = open_bandit(sampler.arena, node + NODE_WORDS)
-    arm = propose(sampler, bandit) if guiding is None else propose_guided(sampler, bandit)
+    arm = evaluator.propose(sampler, bandit)
     if arm == DRAWN:
         arm = admit(sampler, bandit)
     return arm if arm != NONE else heap_of(sampler.arena, bandit)[0].item

@@ -6,7 +6,7 @@ the bank is the budget.
 
 from agents.bandits.arms import FIRST_CAPACITY, TABLE_WORDS, arm_words
 from agents.bandits.lsi import notes_words
-from agents.bandits.memory import (
+from agents.bandits.storage import (
     BANDIT,
     BANDIT_WORDS,
     LSI,
@@ -21,16 +21,16 @@ from agents.bandits.memory import (
     has_room,
     open_bandit,
 )
-from agents.scripts.memory import open_guide
-from agents.scripts.proposals import list_proposals
-from microrts_env.engine.bits import select
-from microrts_env.engine.jit import Record, inline
-from microrts_env.engine.options import cost, is_blocked, list_options, read_order, uncommitted
+from agents.search.evaluator import Evaluator
+from microrts_env.engine.options import cost, is_blocked, read_order, uncommitted
 from microrts_env.engine.orders import begin
 from microrts_env.engine.snapshot import restore_snapshot, save_snapshot, snapshot_words
-from microrts_env.engine.span import Span, clear, cut, span, view, words
-from microrts_env.engine.state import UNIT_WORDS, Buffer, Order, State, make_order, record
+from microrts_env.engine.state import UNIT_WORDS, Order, State, make_order
 from microrts_env.engine.units import claims_cell, count_idle, next_idle
+from microrts_env.native.bits import select
+from microrts_env.native.buffers import record
+from microrts_env.native.jit import Record, inline
+from microrts_env.native.span import Span, clear, cut, view, words
 
 NODE = record(player="i4", snapshot="i4")
 """Followed by its bandit, and that by its snapshot."""
@@ -61,7 +61,7 @@ def tag_order(tag: int) -> Order:
 
 @inline
 def add_node(
-    state: State, sampler: Sampler, player: int, options: Span, guiding: Buffer | None
+    evaluator: Evaluator, state: State, sampler: Sampler, player: int, options: Span
 ) -> int:
     """Make a node of the state. Return NONE unless it fits together with its first macro-arm."""
     arena, at, units = sampler.arena, sampler.run.used, count_idle(state, player)
@@ -70,10 +70,7 @@ def add_node(
     count, slot = 0, -1
     for index in range(units):
         slot = next_idle(state, player, slot)
-        if guiding is None:
-            offered = list_options(state, slot, options)
-        else:
-            offered = list_proposals(state, open_guide(state, span(guiding)), slot, options)
+        offered = evaluator.list_options(state, slot, options)
         notes = notes_words(count + offered) if sampler.policy.kind == LSI else 0
         if not has_room(
             sampler, NODE_WORDS + bandit_words(units, count + offered) + besides + notes

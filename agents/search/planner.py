@@ -10,13 +10,15 @@ from typing import Any, ClassVar
 import numpy as np
 
 from agents.bandits.strategies import Strategy
-from agents.options import Option, options_of
 from agents.search.analysis import Analysis, analyse, chosen_orders
+from agents.search.evaluator import Iterate
+from agents.search.playout_policy import iterate_for
 from agents.search.settings import Settings
 from agents.search.tree import Tree
 from microrts_env import Action, Game
-from microrts_env.model.checks import instance, player_index, seed_word, unknown
-from microrts_env.model.crew import Crew
+from microrts_env.native.threads import ThreadPool
+from microrts_env.support.checks import instance, player_index, seed_word, unknown
+from microrts_env.support.parameters import Option, options_of
 
 
 class Planner:
@@ -60,7 +62,7 @@ class Planner:
     def _drop_memory(self) -> None:
         self._trees: list[Tree] = []
         self._trees_fit: object = None
-        self._crew, self._stop = Crew(), threading.Event()
+        self._pool, self._stop = ThreadPool(), threading.Event()
         self._root: tuple[Game, int] | None = None
         self._is_pondering = False
 
@@ -125,16 +127,16 @@ class Planner:
         if not (self._is_pondering and root and root[1] == player and _same(root[0], game)):
             self._working, self._seconds = self._trees[:playouts], 0.0
             for tree in self._working:
-                tree.plant(game, player, self._roll())
+                tree.set_root(game, player, self._roll())
         else:
             game = root[0]
         stop, count = self._stop, len(self._working)
         shares = [(playouts + index) // count for index in range(count)]
         tasks = [
-            functools.partial(tree.grow, share, deadline, stop)
+            functools.partial(tree.search, share, deadline, stop)
             for tree, share in zip(self._working, shares, strict=True)
         ]
-        self._crew.run(tasks, on_failure=stop.set)
+        self._pool.run(tasks, on_failure=stop.set)
         self._seconds += time.perf_counter() - begun
         self._root = game, player
         return game
@@ -152,7 +154,15 @@ class Planner:
             self._trees_fit, self._root = fit, None
 
     def _make_trees(self, game: Game) -> list[Tree]:
-        return [Tree(self._settings, self._strategy, game) for _ in range(self._settings.threads)]
+        settings = self._settings
+        return [
+            Tree(settings, self._strategy, game, self._iterate_for(game))
+            for _ in range(settings.threads)
+        ]
+
+    def _iterate_for(self, game: Game) -> Iterate:
+        """The evaluator of one tree."""
+        return iterate_for(self._settings, game)
 
     def __getstate__(self) -> dict[str, Any]:
         kept = ("_strategy", "_settings", "_given", "_first_word", "_random", "_paid_until")

@@ -4,17 +4,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.bandits.arms import find
-from agents.bandits.memory import (
+from agents.bandits.storage import (
     choices_of,
     open_bandit,
     open_sampler,
 )
-from agents.search.memory import open_search
+from agents.search.context import open_search
 from agents.search.nodes import NODE_WORDS, tag_order
 from microrts_env.engine.access import Rows, order_to_row
-from microrts_env.engine.jit import kernel
-from microrts_env.engine.span import copy, span
-from microrts_env.engine.state import Buffer, open_state
+from microrts_env.engine.state import open_state
+from microrts_env.native.buffers import Buffer
+from microrts_env.native.jit import kernel
+from microrts_env.native.span import copy, span
 
 
 @kernel

@@ -5,13 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from agents.options import Checked, choice, count, number, option, switch
-from agents.search.memory import MAX_DEPTH
+from agents.search.context import MAX_DEPTH
 from microrts_env import Game
-from microrts_env.bots.memory import BOT_NAMES
-from microrts_env.engine.evaluation import FORMS
-from microrts_env.model.checks import MAX_DURATION, MAX_PLAYOUTS, one_of
-from microrts_env.model.crew import MAX_THREADS
+from microrts_env.bots.registry import BOTS, parse_bot
+from microrts_env.engine.evaluation import FORMS, PAPER
+from microrts_env.native.threads import MAX_THREADS
+from microrts_env.support.checks import MAX_DURATION, MAX_PLAYOUTS, one_of
+from microrts_env.support.parameters import Checked, count, number, option, switch
 
 Evaluation = Callable[[Game, int], float]
 DEFAULT_PLAYOUTS = 1000
@@ -20,6 +20,12 @@ _DAY = 86_400_000
 
 def _check_evaluation(name: str, value: Any) -> Any:
     return value if callable(value) else one_of(name, value, FORMS)
+
+
+def _check_policy(name: str, value: Any) -> str:
+    one_of(name, value.partition(":")[0] if isinstance(value, str) else value, BOTS)
+    parse_bot(value)
+    return str(value)
 
 
 @dataclass(frozen=True)
@@ -34,9 +40,15 @@ class Settings(Checked):
     evaluation: str | Evaluation = option(
         "paper", "how a playout is scored", "paper, reference, or a function", _check_evaluation
     )
-    policy: str = choice("random-biased", BOT_NAMES, "the bot that plays out both sides")
+    policy: str = option(
+        "random-biased", "the bot that plays out both sides", ", ".join(BOTS), _check_policy
+    )
     threads: int = count(1, 1, MAX_THREADS, "trees searched at once, sharing the playouts")
     memory: int = count(768, 1, 8192, "cap on the tree, in MB")
+
+    @property
+    def _form(self) -> int:
+        return PAPER if callable(self.evaluation) else FORMS.index(self.evaluation)
 
     def _budget(self, cycles: int) -> tuple[int, float]:
         """The playouts and the seconds for so many cycles' worth of search."""

@@ -7,23 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from agents.bandits import memory
-from agents.bandits.reading import ArmTotals, BanditReader, records, run_of
+from agents.bandits import storage
+from agents.bandits.reading import ArmTotals, BanditReader, run_of
 from agents.bandits.strategies import Strategy
-from agents.search import loop
-from agents.search.memory import SEARCH, search_buffer
+from agents.search import loop, rollouts
+from agents.search.context import SEARCH, search_buffer
+from agents.search.evaluator import Iterate
 from agents.search.nodes import NODE_WORDS, node_words_at_most
 from agents.search.root import describe_best, describe_values, find_arm
 from agents.search.settings import Settings
 from microrts_env import Game
-from microrts_env.bots.agent import bot_kind
-from microrts_env.bots.memory import RANDOM_BIASED, bot_buffer
 from microrts_env.engine import access
-from microrts_env.engine import state as engine
-from microrts_env.engine.evaluation import FORMS, PAPER
 from microrts_env.engine.options import MAX_ADJACENT_OPTIONS
-from microrts_env.engine.plan import plan_buffer
-from microrts_env.model.checks import MAX_PLAYOUTS, real
+from microrts_env.native.buffers import records
+from microrts_env.support.checks import MAX_PLAYOUTS, real
 
 _WORDS_A_MB = 2**17
 _SLICE_SECONDS = 0.02  # between looks at Ctrl-C
@@ -35,13 +32,10 @@ class Tree:
     """Keeps its arrays from one decision to the next, so their pages are mapped only once."""
 
     def __init__(
-        self,
-        settings: Settings,
-        strategy: Strategy,
-        game: Game,
-        guiding: engine.Buffer | None = None,
+        self, settings: Settings, strategy: Strategy, game: Game, iterate: Iterate
     ) -> None:
-        self._guiding = guiding
+        self._kernel = iterate
+        self._has_quick_playouts = getattr(iterate, "func", None) is rollouts.iterate_randomly
         self._settings, self._needs_total = settings, strategy._needs_total
         self._needs_prior = callable(settings.evaluation) and "fpu_slope" in strategy._policy()
         self._game = game.clone()._buffer
@@ -50,22 +44,18 @@ class Tree:
         self._sampling = strategy._sampler_buffer(cells + MAX_ADJACENT_OPTIONS)
         self._reserved = self._arena = np.empty(0, np.int64)
         self._head, self._run = records(self._searching, 0, SEARCH)[0], run_of(self._sampling)[0]
-        evaluation, policy = settings.evaluation, bot_kind(settings.policy, game.rules)
         self._head["max_depth"], self._head["lookahead"] = settings.depth, settings.lookahead
-        self._head["form"] = PAPER if callable(evaluation) else FORMS.index(evaluation)
-        self._head["policy"], self._head["python_evaluates"] = policy, callable(evaluation)
-        self._scripts: tuple[engine.Buffer | None, engine.Buffer | None] = None, None
-        if policy != RANDOM_BIASED:
-            self._scripts = bot_buffer(game.width, game.height, 2), plan_buffer(cells, 2)
+        self._head["form"] = settings._form
+        self._head["python_evaluates"] = callable(settings.evaluation)
         self._total = 0
         # Compile both before any clock is started.
-        loop.plant(game._buffer, self._game, self._searching, self._sampling, 0, 0)
+        loop.set_root(game._buffer, self._game, self._searching, self._sampling, 0, 0)
         self._iterate(0)
 
-    def plant(self, game: Game, player: int, dice: int) -> None:
+    def set_root(self, game: Game, player: int, dice: int) -> None:
         self._root = game
         self._reserve(game)
-        loop.plant(game._buffer, self._game, self._searching, self._sampling, player, dice)
+        loop.set_root(game._buffer, self._game, self._searching, self._sampling, player, dice)
         if self._needs_prior:
             self._head["root_evaluation"] = self._evaluate_in_python()
 
@@ -103,14 +93,13 @@ class Tree:
     def is_full(self) -> bool:
         return bool(self._run["full"])
 
-    def grow(self, playouts: int, deadline: float, stop: threading.Event) -> None:
+    def search(self, playouts: int, deadline: float, stop: threading.Event) -> None:
         """Run until either limit is reached, but at least once. Slicing never changes a result."""
         run, first = self._run, self.playouts
         self._total = last = min(first + playouts, MAX_PLAYOUTS)
         work = (self._settings.lookahead + 10) * self._root._status.slots
         is_timed = deadline < math.inf
-        is_scripted = self._scripts[0] is not None or self._guiding is not None
-        size = 1 if is_timed or is_scripted else 1 + _FIRST_SLICE_WORK // work
+        size = 1 + _FIRST_SLICE_WORK // work if self._has_quick_playouts and not is_timed else 1
         begun = now = time.perf_counter()
         while (spent := self.playouts) < last and not run["finished"] and not stop.is_set():
             self._run_slice(min(size, last - spent))
@@ -139,7 +128,8 @@ class Tree:
 
     def _iterate(self, count: int) -> None:
         arrays = self._game, self._searching, self._sampling, self._arena
-        if not loop.iterate(*arrays, count, self._total, *self._scripts, self._guiding):
+        self._run["total"] = self._total
+        if not self._kernel(*arrays, count):
             raise ValueError(f"memory={self._settings.memory} MB cannot hold even this position")
 
     def root_bandit(self) -> BanditReader:
@@ -149,7 +139,7 @@ class Tree:
         """What the root knows of a macro-arm."""
         wanted, root = np.array(choices, np.int32), int(self._head["root"])
         at = find_arm(self._sampling, self._arena, root, wanted)
-        return ArmTotals(choices, 0, 0.0) if at == memory.NONE else self.root_bandit().arm(at)
+        return ArmTotals(choices, 0, 0.0) if at == storage.NONE else self.root_bandit().arm(at)
 
     def best_rows(self) -> access.Rows:
         rows = np.empty(self._root._status.slots, access.ACTION_ROW)

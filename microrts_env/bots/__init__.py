@@ -1,1 +1,1 @@
-"""The scripted opponents, compiled so that vector envs and playouts can run them."""
+"""Every compiled scripted player, behind the one interface of interface.py."""

@@ -6,15 +6,14 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from microrts_env.bots import turn
-from microrts_env.bots.memory import BOT_NAMES, DICE_AT, WORKER_RUSH, bot_buffer
+from microrts_env.bots import playing, version_1
+from microrts_env.bots.interface import BotInstance, CompiledBot
+from microrts_env.bots.registry import make_bot
 from microrts_env.engine.access import ACTION_ROW
 from microrts_env.engine.plan import plan_buffer
-from microrts_env.engine.state import Buffer
 from microrts_env.model.action import Action
-from microrts_env.model.checks import instance, one_of, player_index, seed_word
 from microrts_env.model.game import Game
-from microrts_env.model.rules import Rules
+from microrts_env.support.checks import instance, player_index, seed_word
 
 _CELL_CYCLES_A_CALL = 2_000_000  # keeps a compiled call short enough for Ctrl-C
 
@@ -65,76 +64,88 @@ def _takes_seed(reset: Any) -> bool:
     return any(p.name == "seed" or p.kind == p.VAR_KEYWORD for p in parameters)
 
 
-def bot_kind(name: str, rules: Rules | None = None) -> int:
-    """The compiled bot of this name, if it can play under the rules."""
-    kind = BOT_NAMES.index(one_of("bot", name, BOT_NAMES))
-    if rules is not None and kind >= WORKER_RUSH:
-        soldier = BOT_NAMES[kind].removesuffix("-rush").title()
-        chain = ["Base", "Worker"] + ["Barracks", soldier] * (kind > WORKER_RUSH)
-        if missing := [name for name in chain if name.casefold() not in rules._indices]:
-            raise ValueError(f"{name} needs the unit type {missing[0]}, which these rules lack")
-    return kind
+def compiled_form(agent: object) -> CompiledBot | None:
+    """What plays as the agent does without Python. A subclass may play otherwise, so has none."""
+    return agent._compiled if vars(type(agent)).get("_is_compiled") else None  # type: ignore[attr-defined]
 
 
-class Bot:
-    """One of the scripted opponents, by name."""
+class CompiledAgent:
+    """Any compiled bot, called from Python. It can play both seats at once."""
 
-    def __init__(self, name: str, seed: int | None = None) -> None:
-        self._kind = bot_kind(name)
-        self.name = name
-        self.watches = self._kind >= WORKER_RUSH
+    def __init__(self, bot: CompiledBot, seed: int | None = None) -> None:
+        self._compiled = bot
+        self.watches = bot.watches
         self._first_word = seed_word(seed)
-        self.reset()
+        self._instances: dict[int, BotInstance] = {}
 
     def reset(self, seed: int | None = None) -> None:
         """Be as new, with this seed or else the last one given."""
         if seed is not None:
             self._first_word = seed_word(seed)
-        self._memories: dict[int, Buffer] = {}
-        self._last_seen: dict[int, tuple[int, int, Rules, int]] = {}
+        for player, bot in self._instances.items():
+            bot.restart(self._first_word ^ player)
 
     def act(self, game: Game, player: int) -> dict[int, Action]:
         game, player = instance("game", game, Game), player_index(player)
         if game.done:
             return {}
-        kind = self._prepare(game, player)
-        room = game._status.slots
+        bot, room = self._instance(game, player), game._status.slots
         rows = np.empty(room, ACTION_ROW)
-        count = turn.act(
-            game._buffer, self._memories[player], kind, player, plan_buffer(room), rows
-        )
+        count = playing.act(game._buffer, bot.address, player, plan_buffer(room), rows)
         return game._orders_from(rows[:count])
 
-    def _prepare(self, game: Game, player: int) -> int:
-        """Return the kind if the bot must start afresh, which another game implies; else -1."""
-        *setting, time = now = game.width, game.height, game.rules, game.time
-        *last_setting, last_time = self._last_seen.get(player, (0, 0, None, 0))
-        if setting == last_setting and time >= last_time:
-            self._last_seen[player] = now
-            return -1
-        kind = bot_kind(self.name, game.rules)
-        memory = bot_buffer(game.width, game.height)
-        if player in self._memories:
-            memory[DICE_AT] = self._memories[player][DICE_AT]
-        else:
-            memory.view(np.uint64)[DICE_AT] = self._first_word ^ player
-        self._memories[player], self._last_seen[player] = memory, now
-        return kind
+    def _instance(self, game: Game, player: int) -> BotInstance:
+        """A new one for another game, which another size, other rules or an earlier cycle imply."""
+        wanted, last = (
+            (self._compiled, game.rules, game.width, game.height),
+            self._instances.get(player),
+        )
+        if last and last.made_for == wanted and game.time >= last.last_time:
+            return last
+        bot = self._instances[player] = BotInstance(*wanted)
+        bot.restart(int(last.head["dice"]) if last else self._first_word ^ player)
+        return bot
+
+
+class Bot(CompiledAgent):
+    """One of the scripted opponents, by name. `microrts agents NAME` lists its options."""
+
+    _is_compiled = True
+
+    def __init__(self, name: str, seed: int | None = None, **options: Any) -> None:
+        self.name, self._given = name, options
+        super().__init__(make_bot(name, options), seed)
+
+    @property
+    def _spec(self) -> str:
+        """As `agents.make` reads it."""
+        text = ",".join(f"{option}={value}" for option, value in self._given.items())
+        return f"{self.name}:{text}" if text else self.name
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_memories" in state:  # the first release
+            del state["_kind"]
+            seen = state.pop("_last_seen")
+            state["_given"], state["_compiled"] = {}, make_bot(state["name"], {})
+            state["_instances"] = {
+                player: version_1.read_instance(old, seen[player][2], *seen[player][:2])
+                for player, old in state.pop("_memories").items()
+            }
+        vars(self).update(state)
 
     def __repr__(self) -> str:
-        return f"Bot({self.name!r})"
+        options = "".join(f", {option}={value!r}" for option, value in self._given.items())
+        return f"Bot({self.name!r}{options})"
 
 
-def play_compiled(game: Game, bots: tuple[Bot, Bot], until: int) -> None:
-    """Let two bots play, with the same result as resetting them and calling `act` each cycle."""
-    kinds = bot_kind(bots[0].name, game.rules), bot_kind(bots[1].name, game.rules)
+def play_compiled(game: Game, agents: tuple[Any, Any], until: int) -> None:
+    """Let two agents with compiled forms play, just as if they were reset and then called each cycle."""
+    for agent in agents:
+        agent.reset()
+    bots = [agent._instance(game, player) for player, agent in enumerate(agents)]
     cells = game.width * game.height
-    memories, plans = bot_buffer(game.width, game.height, 2), plan_buffer(cells, 2)
-    memories.view(np.uint64)[[DICE_AT, len(memories) // 2 + DICE_AT]] = [
-        bot._first_word ^ player for player, bot in enumerate(bots)
-    ]
+    plans = plan_buffer(cells, 2)
     while game.time < until and not game.done:
         limit = min(until, game.time + max(1, _CELL_CYCLES_A_CALL // cells))
         game._changed()
-        turn.play_game(game._buffer, memories, kinds, plans, limit)
-        kinds = -1, -1
+        playing.play_game(game._buffer, (bots[0].address, bots[1].address), plans, limit)

@@ -7,10 +7,10 @@ from microrts_env.encoding.gridnet import write_one_hots
 from microrts_env.encoding.legacy import write_option_mask
 from microrts_env.encoding.observing import as_known
 from microrts_env.encoding.spec import open_spec, viewpoint
-from microrts_env.engine.jit import bulk_kernel
-from microrts_env.engine.span import cut, span
-from microrts_env.engine.state import Buffer
-from microrts_env.envs.tables import batch_head, open_table
+from microrts_env.envs.instances import batch_head, open_instance
+from microrts_env.native.buffers import Buffer
+from microrts_env.native.jit import bulk_kernel
+from microrts_env.native.span import cut, span
 
 
 @bulk_kernel
@@ -20,12 +20,12 @@ def write_rows(
     batch, spec = batch_head(span(settings)), open_spec(span(encoding))
     size = spec.head.actors * (spec.head.choices if are_masks else spec.head.features)
     for index in range(len(memory)):
-        table = open_table(batch, spec, span(memory), index)
+        instance = open_instance(batch, spec, span(memory), index)
         for player in range(2):
-            if table.seats[player].row >= 0:
-                row = cut(span(out), table.seats[player].row * size, size)
-                known = as_known(table.state, spec, player, table.desk)
+            if instance.seats[player].row >= 0:
+                row = cut(span(out), instance.seats[player].row * size, size)
+                known = as_known(instance.state, spec, player, instance.scratch)
                 if are_masks:
-                    write_option_mask(known, spec, player, table.desk.options, row)
+                    write_option_mask(known, spec, player, instance.scratch.options, row)
                 else:
-                    write_one_hots(known, spec, viewpoint(spec, player), table.desk.seen, row)
+                    write_one_hots(known, spec, viewpoint(spec, player), instance.scratch.seen, row)

@@ -14,17 +14,17 @@ from numpy.typing import NDArray
 from microrts_env.compat import kernels
 from microrts_env.encoding.encoding import Encoding
 from microrts_env.encoding.rewards import MATERIAL, REWARDS
-from microrts_env.envs import tables
+from microrts_env.envs import instances
 from microrts_env.envs.base import optional_seed
 from microrts_env.envs.batch import Batch
 from microrts_env.envs.display import Display
-from microrts_env.envs.options import Opponent, as_opponent, playable
+from microrts_env.envs.setting import Opponent, as_opponent, playable
 from microrts_env.envs.vector import MAX_ENVS
 from microrts_env.formats import bundled
-from microrts_env.model.checks import MAX_CYCLE, one_of, show, unknown, whole
 from microrts_env.model.map import Map, MapLike, as_map
 from microrts_env.model.rules import Rules
 from microrts_env.render.pixels import draw_array
+from microrts_env.support.checks import MAX_CYCLE, one_of, show, unknown, whole
 
 Planes = NDArray[np.int32]
 _FUNCTIONS = (
@@ -168,7 +168,7 @@ class MicroRTSGridModeVecEnv:
 
     def _step(self, actions: Any) -> tuple[Planes, Any, Any, list[dict[str, Any]]]:
         results, any_ended = self._batch.step(actions)
-        for index in self._batch.with_status(tables.ENDED) if any_ended else ():
+        for index in self._batch.with_status(instances.ENDED) if any_ended else ():
             if self._cycle:
                 self._starts[index] = self._cycle[self._episodes % len(self._cycle)]
             self._episodes += 1

@@ -1,14 +1,15 @@
 """From a learner's action to a legal player-action, with a count of what had to be dropped."""
 
 from microrts_env.encoding.gridnet import order_of_parts
-from microrts_env.encoding.observing import Desk, actor_of, as_known
+from microrts_env.encoding.observing import Scratch, actor_of, as_known
 from microrts_env.encoding.spec import GRIDNET, Spec, order_of, viewpoint
-from microrts_env.engine.jit import Record, inline, routine
 from microrts_env.engine.options import cost, is_option, uncommitted, wait_order
 from microrts_env.engine.plan import Plan, add_order, fits, seal_plan, start_plan
-from microrts_env.engine.span import Span, cut
-from microrts_env.engine.state import CLAIMED, PLANNED, PRODUCE, WAIT, Order, State, record
+from microrts_env.engine.state import CLAIMED, PLANNED, PRODUCE, WAIT, Order, State
 from microrts_env.engine.units import next_idle
+from microrts_env.native.buffers import record
+from microrts_env.native.jit import Record, inline, routine
+from microrts_env.native.span import Span, cut
 
 FAULTS = ("illegal", "clashed", "overspent", "ignored")
 ILLEGAL, CLASHED, OVERSPENT, IGNORED = range(4)
@@ -19,10 +20,16 @@ REPORT = record(**FAULT_FIELDS)
 
 @routine
 def decode(
-    state: State, spec: Spec, player: int, desk: Desk, action: Span, plan: Plan, report: Record
+    state: State,
+    spec: Spec,
+    player: int,
+    scratch: Scratch,
+    action: Span,
+    plan: Plan,
+    report: Record,
 ) -> None:
     """Older units go first. An order that is dropped becomes a wait. `report` starts as zeros."""
-    known, eye = as_known(state, spec, player, desk), viewpoint(spec, player)
+    known, viewer = as_known(state, spec, player, scratch), viewpoint(spec, player)
     parts, given = spec.head.parts, 0
     start_plan(plan, player)
     slot, rank = next_idle(known, player, -1), 0
@@ -30,13 +37,13 @@ def decode(
         unit = known.units[slot]
         order = wait_order(unit, 1)  # a unit without a row gets one in the next cycle
         if rank < spec.head.actors:
-            actor = actor_of(known, spec, eye, slot, rank)
+            actor = actor_of(known, spec, viewer, slot, rank)
             if spec.head.layout == GRIDNET:
                 order = order_of_parts(
-                    known, spec, eye, unit.cell, cut(action, actor * parts, parts)
+                    known, spec, viewer, unit.cell, cut(action, actor * parts, parts)
                 )
             else:
-                order = order_of(known, spec, eye, unit.cell, action[actor])
+                order = order_of(known, spec, viewer, unit.cell, action[actor])
             given += order.kind != WAIT
             fault = _fault(known, plan, unit, order)
             if fault != _FINE:

@@ -11,14 +11,18 @@ from numpy.typing import NDArray
 
 from microrts_env.encoding import features, gridnet, kernels
 from microrts_env.encoding.decoding import CLASHED, IGNORED, ILLEGAL, OVERSPENT, REPORT
-from microrts_env.encoding.observing import MAX_REACH, desk_words
+from microrts_env.encoding.observing import MAX_REACH, scratch_words
 from microrts_env.encoding.spaces import MaskedMultiDiscrete
 from microrts_env.encoding.spec import CHOICE, KINDS, LAYOUTS, SPEC
 from microrts_env.engine.access import ACTION_ROW, Rows
 from microrts_env.engine.plan import plan_buffer
-from microrts_env.engine.state import ATTACK, DELIVER, HARVEST, MOVE, PRODUCE, WAIT, Buffer
+from microrts_env.engine.state import ATTACK, DELIVER, HARVEST, MOVE, PRODUCE, WAIT
 from microrts_env.model.action import Action, Direction, action_from_row, target_of
-from microrts_env.model.checks import (
+from microrts_env.model.game import Game
+from microrts_env.model.rules import Rules, as_rules
+from microrts_env.model.unit import Unit
+from microrts_env.native.buffers import Buffer
+from microrts_env.support.checks import (
     MAX_DURATION,
     MAX_SIDE,
     flag,
@@ -28,9 +32,6 @@ from microrts_env.model.checks import (
     whole,
     whole_numbers,
 )
-from microrts_env.model.game import Game
-from microrts_env.model.rules import Rules, as_rules
-from microrts_env.model.unit import Unit
 
 Observation = NDArray[np.float32]
 Mask = NDArray[np.int8]
@@ -89,7 +90,7 @@ class Encoding:
         """The planes or columns of an observation."""
         if self.layout == "gridnet":
             return gridnet.plane_names(self.rules._names, self.fog)
-        own = features.GRID_FEATURES if self.layout == "grid" else features.TABLE_FEATURES
+        own = features.GRID_FEATURES if self.layout == "grid" else features.ROW_FEATURES
         types = (f"type_{name}" for name in self.rules._names)
         return (*features.UNIT_FEATURES, *types, *own, *features.GLOBAL_FEATURES)
 
@@ -208,8 +209,10 @@ class Encoding:
 
     def _arguments(self, game: Game, player: int) -> tuple[Buffer, Buffer, int, Buffer]:
         self._check_fit(game)
-        desk = np.empty(desk_words(game.width, game.height, len(game._buffer), self.fog), np.int64)
-        return game._buffer, self._spec, player_index(player), desk
+        scratch = np.empty(
+            scratch_words(game.width, game.height, len(game._buffer), self.fog), np.int64
+        )
+        return game._buffer, self._spec, player_index(player), scratch
 
     def _checked_actions(self, actions: Any, batch: tuple[int, ...]) -> Buffer:
         """Flat and int64, with every value in range."""

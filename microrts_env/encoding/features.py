@@ -7,10 +7,10 @@ from microrts_env.encoding.spec import (
     shown_offset,
     shown_position,
 )
-from microrts_env.engine.jit import Record, inline, routine
-from microrts_env.engine.span import Span, clear, cut
 from microrts_env.engine.state import IDLE, NOBODY, PRODUCE, WALL, State, cell_at
 from microrts_env.engine.units import claims_cell, duration, pending_order
+from microrts_env.native.jit import Record, inline, routine
+from microrts_env.native.span import Span, clear, cut
 
 UNIT_FEATURES = (
     *("own", "enemy", "hp", "resources", "time_left", "target_dx", "target_dy", "product"),
@@ -20,7 +20,7 @@ UNIT_FEATURES = (
 OWN, ENEMY, HP, RESOURCES, TIME_LEFT, TARGET_DX, TARGET_DY, PRODUCT, DOING = range(9)
 TYPE = len(UNIT_FEATURES)
 GRID_FEATURES = ("wall", "claimed", "unseen")
-TABLE_FEATURES = ("x", "y", "wall_up", "wall_right", "wall_down", "wall_left")
+ROW_FEATURES = ("x", "y", "wall_up", "wall_right", "wall_down", "wall_left")
 GLOBAL_FEATURES = ("own_bank", "enemy_bank", "cycle")
 
 AMOUNT_SCALE, TIME_SCALE, CLOCK_SCALE = 0.1, 0.01, 0.001
@@ -30,17 +30,17 @@ _OWN_IDLE, _OWN_BUSY, _ENEMY, _MINE = range(4)
 
 @inline
 def _describe(
-    state: State, spec: Spec, eye: Viewpoint, unit: Record, out: Span, at: int, step: int
+    state: State, spec: Spec, viewer: Viewpoint, unit: Record, out: Span, at: int, step: int
 ) -> None:
     """Write feature n of the unit to `out[at + n * step]`."""
     if unit.owner != NOBODY:
-        out[at + (OWN if unit.owner == eye.player else ENEMY) * step] = 1
+        out[at + (OWN if unit.owner == viewer.player else ENEMY) * step] = 1
     out[at + HP * step] = unit.hp * AMOUNT_SCALE
     out[at + RESOURCES * step] = unit.resources * AMOUNT_SCALE
     out[at + (TYPE + unit.type) * step] = 1
     if unit.doing != IDLE:
         left = unit.start + duration(state, unit, pending_order(unit)) - state.head.time
-        dx, dy = shown_offset(state, eye, unit.cell, unit.target)
+        dx, dy = shown_offset(state, viewer, unit.cell, unit.target)
         out[at + TIME_LEFT * step] = max(left, 1) * TIME_SCALE
         out[at + TARGET_DX * step], out[at + TARGET_DY * step] = dx, dy
         out[at + (DOING + unit.doing) * step] = 1
@@ -49,16 +49,16 @@ def _describe(
 
 
 @inline
-def _global_feature(state: State, spec: Spec, eye: Viewpoint, index: int) -> float:
+def _global_feature(state: State, spec: Spec, viewer: Viewpoint, index: int) -> float:
     if index == 0:
-        return state.players[eye.player].bank * AMOUNT_SCALE
+        return state.players[viewer.player].bank * AMOUNT_SCALE
     if index == 1:
-        return 0.0 if spec.head.fog else state.players[1 - eye.player].bank * AMOUNT_SCALE
+        return 0.0 if spec.head.fog else state.players[1 - viewer.player].bank * AMOUNT_SCALE
     return state.head.time * CLOCK_SCALE
 
 
 @inline
-def write_walls(state: State, spec: Spec, eye: Viewpoint, out: Span, at: int, step: int) -> None:
+def write_walls(state: State, spec: Spec, viewer: Viewpoint, out: Span, at: int, step: int) -> None:
     """Set `out[at + canvas cell * step]` to 1 on walls and on the padding, over zeros."""
     width, height = state.setup.width, state.setup.height
     if state.setup.walls or width * height < spec.head.actors:
@@ -67,39 +67,48 @@ def write_walls(state: State, spec: Spec, eye: Viewpoint, out: Span, at: int, st
                 if x >= width or y >= height:
                     out[at + (y * spec.head.width + x) * step] = 1
                 elif state.cells[cell_at(state, x, y)].flags == WALL:
-                    out[at + canvas_cell(state, spec, eye, cell_at(state, x, y)) * step] = 1
+                    out[at + canvas_cell(state, spec, viewer, cell_at(state, x, y)) * step] = 1
 
 
 @inline
 def write_sight(
-    state: State, spec: Spec, eye: Viewpoint, seen: Span, invert: int, out: Span, at: int, step: int
+    state: State,
+    spec: Spec,
+    viewer: Viewpoint,
+    seen: Span,
+    invert: int,
+    out: Span,
+    at: int,
+    step: int,
 ) -> None:
     for y in range(state.setup.height):
         for x in range(state.setup.width):
             cell = cell_at(state, x, y)
-            out[at + canvas_cell(state, spec, eye, cell) * step] = seen[cell] ^ invert
+            out[at + canvas_cell(state, spec, viewer, cell) * step] = seen[cell] ^ invert
 
 
 @routine
-def write_planes(state: State, spec: Spec, eye: Viewpoint, seen: Span, out: Span) -> None:
+def write_planes(state: State, spec: Spec, viewer: Viewpoint, seen: Span, out: Span) -> None:
     area, features = spec.head.actors, spec.head.features
     walls = (TYPE + spec.head.types) * area
     claimed, unseen = walls + area, walls + 2 * area
     clear(cut(out, 0, (features - _GLOBALS) * area))
     for index in range(_GLOBALS):
         plane = cut(out, (features - _GLOBALS + index) * area, area)
-        value = _global_feature(state, spec, eye, index)
+        value = _global_feature(state, spec, viewer, index)
         for cell in range(area):
             plane[cell] = value
-    write_walls(state, spec, eye, out, walls, 1)
+    write_walls(state, spec, viewer, out, walls, 1)
     if spec.head.fog:
-        write_sight(state, spec, eye, seen, 1, out, unseen, 1)
+        write_sight(state, spec, viewer, seen, 1, out, unseen, 1)
     for slot in range(state.head.slots):
         unit = state.units[slot]
         if unit.alive:
-            _describe(state, spec, eye, unit, out, canvas_cell(state, spec, eye, unit.cell), area)
+            _describe(
+                state, spec, viewer, unit, out, canvas_cell(state, spec, viewer, unit.cell), area
+            )
             if claims_cell(unit.doing):
-                out[claimed + canvas_cell(state, spec, eye, unit.target)] = 1
+                out[claimed + canvas_cell(state, spec, viewer, unit.target)] = 1
 
 
 @inline
@@ -110,28 +119,28 @@ def _rank(unit: Record, player: int) -> int:
 
 
 @routine
-def write_table(state: State, spec: Spec, eye: Viewpoint, out: Span) -> int:
+def write_unit_rows(state: State, spec: Spec, viewer: Viewpoint, out: Span) -> int:
     """Return how many units got no row."""
     clear(out)
     features, rows = spec.head.features, 0
     for rank in range(_MINE + 1):
         for slot in range(state.head.slots):
             unit = state.units[slot]
-            if unit.alive and _rank(unit, eye.player) == rank:
+            if unit.alive and _rank(unit, viewer.player) == rank:
                 if rows < spec.head.actors:
-                    _write_row(state, spec, eye, unit, cut(out, rows * features, features))
+                    _write_row(state, spec, viewer, unit, cut(out, rows * features, features))
                 rows += 1
     return max(rows - spec.head.actors, 0)
 
 
 @inline
-def _write_row(state: State, spec: Spec, eye: Viewpoint, unit: Record, row: Span) -> None:
-    _describe(state, spec, eye, unit, row, 0, 1)
+def _write_row(state: State, spec: Spec, viewer: Viewpoint, unit: Record, row: Span) -> None:
+    _describe(state, spec, viewer, unit, row, 0, 1)
     place = TYPE + spec.head.types
-    x, y = shown_position(state, eye, unit.cell)
+    x, y = shown_position(state, viewer, unit.cell)
     row[place], row[place + 1] = x * AMOUNT_SCALE, y * AMOUNT_SCALE
     for direction in range(4):
-        neighbour = state.cells[unit.cell + state.steps[direction] * eye.turn]
+        neighbour = state.cells[unit.cell + state.steps[direction] * viewer.turn]
         row[place + 2 + direction] = 1 if neighbour.flags == WALL else 0
     for index in range(_GLOBALS):
-        row[len(row) - _GLOBALS + index] = _global_feature(state, spec, eye, index)
+        row[len(row) - _GLOBALS + index] = _global_feature(state, spec, viewer, index)

@@ -10,8 +10,6 @@ from microrts_env.encoding.spec import (
     shown_offset,
 )
 from microrts_env.engine.fog import mark_seen
-from microrts_env.engine.jit import inline, routine
-from microrts_env.engine.span import Span, clear
 from microrts_env.engine.state import (
     ATTACK,
     IDLE,
@@ -23,6 +21,8 @@ from microrts_env.engine.state import (
     direction_to,
     make_order,
 )
+from microrts_env.native.jit import inline, routine
+from microrts_env.native.span import Span, clear
 
 CAP = 4
 _HP, _RESOURCES, _OWNER, _TYPE = 0, 5, 10, 13  # where each one-hot group starts
@@ -49,11 +49,11 @@ def part_sizes(types: int, reach: int) -> list[int]:
 
 
 @routine
-def write_one_hots(state: State, spec: Spec, eye: Viewpoint, seen: Span, out: Span) -> None:
+def write_one_hots(state: State, spec: Spec, viewer: Viewpoint, seen: Span, out: Span) -> None:
     step, doing = spec.head.features, _TYPE + 1 + spec.head.types
     terrain = doing + KINDS
     clear(out)
-    write_walls(state, spec, eye, out, terrain + 1, step)
+    write_walls(state, spec, viewer, out, terrain + 1, step)
     for cell in range(spec.head.actors):
         at = cell * step
         out[at + _HP] = out[at + _RESOURCES] = out[at + _OWNER] = out[at + _TYPE] = 1
@@ -61,17 +61,17 @@ def write_one_hots(state: State, spec: Spec, eye: Viewpoint, seen: Span, out: Sp
     for slot in range(state.head.slots):
         unit = state.units[slot]
         if unit.alive:
-            at = canvas_cell(state, spec, eye, unit.cell) * step
-            owner = 0 if unit.owner == NOBODY else 1 if unit.owner == eye.player else 2
+            at = canvas_cell(state, spec, viewer, unit.cell) * step
+            owner = 0 if unit.owner == NOBODY else 1 if unit.owner == viewer.player else 2
             _set_hot(out, at + _HP, min(unit.hp, CAP))
             _set_hot(out, at + _RESOURCES, min(unit.resources, CAP))
             _set_hot(out, at + _OWNER, owner)
             _set_hot(out, at + _TYPE, 1 + unit.type)
             _set_hot(out, at + doing, WAIT if unit.doing == IDLE else unit.doing)
     if spec.head.fog:
-        write_sight(state, spec, eye, seen, 0, out, terrain + 2, step)
-        mark_seen(state, 1 - eye.player, seen)
-        write_sight(state, spec, eye, seen, 0, out, terrain + 3, step)
+        write_sight(state, spec, viewer, seen, 0, out, terrain + 2, step)
+        mark_seen(state, 1 - viewer.player, seen)
+        write_sight(state, spec, viewer, seen, 0, out, terrain + 3, step)
 
 
 @inline
@@ -81,22 +81,22 @@ def _set_hot(out: Span, group: int, value: int) -> None:
 
 
 @inline
-def _turned(eye: Viewpoint, direction: int) -> int:
-    return direction if eye.turn > 0 else direction ^ 2
+def _turned(viewer: Viewpoint, direction: int) -> int:
+    return direction if viewer.turn > 0 else direction ^ 2
 
 
 @inline
 def mark_parts(
-    state: State, spec: Spec, eye: Viewpoint, cell: int, order: Order, row: Span
+    state: State, spec: Spec, viewer: Viewpoint, cell: int, order: Order, row: Span
 ) -> None:
     """Allow, in one cell's mask, each part of an order."""
     row[order.kind] = 1
     if order.kind == ATTACK:
-        dx, dy = shown_offset(state, eye, cell, order.target)
+        dx, dy = shown_offset(state, viewer, cell, order.target)
         reach = spec.head.reach
         row[_PRODUCTS + spec.head.types + (dy + reach) * (2 * reach + 1) + dx + reach] = 1
     elif order.kind != WAIT:
-        direction = _turned(eye, direction_to(state, cell, order.target))
+        direction = _turned(viewer, direction_to(state, cell, order.target))
         row[_DIRECTIONS + 4 * (order.kind - 1) + direction] = 1
         if order.kind == PRODUCE:
             row[_PRODUCTS + order.detail] = 1
@@ -113,13 +113,13 @@ def allow_unused_parts(spec: Spec, row: Span) -> None:
 
 
 @inline
-def order_of_parts(state: State, spec: Spec, eye: Viewpoint, cell: int, parts: Span) -> Order:
+def order_of_parts(state: State, spec: Spec, viewer: Viewpoint, cell: int, parts: Span) -> Order:
     kind, reach = parts[0], spec.head.reach
     if kind == WAIT:
         return make_order(WAIT, cell, spec.head.wait)
     if kind == ATTACK:
         row = parts[ATTACK_PART] // (2 * reach + 1)
         column = parts[ATTACK_PART] - row * (2 * reach + 1)
-        return attack_at(state, eye, cell, column - reach, row - reach)
-    target = cell + state.steps[_turned(eye, parts[kind])]
+        return attack_at(state, viewer, cell, column - reach, row - reach)
+    target = cell + state.steps[_turned(viewer, parts[kind])]
     return make_order(kind, target, parts[PRODUCT_PART] if kind == PRODUCE else 0)

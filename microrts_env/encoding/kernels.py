@@ -4,13 +4,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microrts_env.encoding.decoding import decode
-from microrts_env.encoding.observing import observe, open_desk
+from microrts_env.encoding.observing import observe, open_scratch
 from microrts_env.encoding.spec import open_spec
 from microrts_env.engine.access import Rows, plan_to_rows
-from microrts_env.engine.jit import bulk_kernel, kernel
 from microrts_env.engine.plan import open_plan
-from microrts_env.engine.span import cut, span
-from microrts_env.engine.state import Buffer, open_state
+from microrts_env.engine.state import open_state
+from microrts_env.native.buffers import Buffer
+from microrts_env.native.jit import bulk_kernel, kernel
+from microrts_env.native.span import cut, span
 
 
 @kernel
@@ -23,7 +24,7 @@ def observe_game(
     mask: NDArray[np.int8],
 ) -> None:
     state, spec = open_state(span(game)), open_spec(span(encoding))
-    observe(state, spec, player, open_desk(state, spec, span(work)), span(out), span(mask))
+    observe(state, spec, player, open_scratch(state, spec, span(work)), span(out), span(mask))
 
 
 @kernel
@@ -39,8 +40,8 @@ def decode_action(
 ) -> int:
     """Return the number of orders."""
     state, spec, plan = open_state(span(game)), open_spec(span(encoding)), open_plan(span(planning))
-    desk = open_desk(state, spec, span(work))
-    decode(state, spec, player, desk, span(action), plan, span(report)[0])
+    scratch = open_scratch(state, spec, span(work))
+    decode(state, spec, player, scratch, span(action), plan, span(report)[0])
     return plan_to_rows(state, plan, span(orders))
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microrts_env.encoding.features import write_planes, write_table
+from microrts_env.encoding.features import write_planes, write_unit_rows
 from microrts_env.encoding.gridnet import allow_unused_parts, mark_parts, write_one_hots
 from microrts_env.encoding.spec import (
     GRID,
@@ -17,7 +17,6 @@ from microrts_env.encoding.spec import (
     viewpoint,
 )
 from microrts_env.engine.fog import make_view
-from microrts_env.engine.jit import inline, routine
 from microrts_env.engine.options import (
     MAX_ADJACENT_OPTIONS,
     ORDER,
@@ -25,16 +24,17 @@ from microrts_env.engine.options import (
     list_options,
     read_order,
 )
-from microrts_env.engine.span import Span, clear, cut, view, words
 from microrts_env.engine.state import State
 from microrts_env.engine.units import is_over, next_idle
+from microrts_env.native.jit import inline, routine
+from microrts_env.native.span import Span, clear, cut, view, words
 
 MAX_REACH = 16
 _MAX_OPTIONS = MAX_ADJACENT_OPTIONS + (2 * MAX_REACH + 1) ** 2
 _OPTION_WORDS = words(ORDER, _MAX_OPTIONS)
 
 
-class Desk(NamedTuple):
+class Scratch(NamedTuple):
     """Room to encode a game in."""
 
     options: Span
@@ -42,15 +42,15 @@ class Desk(NamedTuple):
     known: Span  # for the view under fog
 
 
-def desk_words(width: int, height: int, game_words: int, fog: bool) -> int:
+def scratch_words(width: int, height: int, game_words: int, fog: bool) -> int:
     return _OPTION_WORDS + fog * ((width + 2) * (height + 2) // 8 + 1 + game_words)
 
 
 @inline
-def open_desk(state: State, spec: Spec, buffer: Span) -> Desk:
+def open_scratch(state: State, spec: Spec, buffer: Span) -> Scratch:
     cells = len(state.cells) if spec.head.fog else 0
     view_at = _OPTION_WORDS + ((cells + 7) >> 3)
-    return Desk(
+    return Scratch(
         view(buffer, 0, _MAX_OPTIONS, ORDER),
         view(buffer, _OPTION_WORDS, cells, np.uint8),
         cut(buffer, view_at, len(buffer) - view_at),
@@ -58,50 +58,50 @@ def open_desk(state: State, spec: Spec, buffer: Span) -> Desk:
 
 
 @inline
-def as_known(state: State, spec: Spec, player: int, desk: Desk) -> State:
-    """The game itself or, under fog, the player's view; then `desk.seen` holds what it sees."""
-    return make_view(state, player, desk.known, desk.seen) if spec.head.fog else state
+def as_known(state: State, spec: Spec, player: int, scratch: Scratch) -> State:
+    """The game itself or, under fog, the player's view; then `scratch.seen` holds what it sees."""
+    return make_view(state, player, scratch.known, scratch.seen) if spec.head.fog else state
 
 
 @inline
-def actor_of(state: State, spec: Spec, eye: Viewpoint, slot: int, rank: int) -> int:
+def actor_of(state: State, spec: Spec, viewer: Viewpoint, slot: int, rank: int) -> int:
     """Which part of the mask and the action is that of the player's `rank`-th idle unit."""
     if spec.head.layout == UNITS:
         return rank
-    return canvas_cell(state, spec, eye, state.units[slot].cell)
+    return canvas_cell(state, spec, viewer, state.units[slot].cell)
 
 
 @routine
-def observe(state: State, spec: Spec, player: int, desk: Desk, out: Span, mask: Span) -> int:
+def observe(state: State, spec: Spec, player: int, scratch: Scratch, out: Span, mask: Span) -> int:
     """Return how many units the observation had no room for."""
-    known, eye = as_known(state, spec, player, desk), viewpoint(spec, player)
-    _write_mask(known, spec, eye, desk.options, mask)
+    known, viewer = as_known(state, spec, player, scratch), viewpoint(spec, player)
+    _write_mask(known, spec, viewer, scratch.options, mask)
     if spec.head.layout == UNITS:
-        return write_table(known, spec, eye, out)
+        return write_unit_rows(known, spec, viewer, out)
     if spec.head.layout == GRID:
-        write_planes(known, spec, eye, desk.seen, out)
+        write_planes(known, spec, viewer, scratch.seen, out)
     else:
-        write_one_hots(known, spec, eye, desk.seen, out)
+        write_one_hots(known, spec, viewer, scratch.seen, out)
     return 0
 
 
 @inline
-def _write_mask(state: State, spec: Spec, eye: Viewpoint, options: Span, mask: Span) -> None:
+def _write_mask(state: State, spec: Spec, viewer: Viewpoint, options: Span, mask: Span) -> None:
     width, in_parts = spec.head.choices, spec.head.layout == GRIDNET
     clear(mask)
-    slot, rank = -1 if is_over(state) else next_idle(state, eye.player, -1), 0
+    slot, rank = -1 if is_over(state) else next_idle(state, viewer.player, -1), 0
     while slot >= 0 and rank < spec.head.actors:
-        row = cut(mask, actor_of(state, spec, eye, slot, rank) * width, width)
+        row = cut(mask, actor_of(state, spec, viewer, slot, rank) * width, width)
         cell = state.units[slot].cell
         for index in range(list_options(state, slot, options)):
             order = read_order(options[index])
-            if is_blocked(state, eye.player, order, 0):
+            if is_blocked(state, viewer.player, order, 0):
                 continue
             if in_parts:
-                mark_parts(state, spec, eye, cell, order, row)
+                mark_parts(state, spec, viewer, cell, order, row)
             else:
-                row[choice_of(state, spec, eye, cell, order)] = 1
-        slot, rank = next_idle(state, eye.player, slot), rank + 1
+                row[choice_of(state, spec, viewer, cell, order)] = 1
+        slot, rank = next_idle(state, viewer.player, slot), rank + 1
     if in_parts:
         for actor in range(spec.head.actors):
             allow_unused_parts(spec, cut(mask, actor * width, width))

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from microrts_env.engine.jit import inline
 from microrts_env.engine.options import is_option, read_order
 from microrts_env.engine.plan import Plan
-from microrts_env.engine.span import Span
 from microrts_env.engine.state import ATTACK, MOVE, PRODUCE, State
-from microrts_env.model.checks import one_of, real, show
+from microrts_env.native.jit import inline
+from microrts_env.native.span import Span
+from microrts_env.support.checks import one_of, real, show
 
 REWARDS = ("win", "gather", "worker", "building", "attack", "soldier", "material")
 """The first six are MicroRTS-Py's, in its order."""

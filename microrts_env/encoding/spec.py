@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microrts_env.engine.jit import Record, inline
-from microrts_env.engine.span import Span, view, words
 from microrts_env.engine.state import (
     ATTACK,
     PRODUCE,
@@ -15,8 +13,10 @@ from microrts_env.engine.state import (
     aim_at,
     make_order,
     position,
-    record,
 )
+from microrts_env.native.buffers import record
+from microrts_env.native.jit import Record, inline
+from microrts_env.native.span import Span, view, words
 
 LAYOUTS = ("grid", "units", "gridnet")
 GRID, UNITS, GRIDNET = range(3)
@@ -65,43 +65,43 @@ def viewpoint(spec: Spec, player: int) -> Viewpoint:
 
 
 @inline
-def shown_position(state: State, eye: Viewpoint, cell: int) -> tuple[int, int]:
+def shown_position(state: State, viewer: Viewpoint, cell: int) -> tuple[int, int]:
     """A turned map stays in the top left of the canvas."""
     x, y = position(state, cell)
-    return (x, y) if eye.turn > 0 else (state.setup.width - 1 - x, state.setup.height - 1 - y)
+    return (x, y) if viewer.turn > 0 else (state.setup.width - 1 - x, state.setup.height - 1 - y)
 
 
 @inline
-def canvas_cell(state: State, spec: Spec, eye: Viewpoint, cell: int) -> int:
-    x, y = shown_position(state, eye, cell)
+def canvas_cell(state: State, spec: Spec, viewer: Viewpoint, cell: int) -> int:
+    x, y = shown_position(state, viewer, cell)
     return y * spec.head.width + x
 
 
 @inline
-def shown_offset(state: State, eye: Viewpoint, cell: int, target: int) -> tuple[int, int]:
+def shown_offset(state: State, viewer: Viewpoint, cell: int, target: int) -> tuple[int, int]:
     x, y = position(state, cell)
     target_x, target_y = position(state, target)
-    return (target_x - x) * eye.turn, (target_y - y) * eye.turn
+    return (target_x - x) * viewer.turn, (target_y - y) * viewer.turn
 
 
 @inline
-def attack_at(state: State, eye: Viewpoint, cell: int, dx: int, dy: int) -> Order:
+def attack_at(state: State, viewer: Viewpoint, cell: int, dx: int, dy: int) -> Order:
     x, y = position(state, cell)
-    return make_order(ATTACK, aim_at(state, x + dx * eye.turn, y + dy * eye.turn), 0)
+    return make_order(ATTACK, aim_at(state, x + dx * viewer.turn, y + dy * viewer.turn), 0)
 
 
 @inline
-def choice_of(state: State, spec: Spec, eye: Viewpoint, cell: int, order: Order) -> int:
-    dx, dy = shown_offset(state, eye, cell, order.target)
+def choice_of(state: State, spec: Spec, viewer: Viewpoint, cell: int, order: Order) -> int:
+    dx, dy = shown_offset(state, viewer, cell, order.target)
     reach, side = spec.head.reach, 2 * spec.head.reach + 1
     verb = KINDS + order.detail if order.kind == PRODUCE else order.kind
     return spec.index[(verb * side + dy + reach) * side + dx + reach]
 
 
 @inline
-def order_of(state: State, spec: Spec, eye: Viewpoint, cell: int, index: int) -> Order:
+def order_of(state: State, spec: Spec, viewer: Viewpoint, cell: int, index: int) -> Order:
     choice = spec.choices[index]
     if choice.kind == ATTACK:
-        return attack_at(state, eye, cell, choice.dx, choice.dy)
-    target = cell + (choice.dy * state.setup.stride + choice.dx) * eye.turn
+        return attack_at(state, viewer, cell, choice.dx, choice.dy)
+    target = cell + (choice.dy * state.setup.stride + choice.dx) * viewer.turn
     return make_order(choice.kind, target, spec.head.wait if choice.kind == WAIT else choice.detail)

@@ -7,18 +7,15 @@ from numpy.typing import NDArray
 
 from microrts_env.engine.evaluation import evaluate
 from microrts_env.engine.fog import make_view, mark_seen, presume_hidden_units
-from microrts_env.engine.jit import Record, inline, kernel
 from microrts_env.engine.options import cost, is_blocked, list_options, read_order
 from microrts_env.engine.orders import begin_at, issue
 from microrts_env.engine.plan import Plan
 from microrts_env.engine.playout import play_biased
 from microrts_env.engine.snapshot import copy_game, restore_snapshot, save_snapshot
-from microrts_env.engine.span import Span, span
 from microrts_env.engine.state import (
     ATTACK,
     IDLE,
     WAIT,
-    Buffer,
     Order,
     State,
     aim_at,
@@ -28,7 +25,6 @@ from microrts_env.engine.state import (
     make_order,
     open_state,
     position,
-    record,
 )
 from microrts_env.engine.tick import next_event, run_to_decision
 from microrts_env.engine.units import (
@@ -39,6 +35,9 @@ from microrts_env.engine.units import (
     set_bank,
     update_senses,
 )
+from microrts_env.native.buffers import Buffer, record
+from microrts_env.native.jit import Record, inline, kernel
+from microrts_env.native.span import Span, span
 
 Rows = NDArray[np.void]
 

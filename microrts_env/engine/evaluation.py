@@ -2,9 +2,9 @@
 
 import math
 
-from microrts_env.engine.bits import select
-from microrts_env.engine.jit import inline
 from microrts_env.engine.state import NOBODY, State
+from microrts_env.native.bits import select
+from microrts_env.native.jit import inline
 
 PAPER, REFERENCE = 0, 1
 FORMS = ("paper", "reference")

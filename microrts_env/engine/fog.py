@@ -1,8 +1,6 @@
 """Fog of war: what a player sees, and the game as it knows it."""
 
-from microrts_env.engine.jit import inline, routine
 from microrts_env.engine.snapshot import copy_game
-from microrts_env.engine.span import Span, clear
 from microrts_env.engine.state import (
     NEVER,
     State,
@@ -13,6 +11,8 @@ from microrts_env.engine.state import (
     position,
 )
 from microrts_env.engine.units import drop_dead, remove_unit
+from microrts_env.native.jit import inline, routine
+from microrts_env.native.span import Span, clear
 
 
 @routine

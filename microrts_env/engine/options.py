@@ -1,8 +1,5 @@
 """What a unit can do."""
 
-from microrts_env.engine.bits import lowest_bit, select
-from microrts_env.engine.jit import Record, inline, routine
-from microrts_env.engine.span import Span
 from microrts_env.engine.state import (
     ALL_DIRECTIONS,
     ATTACK,
@@ -24,9 +21,12 @@ from microrts_env.engine.state import (
     direction_to,
     make_order,
     position,
-    record,
 )
 from microrts_env.engine.units import claims_cell, enemy_shift
+from microrts_env.native.bits import lowest_bit, select
+from microrts_env.native.buffers import record
+from microrts_env.native.jit import Record, inline, routine
+from microrts_env.native.span import Span
 
 ORDER = record(slot="i4", kind="i4", target="i4", detail="i4")
 """An Order in memory, with its unit."""

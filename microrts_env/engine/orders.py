@@ -1,8 +1,5 @@
 """Issuing orders, and settling their clashes."""
 
-from microrts_env.engine.bits import select
-from microrts_env.engine.dice import below
-from microrts_env.engine.jit import Record, inline, routine
 from microrts_env.engine.options import cost, is_blocked, is_option, wait_order
 from microrts_env.engine.state import (
     CANCEL_BOTH,
@@ -15,6 +12,9 @@ from microrts_env.engine.state import (
     pending_entry,
 )
 from microrts_env.engine.units import claims_cell, duration, pending_order, release, toggle_idle
+from microrts_env.native.bits import select
+from microrts_env.native.dice import below
+from microrts_env.native.jit import Record, inline, routine
 
 
 @inline

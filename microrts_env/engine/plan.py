@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microrts_env.engine.jit import Record, inline, routine
 from microrts_env.engine.options import ORDER, cost, is_blocked, read_order, write_order
 from microrts_env.engine.orders import issue
-from microrts_env.engine.span import Span, view, words
-from microrts_env.engine.state import PLANNED, Buffer, Order, State, record
+from microrts_env.engine.state import PLANNED, Order, State
 from microrts_env.engine.units import claims_cell
+from microrts_env.native.buffers import Buffer, record
+from microrts_env.native.jit import Record, inline, routine
+from microrts_env.native.span import Span, view, words
 
 TALLY = record(player="i8", count="i8", cost="i8")
 _TALLY_WORDS, _ORDER_WORDS = words(TALLY), words(ORDER)

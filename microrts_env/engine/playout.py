@@ -1,8 +1,5 @@
 """Random-biased play: the search's default policy, and the hottest loop in the package."""
 
-from microrts_env.engine.bits import count_bits, lowest_bit, nth_bit, select
-from microrts_env.engine.dice import digit_below, roll
-from microrts_env.engine.jit import Record, inline
 from microrts_env.engine.options import (
     affordable_products,
     enemies_in_range,
@@ -28,6 +25,9 @@ from microrts_env.engine.state import (
 )
 from microrts_env.engine.tick import jump
 from microrts_env.engine.units import idle_words, is_over
+from microrts_env.native.bits import count_bits, lowest_bit, nth_bit, select
+from microrts_env.native.dice import digit_below, roll
+from microrts_env.native.jit import Record, inline
 
 FAVOURED_WEIGHT = 5
 """Of an attack, a harvest or a delivery; every other option weighs 1."""

@@ -1,9 +1,9 @@
 """Copies of a game: whole ones, and small snapshots that leave out the board and the dice."""
 
-from microrts_env.engine.jit import inline, routine
-from microrts_env.engine.span import Span, copy, cut, view
 from microrts_env.engine.state import FIXED_WORDS, HEAD, HEAD_AT, UNIT_WORDS, State
 from microrts_env.engine.units import mark_board, wipe_board
+from microrts_env.native.jit import inline, routine
+from microrts_env.native.span import Span, copy, cut, view
 
 _HEAD_WORDS = FIXED_WORDS - HEAD_AT
 

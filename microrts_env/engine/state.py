@@ -5,10 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from microrts_env.engine.jit import Record, inline
-from microrts_env.engine.span import Span, view, words
-
-Buffer = NDArray[np.int64]
+from microrts_env.native.buffers import Buffer, record
+from microrts_env.native.jit import Record, inline
+from microrts_env.native.span import Span, view, words
 
 # What a unit is doing. The first six are the reference's kinds of action.
 WAIT, MOVE, HARVEST, DELIVER, PRODUCE, ATTACK, IDLE = range(7)
@@ -29,10 +28,6 @@ CLAIMED, PLANNED = 1 << CLAIMED_SHIFT, 1 << PLANNED_SHIFT
 OCCUPIED = MINE | 1 << OWNED_SHIFT | 1 << OWNED_SHIFT + 4
 WALL = 0
 ALL_DIRECTIONS = 0b1111
-
-
-def record(**fields: str) -> np.dtype[np.void]:
-    return np.dtype(list(fields.items()), align=True)
 
 
 SETUP = record(
@@ -87,7 +82,6 @@ UNIT_TYPE = record(
     can_harvest="u1",
     can_melee="u1",
     can_attack="u1",
-    role="i4",  # which standard type has this one's name, or -1
 )
 CELL = record(flags="i4", slot="i4")
 UNIT = record(

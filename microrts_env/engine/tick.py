@@ -1,8 +1,5 @@
 """The clock, and what actions do when they complete."""
 
-from microrts_env.engine.bits import select
-from microrts_env.engine.dice import below
-from microrts_env.engine.jit import Record, inline, routine
 from microrts_env.engine.state import (
     ATTACK,
     EMPTY,
@@ -31,6 +28,9 @@ from microrts_env.engine.units import (
     toggle_idle,
     update_senses,
 )
+from microrts_env.native.bits import select
+from microrts_env.native.dice import below
+from microrts_env.native.jit import Record, inline, routine
 
 _ANY_STOCKPILE = 1 << STOCKPILE_SHIFT | 1 << STOCKPILE_SHIFT + 4
 

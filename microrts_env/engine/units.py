@@ -1,8 +1,5 @@
 """The list of units: births, deaths, and who is idle."""
 
-from microrts_env.engine.bits import count_bits, lowest_bit, select
-from microrts_env.engine.jit import Record, inline, routine
-from microrts_env.engine.span import clear, cut
 from microrts_env.engine.state import (
     ATTACK,
     CLAIMED,
@@ -23,6 +20,9 @@ from microrts_env.engine.state import (
     make_order,
     pending_entry,
 )
+from microrts_env.native.bits import count_bits, lowest_bit, select
+from microrts_env.native.jit import Record, inline, routine
+from microrts_env.native.span import clear, cut
 
 
 @inline

@@ -5,11 +5,11 @@ from typing import Any
 from gymnasium.error import ResetNeeded
 
 from microrts_env.encoding.encoding import Encoding
-from microrts_env.engine.state import Buffer
 from microrts_env.envs.batch import Batch
 from microrts_env.envs.display import FPS, RENDER_MODES
-from microrts_env.envs.options import Setting
-from microrts_env.model.checks import checked_seed
+from microrts_env.envs.setting import Setting
+from microrts_env.native.buffers import Buffer
+from microrts_env.support.checks import checked_seed
 
 METADATA: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": FPS}
 

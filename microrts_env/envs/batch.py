@@ -7,21 +7,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from microrts_env.bots.agent import Agent, bot_kind, reset_agent, wants_turn, watches
-from microrts_env.bots.memory import bot_buffer
+from microrts_env.bots.agent import Agent, reset_agent, wants_turn, watches
+from microrts_env.bots.interface import CompiledBot
+from microrts_env.bots.registry import parse_bot
 from microrts_env.encoding.encoding import Encoding
-from microrts_env.encoding.observing import desk_words
+from microrts_env.encoding.observing import scratch_words
 from microrts_env.engine.access import Rows
 from microrts_env.engine.plan import plan_buffer
-from microrts_env.engine.state import Buffer
-from microrts_env.envs import stepping, tables
-from microrts_env.envs.results import Results, Supply
-from microrts_env.model.checks import MAX_CYCLE, whole
-from microrts_env.model.crew import MAX_THREADS, Crew
+from microrts_env.envs import batch_pickles, instances, stepping
+from microrts_env.envs.bot_pool import BotPool
+from microrts_env.envs.results import Results, ResultsPool
 from microrts_env.model.game import Game
 from microrts_env.model.map import Map
+from microrts_env.native.buffers import Buffer, records
+from microrts_env.native.threads import MAX_THREADS, ThreadPool
+from microrts_env.support.checks import MAX_CYCLE, whole
 
 MAX_BYTES = 16 * 2**30
+_BOT_BYTES_A_CELL = 120  # about what a rush takes
 _NO_ACTIONS = np.zeros(0, np.int64)
 
 
@@ -39,36 +42,42 @@ class Batch:
         self.encoding, self._observes = encoding, not as_microrts_py
         width, height = encoding.width, encoding.height
         game_words = len(Game(Map(width, height), encoding.rules, 0)._buffer)
-        desk_at = tables.GAME_AT + game_words
-        plans_at = desk_at + desk_words(width, height, game_words, encoding.fog)
-        bot_at = plans_at + len(plan_buffer(width * height, 2))
-        size = bot_at + len(bot_buffer(width, height)) * (rows < 2 * games)
-        needed = 8 * size * games + rows * (4 * int(np.prod(encoding._shape)) + encoding._mask_size)
+        scratch_at = instances.GAME_AT + game_words
+        plans_at = scratch_at + scratch_words(width, height, game_words, encoding.fog)
+        size = plans_at + len(plan_buffer(width * height, 2))
+        bots = _BOT_BYTES_A_CELL * width * height * (2 * games - rows)
+        needed = (
+            8 * size * games
+            + bots
+            + rows * (4 * int(np.prod(encoding._shape)) + encoding._mask_size)
+        )
         if needed > MAX_BYTES:
             raise ValueError(
                 f"these envs need {needed >> 30} GB, and the limit is {MAX_BYTES >> 30} GB"
             )
         head = np.array(
-            [(0, every_cycle, as_microrts_py, size, desk_at, plans_at, bot_at)], tables.BATCH
+            [(0, every_cycle, as_microrts_py, size, scratch_at, plans_at)], instances.BATCH
         )
         self._settings = np.concatenate([head.view(np.int64), weights.view(np.int64)])
         self._memory = np.zeros((games, size), np.int64)
         self.arrays = self._settings, encoding._spec, self._memory
-        """What every kernel on tables starts with."""
+        """What every kernel on the batch starts with."""
+        self._rows = rows
         self._threads = whole("threads", threads, 1, MAX_THREADS)
-        self._supply = Supply(encoding, rows, min(self._threads, games), self._observes)
-        self._crew = Crew()
+        self._results = ResultsPool(encoding, rows, min(self._threads, games), self._observes)
+        self._pool = ThreadPool()
         self._starts: list[Game | None] = [None] * games
         self._agents: dict[int, tuple[Agent, int]] = {}
+        self._bots = BotPool()
         self._handles: dict[int, Game] = {}
 
     @property
     def max_cycles(self) -> int:
-        return int(self._settings[: tables.WEIGHTS_AT].view(tables.BATCH)["max_cycles"][0])
+        return int(self._settings[: instances.WEIGHTS_AT].view(instances.BATCH)["max_cycles"][0])
 
     @max_cycles.setter
     def max_cycles(self, cycles: int) -> None:
-        head = self._settings[: tables.WEIGHTS_AT].view(tables.BATCH)
+        head = self._settings[: instances.WEIGHTS_AT].view(instances.BATCH)
         head["max_cycles"] = whole("max_cycles", cycles, 1, MAX_CYCLE)
 
     def start(
@@ -76,25 +85,30 @@ class Batch:
         index: int,
         start: Game,
         rows: Sequence[int],
-        opponent: Agent | str | None,
+        opponent: Agent | CompiledBot | str | None,
         random: np.random.Generator,
     ) -> None:
         """Begin a game. `rows` has each player's row, or -1 for the opponent's seat."""
         if (handle := self._handles.pop(index, None)) is not None:
             handle._attach(handle._buffer.copy(), handle.map, handle.rules)  # it stays as it ended
         seeds = [int(random.bit_generator.random_raw()) >> 1 for _ in range(2)]
-        controller, kind = tables.BOT, -1
-        self._agents.pop(index, None)
-        if isinstance(opponent, str):
-            kind = bot_kind(opponent)
-        elif opponent is not None:
+        opponent = parse_bot(opponent) if isinstance(opponent, str) else opponent
+        if opponent is None or isinstance(opponent, CompiledBot):
+            controller, bot = instances.BOT, self._bots.seat(index, opponent, start)
+            self._agents.pop(index, None)
+        else:
             reset_agent(opponent, seeds[1] >> 32)
-            controller = tables.WATCHER if watches(opponent) else tables.AGENT
-            self._agents[index] = opponent, rows.index(-1)
-        seats = tuple(n for row in rows for n in (controller if row < 0 else tables.LEARNER, row))
-        stepping.start_table(*self.arrays, index, start._buffer, seats, kind, tuple(seeds))  # type: ignore[arg-type]
+            controller = instances.WATCHER if watches(opponent) else instances.AGENT
+            self._agents[index], bot = (
+                (opponent, rows.index(-1)),
+                self._bots.seat(index, None, start),
+            )
+        seats = tuple(
+            n for row in rows for n in (controller if row < 0 else instances.LEARNER, row)
+        )
+        stepping.start_game(*self.arrays, index, start._buffer, seats, bot, tuple(seeds))  # type: ignore[arg-type]
         self._starts[index] = start
-        self._memory[index, 0] = tables.FRESH if self._observes else tables.PLAYING
+        self._memory[index, 0] = instances.FRESH if self._observes else instances.PLAYING
 
     def game(self, index: int) -> Game:
         """The live game: it follows the steps until the next reset."""
@@ -102,7 +116,7 @@ class Batch:
             start = self._starts[index]
             if start is None:
                 raise RuntimeError("there is no game before the first reset")
-            buffer = self._memory[index, tables.GAME_AT :][: len(start._buffer)]
+            buffer = self._memory[index, instances.GAME_AT :][: len(start._buffer)]
             self._handles[index] = Game._over(buffer, start.map, start.rules)
         return self._handles[index]
 
@@ -111,19 +125,19 @@ class Batch:
 
     def observe(self, results: Results | None = None, index: int | None = None) -> Results:
         """All games, or just one into earlier results."""
-        results = results or self._supply.take()
+        results = results or self._results.take()
         first, last = (0, len(self._memory)) if index is None else (index, index + 1)
         self._run(first, last, _NO_ACTIONS, results)
         return results
 
     def step(self, actions: Buffer) -> tuple[Results, bool]:
         """Take checked actions. Also return whether any game is over."""
-        results = self._supply.take()
+        results = self._results.take()
         if self._agents:
             self._collect_orders()
         paused, ended = self._run(0, len(self._memory), actions, results)
-        for index in self.with_status(tables.PAUSED) if paused else ():
-            while self._memory[index, 0] == tables.PAUSED:
+        for index in self.with_status(instances.PAUSED) if paused else ():
+            while self._memory[index, 0] == instances.PAUSED:
                 stepping.hand_in_orders(
                     *self.arrays, index, self._agents[index][1], self._ask(index)
                 )
@@ -132,7 +146,7 @@ class Batch:
 
     def _collect_orders(self) -> None:
         """No game moves until every agent has answered, so an error in one changes nothing."""
-        answers = [(i, self._ask(i)) for i in self._agents if self._memory[i, 0] != tables.FRESH]
+        answers = [(i, self._ask(i)) for i in self._agents if self._memory[i, 0] != instances.FRESH]
         for index, orders in answers:
             stepping.hand_in_orders(*self.arrays, index, self._agents[index][1], orders)
 
@@ -145,12 +159,12 @@ class Batch:
         if shared[stepping.DONE]:  # one game is run again, after the counters served them all
             shared = np.zeros(2 * stepping.LINE, np.int64)
         arguments = *self.arrays, shared, first, games, actions, *results.filled
-        step: Any = stepping.step_tables
+        step: Any = stepping.step_games
         if threads == 1:
             step(*arguments, 0)
         else:
             tasks = [functools.partial(step, *arguments, thread) for thread in range(threads)]
-            self._crew.run(tasks, is_done=lambda: shared[stepping.DONE] == games)
+            self._pool.run(tasks, is_done=lambda: shared[stepping.DONE] == games)
         return shared.tolist()[stepping.PAUSES : stepping.ENDS + 1]
 
     def _ask(self, index: int) -> Rows:
@@ -160,7 +174,41 @@ class Batch:
         return game._order_rows(agent.act(game._shown_to(player, self.encoding.fog), player))
 
     def close(self) -> None:
-        self._crew.close()
+        self._pool.close()
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_handles": {}}
+        """Apart from the games' own buffers, nothing here depends on the layout of memory."""
+        head = records(self._settings, 0, instances.BATCH)[0]
+        weights = self._settings[instances.WEIGHTS_AT :].view(np.float64)
+        flags = bool(head["every_cycle"]), self._threads, bool(head["as_microrts_py"])
+        return {
+            "version": batch_pickles.VERSION,
+            "arguments": (self.encoding, len(self._memory), self._rows, weights, *flags),
+            "max_cycles": self.max_cycles,
+            "agents": self._agents,
+            "games": {
+                index: self._saved(index, start)
+                for index, start in enumerate(self._starts)
+                if start is not None
+            },
+        }
+
+    def _saved(self, index: int, start: Game) -> batch_pickles.SavedGame:
+        row = self._memory[index]
+        seats = records(row, instances.SEATS_AT, instances.SEAT, 2)[["controller", "row"]].tolist()
+        buffer = row[instances.GAME_AT :][: len(start._buffer)]
+        bot = self._bots.playing.get(index)
+        return batch_pickles.SavedGame(start, buffer, int(row[0]), seats, bot)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = batch_pickles.current(state)
+        Batch.__init__(self, *state["arguments"])
+        self.max_cycles, self._agents = state["max_cycles"], state["agents"]
+        for index, (start, buffer, status, seats, bot) in state["games"].items():
+            row, flat = self._memory[index], tuple(n for seat in seats for n in seat)
+            stepping.start_game(*self.arrays, index, start._buffer, flat, 0, (0, 0))
+            row[0], row[instances.GAME_AT :][: len(buffer)] = status, buffer
+            self._starts[index] = start
+            if bot is not None:
+                self._bots.playing[index] = bot
+                records(row, instances.SEATS_AT, instances.SEAT, 2)["bot"] = bot.address

@@ -3,11 +3,11 @@
 import warnings
 from typing import Any
 
-from microrts_env.model.checks import one_of
-from microrts_env.model.extras import MissingExtraError
 from microrts_env.model.game import Game
 from microrts_env.render.pixels import draw, draw_array
 from microrts_env.render.text import board_text
+from microrts_env.support.checks import one_of
+from microrts_env.support.extras import MissingExtraError
 
 RENDER_MODES = ["ansi", "rgb_array", "human"]
 FPS = 20

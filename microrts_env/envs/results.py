@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from microrts_env.encoding.encoding import Encoding
-from microrts_env.envs import stepping, tables
+from microrts_env.envs import instances, stepping
 
-_FIELDS = tables.OUTCOME.names or ()
+_FIELDS = instances.OUTCOME.names or ()
 KEYS = tuple(name for name in _FIELDS if not name.startswith("first_"))
 """Of the numbers in `info`."""
 _SHOWN = slice(len(_FIELDS) - len(KEYS), None)
@@ -20,7 +20,7 @@ class Results:
     """A row for each learner."""
 
     def __init__(self, encoding: Encoding, rows: int, threads: int, observes: bool) -> None:
-        sizes = (1 + threads) * stepping.LINE, rows * len(_FIELDS), rows * tables.REWARD_COUNT
+        sizes = (1 + threads) * stepping.LINE, rows * len(_FIELDS), rows * instances.REWARD_COUNT
         self._counts = np.zeros(sum(sizes), np.int64)
         self.shared, outcomes, raw = np.split(self._counts, np.cumsum(sizes[:2]))
         self.outcomes = outcomes.reshape(rows, -1)
@@ -36,7 +36,7 @@ class Results:
             *(self.outcomes, self.raw_rewards, self.rewards, self.ends),
             *(self.observations, self.masks),
         )
-        """In the order in which `step_tables` takes them."""
+        """In the order in which `step_games` takes them."""
         self._info = vector_info(
             self.outcomes, self.raw_rewards, self.masks, np.ones(rows, np.bool_)
         )
@@ -76,7 +76,7 @@ def vector_info(outcomes: Any, raw_rewards: Any, masks: Any, present: Any) -> di
     return info | {f"_{key}": present for key in info}
 
 
-class Supply:
+class ResultsPool:
     """Blank results. To the caller they are new each time: only what it has let go of is reused.
 
     New arrays would cost a fifth of a step, and with thousands of envs, half of it in page faults.
@@ -95,4 +95,7 @@ class Supply:
         return self._issued[-1]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Supply, self._arguments
+        return ResultsPool, self._arguments
+
+
+Supply = ResultsPool  # as pickles of earlier releases name it

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from microrts_env.encoding.encoding import Mask, Observation
 from microrts_env.envs.base import METADATA, BatchEnv, optional_seed
-from microrts_env.envs.options import Opponent, Pairing, Setting
 from microrts_env.envs.results import Results
+from microrts_env.envs.setting import Opponent, Pairing, Setting
 from microrts_env.model.action import Action
 from microrts_env.model.game import Game
 

@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from microrts_env.bots.memory import start_bot
-from microrts_env.bots.turn import half, take_turn, wants_turn
+from microrts_env.bots.handle import restart, take_turn, wants_turn
 from microrts_env.encoding.decoding import REPORT, adopt_plan, decode
 from microrts_env.encoding.legacy import decode_by_cell
 from microrts_env.encoding.observing import as_known, observe
@@ -12,15 +11,13 @@ from microrts_env.encoding.rewards import MATERIAL, WIN, count_orders
 from microrts_env.encoding.spec import Spec, open_spec
 from microrts_env.engine.access import Rows, order_from_row
 from microrts_env.engine.evaluation import PAPER, evaluate
-from microrts_env.engine.jit import Record, bulk_kernel, inline, kernel
 from microrts_env.engine.options import write_order
 from microrts_env.engine.plan import Plan, issue_plan, open_plan, start_plan
 from microrts_env.engine.snapshot import copy_game
-from microrts_env.engine.span import Span, add_atomically, clear, cut, span, view
-from microrts_env.engine.state import NOBODY, Buffer, open_state
+from microrts_env.engine.state import NOBODY, open_state
 from microrts_env.engine.tick import needs_orders, next_event
 from microrts_env.engine.units import has_idle, is_over, winner
-from microrts_env.envs.tables import (
+from microrts_env.envs.instances import (
     AGENT,
     BOT,
     ENDED,
@@ -32,12 +29,14 @@ from microrts_env.envs.tables import (
     PLAYING,
     REWARD_COUNT,
     WATCHER,
-    Table,
+    Instance,
     batch_head,
-    bot_of,
-    open_table,
+    open_instance,
     weights_of,
 )
+from microrts_env.native.buffers import Buffer, half
+from microrts_env.native.jit import Record, bulk_kernel, inline, kernel
+from microrts_env.native.span import Span, add_atomically, cut, span, view
 
 DONE, PAUSES, ENDS = range(3)
 """What the threads of one step count together. A line for each thread's own share follows."""
@@ -46,7 +45,7 @@ _PATIENCE = 5000
 
 
 @bulk_kernel
-def step_tables(
+def step_games(
     settings: Buffer,
     encoding: Buffer,
     memory: Buffer,
@@ -75,26 +74,28 @@ def step_tables(
         if index < first:
             break
         done += 1
-        table = open_table(batch, spec, span(memory), index)
-        if len(actions) and table.head.status in (PLAYING, PAUSED):
-            _play(batch, spec, table, span(actions), outcomes, raw, weights[MATERIAL] != 0)
-        elif table.head.status == FRESH:
-            table.head.status = PLAYING
-        paused += table.head.status == PAUSED
-        ended += table.head.status == ENDED
+        instance = open_instance(batch, spec, span(memory), index)
+        if len(actions) and instance.head.status in (PLAYING, PAUSED):
+            _play(batch, spec, instance, span(actions), outcomes, raw, weights[MATERIAL] != 0)
+        elif instance.head.status == FRESH:
+            instance.head.status = PLAYING
+        paused += instance.head.status == PAUSED
+        ended += instance.head.status == ENDED
         for player in range(2):
-            row = table.seats[player].row
-            if row < 0 or (table.head.status == PAUSED and len(actions)):
+            row = instance.seats[player].row
+            if row < 0 or (instance.head.status == PAUSED and len(actions)):
                 continue
-            outcome, state = outcomes[row], table.state
+            outcome, state = outcomes[row], instance.state
             outcome.player, outcome.cycle, outcome.winner = player, state.head.time, winner(state)
             span(rewards)[row] = _weighted(_row(raw, row, REWARD_COUNT), weights)
-            span(ends)[row] = table.head.status == ENDED and is_over(state)
-            span(ends)[len(rewards) + row] = table.head.status == ENDED and not is_over(state)
+            span(ends)[row] = instance.head.status == ENDED and is_over(state)
+            span(ends)[len(rewards) + row] = instance.head.status == ENDED and not is_over(state)
             if observations is not None and masks is not None:
                 out = _row(span(observations), row, spec.head.actors * spec.head.features)
                 mask = _row(span(masks), row, spec.head.actors * spec.head.choices)
-                outcome.unlisted = observe(table.state, spec, player, table.desk, out, mask)
+                outcome.unlisted = observe(
+                    instance.state, spec, player, instance.scratch, out, mask
+                )
     add_atomically(counts, PAUSES, paused)
     add_atomically(counts, ENDS, ended)
     add_atomically(counts, DONE, done)
@@ -127,87 +128,90 @@ def _row(rows: Span, row: int, width: int) -> Span:
 
 
 @inline
-def _plan(table: Table, player: int) -> Plan:
-    return open_plan(half(table.plans, player))
+def _plan(instance: Instance, player: int) -> Plan:
+    return open_plan(half(instance.plans, player))
 
 
 @inline
 def _play(
     batch: Record,
     spec: Spec,
-    table: Table,
+    instance: Instance,
     actions: Span,
     outcomes: Span,
     raw: Span,
     scores_material: bool,
 ) -> None:
-    state = table.state
+    state = instance.state
     before = evaluate(state, 0, PAPER) if scores_material else 0.0
-    reads_actions = table.head.status == PLAYING
-    table.head.status = ENDED if is_over(state) or state.head.time >= batch.max_cycles else PAUSED
-    while table.head.status == PAUSED:
-        _let_bot_choose(spec, table)
+    reads_actions = instance.head.status == PLAYING
+    instance.head.status = (
+        ENDED if is_over(state) or state.head.time >= batch.max_cycles else PAUSED
+    )
+    while instance.head.status == PAUSED:
+        _let_bot_choose(spec, instance)
         for player in range(2):
-            row = table.seats[player].row
+            row = instance.seats[player].row
             if row >= 0 and reads_actions:
                 action = _row(actions, row, spec.head.actors * spec.head.parts)
-                plan = _plan(table, player)
+                plan = _plan(instance, player)
                 if batch.as_microrts_py:
                     decode_by_cell(state, spec, player, action, plan)
                 else:
                     report = view(outcomes, row, 1, REPORT)[0]  # an outcome starts with one
-                    decode(state, spec, player, table.desk, action, plan, report)
+                    decode(state, spec, player, instance.scratch, action, plan, report)
                 count_orders(state, plan, _row(raw, row, REWARD_COUNT))
             if batch.as_microrts_py:  # player 1 is read after player 0's orders are issued
-                _issue(table, player)
+                _issue(instance, player)
         for player in range(2):
-            _issue(table, player)
+            _issue(instance, player)
         reads_actions = False
         one_cycle = batch.every_cycle or needs_orders(state)
         next_event(state, state.head.time + 1 if one_cycle else batch.max_cycles)
         if is_over(state) or state.head.time >= batch.max_cycles:
-            table.head.status = ENDED
-        elif batch.every_cycle or _is_turn_of(table, LEARNER):
-            table.head.status = PLAYING
-        elif _is_turn_of(table, AGENT) or _has(table, WATCHER):
+            instance.head.status = ENDED
+        elif batch.every_cycle or _is_turn_of(instance, LEARNER):
+            instance.head.status = PLAYING
+        elif _is_turn_of(instance, AGENT) or _has(instance, WATCHER):
             break
 
     gain = evaluate(state, 0, PAPER) - before if scores_material else 0.0
     for player in range(2):
-        if table.seats[player].row >= 0:
-            rewards = _row(raw, table.seats[player].row, REWARD_COUNT)
+        if instance.seats[player].row >= 0:
+            rewards = _row(raw, instance.seats[player].row, REWARD_COUNT)
             rewards[MATERIAL] += -gain if player else gain
             if is_over(state) and (winner(state) != NOBODY or batch.as_microrts_py):
                 rewards[WIN] = 1 if winner(state) == player else -1
 
 
 @inline
-def _let_bot_choose(spec: Spec, table: Table) -> None:
-    player = 0 if table.seats[0].controller == BOT else 1
-    if table.seats[player].controller == BOT and wants_turn(table.state, bot_of(table), player):
-        known = as_known(table.state, spec, player, table.desk)
-        take_turn(known, bot_of(table), player, _plan(table, player))
+def _let_bot_choose(spec: Spec, instance: Instance) -> None:
+    player = 0 if instance.seats[0].controller == BOT else 1
+    seat = instance.seats[player]
+    if seat.controller == BOT and wants_turn(instance.state, seat.bot, player):
+        known = as_known(instance.state, spec, player, instance.scratch)
+        take_turn(known, seat.bot, player, half(instance.plans, player))
         if spec.head.fog:
-            adopt_plan(table.state, known, _plan(table, player))
+            adopt_plan(instance.state, known, _plan(instance, player))
 
 
 @inline
-def _issue(table: Table, player: int) -> None:
-    plan = _plan(table, player)
+def _issue(instance: Instance, player: int) -> None:
+    plan = _plan(instance, player)
     if plan.tally.count:
-        issue_plan(table.state, plan)
+        issue_plan(instance.state, plan)
         plan.tally.count = 0
 
 
 @inline
-def _has(table: Table, controller: int) -> bool:
-    return table.seats[0].controller == controller or table.seats[1].controller == controller
+def _has(instance: Instance, controller: int) -> bool:
+    return instance.seats[0].controller == controller or instance.seats[1].controller == controller
 
 
 @inline
-def _is_turn_of(table: Table, controller: int) -> bool:
-    first = table.seats[0].controller == controller and has_idle(table.state, 0)
-    return first or (table.seats[1].controller == controller and has_idle(table.state, 1))
+def _is_turn_of(instance: Instance, controller: int) -> bool:
+    first = instance.seats[0].controller == controller and has_idle(instance.state, 0)
+    return first or (instance.seats[1].controller == controller and has_idle(instance.state, 1))
 
 
 @inline
@@ -219,32 +223,30 @@ def _weighted(raw: Span, weights: Span) -> float:
 
 
 @kernel
-def start_table(
+def start_game(
     settings: Buffer,
     encoding: Buffer,
     memory: Buffer,
     index: int,
     start: Buffer,
     seats: tuple[int, int, int, int],
-    bot_kind: int,
+    bot: int,
     seeds: tuple[int, int],
 ) -> None:
     """`seats` is a controller and a row for each player; `seeds` are the game's and the bot's."""
     batch, spec = batch_head(span(settings)), open_spec(span(encoding))
     copy_game(cut(span(memory), index * batch.size + GAME_AT, len(start)), open_state(span(start)))
-    table = open_table(batch, spec, span(memory), index)
-    table.state.dice[0] = seeds[0]
+    instance = open_instance(batch, spec, span(memory), index)
+    instance.state.dice[0] = seeds[0]
     for player in range(2):
-        table.seats[player].controller, table.seats[player].row = (
+        instance.seats[player].controller, instance.seats[player].row = (
             seats[2 * player],
             seats[2 * player + 1],
         )
-        start_plan(_plan(table, player), player)
-    if bot_kind >= 0:
-        bot = bot_of(table)
-        clear(bot.reached)  # the last game's map may have had another size
-        bot.mind.has_explored, bot.dice[0] = True, seeds[1]
-        start_bot(table.state, bot, bot_kind)
+        start_plan(_plan(instance, player), player)
+        instance.seats[player].bot = bot
+    if bot:
+        restart(bot, seeds[1])
 
 
 @kernel
@@ -252,9 +254,11 @@ def hand_in_orders(
     settings: Buffer, encoding: Buffer, memory: Buffer, index: int, player: int, orders: Rows
 ) -> None:
     """A Python agent's orders, to be issued in the game's next step."""
-    table = open_table(batch_head(span(settings)), open_spec(span(encoding)), span(memory), index)
-    plan, rows = _plan(table, player), span(orders)
+    instance = open_instance(
+        batch_head(span(settings)), open_spec(span(encoding)), span(memory), index
+    )
+    plan, rows = _plan(instance, player), span(orders)
     for place in range(len(rows)):
         slot = rows[place].slot
-        write_order(plan.orders[place], slot, order_from_row(table.state, slot, rows[place]))
+        write_order(plan.orders[place], slot, order_from_row(instance.state, slot, rows[place]))
     plan.tally.count = len(rows)

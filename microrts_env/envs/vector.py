@@ -10,12 +10,12 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from microrts_env.encoding.encoding import Observation
-from microrts_env.envs import tables
+from microrts_env.envs import instances
 from microrts_env.envs.base import METADATA, BatchEnv, optional_seed
-from microrts_env.envs.options import Opponent, Pairing, Setting
 from microrts_env.envs.results import Results, vector_info
-from microrts_env.model.checks import one_of, show, whole
+from microrts_env.envs.setting import Opponent, Pairing, Setting
 from microrts_env.model.game import Game
+from microrts_env.support.checks import one_of, show, whole
 
 MAX_ENVS = 2**16
 _MODES = {
@@ -96,7 +96,7 @@ class MicroRTSVectorEnv(BatchEnv, VectorEnv[Any, Any, Any]):
                 if seeds[rows[0]] is not None:
                     self._randoms[index] = np.random.default_rng(seeds[rows[0]])
                 self._begin(index)
-        self._ended, self._is_playing = self._batch.with_status(tables.ENDED), True
+        self._ended, self._is_playing = self._batch.with_status(instances.ENDED), True
         results = self._batch.observe()
         self._masks = results.masks
         self._show_to_human(self._players[0])

@@ -14,11 +14,11 @@ from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 from microrts_env.encoding.encoding import Observation
 from microrts_env.encoding.spaces import MaskedMultiDiscrete
 from microrts_env.envs.base import METADATA, BatchEnv, optional_seed
-from microrts_env.envs.options import Setting
 from microrts_env.envs.results import Results
+from microrts_env.envs.setting import Setting
 from microrts_env.model.action import Action
-from microrts_env.model.checks import one_of, show
 from microrts_env.model.game import Game
+from microrts_env.support.checks import one_of, show
 
 PLAYERS = ("player_0", "player_1")
 ByAgent = dict[str, Any]

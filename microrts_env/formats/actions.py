@@ -4,8 +4,8 @@ from typing import Any
 
 from microrts_env.formats.document import Node
 from microrts_env.model.action import Action, ActionKind, Direction
-from microrts_env.model.checks import whole
 from microrts_env.model.rules import Rules
+from microrts_env.support.checks import whole
 
 ACTION_TAG = "UnitAction"
 _LEFT_OUT = -1

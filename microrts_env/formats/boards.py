@@ -9,10 +9,10 @@ import numpy as np
 
 from microrts_env.formats.document import Node
 from microrts_env.formats.xml_writer import element
-from microrts_env.model.checks import MAX_SIDE, show, whole
 from microrts_env.model.map import Map
 from microrts_env.model.rules import Rules
 from microrts_env.model.unit import Placement
+from microrts_env.support.checks import MAX_SIDE, show, whole
 
 BOARD_TAG = "rts.PhysicalGameState"
 _PLAYER_TAG, _UNIT_TAG = "rts.Player", "rts.units.Unit"

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from microrts_env.formats.files import PathLike, as_path
-from microrts_env.model.checks import unknown
+from microrts_env.support.checks import unknown
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the maps inside the package; a checkout has them beside it.

@@ -8,7 +8,7 @@ from typing import Any
 from xml.parsers import expat
 
 from microrts_env.formats.files import FormatError, failure
-from microrts_env.model.checks import show
+from microrts_env.support.checks import show
 
 MAX_DEPTH = 32
 MAX_PARTS = 2_000_000

@@ -9,7 +9,7 @@ import unicodedata
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
-from microrts_env.model.checks import show
+from microrts_env.support.checks import show
 
 MAX_FILE_BYTES = 32 * 2**20
 PathLike = str | os.PathLike[str]

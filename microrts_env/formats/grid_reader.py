@@ -15,10 +15,10 @@ from microrts_env.formats.grid_notation import (
     WALL,
     default_order,
 )
-from microrts_env.model.checks import MAX_SIDE, one_of, show, unknown
 from microrts_env.model.map import Map
 from microrts_env.model.rules import Rules
 from microrts_env.model.unit import Placement
+from microrts_env.support.checks import MAX_SIDE, one_of, show, unknown
 
 _SETTING = re.compile(r"([A-Za-z][\w-]+)\s*:(.*)")
 _KEYS = ("microrts-map", "banks", "mines", "letter", "unit", "order", "ids", "grid")

@@ -14,8 +14,8 @@ from microrts_env.formats.states import read_state, state_fields
 from microrts_env.formats.traces import MAX_TRACE_BYTES, Trace, TraceEntry
 from microrts_env.formats.unit_tables import read_rules, rules_fields
 from microrts_env.model.action import Action
-from microrts_env.model.checks import MAX_CYCLE, instance, player_index, show, whole
 from microrts_env.model.game import Game
+from microrts_env.support.checks import MAX_CYCLE, instance, player_index, show, whole
 
 VERSION = 1
 _MEMBER = "microrts-replay.json"

@@ -10,10 +10,10 @@ from microrts_env.formats.document import Node, is_document, parse
 from microrts_env.formats.files import PathLike, given_text, read_text, suffix_of, write_text
 from microrts_env.formats.grid_reader import parse_grid
 from microrts_env.formats.xml_writer import element, to_text
-from microrts_env.model.checks import seed_word, show
 from microrts_env.model.game import Game, game_at
 from microrts_env.model.position import Pending, Position
 from microrts_env.model.rules import Rules, RulesLike, as_rules
+from microrts_env.support.checks import seed_word, show
 
 STATE_TAG = "rts.GameState"
 _PENDING_TAG = "unitAction"

@@ -20,12 +20,12 @@ from microrts_env.formats.files import (
 from microrts_env.formats.unit_tables import TABLE_TAG, read_rules, rules_element
 from microrts_env.formats.xml_writer import element, to_text
 from microrts_env.model.action import Action
-from microrts_env.model.checks import MAX_CYCLE, show, whole
 from microrts_env.model.game import Game, game_at
 from microrts_env.model.map import Map
 from microrts_env.model.position import Position
 from microrts_env.model.rules import Rules
 from microrts_env.model.unit import Unit
+from microrts_env.support.checks import MAX_CYCLE, show, whole
 
 MAX_TRACE_BYTES = 128 * 2**20
 TRACE_TAG, ENTRY_TAG = "rts.Trace", "rts.TraceEntry"

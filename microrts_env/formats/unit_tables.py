@@ -7,8 +7,8 @@ from xml.etree.ElementTree import Element
 from microrts_env.formats.document import Node, parse
 from microrts_env.formats.files import PathLike, read_text, suffix_of, write_text
 from microrts_env.formats.xml_writer import element, to_text
-from microrts_env.model.checks import show, whole
 from microrts_env.model.rules import CONFLICT_POLICIES, Rules, UnitType
+from microrts_env.support.checks import show, whole
 
 TABLE_TAG = "rts.units.UnitTypeTable"
 _TYPE_TAG = "rts.units.UnitType"

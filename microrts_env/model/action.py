@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from microrts_env.model.checks import MAX_AMOUNT, MAX_DURATION, instance, show, whole
+from microrts_env.support.checks import MAX_AMOUNT, MAX_DURATION, instance, show, whole
 
 
 class Direction(enum.IntEnum):

@@ -14,7 +14,12 @@ from microrts_env.engine.options import MAX_ADJACENT_OPTIONS, ORDER
 from microrts_env.model import ports
 from microrts_env.model.action import Action, action_from_row
 from microrts_env.model.branching import count_player_actions
-from microrts_env.model.checks import (
+from microrts_env.model.map import Map, MapLike, as_map
+from microrts_env.model.position import Pending, Position, build_buffer
+from microrts_env.model.rules import Rules, RulesLike, as_rules
+from microrts_env.model.unit import Placement, Unit
+from microrts_env.native.buffers import Buffer
+from microrts_env.support.checks import (
     MAX_CYCLE,
     MAX_DURATION,
     MAX_ID,
@@ -26,10 +31,6 @@ from microrts_env.model.checks import (
     show,
     whole,
 )
-from microrts_env.model.map import Map, MapLike, as_map
-from microrts_env.model.position import Pending, Position, build_buffer
-from microrts_env.model.rules import Rules, RulesLike, as_rules
-from microrts_env.model.unit import Placement, Unit
 
 
 class _Listing(NamedTuple):
@@ -53,13 +54,13 @@ class Game:
         board = as_map(map, rules)
         self._attach(build_buffer(Position(board), rules, seed_word(seed)), board, rules)
 
-    def _attach(self, buffer: engine.Buffer, board: Map, rules: Rules) -> None:
+    def _attach(self, buffer: Buffer, board: Map, rules: Rules) -> None:
         self._buffer, self._map, self._rules = buffer, board, rules
         self._known: access.Status | None = None
         self._listed: _Listing | None = None
 
     @classmethod
-    def _over(cls, buffer: engine.Buffer, board: Map, rules: Rules) -> "Game":
+    def _over(cls, buffer: Buffer, board: Map, rules: Rules) -> "Game":
         """A game on an existing buffer. Whoever else writes to that must call `_changed`."""
         game = cls.__new__(cls)
         game._attach(buffer, board, rules)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from microrts_env.model.checks import MAX_AMOUNT, MAX_SIDE, real, seed_word, whole
 from microrts_env.model.map import Map
 from microrts_env.model.unit import Placement
+from microrts_env.support.checks import MAX_AMOUNT, MAX_SIDE, real, seed_word, whole
 
 Cell = tuple[int, int]
 _RING = ((0, -1), (1, -1), (1, 0), (1, 1), (0, 1), (-1, 1), (-1, 0), (-1, -1))

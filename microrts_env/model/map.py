@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microrts_env.model import ports
-from microrts_env.model.checks import MAX_AMOUNT, MAX_ID, MAX_SIDE, Blaming, instance, show, whole
 from microrts_env.model.rules import Rules, RulesLike
 from microrts_env.model.unit import Placement
+from microrts_env.support.checks import MAX_AMOUNT, MAX_ID, MAX_SIDE, Blaming, instance, show, whole
 
 
 @dataclass(frozen=True, repr=False)

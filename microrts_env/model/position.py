@@ -7,10 +7,11 @@ import numpy as np
 from microrts_env.engine import access
 from microrts_env.engine import state as engine
 from microrts_env.model.action import Action, ActionKind, target_of
-from microrts_env.model.checks import MAX_CYCLE, MAX_ID, Blaming, whole
 from microrts_env.model.map import Map
 from microrts_env.model.rules import Rules
 from microrts_env.model.unit import Placement
+from microrts_env.native.buffers import Buffer
+from microrts_env.support.checks import MAX_CYCLE, MAX_ID, Blaming, whole
 
 
 class Pending(NamedTuple):
@@ -31,7 +32,7 @@ class Position(NamedTuple):
     unseen: int = 0
 
 
-def build_buffer(position: Position, rules: Rules, default_dice: int) -> engine.Buffer:
+def build_buffer(position: Position, rules: Rules, default_dice: int) -> Buffer:
     board = position.map
     units = board._resolved_units(rules)
     time = whole("the time", position.time, 0, MAX_CYCLE)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from microrts_env.engine import state as engine
 from microrts_env.model import ports
 from microrts_env.model.action import Action, ActionKind
-from microrts_env.model.checks import (
+from microrts_env.support.checks import (
     MAX_DURATION,
     MAX_SIDE,
     MAX_STAT,
@@ -202,7 +202,6 @@ class Rules:
 def _engine_fields(row: UnitType) -> dict[str, int]:
     reach = row.attack_range if row.can_attack else 0
     owned = 1 << engine.OWNED_SHIFT | row.is_stockpile << engine.STOCKPILE_SHIFT
-    roles = [name.casefold() for name in STANDARD_NAMES]
     return {
         name: getattr(row, name) for name in _RANGES if name in (engine.UNIT_TYPE.names or ())
     } | {
@@ -212,7 +211,6 @@ def _engine_fields(row: UnitType) -> dict[str, int]:
         "can_harvest": engine.ALL_DIRECTIONS * row.can_harvest,
         "can_melee": engine.ALL_DIRECTIONS * (reach == 1),
         "can_attack": row.can_attack,
-        "role": roles.index(row.name.casefold()) if row.name.casefold() in roles else -1,
     }
 
 

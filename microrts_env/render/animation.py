@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from PIL import Image
 
 from microrts_env.formats.files import PathLike, replacing
-from microrts_env.model.checks import instance, real, show
 from microrts_env.model.game import Game
 from microrts_env.render.pixels import draw
+from microrts_env.support.checks import instance, real, show
 
 MAX_FRAMES = 3000
 _LAST_FRAME_MILLIS = 2000

@@ -6,8 +6,8 @@ from typing import Any
 from PIL import Image
 
 from microrts_env.formats.replays import Replay
-from microrts_env.model.extras import needing_extra
 from microrts_env.render.pixels import BACKGROUND, TEXT, WALL, draw
+from microrts_env.support.extras import needing_extra
 
 os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
 with needing_extra("window"):

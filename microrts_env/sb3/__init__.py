@@ -1,6 +1,6 @@
 """Training with Stable-Baselines3. Needs the extra `sb3`."""
 
-from microrts_env.model.extras import needing_extra as _needing_extra
+from microrts_env.support.extras import needing_extra as _needing_extra
 
 with _needing_extra("sb3"):
     from microrts_env.sb3.models import save_policy

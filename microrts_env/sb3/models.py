@@ -10,8 +10,8 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.save_util import load_from_zip_file
 
 from microrts_env.encoding.encoding import Encoding, Mask, Observation
-from microrts_env.encoding.network import Network
 from microrts_env.formats.files import PathLike, as_path
+from microrts_env.networks.convolutional import Network
 from microrts_env.sb3.policy import ConvPolicy
 
 

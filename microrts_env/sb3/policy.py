@@ -8,8 +8,8 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from torch import Tensor, nn
 
 from microrts_env.encoding.encoding import Encoding
-from microrts_env.model.checks import MAX_SIDE, whole
 from microrts_env.sb3.distribution import UnitDistribution
+from microrts_env.support.checks import MAX_SIDE, whole
 
 
 class ConvPolicy(MaskableActorCriticPolicy):

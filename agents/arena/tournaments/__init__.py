@@ -1,0 +1,1 @@
+"""Round robins on many cores, stored as they go."""

@@ -1,0 +1,62 @@
+"""Sending agents to worker processes, which may share no disk with this one."""
+
+import hashlib
+import sys
+import sysconfig
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+from agents.policy import PolicyAgent
+from agents.search.planner import Planner
+from microrts_env import Agent, Bot
+from microrts_env.networks.convolutional import Network
+
+_INSTALLED = [Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")]
+
+
+def pack(name: str, agent: Agent) -> bytes:
+    """The user's own module goes along, since a worker cannot be expected to have it."""
+    parts: list[Any] = [type(agent)]
+    if isinstance(agent, Planner):
+        parts.append(agent._settings.evaluation)
+    elif isinstance(agent, PolicyAgent):
+        parts += getattr(agent._choose, "args", ())
+    modules = {sys.modules.get(getattr(part, "__module__", "")) for part in parts}
+    registered = cloudpickle.list_registry_pickle_by_value()
+    own = [m for m in modules if m and _is_users_own(m) and m.__name__ not in registered]
+    for module in own:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return bytes(cloudpickle.dumps(agent))
+    except Exception as error:
+        raise TypeError(
+            f"{name} cannot be sent to a worker: {error}. Open such things in reset, not __init__"
+        ) from None
+    finally:
+        for module in own:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def _is_users_own(module: Any) -> bool:
+    file = getattr(module, "__file__", None)
+    if file is None or module.__name__.partition(".")[0] in ("agents", "microrts_env"):
+        return False
+    return not any(Path(file).is_relative_to(folder) for folder in _INSTALLED)
+
+
+def describe(given: Agent | str, agent: Agent | str) -> str:
+    """Enough to tell that a resumed tournament has another agent, as far as that can be known."""
+    if isinstance(given, str):
+        text = given
+    elif isinstance(agent, Bot):
+        text = agent._spec
+    else:
+        options = agent._given.items() if isinstance(agent, Planner) else ()
+        shown = ", ".join(f"{name}={getattr(value, '__name__', value)}" for name, value in options)
+        text = f"{type(agent).__name__}({shown})"
+    if isinstance(agent, PolicyAgent) and isinstance(agent._choose, Network):
+        weights = b"".join(array.tobytes() for array in agent._choose._weights.values())
+        text += f" [weights {hashlib.sha256(weights).hexdigest()[:8]}]"
+    return text

@@ -1,0 +1,141 @@
+"""Who plays whom in a tournament, and what makes two tournaments the same."""
+
+import hashlib
+import itertools
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from agents.arena.match import MAX_GAMES
+from agents.arena.tournaments.pickling import describe, pack
+from agents.policy import PolicyAgent
+from agents.registry import as_agent
+from microrts_env import Agent, Bot, Game
+from microrts_env.envs.setting import playable
+from microrts_env.formats.unit_tables import rules_fields
+from microrts_env.model.map import MapLike, as_map
+from microrts_env.model.rules import RulesLike, as_rules
+from microrts_env.support.checks import MAX_CYCLE, checked_seed, flag, instance, real, show, whole
+
+Entrants = Sequence[Agent | str] | Mapping[str, Agent | str]
+
+
+class Fixture(NamedTuple):
+    """A game's identity. `round` counts the games of these two, in these seats, on this map."""
+
+    player_0: str
+    player_1: str
+    map: str
+    round: int
+
+
+class Task(NamedTuple):
+    """All that a worker needs for one game."""
+
+    fixture: Fixture
+    agents: tuple[bytes, bytes]
+    start: Game
+    seed: int
+    max_cycles: int
+    fog: bool
+    timeout: float
+    records: bool
+
+
+class Schedule:
+    def __init__(
+        self,
+        entrants: Entrants,
+        maps: Sequence[MapLike] | MapLike,
+        games: int,
+        gauntlet: bool,
+        rules: RulesLike,
+        seed: int,
+        max_cycles: int,
+        fog: bool,
+        timeout: float,
+    ) -> None:
+        given, table = _by_name(entrants), as_rules(rules)
+        agents = {name: as_agent(entrant) for name, entrant in given.items()}
+        self._packed = {name: pack(name, agent) for name, agent in agents.items()}
+        self._starts: dict[str, Game] = {}
+        for source in maps if isinstance(maps, list | tuple) else [maps]:
+            board = as_map(source, table)  # type: ignore[arg-type]
+            name = board.name or f"map {len(self._starts) + 1}"
+            if name in self._starts:
+                raise ValueError(f"two maps are named {show(name)}")
+            self._starts[name] = playable(board, table)
+            for entrant, agent in agents.items():
+                _check_fit(entrant, agent, name, self._starts[name])
+        if whole("games", games, 2, MAX_GAMES) % 2:
+            raise ValueError(f"games must be even, so that the seats balance, not {games}")
+        self.settings: dict[str, Any] = {
+            "agents": {name: describe(given[name], agent) for name, agent in agents.items()},
+            "maps": {
+                name: digest(start.map.to_text(table)) for name, start in self._starts.items()
+            },
+            "games": int(games),
+            "gauntlet": next(iter(agents)) if flag("gauntlet", gauntlet) else None,
+            "rules": digest(json.dumps(rules_fields(table))),
+            "seed": checked_seed(seed),
+            "max_cycles": whole("max_cycles", max_cycles, 1, MAX_CYCLE),
+            "fog": flag("fog", fog),
+            "timeout": real("timeout", timeout, 0.1, 10**6),
+        }
+        self.size = whole("the number of games in all", planned_games(self.settings), 1, MAX_GAMES)
+
+    def fixtures(self) -> Iterator[Fixture]:
+        """Round by round, so that an unfinished tournament is about even."""
+        champion = self.settings["gauntlet"]
+        pairs = [p for p in itertools.permutations(self._packed, 2) if champion in (None, *p)]
+        for number in range(self.settings["games"] // 2):
+            for name, pair in itertools.product(self._starts, pairs):
+                yield Fixture(*pair, name, number)
+
+    def task(self, fixture: Fixture, records: bool) -> Task:
+        settings = self.settings
+        seed = int(digest(json.dumps([settings["seed"], *fixture])), 16)
+        agents = self._packed[fixture.player_0], self._packed[fixture.player_1]
+        limits = settings["max_cycles"], settings["fog"], settings["timeout"]
+        return Task(fixture, agents, self._starts[fixture.map], seed, *limits, records)
+
+    def replay_name(self, fixture: Fixture) -> str:
+        """All the settings count, so that tournaments can share a folder."""
+        return f"{digest(json.dumps([self.settings, *fixture], sort_keys=True))}.replay"
+
+
+def planned_games(settings: Mapping[str, Any]) -> int:
+    count = len(settings["agents"])
+    pairs = count * (count - 1) // 2 if settings["gauntlet"] is None else count - 1
+    return pairs * len(settings["maps"]) * settings["games"]
+
+
+def _check_fit(name: str, agent: Agent, map_name: str, start: Game) -> None:
+    """A mistake in the settings is not to be ranked as a row of forfeits."""
+    try:
+        if isinstance(agent, PolicyAgent):
+            agent.encoding._check_fit(start)
+        elif isinstance(agent, Bot):
+            agent._compiled.check(start.rules)
+    except ValueError as error:
+        raise ValueError(f"{show(name)} cannot play on {show(map_name)}: {error}") from None
+
+
+def _by_name(entrants: Entrants) -> dict[str, Agent | str]:
+    if isinstance(entrants, str):
+        raise TypeError("the agents must be a list, or a dict by name, not one string")
+    if isinstance(entrants, Mapping):
+        named = {instance("an agent's name", name, str): agent for name, agent in entrants.items()}
+    else:
+        named = {
+            agent if isinstance(agent, str) else describe(agent, agent): agent for agent in entrants
+        }
+    if len(named) < len(entrants):
+        raise ValueError("two agents have the same name; from Python, name them in a dict")
+    if len(named) < 2:
+        raise ValueError("a tournament needs at least two agents")
+    return named
+
+
+def digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]

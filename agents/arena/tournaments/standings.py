@@ -1,0 +1,94 @@
+"""A tournament's results, summed up."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.arena.tally import Tally, seats_of, tally_of
+from agents.arena.tournaments.schedule import planned_games
+from agents.arena.tournaments.store import GameRecord, open_store
+from microrts_env.formats.files import PathLike, failure
+from microrts_env.support.checks import one_of
+
+_MEAN_ELO = 1500
+
+
+class Standing(NamedTuple):
+    agent: str
+    wins: int
+    draws: int
+    losses: int
+    time_limit_draws: int
+    forfeits: int
+    """Those of the losses that were faults."""
+    win_ratio: float
+    """A draw counts half."""
+    low: float
+    high: float
+    elo: float
+    seconds_per_game: float
+
+
+@dataclass(frozen=True)
+class TournamentResult:
+    agents: tuple[str, ...]
+    games: tuple[GameRecord, ...]
+    planned: int
+    """How many games the whole tournament has."""
+
+    @staticmethod
+    def load(path: PathLike) -> "TournamentResult":
+        with open_store(path, create=False) as store:
+            settings, games = store.settings(), tuple(store.games())
+        if strangers := {name for game in games for name in game[:2]} - set(settings["agents"]):
+            raise failure(str(path), "", f"it has games of {min(strangers)!r}, who is not entered")
+        return TournamentResult(tuple(settings["agents"]), games, planned_games(settings))
+
+    def _sides(self, agent: str, seat: int | None = None) -> list[tuple[GameRecord, int]]:
+        seats = seats_of(seat)
+        return [(game, side) for game in self.games for side in seats if game[side] == agent]
+
+    def tally(self, agent: str, opponent: str | None = None, seat: int | None = None) -> Tally:
+        """The agent's, against one opponent or all, and from one seat or both."""
+        for name in (agent, agent if opponent is None else opponent):
+            one_of("agent", name, self.agents)
+        return tally_of(
+            (side, game.winner, game.ending == "time limit")
+            for game, side in self._sides(agent, seat)
+            if opponent in (None, game[1 - side])
+        )
+
+    def standings(self) -> list[Standing]:
+        """Of the agents that have played, the highest rated first."""
+        rows = []
+        for agent, elo in zip(self.agents, self._ratings(), strict=True):
+            if sides := self._sides(agent):
+                tally = self.tally(agent)
+                forfeits = sum(g.ending == "forfeit" and g.winner != side for g, side in sides)
+                seconds = sum((g.seconds_0, g.seconds_1)[side] for g, side in sides) / len(sides)
+                rows.append(
+                    Standing(
+                        agent, *tally, forfeits, tally.win_ratio, *tally.interval, elo, seconds
+                    )
+                )
+        return sorted(rows, key=lambda row: -row.elo)
+
+    def _ratings(self) -> list[float]:
+        """The Bradley-Terry fit. One imagined draw for each pair that met keeps it finite."""
+        index = {name: number for number, name in enumerate(self.agents)}
+        points = np.zeros((len(index), len(index)))
+        for game in self.games:
+            share = 0.5 if game.winner is None else 1 - game.winner
+            points[index[game.player_0], index[game.player_1]] += share
+            points[index[game.player_1], index[game.player_0]] += 1 - share
+        points += 0.5 * (points + points.T > 0)
+        met, skill = points + points.T, np.zeros(len(index))
+        for _ in range(100):  # Newton's method, with short steps
+            chance = 1 / (1 + np.exp(skill - skill[:, None]))
+            spread = met * chance * (1 - chance)
+            surplus = (points - met * chance).sum(axis=1)
+            step = np.linalg.lstsq(np.diag(spread.sum(axis=1)) - spread, surplus, rcond=None)[0]
+            skill += step / max(1, np.abs(step).max())
+        return list((_MEAN_ELO + 400 / math.log(10) * (skill - skill.mean())).tolist())

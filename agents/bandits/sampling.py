@@ -1,0 +1,59 @@
+"""The two steps of every strategy: propose a macro-arm, and learn from its reward."""
+
+from agents.bandits.arms import rank
+from agents.bandits.lsi import learn_lsi, propose_lsi
+from agents.bandits.mlps import propose_mlps
+from agents.bandits.naive import propose_greedy, propose_naive
+from agents.bandits.storage import (
+    GREEDY,
+    LSI,
+    NAIVE,
+    NONE,
+    UCB,
+    Bandit,
+    Sampler,
+    arm_at,
+    choices_of,
+)
+from agents.bandits.ucb import propose_ucb
+from microrts_env.native.jit import inline
+from microrts_env.native.span import Span
+
+
+@inline
+def propose(sampler: Sampler, bandit: Bandit) -> int:
+    """A macro-arm that was tried before, or DRAWN, or DEAD_END."""
+    kind = sampler.policy.kind
+    if kind == NAIVE:
+        return propose_naive(sampler, bandit)
+    if kind == GREEDY:
+        return propose_greedy(sampler, bandit)
+    if kind == UCB:
+        return propose_ucb(sampler, bandit)
+    return propose_lsi(sampler, bandit) if kind == LSI else propose_mlps(sampler, bandit)
+
+
+@inline
+def learn(sampler: Sampler, bandit: Bandit, at: int, reward: float) -> None:
+    """The caller has counted the iteration in `run.spent`."""
+    head, arm = bandit.head, arm_at(sampler.arena, at)
+    head.visits += 1
+    arm.visits += 1
+    arm.total += reward
+    # The recommendation is the most visited macro-arm, ties going to the higher mean.
+    best = arm_at(sampler.arena, at if head.best == NONE else head.best)
+    if (arm.visits > best.visits) | ((arm.visits == best.visits) & (arm.total >= best.total)):
+        head.best = at
+    if sampler.policy.kind == LSI:
+        learn_lsi(sampler, bandit, at, reward)
+        return
+    learn_values(bandit, choices_of(sampler.arena, bandit, at), reward)
+    rank(sampler, bandit, at)
+
+
+@inline
+def learn_values(bandit: Bandit, choices: Span, reward: float) -> None:
+    for variable in range(len(choices)):
+        value = bandit.values[choices[variable]]
+        value.visits += 1
+        value.total += reward

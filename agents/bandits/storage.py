@@ -1,0 +1,160 @@
+"""Bandits in memory. All of them live in one arena, and refer to its parts by word offset."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from microrts_env.native.buffers import Buffer, record
+from microrts_env.native.jit import Record, inline
+from microrts_env.native.span import Span, view, words
+
+NONE = 0
+"""No offset, and no resource."""
+
+NAIVE, GREEDY, UCB, MLPS, LSI = range(5)
+
+POLICY = record(
+    kind="i8",
+    epsilon_0="f8",
+    epsilon_l="f8",
+    epsilon_g="f8",
+    first_epsilon_0="f8",  # these three hold during the first phase
+    first_epsilon_l="f8",
+    first_epsilon_g="f8",
+    first_count="i8",  # the first phase lasts this many iterations, plus
+    first_share="f8",  # this share of the total
+    ucb_c="f8",  # 0 ranks macro-arms by their means alone
+    fpu="f8",  # the urgency is fpu + fpu_slope * the bandit's prior
+    fpu_slope="f8",
+    mlps_c="f8",
+    random_fill="i8",
+    by_union="i8",
+)
+RUN = record(
+    total="i8",  # the budget, in iterations
+    spent="i8",
+    finished="i8",  # the strategy has no use for more iterations
+    epsilon_0="f8",  # of the present phase
+    epsilon_l="f8",
+    epsilon_g="f8",
+    noise="f8",  # from 0 to 1; rises while proposals are being refused
+    stamp="i8",  # numbers the draws, so that `taken` is never cleared
+    cost="i8",  # of the draw under way
+    used="i8",  # words of the arena
+    full="i8",  # something did not fit in it
+)
+BANDIT = record(
+    budget="i8",
+    prior="f8",  # the expected reward before any sample
+    log_visits="f8",  # as of the latest ranking
+    variables="i4",
+    values="i4",
+    visits="i4",
+    arms="i4",
+    capacity="i4",
+    table="i4",  # `capacity` entries of a heap, then twice as many of a hash table
+    best="i4",
+    rank_again_at="i4",
+    exhausted="i4",  # every legal macro-arm has been proposed
+    extra="i4",  # what the strategy keeps besides
+)
+VARIABLE = record(first="i4", count="i4", cursor="i4", tag="i4")
+VALUE = record(total="f8", visits="i4", resource="i4", cost="i4", tag="i4")
+"""Rewards run from -1 to 1, and more is better. A tag means whatever the bandit's owner likes."""
+ARM = record(total="f8", visits="i4", place="i4", child="i4", hash="u4")
+"""A macro-arm. Its choices follow it: an index into the values for each variable."""
+ENTRY = record(key="f8", item="i8")
+
+BANDIT_WORDS, VARIABLE_WORDS, VALUE_WORDS = words(BANDIT), words(VARIABLE), words(VALUE)
+ARM_WORDS, ENTRY_WORDS = words(ARM), words(ENTRY)
+RUN_AT = words(POLICY)
+DICE_AT = RUN_AT + words(RUN)
+
+
+class Sampler(NamedTuple):
+    """A strategy at work, on one bandit or on all those of a tree."""
+
+    policy: Record
+    run: Record
+    dice: Span
+    choices: Span  # the macro-arm being drawn
+    spare: Span
+    order: Span  # of the variables
+    candidates: Span  # values of one variable
+    taken: Span  # by resource
+    arena: Span
+
+
+class Bandit(NamedTuple):
+    head: Record
+    variables: Span
+    values: Span
+
+
+def sampler_buffer(size: int) -> Buffer:
+    """`size` bounds the number of variables, of values of a variable, and of resources."""
+    return np.zeros(DICE_AT + 1 + 5 * size, np.int64)
+
+
+@inline
+def open_sampler(buffer: Span, arena: Span) -> Sampler:
+    first = DICE_AT + 1
+    size = (len(buffer) - first) // 5
+    return Sampler(
+        view(buffer, 0, 1, POLICY)[0],
+        view(buffer, RUN_AT, 1, RUN)[0],
+        view(buffer, DICE_AT, 1, np.uint64),
+        view(buffer, first, size, np.int32),
+        view(buffer, first + size, size, np.int32),
+        view(buffer, first + 2 * size, size, np.int32),
+        view(buffer, first + 3 * size, size, np.int32),
+        view(buffer, first + 4 * size, size, np.int64),
+        arena,
+    )
+
+
+@inline
+def has_room(sampler: Sampler, size: int) -> bool:
+    fits = sampler.run.used + size <= len(sampler.arena)
+    sampler.run.full |= not fits
+    return fits
+
+
+@inline
+def allocate(sampler: Sampler, size: int) -> int:
+    """Take words that `has_room` has vouched for. They hold anything."""
+    sampler.run.used += size
+    return sampler.run.used - size
+
+
+@inline
+def bandit_words(variables: int, values: int) -> int:
+    return BANDIT_WORDS + variables * VARIABLE_WORDS + values * VALUE_WORDS
+
+
+@inline
+def open_bandit(arena: Span, at: int) -> Bandit:
+    head = view(arena, at, 1, BANDIT)[0]
+    variables = view(arena, at + BANDIT_WORDS, head.variables, VARIABLE)
+    values = view(arena, at + bandit_words(head.variables, 0), head.values, VALUE)
+    return Bandit(head, variables, values)
+
+
+@inline
+def arm_at(arena: Span, at: int) -> Record:
+    return view(arena, at, 1, ARM)[0]
+
+
+@inline
+def choices_of(arena: Span, bandit: Bandit, arm: int) -> Span:
+    return view(arena, arm + ARM_WORDS, len(bandit.variables), np.int32)
+
+
+@inline
+def heap_of(arena: Span, bandit: Bandit) -> Span:
+    return view(arena, bandit.head.table, bandit.head.arms, ENTRY)
+
+
+@inline
+def mean(stats: Record) -> float:
+    return stats.total / max(stats.visits, 1)

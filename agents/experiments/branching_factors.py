@@ -1,0 +1,143 @@
+"""Experiment 3: branching factors and game lengths."""
+
+import collections
+import itertools
+import math
+import random
+import statistics
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from agents.experiments.design import (
+    EIGHT_MAPS,
+    Panel,
+    Point,
+    Report,
+    Size,
+    Table,
+    even_rounds,
+    mean_point,
+    plus_minus,
+)
+from agents.experiments.trials import BRANCHING, Decision, Findings, Trial
+
+_SCRIPTS = ("random-biased", "light-rush", "worker-rush")
+_CYCLES_A_POINT = 50
+_RESAMPLES = 400
+
+
+class _Measured(NamedTuple):
+    cycles: int
+    decisions: list[Decision]
+
+
+class BranchingFactors:
+    title = "Branching factors and game lengths"
+    quick = Size(1, (50,), EIGHT_MAPS)
+    full = Size(5, (1000,), EIGHT_MAPS)
+
+    def trials(self, size: Size, seed: int) -> Iterator[Trial]:
+        for repeat in range(size.repeats):
+            for budget, name, script in itertools.product(size.budgets, size.maps, _SCRIPTS):
+                yield Trial(BRANCHING, script, "naive-mc", name, budget, repeat, seed)
+
+    def report(self, findings: Findings) -> Report:
+        """Of the highest budget only."""
+        ours = {trial: finding for trial, finding in findings.items() if trial.kind == BRANCHING}
+        if not (by_budget := even_rounds(ours, len(_SCRIPTS))):
+            return Report([], [])
+        budget = max(by_budget)
+        games: dict[str, list[_Measured]] = collections.defaultdict(list)
+        for trial in sorted(by_budget[budget], key=lambda t: (EIGHT_MAPS.index(t.map), t)):
+            found = ours[trial].value
+            decisions = [Decision(*row) for row in found["decisions"]]
+            games[trial.map].append(_Measured(found["cycles"], decisions))
+        by_side = {
+            side: [game for name in games if name.startswith(side) for game in games[name]]
+            for side in ("8x8", "12x12")
+        }
+        every_game = [game for played in games.values() for game in played]
+        over_time = {name: _over_time(played) for name, played in games.items()}
+        explored = {f"naive-mc, {budget:,} playouts": _explored(every_game)}
+        return Report(
+            [_by_map(games, budget), _shares({s: g for s, g in by_side.items() if g})],
+            [
+                Panel("over a game", "cycle", "mean branching factor", over_time, False, True),
+                Panel("exploration", "branching factor", "macro-arms tried", explored),
+            ],
+        )
+
+
+def _counted(games: list[_Measured]) -> list[tuple[Decision, int]]:
+    return [(d, d.branching) for game in games for d in game.decisions if d.branching is not None]
+
+
+def _by_map(games: dict[str, list[_Measured]], budget: int) -> Table:
+    rows = []
+    for name, played in games.items():
+        factors = [factor for _, factor in _counted(played)]
+        cycles = mean_point(0, [game.cycles for game in played])
+        deciding = mean_point(0, [len({d.cycle for d in game.decisions}) for game in played])
+        low, high = _median_interval(played)
+        uncounted = sum(len(game.decisions) for game in played) - len(factors)
+        rows.append(
+            [
+                name,
+                str(len(played)),
+                f"{_short(statistics.median(factors))} ({_short(low)}-{_short(high)})",
+                _short(statistics.fmean(factors)),
+                _short(max(factors)),
+                *(plus_minus(point, 0) for point in (cycles, deciding)),
+                str(uncounted),
+            ]
+        )
+    return Table(
+        f"Branching factor and length, at {budget:,} playouts a cycle, with 95% intervals",
+        ("map", "games", "median", "mean", "max", "cycles", "decision cycles", "uncounted"),
+        rows,
+    )
+
+
+def _short(value: float) -> str:
+    return f"{value:,.0f}" if value < 10**5 else f"{value:.1e}"
+
+
+def _median_interval(games: list[_Measured]) -> tuple[float, float]:
+    """A bootstrap over whole games, since the decisions within one are far from independent."""
+    by_game, dice = [[factor for _, factor in _counted([game])] for game in games], random.Random(0)
+    medians = [
+        statistics.median(itertools.chain(*dice.choices(by_game, k=len(games))))
+        for _ in range(_RESAMPLES)
+    ]
+    cuts = statistics.quantiles(medians, n=40)
+    return cuts[0], cuts[-1]
+
+
+def _shares(games: dict[str, list[_Measured]]) -> Table:
+    rows = []
+    for side, played in games.items():
+        counted = _counted(played)
+        classes = collections.Counter((n >= 1000) + (n > 10**6) for _, n in counted)
+        shares = [classes[index] / len(counted) for index in range(3)]
+        shares.append(statistics.fmean(decision.explored / n for decision, n in counted))
+        rows.append([side, *(f"{share:.1%}" for share in shares)])
+    columns = ("maps", "under 1,000", "up to a million", "more", "mean share of macro-arms tried")
+    return Table("Decisions by their branching factor", columns, rows)
+
+
+def _over_time(games: list[_Measured]) -> list[Point]:
+    groups = collections.defaultdict(list)
+    for decision, factor in _counted(games):
+        groups[decision.cycle // _CYCLES_A_POINT * _CYCLES_A_POINT].append(factor)
+    # The spread runs over orders of magnitude, so an interval for the mean would say nothing.
+    means = {cycle: statistics.fmean(factors) for cycle, factors in sorted(groups.items())}
+    return [Point(cycle, mean, mean, mean, len(groups[cycle])) for cycle, mean in means.items()]
+
+
+def _explored(games: list[_Measured]) -> list[Point]:
+    groups = collections.defaultdict(list)
+    for decision, factor in _counted(games):
+        groups[round(2 * math.log10(factor))].append(decision.explored)
+    return [
+        mean_point(10 ** (step / 2), tried) for step, tried in sorted(groups.items()) if tried[1:]
+    ]

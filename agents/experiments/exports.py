@@ -1,0 +1,68 @@
+"""An experiment's report as files."""
+
+import csv
+import io
+from collections.abc import Sequence
+
+from agents.experiments.design import Panel, Point, Table
+from microrts_env.formats.files import PathLike, replacing
+from microrts_env.support.extras import needing_extra
+
+_MARKERS = "osD^v<>P"
+
+
+def as_markdown(tables: Sequence[Table]) -> str:
+    def block(table: Table) -> str:
+        rows = [table.columns, ["---"] * len(table.columns), *table.rows]
+        return f"{table.title}\n\n" + "".join(f"| {' | '.join(row)} |\n" for row in rows)
+
+    return "\n".join(map(block, tables))
+
+
+def as_csv(panels: Sequence[Panel]) -> str:
+    """Every point of the figure."""
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(["panel", "series", *Point._fields])
+    for panel in panels:
+        for label, points in panel.series.items():
+            writer.writerows([panel.title, label, *point] for point in points)
+    return text.getvalue()
+
+
+def save_figure(panels: Sequence[Panel], path: PathLike) -> None:
+    with needing_extra("plot"):
+        from matplotlib.figure import Figure
+    columns = 2 if len(panels) == 4 else len(panels)
+    rows = len(panels) // columns
+    figure = Figure(figsize=(max(4.2 * columns, 7), 3.3 * rows + 0.7), layout="constrained")
+    shares_legend = len({tuple(panel.series) for panel in panels}) == 1
+    for axes, panel in zip(figure.subplots(rows, columns, squeeze=False).flat, panels, strict=True):
+        for marker, (label, points) in zip(_MARKERS, panel.series.items(), strict=False):
+            x, y, low, high = ([point[field] for point in points] for field in range(4))
+            (line,) = axes.plot(x, y, marker=marker, markersize=3.5, linewidth=1.3, label=label)
+            if len(points) == 1:  # side by side, so that the intervals can be told apart
+                line.set_xdata(x := [x[0] * (0.93 + 0.03 * _MARKERS.index(marker))])
+                axes.vlines(x, low, high, color=line.get_color(), alpha=0.5)
+            else:
+                axes.fill_between(x, low, high, color=line.get_color(), alpha=0.13, linewidth=0)
+        axes.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label)
+        axes.set_yscale("log" if panel.log_y else "linear")
+        if panel.log_x:
+            axes.set_xscale("log")
+            if len(ticks := sorted({p.x for ps in panel.series.values() for p in ps})) <= 8:
+                axes.set_xticks(
+                    ticks, [f"{t / 1000:g}k" if t >= 1000 else f"{t:.0f}" for t in ticks]
+                )
+                axes.set_xticks([], minor=True)
+                if len(ticks) == 1:
+                    axes.set_xlim(ticks[0] / 2, ticks[0] * 2)
+                axes.tick_params("x", labelsize="x-small")
+        axes.spines[["top", "right"]].set_visible(False)
+        if not shares_legend:
+            axes.legend(fontsize="x-small", frameon=False)
+    if shares_legend:
+        entries = figure.axes[0].get_legend_handles_labels()
+        figure.legend(*entries, loc="outside lower center", ncols=4, frameon=False)
+    with replacing(path) as temporary:
+        figure.savefig(temporary, format="png", dpi=100)

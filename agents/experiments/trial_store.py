@@ -1,0 +1,48 @@
+"""The finished trials of all experiments, in one SQLite file."""
+
+import contextlib
+import json
+from collections.abc import Iterator
+
+from agents.arena.database import Database, Schema, open_database
+from agents.experiments.trials import Finding, Findings, Trial, could_find
+from microrts_env.formats.files import PathLike
+from microrts_env.support.checks import show
+
+_TABLE = """CREATE TABLE trials (
+    kind TEXT NOT NULL, player_0 TEXT NOT NULL, player_1 TEXT NOT NULL, map TEXT NOT NULL,
+    budget INTEGER NOT NULL, repeat INTEGER NOT NULL, seed INTEGER NOT NULL,
+    value TEXT NOT NULL, seconds REAL NOT NULL,
+    PRIMARY KEY (kind, player_0, player_1, map, budget, repeat, seed)
+) STRICT, WITHOUT ROWID"""
+_SCHEMA = Schema("a file of experiments' trials", b"uRTX", 1, (_TABLE,))
+
+
+class TrialStore:
+    def __init__(self, database: Database) -> None:
+        database.fill_if_empty()
+        database.check()
+        self._database, self._connection = database, database.connection
+
+    def findings(self, seed: int) -> Findings:
+        rows = self._connection.execute("SELECT * FROM trials WHERE seed = ?", [seed])
+        return dict(self._read(Trial(*key), value, seconds) for *key, value, seconds in rows)
+
+    def _read(self, trial: Trial, text: str, seconds: float) -> tuple[Trial, Finding]:
+        with contextlib.suppress(ValueError):
+            if could_find(trial, value := json.loads(text)):
+                return trial, Finding(value, seconds)
+        raise self._database.error(f"a trial on {show(trial.map)} is damaged")
+
+    def add(self, trial: Trial, finding: Finding) -> None:
+        row = *trial, json.dumps(finding.value, separators=(",", ":")), finding.seconds
+        places = ", ".join("?" * len(row))
+        self._connection.execute(
+            f"INSERT INTO trials VALUES ({places}) ON CONFLICT DO NOTHING", row
+        )
+
+
+@contextlib.contextmanager
+def open_trial_store(path: PathLike) -> Iterator[TrialStore]:
+    with open_database(path, _SCHEMA, create=True) as database:
+        yield TrialStore(database)

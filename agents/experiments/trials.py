@@ -1,0 +1,132 @@
+"""The smallest pieces of an experiment. A result follows from its trial alone."""
+
+import json
+import time
+from typing import Any, NamedTuple
+
+from agents.arena.match import play_game, reset_players
+from agents.arena.tournaments.schedule import digest
+from agents.registry import PLANNERS, make
+from microrts_env import Action, Agent, Game, TooTangledError, map_names
+from microrts_env.bots.agent import watches
+
+SAMPLING, BRANCHING, GAME = "sampling", "branching", "game"
+MAX_CYCLES = 3000
+SCORING_PLAYOUTS = 200
+
+
+class Trial(NamedTuple):
+    kind: str
+    player_0: str
+    player_1: str
+    """Empty when there is only a position to decide."""
+    map: str
+    budget: int
+    repeat: int
+    seed: int
+
+
+class Finding(NamedTuple):
+    value: Any
+    seconds: float
+    """Of processor time."""
+
+
+Findings = dict[Trial, Finding]
+
+
+def run_trial(trial: Trial) -> Finding:
+    run = {SAMPLING: _score_choice, BRANCHING: _measure_game, GAME: _find_winner}[trial.kind]
+    begun = time.thread_time()
+    value = run(trial, int(digest(json.dumps(trial)), 16))
+    return Finding(value, time.thread_time() - begun)
+
+
+def could_find(trial: Trial, value: Any) -> bool:
+    """Whether a stored value has the form that this trial gives."""
+    if trial.budget < 1 or trial.map not in map_names():
+        return False
+    if trial.kind == SAMPLING:
+        return isinstance(value, float) and -1 <= value <= 1
+    if trial.kind == GAME:
+        return value in (0, 1, None)
+    match value:
+        case {"cycles": int(), "decisions": [_, *_] as decisions}:
+            return all(map(_is_decision, decisions))
+    return False
+
+
+def _is_decision(row: Any) -> bool:
+    match row:
+        case [int(), 0 | 1, int() | None as branching, int()]:
+            return branching is None or branching > 0
+    return False
+
+
+def _score_choice(trial: Trial, seed: int) -> float:
+    """The expected reward of the macro-arm that a strategy recommends."""
+    game = Game(trial.map)
+    game.issue(0, make(trial.player_0, playouts=trial.budget, seed=seed).act(game, 0))
+    return float(game.playouts(0, SCORING_PLAYOUTS, seed=seed + 1).mean())
+
+
+def _player(spec: str, budget: int) -> Agent:
+    is_planner = spec.partition(":")[0] in PLANNERS
+    return make(spec, playouts=budget, ponder=True) if is_planner else make(spec)
+
+
+def _play(trial: Trial, players: tuple[Agent, Agent], seed: int) -> Game:
+    game = Game(trial.map)
+    reset_players(players, (seed, seed))
+    play_game(game, players, MAX_CYCLES, fog=False)
+    return game
+
+
+def _find_winner(trial: Trial, seed: int) -> int | None:
+    players = _player(trial.player_0, trial.budget), _player(trial.player_1, trial.budget)
+    return _play(trial, players, seed).winner
+
+
+class Decision(NamedTuple):
+    cycle: int
+    player: int
+    branching: int | None
+    """None if it was too tangled to count."""
+    explored: int
+    """The macro-arms that the planner tries there in one cycle's budget."""
+
+
+class _Measured:
+    """A player whose every decision is measured first."""
+
+    watches = True
+
+    def __init__(self, agent: Agent, probe: Any, decisions: list[Decision]) -> None:
+        self._agent, self._probe, self._decisions = agent, probe, decisions
+
+    def reset(self, seed: int | None = None) -> None:
+        self._agent.reset(seed)
+
+    def act(self, game: Game, player: int) -> dict[int, Action]:
+        if game.idle_units(player):
+            try:
+                branching = game.branching_factor(player)
+            except TooTangledError:
+                branching = None
+            self._probe.act(game, player)
+            explored = self._probe.analysis.macro_arms
+            self._decisions.append(Decision(game.time, player, branching, explored))
+        elif not watches(self._agent):
+            return {}
+        return self._agent.act(game, player)
+
+
+def _measure_game(trial: Trial, seed: int) -> dict[str, Any]:
+    decisions: list[Decision] = []
+    probe = make(trial.player_1, playouts=trial.budget, seed=seed + 2)
+    first, second = (
+        _Measured(_player(spec, trial.budget), probe, decisions)
+        for spec in (trial.player_0, trial.player_1)
+    )
+    game = _play(trial, (first, second), seed)
+    return {"cycles": game.time, "winner": game.winner, "decisions": decisions}

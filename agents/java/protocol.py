@@ -1,0 +1,136 @@
+"""The Java game's socket protocol, from the bot's side. It knows lines of text, not sockets."""
+
+import contextlib
+import json
+import re
+import time
+from collections.abc import Callable
+from typing import Any
+
+from agents.registry import PLANNERS, make
+from agents.search.planner import Planner
+from microrts_env import Action, Agent, Game, Rules
+from microrts_env.bots.agent import reset_agent, wants_turn
+from microrts_env.formats.actions import action_fields
+from microrts_env.formats.document import Node, parse
+from microrts_env.formats.states import board_node, read_position
+from microrts_env.formats.unit_tables import read_rules
+from microrts_env.model.game import game_at
+from microrts_env.support.checks import MAX_PLAYOUTS, show
+
+GREETING, ACK = "microrts-env", "ack"
+_NUMBER = r"(-?[0-9]{1,19})"
+_COMMANDS = {
+    "budget": ("budget MILLISECONDS ITERATIONS", rf"{_NUMBER} +{_NUMBER}"),
+    "utt": ("utt", ""),
+    # The rest of this one names a folder, which is never opened.
+    "preGameAnalysis": ("preGameAnalysis MILLISECONDS", rf"{_NUMBER}(?: .*)?"),
+    "getAction": ("getAction 0|1", "([01])"),
+    "gameOver": ("gameOver -1|0|1", "(-1|0|1)"),
+}
+_TERRAIN = ("width", "height", "terrain")
+_LONGEST_MILLIS = 86_400_000
+_KEPT_SHARE, _KEPT_MILLIS = 0.08, 4
+"""Of the budget, for the client's own writing and reading, which its clock includes."""
+
+
+class Conversation:
+    """With one client. A `ValueError` says what was wrong with its message."""
+
+    def __init__(self, spec: str, seed: int | None = None, fog: bool = False) -> None:
+        self._spec, self._seed, self._fog = spec, seed, fog
+        self._millis = self._playouts = 0
+        self._agent: Agent | None = None
+        self._rules: Rules | None = None
+        self._terrain: dict[str, Any] = {}
+        self._games = 0
+
+    def answer(self, line: str, next_line: Callable[[], str]) -> str:
+        begun = time.perf_counter()
+        command, _, rest = line.strip().partition(" ")
+        if command not in _COMMANDS:
+            raise ValueError(f"unknown command {show(command)}; expected {', '.join(_COMMANDS)}")
+        form, pattern = _COMMANDS[command]
+        if not (match := re.fullmatch(pattern, rest.strip())):
+            raise ValueError(f"expected {form!r}, not {show(line.strip())}")
+        numbers = [int(number) for number in match.groups()]
+        if command == "getAction":
+            game = self._read_game(next_line(), numbers[0])
+            return _as_json(self._orders(game, numbers[0], begun))
+        if command == "budget":
+            self._start_game(*numbers)
+        elif command == "utt":
+            self._rules = read_rules(_document(next_line(), "the unit table"))
+        elif command == "preGameAnalysis":
+            self._read_game(next_line(), 0)
+        else:
+            self._agent = None  # the client keeps old connections open, and a tree is large
+        return ACK
+
+    def _start_game(self, millis: int, playouts: int) -> None:
+        if millis > _LONGEST_MILLIS or playouts > MAX_PLAYOUTS:
+            limits = f"{_LONGEST_MILLIS} ms and {MAX_PLAYOUTS} iterations"
+            raise ValueError(f"the budget is past the limits of {limits}")
+        # For the Java bots, too, anything below 1 means no limit.
+        self._millis, self._playouts = max(millis, 0), max(playouts, 0)
+        self._agent = self._new_agent()
+
+    def _new_agent(self) -> Agent:
+        agent = make(self._spec)
+        if isinstance(agent, Planner) and (self._millis or self._playouts):
+            given = {"millis": self._millis, "playouts": self._playouts}
+            own = {name: getattr(agent._settings, name) for name in given}
+            limits = {n: min(filter(None, (given[n], own[n])), default=None) for n in given}
+            agent = make(self._spec, **limits)
+        if self._seed is not None:
+            reset_agent(agent, self._seed + self._games)
+        self._games += 1
+        return agent
+
+    def _read_game(self, line: str, player: int) -> Game:
+        if self._rules is None:
+            raise ValueError("a state came before the unit table (utt)")
+        root = _document(line, "the state")
+        board = board_node(root).fields
+        for name in _TERRAIN:  # a client may send these only once
+            if name in board:
+                self._terrain[name] = board[name]
+            elif name in self._terrain:
+                board[name] = self._terrain[name]
+        position = read_position(root, self._rules)
+        if self._fog or not any(unit.owner == 1 - player for unit in position.map.units):
+            position = position._replace(unseen=2 - player)
+        return game_at(position, self._rules, position.time)
+
+    def _orders(self, game: Game, player: int, begun: float) -> dict[int, Action]:
+        agent = self._agent = self._agent or self._new_agent()
+        if isinstance(agent, Planner) and self._millis:
+            kept = min(_KEPT_MILLIS + _KEPT_SHARE * self._millis, self._millis / 2)
+            agent._latest = begun + (self._millis - kept) / 1000
+        idle = [unit.id for unit in game.idle_units(player)]
+        if not wants_turn(agent, game, player):
+            return {}
+        given = agent.act(game.clone(), player)
+        game._order_rows(given)
+        # The Java game would obey an order for a busy or enemy unit, and rests one left out for 10.
+        orders = {int(unit_id): action for unit_id, action in given.items() if unit_id in idle}
+        return orders | {unit_id: Action.wait(1) for unit_id in idle if unit_id not in orders}
+
+
+def _document(line: str, what: str) -> Node:
+    if line.lstrip().startswith("<"):
+        raise ValueError(f"{what} is in XML; set the client's language to JSON (2)")
+    return parse(line, what)
+
+
+def _as_json(orders: dict[int, Action]) -> str:
+    return json.dumps([{"unitID": i, "unitAction": action_fields(a)} for i, a in orders.items()])
+
+
+def rehearse(spec: str) -> None:
+    """Check the agent, and compile all that a game needs."""
+    agent = make(spec, playouts=1) if spec.partition(":")[0].strip() in PLANNERS else make(spec)
+    game = Game.from_json(Game("8x8-1base").to_json())
+    with contextlib.suppress(ValueError):  # an agent may be made for another map
+        game._order_rows(agent.act(game.clone(), 0))
+    game.idle_units(0)

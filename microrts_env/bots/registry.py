@@ -1,0 +1,38 @@
+"""The compiled bots by name."""
+
+import functools
+from typing import Any
+
+from microrts_env.bots import baselines
+from microrts_env.bots.interface import CompiledBot
+from microrts_env.bots.rush import bot as rush
+from microrts_env.support.checks import one_of, unknown
+from microrts_env.support.option_text import parse_options
+from microrts_env.support.parameters import options_of
+
+BOTS: dict[str, type[CompiledBot]] = {
+    "passive": baselines.Passive,
+    "random": baselines.Random,
+    "random-biased": baselines.RandomBiased,
+    "worker-rush": rush.WorkerRush,
+    "light-rush": rush.LightRush,
+    "heavy-rush": rush.HeavyRush,
+    "ranged-rush": rush.RangedRush,
+}
+
+
+def make_bot(name: str, options: dict[str, Any]) -> CompiledBot:
+    kind = BOTS[one_of("bot", name, BOTS)]
+    for option in sorted(options.keys() - options_of(kind)):
+        raise ValueError(unknown(f"option of {name}", option, [*options_of(kind), "seed"]))
+    return kind(**options)
+
+
+@functools.lru_cache(maxsize=256)
+def parse_bot(spec: str) -> CompiledBot:
+    """From `name` or `name:option=value,...`. Whoever runs it supplies the dice."""
+    name, _, text = spec.strip().partition(":")
+    options = parse_options(text)
+    if "seed" in options:
+        raise ValueError(f"{spec}: here a bot takes no seed of its own")
+    return make_bot(name, options)

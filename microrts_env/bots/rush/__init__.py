@@ -1,0 +1,1 @@
+"""The four rush bots, exact to the move."""

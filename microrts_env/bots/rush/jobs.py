@@ -1,0 +1,203 @@
+"""The rush bots' table of jobs, and who is given which.
+
+The reference consults its bots in every cycle. Here a turn may be skipped whenever no action has
+completed and no unit is idle, because `catch_up` has the same effect as the skipped turns.
+"""
+
+from microrts_env.bots.rush.paths import enemy_flag, nearest, stockpile_flag
+from microrts_env.bots.rush.workspace import Rush
+from microrts_env.engine.state import (
+    EMPTY,
+    IDLE,
+    MINE,
+    OCCUPIED,
+    State,
+    cell_at,
+    is_on_map,
+    position,
+)
+from microrts_env.native.jit import Record, inline, routine
+
+# Workers get their jobs anew in every turn, so HUNT and GATHER look for their target only when
+# the worker is idle. A soldier's CHASE has to remember its target, whose death ends the job.
+TRAIN, CHASE, HUNT, GATHER, BUILD = range(5)
+NO_SITE = 0  # a cell of the border
+
+
+@routine
+def _slot_of(state: State, unit_id: int, hint: int) -> int:
+    """The slot of a unit, living or dead, or -1."""
+    if 0 <= hint < state.head.slots and state.units[hint].id == unit_id:
+        return hint
+    for slot in range(state.head.slots):
+        if state.units[slot].id == unit_id:
+            return slot
+    return -1
+
+
+@inline
+def _is_alive(state: State, slot: int) -> bool:
+    return slot >= 0 and state.units[slot].alive != 0
+
+
+@routine
+def catch_up(state: State, bot: Rush) -> None:
+    """Drop the jobs of the dead, and whatever the turns since the last one would have dropped."""
+    memory = bot.memory
+    skipped = state.head.time > bot.last_time + 1
+    for slot in range(state.head.slots):
+        bot.job_of[slot] = -1
+    kept = 0
+    for index in range(memory.jobs if skipped else memory.jobs - memory.provisional):
+        job = bot.jobs[index]
+        job.slot = _slot_of(state, job.unit_id, job.slot)
+        if job.kind == CHASE:
+            job.target = _slot_of(state, job.target_id, job.target)
+        elif job.kind == TRAIN:
+            job.type = -1  # it has had its turn
+        if _is_alive(state, job.slot) and not (skipped and _was_finished(state, job)):
+            kept = keep_job(bot, job, kept)
+    memory.jobs, memory.provisional = kept, 0
+
+
+@inline
+def _was_finished(state: State, job: Record) -> bool:
+    """Whether the job was finished before this cycle."""
+    if job.kind == CHASE and not _is_alive(state, job.target):
+        return job.target < 0 or state.units[job.target].start < state.head.time
+    return job.kind == TRAIN
+
+
+@inline
+def keep_job(bot: Rush, job: Record, kept: int) -> int:
+    bot.jobs[kept] = job
+    bot.job_of[job.slot] = kept
+    return kept + 1
+
+
+@inline
+def is_finished(state: State, job: Record) -> bool:
+    if job.kind == CHASE:
+        return not _is_alive(state, job.target)
+    if job.kind == BUILD:
+        return state.cells[job.target].flags & OCCUPIED != 0
+    return job.kind == TRAIN and job.type < 0
+
+
+@routine
+def _give(state: State, bot: Rush, slot: int, kind: int, unit_type: int, target: int) -> None:
+    """Replace the unit's job in its place, or add one at the end."""
+    if bot.job_of[slot] < 0:
+        bot.job_of[slot] = bot.memory.jobs
+        bot.memory.jobs += 1
+    job = bot.jobs[bot.job_of[slot]]
+    job.unit_id, job.slot = state.units[slot].id, slot
+    job.kind, job.type, job.target = kind, unit_type, target
+    if kind == CHASE:
+        job.target_id = state.units[target].id
+
+
+@routine
+def _owns(state: State, player: int, unit_type: int) -> bool:
+    for slot in range(state.head.slots):
+        unit = state.units[slot]
+        if unit.type == unit_type and unit.owner == player and unit.alive:
+            return True
+    return False
+
+
+@inline
+def _covers(state: State, bank: int, unit_type: int) -> bool:
+    return unit_type >= 0 and bank >= state.types[unit_type].cost
+
+
+@routine
+def _train_in(state: State, bot: Rush, player: int, building: int, product: int) -> None:
+    if _covers(state, state.players[player].bank, product):
+        for slot in range(state.head.slots):
+            unit = state.units[slot]
+            if unit.type == building and unit.owner == player and unit.doing == IDLE and unit.alive:
+                _give(state, bot, slot, TRAIN, product, 0)
+
+
+@routine
+def assign_idle_units(state: State, bot: Rush, player: int) -> None:
+    """Bases, then barracks, then soldiers."""
+    head = bot.head
+    if head.soldier < 0 or not _owns(state, player, head.worker):
+        _train_in(state, bot, player, head.base, head.worker)
+    _train_in(state, bot, player, head.barracks, head.soldier)
+    for slot in range(state.head.slots):
+        unit = state.units[slot]
+        abilities = state.types[unit.type]
+        is_soldier = abilities.can_attack and not abilities.can_harvest
+        if is_soldier and unit.owner == player and unit.doing == IDLE and unit.alive:
+            enemy = nearest(state, unit.cell, enemy_flag(player))
+            _give(state, bot, slot, CHASE if enemy >= 0 else HUNT, 0, enemy)
+
+
+@routine
+def assign_workers(state: State, bot: Rush, player: int) -> None:
+    head, pool = bot.head, bot.near
+    count = present = 0
+    for slot in range(state.head.slots):
+        unit = state.units[slot]
+        if unit.alive:
+            present |= state.cells[unit.cell].flags
+            if unit.owner == player and state.types[unit.type].can_harvest:
+                pool[count] = slot
+                count += 1
+
+    first, bank, picked = 0, state.players[player].bank, NO_SITE
+    for index in range(1 if head.soldier < 0 else 2):
+        building = head.barracks if index else head.base
+        if first < count and _covers(state, bank, building) and not _owns(state, player, building):
+            picked = _assign_builder(state, bot, pool[first], building, picked)
+            bank -= state.types[building].cost
+            first += 1
+
+    others = min(first + 1, count) if head.soldier < 0 else count
+    for index in range(first, others):
+        if _can_gather(state.units[pool[index]], present):
+            _give(state, bot, pool[index], GATHER, 0, 0)
+    for index in range(others, count):
+        _give(state, bot, pool[index], HUNT, 0, 0)
+    for index in range(first, others):
+        if not _can_gather(state.units[pool[index]], present):
+            _give(state, bot, pool[index], HUNT, 0, 0)
+
+
+@inline
+def _can_gather(unit: Record, present: int) -> bool:
+    has_base = present & stockpile_flag(unit.owner) != 0
+    return has_base and (unit.resources > 0 or present & MINE != 0)
+
+
+@routine
+def _assign_builder(state: State, bot: Rush, slot: int, building: int, taken: int) -> int:
+    """Return the site if one had to be picked."""
+    if bot.job_of[slot] >= 0:
+        job = bot.jobs[bot.job_of[slot]]
+        if job.kind == BUILD and job.type == building and job.target != NO_SITE:
+            return NO_SITE
+    site = _find_site(state, state.units[slot].cell, taken)
+    _give(state, bot, slot, BUILD, building, site)
+    return site
+
+
+@inline
+def _find_site(state: State, cell: int, taken: int) -> int:
+    """The first empty cell on growing square rings: top, right, bottom, left."""
+    width, height = state.setup.width, state.setup.height
+    centre_x, centre_y = position(state, cell)
+    for radius in range(1, max(width, height)):
+        for side in range(4):
+            across = radius if side == 1 or side == 2 else -radius
+            for along in range(-radius, radius + 1):
+                x = centre_x + (across if side & 1 else along)
+                y = centre_y + (along if side & 1 else across)
+                if is_on_map(state, x, y):
+                    site = cell_at(state, x, y)
+                    if state.cells[site].flags & EMPTY and site != taken:
+                        return site
+    return NO_SITE

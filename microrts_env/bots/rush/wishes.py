@@ -1,0 +1,174 @@
+"""A rush's turn: assign jobs, collect a wish from each, keep those that are legal."""
+
+from microrts_env.bots.rush.jobs import (
+    BUILD,
+    CHASE,
+    GATHER,
+    NO_SITE,
+    TRAIN,
+    assign_idle_units,
+    assign_workers,
+    catch_up,
+    is_finished,
+    keep_job,
+)
+from microrts_env.bots.rush.paths import (
+    NO_WAY,
+    distance,
+    enemy_flag,
+    first_step,
+    nearest,
+    step_to_unexplored,
+    stockpile_flag,
+)
+from microrts_env.bots.rush.workspace import Rush
+from microrts_env.engine.fog import mark_seen
+from microrts_env.engine.options import in_range, read_order, uncommitted, wait_order, work_kind
+from microrts_env.engine.plan import Plan, add_order, fits, seal_plan, start_plan
+from microrts_env.engine.state import (
+    ATTACK,
+    CLAIMED,
+    EMPTY,
+    IDLE,
+    MINE,
+    MOVE,
+    PRODUCE,
+    STANDARD_WAIT,
+    Order,
+    State,
+    make_order,
+)
+from microrts_env.engine.units import has_idle, next_idle
+from microrts_env.native.jit import Record, inline, routine
+from microrts_env.native.span import copy
+
+_ORDERED = -2
+
+
+@routine
+def plan_rush(state: State, bot: Rush, plan: Plan) -> None:
+    player, memory = plan.tally.player, bot.memory
+    catch_up(state, bot)
+    if has_idle(state, player):
+        if state.head.unseen:
+            _note_explored(state, bot, player)
+        assign_idle_units(state, bot, player)
+    assign_workers(state, bot, player)
+
+    kept, builder_freed = 0, False
+    for index in range(memory.jobs):
+        job = bot.jobs[index]
+        if is_finished(state, job):
+            bot.job_of[job.slot] = -1
+            builder_freed |= job.kind == BUILD
+            continue
+        if state.units[job.slot].doing == IDLE:
+            wish = _wish(state, bot, job)
+            if wish.kind != IDLE:
+                add_order(state, plan, job.slot, wish)
+        kept = keep_job(bot, job, kept)
+    memory.jobs = kept
+    if builder_freed:
+        # If the next cycle's turn is skipped, it would have given the builder a job in this state.
+        assign_workers(state, bot, player)
+        memory.provisional = memory.jobs - kept
+    _emit(state, bot, plan)
+
+
+@inline
+def _emit(state: State, bot: Rush, plan: Plan) -> None:
+    """Keep the wishes that leave the player-action legal; every other idle unit waits."""
+    player, wishes = plan.tally.player, plan.tally.count
+    seal_plan(state, plan)
+    start_plan(plan, player)
+    for index in range(wishes):
+        slot, wish = plan.orders[index].slot, read_order(plan.orders[index])
+        if fits(state, plan, wish):
+            add_order(state, plan, slot, wish)
+            bot.job_of[slot] = _ORDERED
+    slot = next_idle(state, player, -1)
+    while slot >= 0:
+        if bot.job_of[slot] != _ORDERED:
+            add_order(state, plan, slot, wait_order(state.units[slot], STANDARD_WAIT))
+        slot = next_idle(state, player, slot)
+
+
+@inline
+def _no_wish() -> Order:
+    return make_order(IDLE, 0, 0)
+
+
+@routine
+def _wish(state: State, bot: Rush, job: Record) -> Order:
+    unit = state.units[job.slot]
+    if job.kind == TRAIN:
+        return _produce(state, unit, job.type, _training_site(state, unit, job.type))
+    if job.kind == BUILD:
+        if job.target == NO_SITE:
+            return _no_wish()
+        goal, reach, arrived = job.target, 1, _produce(state, unit, job.type, job.target)
+    else:
+        if job.kind == GATHER:
+            wanted = stockpile_flag(unit.owner) if unit.resources > 0 else MINE
+            kind, reach = work_kind(unit), 1
+        else:
+            wanted, kind, reach = enemy_flag(unit.owner), ATTACK, state.types[unit.type].range
+        other = job.target if job.kind == CHASE else nearest(state, unit.cell, wanted)
+        if other < 0:
+            return _move(state, unit, _explore(state, bot, unit.cell))
+        goal = state.units[other].cell
+        arrived = make_order(kind, goal, 0)
+    if in_range(state, unit.cell, goal, reach):
+        return arrived
+    return _move(state, unit, first_step(state, bot, unit.cell, goal, reach))
+
+
+@inline
+def _move(state: State, unit: Record, direction: int) -> Order:
+    if direction == NO_WAY or not state.types[unit.type].can_move:
+        return _no_wish()
+    return make_order(MOVE, unit.cell + state.steps[direction], 0)
+
+
+@inline
+def _is_vacant(state: State, cell: int) -> bool:
+    return state.cells[cell].flags & (EMPTY | CLAIMED) == EMPTY
+
+
+@inline
+def _produce(state: State, unit: Record, unit_type: int, site: int) -> Order:
+    if _is_vacant(state, site) and state.types[unit_type].cost <= uncommitted(state, unit.owner):
+        return make_order(PRODUCE, site, unit_type)
+    return _no_wish()
+
+
+@inline
+def _training_site(state: State, unit: Record, unit_type: int) -> int:
+    wanted = MINE if state.types[unit_type].can_harvest else enemy_flag(unit.owner)
+    best, shortest = NO_SITE, 1 << 30
+    for direction in range(4):
+        site = unit.cell + state.steps[direction]
+        if _is_vacant(state, site):
+            other = nearest(state, site, wanted)
+            steps = distance(state, site, state.units[other].cell) if other >= 0 else 0
+            if steps < shortest:
+                best, shortest = site, steps
+    return best
+
+
+@inline
+def _note_explored(state: State, bot: Rush, player: int) -> None:
+    mark_seen(state, player, bot.seen)
+    for cell in range(len(bot.seen)):
+        bot.explored[cell] |= bot.seen[cell]
+    bot.memory.has_explored = True
+
+
+@inline
+def _explore(state: State, bot: Rush, cell: int) -> int:
+    """Under fog, head for the nearest cell not yet seen; once there is none, start over."""
+    if not state.head.unseen:
+        return NO_WAY
+    if step_to_unexplored(state, bot, cell, True) == NO_WAY:
+        copy(bot.explored, bot.seen)
+    return step_to_unexplored(state, bot, cell, False)

@@ -1,0 +1,1 @@
+"""Our strongest script: one player, set by a doctrine."""

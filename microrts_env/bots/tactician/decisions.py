@@ -1,0 +1,97 @@
+"""The script's choice for each idle unit."""
+
+from microrts_env.bots.tactician.census import take_census
+from microrts_env.bots.tactician.combat import (
+    FIGHT_STEPS,
+    Sighting,
+    attack_or_guard,
+    look_around,
+    no_order,
+    react,
+    wait_until,
+)
+from microrts_env.bots.tactician.economy import assign_harvesters, train, work
+from microrts_env.bots.tactician.script import Script, forecasts_of
+from microrts_env.engine.options import is_blocked, read_order, wait_order, write_order
+from microrts_env.engine.orders import begin, issue
+from microrts_env.engine.playout import draw_biased
+from microrts_env.engine.snapshot import restore_snapshot, save_snapshot
+from microrts_env.engine.state import ATTACK, CLAIMED, IDLE, PRODUCE, WAIT, Order, State
+from microrts_env.engine.units import claims_cell, next_idle, pending_order
+from microrts_env.native.dice import roll, uniform
+from microrts_env.native.jit import inline, routine
+
+
+@routine
+def take_turns(state: State, script: Script, first: int, last: int) -> None:
+    """Issue the script's orders for the players from `first` to `last`."""
+    take_census(state, script)
+    script.head.work += state.head.slots >> 5
+    for player in range(first, last + 1):
+        slot = next_idle(state, player, -1)
+        while slot >= 0:
+            order = _choose(state, script, slot)
+            if claims_cell(order.kind) and state.cells[order.target].flags & CLAIMED:
+                issue(state, player, slot, order)
+            else:
+                begin(state, slot, order)
+            script.head.work += 1 + (state.head.slots >> 6)
+            slot = next_idle(state, player, slot)
+
+
+@inline
+def _choose(state: State, script: Script, slot: int) -> Order:
+    unit = state.units[slot]
+    abilities, side = state.types[unit.type], script.sides[unit.owner]
+    seen = look_around(state, script, unit)
+    if (
+        side.noise > 0
+        and seen.gap <= abilities.range + FIGHT_STEPS
+        and uniform(state.dice) < side.noise
+    ):
+        order = draw_biased(state, unit, unit.owner, 0, roll(state.dice))
+        if order.kind != PRODUCE:
+            return order
+    order = react(state, script, unit, seen) if abilities.can_attack else no_order()
+    if order.kind != IDLE:
+        return order
+    is_worker = unit.type == script.head.worker
+    if (is_worker or not abilities.can_move) and not side.has_assigned:
+        assign_harvesters(state, script, unit.owner)
+    if not abilities.can_move:
+        foe_cell = (
+            forecasts_of(script, 1 - unit.owner)[seen.foe].cell if seen.foe >= 0 else unit.cell
+        )
+        return train(state, script, unit, foe_cell)
+    if is_worker and not _is_threatened(state, script, unit.owner, seen):
+        order = work(state, script, slot, seen.gap)
+    return order if order.kind != IDLE else attack_or_guard(state, script, unit, seen)
+
+
+@inline
+def _is_threatened(state: State, script: Script, player: int, seen: Sighting) -> bool:
+    if seen.foe < 0:
+        return False
+    enemy = state.units[forecasts_of(script, 1 - player)[seen.foe].slot]
+    reach = state.types[enemy.type].range
+    is_raiding = enemy.doing == ATTACK and enemy.start < state.head.time
+    return reach > 0 and seen.gap <= reach + (FIGHT_STEPS + 1 if is_raiding else 1)
+
+
+@routine
+def note_orders(state: State, script: Script, player: int) -> None:
+    """Write the script's order for each idle unit to its slot. The game keeps all but its dice."""
+    save_snapshot(state, script.snapshot)
+    take_turns(state, script, player, player)
+    for slot in range(state.head.slots):
+        order = pending_order(state.units[slot])
+        if order.kind == WAIT:
+            order = wait_until(state, state.units[slot], state.head.time + order.detail)
+        write_order(script.slots[slot], slot, order)
+    restore_snapshot(state, script.snapshot)
+    slot = next_idle(state, player, -1)
+    while slot >= 0:
+        noted = script.slots[slot]
+        if is_blocked(state, player, read_order(noted), 0):  # by a claim that it did not see
+            write_order(noted, slot, wait_order(state.units[slot], 1))
+        slot = next_idle(state, player, slot)

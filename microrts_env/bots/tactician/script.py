@@ -1,0 +1,134 @@
+"""What the script knows of a game, in one buffer. Only the distances outlive a turn."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from microrts_env.bots.tactician.doctrine import Doctrine
+from microrts_env.engine.state import FIXED_WORDS, MAX_DEAD, UNIT_WORDS, State
+from microrts_env.native.buffers import Buffer, record, records
+from microrts_env.native.jit import Record, inline
+from microrts_env.native.span import Span, cut, view, words
+
+SCRIPT = record(
+    worker="i8",  # these are unit types, or -1 where the table has none
+    base="i8",
+    barracks="i8",
+    fast="i8",
+    sturdy="i8",
+    shooter="i8",
+    mines="i8",
+    next_row="i8",  # of the distances
+    stamp="i8",  # numbers the searches, so that the marks are never cleared
+    work="i8",  # done so far, in orders given or their like
+)
+SIDE = record(
+    **dict.fromkeys(Doctrine._fields, "i8"),
+    careful="i8",  # whether it times its moves by the enemy's
+    noise="f8",  # the chance of a random order in a fight
+    units="i8",  # from here on, the census; counts include what is being produced
+    stockpiles="i8",
+    workers="i8",
+    bases="i8",
+    barracks_owned="i8",
+    fighters="i8",
+    melee="i8",
+    shooters="i8",
+    strength="i8",
+    home="i8",
+    next_delivery="i8",
+    has_assigned="i8",
+    quota="i8",  # of harvesters, over all bases
+)
+FORECAST = record(
+    slot="i4",
+    cell="i4",
+    ready="i4",
+    x="i2",
+    y="i2",
+    remoteness="i4",  # how far a worker is off the route between its base and mine
+    stockpile="i2",
+    is_worker="u1",
+    penalty="u1",  # steps by which it counts as farther, as a target
+)
+"""A unit as others expect it: where it will stand, and when, once its action completes."""
+STOCKPILE = record(cell="i4", mine="i4", route="i4", quota="i4", harvesters="i4")
+"""A base, with the steps to its mine and the harvesters that it wants and has."""
+PLACE = record(row="i4", obstacle="i4", mark="i8", first_step="i4", owner="i4")
+"""By cell, except that `owner` is by row of the distances."""
+SLOT = record(
+    forecast="i4", incoming="i4", kind="i4", target="i4", detail="i4", slot="i4", fights="i4"
+)
+"""By slot: the damage on its way to the unit, and the order that the script proposes for it."""
+
+MAX_DISTANCE_WORDS = 6 * 2**20
+_SIDES_AT = words(SCRIPT)
+_PLACES_AT = _SIDES_AT + words(SIDE, 2)
+_PLACE_WORDS, _FORECAST_WORDS, _STOCKPILE_WORDS, _SLOT_WORDS = map(
+    words, (PLACE, FORECAST, STOCKPILE, SLOT)
+)
+_SNAPSHOT_WORDS = UNIT_WORDS + 1
+_WORDS_A_UNIT = 2 * (_FORECAST_WORDS + _STOCKPILE_WORDS) + _SLOT_WORDS + 1 + _SNAPSHOT_WORDS
+
+
+class Script(NamedTuple):
+    head: Record
+    sides: Span
+    places: Span
+    queue: Span
+    forecasts: Span  # half for each player, as are the stockpiles
+    stockpiles: Span
+    slots: Span
+    mines: Span
+    snapshot: Span
+    distances: Span  # a row for each goal that was asked for
+
+
+def script_buffer(types_by_role: dict[str, int], width: int, height: int) -> Buffer:
+    cells, units = (width + 2) * (height + 2), width * height + MAX_DEAD + 1
+    rows = min(cells, 4 * MAX_DISTANCE_WORDS // cells)
+    fixed = _PLACES_AT + cells * (_PLACE_WORDS + 1) + units * _WORDS_A_UNIT + FIXED_WORDS
+    buffer = np.zeros(fixed + rows * cells // 4 + 1, np.int64)
+    head = records(buffer, 0, SCRIPT)
+    for role, unit_type in types_by_role.items():
+        head[role] = unit_type
+    return buffer
+
+
+def sides_of(buffer: Buffer) -> np.ndarray:
+    return buffer[_SIDES_AT:_PLACES_AT].view(SIDE)
+
+
+@inline
+def open_script(state: State, buffer: Span) -> Script:
+    cells, units = len(state.cells), len(state.units)
+    head = view(buffer, 0, 1, SCRIPT)[0]
+    queue = _PLACES_AT + cells * _PLACE_WORDS
+    forecasts = queue + cells
+    stockpiles = forecasts + 2 * units * _FORECAST_WORDS
+    slots = stockpiles + 2 * units * _STOCKPILE_WORDS
+    mines = slots + units * _SLOT_WORDS
+    snapshot = mines + units
+    distances = snapshot + units * _SNAPSHOT_WORDS + FIXED_WORDS
+    return Script(
+        head,
+        view(buffer, _SIDES_AT, 2, SIDE),
+        view(buffer, _PLACES_AT, cells, PLACE),
+        view(buffer, queue, 2 * cells, np.int32),
+        view(buffer, forecasts, 2 * units, FORECAST),
+        view(buffer, stockpiles, 2 * units, STOCKPILE),
+        view(buffer, slots, units, SLOT),
+        view(buffer, mines, units, np.int64),
+        cut(buffer, snapshot, distances - snapshot),
+        view(buffer, distances, 4 * (len(buffer) - distances), np.uint16),
+    )
+
+
+@inline
+def forecasts_of(script: Script, player: int) -> Span:
+    return cut(script.forecasts, player * len(script.slots), script.sides[player].units)
+
+
+@inline
+def stockpiles_of(script: Script, player: int) -> Span:
+    return cut(script.stockpiles, player * len(script.slots), script.sides[player].stockpiles)

@@ -1,0 +1,69 @@
+"""A batch of games in memory. An instance is one row of words, with all that a game needs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from microrts_env.encoding.decoding import FAULT_FIELDS
+from microrts_env.encoding.observing import Scratch, open_scratch
+from microrts_env.encoding.rewards import REWARDS
+from microrts_env.encoding.spec import Spec
+from microrts_env.engine.state import State, open_state
+from microrts_env.native.buffers import record
+from microrts_env.native.jit import Record, inline
+from microrts_env.native.span import Span, cut, view, words
+
+LEARNER, BOT, AGENT, WATCHER = range(4)
+"""Who plays a seat. The last two are Python objects; a watcher is told of every event."""
+FRESH, PLAYING, PAUSED, ENDED = range(4)
+"""A fresh game is only observed in its next step. A paused one waits for a Python agent."""
+
+BATCH = record(
+    max_cycles="i8",
+    every_cycle="i8",
+    as_microrts_py="i8",
+    size="i8",  # of an instance, and where its parts start, in words
+    scratch_at="i8",
+    plans_at="i8",
+)
+WEIGHTS_AT = words(BATCH)
+INSTANCE = record(status="i8")
+SEAT = record(controller="i8", row="i8", bot="i8")
+"""`bot` is the address of a BotInstance."""
+SEATS_AT = words(INSTANCE)
+GAME_AT = SEATS_AT + words(SEAT, 2)
+
+OUTCOME = record(**FAULT_FIELDS, unlisted="i8", player="i8", cycle="i8", winner="i8")
+"""What a step tells one learner. Python holds it as a row of int64, which is quicker to split."""
+REWARD_COUNT = len(REWARDS)
+
+
+class Instance(NamedTuple):
+    head: Record
+    seats: Span
+    state: State
+    scratch: Scratch
+    plans: Span
+
+
+@inline
+def batch_head(settings: Span) -> Record:
+    return view(settings, 0, 1, BATCH)[0]
+
+
+@inline
+def weights_of(settings: Span) -> Span:
+    return view(settings, WEIGHTS_AT, REWARD_COUNT, np.float64)
+
+
+@inline
+def open_instance(batch: Record, spec: Spec, memory: Span, index: int) -> Instance:
+    row = cut(memory, index * batch.size, batch.size)
+    state = open_state(cut(row, GAME_AT, batch.scratch_at - GAME_AT))
+    return Instance(
+        view(row, 0, 1, INSTANCE)[0],
+        view(row, SEATS_AT, 2, SEAT),
+        state,
+        open_scratch(state, spec, cut(row, batch.scratch_at, batch.plans_at - batch.scratch_at)),
+        cut(row, batch.plans_at, batch.size - batch.plans_at),
+    )

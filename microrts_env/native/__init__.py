@@ -1,0 +1,1 @@
+"""How Python becomes machine code. It knows nothing of the game."""

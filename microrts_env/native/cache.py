@@ -1,0 +1,132 @@
+"""Keeps compiled kernels on disk, under a key that changes whenever their source does.
+
+Numba's own key covers only the file of the function itself, so it would serve stale code
+after an edit to a callee or a constant, or after an upgrade.
+"""
+
+import functools
+import hashlib
+import inspect
+import logging
+import os
+import re
+import stat
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding
+import numba
+import numpy as np
+from numba.core import caching, config
+from numba.core.runtime import rtsys
+
+from microrts_env.support.folders import user_cache
+
+_IMPORT = re.compile(r"^from ((?:microrts_env|agents)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_log = logging.getLogger("microrts_env")
+
+
+def source_key(path: Path, root: Path) -> str:
+    """Hash the file, all that it imports from the packages in `root`, and the compiler."""
+    files, unread = set(), [path]
+    while unread:
+        if (file := unread.pop()) not in files:
+            files.add(file)
+            unread += _digest_and_imports(file, root)[1]
+    digests = sorted(_digest_and_imports(file, root)[0] for file in files)
+    compiler = (numba.__version__, np.__version__, llvmlite.binding.get_host_cpu_name())
+    return hashlib.sha256(repr((digests, compiler, config.BOUNDSCHECK)).encode()).hexdigest()[:20]
+
+
+@functools.cache
+def _digest_and_imports(file: Path, root: Path) -> tuple[str, list[Path]]:
+    source = file.read_text(encoding="utf-8")
+    imported = []
+    for module, names in _IMPORT.findall(source):
+        base = root.joinpath(*module.split("."))
+        imported += [base.with_suffix(".py"), base / "__init__.py"]
+        imported += [base / f"{name}.py" for name in re.findall(r"\w+", names)]
+    digest = hashlib.sha256(source.encode()).hexdigest()
+    return digest, [path for path in imported if path.is_file()]
+
+
+def _candidate_folders() -> Iterator[Path]:
+    if config.CACHE_DIR:
+        yield Path(config.CACHE_DIR, "microrts")
+    yield user_cache() / "kernels"
+    if sys.platform != "win32":
+        # Loading a kernel runs it, so a folder in shared space must be ours alone.
+        shared = Path(tempfile.gettempdir(), f"microrts-kernels-{os.getuid()}")
+        shared.mkdir(mode=0o700, exist_ok=True)
+        status = shared.lstat()
+        if status.st_uid == os.getuid() and status.st_mode == stat.S_IFDIR | 0o700:
+            yield shared
+
+
+@functools.cache
+def cache_folder() -> Path | None:
+    """The first writable folder, or None: then every process compiles for itself."""
+    try:
+        return next(filter(_is_writable, _candidate_folders()), None)
+    except OSError:
+        return None
+
+
+def _is_writable(folder: Path) -> bool:
+    try:
+        if not folder.is_absolute() and str(folder).startswith("~"):
+            return False
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
+
+
+@functools.cache
+def _announce_compiling() -> None:
+    later = "later runs reuse the result" if cache_folder() else "no folder can keep the result"
+    _log.warning("microrts: compiling for this machine, which can take a minute; %s.", later)
+
+
+class KernelCache(caching.NullCache):
+    """Stands in for a dispatcher's cache. A missing, full or damaged store only costs time."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        path = Path(inspect.getfile(function))
+        self._name = f"{function.__module__}.{function.__name__}"
+        # Hashed now, not at first use: the file may be edited while this process runs.
+        self._key = source_key(path, path.parents[function.__module__.count(".")])
+
+    def _store(self, signature: Any, codegen: Any) -> tuple[Any, Any]:
+        # One index a signature, so processes that compile at once never mix their entries.
+        entry = (str(signature), codegen.magic_tuple())
+        variant = hashlib.sha256(repr((self._key, sys.version, entry)).encode()).hexdigest()[:24]
+        name = f"{self._name}-{variant}"
+        return caching.IndexDataCacheFile(str(cache_folder()), name, self._key), entry
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # Loading needs only the runtime. A full `refresh` would add half a second to each start.
+        rtsys.initialize(target_context)
+        if cache_folder():
+            store, entry = self._store(sig, target_context.codegen())
+            try:
+                if (payload := store.load(entry)) is not None:
+                    return caching.CompileResult._rebuild(target_context, *payload)
+            except Exception:
+                _log.debug("the stored kernel %s is unreadable", self._name, exc_info=True)
+        _announce_compiling()
+        _log.info("compiling %s", self._name)
+        return None
+
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        if cache_folder() and not cres.library.has_dynamic_globals:
+            store, entry = self._store(sig, cres.codegen)
+            try:
+                store.flush()
+                store.save(entry, cres._reduce())
+            except OSError:
+                _log.debug("the kernel %s could not be stored", self._name, exc_info=True)

@@ -1,0 +1,71 @@
+"""Calls by address, so that a kernel can run code that it was not compiled with.
+
+A callback is compiled and stored by itself, and only once something asks for its address. An
+address holds in one process only, so it must never be pickled.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from microrts_env.native.buffers import Buffer
+from microrts_env.native.jit import kernel_without_wrapper
+from microrts_env.native.span import SpanType
+
+_WORDS = SpanType(types.int64)
+
+
+class Callback:
+    """Decorates a function that takes spans of words and returns nothing."""
+
+    def __init__(self, function: Callable[..., None]) -> None:
+        self._dispatcher = kernel_without_wrapper(function)
+        self._arguments = (_WORDS,) * len(inspect.signature(function).parameters)
+
+    @functools.cached_property
+    def address(self) -> int:
+        self._dispatcher.compile(types.void(*self._arguments))
+        compiled = self._dispatcher.overloads[self._arguments]
+        return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+
+def address_of(buffer: Buffer) -> int:
+    """The caller must keep the buffer alive for as long as compiled code knows this."""
+    return int(buffer.__array_interface__["data"][0])
+
+
+def _call(typing_context: Any, address: Any, arguments: Any) -> Any:
+    """`call(address, (a, b, ...))`: run a callback on its spans."""
+    if any(argument != _WORDS for argument in arguments):
+        return None
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        convention, kinds = context.call_conv, list(arguments)
+        pointer = convention.get_function_type(types.void, kinds).as_pointer()
+        values = cgutils.unpack_tuple(builder, args[1])
+        function = builder.inttoptr(args[0], pointer)
+        status, _ = convention.call_function(builder, function, types.void, kinds, values)
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return context.get_dummy_value()
+
+    return types.void(types.int64, arguments), generate
+
+
+def _span_at(typing_context: Any, address: Any, count: Any) -> Any:
+    """`span_at(address, count)`: so many words."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        data = builder.inttoptr(args[0], cgutils.voidptr_t)
+        return cgutils.make_anonymous_struct(builder, [data, args[1]])
+
+    return _WORDS(types.int64, types.int64), generate
+
+
+call: Any = intrinsic(_call)
+span_at: Any = intrinsic(_span_at)

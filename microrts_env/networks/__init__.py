@@ -1,0 +1,1 @@
+"""Saved policies and their inference, without torch."""

@@ -1,0 +1,139 @@
+"""A trained convolutional policy as plain arrays: it runs without torch, and loads without code."""
+
+import io
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from microrts_env.encoding.encoding import Encoding, Mask, Observation
+from microrts_env.formats.archives import unzip
+from microrts_env.formats.document import Node, parse
+from microrts_env.formats.files import PathLike, decode, failure, read_bytes, replacing
+from microrts_env.formats.unit_tables import read_rules, rules_fields
+from microrts_env.support.checks import MAX_SIDE, show, whole
+
+VERSION = 1
+MAX_POLICY_BYTES = 256 * 2**20
+_MAX_BLOCKS = 400
+_NUMBERS, _FLAGS = ("width", "height", "wait", "max_units"), ("fog", "mirror")
+Array = NDArray[np.float32]
+
+
+class Network:
+    """The acting half of `microrts_env.sb3.ConvPolicy`, with the same names for its weights."""
+
+    def __init__(
+        self, encoding: Encoding, dilations: list[int], weights: Mapping[str, Array]
+    ) -> None:
+        if encoding.layout not in ("grid", "gridnet"):
+            raise ValueError("a convolutional policy needs the grid or gridnet layout")
+        self.encoding = encoding
+        whole("the number of dilations", len(dilations), 0, _MAX_BLOCKS)
+        self._dilations = [whole("a dilation", step, 1, MAX_SIDE) for step in dilations]
+        channels = np.size(weights.get("stem.bias", ()))
+        layers = {
+            "stem": (channels, len(encoding.feature_names), 3, 3),
+            **{f"blocks.{n}": (channels, channels, 3, 3) for n in range(len(dilations))},
+            "context": (channels, 2 * channels),
+            "choose": (int(encoding._part_sizes.sum()), channels),
+        }
+        self._weights = {}
+        for layer, shape in layers.items():
+            for name, expected in ((f"{layer}.weight", shape), (f"{layer}.bias", shape[:1])):
+                if name not in weights or weights[name].shape != expected or not channels:
+                    raise ValueError(f"{name} is missing, or does not have the shape {expected}")
+                if not np.isfinite(weights[name]).all():
+                    raise ValueError(f"{name} holds numbers that are not finite")
+                self._weights[name] = weights[name]
+
+    def logits(self, observation: Observation) -> Array:
+        """A row for each cell."""
+        planes = (
+            observation if self.encoding.layout == "gridnet" else observation.transpose(1, 2, 0)
+        )
+        hidden = self._convolve("stem", planes, 1)
+        for number, dilation in enumerate(self._dilations):
+            hidden = hidden + self._convolve(f"blocks.{number}", hidden, dilation)
+        cells = hidden.reshape(-1, hidden.shape[-1])
+        summary = np.concatenate([cells.mean(axis=0), cells.max(axis=0)])
+        return self._linear("choose", np.maximum(cells + self._linear("context", summary), 0))
+
+    def _linear(self, layer: str, inputs: Array) -> Array:
+        weight = self._weights[f"{layer}.weight"]
+        return inputs @ weight.reshape(len(weight), -1).T + self._weights[f"{layer}.bias"]
+
+    def _convolve(self, layer: str, planes: Array, step: int) -> Array:
+        height, width, depth = planes.shape
+        padded = np.zeros((height + 2 * step, width + 2 * step, depth), np.float32)
+        padded[step:-step, step:-step] = planes
+        offsets = (0, step, 2 * step)
+        windows = np.stack([padded[y:, x:][:height, :width] for y in offsets for x in offsets], -1)
+        return np.maximum(self._linear(layer, windows.reshape(height * width, -1)), 0).reshape(
+            height, width, -1
+        )
+
+    def __call__(
+        self, observation: Observation, mask: Mask, random: np.random.Generator | None
+    ) -> NDArray[np.int64]:
+        """Sample an action; or, with no generator, take the likeliest."""
+        scores = self.logits(observation).astype(np.float64)
+        allowed = mask.reshape(scores.shape) != 0
+        if random is not None:
+            scores[allowed] += random.gumbel(size=np.count_nonzero(allowed))
+        parts = np.split(
+            np.where(allowed, scores, -np.inf), self.encoding._part_sizes.cumsum()[:-1], 1
+        )
+        return np.stack([part.argmax(axis=1) for part in parts], axis=1).ravel()
+
+    def save(self, path: PathLike) -> None:
+        fields = {name: getattr(self.encoding, name) for name in ("layout", *_NUMBERS, *_FLAGS)}
+        fields |= {"dilations": self._dilations, "rules": rules_fields(self.encoding.rules)}
+        heading = np.frombuffer(json.dumps({"version": VERSION} | fields).encode(), np.uint8)
+        with replacing(path) as temporary, temporary.open("wb") as file:
+            np.savez_compressed(file, microrts_policy=heading, **self._weights)  # type: ignore[arg-type]
+
+    @staticmethod
+    def load(path: PathLike) -> "Network":
+        source = str(path)
+        members = unzip(read_bytes(path, MAX_POLICY_BYTES), source, MAX_POLICY_BYTES)
+        if "policy.pth" in members:
+            raise failure(
+                source,
+                "",
+                "it is a Stable-Baselines3 model, and loading one runs the code in it. If you "
+                "trust it, add unpickle=true; or save it with microrts_env.sb3.save_policy",
+            )
+        arrays = {
+            n.removesuffix(".npy"): _read_array(data, source, n) for n, data in members.items()
+        }
+        if "microrts_policy" not in arrays:
+            raise failure(source, "", "it is not a policy saved by microrts_env.sb3.save_policy")
+        heading = parse(decode(arrays.pop("microrts_policy").tobytes(), source), source)
+        with heading.explaining():
+            return Network(_read_encoding(heading), heading.json_list("dilations"), arrays)
+
+
+def _read_encoding(node: Node) -> Encoding:
+    node.require_version(VERSION)
+    fields: dict[str, Any] = {name: node.whole(name) for name in _NUMBERS}
+    fields |= {name: node.flag(name) for name in _FLAGS}
+    rules = read_rules(node.child("rules"))
+    return Encoding(layout=node.text("layout"), rules=rules, **fields)
+
+
+def _read_array(data: bytes, source: str, name: str) -> Array:
+    """Not `np.load`, which would first allocate whatever size the header claims."""
+    file = io.BytesIO(data)
+    try:
+        np.lib.format.read_magic(file)
+        shape, is_fortran, dtype = np.lib.format.read_array_header_1_0(file)
+        if dtype not in (np.float32, np.uint8):
+            raise ValueError(f"it holds {dtype}, not float32")
+        array = np.frombuffer(data, dtype, math.prod(shape), file.tell())
+        return array.reshape(shape, order="F" if is_fortran else "C")
+    except Exception as error:  # NumPy's header parser raises many kinds
+        raise failure(source, show(name), f"bad array: {error}") from None

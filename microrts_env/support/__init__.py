@@ -1,0 +1,1 @@
+"""Argument checks, optional imports and the user's cache folder."""

@@ -1,0 +1,56 @@
+"""Options declared once, as dataclass fields: checked, listed, and read from text."""
+
+import dataclasses
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import Any
+
+from microrts_env.support.checks import flag, one_of, real, whole
+
+
+@dataclass(frozen=True)
+class Option:
+    default: Any
+    meaning: str
+    allowed: str
+    check: Callable[[str, Any], Any]
+
+
+def option(default: Any, meaning: str, allowed: str, check: Callable[[str, Any], Any]) -> Any:
+    described = Option(default, meaning, allowed, check)
+    return dataclasses.field(default=default, metadata={"option": described})
+
+
+def count(default: int | None, low: int, high: int, meaning: str) -> Any:
+    return option(default, meaning, f"{low} to {high}", lambda n, v: whole(n, v, low, high))
+
+
+def number(default: float | None, low: float, high: float, meaning: str) -> Any:
+    return option(default, meaning, f"{low:g} to {high:g}", lambda n, v: real(n, v, low, high))
+
+
+def chance(default: float | None, meaning: str) -> Any:
+    return number(default, 0, 1, meaning)
+
+
+def choice(default: str, names: Collection[str], meaning: str) -> Any:
+    return option(default, meaning, ", ".join(names), lambda n, v: one_of(n, v, names))
+
+
+def switch(meaning: str) -> Any:
+    return option(False, meaning, "true, false", flag)
+
+
+def options_of(owner: Any) -> dict[str, Option]:
+    return {field.name: field.metadata["option"] for field in dataclasses.fields(owner)}
+
+
+@dataclass(frozen=True)
+class Checked:
+    """A frozen dataclass of options. One whose default is None may be left as None."""
+
+    def __post_init__(self) -> None:
+        for name, described in options_of(self).items():
+            value = getattr(self, name)
+            if not (value is None and described.default is None):
+                object.__setattr__(self, name, described.check(name, value))

@@ -1,0 +1,121 @@
+"""What holds in every game, whatever the orders."""
+
+import copy
+import itertools
+import math
+import pickle
+
+import numpy as np
+import pytest
+from playing import arbitrary_orders, claim_and_cost, is_legal, play_on, random_game
+
+from microrts_env import Bot, Game, Map, Placement, Rules, TooTangledError
+from microrts_env.bots.registry import BOTS
+
+
+def step(game, orders):
+    game.issue(0, orders[0])
+    game.issue(1, orders[1])
+    game.advance()
+
+
+def assert_sound(game):
+    cells = [(unit.x, unit.y) for unit in game.units]
+    claims = [cell for u in game.pending if (cell := claim_and_cost(game, u, u.action)[0])]
+    assert len({*cells, *claims}) == len(cells) + len(claims)
+    assert not game.map.walls & {*cells, *claims}
+    assert all(0 <= x < game.width and 0 <= y < game.height for x, y in cells + claims)
+    assert min(game.banks) >= 0
+    assert all(unit.hp > 0 and game.unit_at(unit.x, unit.y) == unit for unit in game.units)
+    assert len({unit.id for unit in game.units}) == len(cells)
+    assert game.done == (len({unit.owner for unit in game.units} - {-1}) < 2)
+
+
+@pytest.mark.parametrize("seed", range(18))
+def test_arbitrary_orders_keep_a_game_sound_and_its_copies_in_step(seed):
+    game, random = random_game(seed, side=9), np.random.default_rng(seed)
+    twins = []
+    for turn in range(90):
+        if turn % 15 == 0:
+            twins = [
+                game.clone(),
+                copy.deepcopy(game),
+                pickle.loads(pickle.dumps(game)),
+                Game.from_json(game.to_json(), game.rules),
+                Game.from_xml(game.to_xml(), game.rules),
+            ]
+        before, orders = game.to_json(), [arbitrary_orders(game, random) for _ in range(2)]
+        step(game, orders)
+        assert_sound(game)
+        assert twins[0].to_json() == before
+        for twin in twins:
+            step(twin, orders)
+            assert (twin.units, twin.pending, twin.banks) == (game.units, game.pending, game.banks)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_branching_factor_is_that_of_brute_force(seed):
+    game = play_on(random_game(seed, side=5), 7 * (seed % 5))
+    for player in (0, 1):
+        for unit in game.idle_units(player)[4:]:
+            game.issue(player, {unit.id: game.options(unit)[-1]})
+        idle = game.idle_units(player)
+        every = itertools.product(*map(game.options, idle))
+        ids = [unit.id for unit in idle]
+        count = sum(is_legal(game, player, dict(zip(ids, row, strict=True))) for row in every)
+        assert game.branching_factor(player) == count
+
+
+def workers_on(side, cells, bank):
+    units = [Placement("Worker", 0, x, y) for x, y in cells]
+    return Game(Map(side, side + 1, [*units, Placement("Base", 1, 0, side)], banks=(bank, 0)))
+
+
+def test_huge_branching_factors_are_exact():
+    apart = workers_on(30, itertools.product(range(1, 29, 3), repeat=2), bank=12)
+    # 100 workers wait or move (5 ways), or build (4 ways): one or two barracks, or one base.
+    assert (
+        apart.branching_factor(0) == 5**100 + 2 * 100 * 4 * 5**99 + math.comb(100, 2) * 16 * 5**98
+    )
+    crowded = workers_on(14, itertools.product(range(0, 14, 2), repeat=2), bank=20)
+    assert crowded.branching_factor(0) > 10**22
+
+
+def test_a_tangle_is_refused():
+    cells = [(x, y) for x in range(60) for y in range(60) if (x + y) % 2]
+    with pytest.raises(TooTangledError, match="compete"):
+        workers_on(60, cells, bank=50).branching_factor(0)
+
+
+@pytest.mark.parametrize("name", BOTS)
+def test_bots_give_legal_orders_and_leave_the_game_alone(name, capsys):
+    for seed in range(12):
+        game, bot = random_game(seed), Bot(name, seed)
+        while game.time < 150 and not game.done:
+            before, shown = game.to_json(), game.view(1) if seed % 2 else game
+            orders = [bot.act(game, 0), bot.act(shown, 1)]
+            assert is_legal(game, 0, orders[0])
+            assert is_legal(shown, 1, orders[1])
+            assert game.to_json() == before
+            step(game, orders)
+    assert capsys.readouterr().out == ""
+
+
+def test_a_board_can_fill_up_and_empty_again():
+    rules = Rules.standard().with_type("Worker", produces=("Worker",), cost=0, produce_time=1)
+    units = [Placement("Worker", 0, 0, 0), Placement("Worker", 1, 11, 11)]
+    game, most, bot = Game(Map(12, 12, units), rules), 0, Bot("random", 0)
+    while game.time < 300 and not game.done:
+        step(game, [bot.act(game, 0), bot.act(game, 1)])
+        assert_sound(game)
+        most = max(most, len(game.units))
+    assert most > 130
+    assert max(unit.id for unit in game.units) > 200
+    assert np.isfinite(game.playouts(0, 20)).all()
+
+
+def test_the_largest_map_holds_a_unit_on_every_cell():
+    units = [Placement("Worker", x % 2, x, y) for y in range(256) for x in range(256)]
+    game = play_on(Game(Map(256, 256, units)), 5)
+    assert 0 < len(game.units) < 256**2
+    assert game.clone().units == game.units

@@ -1,0 +1,107 @@
+"""The paper's experiments: their sizes, resuming, and what the reports make of known results."""
+
+import csv
+import itertools
+import math
+import sqlite3
+
+import pytest
+from playing import run_python
+
+from agents.experiments import running
+from agents.experiments.design import EIGHT_MAPS, Size
+from agents.experiments.running import EXPERIMENTS
+from agents.experiments.trials import Finding
+from microrts_env import FormatError, Game
+
+
+def run(number, size, path, workers=1, minutes=None):
+    return running.run(EXPERIMENTS[number], size, path, 0, minutes, workers, None, lambda *_: None)
+
+
+def values(findings):
+    return {trial: finding.value for trial, finding in findings.items()}
+
+
+@pytest.mark.parametrize(("name", "paper"), [("cmab1", 10368), ("cmab2", 1e6), ("cmab3", 9.28e22)])
+def test_the_positions_are_the_size_of_the_papers(name, paper):
+    assert 1 / 1.5 < Game(name).branching_factor(0) / paper < 1.5
+
+
+def test_the_full_sizes_are_the_papers():
+    trials = {n: set(e.trials(e.full, 0)) for n, e in EXPERIMENTS.items()}
+    assert sum(t.budget == 10_000 for t in trials[1]) == 7 * 3 * 100
+    assert sum(t.budget == 5000 for t in trials[2]) == 4 * 3 * 100
+    assert len(trials[3]) == 120
+    assert sum(t.map in EIGHT_MAPS for t in trials[4]) == 6 * 2400
+    assert sum(t.map == "12x12-6base" for t in trials[4]) == 6 * 15 * 40
+    assert {t.budget for t in trials[5]} == {100, 200, 500, 1000, 2000}
+
+
+def test_a_killed_run_resumes_to_the_same_results(tmp_path):
+    size, path = Size(4, (20, 50), ("cmab1",)), tmp_path / "killed"
+    script = (
+        "import os, signal",
+        "from agents.experiments.running import *",
+        "halt = lambda done, _: done < 9 or os.kill(os.getpid(), signal.SIGKILL)",
+        f"run(EXPERIMENTS[1], {size}, {str(path)!r}, 0, None, 2, None, halt)",
+    )
+    assert run_python("-c", "\n".join(script)).returncode  # it returns, so the workers went too
+    before = run(1, size, path, minutes=0)
+    assert len(before) == 9
+    resumed = run(1, size, path)
+    assert before.items() < resumed.items()
+    assert values(resumed) == values(run(1, size, tmp_path / "whole", workers=2))
+    assert len(set(values(resumed).values())) == 4 * 2 * 7
+
+
+@pytest.mark.parametrize(
+    ("number", "name", "expected"),
+    [(2, "cmab2", "two-phase"), (3, "8x8-1base", "decision cycles"), (5, "8x8-4base", "phase 50%")],
+)
+def test_the_command_writes_tables_points_and_a_figure(tmp_path, number, name, expected):
+    options = "--repeats", 1, "--budget", 3, "--map", name, "--out", tmp_path, "--workers", 1
+    done = run_python("-m", "agents.cli", "experiment", number, *options)
+    assert expected in done.stdout, done.stderr
+    assert expected in (tmp_path / f"experiment-{number}.md").read_text("utf-8")
+    with open(tmp_path / f"experiment-{number}.csv", encoding="utf-8") as file:
+        assert all(math.isfinite(float(row["y"])) for row in list(csv.DictReader(file)) or [{}])
+    assert (tmp_path / f"experiment-{number}.png").exists() != ("extra 'plot'" in done.stderr)
+
+
+def test_a_round_robin_counts_only_even_rounds():
+    experiment = EXPERIMENTS[4]
+    order = ["naive-mcts", "naive-mc", "lsi", "greedy-mcts", "greedy-mc", "ucb1-fpu-mcts"]
+    trials = list(experiment.trials(Size(2, (500,), ("8x8-1base", "12x12-1base")), 0))[:-1]
+    findings = {
+        t: Finding(int(order.index(t.player_1) < order.index(t.player_0)), 1) for t in trials
+    }
+    report = experiment.report(findings)
+    every, small, large = report.panels
+    assert [every.series[agent][0].y for agent in order] == [1, 0.8, 0.6, 0.4, 0.2, 0]
+    assert [panel.series["lsi"][0].samples for panel in (every, small, large)] == [20, 20, 10]
+    rows = {row[0]: row[1] for row in report.tables[0].rows}
+    assert (rows["naïve against ε-greedy"], rows["MC against MCTS"][:2]) == ("100 (81-100)", "25")
+
+
+def test_a_narrower_run_does_not_spoil_a_wider_one():
+    experiment = EXPERIMENTS[4]
+    sizes = Size(1, (10, 30), EIGHT_MAPS[:2]), Size(1, (100,), EIGHT_MAPS[2:3])
+    findings = {t: Finding(0, 1) for size in sizes for t in experiment.trials(size, 0)}
+    assert [point.x for point in experiment.report(findings).panels[0].series["lsi"]] == [10, 30]
+
+
+def test_the_full_cost_scales_with_the_budget():
+    experiment = EXPERIMENTS[3]
+    findings = dict.fromkeys(experiment.trials(experiment.quick, 0), Finding(None, 2.0))
+    assert running.full_cost(experiment, findings) == 120 * 2.0 * 1000 / 50
+    assert running.full_cost(experiment, dict(itertools.islice(findings.items(), 3))) is None
+
+
+def test_another_file_is_refused_untouched(tmp_path):
+    with sqlite3.connect(tmp_path / "theirs") as theirs:
+        theirs.execute("CREATE TABLE notes (text)")
+    before = (tmp_path / "theirs").read_bytes()
+    with pytest.raises(FormatError, match="not a file of experiments"):
+        run(1, Size(1, (1,), ("cmab1",)), tmp_path / "theirs")
+    assert (tmp_path / "theirs").read_bytes() == before
