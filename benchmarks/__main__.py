@@ -16,6 +16,7 @@ HEADLINE = {
     "games": games.against_java,
 }
 SECTIONS = HEADLINE | {
+    "opponents": envs.opponents,
     "strategies": search.strategies,
     "punctuality": search.punctuality,
     "branching": search.branching,

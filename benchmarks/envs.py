@@ -41,8 +41,10 @@ def draw_grid(masks: Any, cells: int, random: np.random.Generator) -> Any:
     return actions.reshape(*masks.shape[:-1], cells)
 
 
-def native(envs: int, opponent: str, threads: int = 1, map: Any = MAP) -> Work:
-    options = {"map": map, "step": "cycle", "max_cycles": MAX_STEPS, "threads": threads}
+def native(
+    envs: int, opponent: str, threads: int = 1, map: Any = MAP, step_to: str = "cycle"
+) -> Work:
+    options = {"map": map, "step": step_to, "max_cycles": MAX_STEPS, "threads": threads}
     env = gymnasium.make_vec("MicroRTS-v0", envs, opponent=opponent, **options)
     latest, random = [env.reset(seed=0)], np.random.default_rng(0)
     cells = env.single_action_space.shape[0]
@@ -122,6 +124,17 @@ def _aged(work: Work) -> Work:
     for _ in range(MAX_STEPS // 2):
         work()
     return work
+
+
+def opponents(effort: Effort, has_peer: bool) -> None:
+    title = f"Vector env with {ENVS} envs on {MAP}, steps a second"
+    print_heading(title, "Opponent", "Against it", "Against worker-rush", "Ratio")
+    for opponent in ("tactician", "tactician:script=random"):
+        for step_to in ("cycle", "decision"):
+            pair = [
+                _aged(native(ENVS, name, step_to=step_to)) for name in (opponent, "worker-rush")
+            ]
+            compare(f"{opponent}, step={step_to}", pair[0], pair[1], effort.finer(), 0)
 
 
 def two_threads(effort: Effort, has_peer: bool) -> None:

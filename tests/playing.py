@@ -99,3 +99,8 @@ def hard_positions():
     for seed in range(14):
         yield play_on(random_game(seed), 11 * seed)
         yield play_on(random_game(seed, side=12), 3 * seed).view(seed % 2)
+
+
+def is_legal_with_any_wait(game, player, orders):
+    standard = {i: Action.wait() if a.kind == ActionKind.WAIT else a for i, a in orders.items()}
+    return is_legal(game, player, standard)

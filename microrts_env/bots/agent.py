@@ -139,7 +139,7 @@ class Bot(CompiledAgent):
 
 
 def play_compiled(game: Game, agents: tuple[Any, Any], until: int) -> None:
-    """Let two agents with compiled forms play, just as if they were reset and then called each cycle."""
+    """Let two compiled agents play, just as if they were reset and then called each cycle."""
     for agent in agents:
         agent.reset()
     bots = [agent._instance(game, player) for player, agent in enumerate(agents)]

@@ -6,6 +6,7 @@ from typing import Any
 from microrts_env.bots import baselines
 from microrts_env.bots.interface import CompiledBot
 from microrts_env.bots.rush import bot as rush
+from microrts_env.bots.tactician.bot import Tactician
 from microrts_env.support.checks import one_of, unknown
 from microrts_env.support.option_text import parse_options
 from microrts_env.support.parameters import options_of
@@ -18,6 +19,7 @@ BOTS: dict[str, type[CompiledBot]] = {
     "light-rush": rush.LightRush,
     "heavy-rush": rush.HeavyRush,
     "ranged-rush": rush.RangedRush,
+    "tactician": Tactician,
 }
 
 

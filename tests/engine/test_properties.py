@@ -7,7 +7,14 @@ import pickle
 
 import numpy as np
 import pytest
-from playing import arbitrary_orders, claim_and_cost, is_legal, play_on, random_game
+from playing import (
+    arbitrary_orders,
+    claim_and_cost,
+    is_legal,
+    is_legal_with_any_wait,
+    play_on,
+    random_game,
+)
 
 from microrts_env import Bot, Game, Map, Placement, Rules, TooTangledError
 from microrts_env.bots.registry import BOTS
@@ -89,13 +96,14 @@ def test_a_tangle_is_refused():
 
 @pytest.mark.parametrize("name", BOTS)
 def test_bots_give_legal_orders_and_leave_the_game_alone(name, capsys):
+    is_allowed = is_legal_with_any_wait if name == "tactician" else is_legal
     for seed in range(12):
         game, bot = random_game(seed), Bot(name, seed)
         while game.time < 150 and not game.done:
             before, shown = game.to_json(), game.view(1) if seed % 2 else game
             orders = [bot.act(game, 0), bot.act(shown, 1)]
-            assert is_legal(game, 0, orders[0])
-            assert is_legal(shown, 1, orders[1])
+            assert is_allowed(game, 0, orders[0])
+            assert is_allowed(shown, 1, orders[1])
             assert game.to_json() == before
             step(game, orders)
     assert capsys.readouterr().out == ""

@@ -4,10 +4,16 @@ import dataclasses
 import pickle
 
 import pytest
-from playing import game_from, hard_positions, is_legal, play_on, random_game
+from playing import (
+    game_from,
+    hard_positions,
+    is_legal_with_any_wait,
+    play_on,
+    random_game,
+)
 
 import agents
-from microrts_env import Action, ActionKind, Direction, Game, MapGenerator, Rules
+from microrts_env import Action, Direction, Game, MapGenerator, Rules
 from microrts_env.bots.tactician import script as script_memory
 from microrts_env.bots.tactician.doctrine import SCRIPTS
 
@@ -16,11 +22,6 @@ RUSHES = [f"{kind}-rush" for kind in ("worker", "light", "heavy", "ranged")]
 
 def script(name):
     return agents.GuidedMCTS(script=name, tactics=False, seed=0)
-
-
-def is_legal_with_any_wait(game, player, orders):
-    standard = {i: Action.wait() if a.kind == ActionKind.WAIT else a for i, a in orders.items()}
-    return is_legal(game, player, standard)
 
 
 @pytest.mark.parametrize("budget", [1, 7, 120])

@@ -190,7 +190,7 @@ def test_any_bot_can_play_out(policy):
     )
     assert is_legal(game, 0, agent.act(game, 0))
     best = agent.analysis.top[0].mean
-    assert best > 0.9 if policy.endswith("rush") else best < 0.9
+    assert best > 0.9 if policy.endswith(("rush", "tactician")) else best < 0.9
 
 
 @every_planner

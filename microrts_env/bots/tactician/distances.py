@@ -1,11 +1,12 @@
 """Walking distances, worked out for a goal when first needed and kept while the obstacles stay.
 
-Mines and buildings are obstacles as of the searched position. What changes within a playout is
-left to the detours in walking.py.
+Mines and buildings are obstacles as of the latest update. Within a playout of guided-mcts there is
+none, and what changes is left to the detours in walking.py.
 """
 
 from microrts_env.bots.tactician.script import Script
 from microrts_env.engine.state import OCCUPIED, WALL, State, cell_at, position
+from microrts_env.native.bits import folded_product
 from microrts_env.native.jit import inline, routine
 from microrts_env.native.span import Span, cut
 
@@ -13,6 +14,7 @@ FREE, OBSTACLE, SOLID = 1, 2, 3
 UNREACHED = 0xFFFF
 _CROSSING = 30  # what an obstacle adds to a route that has no way around it
 _BLOCK = 4
+_SCRAMBLE = 0x2545F4914F6CDD1D
 _CELLS_A_WORK = 25
 
 
@@ -31,6 +33,19 @@ def update_obstacles(state: State, script: Script) -> None:
         script.head.next_row = 0
         for index in range(len(state.cells)):
             script.places[index].row, script.places[index].owner = -1, 0
+
+
+@inline
+def follow_obstacles(state: State, script: Script) -> None:
+    """`update_obstacles` for the same walls, at a cost that follows the units if none changed."""
+    hashed = 1
+    for slot in range(state.head.slots):
+        unit = state.units[slot]
+        if unit.alive and not state.types[unit.type].can_move:
+            hashed ^= folded_product(unit.cell * _SCRAMBLE, _SCRAMBLE)
+    if hashed != script.head.obstacle_hash:
+        script.head.obstacle_hash = hashed
+        update_obstacles(state, script)
 
 
 @inline

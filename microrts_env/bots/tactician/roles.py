@@ -1,10 +1,12 @@
 """Which unit type does which job, judged by ability so that edited tables work too."""
 
+import functools
 from collections.abc import Callable, Iterable
 
 from microrts_env.model.rules import Rules, UnitType
 
 
+@functools.lru_cache(maxsize=16)
 def roles(rules: Rules) -> dict[str, int]:
     """The index of a type for each role of the SCRIPT record, or -1."""
 

@@ -20,6 +20,8 @@ SCRIPT = record(
     mines="i8",
     next_row="i8",  # of the distances
     stamp="i8",  # numbers the searches, so that the marks are never cleared
+    obstacle_hash="i8",
+    draws_doctrine="i8",
     work="i8",  # done so far, in orders given or their like
 )
 SIDE = record(
@@ -84,9 +86,11 @@ class Script(NamedTuple):
     distances: Span  # a row for each goal that was asked for
 
 
-def script_buffer(types_by_role: dict[str, int], width: int, height: int) -> Buffer:
+def script_buffer(
+    types_by_role: dict[str, int], width: int, height: int, max_rows: int = 2**31
+) -> Buffer:
     cells, units = (width + 2) * (height + 2), width * height + MAX_DEAD + 1
-    rows = min(cells, 4 * MAX_DISTANCE_WORDS // cells)
+    rows = min(cells, max_rows, 4 * MAX_DISTANCE_WORDS // cells)
     fixed = _PLACES_AT + cells * (_PLACE_WORDS + 1) + units * _WORDS_A_UNIT + FIXED_WORDS
     buffer = np.zeros(fixed + rows * cells // 4 + 1, np.int64)
     head = records(buffer, 0, SCRIPT)

@@ -1,0 +1,80 @@
+"""The script as a compiled bot."""
+
+from dataclasses import dataclass
+
+from microrts_env.bots.handle import open_turn
+from microrts_env.bots.interface import CompiledBot
+from microrts_env.bots.tactician.decisions import note_orders
+from microrts_env.bots.tactician.distances import follow_obstacles, update_obstacles
+from microrts_env.bots.tactician.doctrine import CHOICES, SCRIPTS, Doctrine
+from microrts_env.bots.tactician.roles import roles
+from microrts_env.bots.tactician.script import SCRIPT, open_script, script_buffer, sides_of
+from microrts_env.engine.options import read_order
+from microrts_env.engine.plan import add_order
+from microrts_env.engine.units import next_idle
+from microrts_env.model.rules import Rules
+from microrts_env.native.buffers import Buffer, record, records
+from microrts_env.native.callbacks import Callback
+from microrts_env.native.dice import below
+from microrts_env.native.jit import Record, inline
+from microrts_env.native.span import Span, view, words
+from microrts_env.support.parameters import choice
+
+_DOCTRINE = record(**dict.fromkeys(Doctrine._fields, "i8"))
+_HARVESTERS, _GUARDS, _BARRACKS, _SOLDIERS, _ODDS = CHOICES
+_MAX_ROWS = 512  # of distances: a vector env holds a table for each game
+
+
+@Callback
+def _take_turn(game: Span, handle: Span, orders: Span) -> None:
+    state, bot, plan = open_turn(game, handle, orders)
+    script, player = open_script(state, bot.workspace), plan.tally.player
+    if script.head.draws_doctrine:
+        drawn, side = view(bot.memory, 0, 1, _DOCTRINE)[0], script.sides[player]
+        if bot.last_time < 0:
+            _draw(drawn, bot.dice)
+        side.harvesters, side.guards, side.barracks = drawn.harvesters, drawn.guards, drawn.barracks
+        side.soldier, side.odds = drawn.soldier, drawn.odds
+    if bot.last_time < 0:
+        update_obstacles(state, script)  # the walls may be others
+        script.head.obstacle_hash = 0
+    follow_obstacles(state, script)
+
+    games_dice, state.dice[0] = state.dice[0], bot.dice[0]
+    note_orders(state, script, player)
+    bot.dice[0], state.dice[0] = state.dice[0], games_dice
+    slot = next_idle(state, player, -1)
+    while slot >= 0:
+        add_order(state, plan, slot, read_order(script.slots[slot]))
+        slot = next_idle(state, player, slot)
+
+
+@inline
+def _draw(doctrine: Record, dice: Span) -> None:
+    doctrine.harvesters = _HARVESTERS[below(dice, len(_HARVESTERS))]
+    doctrine.guards = _GUARDS[below(dice, len(_GUARDS))]
+    doctrine.barracks = _BARRACKS[below(dice, len(_BARRACKS))]
+    doctrine.soldier = _SOLDIERS[below(dice, len(_SOLDIERS))]
+    doctrine.odds = _ODDS[below(dice, len(_ODDS))]
+
+
+@dataclass(frozen=True)
+class Tactician(CompiledBot):
+    """The script behind guided-mcts: it times its steps, focuses its fire and runs an economy."""
+
+    script: str = choice("defence", (*SCRIPTS, "random"), "its doctrine; random draws one a game")
+
+    take_turn = _take_turn
+
+    def memory_words(self, width: int, height: int) -> int:
+        return words(_DOCTRINE)
+
+    def workspace(self, rules: Rules, width: int, height: int) -> Buffer:
+        buffer = script_buffer(roles(rules), width, height, _MAX_ROWS)
+        sides = sides_of(buffer)
+        sides["careful"] = True
+        if self.script == "random":
+            records(buffer, 0, SCRIPT)["draws_doctrine"] = True
+        else:
+            sides[list(Doctrine._fields)] = SCRIPTS[self.script]
+        return buffer
