@@ -1,0 +1,1 @@
+"""Training a network for each unit: imitation of the tactician, and then PPO."""

@@ -1,0 +1,128 @@
+"""Plays training games on several threads, and gathers their samples."""
+
+import functools
+import threading
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.learning.episodes import EPISODE, SAMPLE, SUCCESSORS, play_episode
+from agents.learning.settings import TrainSettings
+from microrts_env import Encoding, Game
+from microrts_env.bots.interface import BotInstance, CompiledBot
+from microrts_env.engine.plan import plan_buffer
+from microrts_env.native.buffers import Records
+from microrts_env.native.threads import ThreadPool
+
+_LONGEST_GAME = 2**16  # in samples; the later ones of a longer game are not used
+_MOST_KEPT = 2048
+
+Draw = Callable[[np.random.Generator], tuple[str, CompiledBot]]
+
+
+class Batch(NamedTuple):
+    rows: NDArray[np.uint8]
+    masks: NDArray[np.bool_]
+    records: Records
+
+
+class Played(NamedTuple):
+    opponent: str
+    score: float
+    """1 for a win, 0.5 for a draw."""
+    cycles: int
+    decisions: int
+
+
+class Collector:
+    def __init__(self, settings: TrainSettings, encoding: Encoding, starts: Sequence[Game]) -> None:
+        self._settings, self._starts, self._pool = settings, starts, ThreadPool()
+        self._room = -(-settings.batch // settings.threads) + _LONGEST_GAME
+        size = settings.threads * self._room
+        self.batch = Batch(
+            np.zeros((size, len(encoding.feature_names)), np.uint8),
+            np.zeros((size, len(encoding._choices)), np.bool_),
+            np.zeros(size, SAMPLE),
+        )
+
+    def collect(
+        self,
+        learner: CompiledBot,
+        teacher: CompiledBot | None,
+        draw: Draw,
+        samples: int,
+        seed: Sequence[int],
+        imitates: bool,
+    ) -> tuple[NDArray[np.int64], list[Played]]:
+        """Play whole games for about so many samples. Return where in `batch` they are."""
+        threads, stop = self._settings.threads, threading.Event()
+        counts, played = [0] * threads, [list[Played]() for _ in range(threads)]
+
+        def play(thread: int) -> None:
+            random, first = np.random.default_rng([*seed, thread]), thread * self._room
+            arrays = [array[first : first + self._room] for array in self.batch]
+            episode = self._blank_episode(imitates)
+            while episode["count"][0] * threads < samples and not stop.is_set():
+                start, (name, opponent) = (
+                    self._starts[random.integers(len(self._starts))],
+                    draw(random),
+                )
+                episode["seat"], episode["seed"] = random.integers(2), random.integers(2**63)
+                _play(episode, start, learner, opponent, teacher, arrays)
+                played[thread].append(_result(name, episode[0]))
+                if len(played[thread]) >= 100 and not episode["count"][0]:
+                    raise ValueError("on these maps, the learner's units never have a choice")
+            counts[thread] = int(episode["count"][0])
+
+        self._pool.run([functools.partial(play, n) for n in range(threads)], on_failure=stop.set)
+        places = [n * self._room + np.arange(count) for n, count in enumerate(counts)]
+        return np.concatenate(places), [game for games in played for game in games]
+
+    def _blank_episode(self, imitates: bool) -> Records:
+        episode, settings = np.zeros(1, EPISODE), self._settings
+        for name in (
+            "fog",
+            "max_cycles",
+            "discount",
+            "trace_decay",
+            "material_reward",
+            "draw_reward",
+            "sure_share",
+        ):
+            episode[name] = getattr(settings, name)
+        episode["most_kept"] = _MOST_KEPT
+        if imitates:
+            episode["sure_share"] *= -1
+        return episode
+
+    def close(self) -> None:
+        self._pool.close()
+
+
+def _play(
+    episode: Records,
+    start: Game,
+    learner: CompiledBot,
+    opponent: CompiledBot,
+    teacher: CompiledBot | None,
+    arrays: Sequence[np.ndarray],
+) -> None:
+    given = {"learner": learner, "opponent": opponent, "teacher": teacher}
+    size = start.width, start.height
+    bots = {role: BotInstance(bot, start.rules, *size) for role, bot in given.items() if bot}
+    for role, bot in bots.items():
+        episode[role] = bot.address
+    game, view = np.empty((2, len(start._buffer)), np.int64)
+    room = game, view, start._cell_bytes(), plan_buffer(start.width * start.height, 3)
+    rows, masks, records = arrays
+    successors = np.empty(SUCCESSORS, np.int64)
+    play_episode(
+        episode, start._buffer, *room, bots["learner"]._workspace, successors, rows, masks, records
+    )
+
+
+def _result(opponent: str, episode: np.void) -> Played:
+    score = 0.5 if episode["winner"] < 0 else float(episode["winner"] == episode["seat"])
+    return Played(opponent, score, int(episode["cycles"]), int(episode["decisions"]))

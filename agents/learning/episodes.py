@@ -1,0 +1,207 @@
+"""One whole training game in compiled code, from its first order to its samples' returns."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.guided.rollouts import evaluate_material
+from microrts_env.bots.handle import restart, take_turn, wants_turn
+from microrts_env.encoding.egocentric.frames import choice_in_frame
+from microrts_env.engine.fog import make_view
+from microrts_env.engine.options import read_order
+from microrts_env.engine.plan import issue_plan, open_plan, start_plan
+from microrts_env.engine.snapshot import copy_game
+from microrts_env.engine.state import NOBODY, State, open_state
+from microrts_env.engine.tick import next_event
+from microrts_env.engine.units import is_over, winner
+from microrts_env.native.buffers import Buffer, Records, record
+from microrts_env.native.dice import roll, uniform
+from microrts_env.native.jit import Record, inline, parallel_kernel
+from microrts_env.native.span import Span, copy, cut, span
+from microrts_env.networks.workspace import Workspace, open_workspace
+
+EPISODE = record(
+    learner="i8",  # these three are addresses of bots; the teacher's may be 0
+    opponent="i8",
+    teacher="i8",
+    seat="i8",
+    seed="i8",
+    fog="i8",
+    max_cycles="i8",
+    discount="f8",  # these two are for each cycle
+    trace_decay="f8",
+    material_reward="f8",
+    draw_reward="f8",
+    sure_share="f8",  # the least chance to keep a sample, which those that were never in doubt get
+    most_kept="i8",  # about so many samples of a long game are kept
+    count="i8",  # of the samples, with those of earlier games
+    decisions="i8",  # from here on, results. The turns from which a sample was kept
+    winner="i8",
+    cycles="i8",
+)
+SAMPLE = record(
+    log_probability="f4",
+    value="f4",
+    target="f4",  # the lambda-return
+    outcome="f4",  # while playing, the material; then the discounted sum of all later rewards
+    weight="f4",
+    choice="i4",
+    label="i4",  # the teacher's choice
+    time="i4",
+    id="i4",
+)
+"""One unit's decision, apart from its row and its mask."""
+SUCCESSORS = 4096
+_AFTERMATH = 12  # cycles after a unit's last decision, when any other's value shows the result
+_DOUBT = 0.2  # from this chance of another choice on, a sample is always worth keeping
+
+
+class Samples(NamedTuple):
+    rows: Span
+    masks: Span
+    records: Span
+
+
+@parallel_kernel
+def play_episode(
+    settings: Records,
+    start: Buffer,
+    game: Buffer,
+    view: Buffer,
+    seen: NDArray[np.uint8],
+    plans: Buffer,
+    workspace: Buffer,
+    successors: Buffer,
+    rows: NDArray[np.uint8],
+    masks: NDArray[np.bool_],
+    records: Records,
+) -> None:
+    """`plans` has room for three. `workspace` is the learner's. Samples past the room are lost."""
+    episode, work = span(settings)[0], open_workspace(span(workspace))
+    samples, first = Samples(span(rows), span(masks), span(records)), episode.count
+    copy_game(span(game), open_state(span(start)))
+    state, room = open_state(span(game)), len(plans) // 3
+    state.dice[0] = episode.seed
+    for bot in (episode.learner, episode.opponent, episode.teacher):
+        if bot:
+            restart(bot, roll(state.dice))
+    while state.head.time < episode.max_cycles and not is_over(state):
+        for player in range(2):
+            orders, is_learner = cut(span(plans), player * room, room), player == episode.seat
+            bot, plan = episode.learner if is_learner else episode.opponent, open_plan(orders)
+            start_plan(plan, player)
+            if not wants_turn(state, bot, player):
+                continue
+            known = make_view(state, player, span(view), span(seen)) if episode.fog else state
+            take_turn(known, bot, player, orders)
+            if is_learner:
+                _record(state, known, episode, work, cut(span(plans), 2 * room, room), samples)
+            for index in range(plan.tally.count if episode.fog else 0):
+                stored = plan.orders[index]
+                stored.slot = state.cells[known.units[stored.slot].cell].slot
+        for player in range(2):
+            issue_plan(state, open_plan(cut(span(plans), player * room, room)))
+        next_event(state, episode.max_cycles)
+    episode.winner, episode.cycles = winner(state), state.head.time
+    played = cut(samples.records, first, episode.count - first)
+    _add_outcomes(state, episode, played)
+    _add_targets(episode, played, span(successors))
+    _thin_out(episode, work, samples, first, state.dice)
+
+
+@inline
+def _record(
+    state: State, known: State, episode: Record, work: Workspace, advice: Span, samples: Samples
+) -> None:
+    features, choices, material = work.spec.head.features, work.spec.head.choices, np.inf
+    for rank in range(work.head.count):
+        made = work.decisions[rank]
+        if made.options == 1 or episode.count == len(samples.records):
+            continue
+        if material == np.inf:
+            material = evaluate_material(state, episode.seat)
+            if episode.teacher:
+                take_turn(known, episode.teacher, episode.seat, advice)
+        sample, chances = (
+            samples.records[episode.count],
+            cut(work.probabilities, rank * choices, choices),
+        )
+        row = cut(work.rows, rank * work.net.widths[0], features)
+        copy(cut(samples.rows, episode.count * features, features), row)
+        likeliest = 0.0
+        for choice in range(choices):
+            samples.masks[episode.count * choices + choice] = chances[choice] > 0
+            likeliest = max(likeliest, chances[choice])
+        sample.choice, sample.log_probability = made.choice, math.log(chances[made.choice])
+        sample.value, sample.outcome, sample.label = made.value, material, 0
+        sample.time, sample.id = state.head.time, made.id % SUCCESSORS
+        if episode.teacher:
+            order = read_order(open_plan(advice).orders[rank])  # both list the idle units in order
+            label = choice_in_frame(known, work.spec, made.frame, made.cell, order)
+            sample.label = label if chances[label] > 0 else 0
+            likeliest = chances[sample.label] if episode.sure_share < 0 else likeliest
+        sample.weight = min(max((1 - likeliest) / _DOUBT, abs(episode.sure_share)), 1.0)
+        episode.count += 1
+
+
+@inline
+def _add_outcomes(state: State, episode: Record, played: Span) -> None:
+    result = (
+        episode.draw_reward
+        if episode.winner == NOBODY
+        else 1.0 - 2 * (episode.winner != episode.seat)
+    )
+    material, time = evaluate_material(state, episode.seat), state.head.time
+    for index in range(len(played) - 1, -1, -1):
+        sample = played[index]
+        result += episode.material_reward * (material - sample.outcome)
+        if time > sample.time:
+            result *= episode.discount ** float(time - sample.time)
+        material, time = sample.outcome, sample.time
+        sample.outcome = result
+
+
+@inline
+def _add_targets(episode: Record, played: Span, successors: Span) -> None:
+    """The reward is the team's, but a return follows one unit, whose value sees what it did."""
+    for index in range(len(successors)):
+        successors[index] = -1
+    aftermath = len(played)
+    for index in range(len(played) - 1, -1, -1):
+        sample = played[index]
+        while played[aftermath - 1].time >= sample.time + _AFTERMATH:
+            aftermath -= 1
+        following = successors[sample.id] if successors[sample.id] >= 0 else aftermath
+        successors[sample.id], sample.target = index, sample.outcome
+        if following < len(played):
+            later = played[following]
+            cycles = float(later.time - sample.time)
+            trust = episode.trace_decay**cycles
+            expected = (1 - trust) * later.value + trust * later.target
+            sample.target += episode.discount**cycles * (expected - later.outcome)
+
+
+@inline
+def _thin_out(episode: Record, work: Workspace, samples: Samples, first: int, dice: Span) -> None:
+    """The chances follow from the state alone, so they do not favour any choice in it."""
+    features, choices, total = work.spec.head.features, work.spec.head.choices, 1e-9
+    for index in range(first, episode.count):
+        total += samples.records[index].weight
+    share, kept, time, episode.decisions = min(episode.most_kept / total, 1.0), first, -1, 0
+    for index in range(first, episode.count):
+        sample = samples.records[index]
+        if uniform(dice) < share * sample.weight:
+            episode.decisions += sample.time != time
+            time, samples.records[kept] = sample.time, sample
+            copy(
+                cut(samples.rows, kept * features, features),
+                cut(samples.rows, index * features, features),
+            )
+            copy(
+                cut(samples.masks, kept * choices, choices),
+                cut(samples.masks, index * choices, choices),
+            )
+            kept += 1
+    episode.count = kept

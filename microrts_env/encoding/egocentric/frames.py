@@ -1,0 +1,108 @@
+"""What a choice means to a unit in this layout: its frame, and how long its wait lasts.
+
+A unit's view is flipped so that the nearest enemy lies to its right, or below that up to the
+diagonal. The eight images of a situation are then one, and a network learns it once.
+"""
+
+from microrts_env.encoding.spec import KINDS, Spec
+from microrts_env.engine.state import (
+    ATTACK,
+    DELIVER,
+    IDLE,
+    MOVE,
+    PRODUCE,
+    WAIT,
+    Order,
+    State,
+    aim_at,
+    make_order,
+    position,
+)
+from microrts_env.engine.units import duration, pending_order
+from microrts_env.native.jit import Record, inline, routine
+
+FLIP_X, FLIP_Y, SWAP = 1, 2, 4
+_FIGHT_STEPS = 3
+
+
+@inline
+def cycles_left(state: State, unit: Record) -> int:
+    if unit.doing == IDLE:
+        return 0
+    return max(unit.start + duration(state, unit, pending_order(unit)) - state.head.time, 1)
+
+
+@inline
+def next_cell(unit: Record) -> int:
+    return unit.target if unit.doing == MOVE else unit.cell
+
+
+@routine
+def frame_and_wait(state: State, spec: Spec, unit: Record) -> tuple[int, int]:
+    """A wait ends early when something happens that the unit may want to answer."""
+    x, y = position(state, unit.cell)
+    ours, cycles = state.types[unit.type], spec.head.wait
+    toward_x, toward_y = state.setup.width - 1 - 2 * x, state.setup.height - 1 - 2 * y
+    nearest = 1 << 30
+    for slot in range(state.head.slots):
+        other = state.units[slot]
+        if not other.alive or other.owner < 0:
+            continue
+        other_x, other_y = position(state, next_cell(other))
+        gap = abs(other_x - x) + abs(other_y - y)
+        if other.owner != unit.owner:
+            if gap < nearest:
+                nearest, toward_x, toward_y = gap, other_x - x, other_y - y
+            theirs = state.types[other.type]
+            is_near = gap <= max(ours.range, theirs.range) + _FIGHT_STEPS
+            matters = is_near and theirs.can_move != 0 and (ours.can_move | ours.can_attack) != 0
+        elif ours.can_move:
+            matters = other.doing == MOVE and gap == 2  # it may be clearing the way
+        else:
+            matters = other.doing == DELIVER
+        if matters:
+            cycles = min(cycles, max(cycles_left(state, other), 1))
+    is_turned = spec.head.mirror != 0 and unit.owner == 1
+    flip_x = toward_x < 0 or (toward_x == 0 and is_turned)
+    flip_y = toward_y < 0 or (toward_y == 0 and is_turned)
+    return FLIP_X * flip_x + FLIP_Y * flip_y + SWAP * (abs(toward_y) > abs(toward_x)), cycles
+
+
+@inline
+def into_frame(frame: int, dx: int, dy: int) -> tuple[int, int]:
+    dx, dy = -dx if frame & FLIP_X else dx, -dy if frame & FLIP_Y else dy
+    return (dy, dx) if frame & SWAP else (dx, dy)
+
+
+@inline
+def out_of_frame(frame: int, dx: int, dy: int) -> tuple[int, int]:
+    dx, dy = (dy, dx) if frame & SWAP else (dx, dy)
+    return -dx if frame & FLIP_X else dx, -dy if frame & FLIP_Y else dy
+
+
+@inline
+def direction_in_frame(frame: int, direction: int) -> int:
+    if frame & (FLIP_X if direction & 1 else FLIP_Y):
+        direction ^= 2
+    return 3 - direction if frame & SWAP else direction
+
+
+@inline
+def choice_in_frame(state: State, spec: Spec, frame: int, cell: int, order: Order) -> int:
+    x, y = position(state, cell)
+    target_x, target_y = position(state, order.target)
+    dx, dy = into_frame(frame, target_x - x, target_y - y)
+    reach, side = spec.head.reach, 2 * spec.head.reach + 1
+    verb = KINDS + order.detail if order.kind == PRODUCE else order.kind
+    return spec.index[(verb * side + dy + reach) * side + dx + reach]
+
+
+@inline
+def order_in_frame(state: State, spec: Spec, frame: int, wait: int, cell: int, index: int) -> Order:
+    choice = spec.choices[index]
+    dx, dy = out_of_frame(frame, choice.dx, choice.dy)
+    if choice.kind == ATTACK:
+        x, y = position(state, cell)
+        return make_order(ATTACK, aim_at(state, x + dx, y + dy), 0)
+    target = cell + dy * state.setup.stride + dx
+    return make_order(choice.kind, target, wait if choice.kind == WAIT else choice.detail)

@@ -1,0 +1,99 @@
+"""Ways around the walls, kept for each cell that they start from; and short ways around units."""
+
+from microrts_env.encoding.egocentric.scene import Scene
+from microrts_env.engine.options import surroundings
+from microrts_env.engine.state import EMPTY, MOVE, OCCUPIED, WALL, State, position
+from microrts_env.native.jit import inline, routine
+from microrts_env.native.span import cut
+
+UNREACHED = 0xFFF
+_NO_WAY = UNREACHED << 4
+_DETOUR_CELLS, _PROGRESS = 32, 3
+
+
+@inline
+def prepare_paths(scene: Scene) -> None:
+    if not scene.head.has_paths:
+        scene.head.has_paths, scene.head.next_row, scene.head.stamp = True, 0, 0
+        for cell in range(len(scene.sites)):
+            scene.sites[cell].row, scene.sites[cell].owner, scene.sites[cell].mark = -1, 0, 0
+
+
+@inline
+def way(state: State, scene: Scene, start: int, goal: int) -> int:
+    """16 times the steps, plus a mask of the directions in which a shortest path begins."""
+    if not state.setup.walls:
+        x, y = position(state, start)
+        goal_x, goal_y = position(state, goal)
+        dx, dy = goal_x - x, goal_y - y
+        return (abs(dx) + abs(dy)) << 4 | (dy < 0) | (dx > 0) << 1 | (dy > 0) << 2 | (dx < 0) << 3
+    row = scene.sites[start].row
+    if row < 0:
+        row = _add_row(state, scene, start)
+    return int(scene.paths[row * len(scene.sites) + goal])
+
+
+@inline
+def steps_between(state: State, scene: Scene, start: int, goal: int) -> int:
+    return way(state, scene, start, goal) >> 4
+
+
+@routine
+def _add_row(state: State, scene: Scene, start: int) -> int:
+    sites, size, row = scene.sites, len(scene.sites), scene.head.next_row
+    scene.head.next_row = (row + 1) % min(len(scene.paths) // size, size)
+    sites[sites[row].owner].row = -1
+    sites[row].owner, sites[start].row = start, row
+    ways = cut(scene.paths, row * size, size)
+    for cell in range(size):
+        ways[cell] = _NO_WAY
+    ways[start], state.scratch[0], taken, queued = 0, start, 0, 1
+    while taken < queued:
+        cell = state.scratch[taken]
+        taken += 1
+        steps = min((ways[cell] >> 4) + 1, UNREACHED - 1)
+        for direction in range(4):
+            there = cell + state.steps[direction]
+            if ways[there] >> 4 >= steps and state.cells[there].flags != WALL:
+                if ways[there] == _NO_WAY:
+                    ways[there], state.scratch[queued] = steps << 4, there
+                    queued += 1
+                ways[there] |= 1 << direction if cell == start else ways[cell] & 15
+    return row
+
+
+@routine
+def clear_directions(state: State, scene: Scene, start: int, goal: int, sought: int) -> int:
+    """The first steps of the shortest clear ways that get well nearer, or next to `sought`."""
+    sites = scene.sites
+    scene.head.stamp += 1
+    stamp, enough = scene.head.stamp << 8, steps_between(state, scene, goal, start) - _PROGRESS
+    sites[0].queue, sites[start].mark = start, stamp
+    taken, queued, found, depth_found = 0, 1, 0, 0
+    while taken < min(queued, _DETOUR_CELLS):
+        cell = sites[taken].queue
+        depth = sites[cell].mark - stamp
+        if found and depth > depth_found:
+            break
+        if taken and (
+            surroundings(state, cell) & sought or steps_between(state, scene, goal, cell) <= enough
+        ):
+            found, depth_found = found | sites[cell].first_steps, depth
+        for direction in range(0 if found else 4):
+            there = cell + state.steps[direction]
+            if sites[there].mark < stamp and _is_clear(state, there, taken > 0):
+                sites[there].mark, sites[there].first_steps = stamp + depth + 1, 0
+                sites[queued].queue = there
+                queued += 1
+            if sites[there].mark == stamp + depth + 1:
+                sites[there].first_steps |= sites[cell].first_steps if taken else 1 << direction
+        taken += 1
+    return found
+
+
+@inline
+def _is_clear(state: State, cell: int, is_later: bool) -> bool:
+    there = state.cells[cell]
+    if is_later and there.flags & OCCUPIED:
+        return state.units[there.slot].doing == MOVE
+    return there.flags == EMPTY

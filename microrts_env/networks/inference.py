@@ -1,0 +1,106 @@
+"""A unit network's turn, compiled. Its workspace keeps what it saw and chose, for any reader."""
+
+import math
+
+import numpy as np
+
+from microrts_env.bots.handle import open_turn
+from microrts_env.encoding.egocentric.frames import choice_in_frame, frame_and_wait, order_in_frame
+from microrts_env.encoding.egocentric.rows import write_row
+from microrts_env.encoding.egocentric.scene import forget_terrain, open_scene
+from microrts_env.encoding.egocentric.totals import prepare_scene
+from microrts_env.encoding.spec import Spec
+from microrts_env.engine.fog import make_view
+from microrts_env.engine.options import is_blocked, list_options, read_order, wait_order
+from microrts_env.engine.plan import add_order, fits, seal_plan
+from microrts_env.engine.state import State
+from microrts_env.engine.units import next_idle
+from microrts_env.native.callbacks import Callback
+from microrts_env.native.dice import uniform
+from microrts_env.native.jit import Record, inline
+from microrts_env.native.span import Span, clear, cut
+from microrts_env.networks.perceptron import output, run_hidden
+from microrts_env.networks.workspace import Workspace, open_workspace
+
+_LEAST_SCORE = -60.0  # so that a choice that is allowed never has the probability 0
+
+
+@Callback
+def take_turn(game: Span, handle: Span, orders: Span) -> None:
+    state, bot, plan = open_turn(game, handle, orders)
+    work, player = open_workspace(bot.workspace), plan.tally.player
+    spec, hides = work.spec, work.spec.head.fog != 0 and not state.head.unseen
+    known = make_view(state, player, work.known, work.seen) if hides else state
+    if bot.last_time < 0:
+        forget_terrain(work.scene)
+    count = _decide(known, spec, work, player, bot.dice)
+    slot, rank = next_idle(known, player, -1), 0
+    while slot >= 0:
+        unit = known.units[slot]
+        order = wait_order(unit, 1)  # as in an env, for a unit without a row or with a clash
+        if rank < count:
+            made = work.decisions[rank]
+            wanted = order_in_frame(known, spec, made.frame, made.wait, unit.cell, made.choice)
+            order = wanted if fits(known, plan, wanted) else order
+        add_order(known, plan, slot, order)
+        slot, rank = next_idle(known, player, slot), rank + 1
+    if hides:
+        seal_plan(known, plan)
+        for index in range(plan.tally.count):
+            stored = plan.orders[index]
+            stored.slot = state.cells[known.units[stored.slot].cell].slot
+
+
+@inline
+def _decide(state: State, spec: Spec, work: Workspace, player: int, dice: Span) -> int:
+    scene, is_prepared = open_scene(state, work.scene), False
+    slot, rank, stride = next_idle(state, player, -1), 0, work.net.widths[0]
+    while slot >= 0 and rank < spec.head.actors:
+        unit, made = state.units[slot], work.decisions[rank]
+        made.id, made.cell, made.choice = unit.id, unit.cell, 0
+        made.frame, made.wait = frame_and_wait(state, spec, unit)
+        made.options = _list_choices(state, spec, work, slot, made.frame)
+        chances = cut(work.probabilities, rank * spec.head.choices, spec.head.choices)
+        clear(chances)
+        chances[0] = 1
+        if made.options > 1:
+            if not is_prepared:
+                prepare_scene(state, scene, player)
+                is_prepared = True
+            row = cut(work.rows, rank * stride, stride)
+            write_row(state, scene, slot, made.frame, made.wait, cut(row, 0, spec.head.features))
+            _choose(work, row, chances, made, -1.0 if work.head.deterministic else uniform(dice))
+        slot, rank = next_idle(state, player, slot), rank + 1
+    work.head.count = rank
+    return rank
+
+
+@inline
+def _list_choices(state: State, spec: Spec, work: Workspace, slot: int, frame: int) -> int:
+    unit, count = state.units[slot], 0
+    for index in range(list_options(state, slot, work.options)):
+        order = read_order(work.options[index])
+        if not is_blocked(state, unit.owner, order, 0):
+            work.choices[count] = choice_in_frame(state, spec, frame, unit.cell, order)
+            count += 1
+    return count
+
+
+@inline
+def _choose(work: Workspace, row: Span, chances: Span, made: Record, drawn: float) -> None:
+    """`drawn` is from 0 to 1, or negative for the likeliest choice."""
+    at, choices, best = run_hidden(work.net, row), cut(work.choices, 0, made.options), -np.inf
+    made.value = output(work.net, at, len(chances))
+    for index in range(len(choices)):
+        score = chances[choices[index]] = output(work.net, at, choices[index])
+        if score > best:
+            best, made.choice = score, choices[index]
+    total = 0.0
+    for index in range(len(choices)):
+        chances[choices[index]] = math.exp(max(chances[choices[index]] - best, _LEAST_SCORE))
+        total += chances[choices[index]]
+    for index in range(len(choices)):
+        chance = chances[choices[index]] = chances[choices[index]] / total
+        if 0 <= drawn < chance:
+            made.choice = choices[index]
+        drawn -= chance

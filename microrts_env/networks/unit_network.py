@@ -1,0 +1,84 @@
+"""A trained network for each unit, as plain arrays and as a compiled bot."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from microrts_env.bots.interface import CompiledBot
+from microrts_env.encoding.encoding import Encoding
+from microrts_env.model.game import Game
+from microrts_env.model.map import Map
+from microrts_env.model.rules import Rules
+from microrts_env.native.buffers import Buffer
+from microrts_env.networks import inference
+from microrts_env.networks.perceptron import MAX_LAYERS, MAX_WIDTH, Array, pack
+from microrts_env.networks.workspace import workspace_buffer
+from microrts_env.support.checks import whole
+
+Layers = Sequence[tuple[Array, Array]]
+_MAX_WEIGHT = 1e3  # so that no sum can overflow
+
+
+class UnitNetwork:
+    """From a row of the egocentric layout to a score for each choice, and last the value.
+
+    A layer is a weight and a bias. `learned_under` is all the rules that it was trained with.
+    """
+
+    def __init__(
+        self, encoding: Encoding, layers: Layers, learned_under: Sequence[Rules] = ()
+    ) -> None:
+        if encoding.layout != "egocentric":
+            raise ValueError("a unit network needs the egocentric layout")
+        whole("the number of hidden layers", len(layers) - 1, 1, MAX_LAYERS)
+        inputs = len(encoding.feature_names)
+        for number, (weight, bias) in enumerate(layers):
+            outputs = len(encoding._choices) + 1
+            if number < len(layers) - 1:
+                outputs = whole("the width of a layer", bias.size, 1, MAX_WIDTH)
+            if (weight.shape, bias.shape) != ((outputs, inputs), (outputs,)):
+                raise ValueError(f"layer {number} does not have the shape {(outputs, inputs)}")
+            if not all((np.abs(array) <= _MAX_WEIGHT).all() for array in (weight, bias)):
+                raise ValueError(
+                    f"layer {number} holds numbers that are not finite, or past {_MAX_WEIGHT:g}"
+                )
+            inputs = outputs
+        self.encoding, self.learned_under = encoding, tuple(learned_under) or (encoding.rules,)
+        self.layers = [(np.array(w, np.float32), np.array(b, np.float32)) for w, b in layers]
+        self._packed = pack(self.layers)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return UnitNetwork, (self.encoding, self.layers, self.learned_under)
+
+    def __deepcopy__(self, memo: object) -> "UnitNetwork":
+        return self
+
+
+@dataclass(frozen=True)
+class NetworkBot(CompiledBot):
+    network: UnitNetwork
+    deterministic: bool = False
+
+    take_turn = inference.take_turn
+
+    def __post_init__(self) -> None:
+        """Its fields are no options, and are checked already."""
+
+    def check(self, rules: Rules) -> None:
+        self.network.encoding._check_rules(rules)
+
+    def workspace(self, rules: Rules, width: int, height: int) -> Buffer:
+        encoding = self.network.encoding
+        game_words = _game_words(rules, width, height) if encoding.fog else 0
+        weights = self.network._packed
+        return workspace_buffer(
+            weights, encoding._spec, self.deterministic, width, height, game_words
+        )
+
+
+@functools.lru_cache(maxsize=256)
+def _game_words(rules: Rules, width: int, height: int) -> int:
+    return len(Game(Map(width, height), rules, 0)._buffer)
