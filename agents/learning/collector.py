@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from agents.learning.episodes import EPISODE, SAMPLE, SUCCESSORS, play_episode
 from agents.learning.settings import TrainSettings
+from agents.learning.starts import Starts
 from microrts_env import Encoding, Game
 from microrts_env.bots.interface import BotInstance, CompiledBot
 from microrts_env.engine.plan import plan_buffer
@@ -37,7 +38,7 @@ class Played(NamedTuple):
 
 
 class Collector:
-    def __init__(self, settings: TrainSettings, encoding: Encoding, starts: Sequence[Game]) -> None:
+    def __init__(self, settings: TrainSettings, encoding: Encoding, starts: Starts) -> None:
         self._settings, self._starts, self._pool = settings, starts, ThreadPool()
         self._room = -(-settings.batch // settings.threads) + _LONGEST_GAME
         size = settings.threads * self._room
@@ -66,7 +67,7 @@ class Collector:
             episode = self._blank_episode(imitates)
             while episode["count"][0] * threads < samples and not stop.is_set():
                 start, (name, opponent) = (
-                    self._starts[random.integers(len(self._starts))],
+                    self._starts.draw(random),
                     draw(random),
                 )
                 episode["seat"], episode["seed"] = random.integers(2), random.integers(2**63)

@@ -11,9 +11,12 @@ from agents.learning.settings import TrainSettings
 from microrts_env.networks.trainable import UnitModule
 
 _MAX_NORM = 1.0
+_IMITATION_DIVISOR = 4  # its gradients are far less noisy, so smaller batches do
 
 
 class Schedule(NamedTuple):
+    batch: int
+    minibatch: int
     rate: float
     ppo: float
     """From here on, the weights of the losses."""
@@ -22,13 +25,14 @@ class Schedule(NamedTuple):
 
 
 def schedule(settings: TrainSettings, progress: float, has_teacher: bool) -> Schedule:
-    begin = settings.imitation * has_teacher
+    begin, sizes = settings.imitation * has_teacher, (settings.batch, settings.minibatch)
     if progress < begin:
-        return Schedule(settings.imitation_rate * (1 - 0.8 * progress / begin), 0, 1, 0)
+        batch, minibatch = (max(size // _IMITATION_DIVISOR, 16) for size in sizes)
+        return Schedule(batch, minibatch, settings.imitation_rate * (1 - 0.8 * progress / begin), 0, 1, 0)
     left = (1 - progress) / (1 - begin)
     fading = max(settings.teacher_until - progress, 0) / max(settings.teacher_until - begin, 1e-9)
     teacher = settings.teacher_weight * fading * has_teacher
-    return Schedule(settings.rate * left, 1, teacher, settings.entropy * left)
+    return Schedule(*sizes, settings.rate * left, 1, teacher, settings.entropy * left)
 
 
 def update(
@@ -45,7 +49,7 @@ def update(
     precision = _quickest_precision(device)
     spread = float((records["target"][places] - records["value"][places]).std()) + 1e-6
     optimiser.param_groups[0]["lr"], totals = now.rate, []
-    parts = max(round(len(places) / settings.minibatch), 1)
+    parts = max(round(len(places) / now.minibatch), 1)
     for part in (
         p for _ in range(settings.epochs) for p in np.array_split(random.permutation(places), parts)
     ):
@@ -88,6 +92,14 @@ def update(
         )
     means = torch.stack(totals).mean(dim=0).tolist()
     return dict(zip(("value_loss", "imitation_loss", "entropy", "clipped"), means, strict=True))
+
+
+def check_device(name: str) -> None:
+    try:
+        torch.zeros(1, device=name).cpu()
+    except (RuntimeError, AssertionError, ImportError) as error:
+        cause = str(error).partition("\n")[0][:200]
+        raise ValueError(f"torch cannot use the device {name!r}: {cause}") from None
 
 
 def _quickest_precision(device: torch.device) -> torch.dtype:

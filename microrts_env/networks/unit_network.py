@@ -1,19 +1,20 @@
 """A trained network for each unit, as plain arrays and as a compiled bot."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from microrts_env.bots.interface import CompiledBot
-from microrts_env.encoding.encoding import Encoding
+from microrts_env.encoding.encoding import Encoding, Observation
 from microrts_env.model.game import Game
 from microrts_env.model.map import Map
 from microrts_env.model.rules import Rules
 from microrts_env.native.buffers import Buffer
 from microrts_env.networks import inference
+from microrts_env.networks.conditions import warn_if_unlike
 from microrts_env.networks.perceptron import MAX_LAYERS, MAX_WIDTH, Array, pack
 from microrts_env.networks.workspace import workspace_buffer
 from microrts_env.support.checks import whole
@@ -50,11 +51,31 @@ class UnitNetwork:
         self.layers = [(np.array(w, np.float32), np.array(b, np.float32)) for w, b in layers]
         self._packed = pack(self.layers)
 
+    @property
+    def _weights(self) -> dict[str, Array]:
+        names = "weight", "bias"
+        return {f"{n}.{name}": array for n, layer in enumerate(self.layers) for name, array in zip(names, layer, strict=True)}
+
+    def logits(self, observation: Observation) -> Array:
+        """A row for each unit. It is for reading; a turn is played by the compiled form."""
+        hidden = observation.astype(np.float32)
+        for weight, bias in self.layers[:-1]:
+            hidden = np.maximum(hidden @ weight.T + bias, 0)
+        return (hidden @ self.layers[-1][0].T + self.layers[-1][1])[:, :-1]
+
     def __reduce__(self) -> tuple[Any, ...]:
         return UnitNetwork, (self.encoding, self.layers, self.learned_under)
 
     def __deepcopy__(self, memo: object) -> "UnitNetwork":
         return self
+
+
+def layers_from(arrays: Mapping[str, Array]) -> Layers:
+    """The inverse of `UnitNetwork._weights`."""
+    names = [(f"{number}.weight", f"{number}.bias") for number in range(len(arrays) // 2)]
+    if arrays.keys() != {name for pair in names for name in pair}:
+        raise ValueError("its arrays are not a weight and a bias for each layer")
+    return [(arrays[weight], arrays[bias]) for weight, bias in names]
 
 
 @dataclass(frozen=True)
@@ -69,6 +90,9 @@ class NetworkBot(CompiledBot):
 
     def check(self, rules: Rules) -> None:
         self.network.encoding._check_rules(rules)
+
+    def expect(self, rules: Rules, fog: bool) -> None:
+        warn_if_unlike(self.network.learned_under, self.network.encoding.fog, rules, fog)
 
     def workspace(self, rules: Rules, width: int, height: int) -> Buffer:
         encoding = self.network.encoding

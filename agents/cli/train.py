@@ -1,0 +1,103 @@
+"""`microrts train`."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich.console import Group
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+
+from agents.cli import shared
+from agents.learning import training
+from agents.learning.progress import Progress
+from agents.learning.settings import TrainSettings
+from microrts_env.support.checks import unknown
+from microrts_env.support.option_text import parse_options
+from microrts_env.support.parameters import options_of
+
+_LINES = 10  # outside a terminal
+
+
+def train(
+    maps: Annotated[
+        list[str] | None,
+        typer.Option("--map", help="A map, or `varied` for generated ones; repeatable [default: basesWorkers8x8]."),
+    ] = None,
+    rules: Annotated[list[str] | None, typer.Option(help="Unit table: 1, 2, 3 or a file; repeatable [default: 1].")] = None,
+    conflicts: shared.ConflictsOption = None,
+    fog: shared.FogOption = False,
+    minutes: Annotated[float | None, typer.Option(help="The budget, compiling aside [default: 2].")] = None,
+    steps: Annotated[int | None, typer.Option(help="Or in decisions, which is repeatable.")] = None,
+    seed: Annotated[int, typer.Option(help="With --steps, it fixes the result.")] = 0,
+    out: Annotated[Path, typer.Option(help="The policy. The run is kept in a folder beside it.")] = Path("policy.npz"),
+    opponents: Annotated[
+        list[str] | None,
+        typer.Option("--opponent", help="A bot, a saved policy or `league`; repeatable [default: a mix]."),
+    ] = None,
+    start: Annotated[str | None, typer.Option(help="A policy's file to train further, or `policy`.")] = None,
+    max_cycles: shared.MaxCyclesOption = 3000,
+    threads: Annotated[int | None, typer.Option(help="[default: all cores, up to 8]")] = None,
+    device: Annotated[str, typer.Option(help="Where to learn: cpu, cuda, mps.")] = "cpu",
+    others: Annotated[str, typer.Option("--set", help="Other settings, as name=value,...")] = "",
+    lists: Annotated[bool, typer.Option("--settings", help="List those, and stop.")] = False,
+) -> None:
+    """Train a policy. After Ctrl-C or a kill, the same command goes on."""
+    given: dict[str, Any] = {"fog": fog, "seed": seed, "max_cycles": max_cycles, "device": device}
+    given |= {"minutes": minutes, "steps": steps, "threads": threads}
+    options = {name: each for name, each in options_of(TrainSettings).items() if name not in given}
+    if lists:
+        rows = [(name, o.default, o.allowed, o.meaning) for name, o in options.items()]
+        shared.print_table(("setting", "default", "range", "meaning"), rows)
+        return
+    settings = parse_options(others)
+    for name in sorted(settings.keys() - options):
+        raise ValueError(unknown("setting for --set", name, options))
+    settings |= {name: value for name, value in given.items() if value is not None}
+    tables = [shared.read_rules(table, conflicts) for table in rules or ["1"]]
+    with _display() as show:
+        result = training.train(
+            maps or "basesWorkers8x8", rules=tables, out=out, opponents=opponents or None, start=start, on_progress=show, **settings
+        )
+    last = result.history[-1]
+    shared.say(_summary(last))
+    shared.print_table(("opponent", "win rate in the last training games"), ((name, f"{rate:.0%}") for name, rate in last.win_rates.items()))
+    shared.say(f"\nThe curve and the logs are in {result.folder}. The agent is policy:path={result.path}")
+
+
+def _summary(now: Progress) -> str:
+    clock = f"{int(now.seconds) // 60}:{int(now.seconds) % 60:02}"
+    return f"{now.share:.0%} in {clock}: {now.games:,} games, {now.steps:,} decisions ({now.steps / now.seconds:,.0f} a second)"
+
+
+@contextlib.contextmanager
+def _display() -> Iterator[Callable[[Progress], None]]:
+    console, shown = shared.console(stderr=True), -1
+
+    def show(now: Progress) -> None:
+        nonlocal shown
+        if console.is_terminal:
+            live.update(Group(shared.plain(_summary(now)), _bars(now)), refresh=True)
+        elif shown < (line := int(now.share * _LINES)) < _LINES:
+            rates = ", ".join(f"{name} {rate:.0%}" for name, rate in now.win_rates.items())
+            shared.say(f"{_summary(now)}; {rates}", stderr=True)
+            shown = line
+
+    live = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
+    try:
+        with live if console.is_terminal else contextlib.nullcontext():
+            yield show
+    except KeyboardInterrupt:
+        shared.say("interrupted; the same command goes on from the last checkpoint", stderr=True)
+        raise
+
+
+def _bars(now: Progress) -> Table:
+    table = Table.grid(padding=(0, 2))
+    for name, rate in now.win_rates.items():
+        bar = ProgressBar(1, rate, width=30, complete_style="blue", finished_style="blue")
+        table.add_row(shared.plain(name), bar, f"{rate:4.0%}")
+    return table

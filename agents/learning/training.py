@@ -1,0 +1,88 @@
+"""`train`: checks what it is given, and starts or resumes a run."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from agents.learning.opponents import Opponents
+from agents.learning.progress import Progress
+from agents.learning.settings import TrainSettings
+from agents.learning.starts import Starts
+from agents.policy import SHIPPED, PolicyAgent
+from microrts_env.formats.files import PathLike, as_path, make_folder, suffix_of
+from microrts_env.networks.policy_files import load_network
+from microrts_env.networks.unit_network import UnitNetwork
+from microrts_env.support.checks import unknown
+from microrts_env.support.extras import needing_extra
+from microrts_env.support.parameters import options_of
+
+DEFAULT_MINUTES = 2
+
+
+@dataclass(frozen=True)
+class TrainingResult:
+    agent: PolicyAgent
+    path: Path
+    folder: Path
+    """Of the checkpoint, `curve.csv`, `curve.png` and TensorBoard's logs."""
+    teacher: str
+    history: tuple[Progress, ...]
+
+
+def train(
+    map: Any = "basesWorkers8x8",
+    *,
+    rules: Any = None,
+    minutes: float | None = None,
+    steps: int | None = None,
+    out: PathLike = "policy.npz",
+    opponents: Mapping[str, float] | Sequence[str] | str | None = None,
+    start: PathLike | None = None,
+    on_progress: Callable[[Progress], object] | None = None,
+    **settings: Any,
+) -> TrainingResult:
+    """Train a policy and save it as `out`. After an interruption, the same call goes on.
+
+    `map` is a map, a generator, `"varied"`, or a list of these; `rules` may be a list too. `start`
+    is a saved policy to train further, or `"policy"` for the shipped one. `microrts train
+    --settings` lists the other keywords.
+    """
+    first = None if start is None else _first_network(start, settings)
+    checked = _settings(settings | {"minutes": minutes, "steps": steps}, first is not None)
+    suffix_of(out, [".npz"])
+    path, starts = as_path(out), Starts(map, rules)
+    folder, chosen = path.with_suffix(".training"), Opponents(opponents, starts.rules)
+    with needing_extra("train"):
+        from agents.learning import loop, ppo
+        from agents.learning.run import Run
+
+    ppo.check_device(checked.device)
+    run = Run(checked, starts, chosen, first)
+    if (folder / loop.CHECKPOINT).exists():
+        run.resume(folder / loop.CHECKPOINT)
+    elif os.path.lexists(path):
+        raise FileExistsError(f"{path} exists, and is not from a run that can go on; give another `out`")
+    make_folder(folder)
+    if run.share < 1:
+        loop.learn(run, path, folder, on_progress or (lambda _: None))
+    loop.write_results(run, path, folder, plots=True)
+    return TrainingResult(PolicyAgent(run.network()), path, folder, run.teacher, tuple(run.history))
+
+
+def _settings(given: dict[str, Any], has_start: bool) -> TrainSettings:
+    for name in sorted(given.keys() - options_of(TrainSettings)):
+        raise ValueError(unknown("setting of train", name, options_of(TrainSettings)))
+    if given["minutes"] is None and given["steps"] is None:
+        given["minutes"] = DEFAULT_MINUTES
+    return TrainSettings(**({"teacher": "none"} if has_start else {}) | given)
+
+
+def _first_network(start: PathLike, settings: Mapping[str, Any]) -> UnitNetwork:
+    for name in sorted(settings.keys() & {"width", "later_width", "layers"}):
+        raise ValueError(f"with `start`, the network has its shape already, so drop {name}")
+    network = load_network(SHIPPED if start == "policy" else as_path(start))
+    if not isinstance(network, UnitNetwork):
+        raise ValueError(f"{start} is a convolutional policy; only a unit network can be trained further")
+    return network

@@ -1,0 +1,55 @@
+"""NumPy's `.npz` with a JSON heading, written whole or not at all, and read without any code."""
+
+import io
+import json
+import math
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from microrts_env.formats.archives import unzip
+from microrts_env.formats.document import Node, parse
+from microrts_env.formats.files import PathLike, decode, failure, read_bytes, replacing
+from microrts_env.support.checks import show
+
+Array = NDArray[np.float32]
+
+
+def write_arrays(
+    path: PathLike, kind: str, heading: Mapping[str, Any], arrays: Mapping[str, Array], compresses: bool
+) -> None:
+    """The heading is the array named `kind`, of bytes."""
+    text: Any = {kind: np.frombuffer(json.dumps(heading).encode(), np.uint8)}
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        (np.savez_compressed if compresses else np.savez)(file, **text, **arrays)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def read_members(path: PathLike, limit: int) -> dict[str, bytes]:
+    return unzip(read_bytes(path, limit), str(path), limit)
+
+
+def read_arrays(members: Mapping[str, bytes], source: str, kind: str, what: str) -> tuple[Node, dict[str, Array]]:
+    """`what` says, for an error, what the file should have been."""
+    if f"{kind}.npy" not in members:
+        raise failure(source, "", f"it is not {what}")
+    arrays = {n.removesuffix(".npy"): _read_array(data, source, n) for n, data in members.items()}
+    return parse(decode(arrays.pop(kind).tobytes(), source), source), arrays
+
+
+def _read_array(data: bytes, source: str, name: str) -> Array:
+    """Not `np.load`, which would first allocate whatever size the header claims."""
+    file = io.BytesIO(data)
+    try:
+        np.lib.format.read_magic(file)
+        shape, is_fortran, dtype = np.lib.format.read_array_header_1_0(file)
+        if dtype not in (np.float32, np.uint8):
+            raise ValueError(f"it holds {dtype}, not float32")
+        array = np.frombuffer(data, dtype, math.prod(shape), file.tell())
+        return array.reshape(shape, order="F" if is_fortran else "C")
+    except Exception as error:  # NumPy's header parser raises many kinds
+        raise failure(source, show(name), f"bad array: {error}") from None
