@@ -1,13 +1,19 @@
 """A file in each version of each of our formats. These samples never change, and always open."""
 
 import shutil
+import sqlite3
 
+import pytest
 from recordings import DATA
 
 import agents
 from agents.experiments.running import EXPERIMENTS
 from agents.experiments.trial_store import open_trial_store
 from microrts_env import Action, Direction, Encoding, Game, Replay, Rules
+
+needs_strict_tables = pytest.mark.skipif(
+    sqlite3.sqlite_version_info < (3, 37), reason="version 1 needs SQLite 3.37"
+)
 
 
 def test_a_map():
@@ -50,6 +56,7 @@ def test_a_replay():
     assert replay.players == ("worker-rush", "light-rush")
 
 
+@needs_strict_tables
 def test_a_tournament_opens_and_resumes(tmp_path):
     path = shutil.copy(DATA / "version-1.sqlite", tmp_path)
     result = agents.TournamentResult.load(path)
@@ -57,7 +64,17 @@ def test_a_tournament_opens_and_resumes(tmp_path):
     assert agents.tournament(["passive", "worker-rush"], path, games=2) == result
 
 
-def test_the_trials_of_experiments(tmp_path):
-    with open_trial_store(shutil.copy(DATA / "version-1-trials.sqlite", tmp_path)) as store:
+def test_a_tournament_that_has_grown(tmp_path):
+    path = shutil.copy(DATA / "version-2.sqlite", tmp_path)
+    result = agents.TournamentResult.load(path)
+    assert (result.agents, result.planned) == (("passive", "worker-rush", "light-rush"), 10)
+    assert result.tally("light-rush", "passive") == (8, 0, 0, 0)
+    assert agents.tournament(["worker-rush", "passive"], path, games=2) == result
+
+
+@pytest.mark.parametrize("version", [pytest.param(1, marks=needs_strict_tables), 2])
+def test_the_trials_of_experiments(tmp_path, version):
+    sample = DATA / f"version-{version}-trials.sqlite"
+    with open_trial_store(shutil.copy(sample, tmp_path)) as store:
         findings = store.findings(0)
     assert [len(EXPERIMENTS[n].report(findings).panels) for n in (2, 3, 4)] == [1, 2, 2]

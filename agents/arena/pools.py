@@ -3,8 +3,10 @@
 import concurrent.futures as futures
 import contextlib
 import itertools
+import logging
 import multiprocessing
 import os
+import pickle
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -12,33 +14,47 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from typing import Generic, TypeVar
 
+from agents.arena import versions
+from agents.arena.machine import MachineError, machine_fault, stopped
 from microrts_env.support.checks import whole
 from microrts_env.support.extras import needing_extra
 
 MAX_WORKERS = 1024
+_WORKERS_AN_EXECUTOR = 61  # the most that a ProcessPoolExecutor takes on Windows
+_log = logging.getLogger("microrts_env")
 T = TypeVar("T")
 R = TypeVar("R")
 
 
 @dataclass(frozen=True)
 class Pool(Generic[T, R]):
-    executor: futures.Executor
-    work: Callable[[T], R]
+    submit: Callable[[T], futures.Future[R]]
     capacity: Callable[[], int]
     """How many tasks can run at once, just now."""
+    explain: Callable[[Exception], str | None] = machine_fault
+    """The cause of an error, if it lies with the machines."""
 
     def results(self, tasks: Iterator[T]) -> Iterator[tuple[T, R]]:
         """As they end. Tasks are drawn only a little ahead of the workers."""
+        try:
+            yield from self._results(tasks)
+        except MachineError:
+            raise
+        except Exception as error:
+            if cause := self.explain(error):
+                raise stopped(f"a worker failed: {cause}") from None
+            raise
+
+    def _results(self, tasks: Iterator[T]) -> Iterator[tuple[T, R]]:
         running: dict[futures.Future[R], T] = {}
         while True:
             room = max(2 * self.capacity() - len(running), 0)
-            running |= {
-                self.executor.submit(self.work, task): task
-                for task in itertools.islice(tasks, room)
-            }
+            running |= {self.submit(task): task for task in itertools.islice(tasks, room)}
             if not running:
                 return
-            for future in futures.wait(running, 1, futures.FIRST_COMPLETED).done:
+            done = futures.wait(running, 1, futures.FIRST_COMPLETED).done
+            # Failures last, so that the work that ended beside them is kept.
+            for future in sorted(done, key=lambda f: f.cancelled() or f.exception() is not None):
                 yield running.pop(future), future.result()
 
 
@@ -59,11 +75,26 @@ def process_pool(workers: int | None, work: Callable[[T], R]) -> Iterator[Pool[T
     """For work that can be trusted to end. The workers go when the pool or its owner does."""
     count, context = worker_count(workers), multiprocessing.get_context("spawn")
     lifeline, held = context.Pipe(duplex=False)
-    with futures.ProcessPoolExecutor(count, context, _hold_on, (lifeline,)) as executor, held:
-        try:
-            yield Pool(executor, work, lambda: count)
-        except futures.BrokenExecutor:
-            raise OSError("a worker process was killed. The results so far are safe") from None
+    sizes = [min(left, _WORKERS_AN_EXECUTOR) for left in range(count, 0, -_WORKERS_AN_EXECUTOR)]
+    unfinished: list[set[futures.Future[R]]] = [set() for _ in sizes]
+
+    def submit(task: T) -> futures.Future[R]:
+        idlest = min(range(len(sizes)), key=lambda n: len(unfinished[n]) / sizes[n])
+        unfinished[idlest].add(future := executors[idlest].submit(work, task))
+        future.add_done_callback(unfinished[idlest].discard)
+        return future
+
+    def explain(error: Exception) -> str | None:
+        is_broken = isinstance(error, futures.BrokenExecutor)
+        return "its process was killed" if is_broken else machine_fault(error)
+
+    with contextlib.ExitStack() as stack:
+        executors = [
+            stack.enter_context(futures.ProcessPoolExecutor(size, context, _hold_on, (lifeline,)))
+            for size in sizes
+        ]
+        stack.enter_context(held)
+        yield Pool(submit, lambda: count, explain)
 
 
 def _hold_on(lifeline: Connection) -> None:
@@ -79,10 +110,32 @@ def _hold_on(lifeline: Connection) -> None:
 @contextlib.contextmanager
 def cluster_pool(address: str, work: Callable[[T], R]) -> Iterator[Pool[T, R]]:
     with needing_extra("dask"):
-        from distributed import Client
+        from distributed import Client, KilledWorker
+
+    def submit(task: T) -> futures.Future[R]:
+        return executor.submit(pickle.loads, versions.checked_call(work, task))
+
+    def capacity() -> int:
+        nonlocal had_workers
+        threads = sum(client.nthreads().values())
+        if had_workers and not threads:
+            _log.warning("the Dask cluster has no workers; waiting for one")
+        had_workers = threads > 0
+        return max(threads, 1)
+
+    def explain(error: Exception) -> str | None:
+        if isinstance(error, KilledWorker):
+            return "Dask has given up on a task, since each worker that ran it died"
+        if isinstance(error, ImportError):
+            return f"it needs version {versions.installed()} of microrts-env ({error})"
+        if isinstance(error, futures.CancelledError):
+            return "the Dask scheduler cancelled its task, or is gone"
+        return machine_fault(error)
+
+    had_workers = True
     with Client(address, timeout=20, set_as_default=False) as client:
         executor = client.get_executor(pure=False)
         try:
-            yield Pool(executor, work, lambda: max(sum(client.nthreads().values()), 1))
+            yield Pool(submit, capacity, explain)
         finally:
             executor.shutdown(wait=False)

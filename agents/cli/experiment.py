@@ -71,7 +71,7 @@ def experiment(
     report = chosen.report(findings)
     for table in report.tables:
         shared.say(f"\n{table.title}")
-        shared.print_table(table.columns, table.rows)
+        shared.print_table(table.columns, table.rows, labels=1)
     if report.panels:
         _save(report, out / f"experiment-{number}")
     else:
@@ -81,7 +81,7 @@ def experiment(
 def _save(report: Report, stem: Path) -> None:
     tables, points, figure = (stem.with_suffix(suffix) for suffix in (".md", ".csv", ".png"))
     write_text(tables, exports.as_markdown(report.tables))
-    write_text(points, exports.as_csv(report.panels))
+    shared.write_csv(points, exports.as_csv(report.panels))
     shared.say(f"\nWrote {tables} and {points}.")
     try:
         exports.save_figure(report.panels, figure)

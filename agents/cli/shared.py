@@ -10,12 +10,15 @@ from typing import Annotated, Any
 
 import typer
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
+from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
 
+from agents.cli.progress import ProgressBar
 from microrts_env import Game, Rules
+from microrts_env.formats.files import write_text
 from microrts_env.model.rules import as_rules
 from microrts_env.render.text import board_text
 
@@ -32,6 +35,7 @@ WorkersOption = Annotated[int | None, typer.Option(help="Processes [default: all
 SchedulerOption = Annotated[str | None, typer.Option(help="A Dask scheduler's address.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
 
+_COLUMN_GAP = 3
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
@@ -60,37 +64,58 @@ def print_json(value: Any) -> None:
     print(json.dumps(value))
 
 
-def print_table(columns: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for column in columns:
-        table.add_column(plain(column), overflow="fold")
-    for row in rows:
-        table.add_row(*map(plain, row))
-    console().print(table)
+def write_csv(path: Path, text: str) -> None:
+    """Excel needs a byte-order mark to read UTF-8. ASCII goes without, as scripts expect."""
+    write_text(path, text if text.isascii() else f"\ufeff{text}")
+
+
+def print_table(columns: Iterable[str], rows: Iterable[Iterable[object]], labels: int = 0) -> None:
+    """With `labels`, a table too wide is printed in parts, each with that many first columns."""
+    output, cells = console(), [[*map(plain, row)] for row in (columns, *rows)]
+    widths = [max(cell_len(cell.plain) for cell in column) for column in zip(*cells, strict=False)]
+    parts = _parts(widths, labels, output.width) if labels else [dict.fromkeys(range(len(widths)))]
+    for number, part in enumerate(parts):
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        for column, width in part.items():
+            table.add_column(cells[0][column], overflow="fold", max_width=width)
+        for row in cells[1:]:
+            table.add_row(*(row[column] for column in part))
+        if number:
+            output.print()
+        output.print(table)
+
+
+def _parts(widths: list[int], labels: int, room: int) -> list[dict[int, int | None]]:
+    """Each part's columns and their widths. Only the last label folds, and never below a third."""
+
+    def needed(columns: Iterable[int]) -> int:
+        return sum(widths[column] + _COLUMN_GAP for column in columns) - _COLUMN_GAP
+
+    widths = list(widths)
+    excess = max(needed(range(len(widths))) - room, 0)
+    widths[labels - 1] = min(widths[labels - 1], max(widths[labels - 1] - excess, room // 3))
+    parts = [[*range(labels)]]
+    for column in range(labels, len(widths)):
+        if len(parts[-1]) > labels and needed([*parts[-1], column]) > room:
+            parts.append([*range(labels)])
+        parts[-1].append(column)
+    return [{column: widths[column] or None for column in part} for part in parts]
 
 
 def print_board(game: Game) -> None:
     console().print(Text.from_ansi(board_text(game, colour=True, details=False)), soft_wrap=True)
 
 
-def progress_bar() -> Progress:
-    """On standard error, and only in a terminal."""
-    errors = console(stderr=True)
-    columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    return Progress(
-        *columns,
-        console=errors,
-        transient=True,
-        disable=not errors.is_terminal,
-        redirect_stdout=False,
-    )
+def progress_bar(quiet_seconds: float = 5) -> Progress:
+    """On standard error. Outside a terminal it is a few lines, none in the first seconds."""
+    return ProgressBar(console(stderr=True), quiet_seconds)
 
 
 @contextlib.contextmanager
 def resumable(what: str) -> Iterator[Callable[[int, int], None]]:
     """A progress bar for work that is stored as it goes, and a word on that after Ctrl-C."""
     try:
-        with progress_bar() as bar:
+        with progress_bar(quiet_seconds=0) as bar:
             task = bar.add_task(what)
             yield lambda done, planned: bar.update(task, completed=done, total=planned)
     except KeyboardInterrupt:

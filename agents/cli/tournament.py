@@ -10,14 +10,14 @@ from agents.arena.tally import brief
 from agents.arena.tournaments import exports, running
 from agents.arena.tournaments.standings import TournamentResult
 from agents.cli import shared
-from microrts_env.formats.files import suffix_of, write_text
+from microrts_env.formats.files import suffix_of
 
 _CAUSES_SHOWN = 10
 
 
 def tournament(
     entrants: Annotated[list[str], typer.Argument(metavar="AGENT...", help="Two or more agents.")],
-    out: Annotated[Path, typer.Option(help="The results; run again to resume.")] = Path(
+    out: Annotated[Path, typer.Option(help="The results; run again to resume or extend.")] = Path(
         "tournament.sqlite"
     ),
     maps: Annotated[
@@ -79,7 +79,7 @@ def report(
     if plot is not None:
         exports.save_plot(result, plot)
     if csv is not None:
-        write_text(csv, exports.as_csv(result))
+        shared.write_csv(csv, exports.as_csv(result))
     _print(result, as_json)
 
 
@@ -101,6 +101,7 @@ def _print(result: TournamentResult, as_json: bool) -> None:
             )
             for rank, name in enumerate(names, 1)
         ],
+        labels=2,
     )
     shared.say()
     shared.print_table(
@@ -117,6 +118,7 @@ def _print(result: TournamentResult, as_json: bool) -> None:
             )
             for r in standings
         ],
+        labels=1,
     )
     forfeits = collections.Counter(
         (game.player_0 if game.winner else game.player_1, game.cause)

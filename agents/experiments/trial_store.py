@@ -9,19 +9,26 @@ from agents.experiments.trials import Finding, Findings, Trial, could_find
 from microrts_env.formats.files import PathLike
 from microrts_env.support.checks import show
 
-_TABLE = """CREATE TABLE trials (
+_COLUMNS = """
     kind TEXT NOT NULL, player_0 TEXT NOT NULL, player_1 TEXT NOT NULL, map TEXT NOT NULL,
     budget INTEGER NOT NULL, repeat INTEGER NOT NULL, seed INTEGER NOT NULL,
     value TEXT NOT NULL, seconds REAL NOT NULL,
     PRIMARY KEY (kind, player_0, player_1, map, budget, repeat, seed)
-) STRICT, WITHOUT ROWID"""
-_SCHEMA = Schema("a file of experiments' trials", b"uRTX", 1, (_TABLE,))
+"""
+_SCHEMA = Schema(
+    "a file of experiments' trials",
+    b"uRTX",
+    {"trials": _COLUMNS},
+    {1: "STRICT, WITHOUT ROWID", 2: ""},
+)
 
 
 class TrialStore:
     def __init__(self, database: Database) -> None:
-        database.fill_if_empty()
-        database.check()
+        with database.transaction(writes=True):
+            database.fill_if_empty()
+            database.check()
+            database.upgrade()
         self._database, self._connection = database, database.connection
 
     def findings(self, seed: int) -> Findings:
@@ -36,10 +43,7 @@ class TrialStore:
 
     def add(self, trial: Trial, finding: Finding) -> None:
         row = *trial, json.dumps(finding.value, separators=(",", ":")), finding.seconds
-        places = ", ".join("?" * len(row))
-        self._connection.execute(
-            f"INSERT INTO trials VALUES ({places}) ON CONFLICT DO NOTHING", row
-        )
+        self._database.add("trials", row)
 
 
 @contextlib.contextmanager

@@ -103,6 +103,7 @@ class _Measured:
 
     def __init__(self, agent: Agent, probe: Any, decisions: list[Decision]) -> None:
         self._agent, self._probe, self._decisions = agent, probe, decisions
+        self.orders_busy_units = bool(getattr(agent, "orders_busy_units", False))
 
     def reset(self, seed: int | None = None) -> None:
         self._agent.reset(seed)

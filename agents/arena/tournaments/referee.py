@@ -1,4 +1,7 @@
-"""Plays games in worker processes, and calls a forfeit when an agent hangs or kills one."""
+"""Plays games in worker processes, and calls a forfeit when an agent hangs or kills one.
+
+A game that the machine may have ended is played again, and if that does not help, the run stops.
+"""
 
 import contextlib
 import os
@@ -9,41 +12,48 @@ import sys
 import tempfile
 import threading
 import time
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 
+from agents.arena import machine
+from agents.arena.processes import Watchdog, apart_from_terminal, end_tree, environment
+from agents.arena.tournaments.clock import DecisionClock
 from agents.arena.tournaments.schedule import Task
-from agents.arena.tournaments.worker import NOBODY, STATUS, Outcome, forfeit
+from agents.arena.tournaments.worker import NOBODY, STATUS, Interruption, Outcome, forfeit
+from microrts_env.support.checks import show
 
 _POLL_SECONDS = 0.05
-_COMPILE_SECONDS = 300
+_SIGNAL_SECONDS = 0.2
+"""How long a signal to a whole job may take to get from one of its processes to the next."""
 _TRIES = 3
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+_WORKER = "from agents.arena.tournaments.worker import main; main()"
 
 
 class _Process:
-    def __init__(self) -> None:
-        self._folder = tempfile.TemporaryDirectory(prefix="microrts-", ignore_cleanup_errors=True)
-        path = Path(self._folder.name, "status")
-        path.write_bytes(bytes(STATUS.itemsize))
-        self._status = np.memmap(path, STATUS, "r+")[0]
-        self._child: Any = subprocess.Popen(
-            [
-                sys.executable,
-                "-P",
-                "-c",
-                "from agents.arena.tournaments.worker import main; main()",
-                path,
-            ],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=_ONE_THREAD | os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-            start_new_session=True,  # Ctrl-C must not look like an agent's fault
-        )
-        self._replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        threading.Thread(target=self._listen, daemon=True).start()
+    def __init__(self, watchdog: Watchdog) -> None:
+        with contextlib.ExitStack() as undo:
+            descriptor, path = tempfile.mkstemp(prefix="microrts-")
+            undo.callback(_remove, path)
+            with open(descriptor, "r+b") as file:
+                file.write(bytes(STATUS.itemsize))
+                self._status = np.memmap(file, STATUS, "r+")[0]
+            self._child: Any = subprocess.Popen(
+                [sys.executable, "-P", "-c", _WORKER, path],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                env=_ONE_THREAD | environment(),
+                **apart_from_terminal(),  # Ctrl-C must not look like an agent's fault
+            )
+            self._leader = psutil.Process(self._child.pid)
+            watchdog.watch(self._child.pid)
+            undo.callback(watchdog.forget, self._child.pid)
+            undo.callback(self._end)
+            self._replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
+            threading.Thread(target=self._listen, daemon=True).start()
+            self._undo, self._closing = undo.pop_all(), threading.Lock()
 
     def _listen(self) -> None:
         with contextlib.suppress(EOFError, pickle.UnpicklingError), self._child.stdout as pipe:
@@ -54,39 +64,68 @@ class _Process:
     def is_alive(self) -> bool:
         return self._child.poll() is None
 
-    def play(self, task: Task) -> Outcome | None:
-        """None if the process died while no agent was running."""
-        status = self._status
-        status["seat"], status["seconds"] = NOBODY, 0
+    @property
+    def _is_suspended(self) -> bool:
+        with contextlib.suppress(psutil.Error):
+            return self._leader.status() in (psutil.STATUS_STOPPED, psutil.STATUS_TRACING_STOP)
+        return False
+
+    def play(self, task: Task) -> Outcome | Interruption:
+        status, memory_kills = self._status, machine.memory_kills()
+        status["seat"], status["seconds"], status["is_loading"] = NOBODY, 0, False
+        clock = DecisionClock(task.timeout, status.copy(), time.monotonic())
         with contextlib.suppress(OSError, ValueError):
             pickle.dump(pickle.dumps(task), self._child.stdin)
             self._child.stdin.flush()
-        calls, compiles, deadline = -1, int(status["compiles"]), 0.0
+        suspended_in = None
         while self.is_alive:
             with contextlib.suppress(queue.Empty):
-                reply = self._replies.get(timeout=_POLL_SECONDS)
-                if isinstance(reply, str):
-                    raise RuntimeError(f"a worker could not play {task.fixture}:\n{reply}")
-                return reply
+                return self._checked(task, self._replies.get(timeout=_POLL_SECONDS))
             now = status.copy()
-            if now["compiles"] != compiles:
-                deadline = time.monotonic() + task.timeout + _COMPILE_SECONDS
-            elif now["calls"] != calls or now["seat"] == NOBODY:
-                deadline = time.monotonic() + task.timeout
-            elif time.monotonic() > deadline:
+            if self._is_suspended:
+                suspended_in = now["calls"]
+            if clock.has_run_out(now, time.monotonic()):
                 self.close()
+                if suspended_in == now["calls"]:
+                    return Interruption("its process was suspended")
                 return forfeit(task, now, f"gave no answer within {task.timeout:g} s"), None
-            calls, compiles = int(now["calls"]), int(now["compiles"])
-        if status["seat"] == NOBODY:
-            return None
-        return forfeit(task, status, f"ended its process, with code {self._child.returncode}"), None
+        return self._after_exit(task, memory_kills)
 
-    def close(self) -> None:
-        self._child.kill()
+    def _checked(self, task: Task, reply: Any) -> Outcome | Interruption:
+        if isinstance(reply, str):
+            raise RuntimeError(f"a worker could not play {task.fixture}:\n{reply}")
+        if not isinstance(reply, Interruption) and reply[0].ending == "forfeit":
+            # The agent may have failed because a job's SIGTERM reached its subprocess first.
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                if sent := machine.outside_signal(self._child.wait(_SIGNAL_SECONDS)):
+                    return Interruption(f"its process got {sent.name}")
+        return reply
+
+    def _after_exit(self, task: Task, memory_kills: int) -> Outcome | Interruption:
+        code = self._child.returncode
+        sent = machine.outside_signal(code)
+        ending = f"its process got {sent.name}" if sent else f"its process ended with code {code}"
+        if limit := machine.limit_behind(code, memory_kills):
+            return Interruption(f"{ending}, and {limit}")
+        if self._status["seat"] == NOBODY:
+            return Interruption(ending)
+        record = forfeit(task, self._status, f"ended its process, with code {code}")
+        return Interruption(ending, record) if sent else (record, None)
+
+    def _end(self) -> None:
+        end_tree(self._leader)
         self._child.wait()
         with contextlib.suppress(OSError):
             self._child.stdin.close()
-        self._folder.cleanup()
+
+    def close(self) -> None:
+        with self._closing:
+            self._undo.close()
+
+
+def _remove(path: str) -> None:
+    with contextlib.suppress(OSError):
+        os.unlink(path)
 
 
 class Referee:
@@ -96,35 +135,63 @@ class Referee:
         self._lock = threading.Lock()
         self._idle: list[_Process] = []
         self._all: set[_Process] = set()
+        self._watchdog: Watchdog | None = None
         self._is_closed = False
 
     def play(self, task: Task) -> Outcome:
-        for _ in range(_TRIES):
-            with self._lock:
-                if self._is_closed:
-                    break
-                process = self._idle.pop() if self._idle else _Process()
-                self._all.add(process)
+        interruptions: list[Interruption] = []
+        while len(interruptions) < _TRIES:
+            # An old process may be at fault itself, with what earlier games left in it.
+            process = self._take(must_be_new=bool(interruptions))
             try:
-                if outcome := process.play(task):
+                outcome = process.play(task)
+                if not isinstance(outcome, Interruption):
                     return outcome
+                interruptions.append(outcome)
+                process.close()
             finally:
                 self._put_back(process)
-        raise RuntimeError(f"the worker processes keep ending before {task.fixture} is played")
+        # A signal from outside does not find the same agent at the same cycle every time.
+        cause, record = interruptions[-1]
+        points = {r and (r.winner, r.cycles, r.cause) for _, r in interruptions}
+        if record and len(points) == 1:
+            return record, None
+        first, second, place = map(show, task.fixture[:3])
+        raise machine.stopped(
+            f"the game of {first} against {second} on {place} failed {_TRIES} times, "
+            f"for a cause that may be the machine's: {cause}"
+        )
+
+    def _take(self, must_be_new: bool) -> _Process:
+        with self._lock:
+            if self._is_closed:
+                raise RuntimeError("the referee is closed")
+            if self._idle and not must_be_new:
+                return self._idle.pop()
+            if self._idle:  # so that there are never more processes than threads
+                self._discard(self._idle.pop())
+            self._watchdog = self._watchdog or Watchdog()
+            self._all.add(process := _Process(self._watchdog))
+            return process
 
     def _put_back(self, process: _Process) -> None:
         with self._lock:
             if process.is_alive:
                 self._idle.append(process)
             else:
-                self._all.discard(process)
-                process.close()
+                self._discard(process)
+
+    def _discard(self, process: _Process) -> None:
+        self._all.discard(process)
+        process.close()
 
     def close(self) -> None:
         with self._lock:
             self._is_closed = True
             for process in self._all:
                 process.close()
+            if self._watchdog:
+                self._watchdog.close()
 
 
 _ON_THIS_WORKER = Referee()

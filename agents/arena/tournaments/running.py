@@ -4,15 +4,17 @@ import concurrent.futures as futures
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
 
+from agents.arena.match import MAX_GAMES
 from agents.arena.pools import Pool, check_one_place, cluster_pool, worker_count
 from agents.arena.tournaments.referee import Referee, play_on_cluster
-from agents.arena.tournaments.schedule import Entrants, Schedule, Task
+from agents.arena.tournaments.schedule import Entrants, Fixture, Schedule, Task
 from agents.arena.tournaments.standings import TournamentResult
-from agents.arena.tournaments.store import open_store
+from agents.arena.tournaments.store import Store, open_store
 from agents.arena.tournaments.worker import Outcome
-from microrts_env.formats.files import PathLike, as_path, make_folder, write_bytes
+from microrts_env.formats.files import PathLike, as_path, failure, make_folder, write_bytes
 from microrts_env.model.map import MapLike
 from microrts_env.model.rules import RulesLike
+from microrts_env.support.checks import whole
 
 
 def tournament(
@@ -32,36 +34,60 @@ def tournament(
     scheduler: str | None = None,
     progress: Callable[[int, int], object] | None = None,
 ) -> TournamentResult:
-    """Play, or resume, the tournament stored at `out`. See docs/tournaments.md.
+    """Play, resume or extend the tournament stored at `out`. See docs/tournaments.md.
 
     `games` is for each pair on each map. In a `gauntlet`, only the first agent meets the others.
-    `progress` is called with the games done and planned, at the start and after each game.
+    `progress` is called with this call's games, done and planned, at the start and after each.
+    The result is of all the games in the file.
     """
     progress = progress or (lambda done, planned: None)
     schedule = Schedule(agents, map, games, gauntlet, rules, seed, max_cycles, fog, timeout)
     check_one_place(workers, scheduler)
     pool = _local_pool(workers) if scheduler is None else cluster_pool(scheduler, play_on_cluster)
     with pool as players, open_store(out, create=True) as store:
-        store.begin(schedule.settings)
-        played = {game[:4] for game in store.games()}
+        played = _begin(store, schedule, out)
         if replays is not None:
             make_folder(replays)
         tasks = (
             schedule.task(f, replays is not None) for f in schedule.fixtures() if f not in played
         )
-        progress(len(played), schedule.size)
+        done = len(played)
+        progress(done, schedule.size)
         for task, (record, replay) in players.results(tasks):
             if replay is not None and replays is not None:
                 record = record._replace(replay=schedule.replay_name(task.fixture))
                 write_bytes(as_path(replays) / record.replay, replay)
             store.add(record)
-            played.add(task.fixture)
-            progress(len(played), schedule.size)
+            done += 1
+            progress(done, schedule.size)
     return TournamentResult.load(out)
+
+
+def _begin(store: Store, schedule: Schedule, path: PathLike) -> set[Fixture]:
+    """Enter the schedule in the file. Return those of its games that are already played."""
+    with store.changing() as stored:
+        if stored is None:
+            store.set_settings(schedule.settings)
+            return set()
+        schedule.take_map_names(stored.maps)
+        asked = schedule.settings
+        if conflicts := stored.conflicts(asked):
+            cause = f"it holds a tournament with other settings ({'; '.join(conflicts)})"
+            raise failure(str(path), "", f"{cause}. Use those, or another file")
+        grown = stored.joined(asked)
+        planned = whole("the number of games in all", grown.planned(), 1, MAX_GAMES)
+        in_file = {game[:4] for game in store.games()}
+        played = {fixture for fixture in schedule.fixtures() if fixture in in_file}
+        if len(played) == schedule.size < planned and grown.runs != stored.runs:
+            # It would play nothing, and then report on a tournament that it did not ask for.
+            cause = f"it holds a larger tournament ({'; '.join(stored.excess(asked))})"
+            raise failure(str(path), "", f"{cause}. Use those settings, or another file")
+        store.set_settings(grown)
+        return played
 
 
 @contextlib.contextmanager
 def _local_pool(workers: int | None) -> Iterator[Pool[Task, Outcome]]:
     count = worker_count(workers)
     with futures.ThreadPoolExecutor(count) as threads, contextlib.closing(Referee()) as referee:
-        yield Pool(threads, referee.play, lambda: count)
+        yield Pool(lambda task: threads.submit(referee.play, task), lambda: count)

@@ -1,4 +1,4 @@
-"""Who plays whom in a tournament, and what makes two tournaments the same."""
+"""The games that one run of a tournament asks for."""
 
 import hashlib
 import itertools
@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 
 from agents.arena.match import MAX_GAMES
 from agents.arena.tournaments.pickling import describe, pack
+from agents.arena.tournaments.settings import Settings
 from agents.policy import PolicyAgent
 from agents.registry import as_agent
 from microrts_env import Agent, Bot, Game
+from microrts_env.bots.agent import compiled_form
 from microrts_env.envs.setting import playable
 from microrts_env.formats.unit_tables import rules_fields
 from microrts_env.model.map import MapLike, as_map
@@ -59,17 +61,20 @@ class Schedule:
         agents = {name: as_agent(entrant) for name, entrant in given.items()}
         self._packed = {name: pack(name, agent) for name, agent in agents.items()}
         self._starts: dict[str, Game] = {}
+        self._unnamed: list[str] = []
         for source in maps if isinstance(maps, list | tuple) else [maps]:
             board = as_map(source, table)  # type: ignore[arg-type]
             name = board.name or f"map {len(self._starts) + 1}"
             if name in self._starts:
                 raise ValueError(f"two maps are named {show(name)}")
             self._starts[name] = playable(board, table)
+            if not board.name:
+                self._unnamed.append(name)
             for entrant, agent in agents.items():
                 _check_fit(entrant, agent, name, self._starts[name])
         if whole("games", games, 2, MAX_GAMES) % 2:
             raise ValueError(f"games must be even, so that the seats balance, not {games}")
-        self.settings: dict[str, Any] = {
+        self._fields: dict[str, Any] = {
             "agents": {name: describe(given[name], agent) for name, agent in agents.items()},
             "maps": {
                 name: digest(start.map.to_text(table)) for name, start in self._starts.items()
@@ -82,18 +87,38 @@ class Schedule:
             "fog": flag("fog", fog),
             "timeout": real("timeout", timeout, 0.1, 10**6),
         }
-        self.size = whole("the number of games in all", planned_games(self.settings), 1, MAX_GAMES)
+        self.size = whole("the number of games in all", self.settings.planned(), 1, MAX_GAMES)
+
+    @property
+    def settings(self) -> Settings:
+        return Settings.of_one_run(self._fields)
+
+    def take_map_names(self, stored: Mapping[str, str]) -> None:
+        """A map without a name is known by its content, so that its place in the list may change.
+
+        `stored` has the digest of each map in the file, by name.
+        """
+        digests = self._fields["maps"]
+        names = {name: name for name in digests if name not in self._unnamed}
+        unused = (f"map {n}" for n in itertools.count(1) if f"map {n}" not in stored)
+        for name in self._unnamed:
+            same = (other for other, content in stored.items() if content == digests[name])
+            taken = set(names.values())
+            names[name] = next(n for n in itertools.chain(same, unused) if n not in taken)
+        self._starts = {names[name]: start for name, start in self._starts.items()}
+        self._fields["maps"] = {names[name]: content for name, content in digests.items()}
+        self._unnamed = [names[name] for name in self._unnamed]
 
     def fixtures(self) -> Iterator[Fixture]:
         """Round by round, so that an unfinished tournament is about even."""
-        champion = self.settings["gauntlet"]
+        champion = self._fields["gauntlet"]
         pairs = [p for p in itertools.permutations(self._packed, 2) if champion in (None, *p)]
-        for number in range(self.settings["games"] // 2):
+        for number in range(self._fields["games"] // 2):
             for name, pair in itertools.product(self._starts, pairs):
                 yield Fixture(*pair, name, number)
 
     def task(self, fixture: Fixture, records: bool) -> Task:
-        settings = self.settings
+        settings = self._fields
         seed = int(digest(json.dumps([settings["seed"], *fixture])), 16)
         agents = self._packed[fixture.player_0], self._packed[fixture.player_1]
         limits = settings["max_cycles"], settings["fog"], settings["timeout"]
@@ -101,13 +126,7 @@ class Schedule:
 
     def replay_name(self, fixture: Fixture) -> str:
         """All the settings count, so that tournaments can share a folder."""
-        return f"{digest(json.dumps([self.settings, *fixture], sort_keys=True))}.replay"
-
-
-def planned_games(settings: Mapping[str, Any]) -> int:
-    count = len(settings["agents"])
-    pairs = count * (count - 1) // 2 if settings["gauntlet"] is None else count - 1
-    return pairs * len(settings["maps"]) * settings["games"]
+        return f"{digest(json.dumps([self._fields, *fixture], sort_keys=True))}.replay"
 
 
 def _check_fit(name: str, agent: Agent, map_name: str, start: Game) -> None:
@@ -117,6 +136,8 @@ def _check_fit(name: str, agent: Agent, map_name: str, start: Game) -> None:
             agent.encoding._check_fit(start)
         elif isinstance(agent, Bot):
             agent._compiled.check(start.rules)
+        elif compiled := compiled_form(agent):
+            compiled.check(start.rules)
     except ValueError as error:
         raise ValueError(f"{show(name)} cannot play on {show(map_name)}: {error}") from None
 

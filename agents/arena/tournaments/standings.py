@@ -1,18 +1,21 @@
 """A tournament's results, summed up."""
 
+import collections
+import functools
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from agents.arena.tally import Tally, seats_of, tally_of
-from agents.arena.tournaments.schedule import planned_games
 from agents.arena.tournaments.store import GameRecord, open_store
 from microrts_env.formats.files import PathLike, failure
 from microrts_env.support.checks import one_of
 
 _MEAN_ELO = 1500
+_Side = tuple[GameRecord, int]
+"""A game, and an agent's seat in it."""
 
 
 class Standing(NamedTuple):
@@ -41,30 +44,45 @@ class TournamentResult:
     @staticmethod
     def load(path: PathLike) -> "TournamentResult":
         with open_store(path, create=False) as store:
-            settings, games = store.settings(), tuple(store.games())
-        if strangers := {name for game in games for name in game[:2]} - set(settings["agents"]):
+            settings, games = store.contents()
+        if strangers := {name for game in games for name in game[:2]} - set(settings.agents):
             raise failure(str(path), "", f"it has games of {min(strangers)!r}, who is not entered")
-        return TournamentResult(tuple(settings["agents"]), games, planned_games(settings))
+        return TournamentResult(tuple(settings.agents), tuple(games), settings.planned())
 
-    def _sides(self, agent: str, seat: int | None = None) -> list[tuple[GameRecord, int]]:
-        seats = seats_of(seat)
-        return [(game, side) for game in self.games for side in seats if game[side] == agent]
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the index."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @functools.cached_property
+    def _sides(self) -> dict[str, dict[str | None, list[_Side]]]:
+        """By agent, and then by opponent or None for all. One pass serves a whole report."""
+        sides: dict[str, dict[str | None, list[_Side]]] = {
+            agent: collections.defaultdict(list) for agent in self.agents
+        }
+        for game in self.games:
+            for seat, (agent, opponent) in enumerate((game[:2], game[1::-1])):
+                if agent in sides:
+                    sides[agent][None].append(side := (game, seat))
+                    sides[agent][opponent].append(side)
+        return sides
 
     def tally(self, agent: str, opponent: str | None = None, seat: int | None = None) -> Tally:
         """The agent's, against one opponent or all, and from one seat or both."""
         for name in (agent, agent if opponent is None else opponent):
-            one_of("agent", name, self.agents)
+            if not (isinstance(name, str) and name in self._sides):
+                one_of("agent", name, self.agents)
+        seats = seats_of(seat)
         return tally_of(
             (side, game.winner, game.ending == "time limit")
-            for game, side in self._sides(agent, seat)
-            if opponent in (None, game[1 - side])
+            for game, side in self._sides[agent].get(opponent, ())
+            if side in seats
         )
 
     def standings(self) -> list[Standing]:
         """Of the agents that have played, the highest rated first."""
         rows = []
         for agent, elo in zip(self.agents, self._ratings(), strict=True):
-            if sides := self._sides(agent):
+            if sides := self._sides[agent].get(None):
                 tally = self.tally(agent)
                 forfeits = sum(g.ending == "forfeit" and g.winner != side for g, side in sides)
                 seconds = sum((g.seconds_0, g.seconds_1)[side] for g, side in sides) / len(sides)
@@ -90,5 +108,7 @@ class TournamentResult:
             spread = met * chance * (1 - chance)
             surplus = (points - met * chance).sum(axis=1)
             step = np.linalg.lstsq(np.diag(spread.sum(axis=1)) - spread, surplus, rcond=None)[0]
-            skill += step / max(1, np.abs(step).max())
+            skill += step / max(1, longest := np.abs(step).max())
+            if longest < 1e-13:
+                break
         return list((_MEAN_ELO + 400 / math.log(10) * (skill - skill.mean())).tolist())

@@ -2,23 +2,25 @@
 
 import contextlib
 import json
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 from agents.arena.database import Database, Schema, open_database
+from agents.arena.tournaments.settings import Settings
 from microrts_env.formats.files import PathLike
-from microrts_env.support.checks import show
 
-_TABLES = (
-    "CREATE TABLE settings (json TEXT NOT NULL) STRICT",
-    """CREATE TABLE games (
-        player_0 TEXT NOT NULL, player_1 TEXT NOT NULL, map TEXT NOT NULL, round INTEGER NOT NULL,
-        winner INTEGER CHECK (winner IN (0, 1)), ending TEXT NOT NULL, cycles INTEGER NOT NULL,
-        seconds_0 REAL NOT NULL, seconds_1 REAL NOT NULL, cause TEXT NOT NULL, replay TEXT NOT NULL,
-        PRIMARY KEY (player_0, player_1, map, round)
-    ) STRICT""",
+_GAMES = """
+    player_0 TEXT NOT NULL, player_1 TEXT NOT NULL, map TEXT NOT NULL, round INTEGER NOT NULL,
+    winner INTEGER CHECK (winner IN (0, 1)), ending TEXT NOT NULL, cycles INTEGER NOT NULL,
+    seconds_0 REAL NOT NULL, seconds_1 REAL NOT NULL, cause TEXT NOT NULL, replay TEXT NOT NULL,
+    PRIMARY KEY (player_0, player_1, map, round)
+"""
+_SCHEMA = Schema(
+    "a tournament's file",
+    b"uRTS",
+    {"settings": "json TEXT NOT NULL", "games": _GAMES},
+    {1: "STRICT", 2: ""},
 )
-_SCHEMA = Schema("a tournament's file", b"uRTS", 1, _TABLES)
 
 
 class GameRecord(NamedTuple):
@@ -43,23 +45,32 @@ class Store:
     def __init__(self, database: Database) -> None:
         self._database, self._connection = database, database.connection
 
-    def begin(self, settings: Mapping[str, Any]) -> None:
-        """Start a new file, or check that this one is for the same tournament."""
-        self._database.fill_if_empty("INSERT INTO settings VALUES (?)", json.dumps(settings))
-        stored = self.settings()
-        if changes := [
-            _change(k, stored.get(k), v) for k, v in settings.items() if stored.get(k) != v
-        ]:
-            cause = f"it holds a tournament with other settings ({'; '.join(changes)})"
-            raise self._database.error(f"{cause}. Use those, or another file")
+    @contextlib.contextmanager
+    def changing(self) -> Iterator[Settings | None]:
+        """Gives the settings, or None for a new file. After an error the file is untouched."""
+        with self._database.transaction(writes=True):
+            yield None if self._database.fill_if_empty() else self._settings()
 
-    def settings(self) -> dict[str, Any]:
+    def set_settings(self, settings: Settings) -> None:
+        """Call it within `changing`."""
+        self._database.upgrade()
+        text = json.dumps(settings.fields())
+        if self._connection.execute("SELECT json FROM settings").fetchall() != [(text,)]:
+            self._connection.execute("DELETE FROM settings")
+            self._database.add("settings", [text])
+
+    def contents(self) -> tuple[Settings, list[GameRecord]]:
+        """Of one moment, though a run may be adding to the file."""
+        with self._database.transaction(writes=False):
+            return self._settings(), self.games()
+
+    def _settings(self) -> Settings:
         self._database.check()
-        with contextlib.suppress(ValueError):
-            ((text,),) = self._connection.execute("SELECT json FROM settings")
-            match stored := json.loads(text):
-                case {"agents": dict(), "maps": dict(), "games": int(), "gauntlet": _}:
-                    return stored
+        rows = self._connection.execute("SELECT json FROM settings").fetchall()
+        read = Settings.of_one_run if self._database.version == 1 else Settings.from_fields
+        with contextlib.suppress(ValueError, RecursionError):
+            ((text,),) = rows
+            return read(json.loads(text))
         raise self._database.error("its settings are damaged")
 
     def games(self) -> list[GameRecord]:
@@ -69,21 +80,7 @@ class Store:
         return [GameRecord(*row) for row in rows]
 
     def add(self, game: GameRecord) -> None:
-        places = ", ".join("?" * len(game))
-        self._connection.execute(
-            f"INSERT INTO games VALUES ({places}) ON CONFLICT DO NOTHING", game
-        )
-
-
-def _change(name: str, stored: Any, given: Any) -> str:
-    if name == "rules":
-        return "the rules differ"
-    if name == "gauntlet":
-        return "it was a round robin" if stored is None else f"it was {show(stored)}'s gauntlet"
-    if isinstance(stored, dict) and isinstance(given, dict):
-        odd = sorted(key for key in stored | given if stored.get(key) != given.get(key))
-        return f"the {name} differ in {', '.join(map(show, odd))}"
-    return f"{name} was {stored}, not {given}"
+        self._database.add("games", game)
 
 
 @contextlib.contextmanager

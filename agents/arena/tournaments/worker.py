@@ -1,34 +1,62 @@
 """The process in which a tournament's agents run, so that the worst they can do is lose."""
 
+import contextlib
 import logging
 import os
 import pickle
 import queue
+import signal
 import sys
 import threading
 import time
 import traceback
 from collections.abc import Callable
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
+import psutil
 
+from agents.arena.machine import machine_fault, summary
 from agents.arena.match import play_game, reset_players
+from agents.arena.processes import end_tree
 from agents.arena.tournaments.schedule import Task
 from agents.arena.tournaments.store import GameRecord
-from microrts_env import Action, Agent, Bot, Game, Replay
-from microrts_env.bots.agent import reset_agent, watches
+from microrts_env import Action, Agent, Game, Replay
+from microrts_env.bots.agent import compiled_form, reset_agent, watches
 
 NOBODY = -1
+COMPILE_SECONDS = 300
+IMPORT_SECONDS = 15
+"""For a package's native libraries to load, or for Java to start."""
 STATUS = np.dtype(
-    [("seat", "i8"), ("calls", "i8"), ("cycle", "i8"), ("seconds", "f8", 2), ("compiles", "i8")]
+    [
+        ("seat", "i8"),
+        ("calls", "i8"),
+        ("cycle", "i8"),
+        ("seconds", "f8", 2),
+        ("is_loading", "i8"),
+        ("delays", "i8"),
+        ("delayed_call", "i8"),
+        ("extra_seconds", "f8"),
+        ("resumptions", "i8"),
+    ]
 )
 """Shared with the referee, who can read it even once this process is dead."""
 Outcome = tuple[GameRecord, bytes | None]
 
 
+class Interruption(NamedTuple):
+    """A game ended for a reason that may be the machine's, and is to be played again."""
+
+    cause: str
+    if_repeated: GameRecord | None = None
+    """The forfeit, should the game end at the same point every time."""
+
+
 def forfeit(task: Task, status: Any, cause: str) -> GameRecord:
     winner, seconds = 1 - int(status["seat"]), status["seconds"].tolist()
+    if status["is_loading"]:
+        cause += " while it was unpickled"
     text = cause[:2000].encode(errors="backslashreplace").decode()
     return GameRecord(
         *task.fixture, winner, "forfeit", int(status["cycle"]), seconds[0], seconds[1], text
@@ -38,9 +66,11 @@ def forfeit(task: Task, status: Any, cause: str) -> GameRecord:
 class _Watched:
     """Notes in the status whose code is running. After an error, it still says so."""
 
-    def __init__(self, agent: Agent, seat: int, game: Game, status: Any) -> None:
-        self._agent, self._seat, self._game, self._status = agent, seat, game, status
-        self.watches = watches(agent)
+    agent: Agent
+
+    def __init__(self, seat: int, game: Game, status: Any) -> None:
+        self._seat, self._game, self._status = seat, game, status
+        self.watches = self.orders_busy_units = False
 
     def _call(self, call: Callable[[], Any]) -> Any:
         status = self._status
@@ -50,50 +80,133 @@ class _Watched:
         status["seat"] = NOBODY
         return result
 
+    def _copy_attributes(self) -> None:
+        self.watches = watches(self.agent)
+        self.orders_busy_units = bool(getattr(self.agent, "orders_busy_units", False))
+
+    def load(self, packed: bytes) -> None:
+        self._status["is_loading"] = True
+        self.agent = self._call(lambda: pickle.loads(packed))
+        self._call(self._copy_attributes)
+        self._status["is_loading"] = False
+
+    def unload(self) -> None:
+        """A destructor can hang too."""
+        self._call(lambda: delattr(self, "agent"))
+
     def act(self, game: Game, player: int) -> dict[int, Action]:
         def checked_orders() -> dict[int, Action]:
+            status = self._status
+            resumptions, computed = status["resumptions"], time.process_time()
             begun = time.perf_counter()
-            orders = self._agent.act(game, player)
-            self._status["seconds"][self._seat] += time.perf_counter() - begun
+            orders = self.agent.act(game, player)
+            seconds = time.perf_counter() - begun
+            if status["resumptions"] != resumptions:  # the clock ran on while the job was suspended
+                seconds = min(seconds, time.process_time() - computed)
+            status["seconds"][self._seat] += seconds
             self._game._order_rows(orders)
             return dict(orders)
 
         return self._call(checked_orders)
 
     def reset(self, seed: int | None = None) -> None:
-        self._call(lambda: reset_agent(self._agent, seed or 0))
+        self._call(lambda: reset_agent(self.agent, seed or 0))
+        self._call(self._copy_attributes)
 
 
-def _play(task: Task, status: Any) -> Outcome:
-    # New agents for each game, so that no result depends on what this process played before.
-    first, second = map(pickle.loads, task.agents)
+def _play(task: Task, status: Any) -> Outcome | Interruption:
     game = task.start.clone(task.seed + 2)
-    if not (type(first) is type(second) is Bot):
-        first, second = _Watched(first, 0, game, status), _Watched(second, 1, game, status)
     replay = Replay(game, task.fixture[:2]) if task.records else None
+    first, second = _Watched(0, game, status), _Watched(1, game, status)
     try:
-        reset_players((first, second), (task.seed, task.seed))
-        play_game(game, (first, second), task.max_cycles, task.fog, replay)
+        # New agents for each game, so that no result depends on what this process played before.
+        first.load(task.agents[0])
+        second.load(task.agents[1])
+        players: tuple[Agent, Agent] = first.agent, second.agent
+        if task.fog or task.records or not all(map(compiled_form, players)):
+            players = first, second
+        reset_players(players, (task.seed, task.seed))
+        play_game(game, players, task.max_cycles, task.fog, replay)
+        del players
+        first.unload()
+        second.unload()
     except BaseException as error:
+        if cause := machine_fault(error) or _handled_signal(error):
+            return Interruption(cause)
         if status["seat"] == NOBODY:
             raise
         place = traceback.extract_tb(error.__traceback__)[-1]
-        raised = "".join(traceback.format_exception_only(error)).strip()
-        record = forfeit(task, status, f"raised {raised} (in {place.name}, line {place.lineno})")
+        cause = f"raised {summary(error)} (in {place.name}, line {place.lineno})"
+        # The status keeps its seat, for the agent that failed is destroyed on the way out.
+        record = forfeit(task, status, cause)
     else:
         ending, seconds = "played" if game.done else "time limit", status["seconds"].tolist()
         record = GameRecord(*task.fixture, game.winner, ending, game.time, seconds[0], seconds[1])
-    status["seat"] = NOBODY
-    return record, replay._zipped() if replay else None
+    status["calls"] += 1
+    seat, status["seat"] = int(status["seat"]), NOBODY
+    zipped = replay._zipped() if replay else None
+    status["seat"] = seat
+    return record, zipped
+
+
+def _handled_signal(error: BaseException) -> str | None:
+    """An agent's library may turn SIGTERM into an exception."""
+    handler = signal.getsignal(signal.SIGTERM)
+    code = getattr(handler, "__code__", None)
+    frames = traceback.walk_tb(error.__traceback__)
+    return "it got SIGTERM" if any(frame.f_code is code for frame, _ in frames) else None
+
+
+def _allow_delay(status: Any, seconds: float) -> None:
+    """Have the referee start the clock of this call anew, with that much on top."""
+    earlier = status["extra_seconds"] if status["delayed_call"] == status["calls"] else 0
+    status["extra_seconds"], status["delayed_call"] = max(seconds, earlier), status["calls"]
+    status["delays"] += 1
+
+
+class _ImportNoter:
+    """A finder that finds nothing. Importing is as slow as the disk, whichever agent asks."""
+
+    def __init__(self, status: Any) -> None:
+        self._status = status
+        self._names: set[str] = set()
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> None:
+        if name not in self._names:
+            self._names.add(name)
+            is_package = "." not in name and name not in sys.stdlib_module_names
+            _allow_delay(self._status, IMPORT_SECONDS if is_package else 0)
+
+
+def _note_delays(status: Any) -> None:
+    """Let the status show what takes time through no fault of an agent."""
+
+    def note_compiling(record: logging.LogRecord) -> bool:
+        _allow_delay(status, COMPILE_SECONDS)
+        return record.levelno >= logging.WARNING
+
+    def note_resuming(number: int, frame: object) -> None:
+        status["resumptions"] += 1
+
+    log = logging.getLogger("microrts_env")
+    log.setLevel(logging.INFO)
+    log.addFilter(note_compiling)
+    sys.meta_path.insert(0, _ImportNoter(status))
+    if sys.platform != "win32":
+        signal.signal(signal.SIGCONT, note_resuming)
+        signal.siginterrupt(signal.SIGCONT, False)
 
 
 def _listen(requests: BinaryIO, tasks: queue.SimpleQueue[bytes]) -> None:
-    """When the referee goes, so does this process, even if an agent hangs in it."""
+    """When the referee goes, so does this process, with all that its agents started."""
     try:
         while True:
             tasks.put(pickle.load(requests))
     finally:
-        os._exit(0)
+        try:
+            end_tree(psutil.Process())
+        finally:
+            os._exit(0)
 
 
 def main() -> None:
@@ -101,23 +214,21 @@ def main() -> None:
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # as an exception, it would seem the agent's
     status = np.memmap(sys.argv[1], STATUS, "r+")[0]
-
-    def note_compiling(record: logging.LogRecord) -> bool:
-        status["compiles"] += 1
-        return record.levelno >= logging.WARNING
-
-    log = logging.getLogger("microrts_env")
-    log.setLevel(logging.INFO)
-    log.addFilter(note_compiling)
+    with contextlib.suppress(OSError):  # so that a kill leaves nothing behind; Windows refuses
+        os.unlink(sys.argv[1])
+    _note_delays(status)
     tasks: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, tasks), daemon=True).start()
     while True:
         request = tasks.get()
-        reply: Outcome | str
+        reply: Outcome | Interruption | str
         try:
             reply = _play(pickle.loads(request), status)
-        except Exception:
-            reply = traceback.format_exc()
+        except Exception as error:
+            cause = machine_fault(error)
+            reply = Interruption(cause) if cause else traceback.format_exc()
+        status["seat"] = NOBODY
         pickle.dump(reply, replies)
         replies.flush()

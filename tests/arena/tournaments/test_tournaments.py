@@ -108,9 +108,9 @@ def test_it_resumes_with_nothing_lost_or_counted_twice(tmp_path, stop):
 def test_other_settings_and_other_files_are_refused_untouched(tmp_path):
     path, field = tmp_path / "results", ["passive", "random"]
     agents.tournament(field, path, games=2, max_cycles=9)
-    before = path.read_bytes()
-    with pytest.raises(FormatError, match=r"agents differ in 'worker-rush'; .*seed was 0, not 4"):
-        agents.tournament([*field, "worker-rush"], path, games=2, max_cycles=9, seed=4)
+    before, others = path.read_bytes(), {"passive": "passive", "random": "worker-rush"}
+    with pytest.raises(FormatError, match=r"agents differ in 'random'; .*seed was 0, not 4"):
+        agents.tournament(others, path, games=2, max_cycles=9, seed=4)
     assert path.read_bytes() == before
     with sqlite3.connect(tmp_path / "theirs") as theirs:
         theirs.execute("CREATE TABLE notes (text)")

@@ -1,0 +1,90 @@
+"""Ending a worker with all that it started, even once its owner has been killed.
+
+The watchdog runs this file as a script, so it imports nothing of ours.
+"""
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+from typing import Any
+
+import psutil
+
+
+def apart_from_terminal() -> dict[str, Any]:
+    """Arguments of `Popen` for a process that leads a group, which Ctrl-C does not reach."""
+    if sys.platform == "win32":
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    return {"start_new_session": True}
+
+
+def environment() -> dict[str, str]:
+    """For a Python that finds the modules that this one does."""
+    return os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+
+
+def end_tree(leader: psutil.Process) -> None:
+    """Kill its descendants, which may have left its group, and its group, which has the orphans."""
+    members = []
+    with contextlib.suppress(psutil.Error):
+        members = leader.children(recursive=True)
+    for process in members:
+        with contextlib.suppress(psutil.Error):
+            process.kill()
+    # The number of a group is not given out again while the group has members.
+    is_reused = not leader.is_running() and psutil.pid_exists(leader.pid)
+    if sys.platform != "win32" and not is_reused:
+        with contextlib.suppress(OSError):
+            os.killpg(leader.pid, signal.SIGKILL)
+    with contextlib.suppress(psutil.Error):
+        leader.kill()
+
+
+class Watchdog:
+    """A process that ends the workers when this one goes.
+
+    A worker cannot see to that itself while an agent holds the GIL in native code.
+    """
+
+    def __init__(self) -> None:
+        self._process: Any = subprocess.Popen(
+            [sys.executable, "-P", __file__],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            bufsize=0,
+            env=environment(),
+            **apart_from_terminal(),
+        )
+
+    def watch(self, pid: int) -> None:
+        self._send(pid)
+
+    def forget(self, pid: int) -> None:
+        self._send(-pid)
+
+    def _send(self, number: int) -> None:
+        with contextlib.suppress(OSError, ValueError):  # the games can go on without it
+            self._process.stdin.write(b"%d\n" % number)
+
+    def close(self) -> None:
+        self._process.stdin.close()
+        self._process.wait()
+
+
+def _keep_watch() -> None:
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # it has to outlast the rest of a job
+    watched = {}
+    for pid in map(int, sys.stdin):
+        if pid < 0:
+            watched.pop(-pid, None)
+        else:
+            with contextlib.suppress(psutil.Error):
+                watched[pid] = psutil.Process(pid)
+    for leader in watched.values():
+        end_tree(leader)
+
+
+if __name__ == "__main__":
+    _keep_watch()

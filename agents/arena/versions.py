@@ -1,0 +1,69 @@
+"""Making sure that a Dask worker runs the same code as the machine that stores its results."""
+
+import functools
+import hashlib
+import importlib.metadata
+import pickle
+import socket
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import microrts_env
+from agents.arena.machine import stopped
+
+
+class Version(NamedTuple):
+    release: str | None
+    """None for a checkout that is not installed."""
+    source: str
+    """A digest, since two checkouts can have the same release's number."""
+    python: str
+
+    def __str__(self) -> str:
+        return f"{self.release or 'a checkout'} (source {self.source}, Python {self.python})"
+
+
+@functools.cache
+def installed() -> Version:
+    source = hashlib.sha256()
+    for folder in Path(microrts_env.__file__).parent, Path(__file__).parents[1]:
+        for path in sorted(folder.rglob("*.py"), key=Path.as_posix):
+            # Editors leave files that are no modules, and Windows has its own line ends.
+            if all(part.isidentifier() for part in path.relative_to(folder).with_suffix("").parts):
+                source.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    try:
+        release = importlib.metadata.version("microrts-env")
+    except importlib.metadata.PackageNotFoundError:
+        release = None
+    return Version(release, source.hexdigest()[:8], "{}.{}".format(*sys.version_info))
+
+
+class _Call(NamedTuple):
+    version: tuple[Any, ...]
+    work_and_task: bytes
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _run_if_same, tuple(self)
+
+
+def checked_call(work: Callable[[Any], Any], task: Any) -> bytes:
+    """Unpickling this checks the version and then does the work.
+
+    So Dask handles only `pickle.loads` and bytes, and a worker that lacks our modules fails in the
+    task, where we hear of it.
+    """
+    return pickle.dumps(_Call(tuple(installed()), pickle.dumps((work, task))))
+
+
+def _run_if_same(version: tuple[Any, ...], work_and_task: bytes) -> Any:
+    wanted, found = Version(*version), installed()
+    releases = {wanted.release, found.release} - {None}
+    if len(releases) > 1 or (wanted.source, wanted.python) != (found.source, found.python):
+        raise stopped(
+            f"the Dask worker on {socket.gethostname()} has version {found} of microrts-env, "
+            f"but this machine has {wanted}. Install the same on both, and restart the worker"
+        )
+    work, task = pickle.loads(work_and_task)
+    return work(task)

@@ -1,0 +1,129 @@
+"""A tournament takes more agents, maps and games, and plays only what is new."""
+
+import concurrent.futures as futures
+import contextlib
+import dataclasses
+import shutil
+import sqlite3
+
+import numpy as np
+import pytest
+from recordings import DATA
+
+import agents
+from agents.arena.pools import Pool
+from agents.arena.tournaments import running, worker
+from microrts_env import FormatError, Map
+
+FIELD = ["random-biased", "random", "worker-rush"]
+SMALL, WIDE = Map.from_text("W . . w\n. . . ."), Map.from_text("W . . . w\nW . . . w")
+
+
+@pytest.fixture
+def played(monkeypatch):
+    """The fixtures that get played, which is in this process, to be quick."""
+    fixtures = []
+
+    def submit(task):
+        fixtures.append(task.fixture)
+        future = futures.Future()
+        future.set_result(worker._play(task, np.zeros(1, worker.STATUS)[0]))
+        return future
+
+    pool = contextlib.nullcontext(Pool(submit, lambda: 1))
+    monkeypatch.setattr(running, "_local_pool", lambda workers: pool)
+    return fixtures
+
+
+def test_a_grown_tournament_is_the_one_that_was_played_at_once(tmp_path, played):
+    path, maps = tmp_path / "grown", ["melee8x8", "8x8-1base"]
+    first = agents.tournament(FIELD[:2], path, maps[1], 2, rules=3)
+    agents.tournament(FIELD[::-1], path, maps[1], 2, rules=3)
+    agents.tournament(FIELD, path, maps, 2, rules=3)
+    counts = []
+    grown = agents.tournament(FIELD, path, maps, 4, rules=3, progress=lambda *n: counts.append(n))
+    assert len(played) == len(set(played)) == grown.planned == 24
+    assert (counts[0], counts[-1]) == ((12, 24), (24, 24))
+    assert set(first.games) < set(grown.games)
+    assert grown.games == agents.tournament(FIELD, tmp_path / "whole", maps, 4, rules=3).games
+
+
+def test_maps_without_names_keep_their_games_in_any_order(tmp_path, played):
+    first = agents.tournament(FIELD[:2], tmp_path / "a", [SMALL], 2)
+    grown = agents.tournament(FIELD[:2], tmp_path / "a", [WIDE, SMALL], 2)
+    assert [fixture.map for fixture in played] == ["map 1", "map 1", "map 2", "map 2"]
+    assert set(first.games) < set(grown.games)
+    assert agents.tournament(FIELD[:2], tmp_path / "a", [SMALL, WIDE], 2) == grown
+    assert agents.tournament(FIELD[:2], tmp_path / "b", [SMALL, WIDE], 2) == grown
+
+
+def test_each_checkpoint_runs_its_own_gauntlet_and_the_script_can_run_again(tmp_path, played):
+    for _ in range(2):
+        agents.tournament(FIELD, tmp_path / "a", SMALL, 4)
+        for name in ("early", "late"):
+            field = {name: "random"} | {agent: agent for agent in FIELD[:2]}
+            result = agents.tournament(field, tmp_path / "a", SMALL, 2, gauntlet=True)
+        assert len(played) == len(result.games) == result.planned == 12 + 4 + 4
+    assert (result.tally("late").games, result.tally("late", "early").games) == (4, 0)
+    assert agents.tournament(field | {"early": "random"}, tmp_path / "a", SMALL, 2).planned == 22
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"agents": {"random": "passive", "new": "random"}}, "agents differ in 'random'"),
+        ({"agents": ["passive", "light-rush"]}, "none in common"),
+        ({"map": dataclasses.replace(SMALL, name="melee8x8")}, "maps differ in 'melee8x8'"),
+        ({"rules": 2, "games": 6}, "the rules differ"),
+        ({"seed": 1}, "seed was 0, not 1"),
+        ({"fog": True}, "fog was False"),
+        ({"max_cycles": 8}, "max_cycles was 9"),
+        ({"timeout": 5}, "timeout was 60"),
+        ({"agents": FIELD[:2]}, "larger .*agents differ in 'worker-rush'"),
+        ({"games": 2}, "larger .*games was 4, not 2"),
+        ({"gauntlet": True}, "larger .*it was a round robin"),
+    ],
+)
+def test_a_mismatch_is_refused_untouched(tmp_path, played, changes, cause):
+    path = tmp_path / "a"
+    call = {"agents": FIELD, "out": path, "map": "melee8x8", "games": 4, "max_cycles": 9}
+    agents.tournament(**call)
+    before = path.read_bytes()
+    with pytest.raises(FormatError, match=cause):
+        agents.tournament(**call | changes)
+    assert (path.read_bytes(), len(played)) == (before, 12)
+
+
+def test_the_rest_can_finish_without_an_agent_that_cannot_play(tmp_path, played):
+    with pytest.raises(ZeroDivisionError):
+        agents.tournament(FIELD, tmp_path / "a", SMALL, 2, progress=lambda done, _: 1 / done)
+    result = agents.tournament(FIELD[:2], tmp_path / "a", SMALL, 2)
+    assert (len(result.games), result.planned) == (2, 6)
+
+
+@pytest.mark.skipif(sqlite3.sqlite_version_info < (3, 37), reason="version 1 needs SQLite 3.37")
+def test_a_released_file_grows_and_keeps_what_its_user_added(tmp_path, played):
+    path = tmp_path / "released"
+    shutil.copy(DATA / "version-1.sqlite", path)
+    with contextlib.closing(sqlite3.connect(path)) as theirs:
+        theirs.executescript(
+            "CREATE TABLE notes (text); CREATE INDEX by_map ON games (map);"
+            "CREATE VIEW wins AS SELECT * FROM games WHERE winner NOT NULL;"
+            "CREATE TRIGGER noted AFTER INSERT ON Games BEGIN INSERT INTO notes VALUES (1); END"
+        )
+    before, content = agents.TournamentResult.load(path), path.read_bytes()
+    with pytest.raises(FormatError, match="the rules differ"):
+        agents.tournament(["worker-rush", "passive"], path, games=2, rules=2)
+    assert path.read_bytes() == content
+    grown = agents.tournament(["worker-rush", "passive"], path, games=4)
+    assert set(before.games) < set(grown.games)
+    assert [fixture.round for fixture in played] == [1, 1]
+    with contextlib.closing(sqlite3.connect(path)) as theirs:
+        counted = (
+            "notes",
+            "wins",
+            "games INDEXED BY by_map",
+            "sqlite_master WHERE sql LIKE '%STRICT'",
+        )
+        counts = [theirs.execute(f"SELECT count(*) FROM {what}").fetchone()[0] for what in counted]
+    assert counts == [2, 4, 4, 0]
