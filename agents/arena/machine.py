@@ -71,6 +71,8 @@ def _is_lack(error: BaseException) -> bool:
         return True
     if isinstance(error, OSError | ImportError) and origin.startswith(("agents.java.", "jpype.")):
         return True  # Java or its game is missing: a bot's own errors are Java's exceptions
+    if origin == "agents.java.jars":
+        return True  # they were sound where the agent was made
     return isinstance(error, RuntimeError | ImportError | OSError) and bool(
         _ERROR_TEXTS.search(summary(error))
     )

@@ -111,6 +111,7 @@ def _hold_on(lifeline: Connection) -> None:
 def cluster_pool(address: str, work: Callable[[T], R]) -> Iterator[Pool[T, R]]:
     with needing_extra("dask"):
         from distributed import Client, KilledWorker
+    had_workers = True
 
     def submit(task: T) -> futures.Future[R]:
         return executor.submit(pickle.loads, versions.checked_call(work, task))
@@ -132,7 +133,6 @@ def cluster_pool(address: str, work: Callable[[T], R]) -> Iterator[Pool[T, R]]:
             return "the Dask scheduler cancelled its task, or is gone"
         return machine_fault(error)
 
-    had_workers = True
     with Client(address, timeout=20, set_as_default=False) as client:
         executor = client.get_executor(pure=False)
         try:

@@ -75,7 +75,7 @@ class Watchdog:
 
 def _keep_watch() -> None:
     signal.signal(signal.SIGTERM, signal.SIG_IGN)  # it has to outlast the rest of a job
-    watched = {}
+    watched: dict[int, psutil.Process] = {}
     for pid in map(int, sys.stdin):
         if pid < 0:
             watched.pop(-pid, None)

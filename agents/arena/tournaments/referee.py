@@ -27,6 +27,8 @@ from microrts_env.support.checks import show
 _POLL_SECONDS = 0.05
 _SIGNAL_SECONDS = 0.2
 """How long a signal to a whole job may take to get from one of its processes to the next."""
+_JAVA_EXIT_SECONDS = 2
+"""On SIGTERM, Java raises in the bot at once, but takes its time to exit."""
 _TRIES = 3
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 _WORKER = "from agents.arena.tournaments.worker import main; main()"
@@ -96,8 +98,9 @@ class _Process:
             raise RuntimeError(f"a worker could not play {task.fixture}:\n{reply}")
         if not isinstance(reply, Interruption) and reply[0].ending == "forfeit":
             # The agent may have failed because a job's SIGTERM reached its subprocess first.
+            seconds = _JAVA_EXIT_SECONDS if self._status["has_java"] else _SIGNAL_SECONDS
             with contextlib.suppress(subprocess.TimeoutExpired):
-                if sent := machine.outside_signal(self._child.wait(_SIGNAL_SECONDS)):
+                if sent := machine.outside_signal(self._child.wait(seconds)):
                     return Interruption(f"its process got {sent.name}")
         return reply
 

@@ -39,10 +39,12 @@ STATUS = np.dtype(
         ("delayed_call", "i8"),
         ("extra_seconds", "f8"),
         ("resumptions", "i8"),
+        ("has_java", "i8"),
     ]
 )
 """Shared with the referee, who can read it even once this process is dead."""
 Outcome = tuple[GameRecord, bytes | None]
+_log = logging.getLogger("microrts_env")
 
 
 class Interruption(NamedTuple):
@@ -142,11 +144,21 @@ def _play(task: Task, status: Any) -> Outcome | Interruption:
     else:
         ending, seconds = "played" if game.done else "time limit", status["seconds"].tolist()
         record = GameRecord(*task.fixture, game.winner, ending, game.time, seconds[0], seconds[1])
+    # Zipping is on nobody's time.
     status["calls"] += 1
     seat, status["seat"] = int(status["seat"]), NOBODY
-    zipped = replay._zipped() if replay else None
+    zipped = _zipped(replay, task) if replay else None
     status["seat"] = seat
     return record, zipped
+
+
+def _zipped(replay: Replay, task: Task) -> bytes | None:
+    """A game that is past the limits of a replay still has a result."""
+    try:
+        return replay._zipped()
+    except ValueError as error:
+        _log.warning("%s gets no replay: %s", task.fixture, error)
+        return None
 
 
 def _handled_signal(error: BaseException) -> str | None:
@@ -188,9 +200,8 @@ def _note_delays(status: Any) -> None:
     def note_resuming(number: int, frame: object) -> None:
         status["resumptions"] += 1
 
-    log = logging.getLogger("microrts_env")
-    log.setLevel(logging.INFO)
-    log.addFilter(note_compiling)
+    _log.setLevel(logging.INFO)
+    _log.addFilter(note_compiling)
     sys.meta_path.insert(0, _ImportNoter(status))
     if sys.platform != "win32":
         signal.signal(signal.SIGCONT, note_resuming)
@@ -229,6 +240,6 @@ def main() -> None:
         except Exception as error:
             cause = machine_fault(error)
             reply = Interruption(cause) if cause else traceback.format_exc()
-        status["seat"] = NOBODY
+        status["seat"], status["has_java"] = NOBODY, "jpype" in sys.modules
         pickle.dump(reply, replies)
         replies.flush()

@@ -8,7 +8,9 @@ import pickle
 import signal
 import subprocess
 import sys
+import threading
 import time
+import types
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +22,7 @@ from agents.arena import machine, processes
 from agents.arena.tournaments import clock, worker
 from agents.arena.tournaments.referee import Referee
 from agents.arena.tournaments.schedule import Schedule
-from microrts_env import Game
+from microrts_env import Game, Replay
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's signals and limits")
 
@@ -71,6 +73,11 @@ class Acting:
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
         self.get_sigterm()
         self.hang()
+
+    def get_sigterm_as_java_does(self):
+        sys.modules["jpype"] = types.ModuleType("jpype")
+        threading.Timer(0.4, os._exit, [128 + signal.SIGTERM]).start()
+        raise RuntimeError("java.lang.InterruptedException")
 
     def get_sigkill(self):
         os.kill(os.getpid(), signal.SIGKILL)
@@ -154,7 +161,14 @@ def test_an_agents_own_fault_is_a_forfeit(referee, tmp_path, monkeypatch, deed, 
 
 
 @pytest.mark.parametrize(
-    "deed", ["get_sigterm", "handle_sigterm", "meet_memory_limit", "get_suspended"]
+    "deed",
+    [
+        "get_sigterm",
+        "handle_sigterm",
+        "get_sigterm_as_java_does",
+        "meet_memory_limit",
+        "get_suspended",
+    ],
 )
 def test_a_game_that_the_machine_ended_is_played_again(referee, tmp_path, deed):
     timeout = 3 if deed == "get_suspended" else 60
@@ -229,6 +243,7 @@ def raised(statement, module="mine"):
         ("raise OSError(errno.EAGAIN, 'cannot fork')", "subprocess", True),
         ("import a_module_that_is_not_installed", "mine", True),
         ("raise OSError('there is no Java')", "agents.java.jvm", True),
+        ("raise ValueError('bot.jar is not a jar')", "agents.java.jars", True),
         ("raise type('JVMNotFoundException', (ValueError,), {})", "jpype._jvmfinder", True),
         ("raise OSError(errno.EAGAIN, 'nothing to read')", "mine", False),
         ("raise FileNotFoundError(errno.ENOENT, 'weights.pt')", "mine", False),
@@ -262,6 +277,17 @@ def test_a_watched_agent_keeps_its_attributes(tmp_path):
     watched = worker._Watched(0, Game("8x8-1base"), np.zeros(1, worker.STATUS)[0])
     watched.load(pickle.dumps(agent))
     assert (watched.watches, watched.orders_busy_units) == (True, True)
+
+
+def test_a_game_too_long_for_a_replay_keeps_its_result(monkeypatch, caplog):
+    def refuse(replay):
+        raise ValueError("it is larger than the limit")
+
+    monkeypatch.setattr(Replay, "_zipped", refuse)
+    task = task_of("random")._replace(records=True)
+    record, replay = worker._play(task, np.zeros(1, worker.STATUS)[0])
+    assert (record.ending, replay) == ("time limit", None)
+    assert "gets no replay: it is larger" in caplog.text
 
 
 def test_ctrl_c_does_not_reach_workers_on_windows(monkeypatch):

@@ -128,7 +128,7 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(tmp_path):
     field = {"mine": Faulty("raise"), "search": "naive-mc:playouts=5", "policy": "policy"}
     options = {"games": 12, "max_cycles": 200}
     with distributed.LocalCluster(
-        0, host="127.0.0.1", dashboard_address=None, processes=True
+        n_workers=0, host="127.0.0.1", dashboard_address=None, processes=True
     ) as cluster:
         command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
         command += ["--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", "--no-dashboard"]
