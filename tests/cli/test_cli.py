@@ -136,6 +136,6 @@ def test_a_tournament_and_its_report(microrts, tmp_path):
     assert "worker-rush,2,0,0" in (tmp_path / "table.csv").read_text()
     assert json.loads(microrts("report", path, "--json"))["standings"][1]["losses"] == 2
     assert "tournament itself" in microrts("report", path, "--csv", path, code=2)
-    assert "games was 2, not 10" in microrts(
-        "tournament", "passive", "worker-rush", "--out", path, code=2
+    assert "seed was 0, not 1" in microrts(
+        "tournament", "passive", "worker-rush", "--seed", 1, "--out", path, code=2
     )
