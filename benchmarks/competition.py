@@ -13,6 +13,7 @@ from typing import Any
 
 import agents
 from agents.arena.tally import Tally, brief, tally_of
+from agents.java.jars import CHAMPIONS, class_of
 from benchmarks import peer
 from benchmarks.measure import print_heading, table_row
 from microrts_env import Game
@@ -33,13 +34,7 @@ UNTUNED_MAPS = (
     "BroodWar/(4)BloodBath.scmD",
 )
 """Kept out of development."""
-JAVA_BOTS = {
-    "coac": "ai.coac.CoacAI",
-    "tiamat": "ai.competition.tiamat.Tiamat",
-    "izanagi": "ai.competition.IzanagiBot.Izanagi",
-    "droplet": "GNS.Droplet",
-    "mixedbot": "ai.JZ.MixedBot",
-}
+JAVA_BOTS = {name: class_of(name) for name in CHAMPIONS}
 TABLE, _JSON = 2, 2
 
 

@@ -1,50 +1,27 @@
-"""Gets the Java microRTS and MicroRTS-Py, and runs them as black boxes.
-
-They are GPL, so they stay in a cache folder outside the repository.
-"""
+"""Runs the Java microRTS and MicroRTS-Py, which `microrts fetch` gets, as black boxes."""
 
 import contextlib
 import functools
-import hashlib
-import json
 import shutil
 import subprocess
 import sys
-import tarfile
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import gymnasium
 import numpy as np
 
+from agents.java import jvm, mirror
 from microrts_env import Game, Rules
-from microrts_env.formats.unit_tables import rules_fields
-from microrts_env.support.folders import user_cache
+from microrts_env.formats import release
+from microrts_env.formats.release import RELEASE
+from microrts_env.support.extras import MissingExtraError
 
-RELEASE = "gym-microrts-0.4.3"
-SHA256 = "6779aa081749f7925facddd9b3acd27b1a85aa22a9d81836641fb28f0807a462"
-CACHE = user_cache() / "peer"
-JAVA_HOME = CACHE / RELEASE / "gym_microrts" / "microrts"
+CACHE, JAVA_HOME = release.cache_folder(), release.java_folder()
 
 
 class PeerMissingError(RuntimeError):
     """Says why there is nothing to compare with."""
-
-
-def _fetch() -> None:
-    archive = CACHE / f"{RELEASE}.tar.gz"
-    if not archive.exists():
-        command = ["pip", "download", "--no-deps", "-d", str(CACHE), "gym-microrts==0.4.3"]
-        done = subprocess.run([sys.executable, "-m", *command], capture_output=True, text=True)
-        if done.returncode or not archive.exists():
-            raise PeerMissingError(f"pip could not download {RELEASE}: {done.stderr[-200:]}")
-    if hashlib.sha256(archive.read_bytes()).hexdigest() != SHA256:
-        raise PeerMissingError(f"{archive} is not the expected file; delete it and try again")
-    with tarfile.open(archive) as tar:
-        wanted = [member for member in tar if not member.name.endswith(".java")]
-        tar.extractall(CACHE, wanted, filter="data")
-    (CACHE / "ready").touch()
 
 
 def _compile_loops() -> None:
@@ -59,20 +36,15 @@ def _compile_loops() -> None:
 def start() -> Any:
     """Start the JVM, and return JPype."""
     try:
-        import jpype
-    except ImportError:
-        raise PeerMissingError("JPype is not installed (the extra 'bench')") from None
-    try:
-        jpype.getDefaultJVMPath()
-    except Exception:
-        raise PeerMissingError("no Java runtime was found (tested with Java 17)") from None
-    if not (CACHE / "ready").exists():
-        _fetch()
-    _compile_loops()
-    bots = sorted(JAVA_HOME.glob("*.jar"))
-    jars = [JAVA_HOME / "microrts.jar", *bots, CACHE / "classes"]  # the engine goes first
-    jpype.startJVM(classpath=[str(path) for path in jars], convertStrings=False)
-    return jpype
+        jvm.find_java()
+        if not release.is_fetched():
+            raise PeerMissingError(f"the Java game is missing: {release.FETCH_HINT}")
+        _compile_loops()
+        bots = sorted(JAVA_HOME.glob("*.jar"))
+        jars = [JAVA_HOME / "microrts.jar", *bots, CACHE / "classes"]  # the engine goes first
+        return jvm.start(jars, for_bots=False)
+    except (MissingExtraError, jvm.JavaMissingError) as error:
+        raise PeerMissingError(str(error)) from None
 
 
 def java(name: str) -> Any:
@@ -80,12 +52,7 @@ def java(name: str) -> Any:
 
 
 def java_table(rules: Rules) -> Any:
-    fields = rules_fields(rules)
-    table = java("rts.units.UnitTypeTable").fromJSON(json.dumps(fields))
-    for given in fields["unitTypes"]:  # the peer's reader gets these two wrong
-        unit_type = table.getUnitType(given["name"])
-        unit_type.harvestTime, unit_type.returnTime = given["harvestTime"], given["returnTime"]
-    return table
+    return mirror.java_table(java, rules)
 
 
 def java_json(value: Any) -> str:
@@ -106,21 +73,10 @@ def java_naive_mcts(millis: int, playouts: int) -> Any:
     return search(millis, playouts, 100, 10, 0.33, 0.0, 0.4, policy, evaluation, True)
 
 
-@contextlib.contextmanager
-def silenced() -> Iterator[None]:
+def silenced() -> contextlib.AbstractContextManager[None]:
     """MicroRTS-Py and the competition bots print from Java as they go."""
-    system, stream = java("java.lang.System"), java("java.io.PrintStream")
-    usual, nowhere = (
-        (system.out, system.err),
-        stream(java("java.io.OutputStream").nullOutputStream()),
-    )
-    system.setOut(nowhere)
-    system.setErr(nowhere)
-    try:
-        yield
-    finally:
-        system.setOut(usual[0])
-        system.setErr(usual[1])
+    start()
+    return jvm.silenced()
 
 
 def microrts_py(selfplay_envs: int, bot_envs: int, max_steps: int) -> Any:

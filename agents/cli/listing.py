@@ -6,6 +6,7 @@ import typer
 
 from agents import policy
 from agents.cli import shared
+from agents.java import agent as java
 from agents.registry import PLANNERS, names
 from agents.search.settings import Settings
 from microrts_env.bots.registry import BOTS
@@ -33,11 +34,15 @@ def list_agents(
         _print_options(options_of(BOTS[name]))
     elif name == "policy":
         shared.print_table(("option", "meaning"), policy.OPTIONS.items())
+    elif name == "java":
+        shared.print_table(("option", "meaning"), java.OPTIONS.items())
 
 
 def _summary(name: str) -> tuple[str, str, str]:
     if name == "policy":
         return name, "A learned policy.", ", ".join(policy.OPTIONS)
+    if name == "java":
+        return name, "A Java bot, such as a competition's champion.", ", ".join(java.OPTIONS)
     own = options_of(BOTS.get(name) or PLANNERS[name]._strategy_type)
     shown = (key if o.default is None else f"{key}={o.default}" for key, o in own.items())
     return name, (BOTS.get(name) or PLANNERS[name]).__doc__ or "", ", ".join(shown)

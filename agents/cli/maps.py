@@ -7,23 +7,31 @@ import typer
 
 from agents.cli import shared
 from microrts_env import Game, Map, map_names
+from microrts_env.formats import release
+from microrts_env.formats.official import competition_maps, java_paths
 
 
 def maps(
-    name: Annotated[str | None, typer.Argument(help="A bundled map or a file to show.")] = None,
+    name: Annotated[str | None, typer.Argument(help="A map's name or a file to show.")] = None,
     rules: shared.RulesOption = "1",
     save: Annotated[
         Path | None, typer.Option(help="Convert it to a .txt, .xml or .json file.")
     ] = None,
+    official: Annotated[
+        bool, typer.Option("--official", help="List the Java game's maps (see `fetch`).")
+    ] = False,
+    competition: Annotated[
+        bool, typer.Option("--competition", help="List the competition's, with cycle limits.")
+    ] = False,
 ) -> None:
     """List the bundled maps, or show or convert one."""
     table = shared.read_rules(rules)
+    if (name is not None) + official + competition > 1:
+        raise ValueError("give only one of a map, --official and --competition")
     if name is None:
         if save is not None:
             raise ValueError("name the map to save")
-        shared.print_table(
-            ("map", "size", "units a side", "mines", "walls"), map(_row, map_names())
-        )
+        _list_maps(official, competition)
         return
     board = Map.load(name, table)
     if save is None:
@@ -31,6 +39,18 @@ def maps(
     else:
         board.save(save, table)
         shared.say(f"wrote {save}")
+
+
+def _list_maps(official: bool, competition: bool) -> None:
+    if competition:
+        shared.print_table(("map", "cycle limit"), competition_maps().items())
+    elif not official:
+        columns = "map", "size", "units a side", "mines", "walls"
+        shared.print_table(columns, map(_row, map_names()))
+    elif release.is_fetched():
+        shared.print_table(("map", "Java path"), java_paths().items())
+    else:
+        raise FileNotFoundError(f"the official maps come with the Java game: {release.FETCH_HINT}")
 
 
 def _row(name: str) -> tuple[object, ...]:

@@ -1,50 +1,31 @@
-"""MicroRTS-Py's vector env."""
+"""MicroRTS-Py's vector envs for learners."""
 
 import copy
-import os
 from collections.abc import Sequence
-from pathlib import PurePath
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
-from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from microrts_env.compat import kernels
+from microrts_env.compat.base import DEFAULT_MAP, DEFAULT_WEIGHTS, BaseVecEnv, find_map
 from microrts_env.encoding.encoding import Encoding
 from microrts_env.encoding.rewards import MATERIAL, REWARDS
 from microrts_env.envs import instances
-from microrts_env.envs.base import optional_seed
 from microrts_env.envs.batch import Batch
-from microrts_env.envs.display import Display
 from microrts_env.envs.setting import Opponent, as_opponent, playable
 from microrts_env.envs.vector import MAX_ENVS
-from microrts_env.formats import bundled
-from microrts_env.model.map import Map, MapLike, as_map
+from microrts_env.model.game import Game
+from microrts_env.model.map import MapLike
 from microrts_env.model.rules import Rules
-from microrts_env.render.pixels import draw_array
-from microrts_env.support.checks import MAX_CYCLE, one_of, show, unknown, whole
+from microrts_env.support.checks import MAX_CYCLE, whole
 
 Planes = NDArray[np.int32]
-_FUNCTIONS = (
-    "WinLoss",
-    "ResourceGather",
-    "ProduceWorker",
-    "ProduceBuilding",
-    "Attack",
-    "ProduceCombatUnit",
-)
 
 
-class MicroRTSGridModeVecEnv:
+class MicroRTSGridModeVecEnv(BaseVecEnv):
     """See docs/microrts-py.md, which also lists the arguments that have no effect."""
-
-    metadata: ClassVar[dict[str, Any]] = {
-        "render.modes": ["human", "rgb_array"],
-        "video.frames_per_second": 150,
-    }
-    render_mode = "rgb_array"
 
     def __init__(
         self,
@@ -55,8 +36,8 @@ class MicroRTSGridModeVecEnv:
         render_theme: int = 2,
         frame_skip: int = 0,
         ai2s: Sequence[Any] = (),
-        map_paths: Sequence[MapLike] = ("maps/10x10/basesWorkers10x10.xml",),
-        reward_weight: Any = (0.0, 1.0, 0.0, 0.0, 0.0, 5.0),
+        map_paths: Sequence[MapLike] = (DEFAULT_MAP,),
+        reward_weight: Any = DEFAULT_WEIGHTS,
         cycle_maps: Sequence[MapLike] | None = (),
         autobuild: bool = True,
         jvm_args: Sequence[str] = (),
@@ -73,19 +54,13 @@ class MicroRTSGridModeVecEnv:
             raise ValueError(f"ai2s must have one opponent for each of the {num_bot_envs} bot envs")
         if isinstance(map_paths, str) or len(map_paths) not in (1, self.num_envs):
             raise ValueError(f"map_paths must be a list of 1 or {self.num_envs} paths")
-        self.reward_weight = np.array(reward_weight, np.float64)
-        if self.reward_weight.shape != (MATERIAL,) or not np.isfinite(self.reward_weight).all():
-            names = ", ".join(REWARDS[:MATERIAL])
-            raise ValueError(
-                f"reward_weight must be six numbers ({names}), not {show(reward_weight)}"
-            )
+        super().__init__(reward_weight, seed)
         self.partial_obs, self.max_steps, self.ai2s = bool(partial_obs), max_steps, list(ai2s)
         self.render_theme, self.frame_skip = render_theme, frame_skip
         self.map_paths, self.cycle_maps = list(map_paths), list(cycle_maps)
-        self.rfs = [f"{name}RewardFunction" for name in _FUNCTIONS]
 
         rules = Rules.standard(1)
-        loaded = {path: playable(_find_map(path), rules) for path in [*map_paths, *cycle_maps]}
+        loaded = {path: playable(find_map(path), rules) for path in [*map_paths, *cycle_maps]}
         self.width = max(start.width for start in loaded.values())
         self.height = max(start.height for start in loaded.values())
         self.encoding = Encoding(
@@ -107,9 +82,7 @@ class MicroRTSGridModeVecEnv:
             as_microrts_py=True,
         )
         self._batch.max_cycles = whole("max_steps", max_steps, 1, MAX_CYCLE)
-        self.seed(seed)
-        self._display: Display | None = None
-        self._is_reset, self._actions = False, None
+        self._actions = None
 
         sizes = self.encoding._part_sizes
         self.num_planes = [5, 5, 3, len(rules.unit_types) + 1, 6, 2] + [1, 1] * self.partial_obs
@@ -117,10 +90,6 @@ class MicroRTSGridModeVecEnv:
         self.observation_space = spaces.Box(0, 1, self.encoding._shape, np.int32)
         self.action_space = self.encoding.action_space()
         self.action_plane_space = spaces.MultiDiscrete(sizes)
-
-    def seed(self, seed: int | None = None) -> None:
-        """Seed the random opponents, from their next episodes on."""
-        self._random = np.random.default_rng(optional_seed(seed))
 
     def reset(self) -> Planes:
         for index in range(len(self._rows)):
@@ -137,10 +106,6 @@ class MicroRTSGridModeVecEnv:
         out = np.empty((self.num_envs, *shape), np.int32)
         kernels.write_rows(*self._batch.arrays, out, are_masks)
         return out
-
-    def _require_reset(self) -> None:
-        if not self._is_reset:
-            raise ResetNeeded("call reset() first")
 
     def get_action_mask(self) -> Planes:
         return self._write((self.height * self.width, sum(self.action_space_dims)), are_masks=True)
@@ -183,61 +148,52 @@ class MicroRTSGridModeVecEnv:
             infos,
         )
 
-    def render(self, mode: str | None = None) -> NDArray[np.uint8] | None:
-        """The first env, as pixels or in a window."""
-        self._require_reset()
-        if (
-            one_of("render mode", mode or self.render_mode, self.metadata["render.modes"])
-            != "human"
-        ):
-            return self._draw(0)
-        self._display = self._display or Display("human", (self.width, self.height))
-        self._display.render(self._batch.game(0), None)
-        return None
+    def _games(self) -> list[Game]:
+        return [
+            self._batch.game(i) for i, rows in enumerate(self._rows) for row in rows if row >= 0
+        ]
 
-    def _draw(self, index: int) -> NDArray[np.uint8]:
-        self._require_reset()
-        return draw_array(self._batch.game(index), canvas=(self.width, self.height))
+    def _first_game(self) -> Game:
+        return self._batch.game(0)
 
     def close(self) -> None:
         self._batch.close()
-        if self._display:
-            self._display.close()
-
-    @property
-    def unwrapped(self) -> "MicroRTSGridModeVecEnv":
-        return self
-
-    # The rest is what Stable-Baselines3's wrappers ask of the env that they wrap.
-
-    def getattr_depth_check(self, name: str, already_found: bool) -> str | None:
-        found = hasattr(self, name) and already_found
-        return f"{type(self).__module__}.{type(self).__name__}" if found else None
-
-    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        return [getattr(self, attr_name)] * self._count(indices)
-
-    def has_attr(self, attr_name: str) -> bool:
-        return hasattr(self, attr_name)
-
-    def get_images(self) -> list[NDArray[np.uint8]]:
-        return [self._draw(i) for i, rows in enumerate(self._rows) for row in rows if row >= 0]
-
-    def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
-        return [False] * self._count(indices)
-
-    def _count(self, indices: Any) -> int:
-        return self.num_envs if indices is None else int(np.size(indices))
+        super().close()
 
 
-def _find_map(path: MapLike) -> Map:
-    if isinstance(path, str | os.PathLike) and not os.path.isfile(path):
-        name = PurePath(os.fspath(path).replace("\\", "/")).stem
-        if bundled.bundled_path(name) is None:
-            cause = unknown("bundled map", name, bundled.map_names())
-            raise bundled.MapNotFoundError(f"{path}: no such file, and {cause}")
-        return as_map(name)
-    return as_map(PurePath(path) if isinstance(path, str) else path)
+class MicroRTSGridModeSharedMemVecEnv(MicroRTSGridModeVecEnv):
+    """The same env, on one map. With no Java, there is no memory to share."""
+
+    def __init__(
+        self,
+        num_selfplay_envs: int,
+        num_bot_envs: int,
+        partial_obs: bool = False,
+        max_steps: int = 2000,
+        render_theme: int = 2,
+        frame_skip: int = 0,
+        ai2s: Sequence[Any] = (),
+        map_paths: Sequence[MapLike] = (DEFAULT_MAP,),
+        reward_weight: Any = DEFAULT_WEIGHTS,
+        cycle_maps: Sequence[MapLike] | None = (),
+        *,
+        seed: int | None = None,
+    ) -> None:
+        super().__init__(
+            num_selfplay_envs,
+            num_bot_envs,
+            partial_obs,
+            max_steps,
+            render_theme,
+            frame_skip,
+            ai2s,
+            map_paths,
+            reward_weight,
+            cycle_maps,
+            seed=seed,
+        )
+        if len(set(map_paths)) > 1:
+            raise ValueError("this env plays on one map; for several, use MicroRTSGridModeVecEnv")
 
 
 def _opponent(ai: Any, rules: Rules) -> Opponent:

@@ -1,10 +1,11 @@
-"""The maps that come with the package."""
+"""The maps that come with the package, and how any map is found."""
 
 import functools
 import os
 import re
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
+from microrts_env.formats import official, release
 from microrts_env.formats.files import PathLike, as_path
 from microrts_env.support.checks import unknown
 
@@ -24,7 +25,7 @@ ALIASES = {
 
 
 class MapNotFoundError(FileNotFoundError, ValueError):
-    """Neither a bundled map's name nor a file."""
+    """Neither a map's name nor a file."""
 
 
 def map_names() -> list[str]:
@@ -46,13 +47,44 @@ def bundled_path(name: str) -> Path | None:
 
 
 def locate(source: PathLike) -> Path:
-    """A string that names a bundled map means that map, in whatever folder the program runs."""
+    """A bundled name means that map in any folder. Next comes a file, then an official map."""
     if isinstance(source, str) and (path := bundled_path(source)):
         return path
     path = as_path(source)
     if source and os.path.exists(path):
         return path
-    if path.suffix or len(path.parts) > 1:
-        hint = f". Did you mean the bundled map {path.stem!r}?" if bundled_path(path.stem) else ""
-        raise MapNotFoundError(f"{source}: no such file{hint}")
-    raise MapNotFoundError(unknown("map", str(source), _names()) + "; or give a file's path")
+    java_path = PurePosixPath(str(path).replace("\\", "/"))
+    if found := official.official_path(str(java_path)):
+        return found
+    name = java_path.name.removesuffix(".xml")
+    is_newer = str(java_path) == f"maps/{name}.xml" and name in official.NEWER_THAN_RELEASE
+    if is_newer and (found := bundled_path(name)):
+        return found
+    if not (path.suffix or len(java_path.parts) > 1):
+        raise MapNotFoundError(f"{unknown_map(str(source))}; or give a file's path{advice(name)}")
+    cause = f"{source}: no such file"
+    if java_path.parts[0] == "maps" or (len(java_path.parts) == 1 and name.startswith("(")):
+        cause += advice(name)  # Brood War maps, such as (4)BloodBath.scmB, seem to have a suffix
+    if bundled_path(java_path.stem):
+        cause += f". Did you mean the bundled map {java_path.stem!r}?"
+    elif official.official_path(name):
+        cause += f". Did you mean the official map {name!r}?"
+    raise MapNotFoundError(cause)
+
+
+def unknown_map(name: str) -> str:
+    """Suggests the nearest of all maps, but lists only the bundled ones."""
+    cause = unknown("map", name, [*_names(), *official.java_paths()])
+    return f"{cause.rpartition(' Choose from: ')[0]} Choose from: {', '.join(_names())}"
+
+
+def advice(name: str) -> str:
+    """A sentence on the official maps, to end the message for a map that was not found."""
+    if name in official.NEWER_THAN_RELEASE:
+        return (
+            f". {name} is newer than the release that `microrts fetch` gets: "
+            "copy its file from the Java microRTS"
+        )
+    if release.is_fetched():
+        return ". `microrts maps --official` lists the Java game's maps"
+    return f". If it is one of the Java game's maps, {release.FETCH_HINT}"

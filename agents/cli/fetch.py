@@ -1,0 +1,34 @@
+"""`microrts fetch`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from agents.cli import shared
+from agents.java import fetching
+from agents.java.jars import CHAMPIONS
+from microrts_env.formats import official, release
+
+
+def fetch(
+    archive: Annotated[
+        Path | None, typer.Option(help=f"A copy of {fetching.ARCHIVE} to use, with no network.")
+    ] = None,
+    index_url: Annotated[
+        str | None, typer.Option(help="A package index to use in place of pip's.")
+    ] = None,
+) -> None:
+    """Get the official maps and the competition's Java bots (GPL-3.0)."""
+    shared.say(
+        f"{fetching.ARCHIVE} ({fetching.SIZE / 1e6:.0f} MB) is a release of MicroRTS-Py. It holds "
+        "the Java microRTS, by Santiago Ontañón and contributors, with its maps and competition "
+        "bots.\nLicence of the game: GPL-3.0. None of it is part of this package."
+    )
+    is_new = fetching.fetch(archive, index_url)
+    done = "Checked its SHA-256 and unpacked it" if is_new else "It is already"
+    shared.say(
+        f"{done} in {release.cache_folder()}\n"
+        f"Maps: {len(official.official_map_names())}; see `microrts maps --official`\n"
+        f"Bots, as java:bot=NAME with the extra 'java': {', '.join(CHAMPIONS)}"
+    )

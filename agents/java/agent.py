@@ -1,0 +1,99 @@
+"""A Java bot as an agent."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from agents.java import jars, jvm
+from agents.java.seat import Seat
+from microrts_env.model.action import Action
+from microrts_env.model.game import Game
+from microrts_env.support.checks import instance, player_index, seed_word, show, unknown
+
+OPTIONS = {
+    "bot": f"{', '.join(jars.CHAMPIONS)}; or a class's full name (default: coac)",
+    "jar": "a jar or a folder of classes that holds the bot, if it is your own",
+}
+_FRAMES_SHOWN = 5
+
+
+class JavaBotError(RuntimeError):
+    """A Java bot threw an exception."""
+
+
+class JavaAgent:
+    """A Java bot, through JPype. Java starts at the first `act`, in the process that plays."""
+
+    watches = True
+    orders_busy_units = True
+
+    def __init__(
+        self,
+        bot: str | None = None,
+        jar: str | os.PathLike[str] | None = None,
+        seed: int | None = None,
+    ) -> None:
+        if jar is not None and not isinstance(jar, str | os.PathLike):
+            raise TypeError(f"jar must be a path, not {show(jar)}")
+        if jar == "":
+            raise ValueError("jar must be a path, and is empty")
+        if jar is not None and bot is None:
+            raise ValueError(f"name the class to run from {jar}, as in bot=some.Class")
+        self._bot = "coac" if bot is None else instance("bot", bot, str)
+        self._jar = None if jar is None else os.path.abspath(os.path.expanduser(jar))
+        self.name = f"java:bot={self._bot}" + (f",jar={jar}" if jar else "")
+        self._first_word = seed_word(seed)
+        self._seats: dict[int, Seat] = {}
+        self._check()
+
+    def _check(self) -> None:
+        self._class_path()
+        jvm.find_java()
+
+    def _class_path(self) -> tuple[Path, ...]:
+        return jars.class_path(self._bot, None if self._jar is None else Path(self._jar))
+
+    def reset(self, seed: int | None = None) -> None:
+        """Be as new, with this seed or else the last one given."""
+        if seed is not None:
+            self._first_word = seed_word(seed)
+        self._seats = {}
+
+    def act(self, game: Game, player: int) -> dict[int, Action]:
+        game, player = instance("game", game, Game), player_index(player)
+        if game.done:
+            return {}
+        jvm.start()
+        # Put back only after a whole turn: an error may leave the bot or its state half changed.
+        seat = self._seats.pop(player, None)
+        try:
+            with jvm.silenced():
+                if seat is None or not seat.continues_in(game):
+                    classes, name = jvm.classes_of(self._class_path()), jars.class_of(self._bot)
+                    seat = Seat(classes, name, game, player, self._first_word ^ player)
+                orders = seat.take_turn(game)
+        except jvm.jdk_class("java.lang.Throwable") as error:
+            raise JavaBotError(f"{self.name}, in cycle {game.time}: {_trace(error)}") from None
+        self._seats[player] = seat
+        return dict(orders)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A Java bot's memory cannot be copied, so a copy starts with none."""
+        return vars(self) | {"_seats": {}}
+
+    def __repr__(self) -> str:
+        return f"<JavaAgent {self.name}>"
+
+
+def from_options(options: dict[str, Any]) -> JavaAgent:
+    valid = [*OPTIONS, "seed"]
+    for option in sorted(options.keys() - valid):
+        raise ValueError(unknown("option of java", option, valid))
+    return JavaAgent(**options)
+
+
+def _trace(error: Any) -> str:
+    while (cause := error.getCause()) is not None:
+        error = cause
+    frames = list(error.getStackTrace())[:_FRAMES_SHOWN]
+    return "\n  at ".join(str(part.toString()) for part in (error, *frames))

@@ -1,0 +1,136 @@
+"""This process's Java virtual machine, through JPype."""
+
+import contextlib
+import functools
+import importlib
+import os
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from microrts_env.support.extras import needing_extra
+
+_OPTIONS = (
+    "-Xrs",  # signals stay Python's, Ctrl-C among them
+    "-XX:+UseSerialGC",  # a tournament has a JVM on every core
+    "-Djava.awt.headless=true",
+    "--add-opens=java.base/java.lang=ALL-UNNAMED",  # to seed Math.random
+    "--add-opens=java.base/java.util=ALL-UNNAMED",  # and Collections.shuffle
+)
+_lock = threading.Lock()
+_process: int | None = None
+"""The one that the JVM runs in."""
+_is_muted = False
+
+
+class JavaMissingError(FileNotFoundError):
+    """There is no Java runtime that works."""
+
+
+def find_java() -> Any:
+    """Return JPype if it and Java are installed, without starting Java."""
+    with needing_extra("java"):
+        import jpype
+    if not jpype.isJVMStarted():
+        try:
+            jpype.getDefaultJVMPath()
+        except Exception:  # each platform's search fails in a way of its own
+            raise JavaMissingError(
+                "no Java runtime was found: install one (tested with Java 17), or set JAVA_HOME"
+            ) from None
+    return jpype
+
+
+def start(class_path: Sequence[Path] = (), *, for_bots: bool = True) -> Any:
+    """Return JPype, with a JVM running. One that is started for bots prints nothing."""
+    global _process, _is_muted
+    if _process == os.getpid() and not class_path:
+        return sys.modules["jpype"]
+    if _process not in (None, os.getpid()):
+        raise RuntimeError(
+            "Java does not survive a fork, and a Java bot has played in the parent process: "
+            "start the workers with 'spawn', as in AsyncVectorEnv(..., context='spawn')"
+        )
+    with _lock:
+        jpype = find_java()
+        if jpype.isJVMStarted():
+            for path in class_path:
+                jpype.addClassPath(path)
+        else:
+            _start_jvm(jpype, class_path, _OPTIONS if for_bots else _OPTIONS[:1])
+            if for_bots:
+                _set_streams(_nowhere(), _nowhere())
+                _is_muted = True
+        _process = os.getpid()
+    return jpype
+
+
+def _start_jvm(jpype: Any, class_path: Sequence[Path], options: Sequence[str]) -> None:
+    # Else Python's exit would wait for any thread that a bot has left running.
+    vars(importlib.import_module("jpype.config"))["destroy_jvm"] = False
+    try:
+        jpype.startJVM(
+            *options, classpath=list(map(str, class_path)), convertStrings=False, interrupt=True
+        )
+    except (OSError, RuntimeError) as error:
+        raise JavaMissingError(f"Java did not start (tested with Java 17): {error}") from None
+
+
+@functools.cache
+def jdk_class(name: str) -> Any:
+    return find_java().JClass(name)
+
+
+@functools.cache
+def _nowhere() -> Any:
+    return jdk_class("java.io.PrintStream")(jdk_class("java.io.OutputStream").nullOutputStream())
+
+
+def _set_streams(out: Any, err: Any) -> None:
+    system = jdk_class("java.lang.System")
+    system.setOut(out)
+    system.setErr(err)
+
+
+def silenced() -> contextlib.AbstractContextManager[None]:
+    """Bots print as they go. A JVM that runs other code too gets its streams back afterwards."""
+    return contextlib.nullcontext() if _is_muted else _without_streams()
+
+
+@contextlib.contextmanager
+def _without_streams() -> Iterator[None]:
+    system = jdk_class("java.lang.System")
+    usual = system.out, system.err
+    _set_streams(_nowhere(), _nowhere())
+    try:
+        yield
+    finally:
+        _set_streams(*usual)
+
+
+class Classes:
+    """Those of one class path, apart from all others, so that bots' jars cannot clash."""
+
+    def __init__(self, class_path: Sequence[Path]) -> None:
+        self._jpype = start()
+        urls = [jdk_class("java.io.File")(str(path)).toURI().toURL() for path in class_path]
+        parent = jdk_class("java.lang.ClassLoader").getPlatformClassLoader()
+        array = self._jpype.JArray(jdk_class("java.net.URL"))(urls)
+        self._loader = jdk_class("java.net.URLClassLoader")(array, parent)
+        self._found: dict[str, Any] = {}
+
+    def __call__(self, name: str) -> Any:
+        if name not in self._found:
+            self._found[name] = self._jpype.JClass(self.load(name))
+        return self._found[name]
+
+    def load(self, name: str) -> Any:
+        """The `java.lang.Class` alone, which needs none of the classes that its members name."""
+        return self._loader.loadClass(name)
+
+
+@functools.cache
+def classes_of(class_path: tuple[Path, ...]) -> Classes:
+    return Classes(class_path)

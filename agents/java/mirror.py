@@ -1,0 +1,153 @@
+"""A Java GameState that follows one of our games."""
+
+import json
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from agents.java.snapshots import ActionRow, PendingRow, Snapshot, UnitRow
+from microrts_env.engine.state import ATTACK, NOBODY, PRODUCE, WAIT
+from microrts_env.formats.unit_tables import rules_fields
+from microrts_env.model.game import Game
+from microrts_env.model.rules import Rules
+from microrts_env.support.checks import MAX_DURATION
+
+ClassFinder = Callable[[str], Any]
+
+
+def java_table(classes: ClassFinder, rules: Rules) -> Any:
+    fields = rules_fields(rules)
+    table = classes("rts.units.UnitTypeTable").fromJSON(json.dumps(fields))
+    for given in fields["unitTypes"]:  # Java's reader gets these two wrong
+        unit_type = table.getUnitType(given["name"])
+        unit_type.harvestTime, unit_type.returnTime = given["harvestTime"], given["returnTime"]
+    return table
+
+
+class Mirror:
+    """Only what has changed crosses into Java.
+
+    A unit keeps one object for its whole life, as in the Java engine: bots remember it by that.
+    """
+
+    def __init__(self, classes: ClassFinder, game: Game, player: int) -> None:
+        self.table = java_table(classes, game.rules)
+        self._types, self._names = list(self.table.getUnitTypes()), game.rules._names
+        self._player = player
+        self._new_unit, self._new_action = classes("rts.units.Unit"), classes("rts.UnitAction")
+        self._new_assignment = classes("rts.UnitActionAssignment")
+        self._new_view = classes("rts.PartiallyObservableGameState")
+
+        board = classes("rts.PhysicalGameState")(game.width, game.height)
+        board.setTerrain(game.map._wall_grid.astype(np.int32).ravel().tolist())
+        self._players = [classes("rts.Player")(number, 0) for number in range(2)]
+        for java_player in self._players:
+            board.addPlayer(java_player)
+        self._state = classes("rts.GameState")(board, self.table)
+        self._unit_list, self._assignments = board.getUnits(), self._state.getUnitActions()
+        clock = classes("rts.GameState").class_.getDeclaredField("time")
+        clock.setAccessible(True)
+        self._set_time = clock.setInt
+        self._units: dict[int, Any] = {}
+        self._written: dict[int, UnitRow] = {}
+        self.shown = Snapshot(0, (0, 0), {}, [], False)
+
+    def show(self, now: Snapshot) -> Any:
+        """Return the state to hand to the bot."""
+        before = self.shown
+        self._set_time(self._state, now.time)
+        if now.banks != before.banks:
+            for java_player, bank in zip(self._players, now.banks, strict=True):
+                java_player.setResources(bank)
+        if now.units is not before.units:
+            self._update_units(before, now)
+        if now.pending is not before.pending:
+            self._update_pending(before.pending, now.pending)
+        self.shown = now
+        return self._new_view(self._state, self._player) if now.has_fog else self._state
+
+    def _update_units(self, before: Snapshot, now: Snapshot) -> None:
+        written = self._written
+        for unit_id, row in now.units.items():
+            if row != written.get(unit_id):
+                self._write_unit(unit_id, row)
+        old, new = list(before.units), list(now.units)
+        if new[: len(old)] != old:
+            for unit_id in before.units.keys() - now.units.keys():
+                if not now.has_fog or before.units[unit_id][1] == self._player:
+                    self._mark_dead(unit_id)
+            self._unit_list.clear()
+            old = []
+        for unit_id in new[len(old) :]:
+            self._unit_list.add(self._units[unit_id])
+
+    def _write_unit(self, unit_id: int, row: UnitRow) -> None:
+        kind, owner, x, y, hp, resources = row
+        old = self._written.get(unit_id)
+        if old is None or old[:2] != (kind, owner):
+            unit = self._new_unit(unit_id, owner, self._types[kind], x, y, resources)
+            unit.setHitPoints(hp)
+            self._units[unit_id] = unit
+        else:
+            unit = self._units[unit_id]
+            if x != old[2]:
+                unit.setX(x)
+            if y != old[3]:
+                unit.setY(y)
+            if hp != old[4]:
+                unit.setHitPoints(hp)
+            if resources != old[5]:
+                unit.setResources(resources)
+        self._written[unit_id] = row
+
+    def _mark_dead(self, unit_id: int) -> None:
+        """A bot may still hold the object."""
+        unit = self._units.pop(unit_id)
+        if self._written.pop(unit_id)[1] == NOBODY:
+            unit.setResources(0)
+        else:
+            unit.setHitPoints(0)
+        self._assignments.remove(unit)
+
+    def _update_pending(self, old: list[PendingRow], new: list[PendingRow]) -> None:
+        lasting = set(new)
+        kept = [row for row in old if row in lasting]
+        if new[: len(kept)] == kept:
+            for row in old:
+                if row not in lasting and row[0] in self._units:
+                    self._assignments.remove(self._units[row[0]])
+        else:  # an action came into sight, or took another's place
+            self._assignments.clear()
+            kept = []
+        for unit_id, start, kind, first, second in new[len(kept) :]:
+            if kind == PRODUCE:
+                action = self._new_action(kind, first, self._types[second])
+            elif kind == ATTACK:
+                action = self._new_action(kind, first, second)
+            else:
+                action = self._new_action(kind, first)
+            unit = self._units[unit_id]
+            self._assignments.put(unit, self._new_assignment(unit, action, start))
+
+    def read_orders(self, player_action: Any) -> list[tuple[int, ActionRow]]:
+        """Those for the player's units, busy or not, with their ids."""
+        orders, pairs = [], player_action.getActions()
+        for index in range(pairs.size()):
+            pair = pairs.get(index)
+            unit = pair.m_a
+            unit_id = int(unit.getID())
+            if (row := self.shown.units.get(unit_id)) and row[1] == self._player:
+                orders.append((unit_id, self._read_action(unit, pair.m_b)))
+        return orders
+
+    def _read_action(self, unit: Any, action: Any) -> ActionRow:
+        kind = int(action.getType())
+        if kind == ATTACK:
+            return kind, int(action.getLocationX()), int(action.getLocationY())
+        first = int(action.getDirection())
+        if kind != WAIT and not (WAIT < kind < ATTACK and 0 <= first < 4):
+            kind, first = WAIT, int(action.ETA(unit))  # as any order that is no option
+        if kind == PRODUCE:
+            return kind, first, self._names.index(str(action.getUnitType().name))
+        return kind, max(-MAX_DURATION, min(first, MAX_DURATION)), 0
