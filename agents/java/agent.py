@@ -26,6 +26,7 @@ class JavaAgent:
 
     watches = True
     orders_busy_units = True
+    """So it is asked in every cycle, as in the Java engine."""
 
     def __init__(
         self,
@@ -63,13 +64,16 @@ class JavaAgent:
         game, player = instance("game", game, Game), player_index(player)
         if game.done:
             return {}
-        jvm.start()
         # Put back only after a whole turn: an error may leave the bot or its state half changed.
         seat = self._seats.pop(player, None)
+        if seat is not None and not seat.continues_in(game):
+            seat = None
+        class_path = self._class_path() if seat is None else ()
+        jvm.start()
         try:
             with jvm.silenced():
-                if seat is None or not seat.continues_in(game):
-                    classes, name = jvm.classes_of(self._class_path()), jars.class_of(self._bot)
+                if seat is None:
+                    classes, name = jvm.classes_of(class_path), jars.class_of(self._bot)
                     seat = Seat(classes, name, game, player, self._first_word ^ player)
                 orders = seat.take_turn(game)
         except jvm.jdk_class("java.lang.Throwable") as error:

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from agents.java.snapshots import ActionRow, PendingRow, Snapshot, UnitRow
+from agents.java.snapshots import PendingRow, Snapshot, UnitRow
 from microrts_env.engine.state import ATTACK, NOBODY, PRODUCE, WAIT
 from microrts_env.formats.unit_tables import rules_fields
+from microrts_env.model.action import Action, action_from_row
 from microrts_env.model.game import Game
 from microrts_env.model.rules import Rules
 from microrts_env.support.checks import MAX_DURATION
@@ -60,9 +61,9 @@ class Mirror:
         if now.banks != before.banks:
             for java_player, bank in zip(self._players, now.banks, strict=True):
                 java_player.setResources(bank)
-        if now.units is not before.units:
+        if now.units != before.units:
             self._update_units(before, now)
-        if now.pending is not before.pending:
+        if now.pending != before.pending:
             self._update_pending(before.pending, now.pending)
         self.shown = now
         return self._new_view(self._state, self._player) if now.has_fog else self._state
@@ -130,7 +131,7 @@ class Mirror:
             unit = self._units[unit_id]
             self._assignments.put(unit, self._new_assignment(unit, action, start))
 
-    def read_orders(self, player_action: Any) -> list[tuple[int, ActionRow]]:
+    def read_orders(self, player_action: Any) -> list[tuple[int, Action]]:
         """Those for the player's units, busy or not, with their ids."""
         orders, pairs = [], player_action.getActions()
         for index in range(pairs.size()):
@@ -138,10 +139,11 @@ class Mirror:
             unit = pair.m_a
             unit_id = int(unit.getID())
             if (row := self.shown.units.get(unit_id)) and row[1] == self._player:
-                orders.append((unit_id, self._read_action(unit, pair.m_b)))
+                action = action_from_row(*self._action_row(unit, pair.m_b), self._names)
+                orders.append((unit_id, action))
         return orders
 
-    def _read_action(self, unit: Any, action: Any) -> ActionRow:
+    def _action_row(self, unit: Any, action: Any) -> tuple[int, int, int]:
         kind = int(action.getType())
         if kind == ATTACK:
             return kind, int(action.getLocationX()), int(action.getLocationY())

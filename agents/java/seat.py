@@ -7,9 +7,9 @@ from typing import Any
 from agents.java import jvm
 from agents.java.mirror import Mirror
 from agents.java.seeding import find_generators
-from agents.java.snapshots import ActionRow, skipped_cycles, snapshot_of
+from agents.java.snapshots import snapshot_of
 from microrts_env.engine.state import STANDARD_WAIT
-from microrts_env.model.action import Action, action_from_row
+from microrts_env.model.action import Action
 from microrts_env.model.game import Game
 
 _ANALYSIS_MILLIS = 1000
@@ -20,7 +20,6 @@ class Seat:
         self._player, self._rules, self._map = player, game.rules, game.map
         self._mirror, self._dice = Mirror(classes, game, player), random.Random(seed)
         self._classes, self._name, self._has_warned = classes, name, False
-        self._ordered: dict[int, ActionRow] = {}
         self._bot = _construct(classes, name, self._mirror.table)
         self._bot.reset()
         own, self._shared_generators = find_generators(classes, self._bot)
@@ -38,14 +37,8 @@ class Seat:
         )
 
     def take_turn(self, game: Game) -> list[tuple[int, Action]]:
-        """The Java engine consults a bot in every cycle, and that can change its later choices."""
-        now = snapshot_of(game)
-        for skipped in skipped_cycles(self._mirror.shown, now, self._ordered):
-            self._consult(self._mirror.show(skipped))
-        answer = self._consult(self._mirror.show(now))
-        rows = [] if answer is None else self._mirror.read_orders(answer)
-        self._ordered, names = dict(rows), self._rules._names
-        return [(unit_id, action_from_row(*row, names)) for unit_id, row in rows]
+        answer = self._consult(self._mirror.show(snapshot_of(game)))
+        return [] if answer is None else self._mirror.read_orders(answer)
 
     def _consult(self, state: Any) -> Any:
         self._seed(self._shared_generators)  # so that no other game's draws matter

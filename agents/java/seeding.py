@@ -19,10 +19,8 @@ _MAX_OBJECTS = 500
 
 def find_generators(classes: jvm.Classes, bot: Any) -> tuple[list[Any], list[Any]]:
     """Those in the fields of the bot and its parts; and the static ones, which bots share."""
-    generator, seen = (
-        jvm.jdk_class("java.util.Random"),
-        jvm.jdk_class("java.util.IdentityHashMap")(),
-    )
+    generator = jvm.jdk_class("java.util.Random")
+    seen = jvm.jdk_class("java.util.IdentityHashMap")()
     own, shared = [], list(_game_generators(classes))
     parts = [bot]
     for part in parts:

@@ -109,9 +109,9 @@ def test_a_file_goes_before_a_bundled_map(tmp_path):
         MicroRTSGridModeVecEnv(2, 0, map_paths=["maps/nowhere.xml"])
 
 
-def test_a_java_bot_gets_the_list_of_those_built_in():
-    with pytest.raises(AttributeError, match=r"coacAI is not built in.*lightRushAI.*ai2s"):
-        _ = microrts_ai.coacAI
+def test_an_unknown_bot_gets_the_list_of_those_built_in():
+    with pytest.raises(AttributeError, match=r"cocaAI is not built in.*lightRushAI.*coacAI.*ai2s"):
+        _ = microrts_ai.cocaAI
 
 
 def test_bad_actions_leave_the_env_usable():
