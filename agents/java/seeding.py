@@ -21,7 +21,8 @@ def find_generators(classes: jvm.Classes, bot: Any) -> tuple[list[Any], list[Any
     """Those in the fields of the bot and its parts; and the static ones, which bots share."""
     generator = jvm.jdk_class("java.util.Random")
     seen = jvm.jdk_class("java.util.IdentityHashMap")()
-    own, shared = [], list(_game_generators(classes))
+    own: list[Any] = []
+    shared = list(_game_generators(classes))
     parts = [bot]
     for part in parts:
         for field, is_static in _fields(part.getClass()):
