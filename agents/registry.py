@@ -8,6 +8,7 @@ from typing import Any
 
 from agents import policy
 from agents.guided.guided_mcts import GuidedMCTS
+from agents.java import agent as java
 from agents.search import planners
 from agents.search.planner import Planner
 from microrts_env import Agent, Bot
@@ -35,7 +36,7 @@ _CALLABLE = re.compile(r"([A-Za-z_][\w.]*):([A-Za-z_][\w.]*)(?::(.*))?", re.DOTA
 
 def names() -> list[str]:
     """Every name that `make` knows."""
-    return [*BOTS, *PLANNERS, "policy"]
+    return [*BOTS, *PLANNERS, "policy", "java"]
 
 
 def make(spec: str, /, **options: Any) -> Agent:
@@ -53,6 +54,8 @@ def make(spec: str, /, **options: Any) -> Agent:
     options = parse_options(text) | options
     if name in BOTS:
         return Bot(name, **options)
+    if name == "java":
+        return java.from_options(options)
     if name not in PLANNERS:
         valid = [*policy.OPTIONS, "seed"]
         for option in sorted(options.keys() - valid):

@@ -7,6 +7,7 @@ from microrts_env.envs.registration import register as _register
 from microrts_env.envs.zoo import env, parallel_env
 from microrts_env.formats.bundled import map_names
 from microrts_env.formats.files import FormatError
+from microrts_env.formats.official import competition_maps, official_map_names
 from microrts_env.formats.replays import Replay
 from microrts_env.formats.traces import Trace
 from microrts_env.model import ports as _ports
@@ -40,8 +41,10 @@ __all__ = [
     "Trace",
     "Unit",
     "UnitType",
+    "competition_maps",
     "env",
     "map_names",
+    "official_map_names",
     "parallel_env",
     "save_gif",
 ]

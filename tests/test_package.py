@@ -14,8 +14,8 @@ LAYERS = [
     *(f"microrts_env.{name}" for name in ("render", "bots", "encoding", "networks", "envs")),
     *(f"microrts_env.{name}" for name in ("compat", "sb3")),
     "microrts_env",
-    *(f"agents.{name}" for name in ("bandits", "search", "guided", "policy", "registry")),
-    *(f"agents.{name}" for name in ("arena", "experiments", "java")),
+    *(f"agents.{name}" for name in ("bandits", "search", "guided", "java", "policy", "registry")),
+    *(f"agents.{name}" for name in ("arena", "experiments", "java.protocol", "java.server")),
     "agents",
     "agents.cli",
 ]
@@ -23,13 +23,13 @@ ONLY_IMPORTERS = {
     "numba": "microrts_env.native",
     "llvmlite": "microrts_env.native",
     "torch": "microrts_env.sb3",
+    "jpype": "agents.java.jvm",
 }
 SOURCES = sorted(path for top in ("microrts_env", "agents") for path in (ROOT / top).rglob("*.py"))
 
 
 def layer(module):
-    top, folder = [*module.split("."), ""][:2]
-    return LAYERS.index(f"{top}.{folder}" if f"{top}.{folder}" in LAYERS else top)
+    return LAYERS.index(max((n for n in LAYERS if f"{module}.".startswith(f"{n}.")), key=len))
 
 
 def imports(path):
@@ -64,7 +64,7 @@ def test_every_folder_has_its_layer():
 
 def test_importing_loads_nothing_heavy():
     code = "import sys, microrts_env.compat; assert 'agents' not in sys.modules; import agents"
-    heavy = {"torch", "matplotlib", "pygame", "dask"}
+    heavy = {"torch", "matplotlib", "pygame", "dask", "jpype"}
     done = run_python("-c", f"{code}; print({heavy} & set(sys.modules))")
     assert done.stdout == "set()\n", done.stderr
 

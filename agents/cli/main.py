@@ -12,7 +12,18 @@ import typer
 
 import agents
 import microrts_env
-from agents.cli import analyse, experiment, listing, maps, play, replay, serve, shared, tournament
+from agents.cli import (
+    analyse,
+    experiment,
+    fetch,
+    listing,
+    maps,
+    play,
+    replay,
+    serve,
+    shared,
+    tournament,
+)
 from microrts_env.support.extras import MissingExtraError
 
 app = typer.Typer(
@@ -49,6 +60,7 @@ app.command()(replay.replay)
 app.command()(analyse.analyse)
 app.command("agents")(listing.list_agents)
 app.command()(maps.maps)
+app.command()(fetch.fetch)
 
 _OURS = [Path(package.__file__ or "").parent for package in (agents, microrts_env)]
 USAGE_ERROR = 2

@@ -5,6 +5,7 @@ from typing import Any
 
 from microrts_env.bots import baselines
 from microrts_env.bots.interface import CompiledBot
+from microrts_env.bots.random_single_unit import RandomSingleUnit
 from microrts_env.bots.rush import bot as rush
 from microrts_env.bots.tactician.bot import Tactician
 from microrts_env.support.checks import one_of, unknown
@@ -15,6 +16,7 @@ BOTS: dict[str, type[CompiledBot]] = {
     "passive": baselines.Passive,
     "random": baselines.Random,
     "random-biased": baselines.RandomBiased,
+    "random-single-unit": RandomSingleUnit,
     "worker-rush": rush.WorkerRush,
     "light-rush": rush.LightRush,
     "heavy-rush": rush.HeavyRush,
