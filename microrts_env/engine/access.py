@@ -7,15 +7,17 @@ from numpy.typing import NDArray
 
 from microrts_env.engine.evaluation import evaluate
 from microrts_env.engine.fog import make_view, mark_seen, presume_hidden_units
-from microrts_env.engine.options import cost, is_blocked, list_options, read_order
-from microrts_env.engine.orders import begin_at, issue
+from microrts_env.engine.options import cost, is_blocked, list_options, read_order, write_order
+from microrts_env.engine.orders import begin_at, issue, issue_even_if_busy
 from microrts_env.engine.plan import Plan
 from microrts_env.engine.playout import play_biased
 from microrts_env.engine.snapshot import copy_game, restore_snapshot, save_snapshot
 from microrts_env.engine.state import (
     ATTACK,
     IDLE,
+    ON_WALL,
     WAIT,
+    WALL,
     Order,
     State,
     aim_at,
@@ -80,6 +82,15 @@ def plan_to_rows(state: State, plan: Plan, rows: Span) -> int:
     return plan.tally.count
 
 
+@inline
+def rows_to_plan(state: State, rows: Span, plan: Plan, busy_units: bool) -> None:
+    """Make the rows of `Game._plan_rows` the orders of a plan that was started for their player."""
+    plan.tally.count, plan.tally.busy_units = min(len(rows), len(plan.orders)), busy_units
+    for index in range(plan.tally.count):
+        slot = rows[index].slot
+        write_order(plan.orders[index], slot, order_from_row(state, slot, rows[index]))
+
+
 @kernel
 def populate(
     buffer: Buffer, units: Rows, pending_slots: Buffer, banks: tuple[int, int], unseen: int
@@ -88,9 +99,12 @@ def populate(
     state, rows, pending = open_state(span(buffer)), span(units), span(pending_slots)
     for slot in range(len(rows)):
         row = rows[slot]
-        unit = state.units[add_unit(state, row.type, row.owner, cell_at(state, row.x, row.y))]
+        cell = cell_at(state, row.x, row.y)
+        is_on_wall = state.cells[cell].flags == WALL
+        unit = state.units[add_unit(state, row.type, row.owner, cell)]
         unit.id, unit.hp, unit.resources = row.id, row.hp, row.resources
         update_senses(state, unit)
+        unit.senses |= ON_WALL * is_on_wall
     for player in range(2):
         set_bank(state, player, banks[player])
     for index in range(len(pending)):
@@ -150,11 +164,15 @@ def read_demands(buffer: Buffer, slot: int, work: Rows, demands: Rows) -> int:
 
 
 @kernel
-def issue_rows(buffer: Buffer, player: int, actions: Rows) -> None:
+def issue_rows(buffer: Buffer, player: int, actions: Rows, busy_units: bool) -> None:
     state, rows = open_state(span(buffer)), span(actions)
     for index in range(len(rows)):
         slot = rows[index].slot
-        issue(state, player, slot, order_from_row(state, slot, rows[index]))
+        order = order_from_row(state, slot, rows[index])
+        if busy_units:
+            issue_even_if_busy(state, player, slot, order)
+        else:
+            issue(state, player, slot, order)
 
 
 @kernel

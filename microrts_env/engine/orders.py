@@ -6,8 +6,10 @@ from microrts_env.engine.state import (
     CANCEL_RANDOM,
     CLAIMED,
     IDLE,
+    NEVER,
     Order,
     State,
+    entry_due,
     entry_slot,
     pending_entry,
 )
@@ -18,14 +20,21 @@ from microrts_env.native.jit import Record, inline, routine
 
 
 @inline
-def begin_at(state: State, slot: int, order: Order, start: int) -> None:
-    """Make an order of an idle unit pending, with no check at all."""
-    unit, head = state.units[slot], state.head
-    due = max(start + duration(state, unit, order), head.time + 1)
+def _take_up(state: State, unit: Record, order: Order, start: int) -> int:
+    """Make an order the unit's action, with its claim and commitment. Return when it is due."""
+    due = max(start + duration(state, unit, order), state.head.time + 1)
     unit.doing, unit.target, unit.detail = order
     unit.start = start
     state.cells[order.target].flags |= select(claims_cell(order.kind), CLAIMED, 0)
     state.players[unit.owner].committed += cost(state, order)
+    return due
+
+
+@inline
+def begin_at(state: State, slot: int, order: Order, start: int) -> None:
+    """Make an order of an idle unit pending, with no check at all."""
+    unit, head = state.units[slot], state.head
+    due = _take_up(state, unit, order, start)
     toggle_idle(state, unit.owner, slot)
     state.pending[head.pending] = pending_entry(due, slot)
     head.pending += 1
@@ -44,12 +53,35 @@ def issue(state: State, player: int, slot: int, order: Order) -> None:
     unit = state.units[slot]
     if unit.owner != player or unit.doing != IDLE:
         return
+    begin(state, slot, _admit(state, unit, order))
+
+
+@routine
+def issue_even_if_busy(state: State, player: int, slot: int, order: Order) -> None:
+    """The reference's rule: an order replaces its unit's pending action, in that one's place."""
+    unit, head = state.units[slot], state.head
+    if unit.owner != player or unit.doing == IDLE:
+        issue(state, player, slot, order)
+        return
+    order = _admit(state, unit, order)  # the old action can clash with it, like any other
+    release(state, unit)
+    due = _take_up(state, unit, order, head.time)
+    head.next_due = NEVER  # the old action may have been the next to complete
+    for index in range(head.pending):
+        if entry_slot(state.pending[index]) == slot:
+            state.pending[index] = pending_entry(due, slot)
+        head.next_due = min(head.next_due, entry_due(state.pending[index]))
+
+
+@inline
+def _admit(state: State, unit: Record, order: Order) -> Order:
+    """What the rules make of an order: itself, or a wait."""
     if not is_option(state, unit, order):
         order = wait_order(unit, duration(state, unit, order))
-    elif is_blocked(state, player, order, 0):
+    elif is_blocked(state, unit.owner, order, 0):
         order = _settle_clashes(state, unit, order)
     state.head.last_order = state.head.time
-    begin(state, slot, order)
+    return order
 
 
 @routine

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from microrts_env.engine.options import ORDER, cost, is_blocked, read_order, write_order
-from microrts_env.engine.orders import issue
+from microrts_env.engine.orders import issue, issue_even_if_busy
 from microrts_env.engine.state import PLANNED, Order, State
 from microrts_env.engine.units import claims_cell
 from microrts_env.native.buffers import Buffer, record
 from microrts_env.native.jit import Record, inline, routine
 from microrts_env.native.span import Span, view, words
 
-TALLY = record(player="i8", count="i8", cost="i8")
+TALLY = record(player="i8", count="i8", cost="i8", busy_units="i8")
 _TALLY_WORDS, _ORDER_WORDS = words(TALLY), words(ORDER)
 
 
@@ -34,6 +34,7 @@ def open_plan(buffer: Span) -> Plan:
 @inline
 def start_plan(plan: Plan, player: int) -> None:
     plan.tally.player, plan.tally.count, plan.tally.cost = player, 0, 0
+    plan.tally.busy_units = False
 
 
 @inline
@@ -61,4 +62,7 @@ def seal_plan(state: State, plan: Plan) -> None:
 def issue_plan(state: State, plan: Plan) -> None:
     for index in range(plan.tally.count):
         stored = plan.orders[index]
-        issue(state, plan.tally.player, stored.slot, read_order(stored))
+        if plan.tally.busy_units:
+            issue_even_if_busy(state, plan.tally.player, stored.slot, read_order(stored))
+        else:
+            issue(state, plan.tally.player, stored.slot, read_order(stored))

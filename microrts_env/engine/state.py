@@ -27,6 +27,8 @@ EMPTY, MINE = 1 << EMPTY_SHIFT, 1 << MINE_SHIFT
 CLAIMED, PLANNED = 1 << CLAIMED_SHIFT, 1 << PLANNED_SHIFT
 OCCUPIED = MINE | 1 << OWNED_SHIFT | 1 << OWNED_SHIFT + 4
 WALL = 0
+ON_WALL = EMPTY
+"""In the `senses` of a mine that stands on a wall. No other unit has this bit there."""
 ALL_DIRECTIONS = 0b1111
 
 
@@ -239,6 +241,13 @@ def blank_buffer(walls: NDArray[np.bool_], types: NDArray[np.void], conflicts: i
 def head_of(buffer: Buffer) -> NDArray[np.void]:
     """The head as Python sees it: an array of one record."""
     return buffer[HEAD_AT:PLAYERS_AT].view(HEAD)
+
+
+def pending_of(buffer: Buffer) -> list[tuple[int, int]]:
+    """The due cycle and the slot of each pending action, those of dead units included."""
+    at = buffer[:STEPS_AT].view(SETUP)[0]["pending_at"]
+    entries = buffer[at : at + head_of(buffer)["pending"][0]]
+    return [divmod(entry, 2**32) for entry in entries.tolist()]
 
 
 def cells_of(buffer: Buffer) -> NDArray[np.void]:

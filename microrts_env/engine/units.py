@@ -9,10 +9,13 @@ from microrts_env.engine.state import (
     MINE_SHIFT,
     MOVE,
     NOBODY,
+    OCCUPIED,
+    ON_WALL,
     OWNED_SHIFT,
     PRODUCE,
     STOCKPILE_SHIFT,
     WAIT,
+    WALL,
     Order,
     State,
     entry_due,
@@ -104,6 +107,21 @@ def put_on_board(state: State, slot: int) -> None:
 
 
 @inline
+def ground_under(unit: Record) -> int:
+    """The flags that the unit's cell has without it: EMPTY or WALL."""
+    return EMPTY & ~unit.senses
+
+
+@inline
+def is_wall(state: State, cell: int) -> bool:
+    """Whether the terrain is a wall, be there a mine on it or not."""
+    there = state.cells[cell]
+    if there.flags & OCCUPIED:
+        return state.units[there.slot].senses & ON_WALL != 0
+    return there.flags == WALL
+
+
+@inline
 def enemy_shift(owner: int) -> int:
     return OWNED_SHIFT + 4 * (1 - owner)
 
@@ -165,7 +183,7 @@ def remove_unit(state: State, slot: int) -> None:
     started = unit.start
     unit.alive, unit.start = False, state.head.time
     state.head.dead += 1
-    state.cells[unit.cell].flags = EMPTY
+    state.cells[unit.cell].flags = ground_under(unit)
     if unit.owner == NOBODY:
         return
     state.players[unit.owner].units -= 1
@@ -196,8 +214,8 @@ def wipe_board(state: State) -> None:
     """Undo `mark_board`, at a cost that follows the units and not the size of the map."""
     for slot in range(state.head.slots):
         unit = state.units[slot]
-        state.cells[unit.cell].flags = EMPTY
         state.cells[unit.target if claims_cell(unit.doing) else unit.cell].flags = EMPTY
+        state.cells[unit.cell].flags = ground_under(unit)
     for word in range(idle_words(state)):
         state.idle[2 * word] = state.idle[2 * word + 1] = 0
 

@@ -1,7 +1,6 @@
 """The game, as Python sees it."""
 
 import os
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from microrts_env.model import ports
 from microrts_env.model.action import Action, action_from_row
 from microrts_env.model.branching import count_player_actions
 from microrts_env.model.map import Map, MapLike, as_map
+from microrts_env.model.orders import Orders, order_pairs
 from microrts_env.model.position import Pending, Position, build_buffer
 from microrts_env.model.rules import Rules, RulesLike, as_rules
 from microrts_env.model.unit import Placement, Unit
@@ -24,11 +24,11 @@ from microrts_env.support.checks import (
     MAX_DURATION,
     MAX_ID,
     MAX_PLAYOUTS,
+    flag,
     instance,
     one_of,
     player_index,
     seed_word,
-    show,
     whole,
 )
 
@@ -178,15 +178,18 @@ class Game:
             access.sample_playouts(buffer, snapshot, player, form_index, limit, part)
         return values
 
-    def issue(self, player: int, orders: Mapping[int, Action]) -> None:
+    def issue(self, player: int, orders: Orders, *, busy_units: bool = False) -> None:
         """Issue orders, by unit id, in the mapping's order.
 
         As in the reference, an order that is no option or that clashes becomes a wait. One for a
         busy, enemy or dead unit is ignored. If anything is raised, nothing was issued.
+
+        With `busy_units`, an order for a busy unit replaces its action, as in the reference, and
+        `orders` may also be a list of (id, action) pairs, in which a unit can come twice.
         """
-        player = player_index(player)
-        if len(rows := self._order_rows(orders)):
-            access.issue_rows(self._buffer, player, rows)
+        player, busy_units = player_index(player), flag("busy_units", busy_units)
+        if len(rows := self._order_rows(orders, busy_units)):
+            access.issue_rows(self._buffer, player, rows, busy_units)
             self._changed()
 
     def tick(self) -> None:
@@ -326,14 +329,10 @@ class Game:
     def _cell_bytes(self) -> NDArray[np.uint8]:
         return np.empty((self.height + 2, self.width + 2), np.uint8)
 
-    def _order_rows(self, orders: Mapping[int, Action]) -> access.Rows:
+    def _order_rows(self, orders: Orders, busy_units: bool = False) -> access.Rows:
         """Check orders, and put them as the engine takes them."""
-        if not isinstance(orders, Mapping):
-            raise TypeError(
-                f"orders, as an agent's act returns, must map unit ids to actions: {show(orders)}"
-            )
         rows = []
-        for unit_id, action in orders.items():
+        for unit_id, action in order_pairs(orders, busy_units):
             slot = self._listing().slot_of.get(_unit_id(unit_id))
             row = self._rules._action_row(instance(f"the order for unit {unit_id}", action, Action))
             if slot is not None:
@@ -341,6 +340,18 @@ class Game:
             elif unit_id >= self._status.next_id and not self._status.unseen:
                 raise ValueError(f"no unit of this game has ever had the id {unit_id}")
         return np.array(rows, access.ACTION_ROW)
+
+    def _plan_rows(self, orders: Orders, busy_units: bool) -> access.Rows:
+        """`_order_rows` for `access.rows_to_plan`. A plan has room for an order a cell."""
+        rows, room = self._order_rows(orders, busy_units), self.width * self.height
+        if len(rows) > room:
+            raise ValueError(f"{len(rows)} orders at once are past the limit of {room}, one a cell")
+        return rows
+
+    def _due_cycles(self) -> dict[int, int]:
+        """When each pending action completes, by unit id."""
+        units = self._listing().by_slot
+        return {units[at].id: due for due, at in engine.pending_of(self._buffer) if at in units}
 
     def _orders_from(self, rows: access.Rows) -> dict[int, Action]:
         """The inverse of `_order_rows`."""

@@ -63,9 +63,9 @@ class Map:
         kind = show(instance("a unit's type", unit.type, str))
         cell = _cell(f"the {kind}", unit.x, unit.y, self.width, self.height)
         what = f"the {kind} at {cell}"
-        if cell in self.walls:
-            raise ValueError(f"{what} stands on a wall")
         owner = whole(f"the player who owns {what}", unit.owner, -1, 1)
+        if cell in self.walls and owner != -1:
+            raise ValueError(f"{what} stands on a wall, as only a mine may")
         hp = None if unit.hp is None else whole(f"the hp of {what}", unit.hp, 1, MAX_AMOUNT)
         load = whole(f"the resources of {what}", unit.resources, 0, MAX_AMOUNT)
         unit_id = None if unit.id is None else whole(f"the id of {what}", unit.id, 0, MAX_ID)
@@ -110,6 +110,20 @@ class Map:
     def _terrain_only(self) -> "Map":
         """What stays known under fog."""
         return Map(self.width, self.height, (), self.walls, self.banks)
+
+    def _has_terrain_of(self, other: "Map") -> bool:
+        return (self.width, self.height, self.walls) == (other.width, other.height, other.walls)
+
+    def _with(self, units: tuple[Placement, ...], banks: tuple[int, int]) -> "Map":
+        """This terrain, with units and banks that are known to be sound on it."""
+        board = object.__new__(Map)
+        for name, value in zip(
+            ("width", "height", "units", "walls", "banks", "name"),
+            (self.width, self.height, units, self.walls, banks, ""),
+            strict=True,
+        ):
+            object.__setattr__(board, name, value)
+        return board
 
     def _resolved_units(self, rules: Rules) -> list[Placement]:
         """The units with ids, hit points and their types' own spelling, checked against rules."""

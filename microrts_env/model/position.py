@@ -1,5 +1,6 @@
 """A whole game state as plain values, and its checked way into an engine buffer."""
 
+import contextlib
 from typing import NamedTuple
 
 import numpy as np
@@ -77,6 +78,18 @@ def _check_pending(position: Position, units: list[Placement], rules: Rules) -> 
             slots.append(unassigned.pop(pending.unit_id))
             _check_action(position, rules, units[slots[-1]], pending, taken)
     return slots
+
+
+def possible_pending(position: Position, rules: Rules) -> tuple[Pending, ...]:
+    """Those of the pending actions that the board can hold. Each must be for a player's unit."""
+    units = {unit.id: unit for unit in position.map.units}
+    taken = {(unit.x, unit.y) for unit in position.map.units}
+    kept = []
+    for pending in position.pending:
+        with contextlib.suppress(ValueError):
+            _check_action(position, rules, units[pending.unit_id], pending, taken)
+            kept.append(pending)
+    return tuple(kept)
 
 
 def _check_action(

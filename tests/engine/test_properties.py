@@ -18,6 +18,8 @@ from playing import (
 
 from microrts_env import Bot, Game, Map, Placement, Rules, TooTangledError
 from microrts_env.bots.registry import BOTS
+from microrts_env.engine import access
+from microrts_env.engine import state as engine
 
 
 def step(game, orders):
@@ -30,7 +32,7 @@ def assert_sound(game):
     cells = [(unit.x, unit.y) for unit in game.units]
     claims = [cell for u in game.pending if (cell := claim_and_cost(game, u, u.action)[0])]
     assert len({*cells, *claims}) == len(cells) + len(claims)
-    assert not game.map.walls & {*cells, *claims}
+    assert not game.map.walls & {*((u.x, u.y) for u in game.units if u.owner >= 0), *claims}
     assert all(0 <= x < game.width and 0 <= y < game.height for x, y in cells + claims)
     assert min(game.banks) >= 0
     assert all(unit.hp > 0 and game.unit_at(unit.x, unit.y) == unit for unit in game.units)
@@ -58,6 +60,67 @@ def test_arbitrary_orders_keep_a_game_sound_and_its_copies_in_step(seed):
         for twin in twins:
             step(twin, orders)
             assert (twin.units, twin.pending, twin.banks) == (game.units, game.pending, game.banks)
+
+
+def bookkeeping(game):
+    """What the kernels derive from the units and then rely on, whatever the slots."""
+    flags, status = engine.cells_of(game._buffer)["flags"], game._status
+    setup = game._buffer[: engine.STEPS_AT].view(engine.SETUP)[0]
+    words = game._buffer[setup["idle_at"] : setup["pending_at"]].view(np.uint64).tolist()
+    idle = [
+        [u.id for s, u in game._listing().by_slot.items() if words[s // 64 * 2 + p] >> s % 64 & 1]
+        for p in (0, 1)
+    ]
+    assert sum(word.bit_count() for word in words[: 2 * -(-status.slots // 64)]) == sum(
+        map(len, idle)
+    )
+    entries = engine.pending_of(game._buffer)
+    assert len({slot for _, slot in entries}) == len(entries) <= status.slots
+    next_due = min((due for due, _ in entries), default=engine.NEVER)
+    assert engine.head_of(game._buffer)["next_due"][0] == next_due
+    return flags.tolist(), idle, list(game._due_cycles().items()), status.committed, status.units
+
+
+def with_mines_on_walls(game):
+    board = game.map
+    walls = board.walls | {(unit.x, unit.y) for unit in board.units[::2] if unit.owner < 0}
+    return Game(Map(board.width, board.height, board.units, walls, board.banks), game.rules, 0)
+
+
+@pytest.mark.parametrize("seed", range(9))
+def test_orders_for_busy_units_keep_a_game_sound_and_its_copies_in_step(seed):
+    game = with_mines_on_walls(random_game(seed, side=9, density=0.45))
+    random, twins, replaced = np.random.default_rng(seed), [], 0
+    for turn in range(60):
+        if turn % 10 == 0:
+            saved = Game.from_xml(game.to_xml(), game.rules)
+            twins = [game.clone(), pickle.loads(pickle.dumps(game)), saved]
+        for player in (0, 1):
+            twice = [
+                *arbitrary_orders(game, random).items(),
+                *arbitrary_orders(game, random).items(),
+            ]
+            orders = [order for order in twice if random.random() < (0.15 if turn % 4 else 1)]
+            before = [unit.id for unit in game.pending]
+            replaced += sum(i in before and game.unit(i).owner == player for i, _ in orders)
+            for each in (game, *twins):
+                each.issue(player, orders, busy_units=True)
+            assert [unit.id for unit in game.pending[: len(before)]] == before
+        assert_sound(game)
+        assert bookkeeping(game) == bookkeeping(pickle.loads(pickle.dumps(game)))
+        view = game.view(turn % 2)
+        assert bookkeeping(view) == bookkeeping(pickle.loads(pickle.dumps(view)))
+        restored = game.clone()  # each playout ends with a return to a snapshot
+        access.sample_playouts(
+            restored._buffer, np.empty_like(game._buffer), 0, 0, game.time + 200, np.empty(2)
+        )
+        restored._changed()
+        assert bookkeeping(restored) == bookkeeping(game)
+        until = game.time + int(random.integers(1, 15))
+        for each in (game, *twins):
+            each._run_to(until)
+            assert (each.units, each.pending, each.banks) == (game.units, game.pending, game.banks)
+    assert replaced
 
 
 @pytest.mark.parametrize("seed", range(40))
