@@ -27,6 +27,11 @@ def test_a_map():
     ]
 
 
+def test_a_map_with_a_mine_on_a_wall():
+    game = Game(DATA / "version-2-map.txt")
+    assert (game.map.walls, game.unit_at(0, 0).resources) == ({(0, 0), (2, 0)}, 1)
+
+
 def test_a_state_with_its_continuation():
     path = DATA / "version-1-state.json"
     position = Game.load(path, Rules.standard(3, "cancel-alternating"))._position()
@@ -48,6 +53,16 @@ def test_a_replay():
     end = replay.at(replay.end_time)
     assert (end.rules.is_random, end.done) == (True, True)
     assert replay.players == ("worker-rush", "light-rush")
+
+
+def test_a_replay_with_orders_for_busy_units_and_a_recorded_board():
+    replay = Replay.load(DATA / "version-2.replay")
+    assert [(game.time, *game.units[0][3:5], game.banks) for game in replay.events()] == [
+        (0, 0, 0, (5, 5)),
+        (3, 0, 0, (5, 5)),
+        (13, 0, 1, (5, 5)),
+        (20, 0, 1, (9, 5)),
+    ]
 
 
 def test_a_tournament_opens_and_resumes(tmp_path):

@@ -30,9 +30,13 @@ def replay(
     viewer: Annotated[
         int | None, typer.Option(help="Show what this player sees under fog.")
     ] = None,
+    rules: Annotated[
+        str | None,
+        typer.Option(help="For a trace without a unit table: 1 (default), 2, 3, or a file."),
+    ] = None,
 ) -> None:
     """Watch a recorded game in a window, print it, or convert it."""
-    recording, viewer = Replay.load(path), None if viewer is None else player_index(viewer)
+    recording, viewer = Replay.load(path, rules), None if viewer is None else player_index(viewer)
     game = recording.at(recording.end_time if at in (None, -1) else at or 0)
     known = game if viewer is None else game.view(viewer)
     if save is None:

@@ -1,8 +1,10 @@
 """The reference's UnitAction."""
 
 from typing import Any
+from xml.etree.ElementTree import Element
 
 from microrts_env.formats.document import Node
+from microrts_env.formats.xml_writer import element
 from microrts_env.model.action import Action, ActionKind, Direction
 from microrts_env.model.rules import Rules
 from microrts_env.support.checks import whole
@@ -21,6 +23,10 @@ def read_action(node: Node, rules: Rules) -> Action:
             return Action.attack(node.whole("x"), node.whole("y"))
         made = rules.unit_type(node.text("unitType")).name if kind == ActionKind.PRODUCE else None
         return Action(kind, Direction(whole("the direction (parameter)", parameter, 0, 3)), made)
+
+
+def order_element(unit_id: int, action: Action) -> Element:
+    return element("action", {"unitID": unit_id}, [element(ACTION_TAG, action_fields(action))])
 
 
 def action_fields(action: Action) -> dict[str, Any]:

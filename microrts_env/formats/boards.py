@@ -1,5 +1,6 @@
 """The reference's PhysicalGameState: terrain, banks and units."""
 
+import contextlib
 import functools
 import re
 from typing import Any
@@ -16,18 +17,60 @@ from microrts_env.support.checks import MAX_SIDE, show, whole
 
 BOARD_TAG = "rts.PhysicalGameState"
 _PLAYER_TAG, _UNIT_TAG = "rts.Player", "rts.units.Unit"
+_Terrain = tuple[int, int, frozenset[tuple[int, int]]]
 
 
-def read_board(node: Node, rules: Rules, name: str = "") -> Map:
+def read_board(node: Node, rules: Rules, name: str = "", earlier: Map | None = None) -> Map:
+    """With an `earlier` board of the same game, the size and the terrain may be left out."""
     unit_nodes = node.items("units", _UNIT_TAG)
     with node.explaining(unit=unit_nodes):
-        width = whole("width", node.whole("width"), 1, MAX_SIDE)
-        height = whole("height", node.whole("height"), 1, MAX_SIDE)
-        with (node.child("terrain") if node.tagged("terrain") else node).explaining():
-            walls = _walls("".join(node.text("terrain").split()), width, height)
+        width, height, walls = _read_terrain(node, earlier)
         units = tuple(map(_read_unit, unit_nodes))
         board = Map(width, height, units, walls, _read_banks(node), name)
         return Map(width, height, tuple(board._resolved_units(rules)), walls, board.banks, name)
+
+
+class BoardReader:
+    """Reads the boards of one game. What two in a row have in common is checked and held once."""
+
+    def __init__(self, rules: Rules) -> None:
+        self._rules = rules
+        self._last: Map | None = None
+        self._terrain: _Terrain | None = None
+        self._units: dict[object, Placement] = {}
+
+    def read(self, node: Node) -> Map:
+        with node.explaining():
+            terrain = _read_terrain(node, None)
+        if self._terrain not in (None, terrain):
+            raise node.error("its terrain is not that of the first entry")
+        board = None
+        if self._last:
+            with contextlib.suppress(TypeError, ValueError):  # read_board says where and why
+                board = self._read_changes(node, self._last)
+        self._last, self._terrain = board or read_board(node, self._rules), terrain
+        return self._last
+
+    def _read_changes(self, node: Node, last: Map) -> Map | None:
+        rows = {(*n.fields.items(), *n.children): n for n in node.items("units", _UNIT_TAG)}
+        new = {key: _read_unit(row) for key, row in rows.items() if key not in self._units}
+        changes = Map(last.width, last.height, tuple(new.values()), last.walls, _read_banks(node))
+        known = self._units | dict(zip(new, changes._resolved_units(self._rules), strict=True))
+        self._units = {key: known[key] for key in rows}
+        units, count = tuple(self._units.values()), len(node.items("units", _UNIT_TAG))
+        is_sound = len({u.id for u in units}) == len({(u.x, u.y) for u in units}) == count
+        return last._with(units, changes.banks) if is_sound else None
+
+
+def _read_terrain(node: Node, earlier: Map | None) -> _Terrain:
+    width = whole("width", node.whole("width", earlier.width if earlier else None), 1, MAX_SIDE)
+    height = whole("height", node.whole("height", earlier.height if earlier else None), 1, MAX_SIDE)
+    if earlier and not node.has("terrain"):
+        if (width, height) != (earlier.width, earlier.height):
+            raise ValueError("the map has another size than before, and its terrain is missing")
+        return width, height, earlier.walls
+    with (node.child("terrain") if node.tagged("terrain") else node).explaining():
+        return width, height, _walls("".join(node.text("terrain").split()), width, height)
 
 
 def _read_unit(node: Node) -> Placement:

@@ -3,7 +3,7 @@
 import contextlib
 import json
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 from xml.parsers import expat
 
@@ -66,8 +66,8 @@ class Node:
             return int(value)
         raise self.error(f"{name} must be a whole number of at most 30 digits, not {show(value)}")
 
-    def require_version(self, version: int) -> None:
-        if self.whole("version") != version:
+    def require_version(self, latest: int) -> None:
+        if not 1 <= self.whole("version") <= latest:
             raise self.error(f"version {show(self.whole('version'))} needs a newer release")
 
     def flag(self, name: str) -> bool:
@@ -80,7 +80,7 @@ class Node:
         if not self.tag:
             if name not in self.fields:
                 raise self.error(f"{name} is missing")
-            return self._json_node(name, self.fields[name])
+            return self.json_node(name, self.fields[name])
         found = self.tagged(xml_tag or name)
         if len(found) != 1:
             raise self.error(f"{xml_tag or name} is {'repeated' if found else 'missing'}")
@@ -94,7 +94,7 @@ class Node:
         if self.tag:
             return self.child(name).only(xml_tag)
         values = enumerate(self.json_list(name))
-        return [self._json_node(f"{name}[{index}]", value) for index, value in values]
+        return [self.json_node(f"{name}[{index}]", value) for index, value in values]
 
     def only(self, tag: str) -> list["Node"]:
         for child in self.children:
@@ -107,7 +107,7 @@ class Node:
             raise self.error(f"{name} must be a list, not {show(values)}")
         return values
 
-    def _json_node(self, name: str, value: Any) -> "Node":
+    def json_node(self, name: str, value: Any) -> "Node":
         place = f"{self.place}.{name}" if self.place else name
         if not isinstance(value, dict):
             raise failure(self.source, place, f"expected an object, not {show(value)}")
@@ -118,81 +118,115 @@ def is_document(text: str) -> bool:
     return _OPENING.match(text) is not None
 
 
+def not_a_document(text: str, source: str) -> FormatError:
+    found = f"starts with {show(text.lstrip()[:20])}" if text.strip() else "is empty"
+    return failure(source, "", f"expected XML or JSON, but it {found}")
+
+
 def parse(text: str, source: str) -> Node:
     if not is_document(text):
-        found = f"starts with {show(text.lstrip()[:20])}" if text.strip() else "is empty"
-        raise failure(source, "", f"expected XML or JSON, but it {found}")
+        raise not_a_document(text, source)
     is_xml = text.lstrip().startswith("<")
     if sum(map(text.count, "<" if is_xml else "{[")) > MAX_PARTS:
         parts = "tags" if is_xml else "objects and lists"
         raise failure(source, "", f"it has more {parts} than the limit of {MAX_PARTS:,}")
     if is_xml:
-        return _parse_xml(text, source)
-    return Node(source, "", {})._json_node("", _parse_json(text, source))
+        return XmlReader(source).finish(text)
+    return Node(source, "", {}).json_node("", _parse_json(text, source))
+
+
+def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in fields:
+            raise ValueError(f"the key {show(key)} is repeated in one object")
+        fields[key] = value
+    return fields
+
+
+def too_deep(source: str, place: str = "") -> FormatError:
+    return failure(source, place, f"it nests deeper than the limit of {MAX_DEPTH}")
+
+
+def bad_json(source: str, error: ValueError) -> FormatError:
+    if not isinstance(error, json.JSONDecodeError):
+        return failure(source, "", str(error).partition(";")[0])
+    is_comment = error.doc[error.pos : error.pos + 1] in ("/", "#")
+    cause = f"bad JSON: {error.msg.removesuffix(' at')}"
+    place = f"line {error.lineno}, column {error.colno}"
+    return failure(source, place, "JSON allows no comments" if is_comment else cause)
 
 
 def _parse_json(text: str, source: str) -> Any:
-    def without_repeats(pairs: list[tuple[str, Any]]) -> Mapping[str, Any]:
-        fields: dict[str, Any] = {}
-        for key, value in pairs:
-            if key in fields:
-                raise ValueError(f"the key {show(key)} is repeated in one object")
-            fields[key] = value
-        return fields
-
     depth = 0
     for token in _JSON_STRING_OR_BRACKET.finditer(text):
         first = text[token.start()]
         depth += (first in "[{") - (first in "]}")
         if depth > MAX_DEPTH:
-            raise failure(source, "", f"it nests deeper than the limit of {MAX_DEPTH}")
+            raise too_deep(source)
         if depth <= 0:  # the document has ended, and the parser refuses whatever follows
             break
     try:
         return json.loads(text, object_pairs_hook=without_repeats, strict=False)
-    except json.JSONDecodeError as error:
-        is_comment = text[error.pos : error.pos + 1] in ("/", "#")
-        cause = (
-            "JSON allows no comments"
-            if is_comment
-            else f"bad JSON: {error.msg.removesuffix(' at')}"
-        )
-        raise failure(source, f"line {error.lineno}, column {error.colno}", cause) from None
     except ValueError as error:
-        raise failure(source, "", str(error).partition(";")[0]) from None
+        raise bad_json(source, error) from None
 
 
-def _parse_xml(text: str, source: str) -> Node:
-    body = text.lstrip()
-    skipped = text.count("\n", 0, len(text) - len(body))
-    parser = expat.ParserCreate("utf-8")
-    parser.buffer_text = True
-    open_nodes = [Node(source, "", {})]
+class XmlReader:
+    """Builds the tree from text that may come in pieces."""
 
-    def here() -> str:
-        return f"line {parser.CurrentLineNumber + skipped}"
+    def __init__(self, source: str) -> None:
+        self._source, self._open = source, [Node(source, "", {})]
+        self._blank_lines, self._has_begun = 0, False
+        parser = self._parser = expat.ParserCreate("utf-8")
+        parser.buffer_text = True
+        parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
+        parser.CharacterDataHandler = self._add_text
+        parser.StartDoctypeDeclHandler = self._refuse_doctype
+        if hasattr(parser, "SetReparseDeferralEnabled"):  # or it may sit on a message's last line
+            parser.SetReparseDeferralEnabled(False)
 
-    def start(tag: str, attributes: dict[str, str]) -> None:
-        if len(open_nodes) > MAX_DEPTH:
-            raise failure(source, here(), f"it nests deeper than the limit of {MAX_DEPTH}")
-        node = Node(source, here(), attributes, tag)
-        open_nodes[-1].children.append(node)
-        open_nodes.append(node)
+    @property
+    def root(self) -> Node:
+        return self._open[0].children[0]
 
-    def add_text(part: str) -> None:
+    @property
+    def is_complete(self) -> bool:
+        return len(self._open) == 1 and bool(self._open[0].children)
+
+    def feed(self, text: str, is_last: bool = False) -> None:
+        if not self._has_begun:  # Expat allows nothing before a declaration
+            body = text.lstrip()
+            self._blank_lines += text.count("\n", 0, len(text) - len(body))
+            text, self._has_begun = body, bool(body)
+        try:
+            self._parser.Parse(text.encode(errors="replace"), is_last)
+        except expat.ExpatError as error:
+            place = f"line {error.lineno + self._blank_lines}, column {error.offset + 1}"
+            cause = f"bad XML: {expat.ErrorString(error.code)}"
+            raise failure(self._source, place, cause) from None
+
+    def finish(self, text: str = "") -> Node:
+        self.feed(text, is_last=True)
+        del self._parser  # its handlers hold this reader, which would keep the tree alive
+        return self.root
+
+    def _here(self) -> str:
+        return f"line {self._parser.CurrentLineNumber + self._blank_lines}"
+
+    def _start(self, tag: str, attributes: dict[str, str]) -> None:
+        if len(self._open) > MAX_DEPTH:
+            raise too_deep(self._source, self._here())
+        node = Node(self._source, self._here(), attributes, tag)
+        self._open[-1].children.append(node)
+        self._open.append(node)
+
+    def _end(self, _: str) -> None:
+        self._open.pop()
+
+    def _add_text(self, part: str) -> None:
         if not part.isspace():
-            open_nodes[-1].text_parts.append(part)
+            self._open[-1].text_parts.append(part)
 
-    def refuse_doctype(*_: object) -> None:
-        raise failure(source, here(), "XML entities and document types are refused")
-
-    parser.StartElementHandler = start
-    parser.EndElementHandler = lambda _: open_nodes.pop()
-    parser.CharacterDataHandler = add_text
-    parser.StartDoctypeDeclHandler = refuse_doctype
-    try:
-        parser.Parse(body.encode(errors="replace"), True)
-    except expat.ExpatError as error:
-        place = f"line {error.lineno + skipped}, column {error.offset + 1}"
-        raise failure(source, place, f"bad XML: {expat.ErrorString(error.code)}") from None
-    return open_nodes[0].children[0]
+    def _refuse_doctype(self, *_: object) -> None:
+        raise failure(self._source, self._here(), "XML entities and document types are refused")

@@ -2,10 +2,13 @@
 
 import codecs
 import contextlib
+import inspect
+import itertools
 import os
 import re
 import secrets
 import unicodedata
+import warnings
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
@@ -31,6 +34,14 @@ class FormatError(ValueError):
 
 def failure(source: str, place: str, cause: object) -> FormatError:
     return FormatError(f"{source}{', ' if place else ''}{place}: {cause}")
+
+
+def warn(source: str, cause: str) -> None:
+    """Say what was made of an odd file. The warning points at the first caller outside of us."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "microrts_env":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(f"{source}: {cause}", stacklevel=level)
 
 
 def as_path(path: PathLike) -> Path:
@@ -73,11 +84,31 @@ def given_text(text: str | bytes, source: str) -> str:
 
 def decode(data: bytes, source: str) -> str:
     """Bytes of an undeclared code page become U+FFFD: harmless in a comment, refused in a name."""
+    with _decoding(data, source) as encoding:
+        return _tidy(data.decode(encoding, "replace"))
+
+
+def decode_chunks(chunks: Iterator[bytes], source: str) -> Iterator[str]:
+    """`decode` for XML or JSON that is too long to hold."""
+    first, held = next(chunks, b""), ""
+    with _decoding(first, source) as encoding:
+        first[:1].decode(encoding, "replace")  # refuses a codec that is not for text
+        for text in codecs.iterdecode(itertools.chain([first], chunks), encoding, "replace"):
+            # A cut before a bracket parts no letter from its accent, and no CR from its LF.
+            cut = max(text.rfind("<"), text.rfind("{"))
+            cut = len(text) if cut < 0 else cut
+            yield _tidy(held + text[:cut])
+            held = text[cut:]
+    yield _tidy(held)
+
+
+@contextlib.contextmanager
+def _decoding(data: bytes, source: str) -> Iterator[str]:
     if data.startswith((b"PK\x03\x04", b"\x1f\x8b")):
         raise failure(source, "", "it is a compressed archive; unpack it first")
     encoding = _encoding(data)
     try:
-        return _tidy(data.decode(encoding, "replace"))
+        yield encoding
     except (LookupError, UnicodeError):
         raise failure(source, "line 1", f"unknown encoding {encoding!r}") from None
 
@@ -127,3 +158,16 @@ def write_bytes(path: PathLike, data: bytes) -> None:
 
 def write_text(path: PathLike, text: str) -> None:
     write_bytes(path, text.encode())
+
+
+def write_readable(path: PathLike, text: str) -> None:
+    """Write only what `read_text` will take."""
+    check_writable(str(path), len(data := text.encode()), MAX_FILE_BYTES)
+    write_bytes(path, data)
+
+
+def check_writable(what: str, size: int, limit: int) -> None:
+    if size > limit:
+        raise ValueError(
+            f"{what} is not written: past the limit of {limit >> 20} MB, it would not load"
+        )

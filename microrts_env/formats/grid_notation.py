@@ -5,7 +5,8 @@ import string
 from microrts_env.model.rules import Rules
 from microrts_env.model.unit import Placement
 
-VERSION = 1
+VERSIONS = PLAIN, WITH_MINES_ON_WALLS = 1, 2
+"""A map is written in the earliest version that can hold it."""
 FREE, WALL, MINE = ".", "#", "$"
 LETTERS = {"B": "Base", "K": "Barracks", "W": "Worker", "L": "Light", "H": "Heavy", "R": "Ranged"}
 DEFAULT_BANK, DEFAULT_MINE = 5, 20

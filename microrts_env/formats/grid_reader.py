@@ -11,7 +11,7 @@ from microrts_env.formats.grid_notation import (
     FREE,
     LETTERS,
     MINE,
-    VERSION,
+    VERSIONS,
     WALL,
     default_order,
 )
@@ -21,8 +21,8 @@ from microrts_env.model.unit import Placement
 from microrts_env.support.checks import MAX_SIDE, one_of, show, unknown
 
 _SETTING = re.compile(r"([A-Za-z][\w-]+)\s*:(.*)")
-_KEYS = ("microrts-map", "banks", "mines", "letter", "unit", "order", "ids", "grid")
-_REPEATABLE = ("letter", "unit", "order", "ids")
+_KEYS = ("microrts-map", "banks", "mines", "letter", "unit", "on-wall", "order", "ids", "grid")
+_REPEATABLE = ("letter", "unit", "on-wall", "order", "ids")
 _MAX_LINES = 4 * MAX_SIDE**2
 
 Cell = tuple[int, int]
@@ -59,6 +59,8 @@ class _Reader:
             raise ValueError("a third player: give one bank for both players, or one each")
         units, walls, width = self._cells()
         self._apply_details(units)
+        for value in self._values("on-wall"):
+            walls.update(_occupied_cell(word, units) for word in _words(value))
         self.listed = self._in_order(units)
         self.place = ""
         size = width, len(self.rows)
@@ -94,8 +96,8 @@ class _Reader:
     def _add_setting(self, key: str, value: str) -> None:
         if self.settings[key] and key not in _REPEATABLE:
             raise ValueError(f"{key} is repeated")
-        if key == "microrts-map" and value != str(VERSION):
-            raise ValueError(f"this release reads version {VERSION}, not {show(value)}")
+        if key == "microrts-map" and value not in map(str, VERSIONS):
+            raise ValueError(f"this release reads versions up to {VERSIONS[-1]}, not {show(value)}")
         if key == "grid" and value:
             raise ValueError("the grid starts on the line after 'grid:'")
         if key != "grid" and not value:

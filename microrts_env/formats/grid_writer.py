@@ -6,8 +6,9 @@ from microrts_env.formats.grid_notation import (
     DEFAULT_MINE,
     FREE,
     LETTERS,
-    VERSION,
+    PLAIN,
     WALL,
+    WITH_MINES_ON_WALLS,
     default_order,
     symbol_of,
     symbols,
@@ -20,7 +21,9 @@ def grid_text(board: Map, rules: Rules) -> str:
     units, letters = board._resolved_units(rules), symbols(rules)
     amounts = collections.Counter(unit.resources for unit in units if unit.owner == -1)
     amount = amounts.most_common(1)[0][0] if amounts else DEFAULT_MINE
-    lines = [f"microrts-map: {VERSION}", f"banks: {board.banks[0]} {board.banks[1]}"]
+    on_walls = [f"{unit.x},{unit.y}" for unit in units if (unit.x, unit.y) in board.walls]
+    version = WITH_MINES_ON_WALLS if on_walls else PLAIN
+    lines = [f"microrts-map: {version}", f"banks: {board.banks[0]} {board.banks[1]}"]
     lines += [f"mines: {amount}"] * bool(amounts)
     used = sorted({unit.type for unit in units} - {*LETTERS.values(), "Resource"})
     lines += [f"letter: {letters[name]} = {name}" for name in used]
@@ -28,6 +31,7 @@ def grid_text(board: Map, rules: Rules) -> str:
         details = [f"hp={unit.hp}"] * (unit.hp != rules.unit_type(unit.type).hp)
         details += [f"resources={unit.resources}"] * (unit.resources != amount * (unit.owner == -1))
         lines += [" ".join([f"unit: {unit.x},{unit.y}", *details])] * bool(details)
+    lines += _wrapped("on-wall", on_walls)
     if units != default_order(units, rules):
         lines += _wrapped("order", [f"{unit.x},{unit.y}" for unit in units])
     if [unit.id for unit in units] != list(range(len(units))):

@@ -2,48 +2,59 @@
 
 import bisect
 import hashlib
+import io
 import json
-from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any
 
-from microrts_env.formats.actions import action_fields, read_action
-from microrts_env.formats.archives import unzip, zipped
-from microrts_env.formats.document import Node, parse
-from microrts_env.formats.files import PathLike, decode, failure, read_bytes, write_bytes
+from microrts_env.formats import long_documents
+from microrts_env.formats.archives import Content, open_contents, write_zip
+from microrts_env.formats.document import Node
+from microrts_env.formats.files import PathLike, warn, write_bytes
 from microrts_env.formats.states import read_state, state_fields
-from microrts_env.formats.traces import MAX_TRACE_BYTES, Trace, TraceEntry
-from microrts_env.formats.unit_tables import read_rules, rules_fields
-from microrts_env.model.action import Action
-from microrts_env.model.game import Game
-from microrts_env.support.checks import MAX_CYCLE, instance, player_index, show, whole
+from microrts_env.formats.step_fields import StepReader, step_fields
+from microrts_env.formats.steps import RecordedBoard, Step, Turn
+from microrts_env.formats.trace_steps import steps_of, trace_of
+from microrts_env.formats.traces import Trace, read_trace
+from microrts_env.formats.unit_tables import own_rules, read_rules, rules_fields
+from microrts_env.model.game import Game, game_at
+from microrts_env.model.orders import Orders, order_pairs
+from microrts_env.model.rules import RulesLike, as_rules
+from microrts_env.support.checks import MAX_CYCLE, flag, instance, player_index, show, whole
 
-VERSION = 1
+VERSION = 2
 _MEMBER = "microrts-replay.json"
-_CHECKPOINT_TURNS, _CELLS_A_TURN = 50, 16
-
-
-class Turn(NamedTuple):
-    time: int
-    player: int
-    orders: dict[int, Action]
+_HEAD = "version", "players", "rules", "start"
+_CHECKPOINT_STEPS, _CELLS_A_STEP, _MAX_CHECKPOINTS = 50, 16, 512
 
 
 class Replay:
     """A game from `start` on. Call `add` with each set of orders, and `finish` with the end."""
 
     def __init__(self, start: Game, players: Sequence[str] = ("player 0", "player 1")) -> None:
-        self._checkpoints = [instance("start", start, Game).clone()]
+        self._checkpoints = {0: instance("start", start, Game).clone()}
+        """The game after so many steps."""
         self.players = str(players[0]), str(players[1])
         self.start_time = self.end_time = start.time
-        self._turns: list[Turn] = []
+        self._steps: list[Step] = []
         # A checkpoint grows with the map, so a large map gets fewer.
-        self._spacing = max(_CHECKPOINT_TURNS, start.width * start.height // _CELLS_A_TURN)
+        self._spacing = max(_CHECKPOINT_STEPS, start.width * start.height // _CELLS_A_STEP)
 
-    def add(self, time: int, player: int, orders: Mapping[int, Action]) -> None:
-        """Orders in the order of their issue."""
-        self.end_time = whole("the time of orders", time, self.end_time, MAX_CYCLE)
-        if orders:
-            self._turns.append(Turn(self.end_time, player_index(player), dict(orders)))
+    def add(self, time: int, player: int, orders: Orders, *, busy_units: bool = False) -> None:
+        """Orders in the order of their issue, as they were given to `Game.issue`."""
+        busy_units = flag("busy_units", busy_units)
+        pairs = order_pairs(orders if busy_units else dict(orders or {}), busy_units)
+        self._add_step(Turn(time, player, tuple((i, action) for i, action in pairs), busy_units))
+
+    def _add_step(self, step: Step) -> None:
+        if isinstance(step, RecordedBoard):
+            since = whole("since", step.since, self.end_time, MAX_CYCLE)
+            self.end_time = whole("the time of a board", step.time, since, MAX_CYCLE)
+            self._steps.append(step)
+            return
+        self.end_time = whole("the time of orders", step.time, self.end_time, MAX_CYCLE)
+        if step.orders:
+            self._steps.append(Turn(self.end_time, player_index(step.player), *step[2:]))
 
     def finish(self, time: int) -> None:
         self.end_time = whole("the end", time, self.end_time, MAX_CYCLE)
@@ -51,17 +62,30 @@ class Replay:
     def at(self, time: int) -> Game:
         """The game in this cycle, with the cycle's orders issued."""
         time = whole("the cycle", time, self.start_time, self.end_time)
-        count = bisect.bisect_right(self._turns, time, key=lambda turn: turn.time)
-        nearest = min(count // self._spacing, len(self._checkpoints) - 1)
-        game = self._checkpoints[nearest].clone()
-        for index in range(nearest * self._spacing, count):
-            turn = self._turns[index]
-            game._run_to(turn.time)
-            game.issue(turn.player, turn.orders)
-            if index + 1 == len(self._checkpoints) * self._spacing:
-                self._checkpoints.append(game.clone())
-        game._run_to(time)
+        count = bisect.bisect_right(self._steps, time, key=lambda step: step.time)
+        game = self._after(count)
+        known_until = min(time, self._known_until(count))
+        game._run_to(known_until)
+        if known_until < time:  # the board stands still until the next recorded one
+            return game_at(game._position()._replace(time=time), game.rules, 0, game.map)
         return game
+
+    def events(self) -> Iterator[Game]:
+        """The game, as `at` gives it, at its start, wherever anything can change, and at its end.
+
+        In any other cycle only the clock differs from that of the event before.
+        """
+        game, steps, done = self._checkpoints[0].clone(), self._steps, 0
+        while True:
+            while done < len(steps) and steps[done].time == game.time:
+                game, done = steps[done].applied(game), done + 1
+            yield game.clone()
+            if game.time == self.end_time:
+                return
+            if game.time < self._known_until(done):
+                game._skip_to_event(self._known_until(done))
+            else:
+                game, done = steps[done].applied(game), done + 1
 
     def frames(self, every: int = 1) -> Iterator[Game]:
         """The game at every so many cycles, and at its end."""
@@ -69,62 +93,68 @@ class Replay:
         yield from map(self.at, times)
         yield self.at(self.end_time)
 
-    def save(self, path: PathLike) -> None:
-        write_bytes(path, self._zipped())
+    def _known_until(self, done: int) -> int:
+        """How far the rules alone take the game after so many steps."""
+        return self._steps[done].since if done < len(self._steps) else self.end_time
 
-    def _zipped(self) -> bytes:
-        start = self._checkpoints[0]
-        turns = [
-            {"time": time, "player": player, "orders": [_order_fields(*o) for o in orders.items()]}
-            for time, player, orders in self._turns
-        ]
-        fields = {"version": VERSION, "players": self.players, "rules": rules_fields(start.rules)}
-        fields |= {"start": state_fields(start), "turns": turns, "end": self.end_time}
-        fields["check"] = _fingerprint(self.at(self.end_time))
-        return zipped(_MEMBER, json.dumps(fields, separators=(",", ":")))
+    def _after(self, count: int) -> Game:
+        doublings = (len(self._steps) // (_MAX_CHECKPOINTS * self._spacing)).bit_length()
+        spacing = self._spacing << doublings
+        earlier = range(count - count % spacing, -1, -spacing)
+        first = next(done for done in earlier if done in self._checkpoints)
+        game = self._checkpoints[first].clone()
+        for index in range(first, count):
+            game = self._steps[index].applied(game)
+            if (index + 1) % spacing == 0:
+                self._checkpoints[index + 1] = game.clone()
+        return game
+
+    def save(self, path: PathLike) -> None:
+        write_bytes(path, self._zipped(str(path)))
+
+    def _zipped(self, name: str = "the replay") -> bytes:
+        data = io.BytesIO()
+        write_zip(data, _MEMBER, long_documents.within_limits(self._json(), name))
+        return data.getvalue()
+
+    def _json(self) -> Iterator[str]:
+        start, dump = self._checkpoints[0], json.JSONEncoder(separators=(",", ":")).encode
+        if len(self.players) != 2:
+            raise ValueError(f"players must be two names, not {show(self.players)}")
+        end = {"end": self.end_time, "check": _fingerprint(self.at(self.end_time))}
+        head = VERSION, self.players, rules_fields(start.rules), state_fields(start)
+        yield dump(dict(zip(_HEAD, head, strict=True))).removesuffix("}") + ',"turns":['
+        for index, step in enumerate(self._steps):
+            yield "," * (index > 0) + dump(step_fields(step, start.rules))
+        yield "]," + dump(end).removeprefix("{")
 
     @staticmethod
-    def load(path: PathLike) -> "Replay":
-        """Read one of our replays, or a trace of the Java game."""
-        data, source = read_bytes(path, MAX_TRACE_BYTES), str(path)
-        members = unzip(data, source, MAX_TRACE_BYTES) if data.startswith(b"PK") else {}
-        if _MEMBER in members:
-            return _read(parse(decode(members[_MEMBER], source), source))
-        if not members and not decode(data, source).lstrip().startswith("<"):
-            raise failure(source, "", "it is neither a replay nor a trace of the Java game")
+    def load(path: PathLike, rules: RulesLike = None) -> "Replay":
+        """Read one of our replays, or a Java trace. `rules` is for a trace with no table."""
+        source, rules = str(path), None if rules is None else as_rules(rules)
+        with open_contents(path, long_documents.MAX_BYTES) as files:
+            if _MEMBER in files:
+                return _read(files[_MEMBER], source, rules)
+            other = "it is neither a replay nor a trace of the Java game"
+            trace = read_trace(files, source, rules, other)
         with Node(source, "", {}).explaining():
-            return Replay.from_trace(Trace.load(path))
+            return _from_trace(trace, source)
 
     @staticmethod
     def from_trace(trace: Trace) -> "Replay":
-        replay = Replay(next(trace.replay()))
-        for entry, game in zip(trace.entries, trace.replay(), strict=True):
-            for unit, action in entry._orders_in(game):
-                replay.add(entry.time, unit.owner, {unit.id: action})
-        replay.finish(trace.entries[-1].time)
-        return replay
+        """Where the orders do not give the trace's board, that board is taken, with a warning."""
+        return _from_trace(trace, "the trace")
 
     def to_trace(self) -> Trace:
         """For the Java game, which shows a trace's boards but cannot repeat our dice."""
-        game = self._checkpoints[0].clone()
-        if game.pending:
-            raise ValueError("a trace cannot start from a state that has pending actions")
-        entries = [TraceEntry(game.time, game._position().map, ())]
-        for time, player, orders in self._turns:
-            game._run_to(time)
-            idle = {unit.id for unit in game.idle_units(player)}
-            given = tuple(order for order in orders.items() if order[0] in idle)
-            if len(entries) > 1 and entries[-1].time == time:
-                entries[-1] = entries[-1]._replace(orders=entries[-1].orders + given)
-            else:
-                entries.append(TraceEntry(time, game._position().map, given))
-            game.issue(player, orders)
-        game._run_to(self.end_time)
-        return Trace(game.rules, (*entries, TraceEntry(game.time, game._position().map, ())))
+        return trace_of(self._checkpoints[0], self._steps, self.end_time)
 
-
-def _order_fields(unit_id: int, action: Action) -> dict[str, object]:
-    return {"ID": int(unit_id)} | action_fields(action)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_turns" in state:  # the first release
+            turns = state.pop("_turns")
+            state["_steps"] = [turn._replace(orders=tuple(turn.orders.items())) for turn in turns]
+            state["_checkpoints"] = {0: state["_checkpoints"][0]}
+        vars(self).update(state)
 
 
 def _fingerprint(game: Game) -> str:
@@ -132,18 +162,30 @@ def _fingerprint(game: Game) -> str:
     return hashlib.sha256(json.dumps(board).encode()).hexdigest()[:16]
 
 
-def _read(root: Node) -> Replay:
+def _from_trace(trace: Trace, source: str) -> Replay:
+    replay = Replay(trace._start())
+    for step in steps_of(trace):
+        replay._add_step(step)
+    replay.finish(trace.entries[-1].time)
+    if first := next((step for step in replay._steps if isinstance(step, RecordedBoard)), None):
+        warn(source, f"{trace._departure(first.time)}; the recorded boards are shown instead")
+    return replay
+
+
+def _read(content: Content, source: str, given: RulesLike) -> Replay:
+    root, nodes = long_documents.read_long(
+        content, source, "turns", lambda root: all(map(root.has, _HEAD)), "it is no replay"
+    )
     root.require_version(VERSION)
-    rules, players = read_rules(root.child("rules")), root.json_list("players")
-    if len(players) != 2:
+    rules = own_rules(read_rules(root.child("rules")), given, source)
+    if len(players := root.json_list("players")) != 2:
         raise root.error(f"players must be two names, not {show(players)}")
-    replay = Replay(read_state(root.child("start"), rules, None), players)
-    for turn in root.items("turns", ""):
-        orders = {
-            order.whole("ID"): read_action(order, rules) for order in turn.items("orders", "")
-        }
-        with turn.explaining():
-            replay.add(turn.whole("time"), turn.whole("player"), orders)
+    start = read_state(root.child("start"), rules, None)
+    replay, reader = Replay(start, players), StepReader(start)
+    for node in nodes:
+        with node.explaining():
+            replay._add_step(reader.read(node))
+    root.json_list("turns")  # it must be there
     with root.explaining():
         replay.finish(root.whole("end"))
         if _fingerprint(replay.at(replay.end_time)) != root.text("check"):

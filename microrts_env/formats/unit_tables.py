@@ -5,10 +5,10 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 from microrts_env.formats.document import Node, parse
-from microrts_env.formats.files import PathLike, read_text, suffix_of, write_text
+from microrts_env.formats.files import PathLike, read_text, suffix_of, warn, write_text
 from microrts_env.formats.xml_writer import element, to_text
-from microrts_env.model.rules import CONFLICT_POLICIES, Rules, UnitType
-from microrts_env.support.checks import show, whole
+from microrts_env.model.rules import CONFLICT_POLICIES, Rules, RulesLike, UnitType, as_rules
+from microrts_env.support.checks import show
 
 TABLE_TAG = "rts.units.UnitTypeTable"
 _TYPE_TAG = "rts.units.UnitType"
@@ -52,8 +52,22 @@ def read_rules(node: Node) -> Rules:
                 f"the types' IDs must run from 0 with no gap or repeat, but one is {found}"
             )
     with node.explaining(type=rows):
-        policy = whole(_POLICY, node.whole(_POLICY), 1, len(CONFLICT_POLICIES))
-        return Rules(tuple(map(_read_type, rows)), CONFLICT_POLICIES[policy - 1])
+        return Rules(tuple(map(_read_type, rows)), _read_policy(node))
+
+
+def own_rules(own: Rules, given: RulesLike, source: str) -> Rules:
+    """A recording is played by its own table, whatever was given for those that have none."""
+    if given is not None and as_rules(given) != own:
+        warn(source, "it has a unit table of its own, which is used instead of the one given")
+    return own
+
+
+def _read_policy(node: Node) -> str:
+    if 1 <= (number := node.whole(_POLICY)) <= len(CONFLICT_POLICIES):
+        return CONFLICT_POLICIES[number - 1]
+    played = f"it is played as {CONFLICT_POLICIES[0]}, as in the Java game"
+    warn(node.source, f"{_POLICY} is {show(number)}, which is no conflict policy; {played}")
+    return CONFLICT_POLICIES[0]
 
 
 def _read_type(node: Node) -> UnitType:

@@ -18,6 +18,12 @@ def element(tag: str, fields: Mapping[str, Any] = {}, children: Iterable[Element
     return made
 
 
-def to_text(root: Element) -> str:
-    ElementTree.indent(root)
-    return ElementTree.tostring(root, encoding="unicode") + "\n"
+def to_line(root: Element) -> str:
+    """In ASCII, which a reader takes the same way whatever its default encoding."""
+    return ElementTree.tostring(root, encoding="us-ascii").decode()
+
+
+def to_text(root: Element, level: int = 0) -> str:
+    """`level` is the element's depth in its document."""
+    ElementTree.indent(root, level=level)
+    return "  " * level + ElementTree.tostring(root, encoding="unicode") + "\n"

@@ -160,7 +160,7 @@ def test_grids_as_people_save_them(tmp_path, form):
         (GRID, ". . B . .", ". . Q . .", "line 8, column 5: unknown symbol 'Q'"),
         (GRID, ". . B . .", ". . B .", "line 8: the row has 11 cells"),
         (GRID, "banks:", "bank:", "line 3: .* Did you mean 'banks'"),
-        (GRID, "microrts-map: 1", "microrts-map: 2", "line 2: this release reads version 1"),
+        (GRID, "microrts-map: 1", "microrts-map: 3", "line 2: .* reads versions up to 2"),
         (GRID, "mines: 20", "unit: 3,3 hp=2", "line 4: the grid has no unit at 3,3"),
     ],
     ids=lambda value: value[:20],

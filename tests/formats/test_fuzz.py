@@ -71,7 +71,7 @@ def samples(tmp_path_factory):
     Rules.standard().save(folder / "table.xml")
     agents.play("worker-rush", "light-rush", max_cycles=30, replays=folder)
     Replay.load(folder / "1.replay").to_trace().save(folder / "trace.xml")
-    return {p.name: p for place in (folder, DATA, SAMPLES) for p in place.iterdir()}
+    return {p.name: p for place in (folder, DATA, SAMPLES, DATA / "cases") for p in place.iterdir()}
 
 
 CASES = [
@@ -83,6 +83,10 @@ CASES = [
     ("unit-types-v3.json", mangled, use_table),
     ("table.xml", mangled, use_table),
     ("trace.xml", mangled, use_replay),
+    ("trace-as-json.json", mangled, use_replay),
+    ("trace-random-damage.xml", mangled, use_replay),
+    ("version-2-map.txt", mangled, use_state),
+    ("version-2.replay", repacked, use_replay),
     ("1.replay", repacked, use_replay),
     ("version-1.replay", corrupted, use_replay),
     ("version-1-policy.npz", repacked, use_policy),
@@ -92,6 +96,7 @@ CASES = [
 ]
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(
     ("name", "damage", "use"), CASES, ids=[f"{damage.__name__} {name}" for name, damage, _ in CASES]
 )

@@ -1,5 +1,6 @@
 """Replays, traces, GIFs and the window."""
 
+import bisect
 import sys
 import zipfile
 
@@ -17,14 +18,16 @@ from microrts_env.render.pixels import draw_array
 
 
 def recorded(seed):
-    """A careless game, and each of its states."""
+    """A careless game, and each of its states. With an odd seed, player 1 orders busy units."""
     game, random = random_game(seed), np.random.default_rng(seed)
     replay, states = Replay(game), {}
     for _ in range(70):
         for player in (0, 1):
-            orders = arbitrary_orders(game, random)
-            replay.add(game.time, player, orders)
-            game.issue(player, orders)
+            orders, busy_units = arbitrary_orders(game, random), player * seed % 2 == 1
+            if busy_units:
+                orders = [*orders.items(), *arbitrary_orders(game, random).items()][::3]
+            replay.add(game.time, player, orders, busy_units=busy_units)
+            game.issue(player, orders, busy_units=busy_units)
         states[game.time] = game.units, game.banks
         game.advance()
     replay.finish(game.time)
@@ -45,8 +48,42 @@ def test_a_saved_replay_gives_every_state_again_under_any_rules(tmp_path, seed):
 def test_an_exported_trace_replays(tmp_path, seed, suffix):
     replay, states = recorded(seed)
     replay.to_trace().save(tmp_path / f"trace{suffix}")
+    Trace.load(tmp_path / f"trace{suffix}").check()
     loaded = Replay.load(tmp_path / f"trace{suffix}")
     assert {time: (loaded.at(time).units, loaded.at(time).banks) for time in states} == states
+
+
+@pytest.mark.filterwarnings("ignore:.*recorded boards")
+@pytest.mark.parametrize("seed", [2, 5, 8])
+def test_a_trace_with_random_rules_is_shown_and_converted_from_its_boards(tmp_path, seed):
+    def boards(replay):
+        games = (replay.at(entry.time) for entry in trace.entries)
+        return [([unit[1:7] for unit in game.units], game.banks) for game in games]
+
+    original = recorded(seed)[0]
+    trace = original.to_trace()
+    with pytest.warns(UserWarning, match="rules are random"):
+        shown = Replay.from_trace(trace)
+    shown.save(tmp_path / "game.replay")
+    shown.to_trace().save(tmp_path / "game.zip")
+    for replay in (shown, *map(Replay.load, tmp_path.iterdir())):
+        assert boards(replay) == boards(original)
+
+
+@pytest.mark.filterwarnings("ignore:.*recorded boards")
+@pytest.mark.parametrize("from_boards", [False, True])
+@pytest.mark.parametrize("seed", [2, 5])
+def test_the_events_are_every_change_in_either_kind_of_replay(seed, from_boards):
+    replay = recorded(seed)[0]
+    if from_boards:
+        trace = replay.to_trace()
+        replay = Replay.from_trace(Trace(trace.rules, trace.entries[::3]))
+    events = list(replay.events())
+    times = [game.time for game in events]
+    assert times == sorted({replay.start_time, *times, replay.end_time})
+    for game in replay.frames():
+        event = events[bisect.bisect(times, game.time) - 1]
+        assert (game.units, game.pending, game.banks) == (event.units, event.pending, event.banks)
 
 
 @pytest.mark.parametrize("path", shared_files("official/traces/4x4/*.zip"))
@@ -59,7 +96,7 @@ def test_the_java_games_traces_convert(path):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        (b'{"version":1,"p', b'{"version":2,"p', "newer release"),
+        (b'{"version":1,"p', b'{"version":3,"p', "newer release"),
         (b'"check":"', b'"check":"0', "do not lead"),
     ],
 )
