@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 from agents.arena.tally import Tally, seats_of, tally_of
 from agents.registry import as_agent
-from microrts_env import Action, Agent, Bot, Game, Replay
+from microrts_env import Agent, Bot, Game, Replay
 from microrts_env.bots.agent import compiled_form, play_compiled, reset_agent, wants_turn
 from microrts_env.envs.setting import playable
 from microrts_env.formats.files import PathLike, make_folder
 from microrts_env.model.map import MapLike, as_map
+from microrts_env.model.orders import Orders, orders_busy_units
 from microrts_env.model.rules import RulesLike, as_rules
 from microrts_env.support.checks import MAX_CYCLE, flag, seed_word, whole
 
@@ -68,24 +69,29 @@ def play_game(
     fog: bool,
     replay: Replay | None = None,
 ) -> tuple[float, float]:
-    """Play on to the end or the limit. Return the seconds that each seat took."""
+    """Play on to the end or the limit. Return the seconds that each seat took.
+
+    An agent that orders busy units has a choice in every cycle, and so is asked in each.
+    """
     first, second = players
-    if compiled_form(first) and compiled_form(second) and not fog and replay is None:
+    busy_units = [orders_busy_units(agent) for agent in players]
+    is_compiled = compiled_form(first) and compiled_form(second) and not any(busy_units)
+    if is_compiled and not fog and replay is None:
         play_compiled(game, (first, second), max_cycles)
         return 0.0, 0.0
     seconds = [0.0, 0.0]
     while not game.done and game.time < max_cycles:
-        orders: list[dict[int, Action]] = [{}, {}]
+        orders: list[Orders] = [{}, {}]
         for seat, agent in enumerate(players):
-            if wants_turn(agent, game, seat):
+            if busy_units[seat] or wants_turn(agent, game, seat):
                 shown, begun = game._shown_to(seat, fog), time.perf_counter()
                 orders[seat] = agent.act(shown, seat)
                 seconds[seat] += time.perf_counter() - begun
         for seat in (0, 1):
-            game.issue(seat, orders[seat])
+            game.issue(seat, orders[seat], busy_units=busy_units[seat])
             if replay is not None:
-                replay.add(game.time, seat, orders[seat])
-        is_waited_on = game._is_deciding(0) or game._is_deciding(1)
+                replay.add(game.time, seat, orders[seat], busy_units=busy_units[seat])
+        is_waited_on = any(busy_units) or game._is_deciding(0) or game._is_deciding(1)
         game._skip_to_event(game.time + 1 if is_waited_on else max_cycles)
     if replay is not None:
         replay.finish(game.time)

@@ -1,24 +1,27 @@
 """The Java game's socket protocol, from the bot's side. It knows lines of text, not sockets."""
 
 import contextlib
+import itertools
 import json
 import re
 import time
 from collections.abc import Callable
-from typing import Any
 
 from agents.registry import PLANNERS, make
 from agents.search.planner import Planner
-from microrts_env import Action, Agent, Game, Rules
+from microrts_env import Action, Agent, Game, Map, Rules
 from microrts_env.bots.agent import reset_agent, wants_turn
-from microrts_env.formats.actions import action_fields
-from microrts_env.formats.document import Node, parse
-from microrts_env.formats.states import board_node, read_position
+from microrts_env.formats.actions import action_fields, order_element
+from microrts_env.formats.document import Node, XmlReader, parse
+from microrts_env.formats.states import read_position
 from microrts_env.formats.unit_tables import read_rules
+from microrts_env.formats.xml_writer import element, to_line
 from microrts_env.model.game import game_at
+from microrts_env.model.orders import UnitOrder, order_pairs, orders_busy_units
 from microrts_env.support.checks import MAX_PLAYOUTS, show
 
 GREETING, ACK = "microrts-env", "ack"
+MAX_DOCUMENT_BYTES = 8 * 2**20
 _NUMBER = r"(-?[0-9]{1,19})"
 _COMMANDS = {
     "budget": ("budget MILLISECONDS ITERATIONS", rf"{_NUMBER} +{_NUMBER}"),
@@ -28,7 +31,6 @@ _COMMANDS = {
     "getAction": ("getAction 0|1", "([01])"),
     "gameOver": ("gameOver -1|0|1", "(-1|0|1)"),
 }
-_TERRAIN = ("width", "height", "terrain")
 _LONGEST_MILLIS = 86_400_000
 _KEPT_SHARE, _KEPT_MILLIS = 0.08, 4
 """Of the budget, for the client's own writing and reading, which its clock includes."""
@@ -42,7 +44,7 @@ class Conversation:
         self._millis = self._playouts = 0
         self._agent: Agent | None = None
         self._rules: Rules | None = None
-        self._terrain: dict[str, Any] = {}
+        self._last_board: Map | None = None  # a client may send the terrain only once
         self._games = 0
 
     def answer(self, line: str, next_line: Callable[[], str]) -> str:
@@ -55,14 +57,15 @@ class Conversation:
             raise ValueError(f"expected {form!r}, not {show(line.strip())}")
         numbers = [int(number) for number in match.groups()]
         if command == "getAction":
-            game = self._read_game(next_line(), numbers[0])
-            return _as_json(self._orders(game, numbers[0], begun))
+            state = _document(next_line, "the state")
+            orders = self._orders(self._read_game(state, numbers[0]), numbers[0], begun)
+            return _as_xml(orders) if state.tag else _as_json(orders)
         if command == "budget":
             self._start_game(*numbers)
         elif command == "utt":
-            self._rules = read_rules(_document(next_line(), "the unit table"))
+            self._rules = read_rules(_document(next_line, "the unit table"))
         elif command == "preGameAnalysis":
-            self._read_game(next_line(), 0)
+            self._read_game(_document(next_line, "the state"), 0)
         else:
             self._agent = None  # the client keeps old connections open, and a tree is large
         return ACK
@@ -87,44 +90,52 @@ class Conversation:
         self._games += 1
         return agent
 
-    def _read_game(self, line: str, player: int) -> Game:
+    def _read_game(self, state: Node, player: int) -> Game:
         if self._rules is None:
             raise ValueError("a state came before the unit table (utt)")
-        root = _document(line, "the state")
-        board = board_node(root).fields
-        for name in _TERRAIN:  # a client may send these only once
-            if name in board:
-                self._terrain[name] = board[name]
-            elif name in self._terrain:
-                board[name] = self._terrain[name]
-        position = read_position(root, self._rules)
+        position = read_position(state, self._rules, earlier=self._last_board)
+        self._last_board = position.map
         if self._fog or not any(unit.owner == 1 - player for unit in position.map.units):
             position = position._replace(unseen=2 - player)
         return game_at(position, self._rules, position.time)
 
-    def _orders(self, game: Game, player: int, begun: float) -> dict[int, Action]:
+    def _orders(self, game: Game, player: int, begun: float) -> list[UnitOrder]:
         agent = self._agent = self._agent or self._new_agent()
         if isinstance(agent, Planner) and self._millis:
             kept = min(_KEPT_MILLIS + _KEPT_SHARE * self._millis, self._millis / 2)
             agent._latest = begun + (self._millis - kept) / 1000
-        idle = [unit.id for unit in game.idle_units(player)]
-        if not wants_turn(agent, game, player):
-            return {}
+        idle, busy_units = game.idle_units(player), orders_busy_units(agent)
+        if not (busy_units or wants_turn(agent, game, player)):
+            return []
         given = agent.act(game.clone(), player)
-        game._order_rows(given)
+        game._order_rows(given, busy_units)
         # The Java game would obey an order for a busy or enemy unit, and rests one left out for 10.
-        orders = {int(unit_id): action for unit_id, action in given.items() if unit_id in idle}
-        return orders | {unit_id: Action.wait(1) for unit_id in idle if unit_id not in orders}
+        obeying = {u.id for u in (game.units if busy_units else idle) if u.owner == player}
+        orders = [(int(i), action) for i, action in order_pairs(given, busy_units) if i in obeying]
+        ordered = {unit_id for unit_id, _ in orders}
+        return orders + [(unit.id, Action.wait(1)) for unit in idle if unit.id not in ordered]
 
 
-def _document(line: str, what: str) -> Node:
-    if line.lstrip().startswith("<"):
-        raise ValueError(f"{what} is in XML; set the client's language to JSON (2)")
-    return parse(line, what)
+def _document(next_line: Callable[[], str], what: str) -> Node:
+    """JSON is one line. XML ends with its root, on that line or a later one."""
+    line = next_line()
+    if not line.lstrip().startswith("<"):
+        return parse(line, what)
+    reader, size = XmlReader(what), 0
+    while (size := size + len(line)) <= MAX_DOCUMENT_BYTES:
+        reader.feed(line + "\n")
+        if reader.is_complete:
+            return reader.finish()
+        line, size = next_line(), size + 1
+    raise ValueError(f"{what} is longer than the limit of {MAX_DOCUMENT_BYTES >> 20} MB")
 
 
-def _as_json(orders: dict[int, Action]) -> str:
-    return json.dumps([{"unitID": i, "unitAction": action_fields(a)} for i, a in orders.items()])
+def _as_json(orders: list[UnitOrder]) -> str:
+    return json.dumps([{"unitID": i, "unitAction": action_fields(a)} for i, a in orders])
+
+
+def _as_xml(orders: list[UnitOrder]) -> str:
+    return to_line(element("PlayerAction", {}, itertools.starmap(order_element, orders)))
 
 
 def rehearse(spec: str) -> None:
@@ -132,5 +143,5 @@ def rehearse(spec: str) -> None:
     agent = make(spec, playouts=1) if spec.partition(":")[0].strip() in PLANNERS else make(spec)
     game = Game.from_json(Game("8x8-1base").to_json())
     with contextlib.suppress(ValueError):  # an agent may be made for another map
-        game._order_rows(agent.act(game.clone(), 0))
+        game._order_rows(agent.act(game.clone(), 0), orders_busy_units(agent))
     game.idle_units(0)

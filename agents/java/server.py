@@ -1,20 +1,40 @@
 """A server for the Java game's socket client: a thread a connection, and limits on each."""
 
 import contextlib
+import errno
 import functools
+import os
 import socket
+import sys
 import threading
 import time
 from collections.abc import Callable
 
-from agents.java.protocol import GREETING, Conversation, rehearse
+from agents.java.protocol import GREETING, MAX_DOCUMENT_BYTES, Conversation, rehearse
 from microrts_env.support.checks import checked_seed, whole
 
-MAX_LINE_BYTES = 8 * 2**20
+MAX_LINE_BYTES = MAX_DOCUMENT_BYTES
 MAX_CONNECTIONS = 256
 STALL_SECONDS = 30.0
 """For one message, once it has begun. Between messages a client may be silent for ever."""
 _PARTING_SECONDS = 1.0
+_SPARE_DESCRIPTORS = 32
+"""For the files that agents open, and for connections that are being closed."""
+
+
+def _room_for_connections() -> int:
+    """macOS allows a process only 256 file descriptors by default."""
+    if sys.platform == "win32":
+        return MAX_CONNECTIONS
+    import resource
+
+    limit, in_use = resource.getrlimit(resource.RLIMIT_NOFILE)[0], 0
+    if limit == resource.RLIM_INFINITY:
+        return MAX_CONNECTIONS
+    with contextlib.suppress(OSError):
+        in_use = len(os.listdir("/dev/fd"))
+    free = limit - in_use
+    return min(MAX_CONNECTIONS, max(free - _SPARE_DESCRIPTORS, free // 2, 1))
 
 
 class _Line:
@@ -95,6 +115,7 @@ class Server:
             raise OSError(f"cannot listen on host {host!r}, port {port}: {cause}") from None
         self.address: tuple[str, int] = self._listener.getsockname()[:2]
         self._lines: set[_Line] = set()
+        self._room = _room_for_connections()
         self._lock, self._is_closed = threading.Lock(), False
 
     def run(self) -> None:
@@ -106,18 +127,21 @@ class Server:
                 line = _Line(connection)
             except TimeoutError:
                 continue
-            except OSError:  # out of descriptors, or the client has gone already
+            except OSError as error:  # out of descriptors, or the client has gone already
+                if error.errno in (errno.EMFILE, errno.ENFILE):
+                    self._make_room(len(self._lines))
                 time.sleep(0.05)
                 continue
-            self._admit(line)
+            self._make_room(self._room)
+            with self._lock:
+                self._lines.add(line)
             threading.Thread(target=self._serve, args=(line, f"{host}:{port}"), daemon=True).start()
 
-    def _admit(self, line: _Line) -> None:
+    def _make_room(self, most: int) -> None:
         """The Java client never closes a connection, so the one silent for longest makes room."""
         with self._lock:
-            if len(self._lines) >= MAX_CONNECTIONS:
-                self._hang_up(min(self._lines, key=lambda other: other.last_heard))
-            self._lines.add(line)
+            if self._lines and len(self._lines) >= most:
+                self._hang_up(min(self._lines, key=lambda line: line.last_heard))
 
     def _hang_up(self, line: _Line) -> None:
         self._lines.discard(line)

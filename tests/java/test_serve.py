@@ -8,17 +8,18 @@ import socket
 import subprocess
 import sys
 import threading
+from xml.etree import ElementTree
 
 import pytest
 from mangling import mangled, rounds
 from playing import is_legal
-from recordings import SAMPLES
+from recordings import DATA, SAMPLES
 
 from agents.java import server
 from agents.java.protocol import Conversation
 from microrts_env import Action, Game, Rules
 from microrts_env.formats.actions import read_action
-from microrts_env.formats.document import Node
+from microrts_env.formats.document import Node, parse
 
 RECORDED = [
     line.split(": ", 1) for line in (SAMPLES / "socket-conversation.txt").read_text().splitlines()
@@ -108,7 +109,11 @@ def test_the_command_serves_on_loopback_until_interrupted():
         ("budget 999999999999 -1\n", "past the limits"),
         (f"getAction 2\n{STATE}\n", "not 'getAction 2'"),
         (f"getAction 0\n{STATE}\n", "before the unit table"),
-        ("utt\n<rts.units.UnitTypeTable>\n</rts.units.UnitTypeTable>\n", "language to JSON"),
+        ("utt\n<rts.units.UnitTypeTable>\n</rts.units.UnitTypeTable>\n", "Strategy is missing"),
+        ("utt\n<a></b>\n", "bad XML"),
+        ('utt\n<!DOCTYPE a [<!ENTITY b "c">]><a/>\n', "XML entities"),
+        ("utt\n<a>" + ("x" * 2**20 + "\n") * 9, "table is longer than the limit"),
+        ("utt\n<a>\n", "not complete in 1 s"),
         (f"{OPENING}getAction 0\n{STATE[:200]}\n", "bad JSON"),
         (f"{OPENING}getAction 0\n{'[' * 9999}\n", "nests deeper"),
         (f"{OPENING}getAction 0\n{STATE.replace('Base', 'Castle')}\n", "Castle"),
@@ -151,6 +156,34 @@ def test_dropped_clients_and_too_many_leave_it_serving(monkeypatch):
         hold_recorded_conversation(address)
 
 
+FEW_DESCRIPTORS = """
+import os, resource, sys, threading
+from agents.java.server import Server
+
+resource.setrlimit(resource.RLIMIT_NOFILE, (256, resource.getrlimit(resource.RLIMIT_NOFILE)[1]))
+server = Server("worker-rush", "127.0.0.1", 0)
+taken_later = [open(os.devnull) for _ in range(int(sys.argv[1]))]
+threading.Thread(target=server.run, daemon=True).start()
+print(server.address[1], flush=True)
+sys.stdin.read()
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such limit")
+@pytest.mark.parametrize("taken_later", [0, 200])
+def test_clients_that_never_close_cannot_use_up_the_file_descriptors(taken_later):
+    command = [sys.executable, "-c", FEW_DESCRIPTORS, str(taken_later)]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen(command, **pipes) as process, contextlib.ExitStack() as stack:
+        address, clients = ("127.0.0.1", int(process.stdout.readline())), []
+        for _ in range(270 - taken_later):
+            clients.append(stack.enter_context(Client(address)))
+        assert clients[0].hear() == ""
+        clients[-30].say("gameOver 1\n")
+        assert clients[-30].hear() == "ack"
+        hold_recorded_conversation(address)
+
+
 def converse(conversation, text):
     lines = iter(text.splitlines())
     return [conversation.answer(line, lambda: next(lines, "")) for line in lines]
@@ -190,12 +223,52 @@ def test_the_tighter_budget_holds(spec, budget, expected):
     ) == expected
 
 
+@pytest.mark.parametrize("line_end", [" ", "\n"])
+def test_xml_is_answered_in_xml_with_the_same_orders(tmp_path, line_end):
+    Rules.standard().save(tmp_path / "table.xml")
+    table, state = (tmp_path / "table.xml").read_text(), Game.from_json(STATE).to_xml()
+    bare = re.sub(r' (width|height)="\d+"|<terrain>.*</terrain>', "", state)
+    table, state, bare = (text.strip().replace("\n", line_end) for text in (table, state, bare))
+    text = f"budget 50 20\nutt\n{table}\npreGameAnalysis 9\n{state}\ngetAction 0\n{bare}"
+    *acks, reply = converse(Conversation("worker-rush"), text)
+    expected = converse(Conversation("worker-rush"), f"{OPENING}getAction 0\n{STATE}")[-1]
+    assert (acks, ElementTree.fromstring(reply).tag) == (["ack"] * 3, "PlayerAction")
+    assert orders_in(expected) == {
+        node.whole("unitID"): read_action(node.child("UnitAction"), Rules.standard())
+        for node in parse(reply, "").only("action")
+    }
+
+
+def test_a_mine_on_a_wall_is_harvested():
+    state = Game(DATA / "version-2-map.txt").to_json()
+    reply = converse(Conversation("worker-rush"), f"{OPENING}getAction 0\n{state}")[-1]
+    assert json.loads(state)["pgs"]["terrain"] == "101000"
+    assert Action.harvest(3) in orders_in(reply).values()
+
+
 class Overreaching:
     def reset(self):
         pass
 
     def act(self, game, player):
         return {unit.id: Action.wait(7) for unit in game.units if unit.type == "Base"}
+
+
+class OverreachingLikeJava(Overreaching):
+    orders_busy_units = True
+
+    def act(self, game, player):
+        return [(unit.id, Action.wait(cycles)) for unit in game.units for cycles in (7, 8)]
+
+
+def test_an_agent_that_orders_busy_units_does_so_in_the_java_game():
+    game = Game.from_json(STATE)
+    game.issue(0, {unit.id: Action.wait() for unit in game.idle_units(0)})
+    text = f"{OPENING}getAction 0\n{game.to_json()}"
+    reply = json.loads(converse(Conversation("test_serve:OverreachingLikeJava"), text)[-1])
+    assert [(item["unitID"], item["unitAction"]["parameter"]) for item in reply] == [
+        (unit.id, cycles) for unit in game.units if unit.owner == 0 for cycles in (7, 8)
+    ]
 
 
 def test_only_own_idle_units_are_ordered_and_an_unseen_enemy_is_no_win():
@@ -210,6 +283,7 @@ def test_only_own_idle_units_are_ordered_and_an_unseen_enemy_is_no_win():
         assert "unitType" in converse(Conversation("worker-rush"), text)[-1]
 
 
+@pytest.mark.filterwarnings("ignore:.*conflict policy")
 @pytest.mark.parametrize("spec", ["light-rush", "guided-mcts:playouts=9"])
 def test_mangled_conversations_are_refused_or_get_legal_json(spec):
     endings = set()
