@@ -71,7 +71,8 @@ def _nodes(content: Content, source: str, name: str, otherwise: str) -> Iterator
         return _LongXml(source, name).nodes(pieces)
     if first == "{":
         return _LongJson(source, pieces).nodes(name)
-    raise failure(source, "", otherwise if first else "it is empty")
+    found = f"{otherwise}: it starts with {show(opening.lstrip()[:20])}"
+    raise failure(source, "", found if first else "it is empty")
 
 
 def _too_many(source: str, parts: str) -> FormatError:

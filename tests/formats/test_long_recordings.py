@@ -1,5 +1,6 @@
 """Whatever we write loads, in memory that follows its content; the rest is not written."""
 
+import io
 import json
 import tracemalloc
 import zipfile
@@ -46,12 +47,16 @@ def test_memory_does_not_follow_the_repeated_terrain(tmp_path):
 
 @pytest.mark.slow
 def test_a_replay_of_over_two_million_orders(tmp_path):
-    crowd = [Placement("Worker", n % 2, n % 8, n // 8, id=n) for n in range(2)]
-    replay = Replay(Game(Map(8, 8, crowd)))
-    for time in range(201):
-        replay.add(time, 0, [(0, Action.wait(time + 2))] * 10_000, busy_units=True)
-    replay.save(tmp_path / "game.replay")
-    assert Replay.load(tmp_path / "game.replay").at(200).unit(0).action == Action.wait(202)
+    """As the first release wrote it. The text is multiplied, since playing it takes long."""
+    with zipfile.ZipFile(io.BytesIO(waiting_game(4, 201)._zipped())) as short:
+        (name,) = short.namelist()
+        text = short.read(name).replace(b'"version":2', b'"version":1')
+    order = b'{"ID":0,"type":0,"parameter":1}'
+    with zipfile.ZipFile(tmp_path / "long.replay", "w") as long:
+        long.writestr(name, text.replace(order, b",".join([order] * 10_000)))
+    replay = Replay.load(tmp_path / "long.replay")
+    orders = [order for turn in replay._steps for order in turn.orders]
+    assert (len(orders), len(set(map(id, orders))), replay.end_time) == (2_010_000, 1, 201)
 
 
 @pytest.mark.parametrize(
