@@ -5,6 +5,7 @@ import io
 import os
 import sys
 import traceback
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -72,7 +73,9 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="microrts")
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            app(prog_name="microrts")
     except (ValueError, TypeError, OSError, MemoryError, MissingExtraError) as error:
         if not isinstance(error, OSError) and not _was_raised_here(error):
             raise  # a fault in a user's own agent: the traceback is the help that they need
@@ -80,6 +83,10 @@ def main() -> None:
         cause = f"{error.filename}: {error.strerror}" if has_file else error  # type: ignore[union-attr]
         shared.say(f"error: {cause}", stderr=True)
         sys.exit(USAGE_ERROR)
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    shared.say(f"warning: {message}", stderr=True)
 
 
 def _was_raised_here(error: BaseException) -> bool:

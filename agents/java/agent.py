@@ -6,7 +6,6 @@ from typing import Any
 
 from agents.java import jars, jvm
 from agents.java.seat import Seat
-from microrts_env.model.action import Action
 from microrts_env.model.game import Game
 from microrts_env.support.checks import instance, player_index, seed_word, show, unknown
 
@@ -60,7 +59,8 @@ class JavaAgent:
             self._first_word = seed_word(seed)
         self._seats = {}
 
-    def act(self, game: Game, player: int) -> dict[int, Action]:
+    def act(self, game: Game, player: int) -> Any:
+        """Orders by unit id; or, if the bot gave a unit two, a list of (id, action) pairs."""
         game, player = instance("game", game, Game), player_index(player)
         if game.done:
             return {}
@@ -79,7 +79,8 @@ class JavaAgent:
         except jvm.jdk_class("java.lang.Throwable") as error:
             raise JavaBotError(f"{self.name}, in cycle {game.time}: {_trace(error)}") from None
         self._seats[player] = seat
-        return dict(orders)
+        by_unit = dict(orders)
+        return by_unit if len(by_unit) == len(orders) else orders
 
     def __getstate__(self) -> dict[str, Any]:
         """A Java bot's memory cannot be copied, so a copy starts with none."""

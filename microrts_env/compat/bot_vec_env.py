@@ -17,9 +17,9 @@ from microrts_env.encoding.rewards import MATERIAL, REWARDS, WIN
 from microrts_env.engine.plan import plan_buffer
 from microrts_env.envs.setting import as_opponent, playable
 from microrts_env.envs.vector import MAX_ENVS
-from microrts_env.model.action import Action
 from microrts_env.model.game import Game
 from microrts_env.model.map import Map, MapLike
+from microrts_env.model.orders import Orders, orders_busy_units
 from microrts_env.model.rules import Rules
 from microrts_env.support.checks import MAX_CYCLE, whole
 
@@ -103,20 +103,22 @@ class MicroRTSBotVecEnv(BaseVecEnv):
         infos = [{"raw_rewards": row} for row in raw[:, :MATERIAL]]
         return np.ones((self.num_envs, 2)), raw[:, :MATERIAL] @ self.reward_weight, done, infos
 
-    def _ask(self, index: int, player: int) -> dict[int, Action]:
+    def _ask(self, index: int, player: int) -> Orders:
         agent, game = self._pairs[index][player], self._playing[index]
-        if not wants_turn(agent, game, player):
+        busy_units = orders_busy_units(agent)
+        if not (busy_units or wants_turn(agent, game, player)):
             return {}
         orders = agent.act(game._shown_to(player, self.partial_obs), player)
-        game._order_rows(orders)
+        game._order_rows(orders, busy_units)
         return orders
 
-    def _issue(self, index: int, orders: list[dict[int, Action]], raw: NDArray[np.float64]) -> None:
+    def _issue(self, index: int, orders: list[Orders], raw: NDArray[np.float64]) -> None:
         game = self._playing[index]
-        if len(rows := game._order_rows(orders[0])):
+        busy_units = [orders_busy_units(agent) for agent in self._pairs[index]]
+        if len(rows := game._order_rows(orders[0], busy_units[0])):
             kernels.reward_orders(game._buffer, rows, plan_buffer(len(rows)), raw)
         for player in (0, 1):
-            game.issue(player, orders[player])
+            game.issue(player, orders[player], busy_units=busy_units[player])
 
 
 def _agent(ai: Any, rules: Rules) -> Agent:

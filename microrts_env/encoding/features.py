@@ -7,8 +7,8 @@ from microrts_env.encoding.spec import (
     shown_offset,
     shown_position,
 )
-from microrts_env.engine.state import IDLE, NOBODY, PRODUCE, WALL, State, cell_at
-from microrts_env.engine.units import claims_cell, duration, pending_order
+from microrts_env.engine.state import IDLE, NOBODY, PRODUCE, State, cell_at
+from microrts_env.engine.units import claims_cell, duration, is_wall, pending_order
 from microrts_env.native.jit import Record, inline, routine
 from microrts_env.native.span import Span, clear, cut
 
@@ -66,7 +66,7 @@ def write_walls(state: State, spec: Spec, viewer: Viewpoint, out: Span, at: int,
             for x in range(spec.head.width):
                 if x >= width or y >= height:
                     out[at + (y * spec.head.width + x) * step] = 1
-                elif state.cells[cell_at(state, x, y)].flags == WALL:
+                elif is_wall(state, cell_at(state, x, y)):
                     out[at + canvas_cell(state, spec, viewer, cell_at(state, x, y)) * step] = 1
 
 
@@ -140,7 +140,7 @@ def _write_row(state: State, spec: Spec, viewer: Viewpoint, unit: Record, row: S
     x, y = shown_position(state, viewer, unit.cell)
     row[place], row[place + 1] = x * AMOUNT_SCALE, y * AMOUNT_SCALE
     for direction in range(4):
-        neighbour = state.cells[unit.cell + state.steps[direction] * viewer.turn]
-        row[place + 2 + direction] = 1 if neighbour.flags == WALL else 0
+        neighbour = unit.cell + state.steps[direction] * viewer.turn
+        row[place + 2 + direction] = 1 if is_wall(state, neighbour) else 0
     for index in range(_GLOBALS):
         row[len(row) - _GLOBALS + index] = _global_feature(state, spec, viewer, index)

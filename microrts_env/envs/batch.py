@@ -19,6 +19,7 @@ from microrts_env.envs.bot_pool import BotPool
 from microrts_env.envs.results import Results, ResultsPool
 from microrts_env.model.game import Game
 from microrts_env.model.map import Map
+from microrts_env.model.orders import orders_busy_units
 from microrts_env.native.buffers import Buffer, records
 from microrts_env.native.threads import MAX_THREADS, ThreadPool
 from microrts_env.support.checks import MAX_CYCLE, whole
@@ -99,6 +100,7 @@ class Batch:
         else:
             reset_agent(opponent, seeds[1] >> 32)
             controller = instances.WATCHER if watches(opponent) else instances.AGENT
+            controller = instances.POLLED if orders_busy_units(opponent) else controller
             self._agents[index], bot = (
                 (opponent, rows.index(-1)),
                 self._bots.seat(index, None, start),
@@ -138,9 +140,7 @@ class Batch:
         paused, ended = self._run(0, len(self._memory), actions, results)
         for index in self.with_status(instances.PAUSED) if paused else ():
             while self._memory[index, 0] == instances.PAUSED:
-                stepping.hand_in_orders(
-                    *self.arrays, index, self._agents[index][1], self._ask(index)
-                )
+                self._hand_in(index, self._ask(index))
                 ended += self._run(index, index + 1, actions, results)[1]
         return results, ended > 0
 
@@ -148,7 +148,11 @@ class Batch:
         """No game moves until every agent has answered, so an error in one changes nothing."""
         answers = [(i, self._ask(i)) for i in self._agents if self._memory[i, 0] != instances.FRESH]
         for index, orders in answers:
-            stepping.hand_in_orders(*self.arrays, index, self._agents[index][1], orders)
+            self._hand_in(index, orders)
+
+    def _hand_in(self, index: int, orders: Rows) -> None:
+        agent, player = self._agents[index]
+        stepping.hand_in_orders(*self.arrays, index, player, orders, orders_busy_units(agent))
 
     def _run(self, first: int, last: int, actions: Buffer, results: Results) -> list[int]:
         """Return how many of the games paused, and how many are over."""
@@ -169,9 +173,11 @@ class Batch:
 
     def _ask(self, index: int) -> Rows:
         (agent, player), game = self._agents[index], self.game(index)
-        if game.done or not wants_turn(agent, game, player):
+        busy_units = orders_busy_units(agent)
+        if game.done or not (busy_units or wants_turn(agent, game, player)):
             return game._order_rows({})
-        return game._order_rows(agent.act(game._shown_to(player, self.encoding.fog), player))
+        orders = agent.act(game._shown_to(player, self.encoding.fog), player)
+        return game._plan_rows(orders, busy_units)
 
     def close(self) -> None:
         self._pool.close()

@@ -13,8 +13,9 @@ from microrts_env.native.buffers import record
 from microrts_env.native.jit import Record, inline
 from microrts_env.native.span import Span, cut, view, words
 
-LEARNER, BOT, AGENT, WATCHER = range(4)
-"""Who plays a seat. The last two are Python objects; a watcher is told of every event."""
+LEARNER, BOT, AGENT, WATCHER, POLLED = range(5)
+"""Who plays a seat. The last three are Python objects: a watcher is told of every event, and a
+polled one, which orders busy units, is asked in every cycle."""
 FRESH, PLAYING, PAUSED, ENDED = range(4)
 """A fresh game is only observed in its next step. A paused one waits for a Python agent."""
 

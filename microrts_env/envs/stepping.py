@@ -9,9 +9,8 @@ from microrts_env.encoding.legacy import decode_by_cell
 from microrts_env.encoding.observing import as_known, observe
 from microrts_env.encoding.rewards import MATERIAL, WIN, count_orders
 from microrts_env.encoding.spec import Spec, open_spec
-from microrts_env.engine.access import Rows, order_from_row
+from microrts_env.engine.access import Rows, rows_to_plan
 from microrts_env.engine.evaluation import PAPER, evaluate
-from microrts_env.engine.options import write_order
 from microrts_env.engine.plan import Plan, issue_plan, open_plan, start_plan
 from microrts_env.engine.snapshot import copy_game
 from microrts_env.engine.state import NOBODY, open_state
@@ -27,6 +26,7 @@ from microrts_env.envs.instances import (
     OUTCOME,
     PAUSED,
     PLAYING,
+    POLLED,
     REWARD_COUNT,
     WATCHER,
     Instance,
@@ -166,13 +166,13 @@ def _play(
         for player in range(2):
             _issue(instance, player)
         reads_actions = False
-        one_cycle = batch.every_cycle or needs_orders(state)
+        one_cycle = batch.every_cycle or needs_orders(state) or _has(instance, POLLED)
         next_event(state, state.head.time + 1 if one_cycle else batch.max_cycles)
         if is_over(state) or state.head.time >= batch.max_cycles:
             instance.head.status = ENDED
         elif batch.every_cycle or _is_turn_of(instance, LEARNER):
             instance.head.status = PLAYING
-        elif _is_turn_of(instance, AGENT) or _has(instance, WATCHER):
+        elif _is_turn_of(instance, AGENT) or _has(instance, WATCHER) or _has(instance, POLLED):
             break
 
     gain = evaluate(state, 0, PAPER) - before if scores_material else 0.0
@@ -251,14 +251,16 @@ def start_game(
 
 @kernel
 def hand_in_orders(
-    settings: Buffer, encoding: Buffer, memory: Buffer, index: int, player: int, orders: Rows
+    settings: Buffer,
+    encoding: Buffer,
+    memory: Buffer,
+    index: int,
+    player: int,
+    orders: Rows,
+    busy_units: bool,
 ) -> None:
     """A Python agent's orders, to be issued in the game's next step."""
     instance = open_instance(
         batch_head(span(settings)), open_spec(span(encoding)), span(memory), index
     )
-    plan, rows = _plan(instance, player), span(orders)
-    for place in range(len(rows)):
-        slot = rows[place].slot
-        write_order(plan.orders[place], slot, order_from_row(instance.state, slot, rows[place]))
-    plan.tally.count = len(rows)
+    rows_to_plan(instance.state, span(orders), _plan(instance, player), busy_units)

@@ -204,6 +204,17 @@ def test_a_users_bot_is_seeded_and_may_order_its_busy_units(probes):
 
 
 @with_java
+def test_two_orders_for_a_unit_both_reach_the_engine(probes):
+    agent = agents.make("java", bot="probes.Probes$Insistent", jar=probes)
+    env = MicroRTSBotVecEnv([agent], ["passive"], map_paths=[game_from("L . . l").map])
+    env.reset()
+    for _ in range(3):
+        env.step(None)
+    unit = env._games()[0].units[0]
+    assert (unit.action, unit.started) == (Action.wait(8), 2)
+
+
+@with_java
 def test_faults_in_a_users_bot_are_named(probes):
     def act(name):
         agent = agents.make("java", bot=f"probes.Probes${name}", jar=probes.parent / "classes")

@@ -21,8 +21,9 @@ from agents.arena.match import play_game, reset_players
 from agents.arena.processes import end_tree
 from agents.arena.tournaments.schedule import Task
 from agents.arena.tournaments.store import GameRecord
-from microrts_env import Action, Agent, Game, Replay
+from microrts_env import Agent, Game, Replay
 from microrts_env.bots.agent import compiled_form, reset_agent, watches
+from microrts_env.model.orders import Orders, order_pairs
 
 NOBODY = -1
 COMPILE_SECONDS = 300
@@ -96,8 +97,8 @@ class _Watched:
         """A destructor can hang too."""
         self._call(lambda: delattr(self, "agent"))
 
-    def act(self, game: Game, player: int) -> dict[int, Action]:
-        def checked_orders() -> dict[int, Action]:
+    def act(self, game: Game, player: int) -> Any:
+        def checked_orders() -> Orders:
             status = self._status
             resumptions, computed = status["resumptions"], time.process_time()
             begun = time.perf_counter()
@@ -106,8 +107,8 @@ class _Watched:
             if status["resumptions"] != resumptions:  # the clock ran on while the job was suspended
                 seconds = min(seconds, time.process_time() - computed)
             status["seconds"][self._seat] += seconds
-            self._game._order_rows(orders)
-            return dict(orders)
+            self._game._order_rows(orders, self.orders_busy_units)
+            return list(order_pairs(orders, True)) if self.orders_busy_units else dict(orders)
 
         return self._call(checked_orders)
 

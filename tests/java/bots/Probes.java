@@ -50,6 +50,17 @@ public abstract class Probes extends AI {
         }
     }
 
+    /** Sends its first unit to the right twice in every answer, which clashes with itself. */
+    public static class Insistent extends Probes {
+        public PlayerAction getAction(int player, GameState state) {
+            PlayerAction orders = new PlayerAction();
+            for (int count = 0; count < 2; count++) {
+                orders.addUnitAction(state.getUnits().get(0), new UnitAction(UnitAction.TYPE_MOVE, 1));
+            }
+            return orders;
+        }
+    }
+
     public static class Throwing extends Probes {
         public PlayerAction getAction(int player, GameState state) {
             throw new IllegalStateException("out of ideas");
