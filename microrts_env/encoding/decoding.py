@@ -47,7 +47,7 @@ def decode(
             given += order.kind != WAIT
             fault = _fault(known, plan, unit, order)
             if fault != _FINE:
-                _note(report, fault, actor)
+                note_fault(report, fault, actor)
                 order = wait_order(unit, spec.head.wait)
         add_order(known, plan, slot, order)
         slot, rank = next_idle(known, player, slot), rank + 1
@@ -95,10 +95,11 @@ def _fault(state: State, plan: Plan, unit: Record, order: Order) -> int:
 
 
 @inline
-def _note(report: Record, fault: int, actor: int) -> None:
+def note_fault(report: Record, fault: int, actor: int) -> None:
     if not report.rejected:
         report.first_fault, report.first_actor = fault, actor
     report.rejected += 1
     report.illegal += fault == ILLEGAL
     report.clashed += fault == CLASHED
     report.overspent += fault == OVERSPENT
+    report.ignored += fault == IGNORED

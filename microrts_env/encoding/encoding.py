@@ -2,18 +2,18 @@
 
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from microrts_env.encoding import features, gridnet, kernels
+from microrts_env.encoding import compact, features, gridnet, kernels
 from microrts_env.encoding.decoding import CLASHED, IGNORED, ILLEGAL, OVERSPENT, REPORT
 from microrts_env.encoding.observing import MAX_REACH, scratch_words
-from microrts_env.encoding.spaces import MaskedMultiDiscrete
-from microrts_env.encoding.spec import CHOICE, KINDS, LAYOUTS, SPEC
+from microrts_env.encoding.spaces import MaskedDiscrete, MaskedMultiDiscrete
+from microrts_env.encoding.spec import BY_RANK, CHOICE, IN_PLANES, KINDS, LAYOUTS, SPEC
 from microrts_env.engine.access import ACTION_ROW, Rows
 from microrts_env.engine.plan import plan_buffer
 from microrts_env.engine.state import ATTACK, DELIVER, HARVEST, MOVE, PRODUCE, WAIT
@@ -33,7 +33,8 @@ from microrts_env.support.checks import (
     whole_numbers,
 )
 
-Observation = NDArray[np.float32]
+Observation = NDArray[Any]
+"""Of float32, or of uint8 if it is compact."""
 Mask = NDArray[np.int8]
 Choice = tuple[int, int, int, int]
 
@@ -66,6 +67,8 @@ class Encoding:
     mirror: bool = False
     wait: int = 10
     max_units: int = 64
+    compact: bool = False
+    mask: str = "flat"
 
     def __post_init__(self) -> None:
         checked = {
@@ -77,6 +80,8 @@ class Encoding:
             "mirror": flag("mirror", self.mirror),
             "wait": whole("wait", self.wait, 1, MAX_DURATION),
             "max_units": whole("max_units", self.max_units, 1, MAX_SIDE**2),
+            "compact": flag("compact", self.compact),
+            "mask": one_of("mask", self.mask, ("flat", "shaped")),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
@@ -90,13 +95,17 @@ class Encoding:
         """The planes or columns of an observation."""
         if self.layout == "gridnet":
             return gridnet.plane_names(self.rules._names, self.fog)
-        own = features.GRID_FEATURES if self.layout == "grid" else features.ROW_FEATURES
         types = (f"type_{name}" for name in self.rules._names)
+        own = {
+            "grid": features.GRID_FEATURES,
+            "units": features.ROW_FEATURES,
+            "sequential": features.SEQUENTIAL_FEATURES,
+        }[self.layout]
         return (*features.UNIT_FEATURES, *types, *own, *features.GLOBAL_FEATURES)
 
     @property
     def choices(self) -> tuple[Action, ...]:
-        """What each choice means in the grid and units layouts, for a unit at (0, 0)."""
+        """What each choice means in any layout but gridnet, for a unit at (0, 0)."""
         return tuple(self._action(*choice) for choice in self._choices)
 
     def _action(self, kind: int, dx: int, dy: int, made: int) -> Action:
@@ -108,40 +117,66 @@ class Encoding:
         return action_from_row(kind, direction, made, self.rules._names)
 
     def observation_space(self) -> spaces.Space[Any]:
+        if self.compact:
+            highest = np.broadcast_to(self._along_features(self._levels[2]), self._shape)
+            return spaces.Box(0, highest.astype(np.uint8), dtype=np.uint8)
         low, high = np.zeros((2, len(self.feature_names)), np.float32)
         for index, name in enumerate(self.feature_names):
             is_offset = name.startswith("target_")
             low[index] = -MAX_SIDE * is_offset
             high[index] = MAX_SIDE if is_offset else _LARGEST if name in _UNBOUNDED else 1
-        along = (-1, 1, 1) if self.layout == "grid" else (-1,)
-        low, high = (np.broadcast_to(end.reshape(along), self._shape) for end in (low, high))
+        low, high = (np.broadcast_to(self._along_features(end), self._shape) for end in (low, high))
         return spaces.Box(low, high, dtype=np.float32)
 
-    def action_space(self) -> MaskedMultiDiscrete:
-        space = MaskedMultiDiscrete(np.tile(self._part_sizes, self._actors))
+    def _along_features(self, values: NDArray[np.float32]) -> NDArray[np.float32]:
+        """One value for each feature, in a shape that broadcasts over an observation."""
+        return values.reshape((-1, 1, 1) if self.layout in IN_PLANES else (-1,))
+
+    def _packed(self, values: NDArray[np.float32]) -> Observation:
+        """Any number of observations, as bytes if this encoding is compact."""
+        if not self.compact:
+            return values
+        packed = np.empty(values.shape, np.uint8)
+        kernels.pack_observations(self._spec, values.reshape(-1), packed.reshape(-1))
+        return packed
+
+    def _unpacked(self, observation: Observation) -> NDArray[np.float32]:
+        """On the scale of an observation that is not compact."""
+        if not self.compact:
+            return observation
+        scale, offset, _ = map(self._along_features, self._levels)
+        return (observation - offset) / scale
+
+    def action_space(self) -> Any:
+        """A MultiDiscrete; in the sequential layout, a Discrete."""
+        sizes = np.tile(self._part_sizes, self._actors)
+        space = MaskedDiscrete(sizes[0]) if self._is_sequential else MaskedMultiDiscrete(sizes)
         space.encoding = self
         return space
 
     def observe(self, game: Game, player: int) -> tuple[Observation, Mask]:
-        """The observation and the flat action mask."""
+        """The observation and the action mask."""
         arguments = self._arguments(game, player)
-        observation, mask = np.empty(self._shape, np.float32), np.empty(self._mask_size, np.int8)
-        kernels.observe_game(*arguments, observation, mask)
-        return observation, mask
+        observation, mask = np.empty(self._shape, np.float32), np.empty(self._mask_shape, np.int8)
+        kernels.observe_game(*arguments, observation.reshape(-1), mask.reshape(-1))
+        return self._packed(observation), mask
 
     def to_orders(
         self, game: Game, player: int, action: Any, strict: bool = False
     ) -> dict[int, Action]:
-        """The orders that an env would issue for this action."""
+        """The orders that an env would issue for this action.
+
+        In the sequential layout that is one order, for the first idle unit.
+        """
         arguments, checked = self._arguments(game, player), self._checked_actions(action, ())
         room = game._status.slots
         rows, report = np.empty(room, ACTION_ROW), np.zeros(1, REPORT)
         count = kernels.decode_action(*arguments, checked, plan_buffer(room), report, rows)
         if strict and report["rejected"][0]:
             raise RejectedOrderError(self._explain(game, player, checked, report[0]))
-        return game._orders_from(rows[:count])
+        return game._orders_from(rows[: min(count, 1) if self._is_sequential else count])
 
-    def to_action(self, game: Game, player: int, orders: Mapping[int, Action]) -> NDArray[np.int64]:
+    def to_action(self, game: Game, player: int, orders: Mapping[int, Action]) -> Any:
         """The action for these orders. A unit left out waits, and every wait lasts `wait`."""
         self._check_fit(game)
         game._order_rows(orders)
@@ -149,7 +184,7 @@ class Encoding:
         for actor, unit in self._idle_actors(game, player).items():
             if unit.id in orders:
                 action[actor] = self._parts(unit, orders[unit.id], self._turn(player))
-        return action.ravel()
+        return action[0, 0] if self._is_sequential else action.ravel()
 
     def _parts(self, unit: Unit, action: Action, turn: int) -> list[int]:
         x, y = target_of(action, unit.x, unit.y)
@@ -174,18 +209,20 @@ class Encoding:
 
     def _idle_actors(self, game: Game, player: int) -> dict[int, Unit]:
         idle = game.idle_units(player)
-        if self.layout == "units":
-            return dict(enumerate(idle[: self.max_units]))
+        if self.layout in BY_RANK:
+            return dict(enumerate(idle[: self._actors]))
         if self._turn(player) > 0:
             return {unit.y * self.width + unit.x: unit for unit in idle}
         return {(game.height - 1 - u.y) * self.width + game.width - 1 - u.x: u for u in idle}
 
     def _explain(self, game: Game, player: int, action: Buffer, report: Any) -> str:
         idle, parts = self._idle_actors(game, player), action.reshape(self._actors, -1)
+        if report["first_fault"] == IGNORED and self._is_sequential:
+            return f"player {player} gave an order, but has no idle unit"
         if report["first_fault"] == IGNORED:
             actor = next(a for a in np.flatnonzero(parts[:, 0]).tolist() if a not in idle)
             y, x = divmod(actor, self.width)
-            place = f"row {actor}" if self.layout == "units" else f"cell ({x}, {y}) of its view"
+            place = f"row {actor}" if self.layout in BY_RANK else f"cell ({x}, {y}) of its view"
             return f"player {player} gave an order for {place}, where it has no idle unit"
         unit, chosen = idle[report["first_actor"]], parts[report["first_actor"]].tolist()
         what = chosen if self.layout == "gridnet" else f"{chosen[0]} ({self.choices[chosen[0]]})"
@@ -218,7 +255,7 @@ class Encoding:
         """Flat and int64, with every value in range."""
         is_ready = type(actions) is np.ndarray and actions.dtype is _INT64 and actions.flags.carray
         array = actions if is_ready else whole_numbers("an action", actions)
-        expected = (*batch, len(self._highest))
+        expected = batch + self._action_shape
         if array.shape != expected and array.shape not in [batch + s for s in self._other_shapes]:
             raise ValueError(f"the action must have shape {expected}, not {array.shape}")
         flat = array.ravel() if is_ready else np.array(array, np.int64, order="C").ravel()
@@ -238,13 +275,22 @@ class Encoding:
     def _other_shapes(self) -> list[tuple[int, ...]]:
         """An action need not be flat."""
         parts = (gridnet.PARTS,) * (self.layout == "gridnet")
-        return [(self._actors, *parts)] + [(self.height, self.width, *parts)] * (
-            self.layout != "units"
-        )
+        by_cell = [] if self.layout in BY_RANK else [(self.height, self.width, *parts)]
+        return [(self._actors, *parts), *by_cell]
+
+    @functools.cached_property
+    def _is_sequential(self) -> bool:
+        return self.layout == "sequential"
+
+    @functools.cached_property
+    def _action_shape(self) -> tuple[int, ...]:
+        return () if self._is_sequential else self._highest.shape
 
     @functools.cached_property
     def _actors(self) -> int:
-        return self.max_units if self.layout == "units" else self.width * self.height
+        if self._is_sequential:
+            return 1
+        return self.max_units if self.layout in BY_RANK else self.width * self.height
 
     @functools.cached_property
     def _shape(self) -> tuple[int, ...]:
@@ -253,6 +299,7 @@ class Encoding:
             "grid": (count, *area),
             "units": (self.max_units, count),
             "gridnet": (*area, count),
+            "sequential": (count, *area),
         }
         return shapes[self.layout]
 
@@ -267,6 +314,21 @@ class Encoding:
     @functools.cached_property
     def _mask_size(self) -> int:
         return self._actors * int(self._part_sizes.sum())
+
+    @functools.cached_property
+    def _mask_shape(self) -> tuple[int, ...]:
+        if self.mask == "flat" or self._is_sequential:
+            return (self._mask_size,)
+        return self._actors, int(self._part_sizes.sum())
+
+    @functools.cached_property
+    def _levels(self) -> NDArray[np.float32]:
+        return compact.levels(self.feature_names, self.rules, self.wait)
+
+    @functools.cached_property
+    def _whole(self) -> "Encoding":
+        """That of an env's `state()`."""
+        return replace(self, layout="grid", fog=False)
 
     @functools.cached_property
     def _choices(self) -> dict[Choice, int]:
@@ -294,9 +356,12 @@ class Encoding:
             int(self._part_sizes.sum()),
         )
         head: Rows = np.zeros(1, SPEC)
-        given = {name: getattr(self, name) for name in ("width", "height", "fog", "mirror", "wait")}
+        options = "width", "height", "fog", "mirror", "wait", "compact"
+        given = {name: getattr(self, name) for name in options}
         sizes = {"actors": self._actors, "choices": width, "parts": len(self._part_sizes)}
         rest = {"layout": LAYOUTS.index(self.layout), "features": len(self.feature_names)}
+        rest |= {"by_rank": self.layout in BY_RANK, "in_planes": self.layout in IN_PLANES}
+        rest |= {"size": int(np.prod(self._shape))}
         for name, value in (given | sizes | rest | {"reach": reach, "types": types}).items():
             head[name] = value
         choices = np.zeros(width, CHOICE)
@@ -305,7 +370,9 @@ class Encoding:
             choices[:] = list(self._choices)
             for (kind, dx, dy, made), number in self._choices.items():
                 index[KINDS + made if kind == PRODUCE else kind, dy + reach, dx + reach] = number
-        return np.concatenate([head.view(np.int64), choices.view(np.int64), index.ravel()])
+        levels = np.pad(self._levels.ravel(), (0, self._levels.size % 2))
+        tables = head, choices, levels, index.ravel()
+        return np.concatenate([table.view(np.int64) for table in tables])
 
 
 def _outline(rules: Rules) -> list[object]:

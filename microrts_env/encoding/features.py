@@ -1,4 +1,4 @@
-"""The observations of the grid and units layouts. Both describe a unit by the same features."""
+"""Observations as planes and as rows of units. Both describe a unit by the same features."""
 
 from microrts_env.encoding.spec import (
     Spec,
@@ -8,7 +8,7 @@ from microrts_env.encoding.spec import (
     shown_position,
 )
 from microrts_env.engine.state import IDLE, NOBODY, PRODUCE, WALL, State, cell_at
-from microrts_env.engine.units import claims_cell, duration, pending_order
+from microrts_env.engine.units import claims_cell, duration, is_over, next_idle, pending_order
 from microrts_env.native.jit import Record, inline, routine
 from microrts_env.native.span import Span, clear, cut
 
@@ -20,6 +20,7 @@ UNIT_FEATURES = (
 OWN, ENEMY, HP, RESOURCES, TIME_LEFT, TARGET_DX, TARGET_DY, PRODUCT, DOING = range(9)
 TYPE = len(UNIT_FEATURES)
 GRID_FEATURES = ("wall", "claimed", "unseen")
+SEQUENTIAL_FEATURES = (*GRID_FEATURES, "selected")
 ROW_FEATURES = ("x", "y", "wall_up", "wall_right", "wall_down", "wall_left")
 GLOBAL_FEATURES = ("own_bank", "enemy_bank", "cycle")
 
@@ -61,7 +62,7 @@ def _global_feature(state: State, spec: Spec, viewer: Viewpoint, index: int) -> 
 def write_walls(state: State, spec: Spec, viewer: Viewpoint, out: Span, at: int, step: int) -> None:
     """Set `out[at + canvas cell * step]` to 1 on walls and on the padding, over zeros."""
     width, height = state.setup.width, state.setup.height
-    if state.setup.walls or width * height < spec.head.actors:
+    if state.setup.walls or width * height < spec.head.width * spec.head.height:
         for y in range(spec.head.height):
             for x in range(spec.head.width):
                 if x >= width or y >= height:
@@ -89,7 +90,7 @@ def write_sight(
 
 @routine
 def write_planes(state: State, spec: Spec, viewer: Viewpoint, seen: Span, out: Span) -> None:
-    area, features = spec.head.actors, spec.head.features
+    area, features = spec.head.width * spec.head.height, spec.head.features
     walls = (TYPE + spec.head.types) * area
     claimed, unseen = walls + area, walls + 2 * area
     clear(cut(out, 0, (features - _GLOBALS) * area))
@@ -109,6 +110,15 @@ def write_planes(state: State, spec: Spec, viewer: Viewpoint, seen: Span, out: S
             )
             if claims_cell(unit.doing):
                 out[claimed + canvas_cell(state, spec, viewer, unit.target)] = 1
+
+
+@inline
+def mark_selected(state: State, spec: Spec, viewer: Viewpoint, planes: Span) -> None:
+    """Mark the unit that the next action is for."""
+    slot = -1 if is_over(state) else next_idle(state, viewer.player, -1)
+    if slot >= 0:
+        at = (TYPE + spec.head.types + len(GRID_FEATURES)) * spec.head.width * spec.head.height
+        planes[at + canvas_cell(state, spec, viewer, state.units[slot].cell)] = 1
 
 
 @inline

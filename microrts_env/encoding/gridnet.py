@@ -123,3 +123,17 @@ def order_of_parts(state: State, spec: Spec, viewer: Viewpoint, cell: int, parts
         return attack_at(state, viewer, cell, column - reach, row - reach)
     target = cell + state.steps[_turned(viewer, parts[kind])]
     return make_order(kind, target, parts[PRODUCT_PART] if kind == PRODUCE else 0)
+
+
+@inline
+def write_parts(
+    state: State, spec: Spec, viewer: Viewpoint, cell: int, order: Order, parts: Span
+) -> None:
+    """The inverse of `order_of_parts`, over zeros."""
+    parts[0], reach = order.kind, spec.head.reach
+    if order.kind == ATTACK:
+        dx, dy = shown_offset(state, viewer, cell, order.target)
+        parts[ATTACK_PART] = (dy + reach) * (2 * reach + 1) + dx + reach
+    elif order.kind != WAIT:
+        parts[order.kind] = _turned(viewer, direction_to(state, cell, order.target))
+        parts[PRODUCT_PART] = order.detail if order.kind == PRODUCE else 0

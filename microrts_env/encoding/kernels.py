@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from microrts_env.encoding.compact import pack
 from microrts_env.encoding.decoding import decode
-from microrts_env.encoding.observing import observe, open_scratch
+from microrts_env.encoding.observing import as_known, observe, open_scratch
 from microrts_env.encoding.spec import open_spec
 from microrts_env.engine.access import Rows, plan_to_rows
 from microrts_env.engine.plan import open_plan
@@ -24,7 +25,18 @@ def observe_game(
     mask: NDArray[np.int8],
 ) -> None:
     state, spec = open_state(span(game)), open_spec(span(encoding))
-    observe(state, spec, player, open_scratch(state, spec, span(work)), span(out), span(mask))
+    scratch = open_scratch(state, spec, span(work))
+    observe(as_known(state, spec, player, scratch), spec, player, scratch, span(out), span(mask))
+
+
+@bulk_kernel
+def pack_observations(
+    encoding: Buffer, values: NDArray[np.float32], out: NDArray[np.uint8]
+) -> None:
+    spec = open_spec(span(encoding))
+    size = spec.head.size
+    for first in range(0, len(values), size):
+        pack(spec, cut(span(values), first, size), cut(span(out), first, size))
 
 
 @kernel

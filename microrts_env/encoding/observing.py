@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microrts_env.encoding.features import write_planes, write_unit_rows
+from microrts_env.encoding.features import mark_selected, write_planes, write_unit_rows
 from microrts_env.encoding.gridnet import allow_unused_parts, mark_parts, write_one_hots
 from microrts_env.encoding.spec import (
     GRID,
     GRIDNET,
+    SEQUENTIAL,
     UNITS,
     Spec,
     Viewpoint,
@@ -39,11 +40,11 @@ class Scratch(NamedTuple):
 
     options: Span
     seen: Span
-    known: Span  # for the view under fog
+    known: Span  # for the view under fog, or the game after a player's choices so far
 
 
-def scratch_words(width: int, height: int, game_words: int, fog: bool) -> int:
-    return _OPTION_WORDS + fog * ((width + 2) * (height + 2) // 8 + 1 + game_words)
+def scratch_words(width: int, height: int, game_words: int, copies_game: bool) -> int:
+    return _OPTION_WORDS + copies_game * ((width + 2) * (height + 2) // 8 + 1 + game_words)
 
 
 @inline
@@ -66,22 +67,24 @@ def as_known(state: State, spec: Spec, player: int, scratch: Scratch) -> State:
 @inline
 def actor_of(state: State, spec: Spec, viewer: Viewpoint, slot: int, rank: int) -> int:
     """Which part of the mask and the action is that of the player's `rank`-th idle unit."""
-    if spec.head.layout == UNITS:
+    if spec.head.by_rank:
         return rank
     return canvas_cell(state, spec, viewer, state.units[slot].cell)
 
 
 @routine
-def observe(state: State, spec: Spec, player: int, scratch: Scratch, out: Span, mask: Span) -> int:
-    """Return how many units the observation had no room for."""
-    known, viewer = as_known(state, spec, player, scratch), viewpoint(spec, player)
+def observe(known: State, spec: Spec, player: int, scratch: Scratch, out: Span, mask: Span) -> int:
+    """`known` is from `as_known`. Return how many units the observation had no room for."""
+    viewer = viewpoint(spec, player)
     _write_mask(known, spec, viewer, scratch.options, mask)
     if spec.head.layout == UNITS:
         return write_unit_rows(known, spec, viewer, out)
-    if spec.head.layout == GRID:
+    if spec.head.layout in (GRID, SEQUENTIAL):
         write_planes(known, spec, viewer, scratch.seen, out)
     else:
         write_one_hots(known, spec, viewer, scratch.seen, out)
+    if spec.head.layout == SEQUENTIAL:
+        mark_selected(known, spec, viewer, out)
     return 0
 
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from microrts_env.engine.options import is_option, read_order
 from microrts_env.engine.plan import Plan
-from microrts_env.engine.state import ATTACK, MOVE, PRODUCE, State
+from microrts_env.engine.state import ATTACK, MOVE, PRODUCE, Order, State
 from microrts_env.native.jit import inline
 from microrts_env.native.span import Span
 from microrts_env.support.checks import one_of, real, show
@@ -35,11 +35,15 @@ def reward_weights(rewards: Mapping[str, float] | None) -> NDArray[np.float64]:
 def count_orders(state: State, plan: Plan, raw: Span) -> None:
     """Before they are issued: one that a clash then cancels still counts, as in MicroRTS-Py."""
     for index in range(plan.tally.count):
-        order = read_order(plan.orders[index])
-        if order.kind <= MOVE or not is_option(state, state.units[plan.orders[index].slot], order):
-            continue
-        if order.kind == PRODUCE:
-            made = state.types[order.detail]
-            raw[WORKER if made.can_harvest else SOLDIER if made.can_move else BUILDING] += 1
-        else:
-            raw[ATTACKING if order.kind == ATTACK else GATHER] += 1
+        count_order(state, plan.orders[index].slot, read_order(plan.orders[index]), raw)
+
+
+@inline
+def count_order(state: State, slot: int, order: Order, raw: Span) -> None:
+    if order.kind <= MOVE or not is_option(state, state.units[slot], order):
+        return
+    if order.kind == PRODUCE:
+        made = state.types[order.detail]
+        raw[WORKER if made.can_harvest else SOLDIER if made.can_move else BUILDING] += 1
+    else:
+        raw[ATTACKING if order.kind == ATTACK else GATHER] += 1

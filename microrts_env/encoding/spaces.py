@@ -1,4 +1,4 @@
-"""The action space."""
+"""The action spaces."""
 
 from copy import deepcopy
 from typing import Any
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 
 class MaskedMultiDiscrete(spaces.MultiDiscrete):
-    """A MultiDiscrete that also samples from one flat mask, the kind that trainers use."""
+    """A MultiDiscrete that also samples from one array of masks, the kind that trainers use."""
 
     encoding: Any = None
     """Trainers keep the space with their model, and so a saved model knows its layout."""
@@ -35,3 +35,19 @@ class MaskedMultiDiscrete(spaces.MultiDiscrete):
 @batch_space.register(MaskedMultiDiscrete)
 def _batch(space: MaskedMultiDiscrete, n: int = 1) -> MaskedMultiDiscrete:
     return MaskedMultiDiscrete(np.stack([space.nvec] * n), seed=deepcopy(space.np_random))
+
+
+class MaskedDiscrete(spaces.Discrete):
+    """A Discrete that also samples from a mask of booleans."""
+
+    encoding: Any = None
+
+    def sample(self, mask: Any = None, probability: Any = None) -> Any:
+        if isinstance(mask, np.ndarray) and mask.dtype == np.bool_:
+            mask = mask.astype(np.int8)
+        return super().sample(mask, probability)
+
+
+@batch_space.register(MaskedDiscrete)
+def _batch_discrete(space: MaskedDiscrete, n: int = 1) -> MaskedMultiDiscrete:
+    return MaskedMultiDiscrete(np.full(n, space.n), seed=deepcopy(space.np_random))

@@ -18,8 +18,12 @@ from microrts_env.native.buffers import record
 from microrts_env.native.jit import Record, inline
 from microrts_env.native.span import Span, view, words
 
-LAYOUTS = ("grid", "units", "gridnet")
-GRID, UNITS, GRIDNET = range(3)
+LAYOUTS = ("grid", "units", "gridnet", "sequential")
+GRID, UNITS, GRIDNET, SEQUENTIAL = range(4)
+BY_RANK = ("units", "sequential")
+"""Their actors are the idle units in list order. Those of the others are the cells."""
+IN_PLANES = ("grid", "sequential")
+"""Their features come first in an observation's shape. Those of the others come last."""
 
 SPEC = record(
     layout="i8",
@@ -28,10 +32,14 @@ SPEC = record(
     fog="i8",
     mirror="i8",
     wait="i8",
+    compact="i8",
+    by_rank="i8",
+    in_planes="i8",
     actors="i8",  # cells, or rows of the table
     choices="i8",  # the width of an actor's mask
     parts="i8",  # of an actor's action
-    features="i8",  # of an actor's observation
+    features="i8",  # of a cell or row
+    size="i8",  # the values in an observation
     reach="i8",  # the longest attack range
     types="i8",
 )
@@ -44,6 +52,7 @@ class Spec(NamedTuple):
     head: Record
     choices: Span  # what each choice of the grid and units layouts means
     index: Span  # the inverse; see `choice_of`
+    levels: Span  # see compact.py
 
 
 class Viewpoint(NamedTuple):
@@ -54,9 +63,11 @@ class Viewpoint(NamedTuple):
 @inline
 def open_spec(buffer: Span) -> Spec:
     head = view(buffer, 0, 1, SPEC)[0]
-    index_at = CHOICES_AT + head.choices
+    levels_at = CHOICES_AT + head.choices
+    index_at = levels_at + ((3 * head.features + 1) >> 1)
     choices = view(buffer, CHOICES_AT, head.choices, CHOICE)
-    return Spec(head, choices, view(buffer, index_at, len(buffer) - index_at, np.int64))
+    index = view(buffer, index_at, len(buffer) - index_at, np.int64)
+    return Spec(head, choices, index, view(buffer, levels_at, 3 * head.features, np.float32))
 
 
 @inline

@@ -1,23 +1,62 @@
-"""What the three envs have in common."""
+"""What the envs have in common."""
 
+import copy
+import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
 from gymnasium.error import ResetNeeded
 
+from microrts_env.bots.agent import compiled_form
+from microrts_env.bots.interface import CompiledBot
 from microrts_env.encoding.encoding import Encoding
+from microrts_env.encoding.rewards import reward_weights
 from microrts_env.envs.batch import Batch
-from microrts_env.envs.display import FPS, RENDER_MODES
-from microrts_env.envs.setting import Setting
+from microrts_env.envs.display import FPS, RENDER_MODES, Display
+from microrts_env.envs.episodes import (
+    Changer,
+    Changes,
+    Source,
+    as_changes,
+    reset_options,
+    sources_of_version_1,
+)
+from microrts_env.envs.setting import Setting, as_opponent
 from microrts_env.native.buffers import Buffer
-from microrts_env.support.checks import checked_seed
+from microrts_env.support.checks import checked_seed, show
 
 METADATA: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": FPS}
+
+
+def refuse_change(name: str) -> None:
+    raise AttributeError(f"{name} cannot be changed once an env is made; make another env")
+
+
+def _fixed(name: str) -> Any:
+    """An option that can be read, and that is refused if it is assigned."""
+    return property(
+        lambda env: getattr(env._setting.options, name), lambda env, _: refuse_change(name)
+    )
+
+
+def _drawn(name: str) -> Any:
+    """An option that can be assigned, and then holds from the next episode on."""
+    return property(lambda env: env._get_drawn(name), lambda env, new: env._set_drawn(name, new))
 
 
 class BatchEnv:
     _setting: Setting
     _batch: Batch
+    _sources: list[Source]
+    """Of each game."""
     _is_playing = False
+    _copies_agents = False
+
+    map, opponent, seat = _drawn("map"), _drawn("opponent"), _drawn("seat")
+    layout, fog, mirror, wait = _fixed("layout"), _fixed("fog"), _fixed("mirror"), _fixed("wait")
+    max_units, compact, mask = _fixed("max_units"), _fixed("compact"), _fixed("mask")
+    strict, end_stalemates = _fixed("strict"), _fixed("end_stalemates")
+    rules = property(lambda env: env._setting.rules, lambda env, _: refuse_change("rules"))
 
     @property
     def encoding(self) -> Encoding:
@@ -32,13 +71,75 @@ class BatchEnv:
     def max_cycles(self, cycles: int) -> None:
         self._batch.max_cycles = cycles
 
-    def _require_playing(self) -> None:
+    @property
+    def render_mode(self) -> str | None:
+        return self._setting.render_mode
+
+    @render_mode.setter
+    def render_mode(self, mode: str | None) -> None:
+        display = Display(mode, (self.encoding.width, self.encoding.height))
+        self._setting.display.close()
+        self._setting.display, self._setting.render_mode = display, display.mode
+
+    @property
+    def map_names(self) -> list[str]:
+        """What the numbers in `info["map"]` stand for. The list only grows."""
+        return self._setting.names("map")
+
+    def _given(self, name: str, index: int) -> Any:
+        pool = getattr(self._sources[index], name)
+        if pool is None:
+            return "self" if name == "opponent" else None
+        return copy.copy(pool.given) if isinstance(pool.given, list | dict) else pool.given
+
+    def _get_drawn(self, name: str) -> Any:
+        return self._given(name, 0)
+
+    def _set_drawn(self, name: str, value: Any) -> None:
+        self._change({0: {name: value}})
+
+    def _changer(self) -> Changer:
+        return Changer(self._setting, self.max_cycles, self._copies_agents)
+
+    def _changed(self, changes: Mapping[int, Changes]) -> dict[int, Source]:
+        """The sources of these games as they would be. If this raises, nothing has changed."""
+        changer = self._changer()
+        sources = {i: changer.changed(self._sources[i], change) for i, change in changes.items()}
+        changer.number_names()
+        return sources
+
+    def _source_for(self, options: Any) -> Source:
+        """That of a reset, in an env of one game."""
+        if options is None:
+            return self._sources[0]
+        return self._changed({0: as_changes(reset_options(options))})[0]
+
+    def _change(self, changes: Mapping[int, Changes]) -> None:
+        for index, source in self._changed(changes).items():
+            self._sources[index] = source
+
+    def _bot_actions(self, bot: Any) -> Buffer:
+        def compiled() -> CompiledBot:
+            made = as_opponent(bot, self._setting.rules)
+            if not isinstance(made, CompiledBot):
+                raise ValueError(
+                    f"{show(bot)} is no compiled bot. Call its act on the env's game, and pass "
+                    "the orders to to_action"
+                )
+            return made
+
+        self._require_playing("bot_actions")
+        key = bot if isinstance(bot, str) else compiled_form(bot) or compiled()
+        return self._batch.bot_actions(key, compiled)
+
+    def _require_playing(self, method: str = "step") -> None:
         if not self._is_playing:
-            raise ResetNeeded("call reset() before step(), and again once the episode is over")
+            raise ResetNeeded(f"call reset() before {method}(), and again once the episode is over")
 
     def _check_strictly(self, index: int, player: int, action: Buffer) -> None:
         if self._setting.strict:
-            self.encoding.to_orders(self._batch.game(index), player, action, strict=True)
+            game = self._batch.game_to_act_in(index, player)
+            self.encoding.to_orders(game, player, action, strict=True)
 
     def _draw(self, index: int, player: int | None) -> Any:
         """Under fog, a learner against an opponent is shown its own view."""
@@ -56,6 +157,43 @@ class BatchEnv:
         if hasattr(self, "_batch"):  # some Gymnasium versions close an env whose __init__ raised
             self._batch.close()
             self._setting.display.close()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_sources" not in state:
+            pairings = state.pop("_pairings", None) or [state.pop("_pairing", None)]
+            state["_sources"] = sources_of_version_1(state["_setting"], pairings)
+        vars(self).update(state)
+
+
+class GymnasiumEnv(BatchEnv):
+    """In PettingZoo there are no opponents, and `rewards` means something else."""
+
+    @property
+    def opponent_names(self) -> list[str]:
+        """What the numbers in `info["opponent"]` stand for. The list only grows."""
+        return self._setting.names("opponent")
+
+    @property
+    def rewards(self) -> dict[str, float]:
+        """The weights. New ones hold from the next step on."""
+        given = self._setting.options.rewards
+        return {"win": 1} if given is None else dict(given)
+
+    @rewards.setter
+    def rewards(self, rewards: Mapping[str, float] | None) -> None:
+        self._batch.weights[:] = reward_weights(rewards)
+        self._setting.options = dataclasses.replace(
+            self._setting.options, rewards=copy.copy(rewards)
+        )
+
+    def _first_sources(self, opponent: Any, seat: Any, count: int) -> list[Source]:
+        """For so many games against an opponent. The options are checked even if that is none."""
+        changer = self._changer()
+        seats, _ = changer.pool("seat", seat), changer.pool("opponent", opponent)
+        if count:
+            changer.number_names()
+        maps = self._setting.maps
+        return [Source(maps, changer.pool("opponent", opponent), seats) for _ in range(count)]
 
 
 def optional_seed(seed: Any) -> int | None:

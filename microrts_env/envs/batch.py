@@ -1,7 +1,7 @@
 """Many games that step together: their memory, their Python opponents, and threads."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,21 +10,24 @@ from numpy.typing import NDArray
 from microrts_env.bots.agent import Agent, reset_agent, wants_turn, watches
 from microrts_env.bots.interface import CompiledBot
 from microrts_env.bots.registry import parse_bot
-from microrts_env.encoding.encoding import Encoding
+from microrts_env.encoding.encoding import Encoding, Observation
 from microrts_env.encoding.observing import scratch_words
 from microrts_env.engine.access import Rows
 from microrts_env.engine.plan import plan_buffer
-from microrts_env.envs import batch_pickles, instances, stepping
+from microrts_env.envs import batch_pickles, instances, queries, stalemates, stepping
+from microrts_env.envs.adviser import Adviser, Seats
 from microrts_env.envs.bot_pool import BotPool
 from microrts_env.envs.results import Results, ResultsPool
 from microrts_env.model.game import Game
 from microrts_env.model.map import Map
-from microrts_env.native.buffers import Buffer, records
+from microrts_env.native.buffers import Buffer, Records, records
 from microrts_env.native.threads import MAX_THREADS, ThreadPool
-from microrts_env.support.checks import MAX_CYCLE, whole
+from microrts_env.support.checks import MAX_CYCLE, seed_word, whole
 
 MAX_BYTES = 16 * 2**30
 _BOT_BYTES_A_CELL = 120  # about what a rush takes
+MAX_ADVISERS = 8
+_CHOOSING = ["units_left", "chosen_at"]
 _NO_ACTIONS = np.zeros(0, np.int64)
 
 
@@ -43,20 +46,19 @@ class Batch:
         width, height = encoding.width, encoding.height
         game_words = len(Game(Map(width, height), encoding.rules, 0)._buffer)
         scratch_at = instances.GAME_AT + game_words
-        plans_at = scratch_at + scratch_words(width, height, game_words, encoding.fog)
+        copies_game = encoding.fog or encoding._is_sequential
+        plans_at = scratch_at + scratch_words(width, height, game_words, copies_game)
+        self._plans_at = plans_at
         size = plans_at + len(plan_buffer(width * height, 2))
         bots = _BOT_BYTES_A_CELL * width * height * (2 * games - rows)
-        needed = (
-            8 * size * games
-            + bots
-            + rows * (4 * int(np.prod(encoding._shape)) + encoding._mask_size)
-        )
+        observation = (1 if encoding.compact else 4) * int(np.prod(encoding._shape))
+        needed = 8 * size * games + bots + rows * (observation + encoding._mask_size)
         if needed > MAX_BYTES:
             raise ValueError(
                 f"these envs need {needed >> 30} GB, and the limit is {MAX_BYTES >> 30} GB"
             )
         head = np.array(
-            [(0, every_cycle, as_microrts_py, size, scratch_at, plans_at)], instances.BATCH
+            [(0, every_cycle, as_microrts_py, 0, size, scratch_at, plans_at)], instances.BATCH
         )
         self._settings = np.concatenate([head.view(np.int64), weights.view(np.int64)])
         self._memory = np.zeros((games, size), np.int64)
@@ -70,15 +72,31 @@ class Batch:
         self._agents: dict[int, tuple[Agent, int]] = {}
         self._bots = BotPool()
         self._handles: dict[int, Game] = {}
+        self._bot_seeds = [0] * games
+        self._advisers: dict[Hashable, Adviser] = {}
+
+    @property
+    def _head(self) -> Any:
+        return records(self._settings, 0, instances.BATCH)[0]
+
+    def _seats(self, index: int) -> Records:
+        return records(self._memory[index], instances.SEATS_AT, instances.SEAT, 2)
 
     @property
     def max_cycles(self) -> int:
-        return int(self._settings[: instances.WEIGHTS_AT].view(instances.BATCH)["max_cycles"][0])
+        return int(self._head["max_cycles"])
 
     @max_cycles.setter
     def max_cycles(self, cycles: int) -> None:
-        head = self._settings[: instances.WEIGHTS_AT].view(instances.BATCH)
-        head["max_cycles"] = whole("max_cycles", cycles, 1, MAX_CYCLE)
+        self._head["max_cycles"] = whole("max_cycles", cycles, 1, MAX_CYCLE)
+
+    @property
+    def weights(self) -> NDArray[np.float64]:
+        """Of the rewards. Writes go through."""
+        return self._settings[instances.WEIGHTS_AT :].view(np.float64)
+
+    def end_stalemates(self) -> None:
+        self._head["stalemate_test"] = stalemates.end_if_stalemate.address
 
     def start(
         self,
@@ -87,8 +105,12 @@ class Batch:
         rows: Sequence[int],
         opponent: Agent | CompiledBot | str | None,
         random: np.random.Generator,
+        drawn: tuple[int, int] = (-1, -1),
     ) -> None:
-        """Begin a game. `rows` has each player's row, or -1 for the opponent's seat."""
+        """Begin a game. `rows` has each player's row, or -1 for the opponent's seat.
+
+        `drawn` is what `info` calls the map and the opponent.
+        """
         if (handle := self._handles.pop(index, None)) is not None:
             handle._attach(handle._buffer.copy(), handle.map, handle.rules)  # it stays as it ended
         seeds = [int(random.bit_generator.random_raw()) >> 1 for _ in range(2)]
@@ -106,19 +128,60 @@ class Batch:
         seats = tuple(
             n for row in rows for n in (controller if row < 0 else instances.LEARNER, row)
         )
-        stepping.start_game(*self.arrays, index, start._buffer, seats, bot, tuple(seeds))  # type: ignore[arg-type]
-        self._starts[index] = start
+        stepping.start_game(*self.arrays, index, start._buffer, seats, bot, tuple(seeds), drawn)  # type: ignore[arg-type]
+        self._starts[index], self._bot_seeds[index] = start, seeds[1]
+        for adviser in self._advisers.values():
+            adviser.new_games.add(index)
         self._memory[index, 0] = instances.FRESH if self._observes else instances.PLAYING
 
     def game(self, index: int) -> Game:
         """The live game: it follows the steps until the next reset."""
         if index not in self._handles:
-            start = self._starts[index]
-            if start is None:
-                raise RuntimeError("there is no game before the first reset")
+            start = self._start_of(index)
             buffer = self._memory[index, instances.GAME_AT :][: len(start._buffer)]
             self._handles[index] = Game._over(buffer, start.map, start.rules)
         return self._handles[index]
+
+    def _start_of(self, index: int) -> Game:
+        if (start := self._starts[index]) is None:
+            raise RuntimeError("there is no game before the first reset")
+        return start
+
+    def game_to_act_in(self, index: int, player: int) -> Game:
+        """In the sequential layout, a copy in which the player's choices so far are issued."""
+        if not self.encoding._is_sequential:
+            return self.game(index)
+        start = self._start_of(index)
+        buffer = np.zeros_like(start._buffer)
+        queries.copy_after_choices(*self.arrays, index, player, buffer)
+        return Game._over(buffer, start.map, start.rules)
+
+    def units_left(self, index: int) -> list[int]:
+        """In the sequential layout, how many units of each learner have yet to get an order."""
+        return list(self._seats(index)["units_left"].tolist())
+
+    def states(self) -> Observation:
+        """For each row, the whole of its game."""
+        self._start_of(len(self._memory) - 1)
+        whole = self.encoding._whole
+        states = np.empty((self._rows, *whole._shape), np.float32)
+        queries.write_states(*self.arrays, whole._spec, states)
+        return whole._packed(states)
+
+    def bot_actions(self, key: Hashable, make_bot: Callable[[], CompiledBot]) -> Buffer:
+        """What a bot would do in each row. Those asked most recently keep their memories."""
+        adviser = self._advisers.pop(key, None)
+        adviser = adviser or Adviser(make_bot(), self.encoding, len(self._memory), self._rows)
+        self._advisers[key] = adviser
+        if len(self._advisers) > MAX_ADVISERS:
+            del self._advisers[next(iter(self._advisers))]
+        return adviser.actions(self.arrays, self._learners)
+
+    def _learners(self, index: int) -> Seats:
+        """Their dice come from the episode's seed, but are not the opponent's."""
+        start, rows = self._start_of(index), self._seats(index)["row"].tolist()
+        seeds = [seed_word(2 * self._bot_seeds[index] + player) for player in range(2)]
+        return [(row, start, seed) for row, seed in zip(rows, seeds, strict=True) if row >= 0]
 
     def with_status(self, status: int) -> list[int]:
         return list(np.flatnonzero(self._memory[:, 0] == status).tolist())
@@ -146,7 +209,10 @@ class Batch:
 
     def _collect_orders(self) -> None:
         """No game moves until every agent has answered, so an error in one changes nothing."""
-        answers = [(i, self._ask(i)) for i in self._agents if self._memory[i, 0] != instances.FRESH]
+        games = [i for i in self._agents if self._memory[i, 0] != instances.FRESH]
+        if self.encoding._is_sequential:  # only with the learner's last unit does a game move
+            games = [i for i in games if self.units_left(i)[1 - self._agents[i][1]] <= 1]
+        answers = [(i, self._ask(i)) for i in games]
         for index, orders in answers:
             stepping.hand_in_orders(*self.arrays, index, self._agents[index][1], orders)
 
@@ -178,14 +244,16 @@ class Batch:
 
     def __getstate__(self) -> dict[str, Any]:
         """Apart from the games' own buffers, nothing here depends on the layout of memory."""
-        head = records(self._settings, 0, instances.BATCH)[0]
-        weights = self._settings[instances.WEIGHTS_AT :].view(np.float64)
+        head = self._head
         flags = bool(head["every_cycle"]), self._threads, bool(head["as_microrts_py"])
         return {
             "version": batch_pickles.VERSION,
-            "arguments": (self.encoding, len(self._memory), self._rows, weights, *flags),
+            "arguments": (self.encoding, len(self._memory), self._rows, self.weights, *flags),
             "max_cycles": self.max_cycles,
             "agents": self._agents,
+            "ends_stalemates": bool(head["stalemate_test"]),
+            "bot_seeds": self._bot_seeds,
+            "advisers": self._advisers,
             "games": {
                 index: self._saved(index, start)
                 for index, start in enumerate(self._starts)
@@ -194,21 +262,40 @@ class Batch:
         }
 
     def _saved(self, index: int, start: Game) -> batch_pickles.SavedGame:
-        row = self._memory[index]
-        seats = records(row, instances.SEATS_AT, instances.SEAT, 2)[["controller", "row"]].tolist()
-        buffer = row[instances.GAME_AT :][: len(start._buffer)]
-        bot = self._bots.playing.get(index)
-        return batch_pickles.SavedGame(start, buffer, int(row[0]), seats, bot)
+        row, seats = self._memory[index], self._seats(index)
+        head = records(row, 0, instances.INSTANCE)[0]
+        return batch_pickles.SavedGame(
+            start,
+            row[instances.GAME_AT :][: len(start._buffer)],
+            int(head["status"]),
+            seats[["controller", "row"]].tolist(),
+            self._bots.playing.get(index),
+            (int(head["map"]), int(head["opponent"])),
+            bool(head["is_stalemate"]),
+            seats[_CHOOSING].tolist(),
+            row[self._plans_at :] if self.encoding._is_sequential else None,
+        )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = batch_pickles.current(state)
         Batch.__init__(self, *state["arguments"])
         self.max_cycles, self._agents = state["max_cycles"], state["agents"]
-        for index, (start, buffer, status, seats, bot) in state["games"].items():
-            row, flat = self._memory[index], tuple(n for seat in seats for n in seat)
-            stepping.start_game(*self.arrays, index, start._buffer, flat, 0, (0, 0))
-            row[0], row[instances.GAME_AT :][: len(buffer)] = status, buffer
-            self._starts[index] = start
-            if bot is not None:
-                self._bots.playing[index] = bot
-                records(row, instances.SEATS_AT, instances.SEAT, 2)["bot"] = bot.address
+        self._bot_seeds = state.get("bot_seeds", self._bot_seeds)
+        self._advisers = state.get("advisers", {})
+        if state.get("ends_stalemates"):
+            self.end_stalemates()
+        for index, saved in state["games"].items():
+            self._restore(index, saved)
+
+    def _restore(self, index: int, saved: batch_pickles.SavedGame) -> None:
+        row, flat = self._memory[index], tuple(n for seat in saved.seats for n in seat)
+        stepping.start_game(*self.arrays, index, saved.start._buffer, flat, 0, (0, 0), saved.drawn)  # type: ignore[arg-type]
+        head = records(row, 0, instances.INSTANCE)[0]
+        head["status"], head["is_stalemate"] = saved.status, saved.is_stalemate
+        row[instances.GAME_AT :][: len(saved.buffer)] = saved.buffer
+        self._starts[index] = saved.start
+        if saved.plans is not None:
+            row[self._plans_at :], self._seats(index)[_CHOOSING] = saved.plans, saved.choosing
+        if saved.bot is not None:
+            self._bots.playing[index] = saved.bot
+            self._seats(index)["bot"] = saved.bot.address

@@ -20,6 +20,11 @@ class SavedGame(NamedTuple):
     seats: list[tuple[int, int]]
     """The controller and the row of each."""
     bot: BotInstance | None
+    drawn: tuple[int, int] = (-1, -1)
+    is_stalemate: bool = False
+    choosing: list[tuple[int, int]] | None = None
+    """With `plans`, how far each seat has come with its choices in the sequential layout."""
+    plans: Buffer | None = None
 
 
 def current(state: dict[str, Any]) -> dict[str, Any]:

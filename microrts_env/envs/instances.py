@@ -8,8 +8,9 @@ from microrts_env.encoding.decoding import FAULT_FIELDS
 from microrts_env.encoding.observing import Scratch, open_scratch
 from microrts_env.encoding.rewards import REWARDS
 from microrts_env.encoding.spec import Spec
+from microrts_env.engine.plan import Plan, open_plan
 from microrts_env.engine.state import State, open_state
-from microrts_env.native.buffers import record
+from microrts_env.native.buffers import half, record
 from microrts_env.native.jit import Record, inline
 from microrts_env.native.span import Span, cut, view, words
 
@@ -22,18 +23,34 @@ BATCH = record(
     max_cycles="i8",
     every_cycle="i8",
     as_microrts_py="i8",
+    stalemate_test="i8",  # the address of a callback, or 0
     size="i8",  # of an instance, and where its parts start, in words
     scratch_at="i8",
     plans_at="i8",
 )
 WEIGHTS_AT = words(BATCH)
-INSTANCE = record(status="i8")
-SEAT = record(controller="i8", row="i8", bot="i8")
-"""`bot` is the address of a BotInstance."""
+INSTANCE = record(
+    status="i8",
+    map="i8",  # these two are passed on to `info`
+    opponent="i8",
+    is_stalemate="i8",
+    births_and_deaths="i8",  # when that was last tested
+    evaluation="f8",  # player 0's, kept from the cycle `evaluated_at`
+    evaluated_at="i8",
+)
+SEAT = record(
+    controller="i8",
+    row="i8",
+    bot="i8",  # the address of a BotInstance
+    units_left="i8",  # in the sequential layout, those that have yet to get an order
+    chosen_at="i8",  # and the cycle of the orders in its plan
+)
 SEATS_AT = words(INSTANCE)
 GAME_AT = SEATS_AT + words(SEAT, 2)
 
-OUTCOME = record(**FAULT_FIELDS, unlisted="i8", player="i8", cycle="i8", winner="i8")
+OUTCOME = record(
+    **FAULT_FIELDS, unlisted="i8", player="i8", cycle="i8", winner="i8", map="i8", opponent="i8"
+)
 """What a step tells one learner. Python holds it as a row of int64, which is quicker to split."""
 REWARD_COUNT = len(REWARDS)
 
@@ -67,3 +84,12 @@ def open_instance(batch: Record, spec: Spec, memory: Span, index: int) -> Instan
         open_scratch(state, spec, cut(row, batch.scratch_at, batch.plans_at - batch.scratch_at)),
         cut(row, batch.plans_at, batch.size - batch.plans_at),
     )
+
+
+@inline
+def choices_so_far(instance: Instance, player: int) -> Plan:
+    """A learner's plan. It lapses if the caller has moved the live game's clock."""
+    plan, seat = open_plan(half(instance.plans, player)), instance.seats[player]
+    if seat.chosen_at != instance.state.head.time:
+        seat.chosen_at, plan.tally.count = instance.state.head.time, 0
+    return plan

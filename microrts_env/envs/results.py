@@ -1,6 +1,7 @@
 """The arrays that a step fills and hands to the caller."""
 
 import collections
+import math
 import sys
 from typing import Any
 
@@ -13,11 +14,16 @@ _FIELDS = instances.OUTCOME.names or ()
 KEYS = tuple(name for name in _FIELDS if not name.startswith("first_"))
 """Of the numbers in `info`."""
 _SHOWN = slice(len(_FIELDS) - len(KEYS), None)
+_PRESENCE_KEYS = tuple(f"_{key}" for key in (*KEYS, "raw_rewards", "action_mask"))
 _KEPT = 3
 
 
 class Results:
-    """A row for each learner."""
+    """A row for each learner.
+
+    A caller gets new views of these arrays, never the arrays. So a shape or a flag that it sets
+    stays its own, and what it still holds shows in the references to the few that own the memory.
+    """
 
     def __init__(self, encoding: Encoding, rows: int, threads: int, observes: bool) -> None:
         sizes = (1 + threads) * stepping.LINE, rows * len(_FIELDS), rows * instances.REWARD_COUNT
@@ -25,40 +31,46 @@ class Results:
         self.shared, outcomes, raw = np.split(self._counts, np.cumsum(sizes[:2]))
         self.outcomes = outcomes.reshape(rows, -1)
         self.raw_rewards = raw.view(np.float64).reshape(rows, -1)
-        del outcomes, raw
         self.rewards, self.ends = np.empty(rows), np.empty((2, rows), np.bool_)
         self.terminated, self.truncated = self.ends
-        self.observations: Any = (
-            np.empty((rows, *encoding._shape), np.float32) if observes else None
-        )
-        self.masks: Any = np.empty((rows, encoding._mask_size), np.int8) if observes else None
-        self.filled = (
-            *(self.outcomes, self.raw_rewards, self.rewards, self.ends),
-            *(self.observations, self.masks),
-        )
+        values, self.observations = _observations(encoding, rows, threads if observes else 0)
+        masks = np.empty(rows * encoding._mask_size, np.int8) if observes else None
+        self.masks: Any = None if masks is None else masks.reshape(rows, *encoding._mask_shape)
+        self.filled = self.outcomes, self.raw_rewards, self.rewards, self.ends, values, masks
         """In the order in which `step_games` takes them."""
-        self._info = vector_info(
-            self.outcomes, self.raw_rewards, self.masks, np.ones(rows, np.bool_)
-        )
-        held = *vars(self).values(), *self._info.values()
-        self._arrays = list(
-            {id(item): item for item in held if isinstance(item, np.ndarray)}.values()
-        )
-        del held
+        self._columns = self.outcomes.T[_SHOWN]
+        self._all_rows = np.ones(rows, np.bool_)
+        self._all_rows.flags.writeable = False
+        # A thread that is late for a step holds `shared`, and must not find it blank again.
+        self._watched: list[Any] = [self.shared, self._counts, self.rewards, self.ends]
+        self._watched += [values, masks] if observes else []
+        del outcomes, raw, values, masks
         self._own_references = self._references()
 
     def _references(self) -> int:
-        return sum(map(sys.getrefcount, self._arrays))
+        return sum(map(sys.getrefcount, self._watched))
 
     def try_to_reclaim(self) -> bool:
-        """Make these blank again, unless anything else still holds an array or a view of one."""
+        """Make these blank again, unless anything else still holds a view of one."""
         if self._references() != self._own_references:
             return False
         self._counts.fill(0)
         return True
 
-    def info(self) -> dict[str, Any]:
-        return self._info.copy()
+    def as_step(self) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        """What a vector env's `step` returns."""
+        return (
+            self.observations.view(),
+            self.rewards.view(),
+            self.terminated.view(),
+            self.truncated.view(),
+            _info(self._columns, self.raw_rewards, self.masks, self._all_rows),
+        )
+
+    def info(self, present: Any = None) -> dict[str, Any]:
+        """Only the rows in `present`, or else all, are marked as having one."""
+        present = self._all_rows if present is None else present
+        return vector_info(self.outcomes, self.raw_rewards, self.masks, present)
 
     def row_infos(self) -> list[dict[str, Any]]:
         return [
@@ -67,13 +79,35 @@ class Results:
         ]
 
 
+def _observations(encoding: Encoding, rows: int, threads: int) -> tuple[Any, Any]:
+    """The memory as `step_games` takes it, and the observations in it; none without threads."""
+    if not threads:
+        return None, None
+    size = math.prod(encoding._shape)
+    if not encoding.compact:
+        values = np.empty(rows * size, np.float32)
+        return values, values.reshape(rows, *encoding._shape)
+    values = np.empty(math.ceil(rows * size / 4) + threads * size, np.float32)
+    return values, values.view(np.uint8)[: rows * size].reshape(rows, *encoding._shape)
+
+
 def vector_info(outcomes: Any, raw_rewards: Any, masks: Any, present: Any) -> dict[str, Any]:
     """In Gymnasium's vector form, where `_key` says which rows have `key`."""
-    info = dict(
-        zip(KEYS, outcomes.T[_SHOWN], strict=True), raw_rewards=raw_rewards, action_mask=masks
-    )
     present.flags.writeable = False
-    return info | {f"_{key}": present for key in info}
+    return _info(outcomes.T[_SHOWN], raw_rewards, masks, present)
+
+
+def row_info(info: dict[str, Any], row: int) -> dict[str, Any]:
+    """One env's part of a vector env's, as a single env would give it."""
+    arrays = {key: info[key][row] for key in ("raw_rewards", "action_mask")}
+    return {key: int(info[key][row]) for key in KEYS} | arrays
+
+
+def _info(columns: Any, raw_rewards: Any, masks: Any, present: Any) -> dict[str, Any]:
+    info = dict.fromkeys(_PRESENCE_KEYS, present.view())
+    info.update(zip(KEYS, columns))  # noqa: B905 (running off an array's end is slow)
+    info["raw_rewards"], info["action_mask"] = raw_rewards.view(), masks.view()
+    return info
 
 
 class ResultsPool:
@@ -87,7 +121,7 @@ class ResultsPool:
         self._issued: collections.deque[Results] = collections.deque(maxlen=_KEPT)
 
     def take(self) -> Results:
-        """The results taken before this must not be used again, except for their arrays."""
+        """The results taken before this must not be used again, except for views of them."""
         for results in self._issued:
             if results.try_to_reclaim():
                 return results

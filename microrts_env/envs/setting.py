@@ -1,9 +1,9 @@
-"""The options that all envs share, and the choices made at each reset."""
+"""The options that all envs share."""
 
-import copy
 import dataclasses
+import functools
 import importlib.metadata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,10 +16,12 @@ from microrts_env.encoding.encoding import Encoding
 from microrts_env.encoding.rewards import reward_weights
 from microrts_env.envs.batch import Batch
 from microrts_env.envs.display import Display
+from microrts_env.envs.pools import Pool, make_pool
+from microrts_env.envs.starts import Start, as_start, first_game, map_name, unfinished
 from microrts_env.model.game import Game
-from microrts_env.model.map import Map, MapLike, as_map
+from microrts_env.model.map import Map, MapLike
 from microrts_env.model.rules import Rules, RulesLike, as_rules
-from microrts_env.support.checks import flag, instance, one_of, show, unknown, whole
+from microrts_env.support.checks import MAX_CYCLE, flag, one_of, show, unknown, whole
 
 _KNOWN_ELSEWHERE = {
     "max_steps": "'max_cycles'",
@@ -32,13 +34,14 @@ _KNOWN_ELSEWHERE = {
     "conflicts": "rules=Rules.standard(1, conflicts=...)",
 }
 Opponent = Agent | CompiledBot | str
+Opponents = Opponent | Sequence[Opponent] | Mapping[Any, float]
 
 
 @dataclass(frozen=True)
 class EnvOptions:
     """See docs/env.md."""
 
-    map: MapLike | Sequence[MapLike] | Callable[[int], Map] = "8x8-1base"
+    map: MapLike | Start | Sequence[MapLike | Start] | Mapping[Any, float] = "8x8-1base"
     rules: RulesLike = None
     layout: str = "grid"
     fog: bool = False
@@ -50,126 +53,141 @@ class EnvOptions:
     rewards: Mapping[str, float] | None = None
     strict: bool = False
     render_mode: str | None = None
+    compact: bool = False
+    mask: str = "flat"
+    end_stalemates: bool = False
+
+
+OPTION_NAMES = tuple(field.name for field in dataclasses.fields(EnvOptions))
+
+
+class UnknownOptionError(TypeError, ValueError):
+    """Worded as Python's own, by which TorchRL finds out what an env takes."""
 
 
 class Setting:
-    """Checked options: what stays the same from one episode to the next."""
+    """Checked options, and the names of all that episodes have been drawn from."""
 
     def __init__(self, given: Mapping[str, Any], own: Sequence[str] = ()) -> None:
-        valid = [field.name for field in dataclasses.fields(EnvOptions)]
-        for name in given:
-            if name in _KNOWN_ELSEWHERE:
-                raise ValueError(
-                    f"unknown env option {name!r}. Here it is {_KNOWN_ELSEWHERE[name]}"
-                )
-            if name not in valid:
-                raise ValueError(unknown("env option", name, [*valid, *own]))
+        _refuse_unknown(given, own)
         self.options = options = EnvOptions(**given)
         self.rules = as_rules(options.rules)
-        self._generate = options.map if callable(options.map) else None
-        sources: Any = [self._generated(0)] if self._generate else options.map
-        sources = sources if isinstance(sources, list | tuple) else [sources]
-        if not sources:
-            raise ValueError("the list of maps is empty")
-        self._starts = [playable(as_map(source, self.rules), self.rules) for source in sources]
+        self.maps, games = self._load_maps(options.map, options.max_cycles)
         self.encoding = Encoding(
-            max(start.width for start in self._starts),
-            max(start.height for start in self._starts),
+            max(game.width for game in games),
+            max(game.height for game in games),
             options.layout,
             self.rules,
             options.fog,
             options.mirror,
             options.wait,
             options.max_units,
+            options.compact,
+            options.mask,
         )
         self.strict = flag("strict", options.strict)
         self.display = Display(options.render_mode, (self.encoding.width, self.encoding.height))
         self.render_mode = self.display.mode
+        self._numbers: dict[str, dict[str, int]] = {"map": {}, "opponent": {}}
+        for name in self.maps.names:
+            self.number_of("map", name)
 
     def batch(self, games: int, rows: int, threads: int = 1) -> Batch:
         every_cycle = one_of("step", self.options.step, ("decision", "cycle")) == "cycle"
         weights = reward_weights(self.options.rewards)
         batch = Batch(self.encoding, games, rows, weights, every_cycle, threads)
         batch.max_cycles = self.options.max_cycles
+        if flag("end_stalemates", self.options.end_stalemates):
+            batch.end_stalemates()
         return batch
 
-    def _generated(self, seed: int) -> Map:
-        return instance(
-            "what the map generator returns", self._generate and self._generate(seed), Map
-        )
+    def number_of(self, kind: str, name: str) -> int:
+        """What `info` calls a map or an opponent. Text there would break trainers' tensors."""
+        return self._numbers[kind].setdefault(name, len(self._numbers[kind]))
 
-    def draw_start(self, random: np.random.Generator) -> Game:
-        if not self._generate:
-            return _draw(self._starts, random)
-        start = playable(self._generated(int(random.integers(2**63))), self.rules)
-        if start.width > self.encoding.width or start.height > self.encoding.height:
-            raise ValueError("the map generator made a map larger than its first, that of seed 0")
-        return start
+    def names(self, kind: str) -> list[str]:
+        return list(self._numbers[kind])
+
+    def _load_maps(self, given: Any, max_cycles: int) -> tuple[Pool[Start], list[Game]]:
+        """Also return a game of each: for a generator, that of seed 0."""
+        maps = make_pool("maps", given, lambda source: as_start(source, self.rules), map_name)
+        games = [first_game(start, self.rules) for start in maps.items]
+        latest = max(game.time for game in games)
+        if latest >= whole("max_cycles", max_cycles, 1, MAX_CYCLE):
+            raise ValueError(f"the game is at cycle {latest}, and max_cycles is {max_cycles}")
+        return maps, games
+
+    def checked_maps(self, given: Any, max_cycles: int) -> Pool[Start]:
+        """Others than those that the env was made with."""
+        maps, games = self._load_maps(given, max_cycles)
+        for name, game in zip(maps.names, games, strict=True):
+            if not self._fits(game):
+                raise ValueError(
+                    f"the map {name!r} is {game.width}x{game.height}, but this env is for maps up "
+                    f"to {self.encoding.width}x{self.encoding.height}. Make the env with it among "
+                    "its maps; a weight of 0 will do"
+                )
+        return maps
+
+    def _fits(self, game: Game) -> bool:
+        return game.width <= self.encoding.width and game.height <= self.encoding.height
+
+    def draw_start(self, maps: Pool[Start], random: np.random.Generator) -> tuple[Game, str]:
+        start, name = maps.draw(random)
+        if not isinstance(start, Game):
+            start = first_game(start, self.rules, int(random.integers(2**63)))
+            if not self._fits(start):
+                raise ValueError(
+                    "the map generator made a map larger than this env is for. Its first, that of "
+                    "seed 0, is taken as its largest"
+                )
+        return start, name
+
+
+def _refuse_unknown(given: Mapping[str, Any], own: Sequence[str]) -> None:
+    for name in given:
+        if name not in OPTION_NAMES:
+            cause = unknown("env option", name, [*OPTION_NAMES, *own])
+            if name in _KNOWN_ELSEWHERE:
+                cause = f"unknown env option {name!r}. Here it is {_KNOWN_ELSEWHERE[name]}"
+            raise UnknownOptionError(f"unexpected keyword argument {name!r}: {cause}")
 
 
 def playable(board: Map, rules: Rules) -> Game:
-    game = Game(board, rules, seed=0)
-    if game.done:
-        raise ValueError(f"the map {board.name!r} has no units for one of the players")
-    return game
-
-
-def _draw(items: Sequence[Any], random: np.random.Generator) -> Any:
-    return items[int(random.integers(len(items)))] if len(items) > 1 else items[0]
+    return unfinished(Game(board, rules, seed=0))
 
 
 class Pairing:
-    """Draws a learner's seat and opponent."""
-
-    def __init__(
-        self, opponent: Opponent | Sequence[Opponent], seat: int | str, rules: Rules
-    ) -> None:
-        listed = opponent if isinstance(opponent, list | tuple) else [opponent]
-        if not listed:
-            raise ValueError("the list of opponents is empty")
-        self._opponents = [as_opponent(item, rules) for item in listed]
-        if isinstance(seat, str) and seat != "random":
-            raise ValueError(f"seat must be the number 0 or 1, or 'random', not {show(seat)}")
-        self._seats = [0, 1] if isinstance(seat, str) else [whole("seat", seat, 0, 1)]
-
-    def copy(self) -> "Pairing":
-        """For another game: an agent may keep state."""
-        try:
-            return copy.deepcopy(self)
-        except Exception as error:
-            raise TypeError(
-                f"each game needs a copy of its opponent, which failed: {error}"
-            ) from error
-
-    def begin(
-        self, batch: Batch, index: int, row: int, start: Game, random: np.random.Generator
-    ) -> int:
-        """Start a game, and return the learner's seat."""
-        seat = _draw(self._seats, random)
-        batch.start(
-            index, start, [-1, row] if seat else [row, -1], _draw(self._opponents, random), random
-        )
-        return int(seat)
+    """Holds the opponents and seats of an env that the first release pickled, while it loads."""
 
 
 def as_opponent(opponent: Any, rules: Rules) -> Agent | CompiledBot:
-    """A compiled bot if the opponent has that form, or else a Python agent."""
+    """A compiled bot if the opponent has that form, or else a Python agent.
+
+    An agent that follows a model as it learns offers `_frozen`, for a copy that does not.
+    """
     if isinstance(opponent, str):
         opponent = _by_name(opponent)
     opponent = compiled_form(opponent) or opponent
     if isinstance(opponent, CompiledBot):
         opponent.check(rules)
         return opponent
-    return checked_agent(opponent, f"the opponent {show(opponent)}")
+    agent = checked_agent(opponent, f"the opponent {show(opponent)}")
+    return agent._frozen() if hasattr(agent, "_frozen") else agent
+
+
+@functools.cache
+def _agent_makers() -> importlib.metadata.EntryPoints:
+    """The planners build on this package, so they are reached as a plug-in."""
+    return importlib.metadata.entry_points(group="microrts_env.agents")
 
 
 def _by_name(spec: str) -> Agent | CompiledBot:
     if spec in BOTS:
         return parse_bot(spec)
     if spec == "self":
-        raise ValueError("opponent='self' is for a vector env, and cannot be in a list")
-    # The planners build on this package, so they are reached as a plug-in.
-    for maker in importlib.metadata.entry_points(group="microrts_env.agents"):
+        raise ValueError("opponent='self' is for making a vector env, and cannot be in a list")
+    for maker in _agent_makers():
         return checked_agent(maker.load()(spec), spec)
     if spec.partition(":")[0] in BOTS:
         return parse_bot(spec)

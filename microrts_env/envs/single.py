@@ -1,6 +1,6 @@
 """The Gymnasium env."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import gymnasium
@@ -9,28 +9,27 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from microrts_env.encoding.encoding import Mask, Observation
-from microrts_env.envs.base import METADATA, BatchEnv, optional_seed
+from microrts_env.envs.base import METADATA, GymnasiumEnv, optional_seed
 from microrts_env.envs.results import Results
-from microrts_env.envs.setting import Opponent, Pairing, Setting
+from microrts_env.envs.setting import Opponents, Setting
 from microrts_env.model.action import Action
 from microrts_env.model.game import Game
 
 
-class MicroRTSEnv(BatchEnv, gymnasium.Env[Observation, Any]):
+class MicroRTSEnv(GymnasiumEnv, gymnasium.Env[Observation, Any]):
     """One learner against a bot or an agent. The options are in docs/env.md."""
 
     metadata = METADATA
 
     def __init__(
         self,
-        opponent: Opponent | Sequence[Opponent] = "random-biased",
+        opponent: Opponents = "random-biased",
         seat: int | str = 0,
         **options: Any,
     ) -> None:
         self._setting = Setting(options, own=("opponent", "seat"))
-        self._pairing = Pairing(opponent, seat, self._setting.rules)
         self._batch = self._setting.batch(games=1, rows=1)
-        self.render_mode = self._setting.render_mode
+        self._sources = self._first_sources(opponent, seat, 1)
         self.observation_space = self.encoding.observation_space()
         self.action_space = self.encoding.action_space()
         self.player = 0
@@ -45,10 +44,11 @@ class MicroRTSEnv(BatchEnv, gymnasium.Env[Observation, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
+        """The options `map`, `opponent`, `seat` and `game` hold for this one episode."""
+        source = self._source_for(options)
         super().reset(seed=optional_seed(seed))
         self._is_playing = False
-        start = self._setting.draw_start(self.np_random)
-        self.player = self._pairing.begin(self._batch, 0, 0, start, self.np_random)
+        self.player = source.begin(self._setting, self._batch, 0, [0], self.np_random)
         self._is_playing = True
         observation, *_, info = self._unpack(self._batch.observe())
         return observation, info
@@ -68,17 +68,27 @@ class MicroRTSEnv(BatchEnv, gymnasium.Env[Observation, Any]):
         return results.observations[0], results.rewards.item(), terminated, truncated, info
 
     def action_masks(self) -> NDArray[np.bool_]:
-        """The flat mask of the latest observation."""
+        """The mask of the latest observation."""
         if self._mask is None:
             raise ResetNeeded("call reset() before action_masks()")
         return self._mask.astype(np.bool_)
 
-    def to_action(self, orders: Mapping[int, Action]) -> NDArray[np.int64]:
+    def to_action(self, orders: Mapping[int, Action]) -> Any:
         """The action that gives these orders, such as a planner's."""
-        return self.encoding.to_action(self.game, self.player, orders)
+        game = self._batch.game_to_act_in(0, self.player)
+        return self.encoding.to_action(game, self.player, orders)
 
     def to_orders(self, action: Any) -> dict[int, Action]:
-        return self.encoding.to_orders(self.game, self.player, action)
+        game = self._batch.game_to_act_in(0, self.player)
+        return self.encoding.to_orders(game, self.player, action)
+
+    def bot_actions(self, bot: Any) -> Any:
+        """What a compiled bot would do in the learner's seat."""
+        return self._bot_actions(bot)[0]
+
+    def state(self) -> Observation:
+        """The whole game: player 0's grid observation without fog."""
+        return self.encoding._whole.observe(self.game, 0)[0]
 
     def render(self) -> Any:
         return self._draw(0, self.player)

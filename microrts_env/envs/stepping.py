@@ -4,11 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microrts_env.bots.handle import restart, take_turn, wants_turn
+from microrts_env.encoding.compact import pack
 from microrts_env.encoding.decoding import REPORT, adopt_plan, decode
 from microrts_env.encoding.legacy import decode_by_cell
 from microrts_env.encoding.observing import as_known, observe
 from microrts_env.encoding.rewards import MATERIAL, WIN, count_orders
-from microrts_env.encoding.spec import Spec, open_spec
+from microrts_env.encoding.sequential import add_choice, after_choices
+from microrts_env.encoding.spec import SEQUENTIAL, Spec, open_spec
 from microrts_env.engine.access import Rows, order_from_row
 from microrts_env.engine.evaluation import PAPER, evaluate
 from microrts_env.engine.options import write_order
@@ -16,7 +18,7 @@ from microrts_env.engine.plan import Plan, issue_plan, open_plan, start_plan
 from microrts_env.engine.snapshot import copy_game
 from microrts_env.engine.state import NOBODY, open_state
 from microrts_env.engine.tick import needs_orders, next_event
-from microrts_env.engine.units import has_idle, is_over, winner
+from microrts_env.engine.units import count_idle, has_idle, is_over, winner
 from microrts_env.envs.instances import (
     AGENT,
     BOT,
@@ -28,13 +30,16 @@ from microrts_env.envs.instances import (
     PAUSED,
     PLAYING,
     REWARD_COUNT,
+    SEATS_AT,
     WATCHER,
     Instance,
     batch_head,
+    choices_so_far,
     open_instance,
     weights_of,
 )
 from microrts_env.native.buffers import Buffer, half
+from microrts_env.native.callbacks import call
 from microrts_env.native.jit import Record, bulk_kernel, inline, kernel
 from microrts_env.native.span import Span, add_atomically, cut, span, view
 
@@ -64,6 +69,7 @@ def step_games(
     """Step `games` games from `first` on; with no actions, only observe them.
 
     Several threads may call this at once. `shared`, outcomes and raw rewards start as zeros.
+    `observations` is flat. Compact ones are its first bytes, and a row for each thread follows.
     """
     batch, spec = batch_head(span(settings)), open_spec(span(encoding))
     weights, raw = weights_of(span(settings)), span(raw_rewards)
@@ -76,7 +82,11 @@ def step_games(
         done += 1
         instance = open_instance(batch, spec, span(memory), index)
         if len(actions) and instance.head.status in (PLAYING, PAUSED):
-            _play(batch, spec, instance, span(actions), outcomes, raw, weights[MATERIAL] != 0)
+            if not _gathers_choices(spec, instance, span(actions), outcomes, raw):
+                _play(batch, spec, instance, span(actions), outcomes, raw)
+            if batch.stalemate_test and instance.head.status == PLAYING:
+                head = cut(span(memory), index * batch.size, SEATS_AT)
+                call(batch.stalemate_test, (instance.state.buffer, head))
         elif instance.head.status == FRESH:
             instance.head.status = PLAYING
         paused += instance.head.status == PAUSED
@@ -88,14 +98,18 @@ def step_games(
             outcome, state = outcomes[row], instance.state
             outcome.player, outcome.cycle, outcome.winner = player, state.head.time, winner(state)
             span(rewards)[row] = _weighted(_row(raw, row, REWARD_COUNT), weights)
-            span(ends)[row] = instance.head.status == ENDED and is_over(state)
-            span(ends)[len(rewards) + row] = instance.head.status == ENDED and not is_over(state)
+            outcome.map, outcome.opponent = instance.head.map, instance.head.opponent
+            is_decided = is_over(state) or instance.head.is_stalemate != 0
+            span(ends)[row] = instance.head.status == ENDED and is_decided
+            span(ends)[len(rewards) + row] = instance.head.status == ENDED and not is_decided
             if observations is not None and masks is not None:
-                out = _row(span(observations), row, spec.head.actors * spec.head.features)
+                size, values = spec.head.size, span(observations)
+                at = len(values) - (1 + thread) * size if spec.head.compact else row * size
                 mask = _row(span(masks), row, spec.head.actors * spec.head.choices)
-                outcome.unlisted = observe(
-                    instance.state, spec, player, instance.scratch, out, mask
-                )
+                outcome.unlisted = _observe(spec, instance, player, cut(values, at, size), mask)
+                if spec.head.compact:
+                    packed = view(values, 0, len(rewards) * size, np.uint8)
+                    pack(spec, cut(values, at, size), _row(packed, row, size))
     add_atomically(counts, PAUSES, paused)
     add_atomically(counts, ENDS, ended)
     add_atomically(counts, DONE, done)
@@ -133,18 +147,49 @@ def _plan(instance: Instance, player: int) -> Plan:
 
 
 @inline
+def _observe(spec: Spec, instance: Instance, player: int, out: Span, mask: Span) -> int:
+    if spec.head.layout == SEQUENTIAL:
+        plan = choices_so_far(instance, player)
+        known = after_choices(instance.state, spec, instance.scratch, plan)
+        instance.seats[player].units_left = count_idle(known, player)
+    else:
+        known = as_known(instance.state, spec, player, instance.scratch)
+    return observe(known, spec, player, instance.scratch, out, mask)
+
+
+@inline
+def _gathers_choices(
+    spec: Spec, instance: Instance, actions: Span, outcomes: Span, raw: Span
+) -> bool:
+    """In the sequential layout, take a choice of each learner. Return whether more must come."""
+    needs_more = False
+    if spec.head.layout == SEQUENTIAL and instance.head.status == PLAYING:
+        for player in range(2):
+            row = instance.seats[player].row
+            if row >= 0:
+                plan, report = choices_so_far(instance, player), view(outcomes, row, 1, REPORT)[0]
+                earned = _row(raw, row, REWARD_COUNT)
+                needs_more |= add_choice(
+                    instance.state, spec, instance.scratch, plan, actions[row], report, earned
+                )
+    return needs_more
+
+
+@inline
+def _evaluation(batch: Record, instance: Instance) -> float:
+    """Only the clock changes it, so that of a step's end serves for the next one's start."""
+    head, time = instance.head, instance.state.head.time
+    if head.evaluated_at != time and not batch.as_microrts_py:
+        head.evaluation, head.evaluated_at = evaluate(instance.state, 0, PAPER), time
+    return head.evaluation
+
+
+@inline
 def _play(
-    batch: Record,
-    spec: Spec,
-    instance: Instance,
-    actions: Span,
-    outcomes: Span,
-    raw: Span,
-    scores_material: bool,
+    batch: Record, spec: Spec, instance: Instance, actions: Span, outcomes: Span, raw: Span
 ) -> None:
-    state = instance.state
-    before = evaluate(state, 0, PAPER) if scores_material else 0.0
-    reads_actions = instance.head.status == PLAYING
+    state, before = instance.state, _evaluation(batch, instance)
+    reads_actions = instance.head.status == PLAYING and spec.head.layout != SEQUENTIAL
     instance.head.status = (
         ENDED if is_over(state) or state.head.time >= batch.max_cycles else PAUSED
     )
@@ -175,7 +220,7 @@ def _play(
         elif _is_turn_of(instance, AGENT) or _has(instance, WATCHER):
             break
 
-    gain = evaluate(state, 0, PAPER) - before if scores_material else 0.0
+    gain = _evaluation(batch, instance) - before
     for player in range(2):
         if instance.seats[player].row >= 0:
             rewards = _row(raw, instance.seats[player].row, REWARD_COUNT)
@@ -232,12 +277,18 @@ def start_game(
     seats: tuple[int, int, int, int],
     bot: int,
     seeds: tuple[int, int],
+    drawn: tuple[int, int],
 ) -> None:
-    """`seats` is a controller and a row for each player; `seeds` are the game's and the bot's."""
+    """`seats` is a controller and a row for each player; `seeds` are the game's and the bot's.
+
+    `drawn` has the numbers of the map and the opponent.
+    """
     batch, spec = batch_head(span(settings)), open_spec(span(encoding))
     copy_game(cut(span(memory), index * batch.size + GAME_AT, len(start)), open_state(span(start)))
     instance = open_instance(batch, spec, span(memory), index)
-    instance.state.dice[0] = seeds[0]
+    instance.state.dice[0], head = seeds[0], instance.head
+    head.map, head.opponent = drawn
+    head.is_stalemate, head.births_and_deaths, head.evaluated_at = 0, -1, -1
     for player in range(2):
         instance.seats[player].controller, instance.seats[player].row = (
             seats[2 * player],
