@@ -26,7 +26,10 @@ class PolicyAgent:
     """Plays a Stable-Baselines3 model, or a function from `(observation, mask)` to an action.
 
     A model knows its encoding. For a function, pass the `encoding` of the env that it is for.
+    It follows a model as that learns; as an env's opponent, it keeps the weights of that moment.
     """
+
+    _is_frozen = False
 
     def __init__(
         self,
@@ -85,14 +88,38 @@ class PolicyAgent:
         self.encoding._check_fit(game)
         if game.done or not game.idle_units(player):
             return {}
+        if not self.encoding._is_sequential:
+            return self._orders(game, player)
+        orders: dict[int, Action] = {}
+        known = game.view(player) if self.encoding.fog else game.clone()
+        while known._is_deciding(player):
+            order = self._orders(known, player)
+            known.issue(player, order)
+            orders |= order
+        return orders
+
+    def _orders(self, game: Game, player: int) -> dict[int, Action]:
         observation, mask = self.encoding.observe(game, player)
         action = self._choose(observation, mask, None if self.deterministic else self._random)
         return self.encoding.to_orders(game, player, action)
 
+    def _frozen(self) -> "PolicyAgent":
+        """This agent or, if it follows a model that may go on learning, a copy that does not."""
+        return copy.deepcopy(self) if self._follows_model else self
+
+    @property
+    def _follows_model(self) -> bool:
+        return getattr(self._choose, "func", _call) is not _call and not self._is_frozen
+
     def __deepcopy__(self, memo: dict[int, Any]) -> "PolicyAgent":
-        """Copies share the policy, so the games of a vector env follow a model as it learns."""
+        """A copy keeps a model's weights as they are now. Copies of that copy share them."""
         twin = copy.copy(self)
         twin._random = copy.deepcopy(self._random)
+        if self._follows_model:
+            from microrts_env.sb3.models import frozen_copy, predict
+
+            (model,) = self._choose.args  # type: ignore[attr-defined]
+            twin._choose, twin._is_frozen = functools.partial(predict, frozen_copy(model)), True
         return twin
 
 

@@ -4,22 +4,19 @@ import io
 import json
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from microrts_env.encoding.encoding import Encoding, Mask, Observation
 from microrts_env.formats.archives import unzip
-from microrts_env.formats.document import Node, parse
+from microrts_env.formats.document import parse
 from microrts_env.formats.files import PathLike, decode, failure, read_bytes, replacing
-from microrts_env.formats.unit_tables import read_rules, rules_fields
+from microrts_env.networks.headings import encoding_fields, read_encoding
 from microrts_env.support.checks import MAX_SIDE, show, whole
 
-VERSION = 1
 MAX_POLICY_BYTES = 256 * 2**20
 _MAX_BLOCKS = 400
-_NUMBERS, _FLAGS = ("width", "height", "wait", "max_units"), ("fog", "mirror")
 Array = NDArray[np.float32]
 
 
@@ -52,9 +49,8 @@ class Network:
 
     def logits(self, observation: Observation) -> Array:
         """A row for each cell."""
-        planes = (
-            observation if self.encoding.layout == "gridnet" else observation.transpose(1, 2, 0)
-        )
+        values = self.encoding._unpacked(observation)
+        planes = values if self.encoding.layout == "gridnet" else values.transpose(1, 2, 0)
         hidden = self._convolve("stem", planes, 1)
         for number, dilation in enumerate(self._dilations):
             hidden = hidden + self._convolve(f"blocks.{number}", hidden, dilation)
@@ -90,9 +86,8 @@ class Network:
         return np.stack([part.argmax(axis=1) for part in parts], axis=1).ravel()
 
     def save(self, path: PathLike) -> None:
-        fields = {name: getattr(self.encoding, name) for name in ("layout", *_NUMBERS, *_FLAGS)}
-        fields |= {"dilations": self._dilations, "rules": rules_fields(self.encoding.rules)}
-        heading = np.frombuffer(json.dumps({"version": VERSION} | fields).encode(), np.uint8)
+        fields = encoding_fields(self.encoding) | {"dilations": self._dilations}
+        heading = np.frombuffer(json.dumps(fields).encode(), np.uint8)
         with replacing(path) as temporary, temporary.open("wb") as file:
             np.savez_compressed(file, microrts_policy=heading, **self._weights)  # type: ignore[arg-type]
 
@@ -114,15 +109,7 @@ class Network:
             raise failure(source, "", "it is not a policy saved by microrts_env.sb3.save_policy")
         heading = parse(decode(arrays.pop("microrts_policy").tobytes(), source), source)
         with heading.explaining():
-            return Network(_read_encoding(heading), heading.json_list("dilations"), arrays)
-
-
-def _read_encoding(node: Node) -> Encoding:
-    node.require_version(VERSION)
-    fields: dict[str, Any] = {name: node.whole(name) for name in _NUMBERS}
-    fields |= {name: node.flag(name) for name in _FLAGS}
-    rules = read_rules(node.child("rules"))
-    return Encoding(layout=node.text("layout"), rules=rules, **fields)
+            return Network(read_encoding(heading), heading.json_list("dilations"), arrays)
 
 
 def _read_array(data: bytes, source: str, name: str) -> Array:

@@ -1,8 +1,10 @@
 """Trained models: saving one without code, and letting one act."""
 
+import copy
 import inspect
 from typing import Any
 
+import cloudpickle
 import numpy as np
 import torch
 from sb3_contrib import MaskablePPO
@@ -36,10 +38,28 @@ def save_policy(model: Any, path: PathLike) -> None:
     policy = getattr(model, "policy", model)
     if not isinstance(policy, ConvPolicy):
         raise TypeError("save_policy takes a model with a ConvPolicy; for others, use model.save")
+    if policy.frames > 1:
+        raise ValueError("a saved policy sees one frame, and this one a stack; use model.save")
     if _normaliser(model):
         raise ValueError("a saved policy cannot hold VecNormalize's statistics; use norm_obs=False")
     weights = {name: value.cpu().numpy() for name, value in policy.state_dict().items()}
     Network(encoding_of(model) or policy.encoding, policy.dilations, weights).save(path)
+
+
+def frozen_copy(model: Any) -> Any:
+    """All that `predict` needs of a model, with weights and statistics that stay as they are."""
+    twin = copy.copy(model)
+    for name in ("env", "optimizer", "replay_buffer", "rollout_buffer", "_logger"):
+        if name in vars(twin):
+            setattr(twin, name, None)
+    # Not deepcopy, which refuses the results of the last pass that a stock policy keeps.
+    if "policy" not in vars(twin):
+        return cloudpickle.loads(cloudpickle.dumps(twin))
+    twin.policy = frozen_copy(model.policy)
+    twin._vec_normalize_env = normaliser = cloudpickle.loads(cloudpickle.dumps(_normaliser(model)))
+    if normaliser:  # it drops these when it is pickled, and needs them to be pickled again
+        normaliser.class_attributes, normaliser.returns = {}, np.zeros(0)
+    return twin
 
 
 def unpickle_model(path: PathLike) -> Any:

@@ -1,5 +1,6 @@
 """A convolutional policy for MaskablePPO."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,8 +17,12 @@ class ConvPolicy(MaskableActorCriticPolicy):
     """Residual 3x3 convolutions over the board, for the grid and gridnet layouts.
 
     `channels` and `dilations` go in `policy_kwargs`. A unit sees 1 + sum(dilations) cells far,
-    and a summary of the whole board.
+    and a summary of the whole board. Frames may be stacked along a new first axis, or along the
+    first or last axis of the observation.
     """
+
+    frames = 1
+    _stacked_last = False
 
     def __init__(
         self,
@@ -31,10 +36,7 @@ class ConvPolicy(MaskableActorCriticPolicy):
         encoding = getattr(action_space, "encoding", None)
         if encoding is None or encoding.layout not in ("grid", "gridnet"):
             raise ValueError("ConvPolicy needs a microRTS env with the grid or gridnet layout")
-        if observation_space.shape != encoding._shape:
-            raise ValueError(
-                "ConvPolicy needs the env's own observations: no wrapper may reshape them"
-            )
+        self.frames, self._stacked_last = _stacking(observation_space.shape, encoding._shape)
         if "use_sde" in keywords:
             raise ValueError("ConvPolicy is for sb3_contrib's MaskablePPO, which passes it masks")
         self.encoding: Encoding = encoding
@@ -44,7 +46,7 @@ class ConvPolicy(MaskableActorCriticPolicy):
 
     def _build(self, lr_schedule: Any) -> None:
         width, self._part_sizes = self.channels, self.encoding._part_sizes.tolist()
-        self.stem = nn.Conv2d(len(self.encoding.feature_names), width, 3, padding=1)
+        self.stem = nn.Conv2d(self.frames * len(self.encoding.feature_names), width, 3, padding=1)
         self.blocks = nn.ModuleList(
             nn.Conv2d(width, width, 3, padding=step, dilation=step) for step in self.dilations
         )
@@ -53,6 +55,10 @@ class ConvPolicy(MaskableActorCriticPolicy):
         self.judge = nn.Sequential(nn.Linear(2 * width, 64), nn.ReLU(), nn.Linear(64, 1))
         for layer, gain in ((self.stem, 2**0.5), (self.blocks, 1), (self.choose, 0.01)):
             layer.apply(lambda module, gain=gain: self.init_weights(module, gain))  # type: ignore[misc]
+        if self.encoding.compact:
+            for name, values in zip(("scale", "offset"), self.encoding._levels, strict=False):
+                levels = torch.tensor(self.encoding._along_features(values))
+                self.register_buffer(name, levels, persistent=False)
         rate = {"lr": lr_schedule(1)}
         self.optimizer = self.optimizer_class(self.parameters(), **rate, **self.optimizer_kwargs)
 
@@ -60,11 +66,21 @@ class ConvPolicy(MaskableActorCriticPolicy):
         own = {"channels": self.channels, "dilations": self.dilations}
         return super()._get_constructor_parameters() | own
 
+    def _planes(self, observations: Any) -> Tensor:
+        """Those of all frames, oldest first. Bytes are put on the scale of the other form."""
+        shape, frames = self.encoding._shape, observations.float()
+        if self._stacked_last:
+            frames = frames.reshape(-1, *shape[:-1], self.frames, shape[-1]).movedim(-2, 1)
+        frames = frames.reshape(-1, self.frames, *shape)
+        if self.encoding.compact:
+            frames = (frames - self.offset) / self.scale
+        if self.encoding.layout == "gridnet":
+            frames = frames.movedim(-1, 2)
+        return frames.flatten(1, 2)
+
     def _look(self, observations: Any) -> tuple[Tensor, Tensor]:
         """The features of each cell, and a summary of the board."""
-        planes = observations.float()
-        if self.encoding.layout == "gridnet":
-            planes = planes.permute(0, 3, 1, 2)
+        planes = self._planes(observations)
         hidden = self.stem(planes.contiguous(memory_format=torch.channels_last)).relu()
         for block in self.blocks:
             hidden = hidden + block(hidden).relu()
@@ -102,3 +118,16 @@ class ConvPolicy(MaskableActorCriticPolicy):
 
     def predict_values(self, obs: Any) -> Tensor:
         return self.judge(self._look(obs)[1])
+
+
+def _stacking(given: tuple[int, ...], own: tuple[int, ...]) -> tuple[int, bool]:
+    """How many frames an observation of this shape holds, and whether along its last axis."""
+    frames = math.prod(given) // math.prod(own)
+    if frames and given in ((frames, *own), (frames * own[0], *own[1:])):
+        return frames, False
+    if frames and given == (*own[:-1], frames * own[-1]):
+        return frames, True
+    raise ValueError(
+        f"ConvPolicy needs the env's own observations, of shape {own}, or stacks of them: "
+        f"no wrapper may reshape them to {given}"
+    )

@@ -1,5 +1,6 @@
 """Stable-Baselines3's VecEnv, over the native vector env."""
 
+import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,12 +10,17 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from microrts_env.encoding.encoding import Encoding, Observation
+from microrts_env.envs.by_row import OPTIONS, ByRow
+from microrts_env.envs.episodes import as_changes, reset_options
 from microrts_env.envs.results import KEYS
 from microrts_env.envs.vector import MicroRTSVectorEnv
 
 
 class MicroRTSVecEnv(VecEnv):
-    """Takes the options of `gymnasium.make_vec("MicroRTS-v0", ...)`."""
+    """Takes the options of `gymnasium.make_vec("MicroRTS-v0", ...)`.
+
+    As `VecMonitor` would, it gives the return, length and time of an episode in its last `info`.
+    """
 
     def __init__(self, num_envs: int = 1, **options: Any) -> None:
         if "autoreset_mode" in options:
@@ -23,15 +29,31 @@ class MicroRTSVecEnv(VecEnv):
             )
         self.native = MicroRTSVectorEnv(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **options)
         self._actions: Any = None
+        self._start_counting()
         native = self.native
         super().__init__(num_envs, native.single_observation_space, native.single_action_space)
+
+    def _start_counting(self) -> None:
+        self._returns, self._lengths = (
+            np.zeros(self.native.num_envs),
+            np.zeros(self.native.num_envs),
+        )
+        self._made_at = time.time()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_returns" not in state:  # the first release
+            self._start_counting()
 
     @property
     def encoding(self) -> Encoding:
         return self.native.encoding
 
     def reset(self) -> Observation:
-        observations, info = self.native.reset(seed=self._seeds)
+        """With what `set_options` gave for each env."""
+        changes = [as_changes(reset_options(options)) for options in self._options]
+        observations, info = self.native._reset(self._seeds, range(self.num_envs), changes)
+        self._returns[:] = self._lengths[:] = 0
         self.reset_infos = _by_env(info)
         self._reset_seeds()
         self._reset_options()
@@ -43,6 +65,8 @@ class MicroRTSVecEnv(VecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, terminated, truncated, info = self.native.step(self._actions)
         infos, dones = _by_env(info), terminated | truncated
+        self._returns += rewards
+        self._lengths += 1
         if dones.any():
             finals = _by_env(info["final_info"])
             for row in np.flatnonzero(dones):
@@ -50,26 +74,41 @@ class MicroRTSVecEnv(VecEnv):
                 infos[row]["terminal_observation"] = info["final_obs"][row]
                 infos[row]["TimeLimit.truncated"] = bool(truncated[row])
                 infos[row]["is_success"] = infos[row]["winner"] == infos[row]["player"]
+                infos[row]["episode"] = self._end_episode(int(row))
         return observations, rewards.astype(np.float32), dones, infos
+
+    def _end_episode(self, row: int) -> dict[str, float]:
+        seconds = round(time.time() - self._made_at, 6)
+        episode = {"r": float(self._returns[row]), "l": int(self._lengths[row]), "t": seconds}
+        self._returns[row] = self._lengths[row] = 0
+        return episode
 
     def action_masks(self) -> NDArray[np.bool_]:
         return self.native.action_masks()
 
+    def bot_actions(self, bot: Any) -> NDArray[np.int64]:
+        """What a compiled bot would do in each learner's seat."""
+        return self.native.bot_actions(bot)
+
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **keywords: Any
     ) -> list[Any]:
-        """The method is called once, on the native env."""
-        result = getattr(self.native, method_name)(*args, **keywords)
-        is_by_env = method_name in ("action_masks", "render") and result is not None
-        return [result[row] if is_by_env else result for row in self._get_indices(indices)]
+        """What this method of a single env would return, for each env at `indices`."""
+        envs = ByRow(self.native, indices)
+        results = envs.call(method_name, *args, **keywords)
+        if method_name == "reset":
+            for row in envs.with_partners():
+                self._returns[row] = self._lengths[row] = 0
+        return results
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self.native, attr_name) for _ in self._get_indices(indices)]
+        return ByRow(self.native, indices).get(attr_name)
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        if set(self._get_indices(indices)) != set(range(self.num_envs)):
-            raise ValueError("the envs share their attributes, so one can be set only for all")
-        setattr(self.native, attr_name, value)
+        """The one value for each env at `indices`. So a list of maps or opponents is drawn from."""
+        envs = ByRow(self.native, indices)
+        envs.set(attr_name, [value] * len(envs.rows))
+        self.render_mode = self.native.render_mode
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
@@ -79,6 +118,15 @@ class MicroRTSVecEnv(VecEnv):
 
     def close(self) -> None:
         self.native.close()
+
+
+def _forwarded(name: str) -> property:
+    return property(lambda env: getattr(env.native, name), lambda env, new: env.set_attr(name, new))
+
+
+# Otherwise an option that is assigned would become an attribute that nothing reads.
+for _name in {*OPTIONS, "map_names", "opponent_names"} - {"step", "render_mode"}:
+    setattr(MicroRTSVecEnv, _name, _forwarded(_name))
 
 
 def _by_env(info: dict[str, Any]) -> list[dict[str, Any]]:

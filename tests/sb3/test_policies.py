@@ -73,7 +73,7 @@ def test_a_policy_that_does_not_fit_is_refused():
 def test_a_policy_file_runs_no_code_and_is_checked(tmp_path):
     with np.load(SHIPPED) as file:
         arrays = dict(file)
-    heading = arrays["microrts_policy"].tobytes().replace(b'"version": 1', b'"version": 2')
+    heading = arrays["microrts_policy"].tobytes().replace(b'"version": 1', b'"version": 99')
     changes = {
         "not float32": {"stem.bias": np.array([print], object)},
         "shape": {"stem.weight": arrays["stem.weight"][1:]},
