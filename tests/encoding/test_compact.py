@@ -6,7 +6,9 @@ import gymnasium
 import numpy as np
 import pytest
 from pettingzoo import test as checks
+from recordings import DATA
 
+import agents
 import microrts_env
 from microrts_env import Action, Direction, Encoding, Game, Map, Placement
 
@@ -68,3 +70,13 @@ def test_pettingzoos_own_checks():
     options = {"mask": "shaped", "compact": True}
     checks.parallel_api_test(microrts_env.parallel_env(**options), 50)
     checks.api_test(microrts_env.env(**options), 50)
+
+
+def test_a_policy_of_version_2():
+    """It has the weights of the sample of version 1."""
+    agent = agents.PolicyAgent.load(DATA / "version-2-policy.npz", deterministic=True)
+    assert agent.encoding == Encoding(8, 8, mirror=True, wait=5, compact=True, mask="shaped")
+    assert agent.act(Game("8x8-1base"), 1) == {
+        4: Action.produce(Direction.UP, "Worker"),
+        5: Action.harvest(Direction.DOWN),
+    }

@@ -11,7 +11,6 @@ from pettingzoo.utils import average_total_reward
 from pettingzoo.utils.wrappers import TerminateIllegalWrapper
 from playing import is_legal
 
-import agents
 import microrts_env
 from microrts_env import Action, Direction, Map, RejectedOrderError
 
@@ -154,21 +153,3 @@ def test_pettingzoos_masked_tools_need_no_glue():
             ends[agent] = env.last()[1:3]
             env.step(None)
         assert ends == {"player_0": (-1, True), "player_1": (0, True)}
-
-
-@pytest.mark.parametrize("fog", [False, True])
-def test_a_function_plays_a_match_just_as_it_played_the_env(fog):
-    env = make(opponent="light-rush", max_cycles=300, fog=fog, mirror=True, seat=1)
-    space, shown = env.encoding.action_space(), []
-
-    def policy(observation, mask):
-        space.seed(int(np.abs(observation).sum() * 1000))
-        shown.append(observation.tobytes())
-        return space.sample(mask)
-
-    observation, info = env.reset(seed=0)
-    while not env.game.done and env.game.time < 300:
-        observation, *_, info = env.step(policy(observation, info["action_mask"]))
-    in_training, shown[:] = list(shown), []
-    agents.play("light-rush", agents.PolicyAgent(policy, env.encoding), max_cycles=300, fog=fog)
-    assert shown == in_training

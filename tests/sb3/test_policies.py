@@ -29,7 +29,7 @@ def maskable_ppo(sb3):
     return MaskablePPO
 
 
-@pytest.mark.parametrize("layout", ["grid", "units", "gridnet"])
+@pytest.mark.parametrize("layout", ["grid", "units", "gridnet", "sequential"])
 @pytest.mark.parametrize("step", ["decision", "cycle"])
 def test_a_function_plays_a_match_just_as_it_played_the_env(layout, step):
     options = {"layout": layout, "fog": True, "mirror": True, "wait": 7, "step": step, "seat": 1}
@@ -78,6 +78,9 @@ def test_a_policy_file_runs_no_code_and_is_checked(tmp_path):
         "not float32": {"stem.bias": np.array([print], object)},
         "shape": {"stem.weight": arrays["stem.weight"][1:]},
         "not finite": {"choose.bias": arrays["choose.bias"] * np.float32("nan")},
+        "compact": {
+            "microrts_policy": np.frombuffer(heading.replace(b": 99", b": 2", 1), np.uint8)
+        },
         "newer release": {"microrts_policy": np.frombuffer(heading, np.uint8)},
     }
     for cause, change in changes.items():

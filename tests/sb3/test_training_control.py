@@ -5,35 +5,23 @@ import pickle
 import gymnasium
 import numpy as np
 import pytest
-from recordings import DATA
 
 import agents
-from microrts_env import Action, Direction, Encoding, Game
-from microrts_env.networks.convolutional import Network
+from microrts_env import Encoding, Game
 
 SMALL_RUN = {"n_steps": 8, "batch_size": 8, "n_epochs": 1, "seed": 0}
 SMALL_CONV = SMALL_RUN | {"policy_kwargs": {"channels": 4}}
 
 
-@pytest.fixture
-def sb3():
-    return pytest.importorskip(
-        "microrts_env.sb3", reason="needs the extra sb3", exc_type=ImportError
-    )
-
-
-@pytest.fixture
-def ppo(sb3):
-    from sb3_contrib import MaskablePPO
-
-    return MaskablePPO
+sb3 = pytest.importorskip("microrts_env.sb3", reason="needs the extra sb3", exc_type=ImportError)
+MaskablePPO = pytest.importorskip("sb3_contrib").MaskablePPO
 
 
 def wait(env):
     return env.step(np.zeros((env.num_envs, 64), int))
 
 
-def test_attributes_and_methods_are_by_env(sb3):
+def test_attributes_and_methods_are_by_env():
     env = sb3.MicroRTSVecEnv(3, opponent="passive", max_cycles=30)
     assert env.get_attr("observation_space") == [env.observation_space] * 3
     assert env.get_attr("action_space", 1) == [env.action_space]
@@ -62,7 +50,7 @@ def test_attributes_and_methods_are_by_env(sb3):
     assert env.get_attr("opponent") == ["random"] * 3
 
 
-def test_episodes_are_reported_as_by_a_monitor(sb3, ppo):
+def test_episodes_are_reported_as_by_a_monitor():
     from stable_baselines3.common.vec_env import VecMonitor
 
     options = {"rewards": {"material": 1, "gather": 1}, "max_cycles": 90, "opponent": "worker-rush"}
@@ -78,19 +66,19 @@ def test_episodes_are_reported_as_by_a_monitor(sb3, ppo):
                 assert ours["episode"]["r"] == pytest.approx(theirs["episode"]["r"], abs=1e-4)
                 returns.append(ours["episode"]["r"])
     assert any(returns)
-    assert ppo(sb3.ConvPolicy, env, **SMALL_CONV).learn(48).ep_info_buffer
+    assert MaskablePPO(sb3.ConvPolicy, env, **SMALL_CONV).learn(48).ep_info_buffer
 
 
 @pytest.mark.parametrize("stock", [False, True])
-def test_an_opponent_keeps_the_weights_that_the_model_had(sb3, ppo, stock):
+def test_an_opponent_keeps_the_weights_that_the_model_had(stock):
     import torch
     from stable_baselines3.common.vec_env import VecNormalize
 
     if stock:
         env = VecNormalize(sb3.MicroRTSVecEnv(2, layout="sequential"))
-        model = ppo("MlpPolicy", env, **SMALL_RUN).learn(16)
+        model = MaskablePPO("MlpPolicy", env, **SMALL_RUN).learn(16)
     else:
-        model = ppo(sb3.ConvPolicy, sb3.MicroRTSVecEnv(2), **SMALL_CONV).learn(16)
+        model = MaskablePPO(sb3.ConvPolicy, sb3.MicroRTSVecEnv(2), **SMALL_CONV).learn(16)
     live = agents.PolicyAgent(model, deterministic=True)
     single, envs = gymnasium.make("MicroRTS-v0", opponent=live), sb3.MicroRTSVecEnv(3)
     envs.set_attr("opponent", live)
@@ -116,7 +104,7 @@ def test_an_opponent_keeps_the_weights_that_the_model_had(sb3, ppo, stock):
 
 @pytest.mark.parametrize("layout", ["grid", "gridnet"])
 @pytest.mark.parametrize("order", ["first", "last", "gymnasium"])
-def test_the_policy_takes_stacked_frames(sb3, ppo, layout, order, tmp_path):
+def test_the_policy_takes_stacked_frames(layout, order, tmp_path):
     import torch
     from stable_baselines3.common.vec_env import VecFrameStack
 
@@ -125,7 +113,7 @@ def test_the_policy_takes_stacked_frames(sb3, ppo, layout, order, tmp_path):
         env = gymnasium.wrappers.FrameStackObservation(env, 3)
     else:
         env = VecFrameStack(sb3.MicroRTSVecEnv(1, layout=layout), 3, order)
-    model = ppo(sb3.ConvPolicy, env, **SMALL_CONV).learn(8)
+    model = MaskablePPO(sb3.ConvPolicy, env, **SMALL_CONV).learn(8)
     model.env.reset()
     for _ in range(3):
         stack = model.env.step(np.zeros((1, *env.action_space.shape), int))[0]
@@ -138,11 +126,11 @@ def test_the_policy_takes_stacked_frames(sb3, ppo, layout, order, tmp_path):
         sb3.save_policy(model, tmp_path / "policy.npz")
 
 
-def test_a_policy_of_compact_observations_is_saved_with_them(sb3, ppo, tmp_path):
+def test_a_policy_of_compact_observations_is_saved_with_them(tmp_path):
     import torch
 
     env = sb3.MicroRTSVecEnv(2, compact=True, mask="shaped", map="8x8-4base")
-    model = ppo(sb3.ConvPolicy, env, **SMALL_CONV).learn(16)
+    model = MaskablePPO(sb3.ConvPolicy, env, **SMALL_CONV).learn(16)
     torch.nn.init.normal_(model.policy.choose.weight)
     sb3.save_policy(model, tmp_path / "policy.npz")
     loaded = agents.PolicyAgent.load(tmp_path / "policy.npz", deterministic=True)
@@ -151,14 +139,3 @@ def test_a_policy_of_compact_observations_is_saved_with_them(sb3, ppo, tmp_path)
     assert loaded.act(game, 0) == agents.PolicyAgent(model, deterministic=True).act(game, 0)
     planes = model.policy._planes(torch.as_tensor(env.reset()))[0].numpy()
     assert planes == pytest.approx(Encoding(8, 8).observe(game, 0)[0])
-
-
-def test_a_policy_of_version_2():
-    """It has the weights of the sample of version 1."""
-    agent = agents.PolicyAgent.load(DATA / "version-2-policy.npz", deterministic=True)
-    assert isinstance(agent._choose, Network)
-    assert agent.encoding == Encoding(8, 8, mirror=True, wait=5, compact=True, mask="shaped")
-    assert agent.act(Game("8x8-1base"), 1) == {
-        4: Action.produce(Direction.UP, "Worker"),
-        5: Action.harvest(Direction.DOWN),
-    }
