@@ -111,6 +111,8 @@ def test_the_wheel_runs_from_outside_the_checkout(tmp_path):
         [
             "encoding",
             "envs/test_gymnasium.py",
+            "envs/test_control.py",
+            "envs/test_sequential.py",
             "compat/test_compat.py",
             "-k",
             "not subprocess and not recorded and not stable",
