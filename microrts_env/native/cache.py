@@ -9,6 +9,7 @@ import hashlib
 import inspect
 import logging
 import os
+import pickle
 import re
 import stat
 import sys
@@ -20,33 +21,40 @@ from typing import Any
 import llvmlite.binding
 import numba
 import numpy as np
-from numba.core import caching, config
+from numba.core import caching, compiler, config, serialize
 from numba.core.runtime import rtsys
 
+from microrts_env.native.sealed_files import read_sealed, write_sealed
 from microrts_env.support.folders import user_cache
 
-_IMPORT = re.compile(r"^from ((?:microrts_env|agents)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_IMPORT = re.compile(
+    r"^( *)from ((?:microrts_env|agents)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE
+)
+_ROOT = Path(__file__).parents[2]
 _log = logging.getLogger("microrts_env")
 
 
-def source_key(path: Path, root: Path) -> str:
-    """Hash the file, all that it imports from the packages in `root`, and the compiler."""
+def source_key(path: Path) -> str:
+    """Hash the file, all that it imports from our packages, and the compiler."""
     files, unread = set(), [path]
     while unread:
         if (file := unread.pop()) not in files:
             files.add(file)
-            unread += _digest_and_imports(file, root)[1]
-    digests = sorted(_digest_and_imports(file, root)[0] for file in files)
-    compiler = (numba.__version__, np.__version__, llvmlite.binding.get_host_cpu_name())
-    return hashlib.sha256(repr((digests, compiler, config.BOUNDSCHECK)).encode()).hexdigest()[:20]
+            unread += _digest_and_imports(file)[1]
+    digests = sorted(_digest_and_imports(file)[0] for file in files)
+    tools = numba.__version__, llvmlite.__version__, np.__version__, sys.version
+    target = llvmlite.binding.get_host_cpu_name(), config.BOUNDSCHECK
+    return hashlib.sha256(repr((digests, tools, target)).encode()).hexdigest()
 
 
 @functools.cache
-def _digest_and_imports(file: Path, root: Path) -> tuple[str, list[Path]]:
+def _digest_and_imports(file: Path) -> tuple[str, list[Path]]:
     source = file.read_text(encoding="utf-8")
     imported = []
-    for module, names in _IMPORT.findall(source):
-        base = root.joinpath(*module.split("."))
+    for indent, module, names in _IMPORT.findall(source):
+        if indent and file.name != "__init__.py":  # where they stand in a `with`
+            continue
+        base = _ROOT.joinpath(*module.split("."))
         imported += [base.with_suffix(".py"), base / "__init__.py"]
         imported += [base / f"{name}.py" for name in re.findall(r"\w+", names)]
     digest = hashlib.sha256(source.encode()).hexdigest()
@@ -96,26 +104,25 @@ class KernelCache(caching.NullCache):
     """Stands in for a dispatcher's cache. A missing, full or damaged store only costs time."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        path = Path(inspect.getfile(function))
         self._name = f"{function.__module__}.{function.__name__}"
         # Hashed now, not at first use: the file may be edited while this process runs.
-        self._key = source_key(path, path.parents[function.__module__.count(".")])
+        self._key = source_key(Path(inspect.getfile(function)))
 
-    def _store(self, signature: Any, codegen: Any) -> tuple[Any, Any]:
-        # One index a signature, so processes that compile at once never mix their entries.
-        entry = (str(signature), codegen.magic_tuple())
-        variant = hashlib.sha256(repr((self._key, sys.version, entry)).encode()).hexdigest()[:24]
-        name = f"{self._name}-{variant}"
-        return caching.IndexDataCacheFile(str(cache_folder()), name, self._key), entry
+    def _path(self, signature: Any, codegen: Any) -> Path | None:
+        entry = self._key, str(signature), codegen.magic_tuple()
+        variant = hashlib.sha256(repr(entry).encode()).hexdigest()[:24]
+        folder = cache_folder()
+        return folder / f"{self._name}-{variant}.kernel" if folder else None
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         # Loading needs only the runtime. A full `refresh` would add half a second to each start.
         rtsys.initialize(target_context)
-        if cache_folder():
-            store, entry = self._store(sig, target_context.codegen())
+        path = self._path(sig, target_context.codegen())
+        if path and (stored := read_sealed(path)):
             try:
-                if (payload := store.load(entry)) is not None:
-                    return caching.CompileResult._rebuild(target_context, *payload)
+                return compiler.CompileResult._rebuild(target_context, *pickle.loads(stored))
+            except MemoryError:
+                raise
             except Exception:
                 _log.debug("the stored kernel %s is unreadable", self._name, exc_info=True)
         _announce_compiling()
@@ -123,10 +130,8 @@ class KernelCache(caching.NullCache):
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
-        if cache_folder() and not cres.library.has_dynamic_globals:
-            store, entry = self._store(sig, cres.codegen)
+        if (path := self._path(sig, cres.codegen)) and not cres.library.has_dynamic_globals:
             try:
-                store.flush()
-                store.save(entry, cres._reduce())
-            except OSError:
+                write_sealed(path, serialize.dumps(cres._reduce()))
+            except Exception:
                 _log.debug("the kernel %s could not be stored", self._name, exc_info=True)

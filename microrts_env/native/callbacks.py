@@ -4,10 +4,9 @@ A callback is compiled and stored by itself, and only once something asks for it
 address holds in one process only, so it must never be pickled.
 """
 
-import functools
 import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 from numba import types
 from numba.core import cgutils
@@ -15,6 +14,7 @@ from numba.extending import intrinsic
 
 from microrts_env.native.buffers import Buffer
 from microrts_env.native.jit import kernel_without_wrapper
+from microrts_env.native.linking import BULK, WHOLE
 from microrts_env.native.span import SpanType
 
 _WORDS = SpanType(types.int64)
@@ -23,15 +23,20 @@ _WORDS = SpanType(types.int64)
 class Callback:
     """Decorates a function that takes spans of words and returns nothing."""
 
-    def __init__(self, function: Callable[..., None]) -> None:
-        self._dispatcher = kernel_without_wrapper(function)
-        self._arguments = (_WORDS,) * len(inspect.signature(function).parameters)
+    def __init__(self, function: Callable[..., None], pipeline: type[Any] = WHOLE) -> None:
+        self._dispatcher = kernel_without_wrapper(function, pipeline)
+        self._signature = types.void(*[_WORDS] * len(inspect.signature(function).parameters))
+        self._address = 0
 
-    @functools.cached_property
+    @classmethod
+    def bulk(cls, function: Callable[..., None]) -> Self:
+        """Decorates one that sweeps long arrays, so its loops are vectorised."""
+        return cls(function, BULK)
+
+    @property
     def address(self) -> int:
-        self._dispatcher.compile(types.void(*self._arguments))
-        compiled = self._dispatcher.overloads[self._arguments]
-        return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+        self._address = self._address or self._dispatcher.address(self._signature)
+        return self._address
 
 
 def address_of(buffer: Buffer) -> int:

@@ -3,9 +3,7 @@
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
-
-from microrts_env.native.cache import KernelCache
+from microrts_env.native.dispatchers import EntryPoint, Internal
 from microrts_env.native.linking import BULK, PART, WHOLE
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -26,61 +24,36 @@ INLINE_OPTIONS: dict[str, Any] = {
 }
 
 
-def _compile(function: F, **options: Any) -> Any:
-    return numba.jit(**SHARED_OPTIONS, **options)(function)
+def _compile(kind: type[Any], function: F, pipeline_class: type[Any], **options: Any) -> F:
+    options = SHARED_OPTIONS | {"boundscheck": None} | options
+    return cast(F, kind(function, locals={}, targetoptions=options, pipeline_class=pipeline_class))
 
 
 def inline(function: F) -> F:
     """Compile into each caller. Only compiled code may call it."""
-    return cast(F, _internal(_compile(function, **INLINE_OPTIONS)))
+    return _compile(Internal, function, **INLINE_OPTIONS)
 
 
 def routine(function: F) -> F:
     """Compile as a function of its own, for large or rare work. Only compiled code may call it."""
-    return cast(F, _internal(_compile(function, no_cpython_wrapper=True, pipeline_class=PART)))
+    return _compile(Internal, function, PART, no_cpython_wrapper=True)
 
 
 def kernel(function: F) -> F:
     """Compile as an entry point from Python, kept on disk."""
-    return cast(F, _cached(_compile(function, pipeline_class=WHOLE)))
+    return _compile(EntryPoint, function, WHOLE)
 
 
 def parallel_kernel(function: F) -> F:
     """An entry point that releases the GIL. Its caller must own every array that it writes."""
-    return cast(F, _cached(_compile(function, nogil=True, pipeline_class=WHOLE)))
+    return _compile(EntryPoint, function, WHOLE, nogil=True)
 
 
 def bulk_kernel(function: F) -> F:
     """A parallel kernel that sweeps long arrays, so its loops are vectorised."""
-    return cast(F, _cached(_compile(function, nogil=True, pipeline_class=BULK)))
+    return _compile(EntryPoint, function, BULK, nogil=True)
 
 
-def kernel_without_wrapper(function: F) -> Any:
+def kernel_without_wrapper(function: F, pipeline: type[Any] = WHOLE) -> Any:
     """An entry point from other kernels; see callbacks.py."""
-    return _cached(_compile(function, no_cpython_wrapper=True, pipeline_class=WHOLE))
-
-
-def _cached(dispatcher: Any) -> Any:
-    dispatcher._cache = KernelCache(dispatcher.py_func)
-    return dispatcher
-
-
-def _internal(dispatcher: Any) -> Any:
-    resolve = dispatcher.get_call_template
-
-    def resolve_widened(args: Any, keywords: Any) -> Any:
-        # Otherwise each width of integer, and each constant, compiles a copy of the function.
-        return resolve(tuple(map(_widen, args)), keywords)
-
-    def refuse(*_: Any, **__: Any) -> None:
-        # It has no wrapper for Python, so the call would crash.
-        raise TypeError(f"{dispatcher.py_func.__name__} can be called from compiled code only")
-
-    dispatcher.get_call_template = resolve_widened
-    dispatcher._compile_for_args = refuse
-    return dispatcher
-
-
-def _widen(numba_type: Any) -> Any:
-    is_integer = isinstance(numba_type, numba.types.Integer)
-    return numba.types.int64 if is_integer else numba.types.unliteral(numba_type)
+    return _compile(EntryPoint, function, pipeline, no_cpython_wrapper=True)

@@ -9,6 +9,8 @@ from typing import Any
 import llvmlite.binding as llvm
 from numba.core import codegen, compiler
 
+from microrts_env.support.interrupts import raise_if_interrupted
+
 _OURS = ("_ZN12microrts_env", "_ZN6agents")  # how the packages begin a mangled name
 
 
@@ -59,6 +61,7 @@ class _Whole(codegen.JITCodeLibrary):
         for _ in range(2):
             builder = llvm.create_pass_builder(self._codegen._tm, tuning)
             builder.getModulePassManager().run(self._final_module, builder)
+            raise_if_interrupted()
 
 
 class _Bulk(_Whole):
@@ -68,6 +71,7 @@ class _Bulk(_Whole):
 def _pipeline(library_type: type[Any]) -> type[Any]:
     class Pipeline(compiler.Compiler):
         def compile_extra(self, function: Any) -> Any:
+            raise_if_interrupted()
             library = library_type(self.state.targetctx.codegen(), function.__qualname__)
             library.enable_object_caching()
             self.state.library = library

@@ -11,6 +11,9 @@ import weakref
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from microrts_env.support.interrupts import deferring_interrupts
+from microrts_env.support.locks import this_thread
+
 MAX_THREADS = 256
 Task = Callable[[], object]
 
@@ -36,17 +39,21 @@ class ThreadPool:
         self._start_threads(len(tasks) - 1)
         outcomes: queue.SimpleQueue[BaseException | None] = queue.SimpleQueue()
         finished: list[None] = []
-        for inbox, task in zip(self._inboxes, tasks[1:], strict=False):
-            inbox.put((task, finished, outcomes))
+        jobs = [[task] for task in tasks[1:]]
         try:
+            for inbox, job in zip(self._inboxes, jobs, strict=False):
+                inbox.put((job, this_thread.callers, finished, outcomes))
             tasks[0]()
-            for _ in () if is_done() else tasks[1:]:
+            for _ in () if is_done() else jobs:
                 if (error := outcomes.get()) is not None:
                     raise error
         except BaseException:
-            on_failure()
-            while len(finished) < len(tasks) - 1:
-                outcomes.get()
+            # The caller's memory must not be written once this returns.
+            with deferring_interrupts():
+                on_failure()
+                begun = sum(_take(job) is None for job in jobs)
+                while len(finished) < begun:
+                    outcomes.get()
             raise
 
     def _start_threads(self, count: int) -> None:
@@ -55,7 +62,13 @@ class ThreadPool:
             self._inboxes.clear()
         while len(self._inboxes) < count:
             inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-            threading.Thread(target=_serve, args=(inbox,), name="microrts", daemon=True).start()
+            thread = threading.Thread(target=_serve, args=(inbox,), name="microrts", daemon=True)
+            try:
+                thread.start()
+            except RuntimeError as error:
+                raise MemoryError(
+                    f"the machine refuses to start {count + 1} threads; lower `threads`"
+                ) from error
             self._inboxes.append(inbox)
 
     def close(self) -> None:
@@ -70,6 +83,14 @@ def _stop_threads(inboxes: list[queue.SimpleQueue[Any]]) -> None:
         inboxes.pop().put(None)
 
 
+def _take(job: list[Task]) -> Task | None:
+    """A task goes to whoever asks first: its thread, or the caller who withdraws it."""
+    try:
+        return job.pop()
+    except IndexError:
+        return None
+
+
 def _serve(inbox: queue.SimpleQueue[Any]) -> None:
     while _run_next(inbox):
         pass
@@ -77,9 +98,12 @@ def _serve(inbox: queue.SimpleQueue[Any]) -> None:
 
 def _run_next(inbox: queue.SimpleQueue[Any]) -> bool:
     """A function of its own, so that a waiting thread holds on to nothing of the last task."""
-    if (job := inbox.get()) is None:
+    if (message := inbox.get()) is None:
         return False
-    task, finished, outcomes = job
+    job, callers, finished, outcomes = message
+    if (task := _take(job)) is None:
+        return True
+    this_thread.callers = (*callers, threading.get_ident())
     failure = None
     try:
         task()

@@ -16,7 +16,7 @@ def test_the_cache_announces_compiling_and_never_serves_stale_code(tmp_path):
         return done.stdout.strip(), "compiling" in done.stderr
 
     assert [run(), run()] == [("None", True), ("None", False)]
-    for stored in (tmp_path / "cache").rglob("*.nbc"):
+    for stored in (tmp_path / "cache").rglob("*.kernel"):
         stored.write_bytes(b"damaged")
     assert run() == ("None", True)
     callee = tmp_path / "microrts_env" / "engine" / "units.py"

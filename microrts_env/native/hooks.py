@@ -1,0 +1,87 @@
+"""Every part of Numba and llvmlite that we use and that they do not promise to keep.
+
+An override of a method that is gone would be ignored silently, so all are checked at import.
+"""
+
+import pkgutil
+from typing import Any
+
+import llvmlite
+import numba
+
+OLDEST, TOO_NEW = (0, 62), (0, 69)
+"""The releases of Numba that pyproject.toml allows."""
+
+HOOKS = {
+    "llvmlite.binding": "create_pass_builder create_pipeline_tuning_options",
+    "numba.core.caching:NullCache": "load_overload save_overload",
+    "numba.core.callconv:CPUCallConv": (
+        "call_function get_function_type return_status_propagate return_user_exc"
+    ),
+    "numba.core.cgutils": (
+        "if_unlikely make_anonymous_struct memset raw_memmove unpack_tuple voidptr_t"
+    ),
+    "numba.core.codegen:JITCPUCodegen": "_tm magic_tuple set_env",
+    "numba.core.codegen:JITCodeLibrary": (
+        "_codegen _ensure_finalized _final_module _finalize_final_module _finalized "
+        "_optimize_final_module add_ir_module codegen enable_object_caching "
+        "get_pointer_to_function has_dynamic_globals"
+    ),
+    "numba.core.compiler:CompileResult": "_rebuild _reduce codegen fndesc library",
+    "numba.core.compiler:Compiler": "compile_extra library state targetctx",
+    "numba.core.compiler_lock:global_compiler_lock": "acquire is_locked release",
+    "numba.core.config": "BOUNDSCHECK CACHE_DIR DISABLE_JIT reload_config",
+    "numba.core.cpu:CPUContext": "codegen get_abi_sizeof pack_value unpack_value",
+    "numba.core.cpu:CPUTargetOptions": (
+        "error_model forceinline no_cfunc_wrapper no_cpython_wrapper"
+    ),
+    "numba.core.funcdesc:FunctionDescriptor": "llvm_func_name",
+    "numba.core.registry:CPUDispatcher": (
+        "_cache _compile_for_args compile get_call_template overloads"
+    ),
+    "numba.core.runtime:rtsys": "initialize",
+    "numba.core.serialize": "dumps",
+    "numba.core.typing.templates": "AbstractTemplate infer_global signature",
+}
+
+
+def require_hooks() -> None:
+    missing = [
+        f"{owner.replace(':', '.')}.{name}"
+        for owner, names in HOOKS.items()
+        for name in names.split()
+        if not _has(_find(owner), name)
+    ]
+    if missing:
+        raise ImportError(f"microrts needs {', '.join(missing)}, which is missing. {versions()}")
+
+
+def is_supported() -> bool:
+    return OLDEST <= tuple(numba.version_info.short) < TOO_NEW
+
+
+def versions() -> str:
+    allowed = "numba>={}.{},<{}.{}".format(*OLDEST, *TOO_NEW)
+    return (
+        f"This is Numba {numba.__version__} with llvmlite {llvmlite.__version__}, and microrts "
+        f'is made for {allowed}: pip install "{allowed}"'
+    )
+
+
+def _find(owner: str) -> Any:
+    try:
+        return pkgutil.resolve_name(owner)
+    except (ImportError, AttributeError):
+        return None
+
+
+def _has(owner: Any, name: str) -> bool:
+    """A field counts if a constructor names it: to make an instance would slow every start."""
+    constructors = (
+        vars(base).get(method)
+        for base in getattr(owner, "__mro__", ())
+        for method in ("__init__", "_init")
+    )
+    return hasattr(owner, name) or any(
+        name in each.__code__.co_names for each in constructors if hasattr(each, "__code__")
+    )
