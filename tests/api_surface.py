@@ -79,6 +79,7 @@ def attributes():
     game, problem = Game("8x8-1base"), CMAB({"x": [0]})
     envs = [
         microrts_env.parallel_env(),
+        microrts_env.env(layout="sequential").unwrapped,
         gymnasium.make("MicroRTS-v0").unwrapped,
         gymnasium.make_vec("MicroRTS-v0", 2),
     ]

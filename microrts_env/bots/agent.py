@@ -23,7 +23,8 @@ class Agent(Protocol):
     """Anything that plays. Matches and envs call `act` when the player has an idle unit.
 
     An agent with a true attribute `watches` is also called when it has none, in every cycle in
-    which an action completed.
+    which an action completed. One with a true `orders_busy_units` is called in every cycle, and
+    its orders are issued with `busy_units`; see `Game.issue`.
     """
 
     def act(self, game: Game, player: int) -> dict[int, Action]:
