@@ -5,6 +5,8 @@ from agents.arena.tally import Tally
 from agents.arena.tournaments.running import tournament
 from agents.arena.tournaments.standings import TournamentResult
 from agents.guided.guided_mcts import GuidedMCTS
+from agents.learning.progress import Progress
+from agents.learning.training import TrainingResult, train
 from agents.old_paths import OLD_PATHS as _OLD_PATHS
 from agents.policy import PolicyAgent
 from agents.registry import make, names
@@ -42,14 +44,17 @@ __all__ = [
     "NaiveMCTS",
     "Planner",
     "PolicyAgent",
+    "Progress",
     "Tally",
     "TournamentResult",
+    "TrainingResult",
     "TwoPhaseMC",
     "TwoPhaseMCTS",
     "make",
     "names",
     "play",
     "tournament",
+    "train",
 ]
 
 _keep_loadable(_OLD_PATHS)

@@ -9,27 +9,37 @@ from typing import Any
 
 import numpy as np
 
-from microrts_env import Action, Encoding, Game
+from microrts_env import Action, Encoding, Game, Rules
+from microrts_env.bots.agent import CompiledAgent
+from microrts_env.bots.interface import BotInstance
 from microrts_env.formats.files import as_path
+from microrts_env.networks.conditions import warn_if_unlike
 from microrts_env.networks.convolutional import Network
-from microrts_env.support.checks import flag, instance, seed_word, show
+from microrts_env.networks.policy_files import load_network
+from microrts_env.networks.unit_network import NetworkBot, UnitNetwork
+from microrts_env.support.checks import flag, instance, player_index, seed_word, show
+from microrts_env.support.locks import exclusive, synchronised
 
-SHIPPED = Path(__file__).with_name("policies") / "ppo-8x8.npz"
+SHIPPED = Path(__file__).with_name("policies") / "generalist.npz"
 OPTIONS = {
-    "path": "a file from microrts_env.sb3.save_policy (default: the shipped 8x8 policy)",
+    "path": "a file from `microrts train` or save_policy (default: the shipped policy)",
     "deterministic": "take the likeliest action instead of sampling as in training",
     "unpickle": "the file is from Stable-Baselines3's model.save, and may run code",
 }
 
 
 class PolicyAgent:
-    """Plays a Stable-Baselines3 model, or a function from `(observation, mask)` to an action.
+    """Plays a saved policy, a Stable-Baselines3 model, or a function of observation and mask.
 
     A model knows its encoding. For a function, pass the `encoding` of the env that it is for.
     It follows a model as that learns; as an env's opponent, it keeps the weights of that moment.
     """
 
     _is_frozen = False
+    _is_compiled = True
+    _player: CompiledAgent | None = None
+    """What plays a unit network."""
+    _expected: tuple[Rules, bool] | None = None
 
     def __init__(
         self,
@@ -39,9 +49,9 @@ class PolicyAgent:
         deterministic: bool = False,
         seed: int | None = None,
     ) -> None:
-        self._choose: Callable[..., Any]
+        self._choose: Any
         carried: Encoding | None
-        if isinstance(policy, Network):
+        if isinstance(policy, Network | UnitNetwork):
             self._choose, carried = policy, policy.encoding
         elif hasattr(policy, "predict") and hasattr(policy, "action_space"):
             from microrts_env.sb3.models import encoding_of, predict
@@ -60,6 +70,10 @@ class PolicyAgent:
         self.encoding = instance("encoding", encoding or carried, Encoding)
         self.deterministic = flag("deterministic", deterministic)
         self._first_word = seed_word(seed)
+        if isinstance(policy, UnitNetwork):
+            if self.encoding != carried:
+                self._choose = UnitNetwork(self.encoding, policy.layers, policy.learned_under)
+            self._player = CompiledAgent(NetworkBot(self._choose))
         self.reset()
 
     @classmethod
@@ -76,22 +90,30 @@ class PolicyAgent:
             from microrts_env.sb3.models import unpickle_model
 
             return cls(unpickle_model(path), deterministic=deterministic, seed=seed)
-        return cls(Network.load(as_path(path)), deterministic=deterministic, seed=seed)
+        return cls(load_network(as_path(path)), deterministic=deterministic, seed=seed)
 
+    @exclusive
     def reset(self, seed: int | None = None) -> None:
         """Be as new, with this seed or else the last one given."""
         if seed is not None:
             self._first_word = seed_word(seed)
         self._random = np.random.default_rng(self._first_word)
+        if self._player:
+            self._player._first_word = self._first_word
+            self._player.reset()
 
+    @exclusive
     def act(self, game: Game, player: int) -> dict[int, Action]:
-        self.encoding._check_fit(game)
-        if game.done or not game.idle_units(player):
+        game, player = instance("game", game, Game).clone(), player_index(player)
+        self._expect(game)
+        if game.done or not game._is_deciding(player):
             return {}
+        if self._player:
+            return self._updated_player().act(game, player)
         if not self.encoding._is_sequential:
             return self._orders(game, player)
         orders: dict[int, Action] = {}
-        known = game.view(player) if self.encoding.fog else game.clone()
+        known = game.view(player) if self.encoding.fog else game
         while known._is_deciding(player):
             order = self._orders(known, player)
             known.issue(player, order)
@@ -103,6 +125,58 @@ class PolicyAgent:
         action = self._choose(observation, mask, None if self.deterministic else self._random)
         return self.encoding.to_orders(game, player, action)
 
+    @synchronised
+    def probabilities(self, game: Game, player: int) -> dict[int, dict[Action, float]]:
+        """By unit id, the chance of each option that the policy allows. It changes nothing.
+
+        A bare function has none. In the sequential layout, they are for the first idle unit.
+        """
+        game, player = instance("game", game, Game).clone(), player_index(player)
+        observation, mask = self.encoding.observe(game, player)
+        if isinstance(self._choose, Network | UnitNetwork):
+            scores: Any = self._choose.logits(observation)
+        elif self._choose.func is not _call:
+            from microrts_env.sb3.models import logits
+
+            scores = logits(self._choose.args[0], observation, mask)
+        else:
+            scores = None
+        if scores is None or game.done:
+            return {}
+        sizes = self.encoding._part_sizes
+        allowed = np.where(mask.reshape(-1, sizes.sum()), scores.reshape(-1, sizes.sum()), -np.inf)
+        weights = [
+            np.exp(part - part.max(1, keepdims=True))
+            for part in np.split(allowed, sizes.cumsum()[:-1], 1)
+        ]
+        return self.encoding._chances(
+            game, player, np.hstack([w / w.sum(1, keepdims=True) for w in weights])
+        )
+
+    def _expect(self, game: Game) -> None:
+        """Refuse a game that the policy does not fit, and warn of one unlike its training."""
+        now = game.rules, bool(game._status.unseen)
+        if self._expected != now or not self._player:
+            self.encoding._check_fit(game)
+        if self._expected != now and not game.done:
+            learned_under = getattr(self._choose, "learned_under", [self.encoding.rules])
+            warn_if_unlike(learned_under, self.encoding.fog, *now)
+            self._expected = now
+
+    @property
+    def _compiled(self) -> NetworkBot | None:
+        return NetworkBot(self._choose, self.deterministic) if self._player else None
+
+    def _updated_player(self) -> CompiledAgent:
+        """`deterministic` may have been changed."""
+        player: Any = self._player
+        player._compiled = self._compiled
+        return player
+
+    def _instance(self, game: Game, player: int) -> BotInstance:
+        self._expect(game)
+        return self._updated_player()._instance(game, player)
+
     def _frozen(self) -> "PolicyAgent":
         """This agent or, if it follows a model that may go on learning, a copy that does not."""
         return copy.deepcopy(self) if self._follows_model else self
@@ -111,14 +185,15 @@ class PolicyAgent:
     def _follows_model(self) -> bool:
         return getattr(self._choose, "func", _call) is not _call and not self._is_frozen
 
+    @synchronised
     def __deepcopy__(self, memo: dict[int, Any]) -> "PolicyAgent":
         """A copy keeps a model's weights as they are now. Copies of that copy share them."""
         twin = copy.copy(self)
-        twin._random = copy.deepcopy(self._random)
+        twin._random, twin._player = copy.deepcopy((self._random, self._player))
         if self._follows_model:
             from microrts_env.sb3.models import frozen_copy, predict
 
-            (model,) = self._choose.args  # type: ignore[attr-defined]
+            (model,) = self._choose.args
             twin._choose, twin._is_frozen = functools.partial(predict, frozen_copy(model)), True
         return twin
 

@@ -15,14 +15,17 @@ LAYERS = [
     *(f"microrts_env.{name}" for name in ("compat", "sb3")),
     "microrts_env",
     *(f"agents.{name}" for name in ("bandits", "search", "guided", "java", "policy", "registry")),
-    *(f"agents.{name}" for name in ("arena", "experiments", "java.protocol", "java.server")),
+    *(
+        f"agents.{name}"
+        for name in ("learning", "arena", "experiments", "java.protocol", "java.server")
+    ),
     "agents",
     "agents.cli",
 ]
 ONLY_IMPORTERS = {
     "numba": "microrts_env.native",
     "llvmlite": "microrts_env.native",
-    "torch": "microrts_env.sb3",
+    "torch": ("microrts_env.sb3", "microrts_env.networks.trainable", "agents.learning"),
     "jpype": "agents.java.jvm",
 }
 SOURCES = sorted(path for top in ("microrts_env", "agents") for path in (ROOT / top).rglob("*.py"))
@@ -84,7 +87,9 @@ def test_the_wheel_runs_from_outside_the_checkout(tmp_path):
         "agents",
         "microrts_env",
     }
-    assert {"agents/py.typed", "microrts_env/py.typed", "agents/policies/ppo-8x8.npz"} <= set(names)
+    assert {"agents/py.typed", "microrts_env/py.typed", "agents/policies/generalist.npz"} <= set(
+        names
+    )
     code = (
         "import microrts_env as m; print(m.__file__, len(m.map_names()), m.Game('melee8x8').width)"
     )

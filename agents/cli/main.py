@@ -24,6 +24,7 @@ from agents.cli import (
     serve,
     shared,
     tournament,
+    train,
 )
 from microrts_env.support.extras import MissingExtraError
 
@@ -53,6 +54,7 @@ def _options(
 
 
 app.command()(play.play)
+app.command()(train.train)
 app.command()(tournament.tournament)
 app.command()(tournament.report)
 app.command()(experiment.experiment)

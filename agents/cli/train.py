@@ -25,20 +25,34 @@ _LINES = 10  # outside a terminal
 def train(
     maps: Annotated[
         list[str] | None,
-        typer.Option("--map", help="A map, or `varied` for generated ones; repeatable [default: basesWorkers8x8]."),
+        typer.Option(
+            "--map",
+            help="A map, or `varied` for generated ones; repeatable [default: basesWorkers8x8].",
+        ),
     ] = None,
-    rules: Annotated[list[str] | None, typer.Option(help="Unit table: 1, 2, 3 or a file; repeatable [default: 1].")] = None,
+    rules: Annotated[
+        list[str] | None,
+        typer.Option(help="Unit table: 1, 2, 3 or a file; repeatable [default: 1]."),
+    ] = None,
     conflicts: shared.ConflictsOption = None,
     fog: shared.FogOption = False,
-    minutes: Annotated[float | None, typer.Option(help="The budget, compiling aside [default: 2].")] = None,
+    minutes: Annotated[
+        float | None, typer.Option(help="The budget, compiling aside [default: 2].")
+    ] = None,
     steps: Annotated[int | None, typer.Option(help="Or in decisions, which is repeatable.")] = None,
     seed: Annotated[int, typer.Option(help="With --steps, it fixes the result.")] = 0,
-    out: Annotated[Path, typer.Option(help="The policy. The run is kept in a folder beside it.")] = Path("policy.npz"),
+    out: Annotated[
+        Path, typer.Option(help="The policy. The run is kept in a folder beside it.")
+    ] = Path("policy.npz"),
     opponents: Annotated[
         list[str] | None,
-        typer.Option("--opponent", help="A bot, a saved policy or `league`; repeatable [default: a mix]."),
+        typer.Option(
+            "--opponent", help="A bot, a saved policy or `league`; repeatable [default: a mix]."
+        ),
     ] = None,
-    start: Annotated[str | None, typer.Option(help="A policy's file to train further, or `policy`.")] = None,
+    start: Annotated[
+        str | None, typer.Option(help="A policy's file to train further, or `policy`.")
+    ] = None,
     max_cycles: shared.MaxCyclesOption = 3000,
     threads: Annotated[int | None, typer.Option(help="[default: all cores, up to 8]")] = None,
     device: Annotated[str, typer.Option(help="Where to learn: cpu, cuda, mps.")] = "cpu",
@@ -60,17 +74,29 @@ def train(
     tables = [shared.read_rules(table, conflicts) for table in rules or ["1"]]
     with _display() as show:
         result = training.train(
-            maps or "basesWorkers8x8", rules=tables, out=out, opponents=opponents or None, start=start, on_progress=show, **settings
+            maps or "basesWorkers8x8",
+            rules=tables,
+            out=out,
+            opponents=opponents or None,
+            start=start,
+            on_progress=show,
+            **settings,
         )
     last = result.history[-1]
     shared.say(_summary(last))
-    shared.print_table(("opponent", "win rate in the last training games"), ((name, f"{rate:.0%}") for name, rate in last.win_rates.items()))
-    shared.say(f"\nThe curve and the logs are in {result.folder}. The agent is policy:path={result.path}")
+    shared.print_table(
+        ("opponent", "win rate in the last training games"),
+        ((name, f"{rate:.0%}") for name, rate in last.win_rates.items()),
+    )
+    shared.say(
+        f"\nThe curve and the logs are in {result.folder}. The agent is policy:path={result.path}"
+    )
 
 
 def _summary(now: Progress) -> str:
     clock = f"{int(now.seconds) // 60}:{int(now.seconds) % 60:02}"
-    return f"{now.share:.0%} in {clock}: {now.games:,} games, {now.steps:,} decisions ({now.steps / now.seconds:,.0f} a second)"
+    decisions = f"{now.steps:,} decisions ({now.steps / now.seconds:,.0f} a second)"
+    return f"{now.share:.0%} in {clock}: {now.games:,} games, {decisions}"
 
 
 @contextlib.contextmanager

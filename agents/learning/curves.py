@@ -16,10 +16,22 @@ from microrts_env.formats.files import replacing, write_text
 def write_csv(path: Path, history: Sequence[Progress], opponents: Sequence[str]) -> None:
     text, losses = io.StringIO(), list(history[0].losses)
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["seconds", "steps", "games", *(f"against {name}" for name in opponents), *losses])
+    writer.writerow(
+        ["seconds", "steps", "games", *(f"against {name}" for name in opponents), *losses]
+    )
     for row in history:
-        rates = (f"{row.win_rates[name]:.3f}" if name in row.win_rates else "" for name in opponents)
-        writer.writerow([f"{row.seconds:.1f}", row.steps, row.games, *rates, *(f"{row.losses[name]:.4f}" for name in losses)])
+        rates = (
+            f"{row.win_rates[name]:.3f}" if name in row.win_rates else "" for name in opponents
+        )
+        writer.writerow(
+            [
+                f"{row.seconds:.1f}",
+                row.steps,
+                row.games,
+                *rates,
+                *(f"{row.losses[name]:.4f}" for name in losses),
+            ]
+        )
     write_text(path, text.getvalue() if text.getvalue().isascii() else f"\ufeff{text.getvalue()}")
 
 
@@ -45,14 +57,14 @@ class Board:
     """TensorBoard's log. On resuming, it forgets what came after the checkpoint."""
 
     def __init__(self, folder: Path, steps: int) -> None:
-        self._writer = SummaryWriter(str(folder), purge_step=steps + 1, flush_secs=10)  # type: ignore[no-untyped-call]
+        self._writer = SummaryWriter(str(folder), purge_step=steps + 1, flush_secs=10)
 
     def add(self, row: Progress) -> None:
         scalars = {f"win_rate/{name}": rate for name, rate in row.win_rates.items()}
         scalars |= {f"train/{name}": value for name, value in row.losses.items()}
         scalars["train/steps_a_second"] = row.steps / row.seconds
         for tag, value in scalars.items():
-            self._writer.add_scalar(tag, value, row.steps)  # type: ignore[no-untyped-call]
+            self._writer.add_scalar(tag, value, row.steps)
 
     def close(self) -> None:
-        self._writer.close()  # type: ignore[no-untyped-call]
+        self._writer.close()

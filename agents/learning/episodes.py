@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from agents.guided.rollouts import evaluate_material
 from microrts_env.bots.handle import restart, take_turn, wants_turn
-from microrts_env.encoding.egocentric.frames import choice_in_frame
+from microrts_env.encoding.choices import choice_of
+from microrts_env.encoding.views import adopt_plan
 from microrts_env.engine.fog import make_view
 from microrts_env.engine.options import read_order
 from microrts_env.engine.plan import issue_plan, open_plan, start_plan
@@ -98,9 +99,8 @@ def play_episode(
             take_turn(known, bot, player, orders)
             if is_learner:
                 _record(state, known, episode, work, cut(span(plans), 2 * room, room), samples)
-            for index in range(plan.tally.count if episode.fog else 0):
-                stored = plan.orders[index]
-                stored.slot = state.cells[known.units[stored.slot].cell].slot
+            if episode.fog:
+                adopt_plan(state, known, plan)
         for player in range(2):
             issue_plan(state, open_plan(cut(span(plans), player * room, room)))
         next_event(state, episode.max_cycles)
@@ -139,7 +139,7 @@ def _record(
         sample.time, sample.id = state.head.time, made.id % SUCCESSORS
         if episode.teacher:
             order = read_order(open_plan(advice).orders[rank])  # both list the idle units in order
-            label = choice_in_frame(known, work.spec, made.frame, made.cell, order)
+            label = choice_of(known, work.spec, made.frame, made.cell, order)
             sample.label = label if chances[label] > 0 else 0
             likeliest = chances[sample.label] if episode.sure_share < 0 else likeliest
         sample.weight = min(max((1 - likeliest) / _DOUBT, abs(episode.sure_share)), 1.0)

@@ -42,10 +42,17 @@ def learn(run: Run, out: Path, folder: Path, on_progress: Callable[[Progress], o
             opponents.prepare(network, run.share)
             seed = [settings.seed, run.rounds]
             places, games = collector.collect(
-                NetworkBot(network), teacher if now.teacher else None, opponents.draw, now.batch, seed, not now.ppo
+                NetworkBot(network),
+                teacher if now.teacher else None,
+                opponents.draw,
+                now.batch,
+                seed,
+                not now.ppo,
             )
             random = np.random.default_rng([*seed, settings.threads])
-            losses = ppo.update(run.module, run.optimiser, collector.batch, places, now, settings, random)
+            losses = ppo.update(
+                run.module, run.optimiser, collector.batch, places, now, settings, random
+            )
 
             opponents.note(games)
             run.rounds, run.seconds = run.rounds + 1, time.perf_counter() - begun
@@ -56,7 +63,9 @@ def learn(run: Run, out: Path, folder: Path, on_progress: Callable[[Progress], o
                 board.add(progress)
             if run.share == 1 or run.seconds >= saved_at + _CHECKPOINT_SECONDS:
                 run.save(folder / CHECKPOINT)
-                write_results(run, out, folder, run.seconds // _PLOT_SECONDS > saved_at // _PLOT_SECONDS)
+                write_results(
+                    run, out, folder, run.seconds // _PLOT_SECONDS > saved_at // _PLOT_SECONDS
+                )
                 saved_at = run.seconds
             on_progress(progress)
 

@@ -1,6 +1,5 @@
 """Who the learner plays: scripts and its own past selves, the ones that it loses to more often."""
 
-import contextlib
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -32,7 +31,9 @@ _LEAST_NEED = 0.2  # of an opponent that is always beaten; one that always wins 
 
 
 class Opponents:
-    def __init__(self, given: Mapping[str, float] | Sequence[str] | str | None, rules: Sequence[Rules]) -> None:
+    def __init__(
+        self, given: Mapping[str, float] | Sequence[str] | str | None, rules: Sequence[Rules]
+    ) -> None:
         self.weights = _weights(given, rules)
         self.bots = {name: _bot(name, rules) for name in self.weights if name != LEAGUE}
         self.win_rates = dict.fromkeys(self.weights, 0.0)
@@ -94,8 +95,8 @@ def _can_play(name: str, rules: Sequence[Rules]) -> bool:
 def _bot(name: str, rules: Sequence[Rules]) -> CompiledBot:
     if (bot := compiled_form(as_agent(name))) is None:
         raise ValueError(
-            f"{name} cannot be trained against here: only what runs compiled can, which is the bots, "
-            f"the policies of a unit network, and {LEAGUE!r}. The envs take any agent"
+            f"{name} cannot be trained against here: only what runs compiled can, which is the "
+            f"bots, the policies of a unit network, and {LEAGUE!r}. The envs take any agent"
         )
     for each in rules:
         bot.check(each)

@@ -28,7 +28,9 @@ def schedule(settings: TrainSettings, progress: float, has_teacher: bool) -> Sch
     begin, sizes = settings.imitation * has_teacher, (settings.batch, settings.minibatch)
     if progress < begin:
         batch, minibatch = (max(size // _IMITATION_DIVISOR, 16) for size in sizes)
-        return Schedule(batch, minibatch, settings.imitation_rate * (1 - 0.8 * progress / begin), 0, 1, 0)
+        return Schedule(
+            batch, minibatch, settings.imitation_rate * (1 - 0.8 * progress / begin), 0, 1, 0
+        )
     left = (1 - progress) / (1 - begin)
     fading = max(settings.teacher_until - progress, 0) / max(settings.teacher_until - begin, 1e-9)
     teacher = settings.teacher_weight * fading * has_teacher
@@ -82,7 +84,7 @@ def update(
         ):
             loss = loss + weight * term if weight else loss
         optimiser.zero_grad()
-        loss.backward()  # type: ignore[no-untyped-call]
+        loss.backward()
         torch.nn.utils.clip_grad_norm_(module.parameters(), _MAX_NORM, foreach=True)
         optimiser.step()
         totals.append(

@@ -24,32 +24,51 @@ _OF_THE_MACHINE = ("threads", "device")
 
 
 class Run:
-    def __init__(self, settings: TrainSettings, starts: Starts, opponents: Opponents, start: UnitNetwork | None) -> None:
+    def __init__(
+        self,
+        settings: TrainSettings,
+        starts: Starts,
+        opponents: Opponents,
+        start: UnitNetwork | None,
+    ) -> None:
         self.settings, self.starts, self.opponents = settings, starts, opponents
         self.encoding = Encoding(8, 8, "egocentric", starts.rules[0], settings.fog, mirror=True)
         for rules in starts.rules:
             self.encoding._check_rules(rules)
-        self._learned_under = list(dict.fromkeys([*(start.learned_under if start else ()), *starts.rules]))
+        self._learned_under = list(
+            dict.fromkeys([*(start.learned_under if start else ()), *starts.rules])
+        )
         if start:
             start.encoding._check_rules(starts.rules[0])
             self.encoding = dataclasses.replace(start.encoding, fog=settings.fog)
             self.module = UnitModule.from_network(start)
         else:
-            self.module = UnitModule(self.encoding, settings.hidden, torch.Generator().manual_seed(settings.seed))
+            self.module = UnitModule(
+                self.encoding, settings.hidden, torch.Generator().manual_seed(settings.seed)
+            )
         self.module.to(settings.device)
-        self.optimiser = torch.optim.Adam(self.module.parameters(), betas=(0.9, 0.99), eps=1e-6, fused=True)
+        self.optimiser = torch.optim.Adam(
+            self.module.parameters(), betas=(0.9, 0.99), eps=1e-6, fused=True
+        )
         self.teacher = settings.teacher
         self.rounds, self.seconds, self.steps = 0, 0.0, 0
         self.history: list[Progress] = []
         given = {k: v for k, v in dataclasses.asdict(settings).items() if k not in _OF_THE_MACHINE}
         origin = start and hashlib.sha256(start._packed.tobytes()).hexdigest()[:16]
-        self._identity = given | starts.digests() | {"opponents": opponents.weights, "start": origin}
+        self._identity = (
+            given | starts.digests() | {"opponents": opponents.weights, "start": origin}
+        )
 
     @property
     def share(self) -> float:
         """Of the budget, that is spent."""
         settings = self.settings
-        return min(self.steps / settings.steps if settings.steps else self.seconds / 60 / (settings.minutes or 0), 1.0)
+        return min(
+            self.steps / settings.steps
+            if settings.steps
+            else self.seconds / 60 / (settings.minutes or 0),
+            1.0,
+        )
 
     def network(self) -> UnitNetwork:
         return self.module.to_network(self.encoding, self._learned_under)
@@ -69,7 +88,10 @@ class Run:
         heading = {
             "version": VERSION,
             "identity": self._identity,
-            **{name: getattr(self, name) for name in ("teacher", "rounds", "seconds", "steps", "history")},
+            **{
+                name: getattr(self, name)
+                for name in ("teacher", "rounds", "seconds", "steps", "history")
+            },
             "win_rates": self.opponents.win_rates,
             "games": self.opponents.games,
             "past_selves": len(self.opponents.past_selves),
@@ -82,10 +104,12 @@ class Run:
         heading.require_version(VERSION)
         stored = heading.child("identity").fields
         # A setting that is newer than the checkpoint is not held against it.
-        if others := [name for name, value in self._identity.items() if stored.get(name, value) != value]:
+        if others := [
+            name for name, value in self._identity.items() if stored.get(name, value) != value
+        ]:
             raise ValueError(
-                f"{path.parent} holds a run with other settings: {', '.join(others)}. Give the same ones to "
-                "go on with it, or another `out`; `start` takes a policy to train further"
+                f"{path.parent} holds a run with other settings: {', '.join(others)}. Give the "
+                "same ones to go on with it, or another `out`; `start` takes a policy to train on"
             )
         try:
             self._restore(heading.fields, arrays)
@@ -94,13 +118,20 @@ class Run:
 
     def _restore(self, fields: dict[str, Any], arrays: dict[str, Array]) -> None:
         self.teacher = dataclasses.replace(self.settings, teacher=fields["teacher"]).teacher
-        self.rounds, self.steps, self.seconds = int(fields["rounds"]), int(fields["steps"]), float(fields["seconds"])
+        self.rounds, self.steps, self.seconds = (
+            int(fields["rounds"]),
+            int(fields["steps"]),
+            float(fields["seconds"]),
+        )
         self.history = [Progress(*row) for row in fields["history"]]
         for name in self.opponents.weights:
             self.opponents.win_rates[name] = float(np.clip(fields["win_rates"][name], 0, 1))
             self.opponents.games[name] = max(int(fields["games"][name]), 0)
         for name, parameter in self.module.named_parameters():
-            value, step, *means = (torch.tensor(arrays[f"{name}/{part}"], dtype=torch.float32, device=parameter.device) for part in ("value", *_MOMENTS))
+            value, step, *means = (
+                torch.tensor(arrays[f"{name}/{part}"], dtype=torch.float32, device=parameter.device)
+                for part in ("value", *_MOMENTS)
+            )
             if any(each.shape != parameter.shape for each in (value, *means)) or step.ndim:
                 raise ValueError(f"{name} has another shape")
             parameter.data.copy_(value)

@@ -55,9 +55,7 @@ class TrainSettings(Checked):
         1.0, 0, 100, "for the change in the share of material; a win is 1"
     )
     draw_reward: float = number(-0.3, -1, 1, "for a draw")
-    sure_share: float = number(
-        0.25, 0.01, 1, "of the samples whose choice was in no doubt, to keep"
-    )
+    sure_share: float = number(0.5, 0.01, 1, "of the samples whose choice was in no doubt, to keep")
 
     def __post_init__(self) -> None:
         super().__post_init__()

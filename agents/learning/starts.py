@@ -1,13 +1,13 @@
 """The positions that training games start from."""
 
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from agents.learning.maps import varied_map
-from microrts_env import Game, Map, Rules
+from microrts_env import Game, Map
 from microrts_env.envs.setting import playable
 from microrts_env.formats.unit_tables import rules_fields
 from microrts_env.model.map import as_map
@@ -24,25 +24,39 @@ class Starts:
 
     def __init__(self, maps: Any, rules: Any) -> None:
         self.rules = [as_rules(each) for each in _listed("rules", rules)]
-        self._sources: list[Any] = [varied_map if each == VARIED else each for each in _listed("maps", maps)]
+        self._sources: list[Any] = [
+            varied_map if each == VARIED else each for each in _listed("maps", maps)
+        ]
         self._games: dict[tuple[int, int, int], Game] = {}
-        self.firsts = [self._game(m, r, 0) for m in range(len(self._sources)) for r in range(len(self.rules))]
+        self.firsts = [
+            self._game(m, r, 0) for m in range(len(self._sources)) for r in range(len(self.rules))
+        ]
 
     def draw(self, random: np.random.Generator) -> Game:
-        source, rules = int(random.integers(len(self._sources))), int(random.integers(len(self.rules)))
+        source, rules = (
+            int(random.integers(len(self._sources))),
+            int(random.integers(len(self.rules))),
+        )
         seed = int(random.integers(GENERATED)) if callable(self._sources[source]) else 0
         return self._game(source, rules, seed)
 
     def _game(self, source: int, number: int, seed: int) -> Game:
         if (game := self._games.get((source, number, seed))) is None:
             given, rules = self._sources[source], self.rules[number]
-            board = instance("what a map generator returns", given(seed), Map) if callable(given) else as_map(given, rules)
+            board = (
+                instance("what a map generator returns", given(seed), Map)
+                if callable(given)
+                else as_map(given, rules)
+            )
             game = self._games[source, number, seed] = playable(board, rules)
         return game
 
     def digests(self) -> dict[str, str]:
         """Enough to tell that a run that is resumed was given other maps or rules."""
-        maps = [(callable(source), game.map.to_text(game.rules)) for source, game in zip(self._sources, self.firsts[:: len(self.rules)], strict=True)]
+        maps = [
+            (callable(source), game.map.to_text(game.rules))
+            for source, game in zip(self._sources, self.firsts[:: len(self.rules)], strict=True)
+        ]
         return {"map": _digest(maps), "rules": _digest(list(map(rules_fields, self.rules)))}
 
 

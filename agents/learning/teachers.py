@@ -19,7 +19,10 @@ def best_script(starts: Starts, opponents: Opponents, settings: TrainSettings) -
         start, name, seat = starts.draw(random), opponents.draw_name(random), number % 2
         opponent = Tactician("random") if name == LEAGUE else opponents.bots[name]
         for script in SCRIPTS:
-            game, players = start.clone(number), [CompiledAgent(bot, number) for bot in (Tactician(script), opponent)]
+            game, players = (
+                start.clone(number),
+                [CompiledAgent(bot, number) for bot in (Tactician(script), opponent)],
+            )
             play_compiled(game, (players[seat], players[1 - seat]), settings.max_cycles)
             scores[script] += 0.5 if game.winner is None else game.winner == seat
         if (cells := cells + start.width * start.height) > _CELLS and number > 2:

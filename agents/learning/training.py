@@ -63,7 +63,9 @@ def train(
     if (folder / loop.CHECKPOINT).exists():
         run.resume(folder / loop.CHECKPOINT)
     elif os.path.lexists(path):
-        raise FileExistsError(f"{path} exists, and is not from a run that can go on; give another `out`")
+        raise FileExistsError(
+            f"{path} exists, and is not from a run that can go on; give another `out`"
+        )
     make_folder(folder)
     if run.share < 1:
         loop.learn(run, path, folder, on_progress or (lambda _: None))
@@ -76,7 +78,9 @@ def _settings(given: dict[str, Any], has_start: bool) -> TrainSettings:
         raise ValueError(unknown("setting of train", name, options_of(TrainSettings)))
     if given["minutes"] is None and given["steps"] is None:
         given["minutes"] = DEFAULT_MINUTES
-    return TrainSettings(**({"teacher": "none"} if has_start else {}) | given)
+    if has_start:
+        given.setdefault("teacher", "none")
+    return TrainSettings(**given)
 
 
 def _first_network(start: PathLike, settings: Mapping[str, Any]) -> UnitNetwork:
@@ -84,5 +88,7 @@ def _first_network(start: PathLike, settings: Mapping[str, Any]) -> UnitNetwork:
         raise ValueError(f"with `start`, the network has its shape already, so drop {name}")
     network = load_network(SHIPPED if start == "policy" else as_path(start))
     if not isinstance(network, UnitNetwork):
-        raise ValueError(f"{start} is a convolutional policy; only a unit network can be trained further")
+        raise ValueError(
+            f"{start} is a convolutional policy; only a unit network can be trained further"
+        )
     return network

@@ -1,8 +1,10 @@
 """From a learner's action to a legal player-action, with a count of what had to be dropped."""
 
+from microrts_env.encoding.choices import order_of
 from microrts_env.encoding.gridnet import order_of_parts
-from microrts_env.encoding.observing import Scratch, actor_of, as_known
-from microrts_env.encoding.spec import GRIDNET, Spec, order_of, viewpoint
+from microrts_env.encoding.observing import Scratch, actor_of, as_known, frame_of
+from microrts_env.encoding.spec import EGOCENTRIC, GRIDNET, Spec, viewpoint
+from microrts_env.encoding.views import adopt_plan
 from microrts_env.engine.options import cost, is_option, uncommitted, wait_order
 from microrts_env.engine.plan import Plan, add_order, fits, seal_plan, start_plan
 from microrts_env.engine.state import CLAIMED, PLANNED, PRODUCE, WAIT, Order, State
@@ -43,12 +45,13 @@ def decode(
                     known, spec, viewer, unit.cell, cut(action, actor * parts, parts)
                 )
             else:
-                order = order_of(known, spec, viewer, unit.cell, action[actor])
+                frame, wait = frame_of(known, spec, viewer, unit)
+                order = order_of(known, spec, frame, wait, unit.cell, action[actor])
             given += order.kind != WAIT
             fault = _fault(known, plan, unit, order)
             if fault != _FINE:
                 note_fault(report, fault, actor)
-                order = wait_order(unit, spec.head.wait)
+                order = wait_order(unit, 1 if spec.head.layout == EGOCENTRIC else spec.head.wait)
         add_order(known, plan, slot, order)
         slot, rank = next_idle(known, player, slot), rank + 1
     seal_plan(known, plan)
@@ -72,13 +75,6 @@ def _count_orders(action: Span, parts: int) -> int:
         for at in range(0, len(action), parts):
             count += action[at] != WAIT
     return count
-
-
-@inline
-def adopt_plan(state: State, known: State, plan: Plan) -> None:
-    """Carry a plan that was made in a view over to the game, whose slots differ."""
-    for index in range(plan.tally.count):
-        plan.orders[index].slot = state.cells[known.units[plan.orders[index].slot].cell].slot
 
 
 @inline

@@ -11,6 +11,9 @@ from numpy.typing import NDArray
 
 from microrts_env.encoding import compact, features, gridnet, kernels
 from microrts_env.encoding.decoding import CLASHED, IGNORED, ILLEGAL, OVERSPENT, REPORT
+from microrts_env.encoding.egocentric.columns import columns
+from microrts_env.encoding.egocentric.observation import write_rows
+from microrts_env.encoding.egocentric.request import request_words
 from microrts_env.encoding.observing import MAX_REACH, scratch_words
 from microrts_env.encoding.spaces import MaskedDiscrete, MaskedMultiDiscrete
 from microrts_env.encoding.spec import BY_RANK, CHOICE, IN_PLANES, KINDS, LAYOUTS, SPEC
@@ -21,7 +24,7 @@ from microrts_env.model.action import Action, Direction, action_from_row, target
 from microrts_env.model.game import Game
 from microrts_env.model.rules import Rules, as_rules
 from microrts_env.model.unit import Unit
-from microrts_env.native.buffers import Buffer
+from microrts_env.native.buffers import Buffer, records
 from microrts_env.support.checks import (
     MAX_DURATION,
     MAX_SIDE,
@@ -39,6 +42,7 @@ Mask = NDArray[np.int8]
 Choice = tuple[int, int, int, int]
 
 _INT64 = np.dtype(np.int64)
+_ANY_SIZE = ("units", "egocentric")
 _LARGEST = 2.0**48
 _UNBOUNDED = ("hp", "resources", "time_left", "x", "y", *features.GLOBAL_FEATURES)
 _REASONS = {
@@ -56,7 +60,8 @@ class RejectedOrderError(ValueError):
 class Encoding:
     """A layout with its options. Each env has one, and a learned policy carries it along.
 
-    `width` and `height` are those of the largest map that fits; the `units` layout ignores them.
+    `width` and `height` are those of the largest map that fits; `units` and `egocentric` ignore
+    them. `egocentric` is always compact.
     """
 
     width: int
@@ -80,7 +85,7 @@ class Encoding:
             "mirror": flag("mirror", self.mirror),
             "wait": whole("wait", self.wait, 1, MAX_DURATION),
             "max_units": whole("max_units", self.max_units, 1, MAX_SIDE**2),
-            "compact": flag("compact", self.compact),
+            "compact": flag("compact", self.compact) or self.layout == "egocentric",
             "mask": one_of("mask", self.mask, ("flat", "shaped")),
         }
         for name, value in checked.items():
@@ -95,6 +100,8 @@ class Encoding:
         """The planes or columns of an observation."""
         if self.layout == "gridnet":
             return gridnet.plane_names(self.rules._names, self.fog)
+        if self._is_egocentric:
+            return tuple(columns(self.rules._names))
         types = (f"type_{name}" for name in self.rules._names)
         own = {
             "grid": features.GRID_FEATURES,
@@ -157,7 +164,12 @@ class Encoding:
     def observe(self, game: Game, player: int) -> tuple[Observation, Mask]:
         """The observation and the action mask."""
         arguments = self._arguments(game, player)
-        observation, mask = np.empty(self._shape, np.float32), np.empty(self._mask_shape, np.int8)
+        mask = np.empty(self._mask_shape, np.int8)
+        if self._is_egocentric:
+            rows = np.empty(self._shape, np.uint8)
+            kernels.observe_game_egocentric(*arguments, rows.reshape(-1), mask.reshape(-1))
+            return rows, mask
+        observation = np.empty(self._shape, np.float32)
         kernels.observe_game(*arguments, observation.reshape(-1), mask.reshape(-1))
         return self._packed(observation), mask
 
@@ -181,14 +193,20 @@ class Encoding:
         self._check_fit(game)
         game._order_rows(orders)
         action = np.zeros((self._actors, len(self._part_sizes)), np.int64)
-        for actor, unit in self._idle_actors(game, player).items():
+        known = game.view(player) if self.fog and self._is_egocentric else game
+        for actor, unit in self._idle_actors(known, player).items():
             if unit.id in orders:
-                action[actor] = self._parts(unit, orders[unit.id], self._turn(player))
+                action[actor] = self._parts(known, unit, orders[unit.id])
         return action[0, 0] if self._is_sequential else action.ravel()
 
-    def _parts(self, unit: Unit, action: Action, turn: int) -> list[int]:
-        x, y = target_of(action, unit.x, unit.y)
+    def _parts(self, known: Game, unit: Unit, action: Action) -> list[int]:
+        (x, y), turn = target_of(action, unit.x, unit.y), self._turn(unit.owner)
         dx, dy = (x - unit.x) * turn, (y - unit.y) * turn
+        if self._is_egocentric:
+            slot = known._listing().slot_of[unit.id]
+            dx, dy = kernels.offset_as_shown(
+                known._buffer, self._spec, slot, x - unit.x, y - unit.y
+            )
         made = self.rules._index(action.unit_type) if action.unit_type else 0
         if (choice := (int(action.kind), dx, dy, made)) not in self._choices:
             raise ValueError(f"no action stands for the order '{action}' of unit {unit.id}")
@@ -203,6 +221,24 @@ class Encoding:
                 (dy + self.rules._reach) * (2 * self.rules._reach + 1) + dx + self.rules._reach
             )
         return parts
+
+    def _chances(
+        self, game: Game, player: int, by_actor: NDArray[Any]
+    ) -> dict[int, dict[Action, float]]:
+        """From a probability for each actor and value of each part, that of each unit's options."""
+        known, firsts = (
+            game.view(player) if self.fog else game,
+            self._part_sizes.cumsum() - self._part_sizes,
+        )
+        chances: dict[int, dict[Action, float]] = {}
+        for actor, unit in self._idle_actors(known, player).items():
+            chances[unit.id] = {}
+            for option in known.options(unit):
+                values = firsts + self._parts(known, unit, option)
+                used = gridnet.parts_of_kind(option.kind) if self.layout == "gridnet" else [0]
+                if chance := float(by_actor[actor, values[used]].prod()):
+                    chances[unit.id][option] = chance
+        return chances
 
     def _turn(self, player: int) -> int:
         return -1 if self.mirror and player == 1 else 1
@@ -233,12 +269,15 @@ class Encoding:
 
     def _check_fit(self, game: Game) -> None:
         instance("game", game, Game)
-        if self.layout != "units" and (game.width > self.width or game.height > self.height):
+        if self.layout not in _ANY_SIZE and (game.width > self.width or game.height > self.height):
             raise ValueError(
                 f"the map is {game.width}x{game.height}, but the policy or encoding is for maps "
                 f"up to {self.width}x{self.height}"
             )
-        if game.rules is not self.rules and _outline(game.rules) != _outline(self.rules):
+        self._check_rules(game.rules)
+
+    def _check_rules(self, rules: Rules) -> None:
+        if rules is not self.rules and _outline(rules) != _outline(self.rules):
             raise ValueError(
                 "the game's unit types, their products or their ranges are not those that the "
                 "policy or encoding is for"
@@ -246,10 +285,16 @@ class Encoding:
 
     def _arguments(self, game: Game, player: int) -> tuple[Buffer, Buffer, int, Buffer]:
         self._check_fit(game)
-        scratch = np.empty(
-            scratch_words(game.width, game.height, len(game._buffer), self.fog), np.int64
-        )
+        size = game.width, game.height
+        shared = scratch_words(*size, len(game._buffer), self.fog)
+        scratch = np.empty(shared + self._own_words(*size), np.int64)
         return game._buffer, self._spec, player_index(player), scratch
+
+    def _own_words(self, width: int, height: int) -> int:
+        """Of scratch space, that the layout needs for itself."""
+        if not self._is_egocentric:
+            return 0
+        return request_words(width, height, self.max_units, len(self.feature_names))
 
     def _checked_actions(self, actions: Any, batch: tuple[int, ...]) -> Buffer:
         """Flat and int64, with every value in range."""
@@ -283,6 +328,10 @@ class Encoding:
         return self.layout == "sequential"
 
     @functools.cached_property
+    def _is_egocentric(self) -> bool:
+        return self.layout == "egocentric"
+
+    @functools.cached_property
     def _action_shape(self) -> tuple[int, ...]:
         return () if self._is_sequential else self._highest.shape
 
@@ -300,6 +349,7 @@ class Encoding:
             "units": (self.max_units, count),
             "gridnet": (*area, count),
             "sequential": (count, *area),
+            "egocentric": (self.max_units, count),
         }
         return shapes[self.layout]
 
@@ -323,6 +373,10 @@ class Encoding:
 
     @functools.cached_property
     def _levels(self) -> NDArray[np.float32]:
+        if self._is_egocentric:
+            return np.array(
+                [(1, 0, high) for high in columns(self.rules._names).values()], np.float32
+            ).T.copy()
         return compact.levels(self.feature_names, self.rules, self.wait)
 
     @functools.cached_property
@@ -350,6 +404,14 @@ class Encoding:
 
     @functools.cached_property
     def _spec(self) -> Buffer:
+        spec = self._spec_for_bots.copy()
+        if self._is_egocentric:
+            records(spec, 0, SPEC)["write_rows"] = write_rows.address
+        return spec
+
+    @functools.cached_property
+    def _spec_for_bots(self) -> Buffer:
+        """A bot writes its own rows, so it need not wait for the env's writer to compile."""
         reach, types, width = (
             self.rules._reach,
             len(self.rules.unit_types),

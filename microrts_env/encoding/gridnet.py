@@ -44,6 +44,13 @@ def plane_names(type_names: tuple[str, ...], fog: bool) -> tuple[str, ...]:
     return names + ("seen", "seen_by_enemy") * fog
 
 
+def parts_of_kind(kind: int) -> list[int]:
+    """Those that an action of this kind reads."""
+    return {WAIT: [0], PRODUCE: [0, PRODUCE, PRODUCT_PART], ATTACK: [0, ATTACK_PART]}.get(
+        kind, [0, kind]
+    )
+
+
 def part_sizes(types: int, reach: int) -> list[int]:
     return [KINDS, 4, 4, 4, 4, types, (2 * reach + 1) ** 2]
 

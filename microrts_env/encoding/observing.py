@@ -4,9 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from microrts_env.encoding.choices import FLIP_X, FLIP_Y, choice_of
+from microrts_env.encoding.egocentric.frames import frame_and_wait
+from microrts_env.encoding.egocentric.request import ask_for_rows
 from microrts_env.encoding.features import mark_selected, write_planes, write_unit_rows
 from microrts_env.encoding.gridnet import allow_unused_parts, mark_parts, write_one_hots
 from microrts_env.encoding.spec import (
+    EGOCENTRIC,
     GRID,
     GRIDNET,
     SEQUENTIAL,
@@ -14,7 +18,6 @@ from microrts_env.encoding.spec import (
     Spec,
     Viewpoint,
     canvas_cell,
-    choice_of,
     viewpoint,
 )
 from microrts_env.engine.fog import make_view
@@ -27,7 +30,7 @@ from microrts_env.engine.options import (
 )
 from microrts_env.engine.state import State
 from microrts_env.engine.units import is_over, next_idle
-from microrts_env.native.jit import inline, routine
+from microrts_env.native.jit import Record, inline, routine
 from microrts_env.native.span import Span, clear, cut, view, words
 
 MAX_REACH = 16
@@ -41,6 +44,7 @@ class Scratch(NamedTuple):
     options: Span
     seen: Span
     known: Span  # for the view under fog, or the game after a player's choices so far
+    own: Span  # whatever follows, for a layout that needs more
 
 
 def scratch_words(width: int, height: int, game_words: int, copies_game: bool) -> int:
@@ -51,10 +55,12 @@ def scratch_words(width: int, height: int, game_words: int, copies_game: bool) -
 def open_scratch(state: State, spec: Spec, buffer: Span) -> Scratch:
     cells = len(state.cells) if spec.head.fog else 0
     view_at = _OPTION_WORDS + ((cells + 7) >> 3)
+    own_at = view_at + (state.setup.size if spec.head.fog else 0)
     return Scratch(
         view(buffer, 0, _MAX_OPTIONS, ORDER),
         view(buffer, _OPTION_WORDS, cells, np.uint8),
         cut(buffer, view_at, len(buffer) - view_at),
+        cut(buffer, own_at, len(buffer) - own_at),
     )
 
 
@@ -89,13 +95,30 @@ def observe(known: State, spec: Spec, player: int, scratch: Scratch, out: Span, 
 
 
 @inline
+def observe_egocentric(
+    known: State, spec: Spec, player: int, scratch: Scratch, out: Span, mask: Span
+) -> int:
+    """As `observe`, for the layout whose observation is bytes from the start."""
+    _write_mask(known, spec, viewpoint(spec, player), scratch.options, mask)
+    return ask_for_rows(known, spec, player, scratch.own, out)
+
+
+@inline
+def frame_of(state: State, spec: Spec, viewer: Viewpoint, unit: Record) -> tuple[int, int]:
+    """The frame that a unit's choices are in, and how long its wait lasts."""
+    if spec.head.layout == EGOCENTRIC:
+        return frame_and_wait(state, spec, unit)
+    return (0 if viewer.turn > 0 else FLIP_X | FLIP_Y), spec.head.wait
+
+
+@routine
 def _write_mask(state: State, spec: Spec, viewer: Viewpoint, options: Span, mask: Span) -> None:
     width, in_parts = spec.head.choices, spec.head.layout == GRIDNET
     clear(mask)
     slot, rank = -1 if is_over(state) else next_idle(state, viewer.player, -1), 0
     while slot >= 0 and rank < spec.head.actors:
         row = cut(mask, actor_of(state, spec, viewer, slot, rank) * width, width)
-        cell = state.units[slot].cell
+        cell, frame = state.units[slot].cell, frame_of(state, spec, viewer, state.units[slot])[0]
         for index in range(list_options(state, slot, options)):
             order = read_order(options[index])
             if is_blocked(state, viewer.player, order, 0):
@@ -103,7 +126,7 @@ def _write_mask(state: State, spec: Spec, viewer: Viewpoint, options: Span, mask
             if in_parts:
                 mark_parts(state, spec, viewer, cell, order, row)
             else:
-                row[choice_of(state, spec, viewer, cell, order)] = 1
+                row[choice_of(state, spec, frame, cell, order)] = 1
         slot, rank = next_idle(state, viewer.player, slot), rank + 1
     if in_parts:
         for actor in range(spec.head.actors):

@@ -1,9 +1,10 @@
 """The sequential layout. Choices gather in a plan, and are shown as if they were issued."""
 
+from microrts_env.encoding.choices import order_of
 from microrts_env.encoding.decoding import IGNORED, ILLEGAL, note_fault
-from microrts_env.encoding.observing import Scratch, as_known
+from microrts_env.encoding.observing import Scratch, as_known, frame_of
 from microrts_env.encoding.rewards import count_order
-from microrts_env.encoding.spec import Spec, order_of, viewpoint
+from microrts_env.encoding.spec import Spec, viewpoint
 from microrts_env.engine.options import is_blocked, is_option, read_order, wait_order, write_order
 from microrts_env.engine.orders import issue
 from microrts_env.engine.plan import Plan
@@ -43,7 +44,8 @@ def add_choice(
     if slot < 0 or choice == NO_CHOICE:
         return slot >= 0
     unit = known.units[slot]
-    order = order_of(known, spec, viewpoint(spec, player), unit.cell, choice)
+    frame, wait = frame_of(known, spec, viewpoint(spec, player), unit)
+    order = order_of(known, spec, frame, wait, unit.cell, choice)
     if not is_option(known, unit, order) or is_blocked(known, player, order, 0):
         note_fault(report, ILLEGAL, 0)
         order = wait_order(unit, spec.head.wait)

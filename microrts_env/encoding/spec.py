@@ -6,8 +6,6 @@ import numpy as np
 
 from microrts_env.engine.state import (
     ATTACK,
-    PRODUCE,
-    WAIT,
     Order,
     State,
     aim_at,
@@ -18,9 +16,9 @@ from microrts_env.native.buffers import record
 from microrts_env.native.jit import Record, inline
 from microrts_env.native.span import Span, view, words
 
-LAYOUTS = ("grid", "units", "gridnet", "sequential")
-GRID, UNITS, GRIDNET, SEQUENTIAL = range(4)
-BY_RANK = ("units", "sequential")
+LAYOUTS = ("grid", "units", "gridnet", "sequential", "egocentric")
+GRID, UNITS, GRIDNET, SEQUENTIAL, EGOCENTRIC = range(5)
+BY_RANK = ("units", "sequential", "egocentric")
 """Their actors are the idle units in list order. Those of the others are the cells."""
 IN_PLANES = ("grid", "sequential")
 """Their features come first in an observation's shape. Those of the others come last."""
@@ -42,6 +40,7 @@ SPEC = record(
     size="i8",  # the values in an observation
     reach="i8",  # the longest attack range
     types="i8",
+    write_rows="i8",  # in the egocentric layout, the address of a callback
 )
 CHOICE = record(kind="i2", dx="i2", dy="i2", detail="i2")
 CHOICES_AT = words(SPEC)
@@ -50,9 +49,10 @@ KINDS = ATTACK + 1
 
 class Spec(NamedTuple):
     head: Record
-    choices: Span  # what each choice of the grid and units layouts means
+    choices: Span  # what each choice means, in any layout but gridnet
     index: Span  # the inverse; see `choice_of`
     levels: Span  # see compact.py
+    buffer: Span
 
 
 class Viewpoint(NamedTuple):
@@ -67,7 +67,8 @@ def open_spec(buffer: Span) -> Spec:
     index_at = levels_at + ((3 * head.features + 1) >> 1)
     choices = view(buffer, CHOICES_AT, head.choices, CHOICE)
     index = view(buffer, index_at, len(buffer) - index_at, np.int64)
-    return Spec(head, choices, index, view(buffer, levels_at, 3 * head.features, np.float32))
+    levels = view(buffer, levels_at, 3 * head.features, np.float32)
+    return Spec(head, choices, index, levels, buffer)
 
 
 @inline
@@ -99,20 +100,3 @@ def shown_offset(state: State, viewer: Viewpoint, cell: int, target: int) -> tup
 def attack_at(state: State, viewer: Viewpoint, cell: int, dx: int, dy: int) -> Order:
     x, y = position(state, cell)
     return make_order(ATTACK, aim_at(state, x + dx * viewer.turn, y + dy * viewer.turn), 0)
-
-
-@inline
-def choice_of(state: State, spec: Spec, viewer: Viewpoint, cell: int, order: Order) -> int:
-    dx, dy = shown_offset(state, viewer, cell, order.target)
-    reach, side = spec.head.reach, 2 * spec.head.reach + 1
-    verb = KINDS + order.detail if order.kind == PRODUCE else order.kind
-    return spec.index[(verb * side + dy + reach) * side + dx + reach]
-
-
-@inline
-def order_of(state: State, spec: Spec, viewer: Viewpoint, cell: int, index: int) -> Order:
-    choice = spec.choices[index]
-    if choice.kind == ATTACK:
-        return attack_at(state, viewer, cell, choice.dx, choice.dy)
-    target = cell + (choice.dy * state.setup.stride + choice.dx) * viewer.turn
-    return make_order(choice.kind, target, spec.head.wait if choice.kind == WAIT else choice.detail)

@@ -49,6 +49,7 @@ class Batch:
         scratch_at = instances.GAME_AT + game_words
         copies_game = encoding.fog or encoding._is_sequential
         plans_at = scratch_at + scratch_words(width, height, game_words, copies_game)
+        plans_at += encoding._own_words(width, height)
         self._plans_at = plans_at
         size = plans_at + len(plan_buffer(width * height, 2))
         bots = _BOT_BYTES_A_CELL * width * height * (2 * games - rows)

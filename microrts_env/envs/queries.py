@@ -4,12 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microrts_env.bots.handle import take_turn, wants_turn
-from microrts_env.encoding.decoding import adopt_plan
+from microrts_env.encoding.choices import choice_of
 from microrts_env.encoding.features import write_planes
 from microrts_env.encoding.gridnet import write_parts
-from microrts_env.encoding.observing import actor_of, as_known
+from microrts_env.encoding.observing import actor_of, as_known, frame_of
 from microrts_env.encoding.sequential import after_choices
-from microrts_env.encoding.spec import GRIDNET, Spec, choice_of, open_spec, viewpoint
+from microrts_env.encoding.spec import GRIDNET, Spec, open_spec, viewpoint
+from microrts_env.encoding.views import adopt_plan
 from microrts_env.engine.options import is_option, read_order
 from microrts_env.engine.plan import Plan, add_order, fits, open_plan, seal_plan, start_plan
 from microrts_env.engine.snapshot import copy_game
@@ -81,7 +82,8 @@ def _write_action(
                 if spec.head.layout == GRIDNET:
                     write_parts(known, spec, viewer, unit.cell, order, own)
                 else:
-                    own[0] = choice_of(known, spec, viewer, unit.cell, order)
+                    frame = frame_of(known, spec, viewer, unit)[0]
+                    own[0] = choice_of(known, spec, frame, unit.cell, order)
         slot, rank = next_idle(known, player, slot), rank + 1
     seal_plan(known, kept)
 

@@ -5,12 +5,14 @@ from numpy.typing import NDArray
 
 from microrts_env.bots.handle import restart, take_turn, wants_turn
 from microrts_env.encoding.compact import pack
-from microrts_env.encoding.decoding import REPORT, adopt_plan, decode
+from microrts_env.encoding.decoding import REPORT, decode
+from microrts_env.encoding.egocentric.request import begin_game
 from microrts_env.encoding.legacy import decode_by_cell
-from microrts_env.encoding.observing import as_known, observe
+from microrts_env.encoding.observing import as_known, observe, observe_egocentric
 from microrts_env.encoding.rewards import MATERIAL, WIN, count_orders
 from microrts_env.encoding.sequential import add_choice, after_choices
-from microrts_env.encoding.spec import SEQUENTIAL, Spec, open_spec
+from microrts_env.encoding.spec import EGOCENTRIC, SEQUENTIAL, Spec, open_spec
+from microrts_env.encoding.views import adopt_plan
 from microrts_env.engine.access import Rows, rows_to_plan
 from microrts_env.engine.evaluation import PAPER, evaluate
 from microrts_env.engine.plan import Plan, issue_plan, open_plan, start_plan
@@ -106,10 +108,10 @@ def step_games(
                 size, values = spec.head.size, span(observations)
                 at = len(values) - (1 + thread) * size if spec.head.compact else row * size
                 mask = _row(span(masks), row, spec.head.actors * spec.head.choices)
-                outcome.unlisted = _observe(spec, instance, player, cut(values, at, size), mask)
-                if spec.head.compact:
-                    packed = view(values, 0, len(rewards) * size, np.uint8)
-                    pack(spec, cut(values, at, size), _row(packed, row, size))
+                packed = _row(view(values, 0, len(rewards) * size, np.uint8), row, size)
+                outcome.unlisted = _observe(
+                    spec, instance, player, cut(values, at, size), packed, mask
+                )
     add_atomically(counts, PAUSES, paused)
     add_atomically(counts, ENDS, ended)
     add_atomically(counts, DONE, done)
@@ -147,14 +149,22 @@ def _plan(instance: Instance, player: int) -> Plan:
 
 
 @inline
-def _observe(spec: Spec, instance: Instance, player: int, out: Span, mask: Span) -> int:
+def _observe(
+    spec: Spec, instance: Instance, player: int, out: Span, packed: Span, mask: Span
+) -> int:
+    """A compact observation ends up in `packed`, and any other in `out`."""
     if spec.head.layout == SEQUENTIAL:
         plan = choices_so_far(instance, player)
         known = after_choices(instance.state, spec, instance.scratch, plan)
         instance.seats[player].units_left = count_idle(known, player)
     else:
         known = as_known(instance.state, spec, player, instance.scratch)
-    return observe(known, spec, player, instance.scratch, out, mask)
+    if spec.head.layout == EGOCENTRIC:
+        return observe_egocentric(known, spec, player, instance.scratch, packed, mask)
+    unlisted = observe(known, spec, player, instance.scratch, out, mask)
+    if spec.head.compact:
+        pack(spec, out, packed)
+    return unlisted
 
 
 @inline
@@ -298,6 +308,8 @@ def start_game(
         instance.seats[player].bot = bot
     if bot:
         restart(bot, seeds[1])
+    if spec.head.layout == EGOCENTRIC:
+        begin_game(instance.state, spec, instance.scratch.own)
 
 
 @kernel

@@ -19,12 +19,16 @@ Array = NDArray[np.float32]
 
 
 def write_arrays(
-    path: PathLike, kind: str, heading: Mapping[str, Any], arrays: Mapping[str, Array], compresses: bool
+    path: PathLike,
+    kind: str,
+    heading: Mapping[str, Any],
+    arrays: Mapping[str, Array],
+    compresses: bool,
 ) -> None:
     """The heading is the array named `kind`, of bytes."""
-    text: Any = {kind: np.frombuffer(json.dumps(heading).encode(), np.uint8)}
+    named: Any = {kind: np.frombuffer(json.dumps(heading).encode(), np.uint8), **arrays}
     with replacing(path) as temporary, temporary.open("wb") as file:
-        (np.savez_compressed if compresses else np.savez)(file, **text, **arrays)
+        (np.savez_compressed if compresses else np.savez)(file, **named)
         file.flush()
         os.fsync(file.fileno())
 
@@ -33,7 +37,9 @@ def read_members(path: PathLike, limit: int) -> dict[str, bytes]:
     return unzip(read_bytes(path, limit), str(path), limit)
 
 
-def read_arrays(members: Mapping[str, bytes], source: str, kind: str, what: str) -> tuple[Node, dict[str, Array]]:
+def read_arrays(
+    members: Mapping[str, bytes], source: str, kind: str, what: str
+) -> tuple[Node, dict[str, Array]]:
     """`what` says, for an error, what the file should have been."""
     if f"{kind}.npy" not in members:
         raise failure(source, "", f"it is not {what}")

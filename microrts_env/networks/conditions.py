@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from microrts_env.model.rules import Rules
 
 
-def warn_if_unlike(learned_under: Sequence[Rules], learned_fog: bool, rules: Rules, fog: bool) -> None:
+def warn_if_unlike(
+    learned_under: Sequence[Rules], learned_fog: bool, rules: Rules, fog: bool
+) -> None:
     if rules not in learned_under:
         learned = " and ".join(map(_name, learned_under))
         _warn(f"this policy learned under {learned}, and is played under {_name(rules)}")

@@ -1,21 +1,13 @@
 """A trained convolutional policy as plain arrays: it runs without torch, and loads without code."""
 
-import io
-import json
-import math
 from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
 from microrts_env.encoding.encoding import Encoding, Mask, Observation
-from microrts_env.formats.archives import unzip
-from microrts_env.formats.document import parse
-from microrts_env.formats.files import PathLike, decode, failure, read_bytes, replacing
-from microrts_env.networks.headings import encoding_fields, read_encoding
-from microrts_env.support.checks import MAX_SIDE, show, whole
+from microrts_env.support.checks import MAX_SIDE, whole
 
-MAX_POLICY_BYTES = 256 * 2**20
 _MAX_BLOCKS = 400
 Array = NDArray[np.float32]
 
@@ -84,43 +76,3 @@ class Network:
             np.where(allowed, scores, -np.inf), self.encoding._part_sizes.cumsum()[:-1], 1
         )
         return np.stack([part.argmax(axis=1) for part in parts], axis=1).ravel()
-
-    def save(self, path: PathLike) -> None:
-        fields = encoding_fields(self.encoding) | {"dilations": self._dilations}
-        heading = np.frombuffer(json.dumps(fields).encode(), np.uint8)
-        with replacing(path) as temporary, temporary.open("wb") as file:
-            np.savez_compressed(file, microrts_policy=heading, **self._weights)  # type: ignore[arg-type]
-
-    @staticmethod
-    def load(path: PathLike) -> "Network":
-        source = str(path)
-        members = unzip(read_bytes(path, MAX_POLICY_BYTES), source, MAX_POLICY_BYTES)
-        if "policy.pth" in members:
-            raise failure(
-                source,
-                "",
-                "it is a Stable-Baselines3 model, and loading one runs the code in it. If you "
-                "trust it, add unpickle=true; or save it with microrts_env.sb3.save_policy",
-            )
-        arrays = {
-            n.removesuffix(".npy"): _read_array(data, source, n) for n, data in members.items()
-        }
-        if "microrts_policy" not in arrays:
-            raise failure(source, "", "it is not a policy saved by microrts_env.sb3.save_policy")
-        heading = parse(decode(arrays.pop("microrts_policy").tobytes(), source), source)
-        with heading.explaining():
-            return Network(read_encoding(heading), heading.json_list("dilations"), arrays)
-
-
-def _read_array(data: bytes, source: str, name: str) -> Array:
-    """Not `np.load`, which would first allocate whatever size the header claims."""
-    file = io.BytesIO(data)
-    try:
-        np.lib.format.read_magic(file)
-        shape, is_fortran, dtype = np.lib.format.read_array_header_1_0(file)
-        if dtype not in (np.float32, np.uint8):
-            raise ValueError(f"it holds {dtype}, not float32")
-        array = np.frombuffer(data, dtype, math.prod(shape), file.tell())
-        return array.reshape(shape, order="F" if is_fortran else "C")
-    except Exception as error:  # NumPy's header parser raises many kinds
-        raise failure(source, show(name), f"bad array: {error}") from None

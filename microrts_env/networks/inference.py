@@ -5,11 +5,13 @@ import math
 import numpy as np
 
 from microrts_env.bots.handle import open_turn
-from microrts_env.encoding.egocentric.frames import choice_in_frame, frame_and_wait, order_in_frame
+from microrts_env.encoding.choices import choice_of, order_of
+from microrts_env.encoding.egocentric.frames import frame_and_wait
 from microrts_env.encoding.egocentric.rows import write_row
 from microrts_env.encoding.egocentric.scene import forget_terrain, open_scene
 from microrts_env.encoding.egocentric.totals import prepare_scene
 from microrts_env.encoding.spec import Spec
+from microrts_env.encoding.views import adopt_plan
 from microrts_env.engine.fog import make_view
 from microrts_env.engine.options import is_blocked, list_options, read_order, wait_order
 from microrts_env.engine.plan import add_order, fits, seal_plan
@@ -40,15 +42,13 @@ def take_turn(game: Span, handle: Span, orders: Span) -> None:
         order = wait_order(unit, 1)  # as in an env, for a unit without a row or with a clash
         if rank < count:
             made = work.decisions[rank]
-            wanted = order_in_frame(known, spec, made.frame, made.wait, unit.cell, made.choice)
+            wanted = order_of(known, spec, made.frame, made.wait, unit.cell, made.choice)
             order = wanted if fits(known, plan, wanted) else order
         add_order(known, plan, slot, order)
         slot, rank = next_idle(known, player, slot), rank + 1
     if hides:
         seal_plan(known, plan)
-        for index in range(plan.tally.count):
-            stored = plan.orders[index]
-            stored.slot = state.cells[known.units[stored.slot].cell].slot
+        adopt_plan(state, known, plan)
 
 
 @inline
@@ -81,7 +81,7 @@ def _list_choices(state: State, spec: Spec, work: Workspace, slot: int, frame: i
     for index in range(list_options(state, slot, work.options)):
         order = read_order(work.options[index])
         if not is_blocked(state, unit.owner, order, 0):
-            work.choices[count] = choice_in_frame(state, spec, frame, unit.cell, order)
+            work.choices[count] = choice_of(state, spec, frame, unit.cell, order)
             count += 1
     return count
 

@@ -17,7 +17,10 @@ def save_network(network: Network | UnitNetwork, path: PathLike) -> None:
     if isinstance(network, Network):
         heading |= {"dilations": network._dilations}
     else:
-        heading |= {"network": "unit", "learned_under": list(map(rules_fields, network.learned_under))}
+        heading |= {
+            "network": "unit",
+            "learned_under": list(map(rules_fields, network.learned_under)),
+        }
     write_arrays(path, _KIND, heading, network._weights, compresses=True)
 
 

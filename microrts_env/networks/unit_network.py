@@ -54,7 +54,11 @@ class UnitNetwork:
     @property
     def _weights(self) -> dict[str, Array]:
         names = "weight", "bias"
-        return {f"{n}.{name}": array for n, layer in enumerate(self.layers) for name, array in zip(names, layer, strict=True)}
+        return {
+            f"{n}.{name}": array
+            for n, layer in enumerate(self.layers)
+            for name, array in zip(names, layer, strict=True)
+        }
 
     def logits(self, observation: Observation) -> Array:
         """A row for each unit. It is for reading; a turn is played by the compiled form."""
@@ -99,7 +103,7 @@ class NetworkBot(CompiledBot):
         game_words = _game_words(rules, width, height) if encoding.fog else 0
         weights = self.network._packed
         return workspace_buffer(
-            weights, encoding._spec, self.deterministic, width, height, game_words
+            weights, encoding._spec_for_bots, self.deterministic, width, height, game_words
         )
 
 

@@ -17,6 +17,7 @@ class UnitDistribution:
         part_sizes: Sequence[int],
         logits_of: Callable[[Tensor, Tensor], Tensor],
     ) -> None:
+        self._part_sizes = part_sizes
         self._shape = (*masks.shape[:2], len(part_sizes))
         has_choice = masks.sum(dim=2) > len(part_sizes)
         self._rows, self._cells = has_choice.nonzero(as_tuple=True)
@@ -44,6 +45,12 @@ class UnitDistribution:
     def log_prob(self, actions: Tensor) -> Tensor:
         chosen = actions.reshape(self._shape)[self._rows, self._cells].long()
         return self._sum_by_row(self._log_probs.gather(2, chosen[..., None]))
+
+    def log_probabilities(self) -> Tensor:
+        """In the shape of the flat masks; 0 for a cell without a choice."""
+        parts = [self._log_probs[:, n, :size] for n, size in enumerate(self._part_sizes)]
+        whole = self._log_probs.new_zeros(*self._shape[:2], sum(self._part_sizes))
+        return whole.index_put((self._rows, self._cells), torch.cat(parts, dim=1)).flatten(1)
 
     def entropy(self) -> Tensor:
         return -self._sum_by_row(self._log_probs.exp() * self._log_probs)

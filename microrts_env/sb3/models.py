@@ -7,6 +7,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 from stable_baselines3.common.save_util import load_from_zip_file
@@ -14,7 +15,10 @@ from stable_baselines3.common.save_util import load_from_zip_file
 from microrts_env.encoding.encoding import Encoding, Mask, Observation
 from microrts_env.formats.files import PathLike, as_path
 from microrts_env.networks.convolutional import Network
+from microrts_env.networks.policy_files import save_network
+from microrts_env.sb3.distribution import UnitDistribution
 from microrts_env.sb3.policy import ConvPolicy
+from microrts_env.sb3.unit_policy import UnitPolicy
 
 
 def encoding_of(model: Any) -> Encoding | None:
@@ -34,16 +38,22 @@ def _normaliser(model: Any) -> Any:
 
 
 def save_policy(model: Any, path: PathLike) -> None:
-    """Write a model's ConvPolicy, with its layout, as a `.npz` that runs no code on loading."""
+    """Write a model's UnitPolicy or ConvPolicy as a `.npz` that runs no code on loading."""
     policy = getattr(model, "policy", model)
-    if not isinstance(policy, ConvPolicy):
-        raise TypeError("save_policy takes a model with a ConvPolicy; for others, use model.save")
-    if policy.frames > 1:
+    if not isinstance(policy, ConvPolicy | UnitPolicy):
+        raise TypeError(
+            "save_policy takes a model with a UnitPolicy or ConvPolicy; for others, use model.save"
+        )
+    if isinstance(policy, ConvPolicy) and policy.frames > 1:
         raise ValueError("a saved policy sees one frame, and this one a stack; use model.save")
     if _normaliser(model):
         raise ValueError("a saved policy cannot hold VecNormalize's statistics; use norm_obs=False")
-    weights = {name: value.cpu().numpy() for name, value in policy.state_dict().items()}
-    Network(encoding_of(model) or policy.encoding, policy.dilations, weights).save(path)
+    encoding = encoding_of(model) or policy.encoding
+    if isinstance(policy, UnitPolicy):
+        save_network(policy.units.to_network(encoding), path)
+    else:
+        weights = {name: value.cpu().numpy() for name, value in policy.state_dict().items()}
+        save_network(Network(encoding, policy.dilations, weights), path)
 
 
 def frozen_copy(model: Any) -> Any:
@@ -86,3 +96,24 @@ def predict(
             if device.type == "cuda":
                 torch.cuda.default_generators[device.index or 0].manual_seed(seed)
         return model.predict(observation, deterministic=random is None, **masks)[0]
+
+
+def logits(model: Any, observation: Observation, mask: Mask) -> NDArray[np.float32] | None:
+    """Flat, as the mask is. None for a model that has no distribution over its actions."""
+    policy = getattr(model, "policy", model)
+    if not hasattr(policy, "get_distribution"):
+        return None
+    if normaliser := _normaliser(model):
+        observation = normaliser.normalize_obs(observation)
+    takes_masks = "action_masks" in inspect.signature(policy.get_distribution).parameters
+    masks = {"action_masks": mask.reshape(1, -1).view(np.bool_)} if takes_masks else {}
+    with torch.no_grad():
+        distribution = policy.get_distribution(policy.obs_to_tensor(observation)[0], **masks)
+    if isinstance(distribution, UnitDistribution):
+        return distribution.log_probabilities()[0].cpu().numpy()
+    parts = getattr(distribution, "distributions", None) or distribution.distribution
+    return (
+        torch.cat([part.logits[0] for part in (parts if isinstance(parts, list) else [parts])])
+        .cpu()
+        .numpy()
+    )

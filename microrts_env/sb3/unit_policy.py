@@ -30,12 +30,16 @@ class UnitPolicy(MaskableActorCriticPolicy):
         if encoding is None or encoding.layout != "egocentric":
             raise ValueError('UnitPolicy needs a microRTS env with layout="egocentric"')
         if observation_space != encoding.observation_space():
-            raise ValueError("UnitPolicy needs the env's own observations: no wrapper may change them")
+            raise ValueError(
+                "UnitPolicy needs the env's own observations: no wrapper may change them"
+            )
         if "use_sde" in keywords:
             raise ValueError("UnitPolicy is for sb3_contrib's MaskablePPO, which passes it masks")
         for name in sorted(keywords.keys() & {"net_arch", "activation_fn"}):
             if keywords[name] not in (None, torch.nn.Tanh, {"pi": [64, 64], "vf": [64, 64]}):
-                raise ValueError(f"UnitPolicy takes no {name}; `hidden` gives the widths of its layers")
+                raise ValueError(
+                    f"UnitPolicy takes no {name}; `hidden` gives the widths of its layers"
+                )
         self.encoding: Encoding = encoding
         self.hidden = list(hidden)
         super().__init__(observation_space, action_space, lr_schedule, **keywords)

@@ -13,6 +13,7 @@ from agents.policy import PolicyAgent
 from agents.search.planner import Planner
 from microrts_env import Agent, Bot
 from microrts_env.networks.convolutional import Network
+from microrts_env.networks.unit_network import UnitNetwork
 
 _INSTALLED = [Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")]
 
@@ -59,7 +60,7 @@ def describe(given: Agent | str, agent: Agent | str) -> str:
         options = agent._given.items() if isinstance(agent, Planner) else ()
         shown = ", ".join(f"{name}={getattr(value, '__name__', value)}" for name, value in options)
         text = f"{type(agent).__name__}({shown})"
-    if isinstance(agent, PolicyAgent) and isinstance(agent._choose, Network):
+    if isinstance(agent, PolicyAgent) and isinstance(agent._choose, Network | UnitNetwork):
         weights = b"".join(array.tobytes() for array in agent._choose._weights.values())
         text += f" [weights {hashlib.sha256(weights).hexdigest()[:8]}]"
     return text

@@ -1,7 +1,7 @@
 """The columns about the enemies near a unit: what each is about to do, and where is safe."""
 
+from microrts_env.encoding.choices import direction_in_frame, into_frame
 from microrts_env.encoding.egocentric.columns import FOE, PLACE, PLACE_COUNT, PLACES_AT
-from microrts_env.encoding.egocentric.frames import direction_in_frame, into_frame
 from microrts_env.encoding.egocentric.totals import mean_damage
 from microrts_env.engine.state import ATTACK, MOVE, State, position
 from microrts_env.native.jit import Record, inline

@@ -1,5 +1,6 @@
 """One idle unit's row."""
 
+from microrts_env.encoding.choices import direction_in_frame, out_of_frame
 from microrts_env.encoding.egocentric import columns as column
 from microrts_env.encoding.egocentric.fights import (
     HERE,
@@ -8,7 +9,6 @@ from microrts_env.encoding.egocentric.fights import (
     place_offset,
     write_foe,
 )
-from microrts_env.encoding.egocentric.frames import direction_in_frame, out_of_frame
 from microrts_env.encoding.egocentric.paths import UNREACHED, clear_directions, way
 from microrts_env.encoding.egocentric.scene import Scene
 from microrts_env.encoding.egocentric.totals import is_stockpile, write_thresholds
