@@ -18,7 +18,7 @@ from microrts_env.native.buffers import Records
 from microrts_env.native.threads import ThreadPool
 
 _LONGEST_GAME = 2**16  # in samples; the later ones of a longer game are not used
-_MOST_KEPT = 2048
+_MOST_KEPT = 1024  # or long stand-offs would fill every batch
 
 Draw = Callable[[np.random.Generator], tuple[str, CompiledBot]]
 

@@ -38,7 +38,7 @@ def learn(run: Run, out: Path, folder: Path, on_progress: Callable[[Progress], o
         teacher = None if run.teacher == "none" else Tactician(run.teacher)
 
         while run.share < 1:
-            now, network = ppo.schedule(settings, run.share, teacher is not None), run.network()
+            now, network = run.schedule(), run.network()
             opponents.prepare(network, run.share)
             seed = [settings.seed, run.rounds]
             places, games = collector.collect(

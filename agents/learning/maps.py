@@ -88,7 +88,12 @@ class _Draft:
                 self._put("Resource", cell, 0, 1, amount)
         if self._chance(0.45):
             self._add_walls()
-        return self._is_connected()
+        is_fit = self._is_connected()
+        if self.width <= 16 and self._chance(0.05):  # mines that must be used up to get across
+            amount = int(random.integers(2, 11))
+            for y in range(self.height):
+                self._put("Resource", (self.width // 2, y), 0, 0, amount)
+        return is_fit
 
     def _add_base(self, near: Cell, bases: int) -> None:
         random = self._random

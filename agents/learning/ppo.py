@@ -24,17 +24,17 @@ class Schedule(NamedTuple):
     entropy: float
 
 
-def schedule(settings: TrainSettings, progress: float, has_teacher: bool) -> Schedule:
-    begin, sizes = settings.imitation * has_teacher, (settings.batch, settings.minibatch)
-    if progress < begin:
-        batch, minibatch = (max(size // _IMITATION_DIVISOR, 16) for size in sizes)
-        return Schedule(
-            batch, minibatch, settings.imitation_rate * (1 - 0.8 * progress / begin), 0, 1, 0
-        )
-    left = (1 - progress) / (1 - begin)
-    fading = max(settings.teacher_until - progress, 0) / max(settings.teacher_until - begin, 1e-9)
-    teacher = settings.teacher_weight * fading * has_teacher
-    return Schedule(*sizes, settings.rate * left, 1, teacher, settings.entropy * left)
+def imitation_schedule(settings: TrainSettings, done: float) -> Schedule:
+    """Here and below, `done` is the share of the phase that is over."""
+    sizes = settings.batch, settings.minibatch
+    batch, minibatch = (max(size // _IMITATION_DIVISOR, 16) for size in sizes)
+    return Schedule(batch, minibatch, settings.imitation_rate * (1 - 0.8 * done), 0, 1, 0)
+
+
+def ppo_schedule(settings: TrainSettings, done: float, has_teacher: bool) -> Schedule:
+    teacher = settings.teacher_weight * max(1 - done / settings.teacher_until, 0) * has_teacher
+    rate, entropy = settings.rate * (1 - done), settings.entropy * (1 - done)
+    return Schedule(settings.batch, settings.minibatch, rate, 1, teacher, entropy)
 
 
 def update(
@@ -72,7 +72,7 @@ def update(
         clipped = ratio.clamp(1 - settings.clip, 1 + settings.clip)
         policy_loss = -torch.minimum(ratio * advantage, clipped * advantage).mean()
         value_loss = (value - target).square().mean()
-        imitation_loss = torch.nn.functional.nll_loss(log_chances, label.long())
+        imitation_loss = torch.nn.functional.nll_loss(log_chances, label.long()) * (now.teacher > 0)
         bounded = log_chances.clamp(min=-30)
         entropy = -(bounded.exp() * bounded).sum() / len(part)
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from agents.learning import ppo
 from agents.learning.opponents import Opponents
 from agents.learning.progress import Progress
 from agents.learning.settings import TrainSettings
@@ -52,6 +53,7 @@ class Run:
         )
         self.teacher = settings.teacher
         self.rounds, self.seconds, self.steps = 0, 0.0, 0
+        self.ppo_from: float | None = None
         self.history: list[Progress] = []
         given = {k: v for k, v in dataclasses.asdict(settings).items() if k not in _OF_THE_MACHINE}
         origin = start and hashlib.sha256(start._packed.tobytes()).hexdigest()[:16]
@@ -69,6 +71,18 @@ class Run:
             else self.seconds / 60 / (settings.minutes or 0),
             1.0,
         )
+
+    def schedule(self) -> ppo.Schedule:
+        """For the next round. It notes when imitation ends."""
+        settings, has_teacher = self.settings, self.teacher != "none"
+        if self.ppo_from is None:
+            if has_teacher and settings.imitation:
+                done = max(self.share / settings.imitation, self.steps / settings.imitation_steps)
+                if done < 1:
+                    return ppo.imitation_schedule(settings, done)
+            self.ppo_from = self.share
+        done = (self.share - self.ppo_from) / (1 - self.ppo_from)
+        return ppo.ppo_schedule(settings, done, has_teacher)
 
     def network(self) -> UnitNetwork:
         return self.module.to_network(self.encoding, self._learned_under)
@@ -90,7 +104,7 @@ class Run:
             "identity": self._identity,
             **{
                 name: getattr(self, name)
-                for name in ("teacher", "rounds", "seconds", "steps", "history")
+                for name in ("teacher", "ppo_from", "rounds", "seconds", "steps", "history")
             },
             "win_rates": self.opponents.win_rates,
             "games": self.opponents.games,
@@ -123,6 +137,7 @@ class Run:
             int(fields["steps"]),
             float(fields["seconds"]),
         )
+        self.ppo_from = None if fields["ppo_from"] is None else float(fields["ppo_from"])
         self.history = [Progress(*row) for row in fields["history"]]
         for name in self.opponents.weights:
             self.opponents.win_rates[name] = float(np.clip(fields["win_rates"][name], 0, 1))

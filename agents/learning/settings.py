@@ -37,20 +37,21 @@ class TrainSettings(Checked):
     layers: int = count(2, 1, MAX_LAYERS, "hidden layers")
 
     teacher: str = choice("best", ("best", "none", *SCRIPTS), "the tactician's script to imitate")
-    imitation: float = chance(0.1, "the share of the budget spent on imitation alone")
-    teacher_weight: float = number(0.05, 0, 100, "of imitation as PPO begins")
-    teacher_until: float = chance(0.6, "the share of the budget by which that has faded to 0")
+    imitation: float = chance(0.2, "the share of the budget spent on imitation alone")
+    imitation_steps: int = count(2_500_000, 1, 10**13, "but at most so many decisions")
+    teacher_weight: float = number(0.02, 0, 100, "of imitation as PPO begins")
+    teacher_until: float = number(0.25, 0.001, 100, "the share of PPO by which that has faded to 0")
 
     batch: int = count(32768, 64, 2**22, "samples, each one unit's decision, between updates")
     minibatch: int = count(2048, 16, 2**20, "samples in a step of the optimiser")
     epochs: int = count(1, 1, 100, "passes over a batch")
     imitation_rate: float = number(3e-3, 0, 1, "Adam's rate during imitation")
-    rate: float = number(6e-4, 0, 1, "and as PPO begins; it falls to 0")
+    rate: float = number(5e-4, 0, 1, "and as PPO begins; it falls to 0")
     clip: float = chance(0.2, "PPO's limit on the ratio")
-    entropy: float = number(0.01, 0, 100, "the bonus as PPO begins; it falls to 0")
+    entropy: float = number(0.007, 0, 100, "the bonus as PPO begins; it falls to 0")
     value_weight: float = number(1.0, 0, 100, "of the value's loss")
     discount: float = chance(0.9995, "for each cycle")
-    trace_decay: float = chance(0.99, "GAE's lambda, for each cycle")
+    trace_decay: float = chance(0.985, "GAE's lambda, for each cycle")
     material_reward: float = number(
         1.0, 0, 100, "for the change in the share of material; a win is 1"
     )
