@@ -1,5 +1,6 @@
 """Runs a strategy on a CMAB, step by step or in one call."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from agents.bandits.reading import BanditReader, run_of
 from agents.bandits.strategies import NaiveSampling, Strategy
 from microrts_env.native.buffers import records
 from microrts_env.support.checks import MAX_PLAYOUTS, instance, real, seed_word, whole
+from microrts_env.support.locks import exclusive, synchronised
 
 _ATTEMPTS_TO_FULL_NOISE = 20
 _ATTEMPTS_WITH_A_FALLBACK, _ATTEMPTS = 200, 100_000
@@ -96,6 +98,7 @@ class Solver:
         """Whether the budget is spent, or LSI is down to one candidate."""
         return self.iterations >= self._total or bool(run_of(self._buffer)["finished"][0])
 
+    @exclusive
     def ask(self) -> MacroArm:
         """The legal macro-arm to sample next: the same one until `tell` is called."""
         if not self._is_asked:
@@ -118,6 +121,7 @@ class Solver:
             raise ValueError(f"no legal macro-arm was found in {_ATTEMPTS} attempts")
         self._choices[:] = list(self._numbers)[self._history[-1][1]]
 
+    @exclusive
     def tell(self, reward: float) -> None:
         """Give the reward of the macro-arm that `ask` returned."""
         if not self._is_asked:
@@ -134,20 +138,24 @@ class Solver:
         self._history.append((sampled, self._numbers[tuple(best.tolist())], float(reward)))
 
     @property
+    @synchronised
     def recommended(self) -> MacroArm:
         """The most sampled macro-arm, ties going to the higher mean."""
         self._require_samples()
         return self.problem._arm(self._bandit().best().choices)
 
     @property
+    @synchronised
     def rewards(self) -> NDArray[np.float64]:
         return np.array([reward for *_, reward in self._history])
 
+    @synchronised
     def top(self, count: int = 10) -> list[Sampled]:
         """The most sampled macro-arms."""
         arms = self._bandit().most_visited(whole("count", count, 0, MAX_PLAYOUTS))
         return [self._sampled(self.problem._arm(a.choices), a.visits, a.total) for a in arms]
 
+    @synchronised
     def marginals(self) -> dict[Any, list[Sampled]]:
         """For each variable, what is known of each of its values."""
         known: dict[Any, list[Sampled]] = {name: [] for name in self.problem.variables}
@@ -156,6 +164,7 @@ class Solver:
             known[name].append(self._sampled(value, visits, total))
         return known
 
+    @synchronised
     def regret(
         self, expected: Callable[[MacroArm], float] | None = None, optimum: float | None = None
     ) -> Regret:
@@ -175,6 +184,12 @@ class Solver:
         optimum = real("optimum", optimum, -np.inf, np.inf)
         instantaneous = optimum - worth[sampled]
         return Regret(instantaneous, instantaneous.cumsum(), optimum - worth[recommended], optimum)
+
+    @synchronised
+    def __getstate__(self) -> dict[str, Any]:
+        """Copies, since they are pickled after the turn has ended."""
+        changing = "_buffer", "_arena", "_choices", "_numbers", "_history"
+        return vars(self) | {name: copy.copy(getattr(self, name)) for name in changing}
 
     def _optimum(self, expected: Callable[[MacroArm], float]) -> float:
         if self.problem.combinations > _MAX_ENUMERATED:

@@ -1,5 +1,6 @@
 """The search agent: budgets, pondering and threads, over any strategy."""
 
+import copy
 import functools
 import inspect
 import math
@@ -18,6 +19,7 @@ from agents.search.tree import Tree
 from microrts_env import Action, Game
 from microrts_env.native.threads import ThreadPool
 from microrts_env.support.checks import instance, player_index, seed_word, unknown
+from microrts_env.support.locks import exclusive, synchronised
 from microrts_env.support.parameters import Option, options_of
 
 
@@ -62,10 +64,12 @@ class Planner:
     def _drop_memory(self) -> None:
         self._trees: list[Tree] = []
         self._trees_fit: object = None
+        self._working: list[Tree] = []
         self._pool, self._stop = ThreadPool(), threading.Event()
         self._root: tuple[Game, int] | None = None
-        self._is_pondering = False
+        self._is_pondering = self._is_searching = False
 
+    @exclusive
     def reset(self, seed: int | None = None) -> None:
         """Be as new, with this seed or else the last one given."""
         if seed is not None:
@@ -79,15 +83,18 @@ class Planner:
         return self._settings.ponder
 
     @property
+    @synchronised
     def analysis(self) -> Analysis | None:
         """Why the last move was chosen. None before the first, and once pondering has begun."""
         if self._root is None or self._is_pondering:
             return None
         return analyse(*self._root, self._working, self._seconds)
 
+    @exclusive
     def act(self, game: Game, player: int) -> dict[int, Action]:
         """A legal order for each idle unit."""
-        game, player = instance("game", game, Game), player_index(player)
+        # A copy first, since another thread may change the game.
+        game, player = instance("game", game, Game).clone(), player_index(player)
         if game.done:
             return {}
         if not game._is_deciding(player):
@@ -95,7 +102,7 @@ class Planner:
                 self._ponder(game, player)
             return {}
         cycles = self._claim_cycles(game) if self._settings.ponder else 1
-        root = self._search(game.clone(), player, cycles)
+        root = self._search(game, player, cycles)
         self._is_pondering = False
         return chosen_orders(root, self._working)
 
@@ -117,7 +124,22 @@ class Planner:
 
     def _search(self, game: Game, player: int, cycles: int) -> Game:
         """Go on with the pondered tree if it is for this state. Return the tree's root."""
+        if self._is_searching:  # cut short by a fork or Ctrl-C, perhaps with a thread in a kernel
+            self._drop_memory()
         self._fit_trees(game)
+        try:
+            self._is_searching = True
+            root = self._search_trees(game, player, cycles)
+        except MemoryError:
+            self._drop_memory()
+            raise
+        except Exception:
+            self._is_searching = False
+            raise
+        self._is_searching = False
+        return root
+
+    def _search_trees(self, game: Game, player: int, cycles: int) -> Game:
         begun = time.perf_counter()
         playouts, seconds = self._settings._budget(cycles)
         deadline = min(begun + seconds, self._latest)
@@ -164,9 +186,10 @@ class Planner:
         """The evaluator of one tree."""
         return iterate_for(self._settings, game)
 
+    @synchronised
     def __getstate__(self) -> dict[str, Any]:
         kept = ("_strategy", "_settings", "_given", "_first_word", "_random", "_paid_until")
-        return {name: getattr(self, name) for name in kept}
+        return {name: getattr(self, name) for name in kept} | {"_random": copy.copy(self._random)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from agents.bandits import storage
+from agents.bandits.arms import TABLE_WORDS
 from agents.bandits.reading import ArmTotals, BanditReader, run_of
 from agents.bandits.strategies import Strategy
 from agents.search import loop, rollouts
+from agents.search.arena import WORDS_A_MB, Arena
 from agents.search.context import SEARCH, search_buffer
 from agents.search.evaluator import Iterate
 from agents.search.nodes import NODE_WORDS, node_words_at_most
@@ -19,10 +21,10 @@ from agents.search.settings import Settings
 from microrts_env import Game
 from microrts_env.engine import access
 from microrts_env.engine.options import MAX_ADJACENT_OPTIONS
-from microrts_env.native.buffers import records
+from microrts_env.native.buffers import Buffer, records
 from microrts_env.support.checks import MAX_PLAYOUTS, real
 
-_WORDS_A_MB = 2**17
+_SPARE_WORDS = 8 * WORDS_A_MB  # with less room, slices would be short enough to cost time
 _SLICE_SECONDS = 0.02  # between looks at Ctrl-C
 _GROWTH = 8  # of a slice, at most, over the one before
 _FIRST_SLICE_WORK = 2_000_000  # in unit-cycles, when there is no clock to watch
@@ -42,7 +44,8 @@ class Tree:
         cells = (game.width + 2) * (game.height + 2)
         self._searching = search_buffer(cells)
         self._sampling = strategy._sampler_buffer(cells + MAX_ADJACENT_OPTIONS)
-        self._reserved = self._arena = np.empty(0, np.int64)
+        self._cap = settings.memory * WORDS_A_MB // settings.threads
+        self._memory, self._limit = Arena(self._cap), 0
         self._head, self._run = records(self._searching, 0, SEARCH)[0], run_of(self._sampling)[0]
         self._head["max_depth"], self._head["lookahead"] = settings.depth, settings.lookahead
         self._head["form"] = settings._form
@@ -54,28 +57,38 @@ class Tree:
 
     def set_root(self, game: Game, player: int, dice: int) -> None:
         self._root = game
-        self._reserve(game)
+        self._set_limit(game)
         loop.set_root(game._buffer, self._game, self._searching, self._sampling, player, dice)
         if self._needs_prior:
             self._head["root_evaluation"] = self._evaluate_in_python()
 
-    def _reserve(self, game: Game) -> None:
-        """Address space for the whole search, so that nothing is ever moved.
+    def _set_limit(self, game: Game) -> None:
+        """A small budget takes less than the cap: a vector env may hold hundreds of planners."""
+        units = 2 * game._status.slots + 16  # births within the tree included
+        self._node_words = node_words_at_most(units, len(game.rules.unit_types), game.rules._reach)
+        self._limit = self._cap
+        if not self._settings.ponder:
+            self._limit = min(self._cap, (1 + self._settings._budget(1)[0]) * self._node_words)
 
-        A small budget takes less than the cap: a vector env may hold hundreds of planners.
+    def _make_room(self, count: int) -> int:
+        """Return how many of `count` iterations are sure to run as if the limit were reserved.
+
+        An iteration adds at most a node and a macro-arm. Besides, any bandit's table may double.
         """
-        settings = self._settings
-        size = cap = settings.memory * _WORDS_A_MB // settings.threads
-        if not settings.ponder:
-            units = 2 * game._status.slots + 16  # births within the tree included
-            node = node_words_at_most(units, len(game.rules.unit_types), game.rules._reach)
-            size = min(cap, (1 + settings._budget(1)[0]) * node)
-        if size > len(self._reserved):
-            try:
-                self._reserved = np.empty(min(cap, 2 * size), np.int64)
-            except MemoryError:
-                raise MemoryError(f"cannot reserve {settings.memory} MB; lower `memory`") from None
-        self._arena = self._reserved[:size]
+        if len(self._memory.words) >= self._limit:
+            return count
+        used = int(self._run["used"])
+        arms = min(self.playouts, used // (storage.ARM_WORDS + TABLE_WORDS))
+        taken, each = used + 2 * TABLE_WORDS * arms, self._node_words + 6 * TABLE_WORDS
+        needed = taken + max(min(count * each, _SPARE_WORDS), each)
+        if needed > len(self._memory.words):
+            self._memory.grow(min(needed, self._limit), used if self.playouts else 0)
+        size = len(self._memory.words)
+        return count if size >= self._limit else min(count, (size - taken) // each)
+
+    @property
+    def _arena(self) -> Buffer:
+        return self._memory.words[: self._limit]
 
     @property
     def playouts(self) -> int:
@@ -114,9 +127,9 @@ class Tree:
 
     def _run_slice(self, count: int) -> None:
         if not callable(self._settings.evaluation):
-            self._iterate(count)
+            self._iterate(self._make_room(count))
             return
-        self._iterate(1)
+        self._iterate(self._make_room(1))
         value = self._evaluate_in_python()
         loop.finish_iteration(self._game, self._searching, self._sampling, self._arena, value)
 

@@ -1,5 +1,6 @@
 """The bots as agents."""
 
+import copy
 import functools
 import inspect
 from typing import Any, Protocol, runtime_checkable
@@ -14,6 +15,7 @@ from microrts_env.engine.plan import plan_buffer
 from microrts_env.model.action import Action
 from microrts_env.model.game import Game
 from microrts_env.support.checks import instance, player_index, seed_word
+from microrts_env.support.locks import holding, synchronised
 
 _CELL_CYCLES_A_CALL = 2_000_000  # keeps a compiled call short enough for Ctrl-C
 
@@ -78,6 +80,7 @@ class CompiledAgent:
         self._first_word = seed_word(seed)
         self._instances: dict[int, BotInstance] = {}
 
+    @synchronised
     def reset(self, seed: int | None = None) -> None:
         """Be as new, with this seed or else the last one given."""
         if seed is not None:
@@ -85,14 +88,26 @@ class CompiledAgent:
         for player, bot in self._instances.items():
             bot.restart(self._first_word ^ player)
 
+    @synchronised
     def act(self, game: Game, player: int) -> dict[int, Action]:
         game, player = instance("game", game, Game), player_index(player)
         if game.done:
             return {}
-        bot, room = self._instance(game, player), game._status.slots
-        rows = np.empty(room, ACTION_ROW)
-        count = playing.act(game._buffer, bot.address, player, plan_buffer(room), rows)
+        bot = self._instance(game, player)
+        with game._lock:
+            status = game._status
+            # Another thread may have ended the game meanwhile.
+            if 0 in status.units:
+                return {}
+            rows, plan = np.empty(status.slots, ACTION_ROW), plan_buffer(status.slots)
+            count = playing.act(game._buffer, bot.address, player, plan, rows)
         return game._orders_from(rows[:count])
+
+    @synchronised
+    def __getstate__(self) -> dict[str, Any]:
+        """Copies, since they are pickled after the turn has ended."""
+        instances = {player: copy.copy(bot) for player, bot in self._instances.items()}
+        return vars(self) | {"_instances": instances}
 
     def _instance(self, game: Game, player: int) -> BotInstance:
         """A new one for another game, which another size, other rules or an earlier cycle imply."""
@@ -140,12 +155,14 @@ class Bot(CompiledAgent):
 
 def play_compiled(game: Game, agents: tuple[Any, Any], until: int) -> None:
     """Let two compiled agents play, just as if they were reset and then called each cycle."""
-    for agent in agents:
-        agent.reset()
-    bots = [agent._instance(game, player) for player, agent in enumerate(agents)]
-    cells = game.width * game.height
-    plans = plan_buffer(cells, 2)
-    while game.time < until and not game.done:
-        limit = min(until, game.time + max(1, _CELL_CYCLES_A_CALL // cells))
-        game._changed()
-        playing.play_game(game._buffer, (bots[0].address, bots[1].address), plans, limit)
+    with holding(*agents):
+        for agent in agents:
+            agent.reset()
+        bots = [agent._instance(game, player) for player, agent in enumerate(agents)]
+        cells = game.width * game.height
+        addresses, plans = (bots[0].address, bots[1].address), plan_buffer(cells, 2)
+        while game.time < until and not game.done:
+            with game._lock:
+                limit = min(until, game.time + max(1, _CELL_CYCLES_A_CALL // cells))
+                game._changed()
+                playing.play_game(game._buffer, addresses, plans, limit)

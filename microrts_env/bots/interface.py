@@ -62,7 +62,7 @@ class BotInstance:
 
     def __reduce__(self) -> tuple[Any, ...]:
         kept = {name: int(self.head[name]) for name in ("dice", "last_time")}
-        return BotInstance, self.made_for, kept | {"memory": self.memory}
+        return BotInstance, self.made_for, kept | {"memory": self.memory.copy()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.head["dice"], self.head["last_time"] = state["dice"], state["last_time"]

@@ -1,0 +1,48 @@
+"""Runs calls in threads that switch as often as they can."""
+
+import multiprocessing
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from threading import Barrier, Event
+
+
+def race(*calls, times=1, meanwhile=()):
+    """The results of each call, made so many times, while `meanwhile` is called over and over."""
+    start, over = Barrier(len(calls) + len(meanwhile)), Event()
+
+    def repeat(call):
+        start.wait()
+        return [call() for _ in range(times)]
+
+    def disturb(call):
+        start.wait()
+        call()
+        while not over.is_set():
+            call()
+
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(1e-6)
+    try:
+        with ThreadPoolExecutor(start.parties) as pool:
+            others = [pool.submit(disturb, call) for call in meanwhile]
+            try:
+                results = list(pool.map(repeat, calls))
+            finally:
+                over.set()
+            for other in others:
+                other.result()
+            return results
+    finally:
+        sys.setswitchinterval(usual)
+
+
+def in_a_fork(call):
+    context = multiprocessing.get_context("fork")
+    answers = context.Queue()
+    child = context.Process(target=lambda: answers.put(call()), daemon=True)
+    child.start()
+    try:
+        return answers.get(timeout=120)
+    finally:
+        child.kill()
+        child.join()
