@@ -55,8 +55,8 @@ class Arena:
 
 
 def _map(size: int) -> mmap.mmap:
-    mapping = mmap.mmap(-1, 8 * size, access=mmap.ACCESS_COPY)
-    if sys.platform == "linux":
-        with contextlib.suppress(OSError, AttributeError):
-            mapping.madvise(mmap.MADV_HUGEPAGE)  # as NumPy does for a large array
+    assert sys.platform == "linux"
+    mapping = mmap.mmap(-1, 8 * size, flags=mmap.MAP_PRIVATE)
+    with contextlib.suppress(OSError, AttributeError):
+        mapping.madvise(mmap.MADV_HUGEPAGE)  # as NumPy does for a large array
     return mapping

@@ -10,13 +10,14 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from microrts_env.encoding.rewards import MATERIAL, REWARDS
-from microrts_env.envs.base import optional_seed
+from microrts_env.envs.base import optional_seed, state_between_steps
 from microrts_env.envs.display import Display
 from microrts_env.formats import bundled, official
 from microrts_env.model.game import Game
 from microrts_env.model.map import Map, MapLike, as_map
 from microrts_env.render.pixels import draw_array
 from microrts_env.support.checks import one_of, show
+from microrts_env.support.locks import synchronised
 
 DEFAULT_MAP = "maps/10x10/basesWorkers10x10.xml"
 DEFAULT_WEIGHTS = (0.0, 1.0, 0.0, 0.0, 0.0, 5.0)
@@ -77,15 +78,19 @@ class BaseVecEnv(abc.ABC):
         ):
             return self._draw(self._first_game())
         self._display = self._display or Display("human", (self.width, self.height))
-        self._display.render(self._first_game(), None)
+        self._display.render(self._first_game().clone(), None)
         return None
 
     def _draw(self, game: Game) -> NDArray[np.uint8]:
-        return draw_array(game, canvas=(self.width, self.height))
+        return draw_array(game.clone(), canvas=(self.width, self.height))
 
     def close(self) -> None:
         if self._display:
             self._display.close()
+
+    @synchronised
+    def __getstate__(self) -> dict[str, Any]:
+        return state_between_steps(self)
 
     @property
     def unwrapped(self) -> Self:

@@ -22,6 +22,7 @@ from microrts_env.model.map import Map, MapLike
 from microrts_env.model.orders import Orders, orders_busy_units
 from microrts_env.model.rules import Rules
 from microrts_env.support.checks import MAX_CYCLE, whole
+from microrts_env.support.locks import exclusive
 
 Step = tuple[NDArray[np.float64], Any, Any, list[dict[str, Any]]]
 
@@ -65,6 +66,7 @@ class MicroRTSBotVecEnv(BaseVecEnv):
         self._playing: list[Game] = []
         self._is_stepping = False
 
+    @exclusive
     def reset(self) -> NDArray[np.float64]:
         self._playing = [self._new_game(index) for index in range(self.num_envs)]
         self._is_reset = True
@@ -88,6 +90,7 @@ class MicroRTSBotVecEnv(BaseVecEnv):
         self._is_stepping = False
         return self.step(None)
 
+    @exclusive
     def step(self, actions: Any) -> Step:
         self._require_reset()
         # No game moves until every bot has answered, so an error in one changes no game.

@@ -20,6 +20,7 @@ from microrts_env.model.game import Game
 from microrts_env.model.map import MapLike
 from microrts_env.model.rules import Rules
 from microrts_env.support.checks import MAX_CYCLE, whole
+from microrts_env.support.locks import exclusive
 
 Planes = NDArray[np.int32]
 
@@ -91,6 +92,7 @@ class MicroRTSGridModeVecEnv(BaseVecEnv):
         self.action_space = self.encoding.action_space()
         self.action_plane_space = spaces.MultiDiscrete(sizes)
 
+    @exclusive
     def reset(self) -> Planes:
         for index in range(len(self._rows)):
             self._begin(index)
@@ -104,7 +106,8 @@ class MicroRTSGridModeVecEnv(BaseVecEnv):
     def _write(self, shape: tuple[int, ...], are_masks: bool) -> Planes:
         self._require_reset()
         out = np.empty((self.num_envs, *shape), np.int32)
-        kernels.write_rows(*self._batch.arrays, out, are_masks)
+        with self._batch.lock:
+            kernels.write_rows(*self._batch.arrays, out, are_masks)
         return out
 
     def get_action_mask(self) -> Planes:
@@ -131,6 +134,7 @@ class MicroRTSGridModeVecEnv(BaseVecEnv):
             actions = actions.reshape(self.num_envs, -1)
         return self.encoding._checked_actions(actions, (self.num_envs,))
 
+    @exclusive
     def _step(self, actions: Any) -> tuple[Planes, Any, Any, list[dict[str, Any]]]:
         results, any_ended = self._batch.step(actions)
         for index in self._batch.with_status(instances.ENDED) if any_ended else ():

@@ -5,6 +5,7 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from gymnasium.error import ResetNeeded
 
 from microrts_env.bots.agent import compiled_form
@@ -24,6 +25,7 @@ from microrts_env.envs.episodes import (
 from microrts_env.envs.setting import Setting, as_opponent
 from microrts_env.native.buffers import Buffer
 from microrts_env.support.checks import checked_seed, show
+from microrts_env.support.locks import synchronised
 
 METADATA: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": FPS}
 
@@ -114,10 +116,12 @@ class BatchEnv:
             return self._sources[0]
         return self._changed({0: as_changes(reset_options(options))})[0]
 
+    @synchronised
     def _change(self, changes: Mapping[int, Changes]) -> None:
         for index, source in self._changed(changes).items():
             self._sources[index] = source
 
+    @synchronised
     def _bot_actions(self, bot: Any) -> Buffer:
         def compiled() -> CompiledBot:
             made = as_opponent(bot, self._setting.rules)
@@ -146,17 +150,22 @@ class BatchEnv:
         if self._setting.render_mode is None:
             return None
         return self._setting.display.render(
-            self._batch.game(index), player if self.encoding.fog else None
+            self._batch.game(index).clone(), player if self.encoding.fog else None
         )
 
     def _show_to_human(self, player: int | None) -> None:
         if self._setting.render_mode == "human":
             self._draw(0, player)
 
+    @synchronised
     def close(self, **_: Any) -> None:
         if hasattr(self, "_batch"):  # some Gymnasium versions close an env whose __init__ raised
             self._batch.close()
             self._setting.display.close()
+
+    @synchronised
+    def __getstate__(self) -> dict[str, Any]:
+        return state_between_steps(self)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_sources" not in state:
@@ -194,6 +203,19 @@ class GymnasiumEnv(BatchEnv):
             changer.number_names()
         maps = self._setting.maps
         return [Source(maps, changer.pool("opponent", opponent), seats) for _ in range(count)]
+
+
+def state_between_steps(env: object) -> dict[str, Any]:
+    """Copies of what a step changes, since another thread may step while they are pickled."""
+
+    def copied(value: Any) -> Any:
+        if type(value) is list:
+            return list(map(copied, value))
+        if isinstance(value, np.random.Generator):
+            return copy.deepcopy(value)
+        return copy.copy(value) if isinstance(value, Batch) or type(value) is dict else value
+
+    return {name: copied(value) for name, value in vars(env).items()}
 
 
 def optional_seed(seed: Any) -> int | None:

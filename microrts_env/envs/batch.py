@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,16 +20,27 @@ from microrts_env.envs.bot_pool import BotPool
 from microrts_env.envs.results import Results, ResultsPool
 from microrts_env.model.game import Game
 from microrts_env.model.map import Map
-from microrts_env.model.orders import orders_busy_units
+from microrts_env.model.orders import Orders, orders_busy_units
 from microrts_env.native.buffers import Buffer, Records, records
 from microrts_env.native.threads import MAX_THREADS, ThreadPool
 from microrts_env.support.checks import MAX_CYCLE, seed_word, whole
+from microrts_env.support.locks import buffer_lock
 
 MAX_BYTES = 16 * 2**30
 _BOT_BYTES_A_CELL = 120  # about what a rush takes
 MAX_ADVISERS = 8
 _CHOOSING = ["units_left", "chosen_at"]
 _NO_ACTIONS = np.zeros(0, np.int64)
+
+
+class _Answer(NamedTuple):
+    """A Python agent's orders."""
+
+    game: Game
+    orders: Orders
+    rows: Rows
+    listing: object
+    """What the rows were made from. Another thread may change a live game."""
 
 
 class Batch:
@@ -65,10 +76,12 @@ class Batch:
         self._memory = np.zeros((games, size), np.int64)
         self.arrays = self._settings, encoding._spec, self._memory
         """What every kernel on the batch starts with."""
+        self.lock = buffer_lock()
+        """For those arrays, the bots and the live games. It is never held while an agent runs."""
         self._rows = rows
         self._threads = whole("threads", threads, 1, MAX_THREADS)
         self._results = ResultsPool(encoding, rows, min(self._threads, games), self._observes)
-        self._pool = ThreadPool()
+        self._pool, self._is_compiled = ThreadPool(), False
         self._starts: list[Game | None] = [None] * games
         self._agents: dict[int, tuple[Agent, int]] = {}
         self._bots = BotPool()
@@ -112,37 +125,40 @@ class Batch:
 
         `drawn` is what `info` calls the map and the opponent.
         """
-        if (handle := self._handles.pop(index, None)) is not None:
-            handle._attach(handle._buffer.copy(), handle.map, handle.rules)  # it stays as it ended
         seeds = [int(random.bit_generator.random_raw()) >> 1 for _ in range(2)]
         opponent = parse_bot(opponent) if isinstance(opponent, str) else opponent
         if opponent is None or isinstance(opponent, CompiledBot):
-            controller, bot = instances.BOT, self._bots.seat(index, opponent, start)
-            self._agents.pop(index, None)
+            controller, compiled, agent = instances.BOT, opponent, None
         else:
             reset_agent(opponent, seeds[1] >> 32)
             controller = instances.WATCHER if watches(opponent) else instances.AGENT
             controller = instances.POLLED if orders_busy_units(opponent) else controller
-            self._agents[index], bot = (
-                (opponent, rows.index(-1)),
-                self._bots.seat(index, None, start),
-            )
+            compiled, agent = None, opponent
         seats = tuple(
             n for row in rows for n in (controller if row < 0 else instances.LEARNER, row)
         )
-        stepping.start_game(*self.arrays, index, start._buffer, seats, bot, tuple(seeds), drawn)  # type: ignore[arg-type]
-        self._starts[index], self._bot_seeds[index] = start, seeds[1]
-        for adviser in self._advisers.values():
-            adviser.new_games.add(index)
-        self._memory[index, 0] = instances.FRESH if self._observes else instances.PLAYING
+        with self.lock:
+            if (handle := self._handles.pop(index, None)) is not None:
+                handle._buffer = handle._buffer.copy()  # it stays as it ended
+            bot = self._bots.seat(index, compiled, start)
+            if agent is None:
+                self._agents.pop(index, None)
+            else:
+                self._agents[index] = agent, rows.index(-1)
+            stepping.start_game(*self.arrays, index, start._buffer, seats, bot, tuple(seeds), drawn)  # type: ignore[arg-type]
+            self._starts[index], self._bot_seeds[index] = start, seeds[1]
+            for adviser in self._advisers.values():
+                adviser.new_games.add(index)
+            self._memory[index, 0] = instances.FRESH if self._observes else instances.PLAYING
 
     def game(self, index: int) -> Game:
         """The live game: it follows the steps until the next reset."""
-        if index not in self._handles:
-            start = self._start_of(index)
-            buffer = self._memory[index, instances.GAME_AT :][: len(start._buffer)]
-            self._handles[index] = Game._over(buffer, start.map, start.rules)
-        return self._handles[index]
+        with self.lock:
+            if index not in self._handles:
+                start = self._start_of(index)
+                buffer = self._memory[index, instances.GAME_AT :][: len(start._buffer)]
+                self._handles[index] = Game._over(buffer, start.map, start.rules, self.lock)
+            return self._handles[index]
 
     def _start_of(self, index: int) -> Game:
         if (start := self._starts[index]) is None:
@@ -153,9 +169,10 @@ class Batch:
         """In the sequential layout, a copy in which the player's choices so far are issued."""
         if not self.encoding._is_sequential:
             return self.game(index)
-        start = self._start_of(index)
-        buffer = np.zeros_like(start._buffer)
-        queries.copy_after_choices(*self.arrays, index, player, buffer)
+        with self.lock:
+            start = self._start_of(index)
+            buffer = np.zeros_like(start._buffer)
+            queries.copy_after_choices(*self.arrays, index, player, buffer)
         return Game._over(buffer, start.map, start.rules)
 
     def units_left(self, index: int) -> list[int]:
@@ -167,17 +184,19 @@ class Batch:
         self._start_of(len(self._memory) - 1)
         whole = self.encoding._whole
         states = np.empty((self._rows, *whole._shape), np.float32)
-        queries.write_states(*self.arrays, whole._spec, states)
+        with self.lock:
+            queries.write_states(*self.arrays, whole._spec, states)
         return whole._packed(states)
 
     def bot_actions(self, key: Hashable, make_bot: Callable[[], CompiledBot]) -> Buffer:
         """What a bot would do in each row. Those asked most recently keep their memories."""
         adviser = self._advisers.pop(key, None)
         adviser = adviser or Adviser(make_bot(), self.encoding, len(self._memory), self._rows)
-        self._advisers[key] = adviser
-        if len(self._advisers) > MAX_ADVISERS:
-            del self._advisers[next(iter(self._advisers))]
-        return adviser.actions(self.arrays, self._learners)
+        with self.lock:
+            self._advisers[key] = adviser
+            if len(self._advisers) > MAX_ADVISERS:
+                del self._advisers[next(iter(self._advisers))]
+            return adviser.actions(self.arrays, self._learners)
 
     def _learners(self, index: int) -> Seats:
         """Their dice come from the episode's seed, but are not the opponent's."""
@@ -192,33 +211,39 @@ class Batch:
         """All games, or just one into earlier results."""
         results = results or self._results.take()
         first, last = (0, len(self._memory)) if index is None else (index, index + 1)
-        self._run(first, last, _NO_ACTIONS, results)
+        with self.lock:
+            self._run(first, last, _NO_ACTIONS, results)
         return results
 
     def step(self, actions: Buffer) -> tuple[Results, bool]:
         """Take checked actions. Also return whether any game is over."""
         results = self._results.take()
-        if self._agents:
-            self._collect_orders()
-        paused, ended = self._run(0, len(self._memory), actions, results)
+        answers = self._collect_orders() if self._agents else ()
+        with self.lock:
+            for index, answer in answers:
+                self._hand_in(index, answer)
+            paused, ended = self._run(0, len(self._memory), actions, results)
         for index in self.with_status(instances.PAUSED) if paused else ():
             while self._memory[index, 0] == instances.PAUSED:
-                self._hand_in(index, self._ask(index))
-                ended += self._run(index, index + 1, actions, results)[1]
+                answer = self._ask(index)
+                with self.lock:
+                    self._hand_in(index, answer)
+                    ended += self._run(index, index + 1, actions, results)[1]
         return results, ended > 0
 
-    def _collect_orders(self) -> None:
+    def _collect_orders(self) -> list[tuple[int, _Answer]]:
         """No game moves until every agent has answered, so an error in one changes nothing."""
         games = [i for i in self._agents if self._memory[i, 0] != instances.FRESH]
         if self.encoding._is_sequential:  # only with the learner's last unit does a game move
             games = [i for i in games if self.units_left(i)[1 - self._agents[i][1]] <= 1]
-        answers = [(i, self._ask(i)) for i in games]
-        for index, orders in answers:
-            self._hand_in(index, orders)
+        return [(i, self._ask(i)) for i in games]
 
-    def _hand_in(self, index: int, orders: Rows) -> None:
-        agent, player = self._agents[index]
-        stepping.hand_in_orders(*self.arrays, index, player, orders, orders_busy_units(agent))
+    def _hand_in(self, index: int, answer: _Answer) -> None:
+        (agent, player), rows = self._agents[index], answer.rows
+        busy_units = orders_busy_units(agent)
+        if len(rows) and answer.game._listed is not answer.listing:
+            rows = answer.game._plan_rows(answer.orders, busy_units)
+        stepping.hand_in_orders(*self.arrays, index, player, rows, busy_units)
 
     def _run(self, first: int, last: int, actions: Buffer, results: Results) -> list[int]:
         """Return how many of the games paused, and how many are over."""
@@ -233,20 +258,33 @@ class Batch:
         if threads == 1:
             step(*arguments, 0)
         else:
+            if not self._is_compiled:  # with no games, on the thread that Ctrl-C reaches
+                step(*self.arrays, np.zeros_like(shared), first, 0, actions, *results.filled, 0)
+                self._is_compiled = True
             tasks = [functools.partial(step, *arguments, thread) for thread in range(threads)]
             self._pool.run(tasks, is_done=lambda: shared[stepping.DONE] == games)
         return shared.tolist()[stepping.PAUSES : stepping.ENDS + 1]
 
-    def _ask(self, index: int) -> Rows:
+    def _ask(self, index: int) -> _Answer:
         (agent, player), game = self._agents[index], self.game(index)
         busy_units = orders_busy_units(agent)
-        if game.done or not (busy_units or wants_turn(agent, game, player)):
-            return game._order_rows({})
-        orders = agent.act(game._shown_to(player, self.encoding.fog), player)
-        return game._plan_rows(orders, busy_units)
+        orders: Orders = {}
+        if not game.done and (busy_units or wants_turn(agent, game, player)):
+            orders = agent.act(game._shown_to(player, self.encoding.fog), player)
+        with self.lock:
+            return _Answer(game, orders, game._plan_rows(orders, busy_units), game._listed)
 
     def close(self) -> None:
-        self._pool.close()
+        with self.lock:
+            self._pool.close()
+
+    def __copy__(self) -> "Batch":
+        """It shares only the Python agents."""
+        with self.lock:
+            state = batch_pickles.detached(self.__getstate__())
+        twin = Batch.__new__(Batch)
+        twin.__setstate__(state)
+        return twin
 
     def __getstate__(self) -> dict[str, Any]:
         """Apart from the games' own buffers, nothing here depends on the layout of memory."""

@@ -1,5 +1,6 @@
 """What a pickled batch holds, and how one of the first release becomes that."""
 
+import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +26,18 @@ class SavedGame(NamedTuple):
     choosing: list[tuple[int, int]] | None = None
     """With `plans`, how far each seat has come with its choices in the sequential layout."""
     plans: Buffer | None = None
+
+
+def detached(state: dict[str, Any]) -> dict[str, Any]:
+    """A batch's state, which later steps then leave as it is."""
+    games = {
+        index: saved._replace(
+            buffer=saved.buffer.copy(), bot=copy.copy(saved.bot), plans=copy.copy(saved.plans)
+        )
+        for index, saved in state["games"].items()
+    }
+    shallow = {name: copy.copy(state[name]) for name in ("agents", "bot_seeds")}
+    return state | shallow | {"games": games, "advisers": copy.deepcopy(state["advisers"])}
 
 
 def current(state: dict[str, Any]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from microrts_env.render.pixels import draw, draw_array
 from microrts_env.render.text import board_text
 from microrts_env.support.checks import one_of
 from microrts_env.support.extras import MissingExtraError
+from microrts_env.support.locks import synchronised
 
 RENDER_MODES = ["ansi", "rgb_array", "human"]
 FPS = 20
@@ -29,6 +30,7 @@ class Display:
             self._show(game, viewer)
         return None
 
+    @synchronised
     def _show(self, game: Game, viewer: int | None) -> None:
         try:
             from microrts_env.render.window import Window
@@ -40,6 +42,7 @@ class Display:
             self._can_show = False
             warnings.warn(f"render_mode='human' shows nothing: {error}", stacklevel=2)
 
+    @synchronised
     def close(self) -> None:
         if self._window is not None:
             self._window.close()

@@ -14,6 +14,7 @@ from microrts_env.envs.results import Results
 from microrts_env.envs.setting import Opponents, Setting
 from microrts_env.model.action import Action
 from microrts_env.model.game import Game
+from microrts_env.support.locks import exclusive
 
 
 class MicroRTSEnv(GymnasiumEnv, gymnasium.Env[Observation, Any]):
@@ -41,6 +42,7 @@ class MicroRTSEnv(GymnasiumEnv, gymnasium.Env[Observation, Any]):
         """The live game, hidden parts included."""
         return self._batch.game(0)
 
+    @exclusive
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
@@ -53,6 +55,7 @@ class MicroRTSEnv(GymnasiumEnv, gymnasium.Env[Observation, Any]):
         observation, *_, info = self._unpack(self._batch.observe())
         return observation, info
 
+    @exclusive
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         self._require_playing()
         checked = self.encoding._checked_actions(action, ())

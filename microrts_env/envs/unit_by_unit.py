@@ -10,6 +10,7 @@ from microrts_env.encoding.sequential import NO_CHOICE
 from microrts_env.envs.base import METADATA
 from microrts_env.envs.results import Results
 from microrts_env.envs.two_players import PLAYERS, ByAgent, TwoPlayerEnv, by_agent
+from microrts_env.support.locks import exclusive
 
 
 class MicroRTSSequentialEnv(TwoPlayerEnv, AECEnv):
@@ -17,12 +18,14 @@ class MicroRTSSequentialEnv(TwoPlayerEnv, AECEnv):
 
     metadata = METADATA | {"name": "microrts_v0", "is_parallelizable": False}
 
+    @exclusive
     def reset(self, seed: int | None = None, options: Mapping[str, Any] | None = None) -> None:
         results = self._begin(seed, options)
         self._cumulative_rewards = dict.fromkeys(PLAYERS, 0.0)
         self._skip_agent_selection = None
         self._take(results)
 
+    @exclusive
     def step(self, action: Any) -> None:
         agent = self.agent_selection
         if self.terminations[agent] or self.truncations[agent]:

@@ -18,6 +18,7 @@ from microrts_env.envs.results import Results, vector_info
 from microrts_env.envs.setting import Opponents, Setting
 from microrts_env.model.game import Game
 from microrts_env.support.checks import one_of, show, whole
+from microrts_env.support.locks import exclusive, synchronised
 
 MAX_ENVS = 2**16
 _MODES = {
@@ -110,6 +111,7 @@ class MicroRTSVectorEnv(GymnasiumEnv, VectorEnv[Any, Any, Any]):
             raise ValueError(f"there are {len(games)} games for {self.num_envs} envs")
         return self._reset(seed, rows, [as_changes(known | {"game": games[row]}) for row in rows])
 
+    @exclusive
     def _reset(
         self, seed: Any, rows: Sequence[int], changes: Sequence[Changes]
     ) -> tuple[Observation, dict[str, Any]]:
@@ -153,6 +155,7 @@ class MicroRTSVectorEnv(GymnasiumEnv, VectorEnv[Any, Any, Any]):
         seat = source.begin(self._setting, self._batch, index, rows, self._random_of(index))
         self._players[rows[0]] = seat
 
+    @exclusive
     def step(self, actions: Any) -> tuple[Observation, Any, Any, Any, dict[str, Any]]:
         self._require_playing()
         checked = self.encoding._checked_actions(actions, (self.num_envs,))
@@ -194,6 +197,7 @@ class MicroRTSVectorEnv(GymnasiumEnv, VectorEnv[Any, Any, Any]):
         info["_final_obs"] = info["_final_info"] = is_over
         return results.observations.view(), rewards, terminated, truncated, info
 
+    @synchronised
     def action_masks(self) -> NDArray[np.bool_]:
         """The masks of the latest observations, in the memory of `info["action_mask"]`."""
         if not self._is_playing:

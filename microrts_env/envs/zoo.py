@@ -14,6 +14,7 @@ from microrts_env.envs.setting import OPTION_NAMES
 from microrts_env.envs.two_players import PLAYERS, ByAgent, TwoPlayerEnv, by_agent, player_of
 from microrts_env.envs.unit_by_unit import MicroRTSSequentialEnv
 from microrts_env.support.checks import one_of, show
+from microrts_env.support.locks import exclusive
 
 
 class MicroRTSParallelEnv(TwoPlayerEnv, ParallelEnv):
@@ -21,11 +22,13 @@ class MicroRTSParallelEnv(TwoPlayerEnv, ParallelEnv):
 
     metadata = METADATA | {"name": "microrts_v0", "is_parallelizable": True}
 
+    @exclusive
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[ByAgent, ByAgent]:
         """The options `map` and `game` hold for this one episode."""
         observations, *_, infos = by_agent(self._begin(seed, options))
         return observations, infos
 
+    @exclusive
     def step(self, actions: Mapping[str, Any]) -> tuple[ByAgent, ...]:
         """A player with no idle unit may be left out."""
         self._require_playing()
@@ -54,6 +57,9 @@ class MicroRTSParallelEnv(TwoPlayerEnv, ParallelEnv):
 class _TurnByTurn(parallel_to_aec_wrapper):
     """Checks each action as it is given, so that a bad one can be given again."""
 
+    reset = exclusive(parallel_to_aec_wrapper.reset)
+
+    @exclusive
     def step(self, action: Any) -> None:
         agent = self.agent_selection
         if not (self.terminations[agent] or self.truncations[agent]):

@@ -1,6 +1,7 @@
 """Our own recordings: a state and the orders that followed. See docs/replays.md."""
 
 import bisect
+import copy
 import hashlib
 import io
 import json
@@ -21,6 +22,7 @@ from microrts_env.model.game import Game, game_at
 from microrts_env.model.orders import Orders, order_pairs
 from microrts_env.model.rules import RulesLike, as_rules
 from microrts_env.support.checks import MAX_CYCLE, flag, instance, player_index, show, whole
+from microrts_env.support.locks import synchronised
 
 VERSION = 2
 _MEMBER = "microrts-replay.json"
@@ -32,7 +34,8 @@ class Replay:
     """A game from `start` on. Call `add` with each set of orders, and `finish` with the end."""
 
     def __init__(self, start: Game, players: Sequence[str] = ("player 0", "player 1")) -> None:
-        self._checkpoints = {0: instance("start", start, Game).clone()}
+        start = instance("start", start, Game).clone()
+        self._checkpoints = {0: start}
         """The game after so many steps."""
         self.players = str(players[0]), str(players[1])
         self.start_time = self.end_time = start.time
@@ -40,6 +43,7 @@ class Replay:
         # A checkpoint grows with the map, so a large map gets fewer.
         self._spacing = max(_CHECKPOINT_STEPS, start.width * start.height // _CELLS_A_STEP)
 
+    @synchronised
     def add(self, time: int, player: int, orders: Orders, *, busy_units: bool = False) -> None:
         """Orders in the order of their issue, as they were given to `Game.issue`."""
         busy_units = flag("busy_units", busy_units)
@@ -56,9 +60,11 @@ class Replay:
         if step.orders:
             self._steps.append(Turn(self.end_time, player_index(step.player), *step[2:]))
 
+    @synchronised
     def finish(self, time: int) -> None:
         self.end_time = whole("the end", time, self.end_time, MAX_CYCLE)
 
+    @synchronised
     def at(self, time: int) -> Game:
         """The game in this cycle, with the cycle's orders issued."""
         time = whole("the cycle", time, self.start_time, self.end_time)
@@ -75,6 +81,9 @@ class Replay:
 
         In any other cycle only the clock differs from that of the event before.
         """
+        return copy.copy(self)._events()  # another thread may add to this one
+
+    def _events(self) -> Iterator[Game]:
         game, steps, done = self._checkpoints[0].clone(), self._steps, 0
         while True:
             while done < len(steps) and steps[done].time == game.time:
@@ -112,6 +121,7 @@ class Replay:
     def save(self, path: PathLike) -> None:
         write_bytes(path, self._zipped(str(path)))
 
+    @synchronised
     def _zipped(self, name: str = "the replay") -> bytes:
         data = io.BytesIO()
         write_zip(data, _MEMBER, long_documents.within_limits(self._json(), name))
@@ -145,9 +155,15 @@ class Replay:
         """Where the orders do not give the trace's board, that board is taken, with a warning."""
         return _from_trace(trace, "the trace")
 
+    @synchronised
     def to_trace(self) -> Trace:
         """For the Java game, which shows a trace's boards but cannot repeat our dice."""
         return trace_of(self._checkpoints[0], self._steps, self.end_time)
+
+    @synchronised
+    def __getstate__(self) -> dict[str, Any]:
+        """Copies, since they are pickled after the turn has ended."""
+        return vars(self) | {"_steps": self._steps.copy(), "_checkpoints": self._checkpoints.copy()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_turns" in state:  # the first release

@@ -31,6 +31,7 @@ from microrts_env.support.checks import (
     seed_word,
     whole,
 )
+from microrts_env.support.locks import Lock, this_thread
 
 
 class _Listing(NamedTuple):
@@ -47,26 +48,29 @@ class Game:
     `map` is a bundled map's name, a path or a `Map`. `seed` matters only under random rules.
     """
 
-    __slots__ = ("_buffer", "_known", "_listed", "_map", "_rules")
+    __slots__ = ("_buffer", "_known", "_listed", "_lock", "_map", "_rules")
 
     def __init__(self, map: MapLike, rules: RulesLike = None, seed: int | None = None) -> None:
         rules = as_rules(rules)
         board = as_map(map, rules)
         self._attach(build_buffer(Position(board), rules, seed_word(seed)), board, rules)
 
-    def _attach(self, buffer: Buffer, board: Map, rules: Rules) -> None:
+    def _attach(self, buffer: Buffer, board: Map, rules: Rules, lock: Lock | None = None) -> None:
         self._buffer, self._map, self._rules = buffer, board, rules
+        self._lock = lock or this_thread.buffer_lock
+        """Held to use the buffer, and from reading a slot or a size until a kernel has used it."""
         self._known: access.Status | None = None
         self._listed: _Listing | None = None
 
     @classmethod
-    def _over(cls, buffer: Buffer, board: Map, rules: Rules) -> "Game":
-        """A game on an existing buffer. Whoever else writes to that must call `_changed`."""
+    def _over(cls, buffer: Buffer, board: Map, rules: Rules, lock: Lock | None = None) -> "Game":
+        """A game on an existing buffer. Another writer holds the lock, and calls `_changed`."""
         game = cls.__new__(cls)
-        game._attach(buffer, board, rules)
+        game._attach(buffer, board, rules, lock)
         return game
 
     def _changed(self) -> None:
+        """Call it before the change, so that Ctrl-C cannot come between the two."""
         self._known = self._listed = None
 
     @property
@@ -126,8 +130,10 @@ class Game:
         x, y = whole("x", x, -MAX_ID, MAX_ID), whole("y", y, -MAX_ID, MAX_ID)
         if not (0 <= x < self.width and 0 <= y < self.height):
             return None
-        cell = engine.cells_of(self._buffer)[y + 1, x + 1]
-        return self._listing().by_slot[cell["slot"]] if cell["flags"] & engine.OCCUPIED else None
+        with self._lock:
+            cell = engine.cells_of(self._buffer)[y + 1, x + 1]
+            is_occupied = cell["flags"] & engine.OCCUPIED
+            return self._listing().by_slot[cell["slot"]] if is_occupied else None
 
     def idle_units(self, player: int) -> list[Unit]:
         player = player_index(player)
@@ -137,26 +143,30 @@ class Game:
     def options(self, unit: Unit | int) -> list[Action]:
         """What a unit, given as itself or by id, could do here. Options ignore pending actions."""
         unit_id = _unit_id(unit.id if isinstance(unit, Unit) else unit)
-        listing = self._listing()
-        if unit_id not in listing.slot_of:
-            raise ValueError(f"no living unit has the id {unit_id}")
-        if listing.by_slot[listing.slot_of[unit_id]].owner == engine.NOBODY:
-            return []
-        rows = self._read(access.read_options, listing.slot_of[unit_id], access.ACTION_ROW)
+        with self._lock:
+            listing = self._listing()
+            if unit_id not in listing.slot_of:
+                raise ValueError(f"no living unit has the id {unit_id}")
+            if listing.by_slot[listing.slot_of[unit_id]].owner == engine.NOBODY:
+                return []
+            rows = self._read(access.read_options, listing.slot_of[unit_id], access.ACTION_ROW)
         return [action_from_row(*row, self._rules._names) for _, _, *row in rows]
 
     def branching_factor(self, player: int) -> int:
         """The exact number of legal player-actions. Raises `TooTangledError` rather than hang."""
-        slot_of = self._listing().slot_of
-        demands = [
-            self._read(access.read_demands, slot_of[unit.id], access.DEMAND_ROW)
-            for unit in self.idle_units(player)
-        ]
-        return count_player_actions(demands, self.banks[player] - self._status.committed[player])
+        with self._lock:
+            slot_of = self._listing().slot_of
+            demands = [
+                self._read(access.read_demands, slot_of[unit.id], access.DEMAND_ROW)
+                for unit in self.idle_units(player)
+            ]
+            budget = self.banks[player] - self._status.committed[player]
+        return count_player_actions(demands, budget)
 
     def evaluate(self, player: int, evaluation: str = "paper") -> float:
         """The player's share of all material, from -1 to 1, as `paper` or `reference` counts it."""
-        return access.evaluate_game(self._buffer, player_index(player), _form_index(evaluation))
+        with self._lock:
+            return access.evaluate_game(self._buffer, player_index(player), _form_index(evaluation))
 
     def playouts(
         self,
@@ -169,10 +179,11 @@ class Game:
     ) -> NDArray[np.float64]:
         """The player's evaluation after each of `count` random-biased continuations of the game."""
         player, form_index = player_index(player), _form_index(evaluation)
-        limit = self.time + whole("lookahead", lookahead, 0, MAX_DURATION)
+        game = self.clone(seed_word(seed))
+        limit = game.time + whole("lookahead", lookahead, 0, MAX_DURATION)
         values = np.empty(whole("count", count, 0, MAX_PLAYOUTS))
-        buffer, snapshot = self.clone(seed_word(seed))._buffer, np.empty_like(self._buffer)
-        batch = 1 + 10**7 // (1 + lookahead * self._status.slots)  # short calls let Ctrl-C through
+        buffer, snapshot = game._buffer, np.empty_like(game._buffer)
+        batch = 1 + 10**7 // (1 + lookahead * game._status.slots)  # short calls let Ctrl-C through
         for start in range(0, count, batch):
             part = values[start : start + batch]
             access.sample_playouts(buffer, snapshot, player, form_index, limit, part)
@@ -188,52 +199,58 @@ class Game:
         `orders` may also be a list of (id, action) pairs, in which a unit can come twice.
         """
         player, busy_units = player_index(player), flag("busy_units", busy_units)
-        if len(rows := self._order_rows(orders, busy_units)):
-            access.issue_rows(self._buffer, player, rows, busy_units)
-            self._changed()
+        with self._lock:
+            if len(rows := self._order_rows(orders, busy_units)):
+                self._changed()
+                access.issue_rows(self._buffer, player, rows, busy_units)
 
     def tick(self) -> None:
         """Run one cycle."""
-        self._run(0)
+        with self._lock:
+            self._run(0)
 
     def advance(self, until: int = MAX_CYCLE) -> None:
         """Run one cycle, and on to the next decision, the end of the game or cycle `until`."""
-        if self.time < whole("until", until, 0, MAX_CYCLE) and not self.done:
-            self._run(int(until))
+        with self._lock:
+            if self.time < whole("until", until, 0, MAX_CYCLE) and not self.done:
+                self._run(int(until))
 
     def clone(self, seed: int | None = None) -> "Game":
         """An independent copy with the same unit ids and, without a seed, the same future dice."""
         buffer = np.empty_like(self._buffer)
-        access.write_copy(self._buffer, buffer)
+        twin = Game._over(buffer, self._map, self._rules)
+        with self._lock:
+            access.write_copy(self._buffer, buffer)
+            twin._known, twin._listed = self._known, self._listed
         if seed is not None:
             buffer.view(np.uint64)[engine.DICE_AT] = seed_word(seed)
-        twin = Game._over(buffer, self._map, self._rules)
-        twin._known, twin._listed = self._known, self._listed
         return twin
 
     def visible(self, player: int) -> NDArray[np.bool_]:
         """Which cells the player sees under fog of war, indexed `[y, x]`."""
         seen = self._cell_bytes()
-        access.write_seen(self._buffer, player_index(player), seen)
+        with self._lock:
+            access.write_seen(self._buffer, player_index(player), seen)
         return seen[1:-1, 1:-1].astype(np.bool_)
 
     def view(self, player: int) -> "Game":
         """A copy without the units that the player cannot see. Seeing no enemy does not end it."""
         buffer = np.zeros_like(self._buffer)
-        access.write_view(self._buffer, player_index(player), buffer, self._cell_bytes())
+        with self._lock:
+            access.write_view(self._buffer, player_index(player), buffer, self._cell_bytes())
         return Game._over(buffer, self._map._terrain_only, self._rules)
 
     def to_json(self) -> str:
         """The state in the reference's JSON."""
-        return ports.formats.state_to_json(self)
+        return ports.formats.state_to_json(self.clone())
 
     def to_xml(self) -> str:
         """The state in the reference's XML."""
-        return ports.formats.state_to_xml(self)
+        return ports.formats.state_to_xml(self.clone())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the state as `.json` or `.xml`."""
-        ports.formats.save_state(self, path)
+        ports.formats.save_state(self.clone(), path)
 
     @staticmethod
     def from_json(text: str, rules: RulesLike = None, seed: int | None = None) -> "Game":
@@ -251,7 +268,7 @@ class Game:
         return ports.formats.load_state(source, rules, seed)
 
     def __str__(self) -> str:
-        return ports.render.board_text(self)
+        return ports.render.board_text(self.clone())
 
     def __repr__(self) -> str:
         size = f"{self.width}x{self.height}"
@@ -268,24 +285,26 @@ class Game:
         return game_at, (self._position(), self._rules, None, self._map)
 
     def _position(self) -> Position:
-        units = [Placement(u.type, u.owner, u.x, u.y, u.hp, u.resources, u.id) for u in self.units]
-        board = Map(self.width, self.height, tuple(units), self._map.walls, self.banks)
-        pending = [Pending(u.id, u.started or 0, u.action) for u in self.pending if u.action]
-        status = self._status
-        dice = int(self._buffer.view(np.uint64)[engine.DICE_AT])
+        with self._lock:
+            living, busy, status = self.units, self.pending, self._status
+            dice = int(self._buffer.view(np.uint64)[engine.DICE_AT])
+        units = [Placement(u.type, u.owner, u.x, u.y, u.hp, u.resources, u.id) for u in living]
+        board = Map(self.width, self.height, tuple(units), self._map.walls, status.banks)
+        pending = [Pending(u.id, u.started or 0, u.action) for u in busy if u.action]
         rest = status.next_id, dice, status.older_yields, status.unseen
         return Position(board, status.time, tuple(pending), *rest)
 
     def _run(self, until: int) -> None:
         if self.time >= MAX_CYCLE:
             raise ValueError(f"a game cannot run past cycle {MAX_CYCLE}")
-        access.tick_then_run(self._buffer, until)
         self._changed()
+        access.tick_then_run(self._buffer, until)
 
     def _skip_to_event(self, until: int) -> None:
         """Run to the next cycle in which an action completes, or to `until`, idle units or not."""
-        access.skip_to_event(self._buffer, until)
-        self._changed()
+        with self._lock:
+            self._changed()
+            access.skip_to_event(self._buffer, until)
 
     def _run_to(self, time: int) -> None:
         while self.time < time:
@@ -302,24 +321,29 @@ class Game:
 
     @property
     def _status(self) -> access.Status:
-        if self._known is None:
-            self._known = access.Status._make(access.read_status(self._buffer))
-        return self._known
+        if (status := self._known) is None:
+            with self._lock:
+                status = self._known = access.Status._make(access.read_status(self._buffer))
+        return status
 
     def _listing(self) -> _Listing:
-        if self._listed is None:
-            slots = self._status.slots
-            rows, pending = np.empty(slots, access.UNIT_ROW), np.empty(slots, np.int64)
-            count, busy = access.read_units(self._buffer, rows, pending)
-            names = self._rules._names
-            by_slot = {}
-            for slot, unit_id, kind, *fields, start, doing, first, second in rows[:count].tolist():
-                if doing != engine.IDLE:
-                    fields += action_from_row(doing, first, second, names), start
-                by_slot[slot] = Unit(unit_id, names[kind], *fields)
-            slot_of = {unit.id: slot for slot, unit in by_slot.items()}
-            self._listed = _Listing(by_slot, slot_of, pending[:busy].tolist())
-        return self._listed
+        if (listing := self._listed) is None:
+            with self._lock:
+                listing = self._listed = self._read_listing()
+        return listing
+
+    def _read_listing(self) -> _Listing:
+        slots = self._status.slots
+        rows, pending = np.empty(slots, access.UNIT_ROW), np.empty(slots, np.int64)
+        count, busy = access.read_units(self._buffer, rows, pending)
+        names = self._rules._names
+        by_slot = {}
+        for slot, unit_id, kind, *fields, start, doing, first, second in rows[:count].tolist():
+            if doing != engine.IDLE:
+                fields += action_from_row(doing, first, second, names), start
+            by_slot[slot] = Unit(unit_id, names[kind], *fields)
+        slot_of = {unit.id: slot for slot, unit in by_slot.items()}
+        return _Listing(by_slot, slot_of, pending[:busy].tolist())
 
     def _read(self, reader: Any, slot: int, row_type: np.dtype[np.void]) -> list[Any]:
         room = MAX_ADJACENT_OPTIONS + len(self._listing().by_slot)
@@ -350,8 +374,9 @@ class Game:
 
     def _due_cycles(self) -> dict[int, int]:
         """When each pending action completes, by unit id."""
-        units = self._listing().by_slot
-        return {units[at].id: due for due, at in engine.pending_of(self._buffer) if at in units}
+        with self._lock:
+            units, pending = self._listing().by_slot, engine.pending_of(self._buffer)
+            return {units[at].id: due for due, at in pending if at in units}
 
     def _orders_from(self, rows: access.Rows) -> dict[int, Action]:
         """The inverse of `_order_rows`."""

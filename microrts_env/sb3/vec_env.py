@@ -14,6 +14,7 @@ from microrts_env.envs.by_row import OPTIONS, ByRow
 from microrts_env.envs.episodes import as_changes, reset_options
 from microrts_env.envs.results import KEYS
 from microrts_env.envs.vector import MicroRTSVectorEnv
+from microrts_env.support.locks import synchronised
 
 
 class MicroRTSVecEnv(VecEnv):
@@ -49,6 +50,7 @@ class MicroRTSVecEnv(VecEnv):
     def encoding(self) -> Encoding:
         return self.native.encoding
 
+    @synchronised
     def reset(self) -> Observation:
         """With what `set_options` gave for each env."""
         changes = [as_changes(reset_options(options)) for options in self._options]
@@ -62,6 +64,7 @@ class MicroRTSVecEnv(VecEnv):
     def step_async(self, actions: Any) -> None:
         self._actions = actions
 
+    @synchronised
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, terminated, truncated, info = self.native.step(self._actions)
         infos, dones = _by_env(info), terminated | truncated

@@ -64,8 +64,8 @@ def exclusive(method: F) -> F:
         if guard.changer is not None and guard.changer in this_thread.callers:
             name = type(self).__name__
             raise RuntimeError(
-                f"{name}.{method.__name__} was called from code that this {name} is running, "
-                f"such as an evaluation or an opponent; give that code a {name} of its own"
+                f"{name}.{method.__name__.lstrip('_')} was called from code that this {name} is "
+                f"running, such as an evaluation or an opponent; give that code a {name} of its own"
             )
         with guard.lock:
             try:
