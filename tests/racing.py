@@ -5,6 +5,8 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from threading import Barrier, Event
 
+from microrts_env.native.dispatchers import EntryPoint
+
 
 def race(*calls, times=1, meanwhile=()):
     """The results of each call, made so many times, while `meanwhile` is called over and over."""
@@ -34,6 +36,25 @@ def race(*calls, times=1, meanwhile=()):
             return results
     finally:
         sys.setswitchinterval(usual)
+
+
+def watch_kernels(monkeypatch, modules, memory, lock):
+    """From now on, note for each kernel whether every call on this memory held the lock."""
+    held = {}
+
+    def watched(name, kernel):
+        def call(*arguments):
+            if any(argument is memory for argument in arguments):
+                held[name] = held.get(name, True) and lock._is_owned()
+            return kernel(*arguments)
+
+        return call
+
+    for module in modules:
+        for name, member in list(vars(module).items()):
+            if isinstance(member, EntryPoint):
+                monkeypatch.setattr(module, name, watched(name, member))
+    return held
 
 
 def in_a_fork(call):

@@ -106,6 +106,10 @@ class Map:
     def _wall_grid(self) -> NDArray[np.bool_]:
         return _terrain(self.walls, self.width, self.height)[1]
 
+    def __getstate__(self) -> dict[str, object]:
+        """The fields alone: another thread may fill a cached property while this is pickled."""
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
     @functools.cached_property
     def _terrain_only(self) -> "Map":
         """What stays known under fog."""

@@ -7,11 +7,12 @@ from concurrent.futures import ThreadPoolExecutor
 import gymnasium
 import numpy as np
 import pytest
-from racing import in_a_fork, race
+from racing import in_a_fork, race, watch_kernels
 
 import microrts_env
 from microrts_env import Action, Bot
 from microrts_env.compat import MicroRTSGridModeVecEnv, microrts_ai
+from microrts_env.envs import queries, stepping
 
 
 def vector(**options):
@@ -41,6 +42,19 @@ def test_steps_take_turns_and_readers_change_nothing(opponent, threads):
     for _ in range(80):
         step_alone()
     assert boards(shared) == boards(alone)
+
+
+def test_every_kernel_on_a_batch_runs_under_the_lock_of_its_live_games(monkeypatch):
+    envs, step = vector(opponent="naive-mc:playouts=2", layout="sequential")
+    held = watch_kernels(monkeypatch, [stepping, queries], envs._batch._memory, envs.games[0]._lock)
+    envs.reset(seed=0)
+    for _ in range(9):
+        step()
+    envs.state()
+    envs.bot_actions("light-rush")
+    envs.call("to_orders", 0)
+    assert len(held) == 6
+    assert [name for name in held if not held[name]] == []
 
 
 def test_a_pickle_is_of_a_moment_between_steps():
@@ -112,6 +126,7 @@ def test_an_opponent_may_read_the_live_game_from_a_thread_of_its_own():
 def test_orders_follow_their_units_if_the_live_game_changes_before_they_are_handed_in():
     env, _ = against(lambda: None)
     answer, worker = env._batch._ask(0), env.game.idle_units(1)[-1]
+    # Other orders than the rows', to show which of the two are used.
     answer = answer._replace(orders={worker.id: Action.wait(77)})
     env.game.tick()
     env._batch._collect_orders = lambda: [(0, answer)]

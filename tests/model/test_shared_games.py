@@ -4,11 +4,14 @@ import contextlib
 import pickle
 
 import pytest
-from racing import race
+from racing import race, watch_kernels
 
 import agents
 from microrts_env import Bot, Encoding, Game, Replay
+from microrts_env.bots import playing
 from microrts_env.bots.agent import play_compiled
+from microrts_env.encoding import kernels
+from microrts_env.engine import access
 
 
 def is_sound(game):
@@ -17,6 +20,30 @@ def is_sound(game):
     units = game.units
     game._changed()
     return game.units == units and all(game.unit_at(u.x, u.y) == u for u in units)
+
+
+def test_every_kernel_on_a_game_runs_under_its_lock(monkeypatch):
+    game, encoding = Game("8x8-1base"), Encoding(8, 8)
+    held = watch_kernels(monkeypatch, [access, playing, kernels], game._buffer, game._lock)
+    game.options(game.idle_units(0)[0])
+    for read in (game.branching_factor, game.evaluate, game.visible, game.view):
+        read(0)
+    game.playouts(0, 1)
+    encoding.observe(game, 0)
+    encoding.to_orders(game, 0, [0] * 64)
+    game.issue(0, Bot("random").act(game, 0))
+    game.tick()
+    game.advance()
+    game._run_to(30)
+    play_compiled(game, (Bot("random"), Bot("random")), 50)
+    assert len(held) == 15
+    assert [name for name in held if not held[name]] == []
+
+
+def test_a_pickle_of_a_map_has_no_cached_property():
+    game = Game("8x8-1base")
+    game.view(0)
+    assert vars(pickle.loads(pickle.dumps(game.map))).keys() < vars(game.map).keys()
 
 
 def test_no_tick_is_lost_and_no_reader_is_left_with_a_stale_state():
