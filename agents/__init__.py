@@ -1,30 +1,34 @@
 """Players for microRTS: scripted bots, bandit planners and learned policies."""
 
-from agents.arena.match import MatchResult, play
-from agents.arena.tally import Tally
-from agents.arena.tournaments.running import tournament
-from agents.arena.tournaments.standings import TournamentResult
-from agents.guided.guided_mcts import GuidedMCTS
-from agents.old_paths import OLD_PATHS as _OLD_PATHS
-from agents.policy import PolicyAgent
-from agents.registry import make, names
-from agents.search.analysis import Analysis
-from agents.search.planner import Planner
-from agents.search.planners import (
-    LSI,
-    MLPSMC,
-    MLPSMCTS,
-    UCB1FPUMCTS,
-    UCB1MCTS,
-    GreedyMC,
-    GreedyMCTS,
-    NaiveMC,
-    NaiveMCTS,
-    TwoPhaseMC,
-    TwoPhaseMCTS,
-)
-from microrts_env import Agent
-from microrts_env.support.moved import keep_loadable as _keep_loadable
+from agents import launch as _launch  # noqa: F401 (it must come first)
+from microrts_env.support.interrupts import importing as _importing
+
+with _importing(__name__):
+    from agents.arena.match import MatchResult, play
+    from agents.arena.tally import Tally
+    from agents.arena.tournaments.running import tournament
+    from agents.arena.tournaments.standings import TournamentResult
+    from agents.guided.guided_mcts import GuidedMCTS
+    from agents.old_paths import OLD_PATHS as _OLD_PATHS
+    from agents.policy import PolicyAgent
+    from agents.registry import make, names
+    from agents.search.analysis import Analysis
+    from agents.search.planner import Planner
+    from agents.search.planners import (
+        LSI,
+        MLPSMC,
+        MLPSMCTS,
+        UCB1FPUMCTS,
+        UCB1MCTS,
+        GreedyMC,
+        GreedyMCTS,
+        NaiveMC,
+        NaiveMCTS,
+        TwoPhaseMC,
+        TwoPhaseMCTS,
+    )
+    from microrts_env import Agent
+    from microrts_env.support.moved import keep_loadable as _keep_loadable
 
 __all__ = [
     "LSI",

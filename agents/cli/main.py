@@ -13,6 +13,7 @@ import typer
 
 import agents
 import microrts_env
+from agents import launch
 from agents.cli import (
     analyse,
     experiment,
@@ -26,6 +27,7 @@ from agents.cli import (
     tournament,
 )
 from microrts_env.support.extras import MissingExtraError
+from microrts_env.support.interrupts import has_abandoned_work
 
 app = typer.Typer(
     help="microRTS without Java: play, search and inspect games.",
@@ -68,6 +70,11 @@ USAGE_ERROR = 2
 
 
 def main() -> None:
+    with launch.running(is_compiling=has_abandoned_work):
+        _run()
+
+
+def _run() -> None:
     sys.path.append(os.getcwd())  # for module:callable; last, so that it shadows nothing
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
