@@ -18,7 +18,7 @@ from microrts_env.networks.convolutional import Network
 from microrts_env.networks.policy_files import load_network
 from microrts_env.networks.unit_network import NetworkBot, UnitNetwork
 from microrts_env.support.checks import flag, instance, player_index, seed_word, show
-from microrts_env.support.locks import exclusive, synchronised
+from microrts_env.support.locks import synchronised
 
 SHIPPED = Path(__file__).with_name("policies") / "generalist.npz"
 OPTIONS = {
@@ -92,7 +92,7 @@ class PolicyAgent:
             return cls(unpickle_model(path), deterministic=deterministic, seed=seed)
         return cls(load_network(as_path(path)), deterministic=deterministic, seed=seed)
 
-    @exclusive
+    @synchronised
     def reset(self, seed: int | None = None) -> None:
         """Be as new, with this seed or else the last one given."""
         if seed is not None:
@@ -102,7 +102,7 @@ class PolicyAgent:
             self._player._first_word = self._first_word
             self._player.reset()
 
-    @exclusive
+    @synchronised
     def act(self, game: Game, player: int) -> dict[int, Action]:
         game, player = instance("game", game, Game).clone(), player_index(player)
         self._expect(game)

@@ -14,6 +14,7 @@ LAYERS = [
     *(f"microrts_env.{name}" for name in ("render", "bots", "encoding", "networks", "envs")),
     *(f"microrts_env.{name}" for name in ("compat", "sb3")),
     "microrts_env",
+    "agents.launch",
     *(f"agents.{name}" for name in ("bandits", "search", "guided", "java", "policy", "registry")),
     *(
         f"agents.{name}"

@@ -18,6 +18,7 @@ from microrts_env.bots.tactician.roles import roles
 from microrts_env.bots.tactician.script import script_buffer, sides_of
 from microrts_env.native.span import words
 from microrts_env.support.checks import flag
+from microrts_env.support.locks import synchronised
 from microrts_env.support.parameters import Option, chance, choice, option
 
 _FIRST_DOCTRINE = SCRIPTS["mixed"]
@@ -48,6 +49,7 @@ class GuidedMCTS(Planner, strategy=Guided):
         given = super()._options()
         return {name: given[name] for name in given if name not in ("evaluation", "policy")}
 
+    @synchronised
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)
         self._last_seen: tuple[int, int] | None = None

@@ -25,6 +25,7 @@ class Snapshot(NamedTuple):
 
 
 def snapshot_of(game: Game) -> Snapshot:
+    game = game.clone()  # another thread may change it
     status = game._status
     rows, slots = np.empty(status.slots, access.UNIT_ROW), np.empty(status.slots, np.int64)
     count, busy = access.read_units(game._buffer, rows, slots)

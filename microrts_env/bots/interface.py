@@ -24,6 +24,9 @@ class CompiledBot(Checked):
     def check(self, rules: Rules) -> None:
         """Raise a ValueError if it cannot play under these rules."""
 
+    def expect(self, rules: Rules, fog: bool) -> None:
+        """Before an env's game. Warn if it may play badly in such a game."""
+
     def memory_words(self, width: int, height: int) -> int:
         """For what it knows of a game. This is pickled, and is the bot's to clear in a new game."""
         return 0
@@ -62,7 +65,7 @@ class BotInstance:
 
     def __reduce__(self) -> tuple[Any, ...]:
         kept = {name: int(self.head[name]) for name in ("dice", "last_time")}
-        return BotInstance, self.made_for, kept | {"memory": self.memory}
+        return BotInstance, self.made_for, kept | {"memory": self.memory.copy()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.head["dice"], self.head["last_time"] = state["dice"], state["last_time"]

@@ -163,15 +163,15 @@ class Encoding:
 
     def observe(self, game: Game, player: int) -> tuple[Observation, Mask]:
         """The observation and the action mask."""
-        arguments = self._arguments(game, player)
+        self._check_fit(game)
+        observation = np.empty(self._shape, np.uint8 if self._is_egocentric else np.float32)
         mask = np.empty(self._mask_shape, np.int8)
-        if self._is_egocentric:
-            rows = np.empty(self._shape, np.uint8)
-            kernels.observe_game_egocentric(*arguments, rows.reshape(-1), mask.reshape(-1))
-            return rows, mask
-        observation = np.empty(self._shape, np.float32)
-        kernels.observe_game(*arguments, observation.reshape(-1), mask.reshape(-1))
-        return self._packed(observation), mask
+        observe: Any = (
+            kernels.observe_game_egocentric if self._is_egocentric else kernels.observe_game
+        )
+        with game._lock:
+            observe(*self._arguments(game, player), observation.reshape(-1), mask.reshape(-1))
+        return observation if self._is_egocentric else self._packed(observation), mask
 
     def to_orders(
         self, game: Game, player: int, action: Any, strict: bool = False
@@ -180,12 +180,14 @@ class Encoding:
 
         In the sequential layout that is one order, for the first idle unit.
         """
-        arguments, checked = self._arguments(game, player), self._checked_actions(action, ())
-        room = game._status.slots
-        rows, report = np.empty(room, ACTION_ROW), np.zeros(1, REPORT)
-        count = kernels.decode_action(*arguments, checked, plan_buffer(room), report, rows)
-        if strict and report["rejected"][0]:
-            raise RejectedOrderError(self._explain(game, player, checked, report[0]))
+        self._check_fit(game)
+        checked = self._checked_actions(action, ())
+        with game._lock:
+            arguments, room = self._arguments(game, player), game._status.slots
+            rows, report = np.empty(room, ACTION_ROW), np.zeros(1, REPORT)
+            count = kernels.decode_action(*arguments, checked, plan_buffer(room), report, rows)
+            if strict and report["rejected"][0]:
+                raise RejectedOrderError(self._explain(game, player, checked, report[0]))
         return game._orders_from(rows[: min(count, 1) if self._is_sequential else count])
 
     def to_action(self, game: Game, player: int, orders: Mapping[int, Action]) -> Any:
@@ -193,7 +195,9 @@ class Encoding:
         self._check_fit(game)
         game._order_rows(orders)
         action = np.zeros((self._actors, len(self._part_sizes)), np.int64)
-        known = game.view(player) if self.fog and self._is_egocentric else game
+        known = game
+        if self._is_egocentric:  # its frames are read from a copy, which no other thread changes
+            known = game.view(player) if self.fog else game.clone()
         for actor, unit in self._idle_actors(known, player).items():
             if unit.id in orders:
                 action[actor] = self._parts(known, unit, orders[unit.id])
@@ -284,7 +288,6 @@ class Encoding:
             )
 
     def _arguments(self, game: Game, player: int) -> tuple[Buffer, Buffer, int, Buffer]:
-        self._check_fit(game)
         size = game.width, game.height
         shared = scratch_words(*size, len(game._buffer), self.fog)
         scratch = np.empty(shared + self._own_words(*size), np.int64)
