@@ -1,66 +1,68 @@
-"""Train MaskablePPO against scripted bots, save the policy, and play it. Needs the extra `sb3`."""
+"""Train stock MaskablePPO with a network for each unit, and play it. Needs the extra `sb3`."""
 
 import argparse
-import csv
 import time
 from pathlib import Path
 
-import numpy as np
 from sb3_contrib import MaskablePPO
 from stable_baselines3.common.callbacks import BaseCallback
 
 import agents
-from microrts_env.sb3 import ConvPolicy, MicroRTSVecEnv, save_policy
+from microrts_env.sb3 import MicroRTSVecEnv, UnitPolicy, save_policy
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--map", default="8x8-1base")
-parser.add_argument("--opponents", nargs="+", default=["random-biased"])
-parser.add_argument("--steps", type=int, default=600_000)
+parser.add_argument("--map", default="basesWorkers8x8")
+parser.add_argument("--opponents", nargs="+", default=["worker-rush", "random-biased"])
+parser.add_argument("--minutes", type=float, default=10)
+parser.add_argument("--steps", type=int, default=10**12, help="stop here, if that comes first")
 parser.add_argument("--games", type=int, default=200, help="to play afterwards, against each bot")
 parser.add_argument("--seed", type=int, default=0)
 parser.add_argument("--out", type=Path, default=Path("policy.npz"))
 args = parser.parse_args()
 
 
-class LearningCurve(BaseCallback):
-    """Notes the share of the last 100 training games that were won."""
+class Budget(BaseCallback):
+    """Ends training when the minutes or the steps are spent, and lowers the rate on the way."""
 
-    def __init__(self) -> None:
-        super().__init__()
-        self.begun, self.rows = time.monotonic(), [("steps", "seconds", "win_rate")]
+    begun, left = 0.0, 1.0
+
+    def _on_training_start(self) -> None:
+        self.begun = time.monotonic()
 
     def _on_step(self) -> bool:
-        return True
+        return Budget.left > 0
 
     def _on_rollout_end(self) -> None:
-        if wins := self.model.ep_success_buffer:
-            seconds = round(time.monotonic() - self.begun)
-            self.rows.append((self.num_timesteps, seconds, round(np.mean(wins), 2)))
+        spent = (time.monotonic() - self.begun) / 60 / args.minutes
+        Budget.left = max(1 - max(spent, self.num_timesteps / args.steps), 0)
 
 
 env = MicroRTSVecEnv(
-    num_envs=64,
+    num_envs=256,
     map=args.map,
+    layout="egocentric",
+    max_units=4,  # any further idle unit decides a cycle later
     opponent=args.opponents,
     seat="random",
     mirror=True,
-    rewards={"win": 2, "material": 1, "attack": 0.02},
+    rewards={"win": 2, "material": 2, "attack": 0.03, "gather": 0.01},
 )
 model = MaskablePPO(
-    ConvPolicy,
+    UnitPolicy,
     env,
+    learning_rate=lambda _: 2e-3 * Budget.left,
     n_steps=32,
-    batch_size=256,
+    batch_size=1024,
     n_epochs=2,
-    learning_rate=lambda remaining: 2e-3 * remaining,
-    ent_coef=0.003,
+    gamma=0.995,
+    gae_lambda=0.93,
+    ent_coef=0.01,
     seed=args.seed,
 )
-curve = LearningCurve()
-model.learn(args.steps, callback=curve, progress_bar=True)
+budget = Budget()
+model.learn(args.steps, callback=budget)
+print(f"{model.num_timesteps / (time.monotonic() - budget.begun):,.0f} decisions a second")
 save_policy(model, args.out)
-with args.out.with_suffix(".csv").open("w", newline="") as file:
-    csv.writer(file).writerows(curve.rows)
 
 for opponent in ("random-biased", "worker-rush"):
     match = agents.play(agents.PolicyAgent.load(args.out), opponent, args.map, args.games, seed=1)
