@@ -1,0 +1,31 @@
+"""What a notebook shows for a game, and for a table of results."""
+
+import html
+import io
+from collections.abc import Iterable
+
+from microrts_env.model.game import Game
+from microrts_env.render.pixels import draw
+
+
+def board_png(game: Game) -> bytes:
+    data = io.BytesIO()
+    draw(game).save(data, "PNG")
+    return data.getvalue()
+
+
+def html_table(caption: str, columns: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
+    """Unstyled, so that it takes the notebook's theme."""
+
+    def cells(tag: str, values: Iterable[object]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{_text(value)}</{tag}>" for value in values) + "</tr>"
+
+    return (
+        '<table class="tex2jax_ignore mathjax_ignore">'  # or a name between dollars is a formula
+        f"<caption>{_text(caption)}</caption><thead>{cells('th', columns)}</thead>"
+        f"<tbody>{''.join(cells('td', row) for row in rows)}</tbody></table>"
+    )
+
+
+def _text(value: object) -> str:
+    return html.escape(str(value))

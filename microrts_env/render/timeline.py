@@ -1,0 +1,235 @@
+"""A replay as what changed and when, so that a page can show any cycle without the rules."""
+
+import collections
+import itertools
+from typing import Any
+
+import numpy as np
+
+from microrts_env.formats.reasons import Reasons
+from microrts_env.formats.replays import Replay
+from microrts_env.formats.steps import Turn
+from microrts_env.model.action import Action, ActionKind
+from microrts_env.model.game import Game
+from microrts_env.model.rules import Rules
+from microrts_env.model.unit import Unit
+from microrts_env.render.scene import Fields, aimed_action, world_fields
+
+INCOME_CYCLES = 100
+_LULL = 40  # cycles without a hit that end a fight
+_IDLE = -1
+
+
+def recording_fields(replay: Replay) -> Fields:
+    """`Recording` in `static/scene.d.ts`."""
+    start = game = replay.at(replay.start_time)
+    actions = _ActionTable(start.rules)
+    tracks, charts, fogs = _Tracks(actions), _Charts(), [_Fog(start, seat) for seat in (0, 1)]
+    decisions = _Decisions(replay, actions)
+    for game in replay.events():
+        changes = tracks.update(game)
+        charts.update(game, changes)
+        for fog in fogs:
+            fog.update(game, changes)
+        decisions.update(game)
+    return {
+        "world": world_fields(start, replay.players),
+        "start": replay.start_time,
+        "end": replay.end_time,
+        "result": _result(game),
+        "actions": actions.rows,
+        "tracks": tracks.tracks,
+        "fog": [{"times": fog.times, "cells": fog.cells} for fog in fogs],
+        "hits": charts.hits,
+        "fights": charts.fights(),
+        "charts": charts.fields(replay.start_time, replay.end_time),
+        "decisions": decisions.rows,
+    }
+
+
+def _result(end: Game) -> str:
+    if end.winner is None:
+        return f"{'a draw' if end.done else 'no winner'} at cycle {end.time}"
+    return f"{('blue', 'orange')[end.winner]} wins at cycle {end.time}"
+
+
+Change = tuple[Unit | None, Unit | None]
+"""A unit before and after. None is not born yet, or gone."""
+
+
+class _ActionTable:
+    """Each action once, as seen from its unit."""
+
+    def __init__(self, rules: Rules) -> None:
+        self.rows: list[Fields] = []
+        self._rules = rules
+        self._indices: dict[tuple[Any, ...], int] = {}
+
+    def index(self, action: Action, unit: Unit) -> int:
+        key = (action, unit.x, unit.y) if action.kind == ActionKind.ATTACK else (action,)
+        if key not in self._indices:
+            self._indices[key] = len(self.rows)
+            self.rows.append(aimed_action(action, unit.x, unit.y, self._rules))
+        return self._indices[key]
+
+
+class _Tracks:
+    """For each unit, a row whenever it changes."""
+
+    def __init__(self, actions: _ActionTable) -> None:
+        self.tracks: list[Fields] = []
+        self._actions = actions
+        self._shown: dict[tuple[Any, ...], Unit] = {}
+        self._open: dict[tuple[Any, ...], tuple[Fields, int]] = {}
+        """Each living unit's track, and the time of its last row."""
+
+    def update(self, game: Game) -> list[Change]:
+        # With the type and the owner, since a trace's recorded boards may use an id again.
+        units = {unit[:3]: unit for unit in game.units}
+        changes: list[Change] = []
+        for key in [key for key in self._shown if key not in units]:
+            self._open.pop(key)[0]["gone"] = game.time
+            changes.append((self._shown[key], None))
+        due = game._due_cycles()
+        for key, unit in units.items():
+            before = self._shown.get(key)
+            if unit != before and not (before and _only_waits_on(before, unit)):
+                self._add_row(game, unit, due.get(unit.id, 0))
+                changes.append((before, unit))
+        self._shown = units
+        return changes
+
+    def _add_row(self, game: Game, unit: Unit, due: int) -> None:
+        if unit[:3] not in self._open:
+            fields = {"id": str(unit.id), "type": game.rules._index(unit.type)}
+            self.tracks.append(fields | {"owner": unit.owner, "gone": None, "rows": []})
+        track, last = self._open.get(unit[:3], (self.tracks[-1], 0))
+        doing = _IDLE, 0, 0
+        if unit.action is not None and unit.started is not None:
+            index = self._actions.index(unit.action, unit)
+            doing = index, game.time - unit.started, due - unit.started
+        track["rows"] += game.time - last, unit.x, unit.y, unit.hp, unit.resources, *doing
+        self._open[unit[:3]] = track, game.time
+
+
+def _only_waits_on(before: Unit, after: Unit) -> bool:
+    """Bots repeat a wait in every cycle. The page does not show when one began."""
+    is_waiting = after.action is not None and after.action.kind == ActionKind.WAIT
+    return is_waiting and before[:-1] == after[:-1]
+
+
+class _Fog:
+    """The cells that come into a player's view or leave it, as the gaps between their numbers."""
+
+    def __init__(self, game: Game, player: int) -> None:
+        self.times: list[int] = []
+        self.cells: list[list[int]] = []
+        self._player, self._seen = player, np.zeros((game.height, game.width), np.bool_)
+
+    def update(self, game: Game, changes: list[Change]) -> None:
+        if any(self._place(before) != self._place(after) for before, after in changes):
+            seen = game.visible(self._player)
+            if len(flipped := np.flatnonzero(seen != self._seen)):
+                self.times.append(game.time)
+                self.cells.append(np.diff(flipped, prepend=0).tolist())
+            self._seen = seen
+
+    def _place(self, unit: Unit | None) -> tuple[int, int] | None:
+        return (unit.x, unit.y) if unit and unit.owner == self._player else None
+
+
+class _Series:
+    def __init__(self) -> None:
+        self.times: list[int] = []
+        self.values: list[float] = []
+
+    def set(self, time: int, value: float) -> None:
+        if self.values[-1:] != [value]:
+            self.times.append(time)
+            self.values.append(value)
+
+
+class _Charts:
+    def __init__(self) -> None:
+        self.hits: list[tuple[int, int, int]] = []
+        self._banks, self._armies = (_Series(), _Series()), (_Series(), _Series())
+        self._evaluation = _Series()
+        self._army_costs = [0, 0]
+        self._income_steps: list[dict[int, int]] = [collections.Counter() for _ in (0, 1)]
+
+    def update(self, game: Game, changes: list[Change]) -> None:
+        for before, after in changes:
+            if (unit := before or after) is None or unit.owner < 0:
+                continue
+            if not (before and after) and (kind := game.rules.unit_type(unit.type)).can_attack:
+                self._army_costs[unit.owner] += kind.cost if after else -kind.cost
+            if before and (after is None or after.hp < before.hp):
+                self.hits.append((game.time, (after or before).x, (after or before).y))
+            if before and after and (delivered := before.resources - after.resources) > 0:
+                self._income_steps[unit.owner][game.time] += delivered
+                self._income_steps[unit.owner][game.time + INCOME_CYCLES] -= delivered
+        for player in (0, 1):
+            self._banks[player].set(game.time, game.banks[player])
+            self._armies[player].set(game.time, self._army_costs[player])
+        self._evaluation.set(game.time, round(game.evaluate(0), 3))
+
+    def fights(self) -> list[list[int]]:
+        spans: list[list[int]] = []
+        for time, _, _ in self.hits:
+            if spans and time - spans[-1][1] <= _LULL:
+                spans[-1][1] = time
+            else:
+                spans.append([time, time])
+        return spans
+
+    def fields(self, start: int, end: int) -> list[Fields]:
+        incomes = _Series(), _Series()
+        for income, steps in zip(incomes, self._income_steps, strict=True):
+            times = sorted({start, *(time for time in steps if time <= end)})
+            for time, total in zip(
+                times, itertools.accumulate(map(steps.__getitem__, times)), strict=True
+            ):
+                income.set(time, total)
+        charts = (
+            ("Evaluation", "blue's lead", (self._evaluation,)),
+            ("Armies", "by cost", self._armies),
+            ("Income", f"per {INCOME_CYCLES} cycles", incomes),
+            ("Banks", "", self._banks),
+        )
+        return [
+            {"title": title, "hint": hint, "series": list(map(vars, series))}
+            for title, hint, series in charts
+        ]
+
+
+class _Decisions:
+    """The recorded reasons, each with the order that was then given."""
+
+    def __init__(self, replay: Replay, actions: _ActionTable) -> None:
+        self.rows: list[Fields] = []
+        self._actions = actions
+        self._waiting = collections.deque(sorted(replay._reasons.items()))
+        self._orders: dict[tuple[int, int], dict[int, Action]] = {k: {} for k in replay._reasons}
+        self._game: Game | None = None
+        for step in replay._steps:
+            if isinstance(step, Turn) and step[:2] in self._orders:
+                self._orders[step.time, step.player].update(step.orders)
+
+    def update(self, game: Game) -> None:
+        """A decision that gave no orders may lie between two events, on the earlier's board."""
+        while self._waiting and self._waiting[0][0][0] <= game.time:
+            (time, player), reasons = self._waiting.popleft()
+            board = self._game if self._game and time < game.time else game
+            self.rows.append(self._row(board, time, player, reasons))
+        self._game = game
+
+    def _row(self, game: Game, time: int, player: int, reasons: Reasons) -> Fields:
+        units, index = [], self._actions.index
+        for unit_id, scores in reasons.units.items():
+            if unit := game.unit(unit_id):
+                order = self._orders[time, player].get(unit_id)
+                played = None if order is None else index(order, unit)
+                rows = [(index(score.action, unit), *score[1:]) for score in scores]
+                units.append({"id": str(unit_id), "played": played, "scores": rows})
+        notes = list(reasons.notes.items())
+        return {"time": time, "player": player, "notes": notes, "units": units}
