@@ -6,11 +6,12 @@ import typer
 
 from agents.arena.match import GameResult, MatchResult, play_games
 from agents.cli import shared
+from agents.cli.human import HUMAN, play_by_hand
 
 
 def play(
     first: Annotated[
-        str, typer.Argument(help="An agent, as name or name:option=value,...")
+        str, typer.Argument(help="An agent, as name or name:option=value,..., or human.")
     ] = "naive-mcts",
     second: Annotated[str, typer.Argument(help="Its opponent. See `agents`.")] = "light-rush",
     map_name: shared.MapOption = "8x8-1base",
@@ -22,18 +23,34 @@ def play(
     fog: shared.FogOption = False,
     replays: shared.ReplaysOption = None,
     as_json: shared.JsonOption = False,
+    reasons: Annotated[
+        bool, typer.Option("--reasons", help="Record in the replays why each move was chosen.")
+    ] = False,
+    port: Annotated[
+        int | None, typer.Option(help="For a human: the page's port [default: a free one].")
+    ] = None,
+    no_browser: Annotated[
+        bool, typer.Option("--no-browser", help="For a human: only print the page's address.")
+    ] = False,
 ) -> None:
-    """Play games between two agents."""
+    """Play games between two agents, or play one yourself in a browser, as `human`."""
     table = shared.read_rules(rules, conflicts)
+    setting = table, seed, max_cycles, fog, replays, reasons
     results = []
-    with shared.progress_bar() as bar:
-        task = bar.add_task("games", total=games)
-        for result, game in play_games(
-            first, second, map_name, games, table, seed, max_cycles, fog, replays
-        ):
-            results.append(result)
-            last = game
-            bar.advance(task)
+    if HUMAN in (first, second):
+        if games != 1:
+            raise ValueError("a human plays one game at a time; leave out --games")
+        result, last = play_by_hand(first, second, map_name, *setting, port or 0, not no_browser)
+        results.append(result)
+    elif port is not None or no_browser:
+        raise ValueError("--port and --no-browser are for a game with human")
+    else:
+        with shared.progress_bar() as bar:
+            task = bar.add_task("games", total=games)
+            for result, game in play_games(first, second, map_name, games, *setting):
+                results.append(result)
+                last = game
+                bar.advance(task)
     match = MatchResult(tuple(results))
     if as_json:
         shared.print_json(

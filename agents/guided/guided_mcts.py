@@ -1,19 +1,20 @@
 """The search guided by scripts: bandits choose a doctrine, then a tree improves on it in fights."""
 
+import dataclasses
 import functools
 import math
 import time
-from dataclasses import dataclass
 
 import numpy as np
 
 from agents.bandits.strategies import NaiveSampling
 from agents.guided import script_evaluator
 from agents.guided.doctrine_bandits import DoctrineBandits, revised
+from agents.search.analysis import Analysis
 from agents.search.planner import Planner
 from agents.search.tree import Tree
 from microrts_env import Game
-from microrts_env.bots.tactician.doctrine import SCRIPTS, Doctrine
+from microrts_env.bots.tactician.doctrine import ENDLESS, SCRIPTS, Doctrine
 from microrts_env.bots.tactician.roles import roles
 from microrts_env.bots.tactician.script import script_buffer, sides_of
 from microrts_env.native.span import words
@@ -26,9 +27,10 @@ _HORIZON, _CYCLES_A_STEP = 400, 12  # a long playout leaves time to build, and t
 _LONG_PLAYOUT = 8  # what it counts for in a budget of playouts
 _HALF_LIFE = 25  # of what is known about the doctrines, in cycles
 _OWN_NOISE, _OTHER_NOISE = 0.02, 0.05
+_SOLDIERS = "fast", "sturdy", "shooter", "mixed"  # by a doctrine's `soldier`
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Guided(NaiveSampling):
     epsilon_0: float = chance(0.5, "chance to explore through the local bandits")
     epsilon_l: float = chance(0.15, "least chance that a local bandit picks at random")
@@ -51,6 +53,16 @@ class GuidedMCTS(Planner, strategy=Guided):
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)
         self._last_seen: tuple[int, int] | None = None
+
+    @property
+    def analysis(self) -> Analysis | None:
+        """Why the last move was chosen, with the doctrine that it followed."""
+        if (analysis := super().analysis) is None:
+            return None
+        doctrine = self._doctrines[analysis.player]
+        named = doctrine._asdict() | {"soldier": _SOLDIERS[doctrine.soldier]}
+        named |= {"guards": "no limit"} if doctrine.guards == ENDLESS else {}
+        return dataclasses.replace(analysis, doctrine=named)
 
     def _make_trees(self, game: Game) -> list[Tree]:
         size, threads = (game.width, game.height), self._settings.threads

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from agents.bandits.reading import ArmTotals
 from agents.search.tree import Tree
 from microrts_env import Action, Game, Unit
+from microrts_env.formats.reasons import OptionScore, Reasons
 
 TOP = 20
 
@@ -40,6 +41,19 @@ class Analysis:
     top: tuple[MacroArmStats, ...]
     """The move that was played, then the most visited of the rest."""
     units: dict[Unit, tuple[OptionStats, ...]]
+    doctrine: dict[str, int | str] | None = None
+    """The one that guided-mcts followed. Other planners have none."""
+
+
+def reasons_in(analysis: Analysis | None, game: Game, player: int) -> Reasons | None:
+    """None unless the analysis is of this player's decision in this cycle."""
+    if analysis is None or (analysis.time, analysis.player) != (game.time, player):
+        return None
+    units = {
+        unit.id: [OptionScore(*option) for option in options]
+        for unit, options in analysis.units.items()
+    }
+    return Reasons(units, {"playouts": analysis.playouts, **(analysis.doctrine or {})})
 
 
 def _pooled(rankings: Sequence[Sequence[ArmTotals]]) -> list[ArmTotals]:

@@ -1,0 +1,1 @@
+"""Playing by hand, in a browser."""
