@@ -56,7 +56,8 @@ def test_links_lead_somewhere(page):
     assert page.name == "README.md" or f"(docs/{page.name})" in PAGES[0].read_text()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+# The recipes for other libraries run in envs/test_libraries.py.
+@pytest.mark.parametrize("page", [p for p in PAGES if p.stem != "libraries"], ids=lambda p: p.name)
 def test_snippets_and_commands_run(page, tmp_path, monkeypatch, microrts):
     text, names = page.read_text(), {}
     monkeypatch.chdir(tmp_path)

@@ -5,6 +5,7 @@ import io
 import os
 import sys
 import traceback
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -12,7 +13,18 @@ import typer
 
 import agents
 import microrts_env
-from agents.cli import analyse, experiment, listing, maps, play, replay, serve, shared, tournament
+from agents.cli import (
+    analyse,
+    experiment,
+    fetch,
+    listing,
+    maps,
+    play,
+    replay,
+    serve,
+    shared,
+    tournament,
+)
 from microrts_env.support.extras import MissingExtraError
 
 app = typer.Typer(
@@ -49,6 +61,7 @@ app.command()(replay.replay)
 app.command()(analyse.analyse)
 app.command("agents")(listing.list_agents)
 app.command()(maps.maps)
+app.command()(fetch.fetch)
 
 _OURS = [Path(package.__file__ or "").parent for package in (agents, microrts_env)]
 USAGE_ERROR = 2
@@ -60,7 +73,9 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="microrts")
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            app(prog_name="microrts")
     except (ValueError, TypeError, OSError, MemoryError, MissingExtraError) as error:
         if not isinstance(error, OSError) and not _was_raised_here(error):
             raise  # a fault in a user's own agent: the traceback is the help that they need
@@ -68,6 +83,10 @@ def main() -> None:
         cause = f"{error.filename}: {error.strerror}" if has_file else error  # type: ignore[union-attr]
         shared.say(f"error: {cause}", stderr=True)
         sys.exit(USAGE_ERROR)
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    shared.say(f"warning: {message}", stderr=True)
 
 
 def _was_raised_here(error: BaseException) -> bool:

@@ -8,6 +8,7 @@ from typing import Any
 
 import cloudpickle
 
+from agents.java.agent import JavaAgent
 from agents.policy import PolicyAgent
 from agents.search.planner import Planner
 from microrts_env import Agent, Bot
@@ -52,6 +53,8 @@ def describe(given: Agent | str, agent: Agent | str) -> str:
         text = given
     elif isinstance(agent, Bot):
         text = agent._spec
+    elif isinstance(agent, JavaAgent):
+        text = agent.name
     else:
         options = agent._given.items() if isinstance(agent, Planner) else ()
         shown = ", ".join(f"{name}={getattr(value, '__name__', value)}" for name, value in options)
