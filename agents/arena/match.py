@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from agents.arena.explaining import reasons_of, require_reasons
+from agents.arena.result_tables import match_table
 from agents.arena.tally import Tally, seats_of, tally_of
 from agents.registry import as_agent
 from microrts_env import Agent, Bot, Game, Replay
@@ -55,11 +57,35 @@ class MatchResult:
     def losses(self) -> int:
         return self.tally().losses
 
+    def _repr_html_(self) -> str:
+        seats = {"seat 0": 0, "seat 1": 1, "total": None}
+        return match_table((label, self.tally(seat)) for label, seat in seats.items())
+
 
 def reset_players(players: tuple[Agent, Agent], seeds: tuple[int, int]) -> None:
     """A seat takes up its seed plus its number, so the two may be the same."""
     for seat, agent in enumerate(players):
         reset_agent(agent, seed_word(seeds[seat] + seat) >> 32)
+
+
+def play_cycle(
+    game: Game, players: tuple[Agent, Agent], fog: bool, replay: Replay | None, reasons: bool
+) -> list[float]:
+    """Ask for this cycle's orders, issue and record them. Return each seat's seconds."""
+    seconds, busy_units = [0.0, 0.0], [orders_busy_units(agent) for agent in players]
+    orders: list[Orders] = [{}, {}]
+    for seat, agent in enumerate(players):
+        if busy_units[seat] or wants_turn(agent, game, seat):
+            shown, begun = game._shown_to(seat, fog), time.perf_counter()
+            orders[seat] = agent.act(shown, seat)
+            seconds[seat] = time.perf_counter() - begun
+            if reasons and replay is not None and (orders[seat] or game._is_deciding(seat)):
+                replay.add_reasons(game.time, seat, reasons_of(agent, shown, seat))
+    for seat in (0, 1):
+        game.issue(seat, orders[seat], busy_units=busy_units[seat])
+        if replay is not None:
+            replay.add(game.time, seat, orders[seat], busy_units=busy_units[seat])
+    return seconds
 
 
 def play_game(
@@ -68,6 +94,7 @@ def play_game(
     max_cycles: int,
     fog: bool,
     replay: Replay | None = None,
+    reasons: bool = False,
 ) -> tuple[float, float]:
     """Play on to the end or the limit. Return the seconds that each seat took.
 
@@ -81,16 +108,8 @@ def play_game(
         return 0.0, 0.0
     seconds = [0.0, 0.0]
     while not game.done and game.time < max_cycles:
-        orders: list[Orders] = [{}, {}]
-        for seat, agent in enumerate(players):
-            if busy_units[seat] or wants_turn(agent, game, seat):
-                shown, begun = game._shown_to(seat, fog), time.perf_counter()
-                orders[seat] = agent.act(shown, seat)
-                seconds[seat] += time.perf_counter() - begun
-        for seat in (0, 1):
-            game.issue(seat, orders[seat], busy_units=busy_units[seat])
-            if replay is not None:
-                replay.add(game.time, seat, orders[seat], busy_units=busy_units[seat])
+        taken = play_cycle(game, players, fog, replay, reasons)
+        seconds = [seconds[0] + taken[0], seconds[1] + taken[1]]
         is_waited_on = any(busy_units) or game._is_deciding(0) or game._is_deciding(1)
         game._skip_to_event(game.time + 1 if is_waited_on else max_cycles)
     if replay is not None:
@@ -108,24 +127,34 @@ def play_games(
     max_cycles: int,
     fog: bool,
     replays: PathLike | None,
+    reasons: bool = False,
 ) -> Iterator[tuple[GameResult, Game]]:
     """Each game's result and last state, as it ends."""
     games, fog = whole("games", games, 1, MAX_GAMES), flag("fog", fog)
     max_cycles, rules = whole("max_cycles", max_cycles, 1, MAX_CYCLE), as_rules(rules)
     start, root = playable(as_map(map, rules), rules), seed_word(seed)
     pair, names = (as_agent(first), as_agent(second)), (_name(first), _name(second))
-    paths = None if replays is None else _unused_paths(replays)
-    roots = [getattr(agent, "_first_word", root) if seed is None else root for agent in pair]
+    if flag("reasons", reasons):
+        if replays is None:
+            raise ValueError("reasons are kept in the replays, so give a folder for those")
+        require_reasons(pair)
+    paths = None if replays is None else unused_paths(replays)
+    roots = [root_seed(agent, seed, root) for agent in pair]
     for number in range(games):
         seat = number % 2
         players = (pair[seat], pair[1 - seat])
         reset_players(players, (roots[seat] + 3 * number, roots[1 - seat] + 3 * number))
         game = start.clone(root + 3 * number + 2)
         replay = Replay(game, (names[seat], names[1 - seat])) if paths else None
-        seconds = play_game(game, players, max_cycles, fog, replay)
+        seconds = play_game(game, players, max_cycles, fog, replay, reasons)
         if replay and paths:
             replay.save(next(paths))
         yield GameResult(seat, game.winner, game.time, not game.done, seconds), game
+
+
+def root_seed(agent: Agent, seed: int | None, root: int) -> int:
+    """Where the match has no seed, a built-in agent keeps to its own."""
+    return getattr(agent, "_first_word", root) if seed is None else root
 
 
 def _name(agent: Agent | str) -> str:
@@ -134,7 +163,7 @@ def _name(agent: Agent | str) -> str:
     return agent if isinstance(agent, str) else str(getattr(agent, "name", type(agent).__name__))
 
 
-def _unused_paths(folder: PathLike) -> Iterator[Path]:
+def unused_paths(folder: PathLike) -> Iterator[Path]:
     make_folder(folder)
     paths = (Path(folder, f"{number}.replay") for number in itertools.count(1))
     return (path for path in paths if not path.exists())
@@ -151,12 +180,13 @@ def play(
     max_cycles: int = 3000,
     fog: bool = False,
     replays: PathLike | None = None,
+    reasons: bool = False,
 ) -> MatchResult:
     """Play a match. The first agent takes seat 0 in the first game, and then they alternate.
 
     Before each game both agents are reset, with seeds that follow from `seed`; without one, a
     built-in agent's follow from its own. `replays` is a folder to save each game in, under the
-    lowest number that is free.
+    lowest number that is free. With `reasons`, those also hold why each move was chosen.
     """
-    played = play_games(first, second, map, games, rules, seed, max_cycles, fog, replays)
+    played = play_games(first, second, map, games, rules, seed, max_cycles, fog, replays, reasons)
     return MatchResult(tuple(result for result, _ in played))

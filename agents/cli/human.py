@@ -4,7 +4,7 @@ import contextlib
 from pathlib import Path
 
 from agents.arena.explaining import require_reasons
-from agents.arena.match import GameResult, unused_paths
+from agents.arena.match import GameResult, root_seed, unused_paths
 from agents.cli import shared
 from agents.registry import make
 from agents.web import server
@@ -36,12 +36,11 @@ def play_by_hand(
     if first == second:
         raise ValueError("only one of the two players can be human")
     seat, max_cycles = int(second == HUMAN), whole("max_cycles", max_cycles, 1, MAX_CYCLE)
-    game = playable(as_map(map_name, rules), rules).clone(seed_word(seed))
+    game = playable(as_map(map_name, rules), rules).clone(root := seed_word(seed))
     opponent = make(first if seat else second)
     if reasons:
         require_reasons([opponent])
-    if seed is not None:
-        reset_agent(opponent, seed)
+    reset_agent(opponent, seed_word(root_seed(opponent, seed, root) + 1 - seat) >> 32)
     paths = None if replays is None else unused_paths(replays)
     live = LiveGame(game, opponent, seat, (first, second), max_cycles, fog, reasons)
     with server.serving(live, port) as site:

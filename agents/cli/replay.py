@@ -9,10 +9,11 @@ from agents.cli import shared
 from microrts_env import Replay, save_gif
 from microrts_env.formats.files import replacing, suffix_of
 from microrts_env.render.animation import MAX_FRAMES
+from microrts_env.render.page import save_page
 from microrts_env.render.pixels import draw
 from microrts_env.support.checks import player_index
 
-_SUFFIXES = (".gif", ".png", ".replay", ".zip", ".xml", ".json")
+_SUFFIXES = (".html", ".gif", ".png", ".replay", ".zip", ".xml", ".json")
 
 
 def replay(
@@ -20,7 +21,8 @@ def replay(
     save: Annotated[
         Path | None,
         typer.Option(
-            help="Write a .gif, a .replay, a trace (.zip, .xml), or one cycle (.png, .json)."
+            help="Write a page (.html), a .gif, a .replay, a trace (.zip, .xml), or one cycle "
+            "(.png, .json)."
         ),
     ] = None,
     at: Annotated[
@@ -50,9 +52,13 @@ def replay(
     suffix = suffix_of(save, _SUFFIXES)
     if at is not None and suffix not in (".png", ".json"):
         raise ValueError(f"a {suffix} file holds the whole game; --at is for .png and .json")
-    if viewer is not None and suffix not in (".gif", ".png", ".json"):
-        raise ValueError(f"a {suffix} file hides nothing; --viewer is for .gif, .png and .json")
-    if suffix == ".gif":
+    if viewer is not None and suffix not in (".html", ".gif", ".png", ".json"):
+        raise ValueError(
+            f"a {suffix} file hides nothing; --viewer is for .html, .gif, .png and .json"
+        )
+    if suffix == ".html":
+        save_page(recording, save, viewer)
+    elif suffix == ".gif":
         if (recording.end_time - recording.start_time) >= max(every, 1) * (MAX_FRAMES - 1):
             raise ValueError(f"that makes more than {MAX_FRAMES} frames; raise --every")
         save_gif(recording.frames(every), save, viewer=viewer)

@@ -27,6 +27,7 @@ from microrts_env import (
 )
 from microrts_env.formats.steps import RecordedBoard
 from microrts_env.model.action import target_of
+from microrts_env.render.timeline import recording_fields
 
 MARKUP = "</script><img src=x onerror=alert(1)><!--\"'&amp;"
 
@@ -279,6 +280,17 @@ def test_replays_in_one_notebook_do_not_interfere(page, tmp_path, rush):
     assert cycle(second) == 0
     assert_board(second, other.at(0))
     assert page.evaluate("[typeof board, document.styleSheets.length]") == ["undefined", 0]
+
+
+def test_income_counts_the_deliveries_of_the_last_100_cycles():
+    replay = recorded(Game("basesWorkers8x8"), "light-rush", "passive", 450)
+    (chart,) = (c for c in recording_fields(replay)["charts"] if c["title"] == "Income")
+    banks = np.array([game.banks[0] for game in replay.frames()])
+    gains = np.maximum(np.diff(banks, prepend=banks[0]), 0)
+    blue, orange = chart["series"]
+    shown = np.array(blue["values"])[np.searchsorted(blue["times"], range(451), "right") - 1]
+    assert shown.tolist() == np.convolve(gains, np.ones(100))[:451].tolist()
+    assert (shown.max() > 0, orange["values"]) == (True, [0])
 
 
 def test_a_long_crowded_game_is_small(tmp_path):

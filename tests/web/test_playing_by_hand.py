@@ -2,6 +2,8 @@
 
 import contextlib
 import dataclasses
+import functools
+import http.server
 import threading
 
 import pytest
@@ -130,6 +132,34 @@ def test_keys_fog_and_reloading_in_the_second_seat(browser):
         page.get_by_text("You lose").wait_for()
         page.goto(page.url.partition("#")[0])
         page.get_by_text("with the part after #").wait_for()
+
+
+def test_another_site_in_the_browser_can_neither_read_nor_steer(browser, tmp_path):
+    (tmp_path / "index.html").write_text("Another site")
+    files = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path)
+    live = LiveGame(Game("basesWorkers8x8"), Bot("passive"), 0, ("human", "passive"))
+    with (
+        serving(live) as site,
+        http.server.ThreadingHTTPServer(("127.0.0.1", 0), files) as other,
+        tab(browser) as page,
+    ):
+        threading.Thread(target=other.serve_forever, args=(0.05,), daemon=True).start()
+        page.goto(f"http://127.0.0.1:{other.server_port}/")
+        other.shutdown()
+        outcomes = page.evaluate(
+            """async ([address, token]) => {
+              const headers = {Authorization: `Bearer ${token}`};
+              const post = {method: "POST", body: '{"do": "pause", "paused": false}', headers};
+              const settled = await Promise.allSettled([
+                fetch(`${address}/state`, {headers}),
+                fetch(`${address}/command`, post),
+                fetch(`${address}/command`, {...post, mode: "no-cors"}),
+              ]);
+              return settled.map((outcome) => outcome.status);
+            }""",
+            [f"http://127.0.0.1:{site.port}", site.token],
+        )
+        assert (outcomes, live.state()["paused"]) == (["rejected"] * 3, True)
 
 
 def test_taps_on_a_phone_with_names_that_stay_text(browser):

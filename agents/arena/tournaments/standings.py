@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from agents.arena.result_tables import standings_table
 from agents.arena.tally import Tally, seats_of, tally_of
 from agents.arena.tournaments.store import GameRecord, open_store
 from microrts_env.formats.files import PathLike, failure
@@ -77,6 +78,10 @@ class TournamentResult:
             for game, side in self._sides[agent].get(opponent, ())
             if side in seats
         )
+
+    def _repr_html_(self) -> str:
+        ranked = ((row.agent, Tally(*row[1:5]), row.elo) for row in self.standings())
+        return standings_table(ranked, len(self.games), self.planned)
 
     def standings(self) -> list[Standing]:
         """Of the agents that have played, the highest rated first."""

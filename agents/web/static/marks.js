@@ -1,19 +1,15 @@
 import {
   CELL,
   circle,
-  drawBody,
   drawBrackets,
+  drawGhost,
 } from "../../../microrts_env/render/static/sprites.js";
 
 /** @typedef {import("../../../microrts_env/render/static/board.js").Board} LiveBoard */
 
 /** @param {LiveBoard} board @param {Point} cell @param {number} made @param {number} owner */
 export function drawSite(board, cell, made, owner) {
-  const type = board.world.types[made];
-  board.at(cell, () => {
-    board.pen.globalAlpha = 0.35;
-    drawBody(board.pen, board.palette, type, owner, type.letter);
-  });
+  board.at(cell, () => drawGhost(board.pen, board.palette, board.world.types[made], owner));
 }
 
 /** A dotted line to where a standing order leads. @param {LiveBoard} board @param {LiveUnit} unit */
@@ -27,7 +23,7 @@ export function drawTask(board, unit) {
   pen.lineCap = "round";
   board.at(to, () => {
     circle(pen, { x: 0, y: 0 }, 12);
-    pen.stroke();
+    if (to.made === null) pen.stroke();
   });
   pen.setLineDash([0, 3 * pen.lineWidth]);
   pen.beginPath();

@@ -1,5 +1,13 @@
 import { clamp } from "./dom.js";
-import { CELL, drawArrow, drawBody, drawFigures, drawMeter, readPalette } from "./sprites.js";
+import {
+  CELL,
+  drawArrow,
+  drawBody,
+  drawFigures,
+  drawGhost,
+  drawMeter,
+  readPalette,
+} from "./sprites.js";
 
 const MARGIN = 10;
 const LARGEST_CELL = 120;
@@ -199,9 +207,7 @@ export class Board {
     if (action.made !== null) {
       const made = this.world.types[action.made];
       this.at({ x: unit.x + action.dx, y: unit.y + action.dy }, () => {
-        pen.globalAlpha = 0.3;
-        drawBody(pen, palette, made, unit.owner, made.letter);
-        pen.globalAlpha = 1;
+        drawGhost(pen, palette, made, unit.owner);
         drawMeter(pen, palette, 41, progressOf(unit, this.scene.time), own);
       });
     }

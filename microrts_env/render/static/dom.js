@@ -64,14 +64,15 @@ export function onKey(act) {
     const isTaken =
       document.querySelector("dialog[open]") ||
       event.target instanceof HTMLSelectElement ||
-      (event.target instanceof HTMLButtonElement && event.key === " ");
+      (event.key === " " && document.activeElement?.matches("button:not(dialog *)"));
     if (isTaken || event.ctrlKey || event.metaKey || event.altKey) return;
     if (act(event.key.toLowerCase(), event)) event.preventDefault();
   });
   // A control that kept the focus after a click would take the space bar.
-  addEventListener("click", (event) => {
+  const letGo = (/** @type {MouseEvent} */ event) => {
     if (event.detail && event.target instanceof Element) event.target.closest("button")?.blur();
-  });
+  };
+  addEventListener("click", letGo, { capture: true });
   addEventListener("change", (event) => {
     if (event.target instanceof HTMLSelectElement && event.target.matches(":hover")) {
       event.target.blur();

@@ -29,7 +29,8 @@ const SHAPES = {
 
 export function readPalette() {
   const style = getComputedStyle(document.documentElement);
-  const names = "border ground line wall fog text panel ink gold health why owner0 owner1 owner-1";
+  const names =
+    "border meter ground line wall fog text panel ink gold health why owner0 owner1 owner-1";
   return Object.fromEntries(names.split(" ").map((n) => [n, style.getPropertyValue(`--${n}`)]));
 }
 
@@ -60,9 +61,27 @@ export function drawBody(pen, palette, type, owner, label) {
   pen.lineWidth = owner === 1 ? 4 : 6;
   pen.fill(shape);
   pen.stroke(shape);
-  const isLow = type.shape === "triangle" || type.shape === "house";
-  const size = type.shape === "disc" || type.shape === "triangle" ? 26 : 32;
-  if (label) write(pen, label, { x: 0, y: isLow ? 8 : 0 }, size, palette.ink);
+  if (label) drawLabel(pen, type, label, palette.ink);
+}
+
+/** A unit that is yet to be made. @param {Pen} pen @param {Palette} palette @param {UnitType} type @param {number} owner */
+export function drawGhost(pen, palette, type, owner) {
+  pen.fillStyle = pen.strokeStyle = palette[`owner${owner}`];
+  pen.save();
+  pen.globalAlpha = 0.2;
+  pen.fill(SHAPES[type.shape]);
+  pen.globalAlpha = 0.8;
+  pen.lineWidth = 2.5;
+  pen.setLineDash([7, 5]);
+  pen.stroke(SHAPES[type.shape]);
+  drawLabel(pen, type, type.letter, pen.fillStyle);
+  pen.restore();
+}
+
+/** @param {Pen} pen @param {UnitType} type @param {string} label @param {string} colour */
+function drawLabel(pen, { shape }, label, colour) {
+  const y = shape === "triangle" || shape === "house" ? 8 : 0;
+  write(pen, label, { x: 0, y }, shape === "disc" || shape === "triangle" ? 26 : 32, colour);
 }
 
 /** @param {Pen} pen @param {Palette} palette @param {number} y @param {number} share @param {string} colour */
@@ -70,7 +89,7 @@ export function drawMeter(pen, palette, y, share, colour) {
   pen.lineCap = "round";
   for (const [length, width, style] of /** @type {const} */ ([
     [1, 10, palette.ground],
-    [1, 6, palette.wall],
+    [1, 6, palette.meter],
     [clamp(share, 0, 1), 6, colour],
   ])) {
     pen.lineWidth = width;
