@@ -13,6 +13,7 @@ from microrts_env import Action, Encoding, Game
 from microrts_env.formats.files import as_path
 from microrts_env.networks.convolutional import Network
 from microrts_env.support.checks import flag, instance, seed_word, show
+from microrts_env.support.locks import synchronised
 
 SHIPPED = Path(__file__).with_name("policies") / "ppo-8x8.npz"
 OPTIONS = {
@@ -78,20 +79,23 @@ class PolicyAgent:
             return cls(unpickle_model(path), deterministic=deterministic, seed=seed)
         return cls(Network.load(as_path(path)), deterministic=deterministic, seed=seed)
 
+    @synchronised
     def reset(self, seed: int | None = None) -> None:
         """Be as new, with this seed or else the last one given."""
         if seed is not None:
             self._first_word = seed_word(seed)
         self._random = np.random.default_rng(self._first_word)
 
+    @synchronised
     def act(self, game: Game, player: int) -> dict[int, Action]:
         self.encoding._check_fit(game)
+        game = game.clone()  # another thread may change it
         if game.done or not game.idle_units(player):
             return {}
         if not self.encoding._is_sequential:
             return self._orders(game, player)
         orders: dict[int, Action] = {}
-        known = game.view(player) if self.encoding.fog else game.clone()
+        known = game.view(player) if self.encoding.fog else game
         while known._is_deciding(player):
             order = self._orders(known, player)
             known.issue(player, order)

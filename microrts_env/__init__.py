@@ -1,26 +1,29 @@
 """microRTS in Python: the game, and its PettingZoo and Gymnasium envs."""
 
-from microrts_env import formats, render
-from microrts_env.bots.agent import Agent, Bot
-from microrts_env.encoding.encoding import Encoding, RejectedOrderError
-from microrts_env.envs.registration import register as _register
-from microrts_env.envs.zoo import env, parallel_env
-from microrts_env.formats.bundled import map_names
-from microrts_env.formats.files import FormatError
-from microrts_env.formats.official import competition_maps, official_map_names
-from microrts_env.formats.replays import Replay
-from microrts_env.formats.traces import Trace
-from microrts_env.model import ports as _ports
-from microrts_env.model.action import Action, ActionKind, Direction
-from microrts_env.model.branching import TooTangledError
-from microrts_env.model.game import Game
-from microrts_env.model.generator import MapGenerator
-from microrts_env.model.map import Map
-from microrts_env.model.rules import Rules, UnitType
-from microrts_env.model.unit import Placement, Unit
-from microrts_env.old_paths import OLD_PATHS as _OLD_PATHS
-from microrts_env.render.animation import save_gif
-from microrts_env.support.moved import keep_loadable as _keep_loadable
+from microrts_env.support.interrupts import importing as _importing
+
+with _importing(__name__):
+    from microrts_env import formats, render
+    from microrts_env.bots.agent import Agent, Bot
+    from microrts_env.encoding.encoding import Encoding, RejectedOrderError
+    from microrts_env.envs.registration import register as _register
+    from microrts_env.envs.zoo import env, parallel_env
+    from microrts_env.formats.bundled import map_names
+    from microrts_env.formats.files import FormatError
+    from microrts_env.formats.official import competition_maps, official_map_names
+    from microrts_env.formats.replays import Replay
+    from microrts_env.formats.traces import Trace
+    from microrts_env.model import ports as _ports
+    from microrts_env.model.action import Action, ActionKind, Direction
+    from microrts_env.model.branching import TooTangledError
+    from microrts_env.model.game import Game
+    from microrts_env.model.generator import MapGenerator
+    from microrts_env.model.map import Map
+    from microrts_env.model.rules import Rules, UnitType
+    from microrts_env.model.unit import Placement, Unit
+    from microrts_env.old_paths import OLD_PATHS as _OLD_PATHS
+    from microrts_env.render.animation import save_gif
+    from microrts_env.support.moved import keep_loadable as _keep_loadable
 
 __all__ = [
     "Action",

@@ -156,9 +156,11 @@ class Encoding:
 
     def observe(self, game: Game, player: int) -> tuple[Observation, Mask]:
         """The observation and the action mask."""
-        arguments = self._arguments(game, player)
+        self._check_fit(game)
         observation, mask = np.empty(self._shape, np.float32), np.empty(self._mask_shape, np.int8)
-        kernels.observe_game(*arguments, observation.reshape(-1), mask.reshape(-1))
+        with game._lock:
+            arguments = self._arguments(game, player)
+            kernels.observe_game(*arguments, observation.reshape(-1), mask.reshape(-1))
         return self._packed(observation), mask
 
     def to_orders(
@@ -168,12 +170,14 @@ class Encoding:
 
         In the sequential layout that is one order, for the first idle unit.
         """
-        arguments, checked = self._arguments(game, player), self._checked_actions(action, ())
-        room = game._status.slots
-        rows, report = np.empty(room, ACTION_ROW), np.zeros(1, REPORT)
-        count = kernels.decode_action(*arguments, checked, plan_buffer(room), report, rows)
-        if strict and report["rejected"][0]:
-            raise RejectedOrderError(self._explain(game, player, checked, report[0]))
+        self._check_fit(game)
+        checked = self._checked_actions(action, ())
+        with game._lock:
+            arguments, room = self._arguments(game, player), game._status.slots
+            rows, report = np.empty(room, ACTION_ROW), np.zeros(1, REPORT)
+            count = kernels.decode_action(*arguments, checked, plan_buffer(room), report, rows)
+            if strict and report["rejected"][0]:
+                raise RejectedOrderError(self._explain(game, player, checked, report[0]))
         return game._orders_from(rows[: min(count, 1) if self._is_sequential else count])
 
     def to_action(self, game: Game, player: int, orders: Mapping[int, Action]) -> Any:
@@ -245,7 +249,6 @@ class Encoding:
             )
 
     def _arguments(self, game: Game, player: int) -> tuple[Buffer, Buffer, int, Buffer]:
-        self._check_fit(game)
         scratch = np.empty(
             scratch_words(game.width, game.height, len(game._buffer), self.fog), np.int64
         )

@@ -3,6 +3,8 @@
 import contextlib
 from collections.abc import Iterator
 
+from microrts_env.support.interrupts import deferring_interrupts
+
 
 class MissingExtraError(ImportError):
     """Names the extra to install."""
@@ -11,7 +13,8 @@ class MissingExtraError(ImportError):
 @contextlib.contextmanager
 def needing_extra(extra: str) -> Iterator[None]:
     try:
-        yield
+        with deferring_interrupts():
+            yield
     except ModuleNotFoundError as error:
         raise MissingExtraError(
             f"this needs {error.name}, which comes with the extra '{extra}': "
