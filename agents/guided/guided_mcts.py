@@ -57,6 +57,7 @@ class GuidedMCTS(Planner, strategy=Guided):
         self._last_seen: tuple[int, int] | None = None
 
     @property
+    @synchronised
     def analysis(self) -> Analysis | None:
         """Why the last move was chosen, with the doctrine that it followed."""
         if (analysis := super().analysis) is None:

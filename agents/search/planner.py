@@ -11,12 +11,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from agents.bandits.strategies import Strategy
-from agents.search.analysis import Analysis, analyse, chosen_orders
+from agents.search.analysis import Analysis, analyse, chosen_orders, reasons_in
 from agents.search.evaluator import Iterate
 from agents.search.playout_policy import iterate_for
 from agents.search.settings import Settings
 from agents.search.tree import Tree
 from microrts_env import Action, Game
+from microrts_env.formats.reasons import Reasons
 from microrts_env.native.threads import ThreadPool
 from microrts_env.support.checks import instance, player_index, seed_word, unknown
 from microrts_env.support.locks import exclusive, synchronised
@@ -105,6 +106,10 @@ class Planner:
         root = self._search(game, player, cycles)
         self._is_pondering = False
         return chosen_orders(root, self._working)
+
+    def explain(self, game: Game, player: int) -> Reasons | None:
+        """The `analysis` as a replay keeps it, if it is of this player's decision in this cycle."""
+        return reasons_in(self.analysis, instance("game", game, Game), player_index(player))
 
     def _claim_cycles(self, game: Game) -> int:
         """How many cycles' budgets are due. Nothing can be foreseen across anyone's orders."""

@@ -4,6 +4,7 @@ import bisect
 import copy
 import hashlib
 import io
+import itertools
 import json
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -12,19 +13,21 @@ from microrts_env.formats import long_documents
 from microrts_env.formats.archives import Content, open_contents, write_zip
 from microrts_env.formats.document import Node
 from microrts_env.formats.files import PathLike, warn, write_bytes
+from microrts_env.formats.reasons import Reasons, read_reasons, reasons_fields
 from microrts_env.formats.states import read_state, state_fields
 from microrts_env.formats.step_fields import StepReader, step_fields
 from microrts_env.formats.steps import RecordedBoard, Step, Turn
 from microrts_env.formats.trace_steps import steps_of, trace_of
 from microrts_env.formats.traces import Trace, read_trace
 from microrts_env.formats.unit_tables import own_rules, read_rules, rules_fields
+from microrts_env.model import ports
 from microrts_env.model.game import Game, game_at
 from microrts_env.model.orders import Orders, order_pairs
 from microrts_env.model.rules import RulesLike, as_rules
 from microrts_env.support.checks import MAX_CYCLE, flag, instance, player_index, show, whole
 from microrts_env.support.locks import synchronised
 
-VERSION = 2
+VERSION = 3
 _MEMBER = "microrts-replay.json"
 _HEAD = "version", "players", "rules", "start"
 _CHECKPOINT_STEPS, _CELLS_A_STEP, _MAX_CHECKPOINTS = 50, 16, 512
@@ -40,6 +43,8 @@ class Replay:
         self.players = str(players[0]), str(players[1])
         self.start_time = self.end_time = start.time
         self._steps: list[Step] = []
+        self._reasons: dict[tuple[int, int], Reasons] = {}
+        """By cycle and player."""
         # A checkpoint grows with the map, so a large map gets fewer.
         self._spacing = max(_CHECKPOINT_STEPS, start.width * start.height // _CELLS_A_STEP)
 
@@ -49,6 +54,22 @@ class Replay:
         busy_units = flag("busy_units", busy_units)
         pairs = order_pairs(orders if busy_units else dict(orders or {}), busy_units)
         self._add_step(Turn(time, player, tuple((i, action) for i, action in pairs), busy_units))
+
+    @synchronised
+    def add_reasons(self, time: int, player: int, reasons: Reasons | None) -> None:
+        """Why the player gave its orders of this cycle. None records nothing."""
+        time, player = whole("the time", time, self.start_time, MAX_CYCLE), player_index(player)
+        if reasons is not None:
+            for scores in instance("reasons", reasons, Reasons).units.values():
+                for score in scores:  # a type that the table lacks would not load
+                    self._checkpoints[0].rules._action_row(score.action)
+            self._reasons[time, player] = reasons
+            self.end_time = max(self.end_time, time)
+
+    def reasons(self, time: int, player: int) -> Reasons | None:
+        """Those recorded for the player's decision in this cycle."""
+        time = whole("the cycle", time, self.start_time, self.end_time)
+        return self._reasons.get((time, player_index(player)))
 
     def _add_step(self, step: Step) -> None:
         if isinstance(step, RecordedBoard):
@@ -134,8 +155,13 @@ class Replay:
         end = {"end": self.end_time, "check": _fingerprint(self.at(self.end_time))}
         head = VERSION, self.players, rules_fields(start.rules), state_fields(start)
         yield dump(dict(zip(_HEAD, head, strict=True))).removesuffix("}") + ',"turns":['
-        for index, step in enumerate(self._steps):
-            yield "," * (index > 0) + dump(step_fields(step, start.rules))
+        steps = (step_fields(step, start.rules) for step in self._steps)
+        decisions = (
+            {"time": time, "player": player, "reasons": reasons_fields(reasons)}
+            for (time, player), reasons in self._reasons.items()
+        )
+        for index, fields in enumerate(itertools.chain(steps, decisions)):
+            yield "," * (index > 0) + dump(fields)
         yield "]," + dump(end).removeprefix("{")
 
     @staticmethod
@@ -163,14 +189,18 @@ class Replay:
     @synchronised
     def __getstate__(self) -> dict[str, Any]:
         """Copies, since they are pickled after the turn has ended."""
-        return vars(self) | {"_steps": self._steps.copy(), "_checkpoints": self._checkpoints.copy()}
+        growing = "_steps", "_checkpoints", "_reasons"
+        return vars(self) | {name: getattr(self, name).copy() for name in growing}
+
+    def _repr_html_(self) -> str:
+        return ports.render.replay_frame(self)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_turns" in state:  # the first release
             turns = state.pop("_turns")
             state["_steps"] = [turn._replace(orders=tuple(turn.orders.items())) for turn in turns]
             state["_checkpoints"] = {0: state["_checkpoints"][0]}
-        vars(self).update(state)
+        vars(self).update({"_reasons": {}} | state)
 
 
 def _fingerprint(game: Game) -> str:
@@ -200,7 +230,11 @@ def _read(content: Content, source: str, given: RulesLike) -> Replay:
     replay, reader = Replay(start, players), StepReader(start)
     for node in nodes:
         with node.explaining():
-            replay._add_step(reader.read(node))
+            if node.has("reasons"):
+                reasons = read_reasons(node.child("reasons"), rules)
+                replay.add_reasons(node.whole("time"), node.whole("player"), reasons)
+            else:
+                replay._add_step(reader.read(node))
     root.json_list("turns")  # it must be there
     with root.explaining():
         replay.finish(root.whole("end"))

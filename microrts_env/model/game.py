@@ -274,6 +274,9 @@ class Game:
         size = f"{self.width}x{self.height}"
         return f"<Game {self._map.name!r}: {size}, cycle {self.time}, {len(self.units)} units>"
 
+    def _repr_png_(self) -> bytes:
+        return ports.render.board_png(self)
+
     def __copy__(self) -> "Game":
         return self.clone()
 

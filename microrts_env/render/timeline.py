@@ -1,6 +1,7 @@
 """A replay as what changed and when, so that a page can show any cycle without the rules."""
 
 import collections
+import copy
 import itertools
 from typing import Any
 
@@ -22,6 +23,7 @@ _IDLE = -1
 
 def recording_fields(replay: Replay) -> Fields:
     """`Recording` in `static/scene.d.ts`."""
+    replay = copy.copy(replay)  # another thread may add to it
     start = game = replay.at(replay.start_time)
     actions = _ActionTable(start.rules)
     tracks, charts, fogs = _Tracks(actions), _Charts(), [_Fog(start, seat) for seat in (0, 1)]
