@@ -11,6 +11,7 @@ with _importing(__name__):
     from microrts_env.formats.bundled import map_names
     from microrts_env.formats.files import FormatError
     from microrts_env.formats.official import competition_maps, official_map_names
+    from microrts_env.formats.reasons import OptionScore, Reasons
     from microrts_env.formats.replays import Replay
     from microrts_env.formats.traces import Trace
     from microrts_env.model import ports as _ports
@@ -23,6 +24,7 @@ with _importing(__name__):
     from microrts_env.model.unit import Placement, Unit
     from microrts_env.old_paths import OLD_PATHS as _OLD_PATHS
     from microrts_env.render.animation import save_gif
+    from microrts_env.render.page import save_page
     from microrts_env.support.moved import keep_loadable as _keep_loadable
 
 __all__ = [
@@ -36,7 +38,9 @@ __all__ = [
     "Game",
     "Map",
     "MapGenerator",
+    "OptionScore",
     "Placement",
+    "Reasons",
     "RejectedOrderError",
     "Replay",
     "Rules",
@@ -50,6 +54,7 @@ __all__ = [
     "official_map_names",
     "parallel_env",
     "save_gif",
+    "save_page",
 ]
 
 _ports.formats, _ports.render = formats, render

@@ -16,7 +16,7 @@ LAYERS = [
     "microrts_env",
     "agents.launch",
     *(f"agents.{name}" for name in ("bandits", "search", "guided", "java", "policy", "registry")),
-    *(f"agents.{name}" for name in ("arena", "experiments", "java.protocol", "java.server")),
+    *(f"agents.{name}" for name in ("arena", "experiments", "java.protocol", "java.server", "web")),
     "agents",
     "agents.cli",
 ]
@@ -86,6 +86,10 @@ def test_the_wheel_runs_from_outside_the_checkout(tmp_path):
         "microrts_env",
     }
     assert {"agents/py.typed", "microrts_env/py.typed", "agents/policies/ppo-8x8.npz"} <= set(names)
+    pages = {path.relative_to(ROOT).as_posix() for path in ROOT.glob("[am]*/*/static/*")}
+    assert (
+        {"agents/web/static/play.js", "microrts_env/render/static/page.css"} <= pages <= set(names)
+    )
     code = (
         "import microrts_env as m; print(m.__file__, len(m.map_names()), m.Game('melee8x8').width)"
     )

@@ -72,6 +72,8 @@ def _print(analysis: Analysis, top: int, legal: str) -> None:
         + "; the memory cap was reached"
         * analysis.memory_full
     )
+    if analysis.doctrine:
+        shared.say("doctrine: " + ", ".join(f"{k} {v}" for k, v in analysis.doctrine.items()))
     names = {unit.id: f"{unit.type} ({unit.x}, {unit.y})" for unit in analysis.units}
     shared.say("\nTop macro-arms; the first is the move:")
     shared.print_table(

@@ -12,6 +12,7 @@ from microrts_env.model.action import ActionKind, target_of
 from microrts_env.model.game import Game
 from microrts_env.model.rules import UnitType
 from microrts_env.model.unit import Unit
+from microrts_env.render.shapes import letter_of, shape_of
 
 Colour = tuple[int, int, int]
 BACKGROUND, GROUND, LINE, WALL = (22, 26, 33), (38, 44, 54), (48, 55, 67), (104, 113, 128)
@@ -76,7 +77,6 @@ def _terrain(walls: frozenset[tuple[int, int]], width: int, height: int, cell: i
 
 @functools.lru_cache(maxsize=256)
 def _sprite(kind: UnitType, owner: int, cell: int) -> Image.Image:
-    """The shape follows what a type can do, so that users' own types get one too."""
     size, colour = cell * _SMOOTHING, OWNERS[owner]
     image = Image.new("RGBA", (size, size), (*colour, 0))
     pen, middle = ImageDraw.Draw(image), size / 2
@@ -84,23 +84,23 @@ def _sprite(kind: UnitType, owner: int, cell: int) -> Image.Image:
     def box(radius: float) -> tuple[float, ...]:
         return (middle - radius * size,) * 2 + (middle + radius * size,) * 2
 
-    if kind.is_resource:
+    if (shape := shape_of(kind)) == "hexagon":
         pen.regular_polygon((middle, middle, 0.44 * size), 6, fill=colour)
-    elif kind.is_stockpile:
+    elif shape == "square":
         pen.rounded_rectangle(box(0.42), size * 0.1, colour)
-    elif not kind.can_move:
+    elif shape == "house":
         house = ((0.12, 0.88), (0.12, 0.38), (0.5, 0.08), (0.88, 0.38), (0.88, 0.88))
         pen.polygon([(x * size, y * size) for x, y in house], colour)
-    elif kind.can_harvest:
+    elif shape == "disc":
         pen.ellipse(box(0.27), colour)
-    elif kind.attack_range > 1:
+    elif shape == "triangle":
         pen.regular_polygon((middle, middle * 1.16, 0.46 * size), 3, fill=colour)
-    elif kind.move_time < 10:
+    elif shape == "diamond":
         pen.regular_polygon((middle, middle, 0.42 * size), 4, rotation=45, fill=colour)
     else:
         pen.regular_polygon((middle, middle, 0.42 * size), 8, fill=colour)
     if cell >= 16 and not kind.is_resource:
-        letter = "K" if kind.name == "Barracks" else kind.name[0].upper()
+        letter = letter_of(kind)
         pen.text(
             (middle, middle * 1.06), letter, DARK, _font(int(size * 0.36)), "mm", stroke_width=2
         )

@@ -87,6 +87,7 @@ CASES = [
     ("trace-random-damage.xml", mangled, use_replay),
     ("version-2-map.txt", mangled, use_state),
     ("version-2.replay", repacked, use_replay),
+    ("version-3.replay", repacked, use_replay),
     ("1.replay", repacked, use_replay),
     ("version-1.replay", corrupted, use_replay),
     ("version-1-policy.npz", repacked, use_policy),

@@ -96,7 +96,7 @@ def test_the_java_games_traces_convert(path):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        (b'{"version":1,"p', b'{"version":3,"p', "newer release"),
+        (b'{"version":1,"p', b'{"version":4,"p', "newer release"),
         (b'"check":"', b'"check":"0', "do not lead"),
     ],
 )
