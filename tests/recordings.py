@@ -1,6 +1,7 @@
 """Recordings of the Java microRTS: all of them if `../shared` is there, else the few in `data`."""
 
 import gzip
+import importlib
 import json
 import os
 from pathlib import Path
@@ -25,6 +26,13 @@ def require_shared():
     if os.environ.get("CI"):
         pytest.fail("../shared is missing")
     pytest.skip("needs the full recordings in ../shared")
+
+
+def require_module(name):
+    """In CI everything is installed, so there a missing one is a failure."""
+    if os.environ.get("CI"):
+        return importlib.import_module(name)
+    return pytest.importorskip(name, reason=f"needs {name}", exc_type=ImportError)
 
 
 def shared_files(pattern):

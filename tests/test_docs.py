@@ -16,6 +16,7 @@ HAS_SB3 = importlib.util.find_spec("sb3_contrib") is not None
 RUNS_ON = re.compile("microrts serve|# a window|--size full")
 """Commands that wait for a client or a key, or take hours."""
 TRAINING = ["--steps", 100, "--games", 2, "--out", "out.npz"]
+TESTED_APART = ["minari_dataset.py"]
 EXAMPLES = {
     "gymnasium_loop.py": ([], "got -1.0"),
     "own_agent.py": ([], "wins="),
@@ -27,7 +28,9 @@ EXAMPLES = {
 
 
 @pytest.mark.parametrize(
-    "path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name
+    "path",
+    sorted(p for p in (ROOT / "examples").glob("*.py") if p.name not in TESTED_APART),
+    ids=lambda path: path.name,
 )
 def test_every_example_runs(path, tmp_path):
     arguments, expected = EXAMPLES[path.name]
@@ -59,7 +62,7 @@ def test_links_lead_somewhere(page):
 # The recipes for other libraries run in envs/test_libraries.py.
 @pytest.mark.parametrize("page", [p for p in PAGES if p.stem != "libraries"], ids=lambda p: p.name)
 def test_snippets_and_commands_run(page, tmp_path, monkeypatch, microrts):
-    text, names = page.read_text(), {}
+    text, names = shortened(page.read_text()), {}
     monkeypatch.chdir(tmp_path)
     for language, snippet in re.findall(r"```(python|sh)\n(.*?)```", text, re.DOTALL):
         if language == "python":
@@ -72,8 +75,20 @@ def test_snippets_and_commands_run(page, tmp_path, monkeypatch, microrts):
                 assert microrts(*words[1:])
 
 
+def shortened(text):
+    """Training gets a few decisions in place of its minutes."""
+    return re.sub(
+        r"--minutes \d+(?=.*\.npz)", "--steps 3000", re.sub(r"minutes=\d+", "steps=3000", text)
+    )
+
+
 def needs(snippet):
-    for word, module in {"sb3": "sb3_contrib", "--plot": "matplotlib"}.items():
+    for word, module in {
+        "sb3": "sb3_contrib",
+        "train ": "tensorboard",
+        "train(": "tensorboard",
+        "--plot": "matplotlib",
+    }.items():
         if word in snippet:
             pytest.importorskip(module, reason=f"needs the extra with {module}")
 

@@ -1,5 +1,7 @@
 """A file in each version of each of our formats. These samples never change, and always open."""
 
+import hashlib
+import json
 import shutil
 import sqlite3
 
@@ -52,6 +54,16 @@ def test_a_policy():
         4: Action.produce(Direction.UP, "Worker"),
         5: Action.harvest(Direction.DOWN),
     }
+
+
+def test_a_unit_policy():
+    agent = agents.PolicyAgent.load(DATA / "version-2-unit-policy.npz", deterministic=True)
+    stored = json.loads((DATA / "version-2-unit-policy.json").read_text())
+    for case in stored:
+        game = Game.from_json(case["state"])
+        shown = agent.encoding.observe(game, case["player"])[0]
+        assert hashlib.sha256(shown.tobytes()).hexdigest()[:16] == case["observation"]
+        assert list(map(str, agent.act(game, case["player"]).values())) == case["orders"]
 
 
 def test_a_replay():

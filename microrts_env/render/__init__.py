@@ -1,5 +1,7 @@
-"""Games as text and as pixels. These names are the model's port."""
+"""Games as text, pixels and pages. These names are the model's port."""
 
+from microrts_env.render.notebook import board_png
+from microrts_env.render.page import replay_frame
 from microrts_env.render.text import board_text
 
-__all__ = ["board_text"]
+__all__ = ["board_png", "board_text", "replay_frame"]

@@ -6,10 +6,12 @@ import subprocess
 import sys
 
 import pytest
-from recordings import ROOT, SAMPLES
+from recordings import DATA, ROOT, SAMPLES
 
 import agents
 from microrts_env import Map, map_names
+
+SMALL_POLICY = f"policy:path={DATA / 'version-1-policy.npz'}"
 
 
 def test_play_shows_the_planner_winning(microrts):
@@ -72,12 +74,12 @@ def test_analyse(microrts):
         (["play", "--games", 0], "games must be from 1"),
         (["play", "--rules", "9"], "from 1 to 3"),
         (["play", "--conflicts", "both"], "cancel-both"),
-        (["play", "policy", "--map", "12x12-1base"], "up to 8x8"),
+        (["play", SMALL_POLICY, "--map", "12x12-1base"], "up to 8x8"),
         (["play", f"policy:path={ROOT / 'README.md'}"], "bad zip"),
         (["maps", ROOT / "pyproject.toml"], "line 1"),
         (["maps", "16x16"], "Did you mean 'basesWorkers16x16'"),
         (["play", "mine.npz"], "policy:path=FILE"),
-        (["tournament", "policy", "random", "--map", "12x12-1base"], "'policy' cannot play on"),
+        (["tournament", SMALL_POLICY, "random", "--map", "12x12-1base"], "cannot play on"),
         (["analyse", "passive"], "does not search"),
         (["analyse", "--state", SAMPLES / "state.xml"], "no idle unit"),
     ],

@@ -6,12 +6,13 @@ import zipfile
 import gymnasium
 import numpy as np
 import pytest
+from recordings import DATA
 
 import agents
-from agents.policy import SHIPPED
 from microrts_env import Encoding, FormatError, Game, Rules
 from microrts_env.networks.convolutional import Network
 
+CONVOLUTIONAL = DATA / "version-1-policy.npz"
 SMALL_RUN = {"n_steps": 8, "batch_size": 16, "n_epochs": 1, "seed": 0}
 
 
@@ -29,7 +30,7 @@ def maskable_ppo(sb3):
     return MaskablePPO
 
 
-@pytest.mark.parametrize("layout", ["grid", "units", "gridnet", "sequential"])
+@pytest.mark.parametrize("layout", ["grid", "units", "gridnet", "sequential", "egocentric"])
 @pytest.mark.parametrize("step", ["decision", "cycle"])
 def test_a_function_plays_a_match_just_as_it_played_the_env(layout, step):
     options = {"layout": layout, "fog": True, "mirror": True, "wait": 7, "step": step, "seat": 1}
@@ -51,15 +52,9 @@ def test_a_function_plays_a_match_just_as_it_played_the_env(layout, step):
     assert shown == in_training
 
 
-def test_the_shipped_policy_is_small_and_beats_random_biased_from_both_seats():
-    assert SHIPPED.stat().st_size < 10**6
-    match = agents.play(f"policy:path={SHIPPED}", "random-biased", games=30, seed=0)
-    assert min(match.tally(seat).wins for seat in (0, 1)) >= 13
-
-
 def test_a_policy_that_does_not_fit_is_refused():
     with pytest.raises(ValueError, match=r"the map is 12x12, but .* up to 8x8"):
-        agents.make("policy").act(Game("12x12-1base"), 0)
+        agents.PolicyAgent.load(CONVOLUTIONAL).act(Game("12x12-1base"), 0)
     with pytest.raises(ValueError, match="unit types"):
         agents.make("policy").act(
             Game("8x8-1base", Rules.standard().with_type("Light", attack_range=2)), 0
@@ -71,7 +66,7 @@ def test_a_policy_that_does_not_fit_is_refused():
 
 
 def test_a_policy_file_runs_no_code_and_is_checked(tmp_path):
-    with np.load(SHIPPED) as file:
+    with np.load(CONVOLUTIONAL) as file:
         arrays = dict(file)
     heading = arrays["microrts_policy"].tobytes().replace(b'"version": 1', b'"version": 99')
     changes = {
@@ -192,3 +187,42 @@ def test_an_agent_follows_the_env_that_the_model_last_trained_in(sb3, maskable_p
     model.predict = lambda observation, **_: shown.append(observation) or ([0] * 64, None)
     agents.PolicyAgent(model).act(game, 0)
     assert (shown[0] == model.env.normalize_obs(env.encoding.observe(game, 0)[0])).all()
+
+
+def test_a_unit_policy_trains_saves_and_plays_on_a_larger_map(sb3, maskable_ppo, tmp_path):
+    env = sb3.MicroRTSVecEnv(
+        4, layout="egocentric", max_units=3, self_play=2, rewards={"gather": 1}
+    )
+    model = maskable_ppo(sb3.UnitPolicy, env, policy_kwargs={"hidden": [20]}, **SMALL_RUN)
+    before = model.policy.units.weights[0].clone()
+    model.learn(64)
+    assert not model.policy.units.weights[0].equal(before)
+    sb3.save_policy(model, tmp_path / "policy.npz")
+    model.save(tmp_path / "model.zip")
+    players = [
+        agents.PolicyAgent(model, deterministic=True),
+        agents.PolicyAgent.load(tmp_path / "policy.npz", deterministic=True),
+        agents.PolicyAgent.load(tmp_path / "model.zip", deterministic=True, unpickle=True),
+    ]
+    game = Game("12x12-4base")
+    for player in players[1:]:
+        assert player.act(game, 1) == players[0].act(game, 1)
+        for unit, chances in players[0].probabilities(game, 1).items():
+            assert player.probabilities(game, 1)[unit] == pytest.approx(chances, abs=1e-5)
+    with pytest.raises(ValueError, match="egocentric"):
+        maskable_ppo(sb3.UnitPolicy, sb3.MicroRTSVecEnv(1))
+    with pytest.raises(ValueError, match="takes no net_arch"):
+        maskable_ppo(sb3.UnitPolicy, env, policy_kwargs={"net_arch": [8]})
+
+
+@pytest.mark.parametrize("layout", ["grid", "gridnet", "units", "sequential"])
+def test_any_model_gives_its_probabilities(sb3, maskable_ppo, layout):
+    env = sb3.MicroRTSVecEnv(1, layout=layout, max_units=2, mirror=True)
+    kind = sb3.ConvPolicy if layout.startswith("grid") else "MlpPolicy"
+    game, agent = Game("8x8-1base"), agents.PolicyAgent(maskable_ppo(kind, env, **SMALL_RUN))
+    chances = agent.probabilities(game, 1)
+    assert len(chances) == (1 if layout == "sequential" else 2)
+    for unit, options in chances.items():
+        assert set(options) == set(game.options(unit))
+        assert sum(options.values()) == pytest.approx(1, abs=1e-5)
+    assert agents.PolicyAgent(lambda *_: 0, env.encoding).probabilities(game, 1) == {}

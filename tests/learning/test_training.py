@@ -1,0 +1,214 @@
+"""`train` and `microrts train`."""
+
+import csv
+import shutil
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from recordings import DATA, ROOT, require_module
+
+import agents
+from agents.learning.maps import varied_map
+from microrts_env import FormatError, Game, MapGenerator
+
+SMALL = {
+    "batch": 512,
+    "minibatch": 128,
+    "width": 16,
+    "later_width": 16,
+    "threads": 1,
+    "teacher": "light",
+}
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder_of_its_own(tmp_path, monkeypatch):
+    require_module("tensorboard")
+    monkeypatch.chdir(tmp_path)
+
+
+def weights(result):
+    return np.concatenate([array.ravel() for array in result.agent._choose._weights.values()])
+
+
+def test_it_learns_to_beat_a_rush_and_leaves_its_curves():
+    result = agents.train("basesWorkers8x8", rules=2, steps=150_000, threads=1)
+    assert (
+        agents.play(
+            "policy:path=policy.npz", "worker-rush", "basesWorkers8x8", 40, rules=2, seed=0
+        ).wins
+        >= 30
+    )
+    with (result.folder / "curve.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert int(rows[-1]["steps"]) == result.history[-1].steps >= 150_000
+    assert float(rows[-1]["against light-rush"]) > 0.8
+    assert (result.folder / "curve.png").read_bytes().startswith(b"\x89PNG")
+    from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+    logged = (
+        EventAccumulator(str(result.folder / "tensorboard")).Reload().Scalars("win_rate/light-rush")
+    )
+    assert logged[-1].value == pytest.approx(result.history[-1].win_rates["light-rush"])
+
+
+def test_ppo_learns_without_a_teacher():
+    settings = {"teacher": "none", "batch": 2048, "minibatch": 256, "rate": 2e-3, "threads": 1}
+    result = agents.train("melee8x8", steps=40_000, opponents="worker-rush", **settings)
+    rates = [row.win_rates["worker-rush"] for row in result.history]
+    assert rates[0] < 0.3 < 0.7 < rates[-1]
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_an_interrupted_run_ends_just_as_a_whole_one(monkeypatch, threads):
+    from agents.learning import loop
+
+    monkeypatch.setattr(loop, "_CHECKPOINT_SECONDS", 0)
+    settings = SMALL | {
+        "map": ["8x8-1base", MapGenerator(9)],
+        "rules": [1, 3],
+        "steps": 6000,
+        "threads": threads,
+    }
+
+    def interrupt(progress):
+        if progress.share > 0.5:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        agents.train(out="a.npz", on_progress=interrupt, **settings)
+    shares = []
+    resumed = agents.train(
+        out="a.npz", on_progress=lambda now: shares.append(now.share), **settings
+    )
+    assert shares[0] > 0.5
+    assert np.array_equal(weights(resumed), weights(agents.train(out="b.npz", **settings)))
+    assert not np.array_equal(
+        weights(resumed), weights(agents.train(out="c.npz", seed=1, **settings))
+    )
+    again = agents.train(out="a.npz", on_progress=interrupt, **settings)
+    assert again.history == resumed.history
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+def test_the_same_command_goes_on_after_a_signal(stop, tmp_path, microrts):
+    words = [
+        "train",
+        "--steps",
+        "25000",
+        "--threads",
+        "1",
+        "--set",
+        "batch=512,width=16,teacher=light",
+    ]
+    code = "import agents.learning.loop as loop; loop._CHECKPOINT_SECONDS = 0; import agents.cli.__main__"
+    with subprocess.Popen(
+        [sys.executable, "-c", code, *words], stderr=subprocess.PIPE, text=True
+    ) as process:
+        assert any(line.startswith("2") for line in process.stderr)
+        process.send_signal(stop)
+        rest = process.stderr.read()
+    assert process.returncode == (130 if stop == signal.SIGINT else -9)
+    assert "Traceback" not in rest
+    before = (tmp_path / "policy.training" / "curve.csv").read_text()
+    assert "100% in" in microrts(*words)
+    after = (tmp_path / "policy.training" / "curve.csv").read_text()
+    assert after.startswith(before)
+    assert after != before
+
+
+def test_a_budget_of_minutes_is_spent_and_fog_is_kept():
+    result = agents.train(minutes=0.01, fog=True, **SMALL)
+    assert (
+        result.history[-1].seconds
+        >= 0.6
+        > max((row.seconds for row in result.history[:-1]), default=0)
+    )
+    assert agents.PolicyAgent.load("policy.npz").encoding.fog
+
+
+def test_it_goes_on_from_a_policy_and_plays_against_one():
+    settings = {"steps": 500, "batch": 256, "rate": 0.0, "threads": 1}
+    result = agents.train(
+        "walls12x12", start="policy", opponents={"policy": 2, "league": 1}, rules=3, **settings
+    )
+    assert np.allclose(
+        weights(result),
+        weights(agents.TrainingResult(agents.make("policy"), *[None] * 4)),
+        atol=1e-6,
+    )
+    assert len(result.agent._choose.learned_under) == 3
+
+
+def test_a_stored_checkpoint_goes_on(tmp_path):
+    (tmp_path / "policy.training").mkdir()
+    shutil.copy(DATA / "version-1-checkpoint.npz", tmp_path / "policy.training" / "checkpoint.npz")
+    shares = []
+    agents.train(**STORED, on_progress=lambda now: shares.append(now.share))
+    assert shares[0] > 0.1
+    assert shares[-1] == 1
+
+
+STORED = {
+    "steps": 4000,
+    "batch": 256,
+    "width": 2,
+    "later_width": 2,
+    "teacher": "light",
+    "threads": 1,
+}
+
+
+def test_nothing_is_overwritten(tmp_path):
+    (tmp_path / "mine.npz").write_text("mine")
+    with pytest.raises(FileExistsError, match="another `out`"):
+        agents.train(out="mine.npz", steps=100, **SMALL)
+    agents.train(steps=100, **SMALL)
+    with pytest.raises(ValueError, match="other settings: steps, map"):
+        agents.train("8x8-2base", steps=200, **SMALL)
+    checkpoint = tmp_path / "policy.training" / "checkpoint.npz"
+    with np.load(checkpoint) as file:
+        arrays = dict(file)
+    np.savez(checkpoint, **arrays | {"biases.0/exp_avg": np.zeros(1, np.float32)})
+    with pytest.raises(FormatError, match="damaged"):
+        agents.train(steps=100, **SMALL)
+    assert (tmp_path / "mine.npz").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("--minutes 1 --steps 5", "not both"),
+        ("--minutes 0", "minutes must be from"),
+        ("--map nowhere", "unknown map"),
+        ("--opponent naive-mcts", "only what runs compiled"),
+        ("--opponent wroker-rush", "Did you mean 'worker-rush'"),
+        ("--device cuda:99", "cannot use the device"),
+        ("--set rat=1", "Did you mean 'rate'"),
+        ("--out policy.zip", "must end in .npz"),
+        ("--start policy --set width=3", "has its shape already"),
+        (f"--start {DATA / 'version-1-policy.npz'}", "only a unit network"),
+    ],
+)
+def test_a_mistake_is_named_before_anything_is_written(words, cause, microrts, tmp_path):
+    assert cause in microrts("train", *words.split(), code=2)
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_missing_extra_is_named():
+    code = "import sys; sys.modules['torch'] = None; import agents; agents.train()"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=ROOT)
+    assert "comes with the extra 'train'" in done.stderr
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_varied_map_is_fair(seed):
+    board = varied_map(seed)
+    kinds = [sorted(u.type for u in board.units if u.owner == owner) for owner in (0, 1)]
+    assert kinds[0] == kinds[1] != []
+    assert 8 <= min(board.width, board.height) <= max(board.width, board.height) <= 32
+    assert board == varied_map(seed)
+    assert not Game(board).done
