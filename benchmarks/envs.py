@@ -129,7 +129,7 @@ def _aged(work: Work) -> Work:
 def opponents(effort: Effort, has_peer: bool) -> None:
     title = f"Vector env with {ENVS} envs on {MAP}, steps a second"
     print_heading(title, "Opponent", "Against it", "Against worker-rush", "Ratio")
-    for opponent in ("tactician", "tactician:script=random"):
+    for opponent in ("tactician", "tactician:script=random", "policy"):
         for step_to in ("cycle", "decision"):
             pair = [
                 _aged(native(ENVS, name, step_to=step_to)) for name in (opponent, "worker-rush")

@@ -41,9 +41,9 @@ def read_arrays(
     members: Mapping[str, bytes], source: str, kind: str, what: str
 ) -> tuple[Node, dict[str, Array]]:
     """`what` says, for an error, what the file should have been."""
-    if f"{kind}.npy" not in members:
-        raise failure(source, "", f"it is not {what}")
     arrays = {n.removesuffix(".npy"): _read_array(data, source, n) for n, data in members.items()}
+    if kind not in arrays:
+        raise failure(source, "", f"it is not {what}")
     return parse(decode(arrays.pop(kind).tobytes(), source), source), arrays
 
 

@@ -34,9 +34,9 @@ def image(board, flips, swaps):
 def test_the_eight_images_of_a_position_look_the_same():
     board = Map.from_text("$ . . . . . .\n. W # . . . .\nB . # . l . .\n. . . . . . b")
     seen = [ENCODING.observe(Game(image(board, f, s)), 0) for f in range(4) for s in (0, 1)]
-    for observation, mask in seen:
-        assert np.array_equal(observation[0], seen[0][0][0])
-        assert np.array_equal(mask[:65], seen[0][1][:65])
+    for observation, mask in seen:  # the worker's; the base has the enemy on its axis, a tie
+        assert np.array_equal(observation[1], seen[0][0][1])
+        assert np.array_equal(mask[65:130], seen[0][1][65:130])
 
 
 def test_distances_go_around_walls():

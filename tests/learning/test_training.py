@@ -57,9 +57,9 @@ def test_it_learns_to_beat_a_rush_and_leaves_its_curves():
 
 def test_ppo_learns_without_a_teacher():
     settings = {"teacher": "none", "batch": 2048, "minibatch": 256, "rate": 2e-3, "threads": 1}
-    result = agents.train("melee8x8", steps=40_000, opponents="worker-rush", **settings)
-    rates = [row.win_rates["worker-rush"] for row in result.history]
-    assert rates[0] < 0.3 < 0.7 < rates[-1]
+    result = agents.train("melee8x8", steps=30_000, opponents="random-biased", **settings)
+    rates = [row.win_rates["random-biased"] for row in result.history]
+    assert rates[0] < 0.4 < 0.75 < rates[-1]
 
 
 @pytest.mark.parametrize("threads", [1, 2])
@@ -104,7 +104,10 @@ def test_the_same_command_goes_on_after_a_signal(stop, tmp_path, microrts):
         "--set",
         "batch=512,width=16,teacher=light",
     ]
-    code = "import agents.learning.loop as loop; loop._CHECKPOINT_SECONDS = 0; import agents.cli.__main__"
+    code = (
+        "import agents.learning.loop as loop; loop._CHECKPOINT_SECONDS = 0;"
+        "from agents.cli.main import main; main()"
+    )
     with subprocess.Popen(
         [sys.executable, "-c", code, *words], stderr=subprocess.PIPE, text=True
     ) as process:

@@ -1,13 +1,14 @@
 """The unit network: its compiled, NumPy and torch forms, its file, and where it plays."""
 
 import copy
+import itertools
 import pickle
 import warnings
 
 import gymnasium
 import numpy as np
 import pytest
-from playing import hard_positions, is_legal_with_any_wait, play_on
+from playing import hard_positions, is_legal_with_any_wait, play_on, run_python
 from recordings import DATA, require_module
 
 import agents
@@ -26,7 +27,7 @@ def random_network(hidden=(70, 33), seed=0, **options):
     sizes = [len(encoding.feature_names), *hidden, len(encoding.choices) + 1]
     layers = [
         (random.normal(0, 0.5 / inputs**0.5, (outputs, inputs)), random.normal(0, 0.3, outputs))
-        for inputs, outputs in zip(sizes, sizes[1:], strict=False)
+        for inputs, outputs in itertools.pairwise(sizes)
     ]
     return UnitNetwork(encoding, layers)
 
@@ -113,9 +114,7 @@ def test_compiled_games_are_those_played_from_python(tmp_path):
     assert play() == play(replays=tmp_path, reasons=True)
 
 
-def test_it_is_a_compiled_opponent_and_needs_no_torch(tmp_path):
-    from playing import run_python
-
+def test_it_is_a_compiled_opponent_and_needs_no_torch():
     code = """if True:
         import sys; sys.modules["torch"] = None
         import gymnasium, numpy, microrts_env

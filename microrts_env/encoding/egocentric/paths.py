@@ -8,6 +8,7 @@ from microrts_env.native.jit import inline, routine
 from microrts_env.native.span import cut
 
 UNREACHED = 0xFFF
+_FARTHEST = UNREACHED - 16  # leaves room for a penalty
 _NO_WAY = UNREACHED << 4
 _DETOUR_CELLS, _PROGRESS = 32, 3
 
@@ -52,7 +53,7 @@ def _add_row(state: State, scene: Scene, start: int) -> int:
     while taken < queued:
         cell = state.scratch[taken]
         taken += 1
-        steps = min((ways[cell] >> 4) + 1, UNREACHED - 1)
+        steps = min((ways[cell] >> 4) + 1, _FARTHEST)
         for direction in range(4):
             there = cell + state.steps[direction]
             if ways[there] >> 4 >= steps and state.cells[there].flags != WALL:

@@ -206,7 +206,10 @@ def _clear_way(state: State, scene: Scene, cell: int, goal: int, sought: int, sh
 @inline
 def _where_to_look(state: State, scene: Scene, unit: Record) -> int:
     """With no enemy in reach: by turns the place opposite its home, and any other."""
-    rolled = folded_product(state.head.time // _SCOUTING_CYCLES + 1 + (unit.id << 20), _SCRAMBLE)
+    older = 0  # not its id, which would tell of births that are out of sight
+    for slot in range(state.cells[unit.cell].slot):
+        older += state.units[slot].alive != 0 and state.units[slot].owner == unit.owner
+    rolled = folded_product(state.head.time // _SCOUTING_CYCLES + 1 + (older << 20), _SCRAMBLE)
     width, height = state.setup.width, state.setup.height
     x, y = (rolled >> 8 & 0xFFFF) % width, (rolled >> 32 & 0xFFFF) % height
     if scene.head.home and rolled & 1:
