@@ -3,7 +3,7 @@
 import copy
 import functools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,8 @@ from microrts_env.support.checks import flag, instance, player_index, seed_word,
 from microrts_env.support.locks import synchronised
 
 SHIPPED = Path(__file__).with_name("policies") / "generalist.npz"
+SHIPPED_BEFORE = SHIPPED.with_name("ppo-8x8.npz")
+"""The first release's, with which its tournaments go on."""
 OPTIONS = {
     "path": "a file from `microrts train` or save_policy (default: the shipped policy)",
     "deterministic": "take the likeliest action instead of sampling as in training",
@@ -135,7 +137,7 @@ class PolicyAgent:
         observation, mask = self.encoding.observe(game, player)
         if isinstance(self._choose, Network | UnitNetwork):
             scores: Any = self._choose.logits(observation)
-        elif self._choose.func is not _call:
+        elif not self._is_function:
             from microrts_env.sb3.models import logits
 
             scores = logits(self._choose.args[0], observation, mask)
@@ -159,8 +161,7 @@ class PolicyAgent:
         if self._expected != now or not self._player:
             self.encoding._check_fit(game)
         if self._expected != now and not game.done:
-            learned_under = getattr(self._choose, "learned_under", [self.encoding.rules])
-            warn_if_unlike(learned_under, self.encoding.fog, *now)
+            warn_if_unlike(self._learned_under, self.encoding.fog, *now)
             self._expected = now
 
     @property
@@ -180,6 +181,14 @@ class PolicyAgent:
     def _frozen(self) -> "PolicyAgent":
         """This agent or, if it follows a model that may go on learning, a copy that does not."""
         return copy.deepcopy(self) if self._follows_model else self
+
+    @property
+    def _is_function(self) -> bool:
+        return getattr(self._choose, "func", None) is _call
+
+    @property
+    def _learned_under(self) -> Sequence[Rules]:
+        return getattr(self._choose, "learned_under", [self.encoding.rules])
 
     @property
     def _follows_model(self) -> bool:

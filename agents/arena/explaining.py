@@ -2,16 +2,18 @@
 
 from collections.abc import Iterable, Mapping
 
+from agents.policy import PolicyAgent
 from microrts_env import Game
 from microrts_env.formats.reasons import OptionScore, Reasons
 from microrts_env.support.checks import instance, show
 
 
 def require_reasons(agents: Iterable[object]) -> None:
-    methods = (getattr(a, name, None) for a in agents for name in ("explain", "probabilities"))
+    able = (a for a in agents if not (isinstance(a, PolicyAgent) and a._is_function))
+    methods = (getattr(a, name, None) for a in able for name in ("explain", "probabilities"))
     if not any(map(callable, methods)):
         raise ValueError(
-            "no agent in this game gives reasons; planners and policies do, "
+            "no agent in this game gives reasons; planners and networks do, "
             "as does any agent with a method explain or probabilities"
         )
 

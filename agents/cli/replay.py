@@ -1,5 +1,6 @@
 """`microrts replay`."""
 
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -13,6 +14,7 @@ from microrts_env.render.page import save_page
 from microrts_env.render.pixels import draw
 from microrts_env.support.checks import player_index
 
+_EVERY = 5
 _SUFFIXES = (".html", ".gif", ".png", ".replay", ".zip", ".xml", ".json")
 
 
@@ -28,7 +30,7 @@ def replay(
     at: Annotated[
         int | None, typer.Option(help="Print or save this cycle; -1 is the last.")
     ] = None,
-    every: Annotated[int, typer.Option(help="Cycles between the frames of a GIF.")] = 5,
+    every: Annotated[int, typer.Option(help="Cycles between the frames of a GIF.")] = _EVERY,
     viewer: Annotated[
         int | None, typer.Option(help="Show what this player sees under fog.")
     ] = None,
@@ -56,6 +58,8 @@ def replay(
         raise ValueError(
             f"a {suffix} file hides nothing; --viewer is for .html, .gif, .png and .json"
         )
+    if every != _EVERY and suffix != ".gif":
+        warnings.warn(f"--every is for a .gif, and has no effect on a {suffix} file", stacklevel=1)
     if suffix == ".html":
         save_page(recording, save, viewer)
     elif suffix == ".gif":

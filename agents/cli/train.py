@@ -39,7 +39,9 @@ def train(
     minutes: Annotated[
         float | None, typer.Option(help="The budget, compiling aside [default: 2].")
     ] = None,
-    steps: Annotated[int | None, typer.Option(help="Or in decisions, which is repeatable.")] = None,
+    steps: Annotated[
+        int | None, typer.Option(help="Or in decisions, for a result that is the same each time.")
+    ] = None,
     seed: Annotated[int, typer.Option(help="With --steps, it fixes the result.")] = 0,
     out: Annotated[
         Path, typer.Option(help="The policy. The run is kept in a folder beside it.")
@@ -72,6 +74,13 @@ def train(
         raise ValueError(unknown("setting for --set", name, options))
     settings |= {name: value for name, value in given.items() if value is not None}
     tables = [shared.read_rules(table, conflicts) for table in rules or ["1"]]
+    rounds = 0
+
+    def on_progress(now: Progress) -> None:
+        nonlocal rounds
+        rounds += 1
+        show(now)
+
     with _display() as show:
         result = training.train(
             maps or "basesWorkers8x8",
@@ -79,10 +88,12 @@ def train(
             out=out,
             opponents=opponents or None,
             start=start,
-            on_progress=show,
+            on_progress=on_progress,
             **settings,
         )
     last = result.history[-1]
+    if not rounds:
+        shared.say("This run had already finished. Give another --out for a new one.")
     shared.say(_summary(last))
     shared.print_table(
         ("opponent", "win rate in the last training games"),

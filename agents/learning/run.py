@@ -13,8 +13,9 @@ from agents.learning.opponents import Opponents
 from agents.learning.progress import Progress
 from agents.learning.settings import TrainSettings
 from agents.learning.starts import Starts
-from microrts_env import Encoding
+from microrts_env import Encoding, FormatError
 from microrts_env.networks.array_files import Array, read_arrays, read_members, write_arrays
+from microrts_env.networks.policy_files import load_network
 from microrts_env.networks.trainable import UnitModule
 from microrts_env.networks.unit_network import UnitNetwork, layers_from
 
@@ -54,9 +55,11 @@ class Run:
         self.teacher = settings.teacher
         self.rounds, self.seconds, self.steps = 0, 0.0, 0
         self.ppo_from: float | None = None
+        self._written: list[str] = []
+        """Digests of the policies that `out` may hold: a kill can come before it is replaced."""
         self.history: list[Progress] = []
         given = {k: v for k, v in dataclasses.asdict(settings).items() if k not in _OF_THE_MACHINE}
-        origin = start and hashlib.sha256(start._packed.tobytes()).hexdigest()[:16]
+        origin = start and _digest(start)
         self._identity = (
             given | starts.digests() | {"opponents": opponents.weights, "start": origin}
         )
@@ -92,7 +95,19 @@ class Run:
         rates = {name: rate for name, rate in self.opponents.win_rates.items() if games[name]}
         return Progress(self.share, self.seconds, self.steps, sum(games.values()), rates, losses)
 
+    def claim(self, path: Path) -> bool:
+        """Whether this run wrote the file, and so may replace it."""
+        try:
+            network = load_network(path)
+        except (FormatError, OSError):
+            return False
+        if not isinstance(network, UnitNetwork) or _digest(network) not in self._written:
+            return False
+        self._written = [_digest(network)]  # the next checkpoint must still know it
+        return True
+
     def save(self, path: Path) -> None:
+        self._written = [*self._written[-1:], _digest(self.network())]
         arrays: dict[str, Array] = {}
         for name, parameter in self.module.named_parameters():
             tensors = {"value": parameter} | self.optimiser.state[parameter]
@@ -102,6 +117,7 @@ class Run:
         heading = {
             "version": VERSION,
             "identity": self._identity,
+            "written": self._written,
             **{
                 name: getattr(self, name)
                 for name in ("teacher", "ppo_from", "rounds", "seconds", "steps", "history")
@@ -138,6 +154,7 @@ class Run:
             float(fields["seconds"]),
         )
         self.ppo_from = None if fields["ppo_from"] is None else float(fields["ppo_from"])
+        self._written = [str(digest) for digest in fields["written"]]
         self.history = [Progress(*row) for row in fields["history"]]
         for name in self.opponents.weights:
             self.opponents.win_rates[name] = float(np.clip(fields["win_rates"][name], 0, 1))
@@ -155,3 +172,7 @@ class Run:
             prefix = f"past-{number}/"
             own = {n.removeprefix(prefix): a for n, a in arrays.items() if n.startswith(prefix)}
             self.opponents.past_selves.append(UnitNetwork(self.encoding, layers_from(own)))
+
+
+def _digest(network: UnitNetwork) -> str:
+    return hashlib.sha256(network._packed.tobytes()).hexdigest()[:16]

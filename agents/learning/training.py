@@ -1,5 +1,6 @@
 """`train`: checks what it is given, and starts or resumes a run."""
 
+import itertools
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -19,6 +20,13 @@ from microrts_env.support.extras import needing_extra
 from microrts_env.support.parameters import options_of
 
 DEFAULT_MINUTES = 2
+_OF_IMITATION = {
+    "imitation",
+    "imitation_steps",
+    "imitation_rate",
+    "teacher_weight",
+    "teacher_until",
+}
 
 
 @dataclass(frozen=True)
@@ -58,14 +66,14 @@ def train(
         from agents.learning import loop, ppo
         from agents.learning.run import Run
 
+    for bot, table in itertools.product(chosen.bots.values(), starts.rules):
+        bot.expect(table, checked.fog)
     ppo.check_device(checked.device)
     run = Run(checked, starts, chosen, first)
     if (folder / loop.CHECKPOINT).exists():
         run.resume(folder / loop.CHECKPOINT)
-    elif os.path.lexists(path):
-        raise FileExistsError(
-            f"{path} exists, and is not from a run that can go on; give another `out`"
-        )
+    if os.path.lexists(path) and not run.claim(path):
+        raise FileExistsError(f"{path} exists, and is not from this run; give another `out`")
     make_folder(folder)
     if run.share < 1:
         loop.learn(run, path, folder, on_progress or (lambda _: None))
@@ -80,6 +88,8 @@ def _settings(given: dict[str, Any], has_start: bool) -> TrainSettings:
         given["minutes"] = DEFAULT_MINUTES
     if has_start:
         given.setdefault("teacher", "none")
+    for name in sorted(given.keys() & _OF_IMITATION if given.get("teacher") == "none" else ()):
+        raise ValueError(f"{name} is for imitation, so it needs a teacher, such as teacher=best")
     return TrainSettings(**given)
 
 

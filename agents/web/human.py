@@ -25,11 +25,14 @@ class Human:
         self.queues: dict[int, list[str]] = {}
         self.visible: NDArray[np.bool_] | None = None
         self._landmarks: dict[Cell, Unit] = {}
+        self._producing: dict[int, tuple[Action, object]] = {}
+        """The latest orders to produce, each with the task or the queue that it came from."""
         self.game = game
         self.observe(game)
 
     def observe(self, game: Game) -> None:
         """To be called after each cycle."""
+        self._strike_off_begun(game)
         for maker in self.game.pending:
             if maker.id in self.tasks and maker.action and not self._kind(maker).can_move:
                 born = game.unit_at(*target_of(maker.action, maker.x, maker.y))
@@ -45,6 +48,20 @@ class Human:
         living = {unit.id for unit in game.units}
         self.tasks = {i: task for i, task in self.tasks.items() if i in living}
         self.queues = {i: queue for i, queue in self.queues.items() if i in living}
+
+    def _strike_off_begun(self, game: Game) -> None:
+        """An order that a clash cancelled stays, to be given again."""
+        for unit_id, (order, source) in self._producing.items():
+            if (maker := game.unit(unit_id)) is None:
+                continue
+            there = game.unit_at(*target_of(order, maker.x, maker.y))
+            is_born = there and there.owner == self.player and self.game.unit(there.id) is None
+            if maker.action == order or is_born:
+                if self.tasks.get(unit_id) is source:
+                    del self.tasks[unit_id]
+                elif self.queues.get(unit_id) is source:
+                    self.queues[unit_id].pop(0)
+        self._producing = {}
 
     def send(self, units: Sequence[Unit], cell: Cell, target: Unit | None = None) -> None:
         """Move, harvest or attack, by what is there."""
@@ -88,14 +105,19 @@ class Human:
             elif task := self.tasks.pop(unit.id, None):
                 left = task.pursue(turn, unit)
                 self.tasks |= {unit.id: left} if left else {}
-        return turn.finish(idle)
+        orders = turn.finish(idle)
+        for unit in idle:
+            if (order := orders.get(unit.id)) and order.kind == ActionKind.PRODUCE:
+                sources = self.tasks if self._kind(unit).can_move else self.queues
+                self._producing[unit.id] = order, sources[unit.id]
+        return orders
 
     def _train_next(self, turn: Turn, unit: Unit) -> None:
         queue, rally = self.queues.get(unit.id), self.tasks.get(unit.id)
         if queue and (cells := turn.options(unit, ActionKind.PRODUCE, queue[0])):
             aim = rally.cell if rally else (self.game.width // 2, self.game.height // 2)
             cell = min(cells, key=lambda cell: steps_between(cell, aim))
-            turn.try_at(unit, ActionKind.PRODUCE, cell, queue.pop(0))
+            turn.try_at(unit, ActionKind.PRODUCE, cell, queue[0])
         elif isinstance(rally, Attack) and (victim := self.game.unit(rally.victim)):
             turn.try_at(unit, ActionKind.ATTACK, cell_of(victim))  # a user's table may have towers
 

@@ -100,6 +100,6 @@ class Build:
         if steps_between(cell_of(unit), self.cell) != 1:
             return self if turn.approach(unit, self.cell) else None
         if turn.try_at(unit, ActionKind.PRODUCE, self.cell, self.unit_type):
-            return None
+            return self  # until the engine has taken the order
         turn.ask_to_clear([self.cell])
         return self

@@ -75,6 +75,8 @@ def compiled_form(agent: object) -> CompiledBot | None:
 class CompiledAgent:
     """Any compiled bot, called from Python. It can play both seats at once."""
 
+    _walls: dict[int, frozenset[tuple[int, int]]] = {}  # noqa: RUF012 (replaced, never changed)
+
     def __init__(self, bot: CompiledBot, seed: int | None = None) -> None:
         self._compiled = bot
         self.watches = bot.watches
@@ -111,12 +113,14 @@ class CompiledAgent:
         return vars(self) | {"_instances": instances}
 
     def _instance(self, game: Game, player: int) -> BotInstance:
-        """A new one for another game, which another size, other rules or an earlier cycle imply."""
+        """A new one for another game, which another map, other rules or an earlier cycle imply."""
         wanted, last = (
             (self._compiled, game.rules, game.width, game.height),
             self._instances.get(player),
         )
-        if last and last.made_for == wanted and game.time >= last.last_time:
+        walls, self._walls = self._walls.get(player), self._walls | {player: game.map.walls}
+        is_same = walls in (None, game.map.walls)
+        if last and last.made_for == wanted and is_same and game.time >= last.last_time:
             return last
         bot = self._instances[player] = BotInstance(*wanted)
         bot.restart(int(last.head["dice"]) if last else self._first_word ^ player)

@@ -235,13 +235,14 @@ class Encoding:
             self._part_sizes.cumsum() - self._part_sizes,
         )
         chances: dict[int, dict[Action, float]] = {}
+        waits = self.to_orders(game, player, np.zeros(self._action_shape, np.int64))
         for actor, unit in self._idle_actors(known, player).items():
             chances[unit.id] = {}
             for option in known.options(unit):
                 values = firsts + self._parts(known, unit, option)
                 used = gridnet.parts_of_kind(option.kind) if self.layout == "gridnet" else [0]
                 if chance := float(by_actor[actor, values[used]].prod()):
-                    chances[unit.id][option] = chance
+                    chances[unit.id][waits[unit.id] if option.kind == WAIT else option] = chance
         return chances
 
     def _turn(self, player: int) -> int:

@@ -130,6 +130,7 @@ class BatchEnv:
                     f"{show(bot)} is no compiled bot. Call its act on the env's game, and pass "
                     "the orders to to_action"
                 )
+            made.expect(self._setting.rules, self.encoding.fog)
             return made
 
         self._require_playing("bot_actions")

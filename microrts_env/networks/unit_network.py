@@ -20,7 +20,7 @@ from microrts_env.networks.workspace import workspace_buffer
 from microrts_env.support.checks import whole
 
 Layers = Sequence[tuple[Array, Array]]
-_MAX_WEIGHT = 1e3  # so that no sum can overflow
+_MAX_WEIGHT = 1e3  # far past any that training gives
 
 
 class UnitNetwork:
@@ -49,7 +49,8 @@ class UnitNetwork:
             inputs = outputs
         self.encoding, self.learned_under = encoding, tuple(learned_under) or (encoding.rules,)
         self.layers = [(np.array(w, np.float32), np.array(b, np.float32)) for w, b in layers]
-        self._packed = pack(self.layers)
+        # Workspaces hold the addresses of these two, so they must live as long as the network.
+        self._packed, self._spec = pack(self.layers), encoding._spec_for_bots
 
     @property
     def _weights(self) -> dict[str, Array]:
@@ -103,7 +104,7 @@ class NetworkBot(CompiledBot):
         game_words = _game_words(rules, width, height) if encoding.fog else 0
         weights = self.network._packed
         return workspace_buffer(
-            weights, encoding._spec_for_bots, self.deterministic, width, height, game_words
+            weights, self.network._spec, self.deterministic, width, height, game_words
         )
 
 

@@ -51,7 +51,7 @@ def recording_fields(replay: Replay) -> Fields:
 
 def _result(end: Game) -> str:
     if end.winner is None:
-        return f"{'a draw' if end.done else 'no winner'} at cycle {end.time}"
+        return f"{'a draw' if end.done else 'stopped'} at cycle {end.time}"
     return f"{('blue', 'orange')[end.winner]} wins at cycle {end.time}"
 
 
@@ -230,6 +230,9 @@ class _Decisions:
         for unit_id, scores in reasons.units.items():
             if unit := game.unit(unit_id):
                 order = self._orders[time, player].get(unit_id)
+                listed = [score.action for score in scores]
+                if order and order.cycles is not None and order not in listed:
+                    order = next((a for a in listed if a.cycles is not None), order)  # any wait
                 played = None if order is None else index(order, unit)
                 rows = [(index(score.action, unit), *score[1:]) for score in scores]
                 units.append({"id": str(unit_id), "played": played, "scores": rows})

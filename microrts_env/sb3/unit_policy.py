@@ -11,6 +11,15 @@ from microrts_env.encoding.encoding import Encoding
 from microrts_env.networks.trainable import UnitModule
 from microrts_env.sb3.distribution import UnitDistribution
 
+_UNUSED = {
+    "net_arch",
+    "activation_fn",
+    "ortho_init",
+    "share_features_extractor",
+    "features_extractor_class",
+    "features_extractor_kwargs",
+}
+
 
 class UnitPolicy(MaskableActorCriticPolicy):
     """For the egocentric layout, on maps of any size. `hidden` goes in `policy_kwargs`.
@@ -35,11 +44,8 @@ class UnitPolicy(MaskableActorCriticPolicy):
             )
         if "use_sde" in keywords:
             raise ValueError("UnitPolicy is for sb3_contrib's MaskablePPO, which passes it masks")
-        for name in sorted(keywords.keys() & {"net_arch", "activation_fn"}):
-            if keywords[name] not in (None, torch.nn.Tanh, {"pi": [64, 64], "vf": [64, 64]}):
-                raise ValueError(
-                    f"UnitPolicy takes no {name}; `hidden` gives the widths of its layers"
-                )
+        for name in sorted(keywords.keys() & _UNUSED):
+            raise ValueError(f"UnitPolicy takes no {name}; `hidden` gives the widths of its layers")
         self.encoding: Encoding = encoding
         self.hidden = list(hidden)
         super().__init__(observation_space, action_space, lr_schedule, **keywords)
@@ -50,7 +56,8 @@ class UnitPolicy(MaskableActorCriticPolicy):
         self.optimizer = self.optimizer_class(self.parameters(), **rate, **self.optimizer_kwargs)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        return super()._get_constructor_parameters() | {"hidden": self.hidden}
+        stock = super()._get_constructor_parameters()
+        return {name: stock[name] for name in stock.keys() - _UNUSED} | {"hidden": self.hidden}
 
     def _look(self, observations: Tensor) -> tuple[Tensor, Tensor]:
         """The scores of each row, and the value of each state. Only rows in use are worked out."""

@@ -124,3 +124,17 @@ def test_it_passes_the_checkers():
     parallel_api_test(microrts_env.parallel_env(layout="egocentric"), num_cycles=50)
     over = play_on(game_from("W w"), 100, "worker-rush")
     assert not ENCODING.observe(over, 0)[0][1:].any()
+
+
+def test_a_mine_on_a_wall_is_found_when_it_comes_into_sight():
+    board = Map.from_text("B W . . . . . $ . b\n. . . . . . . . . .")
+    board = Map(board.width, board.height, board.units, [(7, 0)])
+    env = gymnasium.make(
+        "MicroRTS-v0", map=board, layout="egocentric", fog=True, opponent="passive"
+    )
+    env.reset(seed=0)
+    for _ in range(3):
+        worker = next(unit for unit in env.game.idle_units(0) if unit.type == "Worker")
+        observation = env.step(env.to_action({worker.id: Action.move(Direction.RIGHT)}))[0]
+    assert np.array_equal(observation, env.encoding.observe(env.game, 0)[0])
+    assert columns(env.game, encoding=env.encoding)["to_mine_steps"] == 7

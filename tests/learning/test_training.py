@@ -172,6 +172,9 @@ def test_nothing_is_overwritten(tmp_path):
     agents.train(steps=100, **SMALL)
     with pytest.raises(ValueError, match="other settings: steps, map"):
         agents.train("8x8-2base", steps=200, **SMALL)
+    shutil.copy(DATA / "version-2-unit-policy.npz", tmp_path / "policy.npz")
+    with pytest.raises(FileExistsError, match="not from this run"):
+        agents.train(steps=100, **SMALL)
     checkpoint = tmp_path / "policy.training" / "checkpoint.npz"
     with np.load(checkpoint) as file:
         arrays = dict(file)
@@ -191,6 +194,7 @@ def test_nothing_is_overwritten(tmp_path):
         ("--opponent wroker-rush", "Did you mean 'worker-rush'"),
         ("--device cuda:99", "cannot use the device"),
         ("--set rat=1", "Did you mean 'rate'"),
+        ("--start policy --set imitation=0.5", "needs a teacher"),
         ("--out policy.zip", "must end in .npz"),
         ("--start policy --set width=3", "has its shape already"),
         (f"--start {DATA / 'version-1-policy.npz'}", "only a unit network"),

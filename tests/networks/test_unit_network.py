@@ -8,12 +8,12 @@ import warnings
 import gymnasium
 import numpy as np
 import pytest
-from playing import hard_positions, is_legal_with_any_wait, play_on, run_python
+from playing import game_from, hard_positions, is_legal_with_any_wait, play_on, run_python
 from recordings import DATA, require_module
 
 import agents
 from agents.policy import SHIPPED
-from microrts_env import Encoding, FormatError, Game, Rules
+from microrts_env import Action, Encoding, FormatError, Game, Rules
 from microrts_env.native.buffers import records
 from microrts_env.networks import workspace
 from microrts_env.networks.policy_files import load_network, save_network
@@ -151,6 +151,11 @@ def test_other_rules_or_fog_get_a_warning(path):
     with pytest.warns(UserWarning, match="learned without fog, and is played under fog"):
         agents.play(name, "passive", fog=True, max_cycles=20)
     env = gymnasium.make("MicroRTS-v0", opponent=name, fog=True)
+    if "unit" in path.name:
+        asked = gymnasium.make("MicroRTS-v0", rules=3)
+        asked.reset(seed=0)
+        with pytest.warns(UserWarning, match="played under table 3"):
+            asked.bot_actions(name)
     with pytest.warns(UserWarning, match="played under fog"):  # noqa: PT031
         env.reset(seed=0)
         env.step(np.zeros(64, int))
@@ -200,3 +205,19 @@ def test_the_shipped_policy_is_small_and_beats_the_rushes_on_maps_that_it_never_
         for name in ("8x8-2base", "walls12x12", "basesWorkers24x24")
     ]
     assert sum(match.wins for match in matches) >= 26
+
+
+@pytest.mark.parametrize("name", ["policy:deterministic=true", "tactician"])
+def test_another_map_of_the_same_size_is_not_played_by_the_last_ones_walls(name):
+    rows = ["L # . .", ". # . .", ". # . b", ". # . .", ". . . ."]
+    below, above = ("\n".join(order).replace("L", ".") for order in (rows, rows[::-1]))
+    below, above = (text.replace(". # . b", "L # . b") for text in (below, above))
+    used, fresh = agents.make(name, seed=0), agents.make(name, seed=0)
+    first = used.act(game_from(below), 0)
+    assert used.act(game_from(above), 0) == fresh.act(game_from(above), 0) != first
+
+
+def test_its_probabilities_name_the_wait_that_it_would_give():
+    game = game_from("W . . w")
+    game.issue(1, {game.idle_units(1)[0].id: Action.wait(4)})
+    assert Action.wait(4) in agents.make("policy").probabilities(game, 0)[0]

@@ -101,6 +101,20 @@ def test_a_worker_walks_to_its_site_and_builds(site):
     assert (cells(own(game, "Barracks")), human.tasks) == ({site}, {})
 
 
+@pytest.mark.parametrize(("maker", "made"), [("W", "Barracks"), ("B", "Worker")])
+def test_an_order_to_produce_outlasts_a_clash(maker, made):
+    game, human = seated(game_from(f"{maker} . w"))
+    units, kind = game.idle_units(0), game.rules.unit_type(made)
+    human.build(units, kind, (1, 0)) if maker == "W" else human.train(units, kind)
+    game.issue(1, {game.unit_at(2, 0).id: Action.move(3)})
+    run(game, human, 300)
+    assert (cells(own(game, made)), human.tasks, any(human.queues.values())) == (
+        {(1, 0)},
+        {},
+        False,
+    )
+
+
 def test_a_ranged_unit_shoots_from_afar_and_over_walls():
     game, human = seated(game_from("R . . . . . # b"))
     human.send(own(game, "Ranged"), (7, 0))

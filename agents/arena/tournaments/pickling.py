@@ -3,6 +3,7 @@
 import hashlib
 import sys
 import sysconfig
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -48,8 +49,8 @@ def _is_users_own(module: Any) -> bool:
     return not any(Path(file).is_relative_to(folder) for folder in _INSTALLED)
 
 
-def describe(given: Agent | str, agent: Agent | str) -> str:
-    """Enough to tell that a resumed tournament has another agent, as far as that can be known."""
+def label(given: Agent | str, agent: Agent | str) -> str:
+    """An agent's name if it was given none, and its whole description in the first release."""
     if isinstance(given, str):
         text = given
     elif isinstance(agent, Bot):
@@ -61,6 +62,21 @@ def describe(given: Agent | str, agent: Agent | str) -> str:
         shown = ", ".join(f"{name}={getattr(value, '__name__', value)}" for name, value in options)
         text = f"{type(agent).__name__}({shown})"
     if isinstance(agent, PolicyAgent) and isinstance(agent._choose, Network | UnitNetwork):
-        weights = b"".join(array.tobytes() for array in agent._choose._weights.values())
-        text += f" [weights {hashlib.sha256(weights).hexdigest()[:8]}]"
+        text += _weights(agent._choose._weights.values())
     return text
+
+
+def describe(given: Agent | str, agent: Agent) -> str:
+    """Enough to tell that a resumed tournament has another agent, as far as that can be known."""
+    text = label(given, agent)
+    if not isinstance(agent, PolicyAgent) or agent._is_function:
+        return text
+    for model in getattr(agent._choose, "args", ()):
+        if hasattr(module := getattr(model, "policy", model), "state_dict"):
+            text += _weights(tensor.cpu().numpy() for tensor in module.state_dict().values())
+    return text if isinstance(given, str) else f"{text} deterministic={agent.deterministic}"
+
+
+def _weights(arrays: Iterable[Any]) -> str:
+    digest = hashlib.sha256(b"".join(array.tobytes() for array in arrays))
+    return f" [weights {digest.hexdigest()[:8]}]"

@@ -70,6 +70,7 @@ def _begin(store: Store, schedule: Schedule, path: PathLike) -> set[Fixture]:
             store.set_settings(schedule.settings)
             return set()
         schedule.take_map_names(stored.maps)
+        schedule.take_first_release_agents(stored.agents)
         asked = schedule.settings
         if conflicts := stored.conflicts(asked):
             cause = f"it holds a tournament with other settings ({'; '.join(conflicts)})"

@@ -3,13 +3,14 @@
 import hashlib
 import itertools
 import json
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from agents.arena.match import MAX_GAMES
-from agents.arena.tournaments.pickling import describe, pack
+from agents.arena.tournaments.pickling import describe, label, pack
 from agents.arena.tournaments.settings import Settings
-from agents.policy import PolicyAgent
+from agents.policy import SHIPPED_BEFORE, PolicyAgent
 from agents.registry import as_agent
 from microrts_env import Agent, Bot, Game
 from microrts_env.bots.agent import compiled_form
@@ -17,6 +18,7 @@ from microrts_env.envs.setting import playable
 from microrts_env.formats.unit_tables import rules_fields
 from microrts_env.model.map import MapLike, as_map
 from microrts_env.model.rules import RulesLike, as_rules
+from microrts_env.networks.conditions import warn_if_unlike
 from microrts_env.support.checks import MAX_CYCLE, checked_seed, flag, instance, real, show, whole
 
 Entrants = Sequence[Agent | str] | Mapping[str, Agent | str]
@@ -59,6 +61,7 @@ class Schedule:
     ) -> None:
         given, table = _by_name(entrants), as_rules(rules)
         agents = {name: as_agent(entrant) for name, entrant in given.items()}
+        self._given, self._agents = given, agents
         self._packed = {name: pack(name, agent) for name, agent in agents.items()}
         self._starts: dict[str, Game] = {}
         self._unnamed: list[str] = []
@@ -72,6 +75,9 @@ class Schedule:
                 self._unnamed.append(name)
             for entrant, agent in agents.items():
                 _check_fit(entrant, agent, name, self._starts[name])
+        for agent in agents.values():
+            if isinstance(agent, PolicyAgent):  # a worker's warning would reach nobody
+                warn_if_unlike(agent._learned_under, agent.encoding.fog, table, flag("fog", fog))
         if whole("games", games, 2, MAX_GAMES) % 2:
             raise ValueError(f"games must be even, so that the seats balance, not {games}")
         self._fields: dict[str, Any] = {
@@ -92,6 +98,26 @@ class Schedule:
     @property
     def settings(self) -> Settings:
         return Settings.of_one_run(self._fields)
+
+    def take_first_release_agents(self, stored: Mapping[str, str]) -> None:
+        """Its files describe policies more briefly, and there `policy` was another one.
+
+        `stored` has the description of each agent in the file, by name.
+        """
+        for name in self._agents.keys() & stored.keys():
+            given, agent = self._given[name], self._agents[name]
+            if isinstance(agent, PolicyAgent) and isinstance(given, str) and "path" not in given:
+                before = PolicyAgent.load(SHIPPED_BEFORE, deterministic=agent.deterministic)
+                if stored[name] == label(given, before):
+                    for map_name, start in self._starts.items():
+                        _check_fit(name, before, map_name, start)
+                    message = (
+                        f"{show(name)} is the first release's policy in this file, and stays so"
+                    )
+                    warnings.warn(message, stacklevel=4)
+                    agent, self._packed[name] = before, pack(name, before)
+            if stored[name] == label(given, agent):
+                self._fields["agents"][name] = stored[name]
 
     def take_map_names(self, stored: Mapping[str, str]) -> None:
         """A map without a name is known by its content, so that its place in the list may change.
@@ -149,7 +175,7 @@ def _by_name(entrants: Entrants) -> dict[str, Agent | str]:
         named = {instance("an agent's name", name, str): agent for name, agent in entrants.items()}
     else:
         named = {
-            agent if isinstance(agent, str) else describe(agent, agent): agent for agent in entrants
+            agent if isinstance(agent, str) else label(agent, agent): agent for agent in entrants
         }
     if len(named) < len(entrants):
         raise ValueError("two agents have the same name; from Python, name them in a dict")

@@ -2,7 +2,7 @@
 
 from microrts_env.encoding.egocentric.scene import Scene
 from microrts_env.engine.options import surroundings
-from microrts_env.engine.state import EMPTY, MOVE, OCCUPIED, WALL, State, position
+from microrts_env.engine.state import EMPTY, MOVE, OCCUPIED, State, position
 from microrts_env.engine.units import is_wall
 from microrts_env.native.jit import inline, routine
 from microrts_env.native.span import cut
@@ -56,10 +56,10 @@ def _add_row(state: State, scene: Scene, start: int) -> int:
         steps = min((ways[cell] >> 4) + 1, _FARTHEST)
         for direction in range(4):
             there = cell + state.steps[direction]
-            if ways[there] >> 4 >= steps and state.cells[there].flags != WALL:
+            if ways[there] >> 4 >= steps:
                 if ways[there] == _NO_WAY:
                     ways[there], state.scratch[queued] = steps << 4, there
-                    queued += not is_wall(state, there)  # a mine on one is reached, not crossed
+                    queued += not is_wall(state, there)  # reached, since a mine may be on it
                 ways[there] |= 1 << direction if cell == start else ways[cell] & 15
     return row
 

@@ -6,9 +6,10 @@ import dataclasses
 import shutil
 import sqlite3
 
+import gymnasium
 import numpy as np
 import pytest
-from recordings import DATA
+from recordings import DATA, require_module
 
 import agents
 from agents.arena.pools import Pool
@@ -127,3 +128,34 @@ def test_a_released_file_grows_and_keeps_what_its_user_added(tmp_path, played):
         )
         counts = [theirs.execute(f"SELECT count(*) FROM {what}").fetchone()[0] for what in counted]
     assert counts == [2, 4, 4, 0]
+
+
+def test_a_released_tournament_goes_on_with_the_policy_that_it_began_with(tmp_path, played):
+    path = shutil.copy(DATA / "version-1-with-policy.sqlite", tmp_path)
+    with pytest.warns(UserWarning, match="first release's policy"):
+        result = agents.tournament(["worker-rush", "policy"], path, games=4)
+    assert (len(played), result.tally("policy").losses) == (2, 4)  # today's would have won
+
+
+def test_another_policy_under_a_stored_name_is_refused(tmp_path, played):
+    def enter(policy):
+        agents.tournament({"p": policy, "b": "passive"}, path, games=2, max_cycles=20)
+
+    path = tmp_path / "saved.sqlite"
+    enter(agents.PolicyAgent.load())
+    with pytest.raises(FormatError, match="differ in 'p'"):
+        enter(agents.PolicyAgent.load(deterministic=True))
+    ppo, path = require_module("sb3_contrib").MaskablePPO, tmp_path / "models.sqlite"
+    env = gymnasium.make("MicroRTS-v0", layout="sequential")
+    first, second = (ppo("MlpPolicy", env, n_steps=64, seed=seed) for seed in (0, 1))
+    enter(agents.PolicyAgent(first))
+    enter(agents.PolicyAgent(first))
+    with pytest.raises(FormatError, match="differ in 'p'"):
+        enter(agents.PolicyAgent(second))
+
+
+def test_a_policy_under_other_rules_gets_its_warning_before_any_game(tmp_path):
+    with pytest.warns(UserWarning, match="is played under table 3"):
+        agents.tournament(
+            ["policy", "passive"], tmp_path / "t.sqlite", games=2, rules=3, max_cycles=5, workers=1
+        )
