@@ -12,6 +12,7 @@ import numpy as np
 from microrts_env import Action, Encoding, Game, Rules
 from microrts_env.bots.agent import CompiledAgent
 from microrts_env.bots.interface import BotInstance
+from microrts_env.encoding.actors import chances_of_options
 from microrts_env.formats.files import as_path
 from microrts_env.networks.conditions import warn_if_unlike
 from microrts_env.networks.convolutional import Network
@@ -151,8 +152,8 @@ class PolicyAgent:
             np.exp(part - part.max(1, keepdims=True))
             for part in np.split(allowed, sizes.cumsum()[:-1], 1)
         ]
-        return self.encoding._chances(
-            game, player, np.hstack([w / w.sum(1, keepdims=True) for w in weights])
+        return chances_of_options(
+            self.encoding, game, player, np.hstack([w / w.sum(1, keepdims=True) for w in weights])
         )
 
     def _expect(self, game: Game) -> None:

@@ -9,21 +9,20 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from microrts_env.encoding import compact, features, gridnet, kernels
-from microrts_env.encoding.decoding import CLASHED, IGNORED, ILLEGAL, OVERSPENT, REPORT
+from microrts_env.encoding import actors, compact, features, gridnet, kernels, tables
+from microrts_env.encoding.decoding import REPORT
 from microrts_env.encoding.egocentric.columns import columns
 from microrts_env.encoding.egocentric.observation import write_rows
 from microrts_env.encoding.egocentric.request import request_words
 from microrts_env.encoding.observing import MAX_REACH, scratch_words
 from microrts_env.encoding.spaces import MaskedDiscrete, MaskedMultiDiscrete
-from microrts_env.encoding.spec import BY_RANK, CHOICE, IN_PLANES, KINDS, LAYOUTS, SPEC
-from microrts_env.engine.access import ACTION_ROW, Rows
+from microrts_env.encoding.spec import BY_RANK, IN_PLANES, LAYOUTS, SPEC
+from microrts_env.engine.access import ACTION_ROW
 from microrts_env.engine.plan import plan_buffer
-from microrts_env.engine.state import ATTACK, DELIVER, HARVEST, MOVE, PRODUCE, WAIT
-from microrts_env.model.action import Action, Direction, action_from_row, target_of
+from microrts_env.engine.state import ATTACK, WAIT
+from microrts_env.model.action import Action, Direction, action_from_row
 from microrts_env.model.game import Game
 from microrts_env.model.rules import Rules, as_rules
-from microrts_env.model.unit import Unit
 from microrts_env.native.buffers import Buffer, records
 from microrts_env.support.checks import (
     MAX_DURATION,
@@ -39,17 +38,11 @@ from microrts_env.support.checks import (
 Observation = NDArray[Any]
 """Of float32, or of uint8 if it is compact."""
 Mask = NDArray[np.int8]
-Choice = tuple[int, int, int, int]
 
 _INT64 = np.dtype(np.int64)
 _ANY_SIZE = ("units", "egocentric")
 _LARGEST = 2.0**48
 _UNBOUNDED = ("hp", "resources", "time_left", "x", "y", *features.GLOBAL_FEATURES)
-_REASONS = {
-    ILLEGAL: "the mask does not allow it",
-    CLASHED: "an older unit of the same player picked the same cell",
-    OVERSPENT: "the bank does not cover it after the orders of older units",
-}
 
 
 class RejectedOrderError(ValueError):
@@ -187,7 +180,9 @@ class Encoding:
             rows, report = np.empty(room, ACTION_ROW), np.zeros(1, REPORT)
             count = kernels.decode_action(*arguments, checked, plan_buffer(room), report, rows)
             if strict and report["rejected"][0]:
-                raise RejectedOrderError(self._explain(game, player, checked, report[0]))
+                raise RejectedOrderError(
+                    actors.explain_rejection(self, game, player, checked, report[0])
+                )
         return game._orders_from(rows[: min(count, 1) if self._is_sequential else count])
 
     def to_action(self, game: Game, player: int, orders: Mapping[int, Action]) -> Any:
@@ -198,79 +193,10 @@ class Encoding:
         known = game
         if self._is_egocentric:  # its frames are read from a copy, which no other thread changes
             known = game.view(player) if self.fog else game.clone()
-        for actor, unit in self._idle_actors(known, player).items():
+        for actor, unit in actors.idle_actors(self, known, player).items():
             if unit.id in orders:
-                action[actor] = self._parts(known, unit, orders[unit.id])
+                action[actor] = actors.parts_of(self, known, unit, orders[unit.id])
         return action[0, 0] if self._is_sequential else action.ravel()
-
-    def _parts(self, known: Game, unit: Unit, action: Action) -> list[int]:
-        (x, y), turn = target_of(action, unit.x, unit.y), self._turn(unit.owner)
-        dx, dy = (x - unit.x) * turn, (y - unit.y) * turn
-        if self._is_egocentric:
-            slot = known._listing().slot_of[unit.id]
-            dx, dy = kernels.offset_as_shown(
-                known._buffer, self._spec, slot, x - unit.x, y - unit.y
-            )
-        made = self.rules._index(action.unit_type) if action.unit_type else 0
-        if (choice := (int(action.kind), dx, dy, made)) not in self._choices:
-            raise ValueError(f"no action stands for the order '{action}' of unit {unit.id}")
-        if self.layout != "gridnet":
-            return [self._choices[choice]]
-        parts = [int(action.kind)] + [0] * (gridnet.PARTS - 1)
-        parts[gridnet.PRODUCT_PART] = made
-        if action.direction is not None:
-            parts[action.kind] = action.direction ^ (1 - turn)
-        elif action.kind == ATTACK:
-            parts[gridnet.ATTACK_PART] = (
-                (dy + self.rules._reach) * (2 * self.rules._reach + 1) + dx + self.rules._reach
-            )
-        return parts
-
-    def _chances(
-        self, game: Game, player: int, by_actor: NDArray[Any]
-    ) -> dict[int, dict[Action, float]]:
-        """From a probability for each actor and value of each part, that of each unit's options."""
-        known, firsts = (
-            game.view(player) if self.fog else game,
-            self._part_sizes.cumsum() - self._part_sizes,
-        )
-        chances: dict[int, dict[Action, float]] = {}
-        waits = self.to_orders(game, player, np.zeros(self._action_shape, np.int64))
-        for actor, unit in self._idle_actors(known, player).items():
-            chances[unit.id] = {}
-            for option in known.options(unit):
-                values = firsts + self._parts(known, unit, option)
-                used = gridnet.parts_of_kind(option.kind) if self.layout == "gridnet" else [0]
-                if chance := float(by_actor[actor, values[used]].prod()):
-                    chances[unit.id][waits[unit.id] if option.kind == WAIT else option] = chance
-        return chances
-
-    def _turn(self, player: int) -> int:
-        return -1 if self.mirror and player == 1 else 1
-
-    def _idle_actors(self, game: Game, player: int) -> dict[int, Unit]:
-        idle = game.idle_units(player)
-        if self.layout in BY_RANK:
-            return dict(enumerate(idle[: self._actors]))
-        if self._turn(player) > 0:
-            return {unit.y * self.width + unit.x: unit for unit in idle}
-        return {(game.height - 1 - u.y) * self.width + game.width - 1 - u.x: u for u in idle}
-
-    def _explain(self, game: Game, player: int, action: Buffer, report: Any) -> str:
-        idle, parts = self._idle_actors(game, player), action.reshape(self._actors, -1)
-        if report["first_fault"] == IGNORED and self._is_sequential:
-            return f"player {player} gave an order, but has no idle unit"
-        if report["first_fault"] == IGNORED:
-            actor = next(a for a in np.flatnonzero(parts[:, 0]).tolist() if a not in idle)
-            y, x = divmod(actor, self.width)
-            place = f"row {actor}" if self.layout in BY_RANK else f"cell ({x}, {y}) of its view"
-            return f"player {player} gave an order for {place}, where it has no idle unit"
-        unit, chosen = idle[report["first_actor"]], parts[report["first_actor"]].tolist()
-        what = chosen if self.layout == "gridnet" else f"{chosen[0]} ({self.choices[chosen[0]]})"
-        who = f"{unit.type} {unit.id} at ({unit.x}, {unit.y})"
-        return (
-            f"player {player}'s {who} cannot take choice {what}: {_REASONS[report['first_fault']]}"
-        )
 
     def _check_fit(self, game: Game) -> None:
         instance("game", game, Game)
@@ -389,22 +315,9 @@ class Encoding:
         return replace(self, layout="grid", fog=False)
 
     @functools.cached_property
-    def _choices(self) -> dict[Choice, int]:
+    def _choices(self) -> dict[tables.Choice, int]:
         """The index of each kind, offset and product."""
-        made = sorted({self.rules._index(n) for row in self.rules.unit_types for n in row.produces})
-        verbs = [(MOVE, 0), (HARVEST, 0), (DELIVER, 0), *((PRODUCE, index) for index in made)]
-        near = range(-self.rules._reach, self.rules._reach + 1)
-        listed = [
-            (WAIT, 0, 0, 0),
-            *((kind, d.dx, d.dy, detail) for kind, detail in verbs for d in Direction),
-            *(
-                (ATTACK, x, y, 0)
-                for y in near
-                for x in near
-                if 0 < x * x + y * y <= self.rules._reach**2
-            ),
-        ]
-        return {choice: index for index, choice in enumerate(listed)}
+        return tables.list_choices(self.rules)
 
     @functools.cached_property
     def _spec(self) -> Buffer:
@@ -416,29 +329,7 @@ class Encoding:
     @functools.cached_property
     def _spec_for_bots(self) -> Buffer:
         """A bot writes its own rows, so it need not wait for the env's writer to compile."""
-        reach, types, width = (
-            self.rules._reach,
-            len(self.rules.unit_types),
-            int(self._part_sizes.sum()),
-        )
-        head: Rows = np.zeros(1, SPEC)
-        options = "width", "height", "fog", "mirror", "wait", "compact"
-        given = {name: getattr(self, name) for name in options}
-        sizes = {"actors": self._actors, "choices": width, "parts": len(self._part_sizes)}
-        rest = {"layout": LAYOUTS.index(self.layout), "features": len(self.feature_names)}
-        rest |= {"by_rank": self.layout in BY_RANK, "in_planes": self.layout in IN_PLANES}
-        rest |= {"size": int(np.prod(self._shape))}
-        for name, value in (given | sizes | rest | {"reach": reach, "types": types}).items():
-            head[name] = value
-        choices = np.zeros(width, CHOICE)
-        index = np.zeros((KINDS + types, 2 * reach + 1, 2 * reach + 1), np.int64)
-        if self.layout != "gridnet":
-            choices[:] = list(self._choices)
-            for (kind, dx, dy, made), number in self._choices.items():
-                index[KINDS + made if kind == PRODUCE else kind, dy + reach, dx + reach] = number
-        levels = np.pad(self._levels.ravel(), (0, self._levels.size % 2))
-        tables = head, choices, levels, index.ravel()
-        return np.concatenate([table.view(np.int64) for table in tables])
+        return tables.spec_buffer(self)
 
 
 def _outline(rules: Rules) -> list[object]:
