@@ -74,7 +74,10 @@ def locate(source: PathLike) -> Path:
 
 def unknown_map(name: str) -> str:
     """Suggests the nearest of all maps, but lists only the bundled ones."""
-    cause = unknown("map", name, [*_names(), *official.java_paths()])
+    is_part_of_bundled = any(name.lower() in each.lower() for each in _names())
+    cause = unknown(
+        "map", name, [*_names(), *(() if is_part_of_bundled else official.java_paths())]
+    )
     return f"{cause.rpartition(' Choose from: ')[0]} Choose from: {', '.join(_names())}"
 
 

@@ -1,5 +1,6 @@
 """One env in several threads."""
 
+import itertools
 import pickle
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -65,9 +66,10 @@ def test_a_pickle_is_of_a_moment_between_steps():
         step_alone()
     race(step, times=100, meanwhile=[lambda: pickles.append(pickle.dumps(shared))])
     for twin in map(pickle.loads, pickles[:: 1 + len(pickles) // 10]):
-        after = history[history.index(boards(twin)) + 1]
+        # Every episode starts from the same boards.
+        afters = [after for now, after in itertools.pairwise(history) if now == boards(twin)]
         twin.step(np.zeros(twin.action_space.shape, np.int64))
-        assert boards(twin) == after
+        assert boards(twin) in afters
 
 
 @pytest.mark.parametrize("kind", ["single", "parallel", "compat"])

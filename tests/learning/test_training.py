@@ -106,6 +106,7 @@ def test_the_same_command_goes_on_after_a_signal(stop, tmp_path, microrts):
     ]
     code = (
         "import agents.learning.loop as loop; loop._CHECKPOINT_SECONDS = 0;"
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler);"
         "from agents.cli.main import main; main()"
     )
     with subprocess.Popen(
@@ -133,6 +134,7 @@ def test_a_budget_of_minutes_is_spent_and_fog_is_kept():
     assert agents.PolicyAgent.load("policy.npz").encoding.fog
 
 
+@pytest.mark.filterwarnings("ignore:this policy learned")
 def test_it_goes_on_from_a_policy_and_plays_against_one():
     settings = {"steps": 500, "batch": 256, "rate": 0.0, "threads": 1}
     result = agents.train(

@@ -207,14 +207,18 @@ def test_the_shipped_policy_is_small_and_beats_the_rushes_on_maps_that_it_never_
     assert sum(match.wins for match in matches) >= 26
 
 
-@pytest.mark.parametrize("name", ["policy:deterministic=true", "tactician"])
+@pytest.mark.parametrize("name", ["policy", "tactician"])
 def test_another_map_of_the_same_size_is_not_played_by_the_last_ones_walls(name):
-    rows = ["L # . .", ". # . .", ". # . b", ". # . .", ". . . ."]
-    below, above = ("\n".join(order).replace("L", ".") for order in (rows, rows[::-1]))
-    below, above = (text.replace(". # . b", "L # . b") for text in (below, above))
+    def choice(agent, game):
+        return (
+            compiled_outputs(agent, game, 0)[0].tolist() if name == "policy" else agent.act(game, 0)
+        )
+
+    rows = [". # . .", ". # . .", "L # . b", ". # . .", ". . . ."]
+    below, above = game_from("\n".join(rows)), game_from("\n".join(rows[::-1]))
     used, fresh = agents.make(name, seed=0), agents.make(name, seed=0)
-    first = used.act(game_from(below), 0)
-    assert used.act(game_from(above), 0) == fresh.act(game_from(above), 0) != first
+    first = choice(used, below)
+    assert choice(used, above) == choice(fresh, above) != first
 
 
 def test_its_probabilities_name_the_wait_that_it_would_give():
