@@ -5,7 +5,7 @@ import importlib.metadata
 import os
 import platform
 
-from benchmarks import envs, first_use, games, peer, scaling, search, strength
+from benchmarks import envs, first_use, games, peer, scaling, search, strength, training_speed
 from benchmarks.measure import Effort
 
 HEADLINE = {
@@ -17,6 +17,7 @@ HEADLINE = {
 }
 SECTIONS = HEADLINE | {
     "opponents": envs.opponents,
+    "training": training_speed.decisions_a_second,
     "strategies": search.strategies,
     "punctuality": search.punctuality,
     "branching": search.branching,

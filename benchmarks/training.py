@@ -14,6 +14,7 @@ from agents import Tally
 from agents.learning.maps import varied_map
 from agents.learning.starts import GENERATED
 from benchmarks.measure import print_heading, table_row
+from benchmarks.training_speed import EXAMPLE
 from microrts_env import Map
 
 RUSHES = [f"{kind}-rush" for kind in ("worker", "light", "heavy", "ranged")]
@@ -31,7 +32,6 @@ UNSEEN = [
     *("basesWorkers24x24", "BWDistantResources32x32"),
 ]
 """Official and bundled maps that the shipped policy never trained on."""
-_EXAMPLE = Path(__file__).parents[1] / "examples" / "train_ppo.py"
 
 
 def cycle_limit(board: Map) -> int:
@@ -97,7 +97,7 @@ def stock_ppo(args: argparse.Namespace) -> None:
                 "--games": 2,
             }
             words = [str(word) for pair in options.items() for word in pair]
-            subprocess.run([sys.executable, _EXAMPLE, *words], check=True, stdout=sys.stderr)
+            subprocess.run([sys.executable, EXAMPLE, *words], check=True, stdout=sys.stderr)
         print(
             table_row(seed, score(f"policy:path={out}", "worker-rush", [name], 1, args.games)),
             flush=True,

@@ -127,8 +127,9 @@ def test_the_wheel_runs_from_outside_the_checkout(tmp_path):
             "-k",
             "not subprocess and not recorded and not stable",
         ],
+        ["networks", "learning/test_training.py", "-k", "legal or just_as_it_would or minutes"],
     ],
-    ids=["engine", "search", "envs"],
+    ids=["engine", "search", "envs", "learning"],
 )
 def test_with_bounds_checks_on(tests):
     done = run_python(

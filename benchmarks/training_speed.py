@@ -1,0 +1,57 @@
+"""Decisions trained a second: `train`, and MaskablePPO with each of our policies, in one run."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import agents
+from benchmarks.measure import Effort, print_heading, table_row
+
+MAP = "8x8-1base"
+EXAMPLE = Path(__file__).parents[1] / "examples" / "train_ppo.py"
+_ROLLOUT = 64 * 32
+
+
+def _convolutional(seconds: float) -> float:
+    """With the settings of the first release's example."""
+    from sb3_contrib import MaskablePPO
+
+    from microrts_env.sb3 import ConvPolicy, MicroRTSVecEnv
+
+    rewards = {"win": 2, "material": 1, "attack": 0.02}
+    env = MicroRTSVecEnv(64, map=MAP, seat="random", mirror=True, rewards=rewards)
+    model = MaskablePPO(
+        ConvPolicy, env, 2e-3, n_steps=32, batch_size=256, n_epochs=2, ent_coef=0.003, seed=0
+    )
+    model.learn(_ROLLOUT)
+    begun = time.perf_counter()
+    while time.perf_counter() < begun + seconds:
+        model.learn(_ROLLOUT, reset_num_timesteps=False)
+    return (model.num_timesteps - _ROLLOUT) / (time.perf_counter() - begun)
+
+
+def _unit_policy(seconds: float, folder: Path) -> float:
+    words = ["--map", MAP, "--minutes", str(seconds / 60), "--games", "2"]
+    done = subprocess.run(
+        [sys.executable, EXAMPLE, *words], cwd=folder, capture_output=True, text=True, check=True
+    )
+    return float(done.stdout.split()[0].replace(",", ""))
+
+
+def decisions_a_second(effort: Effort, has_peer: bool) -> None:
+    """`train` gets its default budget, since its phases differ in speed."""
+    print_heading(f"Decisions trained a second on {MAP}, on all cores", "Trainer", "Rate", "Ratio")
+    seconds = 50 * effort.seconds
+    with tempfile.TemporaryDirectory() as folder:
+        before = _convolutional(seconds)
+        last = agents.train(MAP, out=Path(folder, "trained.npz")).history[-1]
+        peer = (before + _convolutional(seconds)) / 2
+        rates = {
+            "MaskablePPO with `ConvPolicy`": peer,
+            "MaskablePPO with `UnitPolicy`": _unit_policy(seconds, Path(folder)),
+            "`microrts train`": last.steps / last.seconds,
+        }
+    for label, rate in rates.items():
+        print(table_row(label, f"{rate:,.0f}", f"{rate / peer:.1f}×"), flush=True)
