@@ -11,23 +11,32 @@ _STEPS = ((0, -1), (1, 0), (0, 1), (-1, 0))
 _SOLDIERS = ("Light", "Heavy", "Ranged", "Worker")
 
 
-def varied_map(seed: int, smallest: int = 8, largest: int = 32) -> Map:
-    """A fair map of any size in the range, the small ones more often, with a start of any kind."""
+def varied_map(seed: int, smallest: int = 8, largest: int = 32, rarity: float = 1) -> Map:
+    """A fair map of any size in the range, the small ones more often, with a start of any kind.
+
+    A `rarity` below 1 makes the rare kinds of start more likely.
+    """
     random = np.random.default_rng(seed)
     while True:
         width = round(smallest * (largest / smallest) ** (random.random() ** 1.4))
         height = width
         if random.random() < 0.25:
             height = int(np.clip(width * random.uniform(0.6, 1.4), smallest, largest))
-        draft = _Draft(width, height, random)
+        draft = _Draft(width, height, random, rarity)
         if draft.fill():
             return dataclasses.replace(draft.to_map(), name=f"varied-{seed}")
+
+
+def unusual_map(seed: int) -> Map:
+    """Barracks from the start, distant mines and walls of mines are five times as common."""
+    return dataclasses.replace(varied_map(seed + 2**32, rarity=0.2), name=f"unusual-{seed}")
 
 
 class _Draft:
     """Whatever is put on it also goes to the opposite cell, for the other player."""
 
-    def __init__(self, width: int, height: int, random: np.random.Generator) -> None:
+    def __init__(self, width: int, height: int, random: np.random.Generator, rarity: float) -> None:
+        self._rarity = rarity
         self.width, self.height, self._random = width, height, random
         self.units: dict[Cell, Placement] = {}
         self.walls: set[Cell] = set()
@@ -38,6 +47,9 @@ class _Draft:
 
     def _chance(self, share: float) -> bool:
         return self._random.random() < share
+
+    def _rarely(self, share: float) -> bool:
+        return self._chance(share / self._rarity)
 
     def _is_free(self, cell: Cell) -> bool:
         is_inside = 0 <= cell[0] < self.width and 0 <= cell[1] < self.height
@@ -89,7 +101,7 @@ class _Draft:
         if self._chance(0.45):
             self._add_walls()
         is_fit = self._is_connected()
-        if self.width <= 16 and self._chance(0.05):  # mines that must be used up to get across
+        if self.width <= 16 and self._rarely(0.05):  # mines that must be used up to get across
             amount = int(random.integers(2, 11))
             for y in range(self.height):
                 self._put("Resource", (self.width // 2, y), 0, 0, amount)
@@ -101,14 +113,14 @@ class _Draft:
             return
         amount, farthest = (
             int(random.choice([10, 15, 20, 20, 25, 25, 40])),
-            6 if self._chance(0.15) else 4,
+            6 if self._rarely(0.15) else 4,
         )
         mine = self._put("Resource", base, 2, farthest, amount) or base
         for _ in range(random.choice([0, 1, 1, 1, 2, 3]) if bases < 3 else 0):
             self._put("Resource", mine, 1, 1, amount)
         for _ in range(random.choice([0, 1, 1, 1, 1, 1, 1, 2])):
             self._put("Worker", base, 1, 2)
-        if self._chance(0.12):
+        if self._rarely(0.12):
             self._put("Barracks", base, 2, 4)
         if self._chance(0.05):
             self._put(str(random.choice(_SOLDIERS)), base, 1, 3)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.learning.maps import varied_map
+from agents.learning.maps import unusual_map, varied_map
 from microrts_env import Game, Map
 from microrts_env.envs.setting import playable
 from microrts_env.formats.unit_tables import rules_fields
@@ -14,7 +14,7 @@ from microrts_env.model.map import as_map
 from microrts_env.model.rules import as_rules
 from microrts_env.support.checks import instance
 
-VARIED = "varied"
+GENERATORS = {"varied": varied_map, "unusual": unusual_map}
 GENERATED = 2048
 """A generator is called with the seeds below this, so any other gives a map that was not seen."""
 
@@ -25,7 +25,8 @@ class Starts:
     def __init__(self, maps: Any, rules: Any) -> None:
         self.rules = [as_rules(each) for each in _listed("rules", rules)]
         self._sources: list[Any] = [
-            varied_map if each == VARIED else each for each in _listed("maps", maps)
+            GENERATORS.get(each, each) if isinstance(each, str) else each
+            for each in _listed("maps", maps)
         ]
         self._games: dict[tuple[int, int, int], Game] = {}
         self.firsts = [

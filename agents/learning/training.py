@@ -53,7 +53,7 @@ def train(
 ) -> TrainingResult:
     """Train a policy and save it as `out`. After an interruption, the same call goes on.
 
-    `map` is a map, a generator, `"varied"`, or a list of these; `rules` may be a list too. `start`
+    `map` is a map, a generator, `"varied"`, `"unusual"`, or a list of these; `rules` may be a list too. `start`
     is a saved policy to train further, or `"policy"` for the shipped one. `microrts train
     --settings` lists the other keywords.
     """

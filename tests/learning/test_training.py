@@ -11,7 +11,7 @@ import pytest
 from recordings import DATA, ROOT, require_module
 
 import agents
-from agents.learning.maps import varied_map
+from agents.learning.maps import unusual_map, varied_map
 from microrts_env import FormatError, Game, MapGenerator
 
 SMALL = {
@@ -213,11 +213,12 @@ def test_the_missing_extra_is_named():
     assert "comes with the extra 'train'" in done.stderr
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_a_varied_map_is_fair(seed):
-    board = varied_map(seed)
+@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("generate", [varied_map, unusual_map])
+def test_a_varied_map_is_fair(generate, seed):
+    board = generate(seed)
     kinds = [sorted(u.type for u in board.units if u.owner == owner) for owner in (0, 1)]
     assert kinds[0] == kinds[1] != []
     assert 8 <= min(board.width, board.height) <= max(board.width, board.height) <= 32
-    assert board == varied_map(seed)
+    assert board == generate(seed)
     assert not Game(board).done
