@@ -31,7 +31,13 @@ UNSEEN = [
     *("walls12x12", "12x12-3base", "TwoBasesBarracks16x16", "EightBasesWorkers16x12"),
     *("basesWorkers24x24", "BWDistantResources32x32"),
 ]
-"""Official and bundled maps that the shipped policy never trained on."""
+"""The shipped policy never trained on these, but its losses there led to the `unusual` maps."""
+KEPT_BACK = [
+    *("bases8x8", "basesWorkers8x8Obstacle", "basesTwoWorkers10x10", "complexBasesWorkers12x12"),
+    *("melee12x12Mixed12", "EightBasesWorkers16x16", "basesWorkers16x16noResources"),
+    *("basesWorkers24x24M", "DoubleGame24x24", "chambers32x32"),
+]
+"""Official maps that were played only once its training was over."""
 
 
 def cycle_limit(board: Map) -> int:
@@ -107,7 +113,12 @@ def stock_ppo(args: argparse.Namespace) -> None:
 def unseen_maps(args: argparse.Namespace) -> None:
     generated = [varied_map(GENERATED + number) for number in range(args.games // 2)]
     print_heading(f"{args.policy} on maps that it never saw", "Maps", "Table", *RUSHES, "tactician")
-    for label, maps in (("generated", generated), ("official and bundled", args.maps or UNSEEN)):
+    sets = {
+        "generated": generated,
+        "official and bundled": UNSEEN,
+        "official, kept back": KEPT_BACK,
+    }
+    for label, maps in ({"given": args.maps} if args.maps else sets).items():
         for rules in (1, 2):
             scores = [
                 score(args.policy, each, maps, rules, args.games) for each in (*RUSHES, "tactician")

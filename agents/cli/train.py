@@ -27,7 +27,7 @@ def train(
         list[str] | None,
         typer.Option(
             "--map",
-            help="A map, or the generated `varied` or `unusual`; repeatable [default: basesWorkers8x8].",
+            help="A map, `varied` or `unusual`; repeatable [default: basesWorkers8x8].",
         ),
     ] = None,
     rules: Annotated[

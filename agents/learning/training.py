@@ -53,9 +53,9 @@ def train(
 ) -> TrainingResult:
     """Train a policy and save it as `out`. After an interruption, the same call goes on.
 
-    `map` is a map, a generator, `"varied"`, `"unusual"`, or a list of these; `rules` may be a list too. `start`
-    is a saved policy to train further, or `"policy"` for the shipped one. `microrts train
-    --settings` lists the other keywords.
+    `map` is a map, a generator, `"varied"`, `"unusual"`, or a list of these; `rules` may be a list
+    too. `start` is a saved policy to train further, or `"policy"` for the shipped one.
+    `microrts train --settings` lists the other keywords.
     """
     first = None if start is None else _first_network(start, settings)
     checked = _settings(settings | {"minutes": minutes, "steps": steps}, first is not None)
