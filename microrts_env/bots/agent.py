@@ -159,10 +159,8 @@ class Bot(CompiledAgent):
 
 
 def play_compiled(game: Game, agents: tuple[Any, Any], until: int) -> None:
-    """Let two compiled agents play, just as if they were reset and then called each cycle."""
+    """Let two compiled agents play, just as if they were called each cycle."""
     with holding(*agents):
-        for agent in agents:
-            agent.reset()
         bots = [agent._instance(game, player) for player, agent in enumerate(agents)]
         cells = game.width * game.height
         addresses, plans = (bots[0].address, bots[1].address), plan_buffer(cells, 2)

@@ -50,6 +50,9 @@ class BotInstance:
         self._handle = np.zeros(HANDLE_WORDS, np.int64)
         self.address = address_of(self._handle)
         self.head: Any = self._handle.view(HANDLE)[0]
+        # Views of single fields, since a match sets these for each game and a record is slow.
+        self._dice: Any = self._handle.view(HANDLE)["dice"]
+        self._last_time: Any = self._handle.view(HANDLE)["last_time"]
         self._handle.view(HANDLE)[0] = (
             *(0, -1, bot.watches, bot.take_turn.address),
             *(address_of(self.memory), len(self.memory)),
@@ -57,11 +60,11 @@ class BotInstance:
         )
 
     def restart(self, dice: int) -> None:
-        self.head["dice"], self.head["last_time"] = dice, -1
+        self._dice[0], self._last_time[0] = dice, -1
 
     @property
     def last_time(self) -> int:
-        return int(self.head["last_time"])
+        return self._last_time.item()
 
     def __reduce__(self) -> tuple[Any, ...]:
         kept = {name: int(self.head[name]) for name in ("dice", "last_time")}
