@@ -17,6 +17,7 @@ from typing import Generic, TypeVar
 from agents.arena import versions
 from agents.arena.machine import MachineError, machine_fault, stopped
 from microrts_env.support.checks import whole
+from microrts_env.support.cores import usable_cores
 from microrts_env.support.extras import needing_extra
 
 MAX_WORKERS = 1024
@@ -64,10 +65,7 @@ def check_one_place(workers: int | None, scheduler: str | None) -> None:
 
 
 def worker_count(workers: int | None) -> int:
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-    return whole("workers", cores if workers is None else workers, 1, MAX_WORKERS)
+    return whole("workers", usable_cores() if workers is None else workers, 1, MAX_WORKERS)
 
 
 @contextlib.contextmanager

@@ -8,7 +8,7 @@ import typer
 from agents.cli import shared
 from agents.experiments import exports, running
 from agents.experiments.design import Report
-from microrts_env.formats.files import make_folder, write_text
+from microrts_env.formats.files import make_folder, write_csv_text, write_text
 from microrts_env.support.checks import one_of, whole
 from microrts_env.support.extras import MissingExtraError
 
@@ -81,7 +81,7 @@ def experiment(
 def _save(report: Report, stem: Path) -> None:
     tables, points, figure = (stem.with_suffix(suffix) for suffix in (".md", ".csv", ".png"))
     write_text(tables, exports.as_markdown(report.tables))
-    shared.write_csv(points, exports.as_csv(report.panels))
+    write_csv_text(points, exports.as_csv(report.panels))
     shared.say(f"\nWrote {tables} and {points}.")
     try:
         exports.save_figure(report.panels, figure)

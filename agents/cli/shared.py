@@ -18,7 +18,6 @@ from rich.text import Text
 
 from agents.cli.progress import ProgressBar
 from microrts_env import Game, Rules
-from microrts_env.formats.files import write_text
 from microrts_env.model.rules import as_rules
 from microrts_env.render.text import board_text
 
@@ -62,11 +61,6 @@ def say(value: object = "", stderr: bool = False) -> None:
 
 def print_json(value: Any) -> None:
     print(json.dumps(value))
-
-
-def write_csv(path: Path, text: str) -> None:
-    """Excel needs a byte-order mark to read UTF-8. ASCII goes without, as scripts expect."""
-    write_text(path, text if text.isascii() else f"\ufeff{text}")
 
 
 def print_table(columns: Iterable[str], rows: Iterable[Iterable[object]], labels: int = 0) -> None:

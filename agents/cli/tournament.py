@@ -10,7 +10,7 @@ from agents.arena.tally import brief
 from agents.arena.tournaments import exports, running
 from agents.arena.tournaments.standings import TournamentResult
 from agents.cli import shared
-from microrts_env.formats.files import suffix_of
+from microrts_env.formats.files import suffix_of, write_csv_text
 
 _CAUSES_SHOWN = 10
 
@@ -79,7 +79,7 @@ def report(
     if plot is not None:
         exports.save_plot(result, plot)
     if csv is not None:
-        shared.write_csv(csv, exports.as_csv(result))
+        write_csv_text(csv, exports.as_csv(result))
     _print(result, as_json)
 
 

@@ -9,6 +9,7 @@ from agents.arena.tournaments.schedule import digest
 from agents.registry import PLANNERS, make
 from microrts_env import Action, Agent, Game, TooTangledError, map_names
 from microrts_env.bots.agent import watches
+from microrts_env.model.orders import orders_busy_units
 
 SAMPLING, BRANCHING, GAME = "sampling", "branching", "game"
 MAX_CYCLES = 3000
@@ -103,7 +104,7 @@ class _Measured:
 
     def __init__(self, agent: Agent, probe: Any, decisions: list[Decision]) -> None:
         self._agent, self._probe, self._decisions = agent, probe, decisions
-        self.orders_busy_units = bool(getattr(agent, "orders_busy_units", False))
+        self.orders_busy_units = orders_busy_units(agent)
 
     def reset(self, seed: int | None = None) -> None:
         self._agent.reset(seed)

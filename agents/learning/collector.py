@@ -66,10 +66,8 @@ class Collector:
             arrays = [array[first : first + self._room] for array in self.batch]
             episode = self._blank_episode(imitates)
             while episode["count"][0] * threads < samples and not stop.is_set():
-                start, (name, opponent) = (
-                    self._starts.draw(random),
-                    draw(random),
-                )
+                start = self._starts.draw(random)
+                name, opponent = draw(random)
                 episode["seat"], episode["seed"] = random.integers(2), random.integers(2**63)
                 _play(episode, start, learner, opponent, teacher, arrays)
                 played[thread].append(_result(name, episode[0]))

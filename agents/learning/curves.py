@@ -10,7 +10,7 @@ from matplotlib.ticker import PercentFormatter
 from torch.utils.tensorboard.writer import SummaryWriter
 
 from agents.learning.progress import Progress
-from microrts_env.formats.files import replacing, write_text
+from microrts_env.formats.files import replacing, write_csv_text
 
 
 def write_csv(path: Path, history: Sequence[Progress], opponents: Sequence[str]) -> None:
@@ -32,7 +32,7 @@ def write_csv(path: Path, history: Sequence[Progress], opponents: Sequence[str])
                 *(f"{row.losses[name]:.4f}" for name in losses),
             ]
         )
-    write_text(path, text.getvalue() if text.getvalue().isascii() else f"\ufeff{text.getvalue()}")
+    write_csv_text(path, text.getvalue())
 
 
 def write_plot(path: Path, history: Sequence[Progress], opponents: Sequence[str]) -> None:

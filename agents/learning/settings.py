@@ -1,6 +1,5 @@
 """The settings of a training run. The defaults need no tuning."""
 
-import os
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,12 +7,12 @@ from microrts_env.bots.tactician.doctrine import SCRIPTS
 from microrts_env.native.threads import MAX_THREADS
 from microrts_env.networks.perceptron import MAX_LAYERS, MAX_WIDTH
 from microrts_env.support.checks import MAX_CYCLE, instance
+from microrts_env.support.cores import usable_cores
 from microrts_env.support.parameters import Checked, chance, choice, count, number, option, switch
 
 
 def _cores() -> int:
-    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(usable or 1, 8)
+    return min(usable_cores(), 8)
 
 
 def _text(name: str, value: Any) -> str:

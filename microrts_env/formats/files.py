@@ -160,6 +160,11 @@ def write_text(path: PathLike, text: str) -> None:
     write_bytes(path, text.encode())
 
 
+def write_csv_text(path: PathLike, text: str) -> None:
+    """Excel needs a byte-order mark to read UTF-8. ASCII goes without, as scripts expect."""
+    write_text(path, text if text.isascii() else f"\ufeff{text}")
+
+
 def write_readable(path: PathLike, text: str) -> None:
     """Write only what `read_text` will take."""
     check_writable(str(path), len(data := text.encode()), MAX_FILE_BYTES)

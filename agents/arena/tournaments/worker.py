@@ -23,7 +23,7 @@ from agents.arena.tournaments.schedule import Task
 from agents.arena.tournaments.store import GameRecord
 from microrts_env import Agent, Game, Replay
 from microrts_env.bots.agent import compiled_form, reset_agent, watches
-from microrts_env.model.orders import Orders, order_pairs
+from microrts_env.model.orders import Orders, order_pairs, orders_busy_units
 
 NOBODY = -1
 COMPILE_SECONDS = 300
@@ -85,7 +85,7 @@ class _Watched:
 
     def _copy_attributes(self) -> None:
         self.watches = watches(self.agent)
-        self.orders_busy_units = bool(getattr(self.agent, "orders_busy_units", False))
+        self.orders_busy_units = orders_busy_units(self.agent)
 
     def load(self, packed: bytes) -> None:
         self._status["is_loading"] = True
