@@ -8,6 +8,7 @@ from typing import Any
 
 from agents import policy
 from agents.guided.guided_mcts import GuidedMCTS
+from agents.guided.informed_mcts import InformedMCTS
 from agents.java import agent as java
 from agents.search import planners
 from agents.search.planner import Planner
@@ -30,7 +31,7 @@ PAPER_PLANNERS: dict[str, type[Planner]] = {
     "mlps-mcts": planners.MLPSMCTS,
     "lsi": planners.LSI,
 }
-PLANNERS = PAPER_PLANNERS | {"guided-mcts": GuidedMCTS}
+PLANNERS = PAPER_PLANNERS | {"guided-mcts": GuidedMCTS, "informed-mcts": InformedMCTS}
 _CALLABLE = re.compile(r"([A-Za-z_][\w.]*):([A-Za-z_][\w.]*)(?::(.*))?", re.DOTALL)
 
 

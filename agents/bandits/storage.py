@@ -11,7 +11,7 @@ from microrts_env.native.span import Span, view, words
 NONE = 0
 """No offset, and no resource."""
 
-NAIVE, GREEDY, UCB, MLPS, LSI = range(5)
+NAIVE, GREEDY, UCB, MLPS, LSI, INFORMED = range(6)
 
 POLICY = record(
     kind="i8",
@@ -29,6 +29,8 @@ POLICY = record(
     mlps_c="f8",
     random_fill="i8",
     by_union="i8",
+    prior_weight="f8",  # the reward that makes up for a prior e times lower
+    temperature="f8",
 )
 RUN = record(
     total="i8",  # the budget, in iterations
@@ -56,7 +58,8 @@ BANDIT = record(
     best="i4",
     rank_again_at="i4",
     exhausted="i4",  # every legal macro-arm has been proposed
-    extra="i4",  # what the strategy keeps besides
+    extra="i4",  # what LSI keeps besides
+    priors="i4",  # and informed sampling
 )
 VARIABLE = record(first="i4", count="i4", cursor="i4", tag="i4")
 VALUE = record(total="f8", visits="i4", resource="i4", cost="i4", tag="i4")

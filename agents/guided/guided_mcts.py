@@ -14,7 +14,7 @@ from agents.search.analysis import Analysis
 from agents.search.planner import Planner
 from agents.search.tree import Tree
 from microrts_env import Game
-from microrts_env.bots.tactician.doctrine import ENDLESS, SCRIPTS, Doctrine
+from microrts_env.bots.tactician.doctrine import ENDLESS, SCRIPTS, Doctrine, cycle_limit
 from microrts_env.bots.tactician.roles import roles
 from microrts_env.bots.tactician.script import script_buffer, sides_of
 from microrts_env.native.span import words
@@ -37,6 +37,7 @@ class Guided(NaiveSampling):
     epsilon_l: float = chance(0.15, "least chance that a local bandit picks at random")
     script: str = choice("search", ("search", *SCRIPTS), "a fixed script, or a searched one")
     tactics: bool = option(True, "search the unit-actions near a fight", "true, false", flag)
+    max_cycles: int = cycle_limit()
 
 
 class GuidedMCTS(Planner, strategy=Guided):
@@ -69,7 +70,7 @@ class GuidedMCTS(Planner, strategy=Guided):
 
     def _make_trees(self, game: Game) -> list[Tree]:
         size, threads = (game.width, game.height), self._settings.threads
-        self._scripts = [script_buffer(roles(game.rules), *size) for _ in range(threads)]
+        self._scripts = [script_buffer(roles(game.rules), *size, self._strategy.max_cycles) for _ in range(threads)]
         self._doctrine_bandits = [DoctrineBandits(game, script) for script in self._scripts]
         self._guidance = np.zeros(words(script_evaluator.GUIDANCE), np.int64)
         self._last_seen = None

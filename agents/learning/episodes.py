@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.guided.rollouts import evaluate_material
+from agents.guided.material import evaluate_material
 from microrts_env.bots.handle import restart, take_turn, wants_turn
 from microrts_env.encoding.choices import choice_of
 from microrts_env.encoding.views import adopt_plan

@@ -88,7 +88,7 @@ def _descend(evaluator: Evaluator, state: State, search: Search, sampler: Sample
     while True:
         is_loaded = node == NONE
         if is_loaded:
-            node = _expand(evaluator, state, search, sampler, node_before, arm)
+            node = expand(evaluator, state, search, sampler, node_before, arm)
             if node == NONE:
                 break
             if arm == NONE:
@@ -112,7 +112,7 @@ def _descend(evaluator: Evaluator, state: State, search: Search, sampler: Sample
 
 
 @inline
-def _expand(
+def expand(
     evaluator: Evaluator, state: State, search: Search, sampler: Sampler, parent: int, arm: int
 ) -> int:
     """If both players have idle units, the searching player moves first."""

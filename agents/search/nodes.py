@@ -5,10 +5,12 @@ the bank is the budget.
 """
 
 from agents.bandits.arms import FIRST_CAPACITY, TABLE_WORDS, arm_words
+from agents.bandits.informed import priors_words
 from agents.bandits.lsi import notes_words
 from agents.bandits.storage import (
     BANDIT,
     BANDIT_WORDS,
+    INFORMED,
     LSI,
     NONE,
     VALUE,
@@ -35,6 +37,7 @@ from microrts_env.native.span import Span, clear, cut, view, words
 NODE = record(player="i4", snapshot="i4")
 """Followed by its bandit, and that by its snapshot."""
 NODE_WORDS = words(NODE)
+MAX_TAGGED_WAIT = 31
 
 
 def node_words_at_most(units: int, types: int, reach: int) -> int:
@@ -55,7 +58,7 @@ def order_tag(order: Order) -> int:
 
 @inline
 def tag_order(tag: int) -> Order:
-    """A detail is a type or the standard wait, so it fits five bits."""
+    """A detail is a type or a short wait, so it fits five bits."""
     return make_order(tag & 7, tag >> 8, tag >> 3 & 31)
 
 
@@ -71,7 +74,7 @@ def add_node(
     for index in range(units):
         slot = next_idle(state, player, slot)
         offered = evaluator.list_options(state, slot, options)
-        notes = notes_words(count + offered) if sampler.policy.kind == LSI else 0
+        notes = _strategy_words(sampler.policy.kind, count + offered)
         if not has_room(
             sampler, NODE_WORDS + bandit_words(units, count + offered) + besides + notes
         ):
@@ -91,6 +94,11 @@ def add_node(
     node.player, node.snapshot = player, allocate(sampler, snapshot_words(state))
     save_snapshot(state, cut(arena, node.snapshot, snapshot_words(state)))
     return at
+
+
+@inline
+def _strategy_words(kind: int, values: int) -> int:
+    return notes_words(values) if kind == LSI else priors_words(values) * (kind == INFORMED)
 
 
 @inline

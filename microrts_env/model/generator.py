@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from microrts_env.model.ground import Cell, Ground
+from microrts_env.model.landforms import fence_in, wall_island
 from microrts_env.model.map import Map
 from microrts_env.model.unit import Placement
 from microrts_env.support.checks import MAX_AMOUNT, MAX_SIDE, real, seed_word, whole
 
-Cell = tuple[int, int]
-_RING = ((0, -1), (1, -1), (1, 0), (1, 1), (0, 1), (-1, 1), (-1, 0), (-1, -1))
-_ATTEMPTS = 50
+_ATTEMPTS, _ATTEMPTS_AT_A_FENCE = 50, 500
+_ISLANDERS = "Worker", "Barracks"
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,10 @@ class MapGenerator:
 
     Each player has `bases` bases, each with a worker, and `mines` mines. `walls` is the share of
     the cells to fill, as far as every free cell stays reachable from every other.
+
+    With `gates` or `chokes`, each home is fenced in, and has so many ways out. A gate is closed by
+    a mine that holds `gate_resources`, and a choke is one cell wide. Each player also has `islands`
+    walled-in units that only ranged ones can hit, and `distant_mines` far from both homes.
     """
 
     width: int = 8
@@ -27,6 +32,11 @@ class MapGenerator:
     mines: int = 2
     walls: float = 0.1
     resources: int = 20
+    gates: int = 0
+    chokes: int = 0
+    islands: int = 0
+    distant_mines: int = 0
+    gate_resources: int = 5
 
     def __post_init__(self) -> None:
         width = whole("width", self.width, 4, MAX_SIDE)
@@ -37,79 +47,89 @@ class MapGenerator:
         whole("mines", self.mines, 0, 2 * room)
         real("walls", self.walls, 0, 0.5)
         whole("resources", self.resources, 1, MAX_AMOUNT)
+        for name in ("gates", "chokes", "islands"):
+            whole(name, getattr(self, name), 0, min(width, height, 32) // 2)
+        whole("distant_mines", self.distant_mines, 0, 2 * room)
+        whole("gate_resources", self.gate_resources, 1, MAX_AMOUNT)
+        if self.gate_resources != MapGenerator.gate_resources and not self.gates:
+            raise ValueError("gate_resources is what each gate holds, so it needs gates")
 
     def __call__(self, seed: int | None = None) -> Map:
-        random = np.random.default_rng(seed_word(seed))
-        for _ in range(_ATTEMPTS):
-            if board := self._attempt(_Ground(self.width, self.height or self.width), random, seed):
+        random, size = np.random.default_rng(seed_word(seed)), (self.width, self.height or 0)
+        is_fenced = self.gates or self.chokes
+        for _ in range(_ATTEMPTS_AT_A_FENCE if is_fenced and max(size) <= 32 else _ATTEMPTS):
+            if board := self._attempt(Ground(*size), random, seed):
                 return board
-        raise ValueError("no such map was found; ask for fewer bases or mines")
+        raise ValueError(
+            "no such map was found; ask for fewer bases or mines"
+            + ", gates, chokes or islands, or for a larger map" * bool(is_fenced or self.islands)
+        )
 
-    def _attempt(
-        self, ground: "_Ground", random: np.random.Generator, seed: int | None
-    ) -> Map | None:
+    def _attempt(self, ground: Ground, random: np.random.Generator, seed: int | None) -> Map | None:
         width, height = ground.width, ground.height
         cells = [(x, y) for y in range(height) for x in range(width)]
-        home = random.integers(width), random.integers(max(height // 3, 1))
-        distance = np.abs(np.array(cells) - home).sum(axis=1) + random.uniform(0, 4, len(cells))
-        nearby = iter([cells[index] for index in np.argsort(distance)])
-        units = []
-        for kind in ["Base"] * self.bases + ["Resource"] * self.mines + ["Worker"] * self.bases:
+        home = int(random.integers(width)), int(random.integers(max(height // 3, 1)))
+        kinds = ["Base"] * self.bases + ["Resource"] * self.mines + ["Worker"] * self.bases
+        units = self._place(ground, random, cells, home, kinds)
+        if units is None:
+            return None
+        walls: list[Cell] = []
+        yard = {(unit.x, unit.y) for unit in units}
+        if self.gates or self.chokes:
+            if not (fence := fence_in(ground, random, sorted(yard), self.gates, self.chokes)):
+                return None
+            walls, yard = fence.walls, fence.yard
+            units += [Placement("Resource", -1, *c, None, self.gate_resources) for c in fence.gates]
+        if self.distant_mines:
+            outside = [cell for cell in cells if yard.isdisjoint((cell, ground.twin(cell)))]
+            field = _remotest(random, outside, (home, ground.twin(home)))
+            mines = self._place(ground, random, outside, field, ["Resource"] * self.distant_mines)
+            if mines is None:
+                return None
+            units += mines
+        for _ in range(self.islands):
+            if not (island := wall_island(ground, random, yard)):
+                return None
+            units.append(Placement(_ISLANDERS[random.integers(2)], 0, *island[0]))
+            walls += island[1]
+        paired = {each for cell in walls for each in (cell, ground.twin(cell))}
+        for index in random.permutation(len(cells)):
+            if len(paired) + 2 <= self.walls * len(cells) and ground.block(cells[index]):
+                paired |= {cells[index], ground.twin(cells[index])}
+        both = tuple(each for unit in units for each in (unit, _twin(ground, unit)))
+        return Map(width, height, both, frozenset(paired), name=f"generated-{seed}")
+
+    def _place(
+        self,
+        ground: Ground,
+        random: np.random.Generator,
+        cells: list[Cell],
+        centre: Cell,
+        kinds: list[str],
+    ) -> list[Placement] | None:
+        """Player 0's units, close to the centre."""
+        distance = _steps(cells, centre) + random.uniform(0, 4, len(cells))
+        nearby, units = iter([cells[index] for index in np.argsort(distance)]), []
+        for kind in kinds:
             # A worker can walk away, so it blocks nothing.
             cell = next(filter(ground.reserve if kind == "Worker" else ground.block, nearby), None)
             if cell is None:
                 return None
             ground.keep_access(cell)
-            for owner, (x, y) in enumerate((cell, ground.twin(cell))):
-                is_mine = kind == "Resource"
-                units.append(
-                    Placement(kind, -1 if is_mine else owner, x, y, None, self.resources * is_mine)
-                )
-        walls: set[Cell] = set()
-        for index in random.permutation(len(cells)):
-            if len(walls) + 2 <= self.walls * len(cells) and ground.block(cells[index]):
-                walls |= {cells[index], ground.twin(cells[index])}
-        return Map(width, height, tuple(units), frozenset(walls), name=f"generated-{seed}")
+            is_mine = kind == "Resource"
+            units.append(Placement(kind, -is_mine, *cell, None, self.resources * is_mine))
+        return units
 
 
-class _Ground:
-    """The free cells, which stay connected as pairs of them are blocked."""
+def _steps(cells: list[Cell], goal: Cell) -> np.ndarray:
+    return np.asarray(np.abs(np.reshape(cells, (-1, 2)) - goal).sum(axis=1))
 
-    def __init__(self, width: int, height: int) -> None:
-        self.width, self.height = width, height
-        self._free = {(x, y) for x in range(width) for y in range(height)}
-        self._kept: set[Cell] = set()
-        self._workers: set[Cell] = set()
 
-    def twin(self, cell: Cell) -> Cell:
-        return self.width - 1 - cell[0], self.height - 1 - cell[1]
+def _remotest(random: np.random.Generator, cells: list[Cell], homes: tuple[Cell, Cell]) -> Cell:
+    distance = np.minimum(*(_steps(cells, home) for home in homes))
+    return cells[np.argmax(distance + random.uniform(0, 4, len(cells)))]
 
-    def reserve(self, cell: Cell) -> bool:
-        if cell not in self._free or cell in self._workers or cell == self.twin(cell):
-            return False
-        self._workers |= {cell, self.twin(cell)}
-        self._kept |= self._workers
-        return True
 
-    def keep_access(self, cell: Cell) -> None:
-        sides = [(cell[0] + dx, cell[1] + dy) for dx, dy in _RING[::2]]
-        for side in [side for side in sides if side in self._free][:2]:
-            self._kept |= {side, self.twin(side)}
-
-    def block(self, cell: Cell) -> bool:
-        if cell in self._kept or cell == self.twin(cell) or not self._can_spare(cell):
-            return False
-        self._free.remove(cell)
-        sides = [(cell[0] + dx, cell[1] + dy) for dx, dy in _RING[::2]]
-        has_access = any(side in self._free and side != self.twin(cell) for side in sides)
-        if not (has_access and self._can_spare(self.twin(cell))):
-            self._free.add(cell)
-            return False
-        self._free.remove(self.twin(cell))
-        return True
-
-    def _can_spare(self, cell: Cell) -> bool:
-        """Whether its free neighbours still join up around it."""
-        ring = [(cell[0] + dx, cell[1] + dy) in self._free for dx, dy in _RING]
-        groups = sum(ring[n] and not (ring[n - 1] and ring[n - 2]) for n in range(0, 8, 2))
-        return cell in self._free and groups <= 1
+def _twin(ground: Ground, unit: Placement) -> Placement:
+    x, y = ground.twin((unit.x, unit.y))
+    return unit._replace(owner=-1 if unit.owner < 0 else 1, x=x, y=y)

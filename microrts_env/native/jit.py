@@ -36,7 +36,8 @@ def inline(function: F) -> F:
 
 def routine(function: F) -> F:
     """Compile as a function of its own, for large or rare work. Only compiled code may call it."""
-    return _compile(Internal, function, PART, no_cpython_wrapper=True)
+    # Unless it is said, Numba takes `forceinline` from whichever caller is compiled first.
+    return _compile(Internal, function, PART, no_cpython_wrapper=True, forceinline=False)
 
 
 def kernel(function: F) -> F:

@@ -6,7 +6,7 @@ from microrts_env.bots.handle import open_turn
 from microrts_env.bots.interface import CompiledBot
 from microrts_env.bots.tactician.decisions import note_orders
 from microrts_env.bots.tactician.distances import follow_obstacles, update_obstacles
-from microrts_env.bots.tactician.doctrine import CHOICES, SCRIPTS, Doctrine
+from microrts_env.bots.tactician.doctrine import CHOICES, SCRIPTS, Doctrine, cycle_limit
 from microrts_env.bots.tactician.roles import roles
 from microrts_env.bots.tactician.script import SCRIPT, open_script, script_buffer, sides_of
 from microrts_env.engine.options import read_order
@@ -63,6 +63,7 @@ class Tactician(CompiledBot):
     """The script behind guided-mcts: it times its steps, focuses its fire and runs an economy."""
 
     script: str = choice("defence", (*SCRIPTS, "random"), "its doctrine; random draws one a game")
+    max_cycles: int = cycle_limit()
 
     take_turn = _take_turn
 
@@ -70,7 +71,7 @@ class Tactician(CompiledBot):
         return words(_DOCTRINE)
 
     def workspace(self, rules: Rules, width: int, height: int) -> Buffer:
-        buffer = script_buffer(roles(rules), width, height, _MAX_ROWS)
+        buffer = script_buffer(roles(rules), width, height, self.max_cycles, _MAX_ROWS)
         sides = sides_of(buffer)
         sides["careful"] = True
         if self.script == "random":

@@ -3,7 +3,8 @@
 Orders given in this very cycle are left out, since in a real game neither side sees the other's.
 """
 
-from microrts_env.bots.tactician.script import Script
+from microrts_env.bots.tactician.regions import region_of, survey_regions, units_in
+from microrts_env.bots.tactician.script import Script, own_forecast
 from microrts_env.engine.state import (
     ATTACK,
     DELIVER,
@@ -19,9 +20,11 @@ from microrts_env.engine.state import (
     entry_slot,
     position,
 )
-from microrts_env.native.jit import Record, inline
+from microrts_env.native.jit import Record, inline, routine
 
 _BUILDING_PENALTY = 3
+_PRESSING_FROM, _PRESSING_FOR = 0.4, 0.25  # of the cycle limit
+_LEAD = 115  # percent
 
 
 @inline
@@ -29,7 +32,7 @@ def mean_damage(abilities: Record) -> int:
     return max((abilities.min_damage + abilities.max_damage) >> 1, 1)
 
 
-@inline
+@routine
 def take_census(state: State, script: Script) -> None:
     script.head.mines = 0
     for player in range(2):
@@ -38,7 +41,10 @@ def take_census(state: State, script: Script) -> None:
             side.fighters
         ) = 0
         side.melee = side.shooters = side.strength = side.home = side.has_assigned = 0
+        side.mainland = side.has_marooned_foes = side.is_founding = 0
         side.next_delivery = NEVER
+    if script.head.is_divided:
+        survey_regions(state, script)
     for slot in range(state.head.slots):
         unit = state.units[slot]
         script.slots[slot].incoming = 0
@@ -67,17 +73,33 @@ def _add_forecast(state: State, script: Script, slot: int) -> None:
         state.head.time,
     )
     forecast.x, forecast.y = position(state, forecast.cell)
-    forecast.is_worker = unit.type == script.head.worker
-    forecast.penalty = 0 if abilities.can_attack else _BUILDING_PENALTY
+    forecast.is_worker, forecast.range = unit.type == script.head.worker, min(abilities.range, 999)
+    t = script.tuning
+    forecast.penalty = max(int(t.worker_penalty * forecast.is_worker if abilities.can_attack else t.building_penalty if unit.type == script.head.base else t.barracks_penalty), 0)
+    forecast.region = forecast.is_marooned = forecast.opens_gate = 0
+    if script.head.is_divided:
+        _note_region(script, unit, forecast)
+        if forecast.is_marooned:
+            return
     count_unit(state, script, side, unit.type)
     if abilities.can_move:
-        side.strength += (8 >> forecast.is_worker) * abilities.cost * (abilities.range > 0)
+        side.strength += int(t.worker_strength if forecast.is_worker else t.shooter_strength if abilities.range > 1 else 8) * abilities.cost * (abilities.range > 0)
     elif abilities.flags >> STOCKPILE_SHIFT & 1:
         script.stockpiles[first + side.stockpiles].cell = unit.cell
         side.home = side.home if side.stockpiles else unit.cell
         side.stockpiles += 1
     elif not side.home:
         side.home = unit.cell
+
+
+@inline
+def _note_region(script: Script, unit: Record, forecast: Record) -> None:
+    region = region_of(script, unit.cell)
+    forecast.region = region.label
+    if not (region.has_mine or units_in(region, 1 - unit.owner)):
+        script.sides[1 - unit.owner].has_marooned_foes = True
+        forecast.is_marooned = region.size < script.sides[unit.owner].mainland
+        forecast.is_worker &= not forecast.is_marooned
 
 
 @inline
@@ -96,7 +118,7 @@ def _foresee(state: State, script: Script, entry: int) -> None:
     slot = entry_slot(entry)
     unit = state.units[slot]
     if unit.alive and unit.start < state.head.time and unit.doing != IDLE:
-        script.forecasts[script.slots[slot].forecast].ready = entry_due(entry)
+        own_forecast(script, slot).ready = entry_due(entry)
         side = script.sides[unit.owner]
         if unit.doing == ATTACK:
             if state.cells[unit.target].flags & OCCUPIED:
@@ -104,5 +126,15 @@ def _foresee(state: State, script: Script, entry: int) -> None:
                 victim.incoming += mean_damage(state.types[unit.type])
         elif unit.doing == PRODUCE:
             count_unit(state, script, side, unit.detail)
+            side.is_founding |= unit.detail == script.head.base
         elif unit.doing == DELIVER:
             side.next_delivery = min(side.next_delivery, entry_due(entry))
+
+
+@inline
+def is_attacking(state: State, script: Script, player: int) -> bool:
+    """The odds that it asks for fall to a bare lead as the cycle limit nears."""
+    ours, theirs = script.sides[player], script.sides[1 - player]
+    late = (state.head.time / script.head.max_cycles - _PRESSING_FROM) / _PRESSING_FOR
+    odds = ours.odds - min(max(late, 0.0), 1.0) * max(ours.odds - _LEAD, 0)
+    return bool(100 * ours.strength >= odds * theirs.strength or not script.head.mines)

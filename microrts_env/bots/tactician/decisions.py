@@ -4,22 +4,38 @@ from microrts_env.bots.tactician.census import take_census
 from microrts_env.bots.tactician.combat import (
     FIGHT_STEPS,
     Sighting,
-    attack_or_guard,
     look_around,
     no_order,
     react,
     wait_until,
 )
-from microrts_env.bots.tactician.economy import assign_harvesters, train, work
-from microrts_env.bots.tactician.script import Script, forecasts_of
+from microrts_env.bots.tactician.construction import build
+from microrts_env.bots.tactician.corridors import DELIVERING, HARVESTING, MARCHING
+from microrts_env.bots.tactician.harvesting import assign_harvesters, harvest
+from microrts_env.bots.tactician.marching import attack_or_guard
+from microrts_env.bots.tactician.positioning import take_position
+from microrts_env.bots.tactician.production import train
+from microrts_env.bots.tactician.script import Script, forecasts_of, own_forecast
+from microrts_env.bots.tactician.traffic import give_way
 from microrts_env.engine.options import is_blocked, read_order, wait_order, write_order
 from microrts_env.engine.orders import begin, issue
 from microrts_env.engine.playout import draw_biased
 from microrts_env.engine.snapshot import restore_snapshot, save_snapshot
-from microrts_env.engine.state import ATTACK, CLAIMED, IDLE, PRODUCE, WAIT, Order, State
+from microrts_env.engine.state import (
+    ATTACK,
+    CLAIMED,
+    IDLE,
+    MOVE,
+    NEVER,
+    PRODUCE,
+    STANDARD_WAIT,
+    WAIT,
+    Order,
+    State,
+)
 from microrts_env.engine.units import claims_cell, next_idle, pending_order
 from microrts_env.native.dice import roll, uniform
-from microrts_env.native.jit import inline, routine
+from microrts_env.native.jit import Record, inline, routine
 
 
 @routine
@@ -43,7 +59,8 @@ def take_turns(state: State, script: Script, first: int, last: int) -> None:
 def _choose(state: State, script: Script, slot: int) -> Order:
     unit = state.units[slot]
     abilities, side = state.types[unit.type], script.sides[unit.owner]
-    seen = look_around(state, script, unit)
+    own = own_forecast(script, slot)
+    seen = look_around(state, script, unit, own.region)
     if (
         side.noise > 0
         and seen.gap <= abilities.range + FIGHT_STEPS
@@ -53,19 +70,31 @@ def _choose(state: State, script: Script, slot: int) -> Order:
         if order.kind != PRODUCE:
             return order
     order = react(state, script, unit, seen) if abilities.can_attack else no_order()
-    if order.kind != IDLE:
-        return order
-    is_worker = unit.type == script.head.worker
-    if (is_worker or not abilities.can_move) and not side.has_assigned:
-        assign_harvesters(state, script, unit.owner)
     if not abilities.can_move:
-        foe_cell = (
-            forecasts_of(script, 1 - unit.owner)[seen.foe].cell if seen.foe >= 0 else unit.cell
-        )
-        return train(state, script, unit, foe_cell)
-    if is_worker and not _is_threatened(state, script, unit.owner, seen):
-        order = work(state, script, slot, seen.gap)
-    return order if order.kind != IDLE else attack_or_guard(state, script, unit, seen)
+        return order if order.kind != IDLE else _use_building(state, script, unit, own, seen)
+    errand = MARCHING
+    if order.kind == IDLE and own.is_worker and not _is_threatened(state, script, unit.owner, seen):
+        assign_harvesters(state, script, unit.owner)
+        order = build(state, script, unit, own) if seen.gap > script.tuning.safe_gap else order
+        order = harvest(state, script, unit, own) if order.kind == IDLE else order
+        errand = errand if order.kind == IDLE else DELIVERING if unit.resources else HARVESTING
+    if order.kind == IDLE:
+        order = attack_or_guard(state, script, unit, seen)
+    if seen.is_engaged:
+        is_free = side.careful and order.kind != PRODUCE
+        return take_position(state, script, unit, own, order) if is_free else order
+    if order.kind <= MOVE and seen.arrival == NEVER:
+        return give_way(state, script, unit, order, errand)
+    return order
+
+
+@inline
+def _use_building(state: State, script: Script, unit: Record, own: Record, seen: Sighting) -> Order:
+    if own.is_marooned:
+        return wait_order(unit, STANDARD_WAIT)
+    assign_harvesters(state, script, unit.owner)
+    foe_cell = forecasts_of(script, 1 - unit.owner)[seen.foe].cell if seen.foe >= 0 else unit.cell
+    return train(state, script, unit, foe_cell)
 
 
 @inline
@@ -75,7 +104,7 @@ def _is_threatened(state: State, script: Script, player: int, seen: Sighting) ->
     enemy = state.units[forecasts_of(script, 1 - player)[seen.foe].slot]
     reach = state.types[enemy.type].range
     is_raiding = enemy.doing == ATTACK and enemy.start < state.head.time
-    return reach > 0 and seen.gap <= reach + (FIGHT_STEPS + 1 if is_raiding else 1)
+    return reach > 0 and seen.gap <= reach + int(script.tuning.raid if is_raiding else script.tuning.threat)
 
 
 @routine

@@ -4,17 +4,17 @@ Mines and buildings are obstacles as of the latest update. Within a playout of g
 none, and what changes is left to the detours in walking.py.
 """
 
-from microrts_env.bots.tactician.script import Script
-from microrts_env.engine.state import OCCUPIED, WALL, State, cell_at, position
-from microrts_env.native.bits import folded_product
-from microrts_env.native.jit import inline, routine
+from microrts_env.bots.tactician.corridors import mark_corridors
+from microrts_env.bots.tactician.regions import label_regions
+from microrts_env.bots.tactician.script import BUILDING, CROSSING, FREE, SOLID, Script, scrambled
+from microrts_env.engine.state import NOBODY, OCCUPIED, WALL, State, cell_at, position
+from microrts_env.native.bits import bit_length
+from microrts_env.native.jit import Record, inline, routine
 from microrts_env.native.span import Span, cut
 
-FREE, OBSTACLE, SOLID = 1, 2, 3
 UNREACHED = 0xFFFF
-_CROSSING = 30  # what an obstacle adds to a route that has no way around it
+_STEPS_A_DOUBLING = 16  # of what a mine holds
 _BLOCK = 4
-_SCRAMBLE = 0x2545F4914F6CDD1D
 _CELLS_A_WORK = 25
 
 
@@ -26,13 +26,23 @@ def update_obstacles(state: State, script: Script) -> None:
         if cell.flags == WALL:
             kind = SOLID
         elif cell.flags & OCCUPIED and not state.types[state.units[cell.slot].type].can_move:
-            kind = OBSTACLE
+            kind = _crossing(state.units[cell.slot])
         has_changed |= script.places[index].obstacle != kind
         script.places[index].obstacle = kind
     if has_changed:
         script.head.next_row = 0
+        script.head.is_divided = label_regions(state, script) > 1
+        mark_corridors(state, script)
         for index in range(len(state.cells)):
             script.places[index].row, script.places[index].owner = -1, 0
+
+
+@inline
+def _crossing(unit: Record) -> int:
+    """Coarse, since each change costs all the distances."""
+    if unit.owner != NOBODY:
+        return BUILDING
+    return int(CROSSING + _STEPS_A_DOUBLING * bit_length(unit.resources >> 2))
 
 
 @inline
@@ -42,7 +52,7 @@ def follow_obstacles(state: State, script: Script) -> None:
     for slot in range(state.head.slots):
         unit = state.units[slot]
         if unit.alive and not state.types[unit.type].can_move:
-            hashed ^= folded_product(unit.cell * _SCRAMBLE, _SCRAMBLE)
+            hashed ^= scrambled(unit.cell << 16 | _crossing(unit))
     if hashed != script.head.obstacle_hash:
         script.head.obstacle_hash = hashed
         update_obstacles(state, script)
@@ -57,7 +67,7 @@ def distances_to(state: State, script: Script, goal: int) -> Span:
     return cut(script.distances, row * len(state.cells), len(state.cells))
 
 
-@inline
+@routine
 def rough_distances_to(state: State, script: Script, goal: int) -> Span:
     """For a far goal. Neighbouring goals share a row, which matters on a large map."""
     x, y = position(state, goal)
@@ -81,14 +91,17 @@ def _add_row(steps: Span, script: Script, goal: int) -> int:
     for cell in range(size):
         distances[cell] = UNREACHED
     distances[goal], queue[0] = 0, goal
-    taken, queued, crossed, obstacles = 0, 1, size, size
-    while taken < queued or crossed < obstacles:
+    taken, queued, obstacles = 0, 1, 0
+    while True:
         if taken < queued:
             cell, extra = queue[taken], 1
             taken += 1
         else:
-            cell, extra = queue[crossed], _CROSSING
-            crossed += 1
+            obstacles = _put_cheapest_last(steps, places, distances, cut(queue, size, obstacles)) - 1
+            if obstacles < 0:
+                return int(row)
+            cell = queue[size + obstacles]
+            extra = places[cell].obstacle
         for direction in range(4):
             neighbour = cell + steps[direction]
             if distances[neighbour] == UNREACHED and places[neighbour].obstacle != SOLID:
@@ -97,6 +110,24 @@ def _add_row(steps: Span, script: Script, goal: int) -> int:
                     queue[queued] = neighbour
                     queued += 1
                 else:
-                    queue[obstacles] = neighbour
+                    queue[size + obstacles] = neighbour
                     obstacles += 1
-    return row
+
+
+@inline
+def _put_cheapest_last(steps: Span, places: Span, distances: Span, obstacles: Span) -> int:
+    """Drop the obstacles that hide nothing, and count the others."""
+    kept, cheapest, lowest = 0, 0, 2 * UNREACHED
+    for index in range(len(obstacles)):
+        cell, hides = obstacles[index], False
+        for direction in range(4):
+            beyond = cell + steps[direction]
+            hides |= distances[beyond] == UNREACHED and places[beyond].obstacle != SOLID
+        if hides:
+            if distances[cell] + places[cell].obstacle < lowest:
+                cheapest, lowest = kept, distances[cell] + places[cell].obstacle
+            obstacles[kept] = cell
+            kept += 1
+    if kept:
+        obstacles[cheapest], obstacles[kept - 1] = obstacles[kept - 1], obstacles[cheapest]
+    return kept

@@ -1,6 +1,9 @@
 """A doctrine is a script: one value for each of a few variables, which the search can choose."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from microrts_env.support.checks import MAX_CYCLE
+from microrts_env.support.parameters import count
 
 ENDLESS = 1000
 FAST, STURDY, SHOOTER, MIXED = range(4)
@@ -36,3 +39,8 @@ SCRIPTS = {
     "mixed": Doctrine(2, 1, 1, MIXED, 130),
     "defence": Doctrine(2, 2, 1, SHOOTER, 250),
 }
+
+
+def cycle_limit() -> Any:
+    """The option of whatever plays the script."""
+    return count(3000, 1, MAX_CYCLE, "the game's limit, in good time for which it presses a lead")

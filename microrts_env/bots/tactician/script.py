@@ -5,9 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from microrts_env.bots.tactician.doctrine import Doctrine
+from microrts_env.bots.tactician.weights import MACRO, STEP_WEIGHTS, TUNING, WEIGHTS
 from microrts_env.engine.state import FIXED_WORDS, MAX_DEAD, UNIT_WORDS, State
+from microrts_env.native.bits import folded_product
 from microrts_env.native.buffers import Buffer, record, records
 from microrts_env.native.jit import Record, inline
+from microrts_env.native.references import WORDS_A_FIELD, stored
 from microrts_env.native.span import Span, cut, view, words
 
 SCRIPT = record(
@@ -21,6 +24,10 @@ SCRIPT = record(
     next_row="i8",  # of the distances
     stamp="i8",  # numbers the searches, so that the marks are never cleared
     obstacle_hash="i8",
+    is_divided="i8",  # into several regions, as of the latest update of the obstacles
+    mine_hash="i8",  # of the mines that the regions were labelled with
+    has_corridors="i8",
+    max_cycles="i8",
     draws_doctrine="i8",
     work="i8",  # done so far, in orders given or their like
 )
@@ -40,7 +47,12 @@ SIDE = record(
     home="i8",
     next_delivery="i8",
     has_assigned="i8",
-    quota="i8",  # of harvesters, over all bases
+    mainland="i8",  # the size of the largest region that it has units in
+    has_marooned_foes="i8",
+    is_founding="i8",  # a base
+    quota="i8",  # from here on, what `assign_harvesters` adds. Harvesters, over all bases
+    wants_shooter="i8",
+    savings="i8",  # for a base
 )
 FORECAST = record(
     slot="i4",
@@ -49,26 +61,48 @@ FORECAST = record(
     x="i2",
     y="i2",
     remoteness="i4",  # how far a worker is off the route between its base and mine
+    region="i4",  # 0 unless the map is divided
     stockpile="i2",
     is_worker="u1",
     penalty="u1",  # steps by which it counts as farther, as a target
+    is_marooned="u1",  # where it can neither harvest nor meet an enemy
+    opens_gate="u1",
+    range="i2",
 )
 """A unit as others expect it: where it will stand, and when, once its action completes."""
-STOCKPILE = record(cell="i4", mine="i4", route="i4", quota="i4", harvesters="i4")
-"""A base, with the steps to its mine and the harvesters that it wants and has."""
-PLACE = record(row="i4", obstacle="i4", mark="i8", first_step="i4", owner="i4")
+STOCKPILE = record(
+    cell="i4",
+    mine="i4",
+    route="i4",  # the steps to its mine
+    quota="i4",  # the harvesters that it wants, and has
+    harvesters="i4",
+    gate="i4",  # the mine that is to be used up, to get at the enemy; or 0
+    gate_vacancies="i4",
+)
+"""A base."""
+PLACE = record(row="i4", obstacle="i4", mark="i8", first_step="i4", owner="i4", is_narrow="i8")
 """By cell, except that `owner` is by row of the distances."""
+CROSSING = 2048
+"""The least that an obstacle adds to a route that has no way around it."""
+FREE, SOLID, BUILDING = 1, 2, 2 * CROSSING
+"""A place's `obstacle` is one of these, or for a mine what crossing it adds."""
+REGION = record(label="i4", size="i4", has_mine="i4", first_units="i4", second_units="i4")
+"""By cell. A region's label is its first cell, and only there do the other fields hold."""
 SLOT = record(
     forecast="i4", incoming="i4", kind="i4", target="i4", detail="i4", slot="i4", fights="i4"
 )
 """By slot: the damage on its way to the unit, and the order that the script proposes for it."""
 
 MAX_DISTANCE_WORDS = 6 * 2**20
+_SCRAMBLE = 0x2545F4914F6CDD1D
 _SIDES_AT = words(SCRIPT)
-_PLACES_AT = _SIDES_AT + words(SIDE, 2)
-_PLACE_WORDS, _FORECAST_WORDS, _STOCKPILE_WORDS, _SLOT_WORDS = map(
-    words, (PLACE, FORECAST, STOCKPILE, SLOT)
+_WEIGHTS_AT = _SIDES_AT + words(SIDE, 2)
+_TUNING_AT = _WEIGHTS_AT + words(STEP_WEIGHTS, len(WEIGHTS))
+_PARTS_AT = _TUNING_AT + words(TUNING)
+_PLACE_WORDS, _REGION_WORDS, _FORECAST_WORDS, _STOCKPILE_WORDS, _SLOT_WORDS = map(
+    words, (PLACE, REGION, FORECAST, STOCKPILE, SLOT)
 )
+_ROLES = len(WEIGHTS)
 _SNAPSHOT_WORDS = UNIT_WORDS + 1
 _WORDS_A_UNIT = 2 * (_FORECAST_WORDS + _STOCKPILE_WORDS) + _SLOT_WORDS + 1 + _SNAPSHOT_WORDS
 
@@ -76,7 +110,10 @@ _WORDS_A_UNIT = 2 * (_FORECAST_WORDS + _STOCKPILE_WORDS) + _SLOT_WORDS + 1 + _SN
 class Script(NamedTuple):
     head: Record
     sides: Span
+    weights: Span
+    tuning: Record
     places: Span
+    regions: Span
     queue: Span
     forecasts: Span  # half for each player, as are the stockpiles
     stockpiles: Span
@@ -86,38 +123,52 @@ class Script(NamedTuple):
     distances: Span  # a row for each goal that was asked for
 
 
+_PLACES_AT = _PARTS_AT + WORDS_A_FIELD * len(Script._fields)
+
+
 def script_buffer(
-    types_by_role: dict[str, int], width: int, height: int, max_rows: int = 2**31
+    types_by_role: dict[str, int], width: int, height: int, max_cycles: int, max_rows: int = 2**31
 ) -> Buffer:
     cells, units = (width + 2) * (height + 2), width * height + MAX_DEAD + 1
     rows = min(cells, max_rows, 4 * MAX_DISTANCE_WORDS // cells)
-    fixed = _PLACES_AT + cells * (_PLACE_WORDS + 1) + units * _WORDS_A_UNIT + FIXED_WORDS
+    fixed = _PLACES_AT + cells * (_PLACE_WORDS + _REGION_WORDS + 1) + units * _WORDS_A_UNIT + FIXED_WORDS
     buffer = np.zeros(fixed + rows * cells // 4 + 1, np.int64)
     head = records(buffer, 0, SCRIPT)
     for role, unit_type in types_by_role.items():
         head[role] = unit_type
+    head["max_cycles"] = max_cycles
+    weights_of(buffer)[:] = WEIGHTS
+    buffer[_TUNING_AT:_PARTS_AT].view(TUNING)[0] = tuple(MACRO.values())
     return buffer
 
 
 def sides_of(buffer: Buffer) -> np.ndarray:
-    return buffer[_SIDES_AT:_PLACES_AT].view(SIDE)
+    return buffer[_SIDES_AT:_WEIGHTS_AT].view(SIDE)
+
+
+def weights_of(buffer: Buffer) -> np.ndarray:
+    return records(buffer, _WEIGHTS_AT, STEP_WEIGHTS, _ROLES)
 
 
 @inline
 def open_script(state: State, buffer: Span) -> Script:
     cells, units = len(state.cells), len(state.units)
     head = view(buffer, 0, 1, SCRIPT)[0]
-    queue = _PLACES_AT + cells * _PLACE_WORDS
+    regions = _PLACES_AT + cells * _PLACE_WORDS
+    queue = regions + cells * _REGION_WORDS
     forecasts = queue + cells
     stockpiles = forecasts + 2 * units * _FORECAST_WORDS
     slots = stockpiles + 2 * units * _STOCKPILE_WORDS
     mines = slots + units * _SLOT_WORDS
     snapshot = mines + units
     distances = snapshot + units * _SNAPSHOT_WORDS + FIXED_WORDS
-    return Script(
+    parts = Script(
         head,
         view(buffer, _SIDES_AT, 2, SIDE),
+        view(buffer, _WEIGHTS_AT, _ROLES, STEP_WEIGHTS),
+        view(buffer, _TUNING_AT, 1, TUNING)[0],
         view(buffer, _PLACES_AT, cells, PLACE),
+        view(buffer, regions, cells, REGION),
         view(buffer, queue, 2 * cells, np.int32),
         view(buffer, forecasts, 2 * units, FORECAST),
         view(buffer, stockpiles, 2 * units, STOCKPILE),
@@ -126,6 +177,7 @@ def open_script(state: State, buffer: Span) -> Script:
         cut(buffer, snapshot, distances - snapshot),
         view(buffer, distances, 4 * (len(buffer) - distances), np.uint16),
     )
+    return stored(cut(buffer, _PARTS_AT, _PLACES_AT - _PARTS_AT), parts)  # type: ignore[no-any-return]
 
 
 @inline
@@ -136,3 +188,13 @@ def forecasts_of(script: Script, player: int) -> Span:
 @inline
 def stockpiles_of(script: Script, player: int) -> Span:
     return cut(script.stockpiles, player * len(script.slots), script.sides[player].stockpiles)
+
+
+@inline
+def own_forecast(script: Script, slot: int) -> Record:
+    return script.forecasts[script.slots[slot].forecast]
+
+
+@inline
+def scrambled(number: int) -> int:
+    return int(folded_product(number * _SCRAMBLE, _SCRAMBLE))

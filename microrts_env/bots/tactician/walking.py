@@ -1,16 +1,30 @@
 """One step toward a goal: by the shortest way if that is clear, else by a short detour."""
 
-from microrts_env.bots.tactician.script import Script
+from microrts_env.bots.tactician.corridors import HOLDING, steps_to_taken_corridor
+from microrts_env.bots.tactician.script import Script, scrambled
 from microrts_env.engine.options import surroundings, wait_order
-from microrts_env.engine.state import CLAIMED, EMPTY, MOVE, OCCUPIED, Order, State, make_order
+from microrts_env.engine.state import (
+    ALL_DIRECTIONS,
+    CLAIMED,
+    EMPTY,
+    MOVE,
+    OCCUPIED,
+    OWNED_SHIFT,
+    Order,
+    State,
+    make_order,
+)
 from microrts_env.engine.units import claims_cell, enemy_shift
+from microrts_env.native.bits import lowest_bit
 from microrts_env.native.dice import roll
 from microrts_env.native.jit import Record, inline, routine
 from microrts_env.native.span import Span
 
 _CLEAR_STEPS = 3
 _DETOUR_CELLS = 40
-_STUCK_CYCLES = 4
+_MOOD_CYCLES = 64
+_BERTH = 2  # steps that a unit keeps from a corridor that it is waiting for
+STUCK_CYCLES = 4
 
 
 @inline
@@ -34,7 +48,7 @@ def _is_secret_claim(state: State, player: int, cell: int) -> bool:
 
 
 @inline
-def _will_be_clear(state: State, cell: int) -> bool:
+def will_be_clear(state: State, cell: int) -> bool:
     there = state.cells[cell]
     if there.flags & OCCUPIED:
         return state.units[there.slot].doing == MOVE
@@ -52,6 +66,14 @@ def walk(
 ) -> Order:
     """Head for a cell within `reach` of the goal, or next to any with a flag in `sought`."""
     rolled, fallback = roll(state.dice), 0
+    # Rules that are always kept can hold units up for ever, so each breaks them now and then.
+    is_patient = scrambled(state.head.time // _MOOD_CYCLES + 1 + (unit.id << 20)) >> 8 & 7 != 0
+    if script.head.has_corridors and is_patient:
+        steps = steps_to_taken_corridor(state, script, unit, distances, reach, sought)
+        if steps >= _BERTH or (steps >= 0 and rolled >> 8 & 7 == 0):
+            return wait_order(unit, HOLDING)
+        if steps >= 0:
+            return _back_off(state, script, unit, distances)
     for turn in range(4):
         cell = unit.cell + state.steps[(turn ^ rolled) & 3]
         if distances[cell] < distances[unit.cell] and can_enter(state, unit.owner, cell):
@@ -59,11 +81,38 @@ def walk(
                 return make_order(MOVE, cell, 0)
             fallback = cell
     cell = _detour(state, script, unit, distances, reach, sought)
+    if cell and _hesitates(state, unit, rolled):
+        return wait_order(unit, HOLDING)
     cell = cell if cell else fallback
     if not cell and rolled >> 2 & 7 == 0:  # two that block each other must not both wait for ever
         aside = unit.cell + state.steps[rolled >> 5 & 3]
         cell = aside if can_enter(state, unit.owner, aside) else 0
-    return make_order(MOVE, cell, 0) if cell else wait_order(unit, _STUCK_CYCLES)
+    return make_order(MOVE, cell, 0) if cell else wait_order(unit, STUCK_CYCLES)
+
+
+@inline
+def _hesitates(state: State, unit: Record, rolled: int) -> bool:
+    """Two friends that meet would otherwise step to the same side, again and again."""
+    friends = surroundings(state, unit.cell) >> OWNED_SHIFT + 4 * unit.owner & ALL_DIRECTIONS
+    while friends:
+        other = state.units[state.cells[unit.cell + state.steps[lowest_bit(friends)]].slot]
+        friends &= friends - 1
+        if other.doing == MOVE and other.resources != unit.resources:
+            return rolled >> 8 & 3 != 0 if other.resources else rolled >> 8 & 7 == 0
+    return False
+
+
+@inline
+def _back_off(state: State, script: Script, unit: Record, distances: Span) -> Order:
+    found, rolled = 0, roll(state.dice)
+    for turn in range(4):
+        cell = unit.cell + state.steps[(turn ^ rolled) & 3]
+        is_better = not found or not script.places[cell].is_narrow
+        if distances[cell] > distances[unit.cell] and can_enter(state, unit.owner, cell) and is_better:
+            found = cell
+    if found:
+        return make_order(MOVE, found, 0)
+    return wait_order(unit, STUCK_CYCLES if script.places[unit.cell].is_narrow else HOLDING)
 
 
 @inline
@@ -74,7 +123,7 @@ def _leads_on(state: State, distances: Span, cell: int, reach: int, sought: int)
         onward = 0
         for direction in range(4):
             neighbour = cell + state.steps[direction]
-            if distances[neighbour] < distances[cell] and _will_be_clear(state, neighbour):
+            if distances[neighbour] < distances[cell] and will_be_clear(state, neighbour):
                 onward = neighbour
         if not onward:
             return False
@@ -98,7 +147,7 @@ def _detour(
             there = cell + state.steps[direction]
             if places[there].mark == stamp:
                 continue
-            if _will_be_clear(state, there) if taken else can_enter(state, unit.owner, there):
+            if will_be_clear(state, there) if taken else can_enter(state, unit.owner, there):
                 first_step = places[cell].first_step if taken else there
                 if _has_arrived(state, distances, there, max(reach, enough), sought):
                     return first_step

@@ -1,0 +1,93 @@
+"""Informed sampling: naive sampling whose local bandits start from a prior over their values.
+
+A value's score is its log prior, plus its advantage over the bandit's mean in units of
+`prior_weight`. Exploring draws by the scores, and exploiting takes the highest of each variable.
+"""
+
+import math
+
+import numpy as np
+
+from agents.bandits.draws import DRAWN, is_allowed, start_draw, take
+from agents.bandits.storage import Bandit, Sampler, allocate, arm_at, choices_of, heap_of
+from microrts_env.native.dice import uniform
+from microrts_env.native.jit import inline, routine
+from microrts_env.native.span import Span, copy, cut, view
+
+_TINY = 1e-30
+_DOUBT = 4  # samples after which half of an advantage is believed
+
+
+@inline
+def priors_words(values: int) -> int:
+    return (values + 1) >> 1
+
+
+@inline
+def _log_priors(sampler: Sampler, bandit: Bandit) -> Span:
+    return view(sampler.arena, bandit.head.priors, len(bandit.values), np.float32)
+
+
+@inline
+def set_priors(sampler: Sampler, bandit: Bandit, log_priors: Span) -> None:
+    """One for each value. The arena must have room for `priors_words`."""
+    bandit.head.priors = allocate(sampler, priors_words(len(bandit.values)))
+    copy(_log_priors(sampler, bandit), cut(log_priors, 0, len(bandit.values)))
+
+
+@inline
+def _mean_reward(bandit: Bandit) -> float:
+    """Each sample counts once among the values of any one variable."""
+    total = 0.0
+    for index in range(bandit.variables[0].count):
+        total += bandit.values[index].total
+    return total / max(bandit.head.visits, 1)
+
+
+@inline
+def _score(sampler: Sampler, bandit: Bandit, index: int, baseline: float) -> float:
+    value = bandit.values[index]
+    advantage = (value.total - value.visits * baseline) / (value.visits + _DOUBT)
+    return float(_log_priors(sampler, bandit)[index] + advantage / sampler.policy.prior_weight)
+
+
+@inline
+def propose_informed(sampler: Sampler, bandit: Bandit) -> int:
+    explores = bandit.head.arms > 0 and uniform(sampler.dice) < sampler.policy.epsilon_0
+    _draw(sampler, bandit, sampler.policy.temperature * explores)
+    return DRAWN
+
+
+@routine
+def _draw(sampler: Sampler, bandit: Bandit, temperature: float) -> None:
+    """The variables pick in their order, and one whose pick is ruled out takes its last value.
+
+    That is how an env treats a policy's orders, and so what its probabilities are made for.
+    """
+    baseline = _mean_reward(bandit)
+    start_draw(sampler)
+    for number in range(len(bandit.variables)):
+        variable, best, highest = bandit.variables[number], 0, -math.inf
+        for index in range(variable.first, variable.first + variable.count):
+            score = _score(sampler, bandit, index, baseline)
+            if temperature:  # with Gumbel's noise, the highest is a draw from the softmax
+                score -= temperature * math.log(_TINY - math.log(uniform(sampler.dice) + _TINY))
+            if score > highest:
+                best, highest = index, score
+        if not is_allowed(sampler, bandit, bandit.values[best]):
+            best = variable.first + variable.count - 1
+        take(sampler, bandit, number, best)
+
+
+@routine
+def recommend(sampler: Sampler, bandit: Bandit) -> None:
+    """The best is the macro-arm of the highest scores or, if untried, the nearest one to it."""
+    heap, baseline, highest = heap_of(sampler.arena, bandit), _mean_reward(bandit), -math.inf
+    _draw(sampler, bandit, 0.0)
+    for place in range(len(heap)):
+        choices, total = choices_of(sampler.arena, bandit, heap[place].item), 0.0
+        for number in range(len(choices)):
+            wanted = _score(sampler, bandit, sampler.choices[number], baseline)
+            total -= abs(_score(sampler, bandit, choices[number], baseline) - wanted)
+        if total > highest and arm_at(sampler.arena, heap[place].item).visits:
+            bandit.head.best, highest = heap[place].item, total

@@ -1,0 +1,195 @@
+"""The evaluator of informed-mcts for a unit network, which gives priors, playouts and values."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.bandits.informed import propose_informed, recommend, set_priors
+from agents.bandits.storage import NONE, Bandit, Sampler, open_bandit, open_sampler
+from agents.guided.material import evaluate_material
+from agents.guided.priors import complete_options
+from agents.search.context import Search, open_search
+from agents.search.loop import run_iterations
+from agents.search.nodes import MAX_TAGGED_WAIT, NODE_WORDS
+from microrts_env.bots.handle import restart, take_turn
+from microrts_env.encoding.choices import choice_of
+from microrts_env.engine.options import (
+    is_blocked,
+    list_options,
+    read_order,
+    wait_order,
+    write_order,
+)
+from microrts_env.engine.plan import Plan, issue_plan, open_plan, plan_buffer, start_plan
+from microrts_env.engine.state import NEVER, STANDARD_WAIT, State
+from microrts_env.engine.tick import next_event
+from microrts_env.engine.units import duration, has_idle, is_over
+from microrts_env.native.buffers import Buffer, half, record, records
+from microrts_env.native.callbacks import Callback, address_of, call, span_at
+from microrts_env.native.dice import roll
+from microrts_env.native.jit import Record, inline, parallel_kernel, routine
+from microrts_env.native.methods import with_methods
+from microrts_env.native.span import Span, cut, span, view, words
+from microrts_env.networks.workspace import Workspace, open_workspace
+
+INFORMING = record(
+    bot="i8",  # the address of the network as a bot, and of that one's workspace
+    workspace="i8",
+    workspace_words="i8",
+    plan_words="i8",
+    value_weight="f8",
+    evenly="f8",
+    count="i8",  # of the iterations to run, and then whether the root fits
+    fits="i8",
+    rank="i8",  # of the unit whose options are listed next
+    listed="i8",  # options of the node so far
+)
+"""Followed by two plans, and by a weight for each option of the newest node."""
+_INFORMING_WORDS = words(INFORMING)
+_RECENCY = 0.9  # a cycle, of the values that are averaged along a playout
+_OVERTIME = 20  # cycles for which a playout goes on while no unit has had a value
+_REWARD_RANGE = 2  # training's rewards are a win and a share of the material
+
+
+def informing_buffer(
+    bot: int, workspace: Buffer, cells: int, choices: int, *more: float
+) -> Buffer:
+    """The caller must keep the bot alive."""
+    plan_words = len(plan_buffer(cells, 2))
+    buffer = np.zeros(_INFORMING_WORDS + plan_words + cells * (choices + 1) // 2 + 1, np.int64)
+    given = bot, address_of(workspace), len(workspace), plan_words, *more
+    records(buffer, 0, INFORMING)[0] = *given, 0, 0, 0, 0
+    return buffer
+
+
+@with_methods
+class NetworkEvaluator(NamedTuple):
+    head: Record
+    work: Workspace
+    plans: Span
+    weights: Span
+
+    def enter_node(self, state: State, mover: int, is_root: bool) -> None:
+        if is_root:
+            restart(self.head.bot, roll(state.dice))
+        take_turn(state, self.head.bot, mover, half(self.plans, 0))
+        self.head.rank = self.head.listed = 0
+
+    def list_options(self, state: State, slot: int, out: Span) -> int:
+        """A unit past the network's `max_units` has no probabilities, and so an even prior."""
+        unit, head, work, count = state.units[slot], self.head, self.work, 0
+        for index in range(list_options(state, slot, out)):
+            order, weight = read_order(out[index]), 1.0
+            if is_blocked(state, unit.owner, order, 0):
+                continue
+            if head.rank < work.head.count:
+                made = work.decisions[head.rank]
+                choice = choice_of(state, work.spec, made.frame, unit.cell, order)
+                weight = work.probabilities[head.rank * work.spec.head.choices + choice]
+                order = order if index else wait_order(unit, min(made.wait, MAX_TAGGED_WAIT))
+            write_order(out[count], slot, order)
+            self.weights[head.listed + count] = weight
+            count += 1
+        weights = cut(self.weights, head.listed, count + 1)
+        count = complete_options(state, slot, out, weights, count, head.evenly)
+        head.rank += 1
+        head.listed += count
+        return count
+
+    def propose(self, sampler: Sampler, bandit: Bandit) -> int:
+        if bandit.head.priors == NONE:
+            set_priors(sampler, bandit, self.weights)
+        return propose_informed(sampler, bandit)
+
+    def evaluate(self, state: State, search: Search, sampler: Sampler) -> float:
+        limit = max(search.head.root_time + search.head.lookahead, state.head.time)
+        return _play_out(state, self.head, self.work, self.plans, search.head.player, limit)
+
+
+@routine
+def _play_out(
+    state: State, head: Record, work: Workspace, plans: Span, searcher: int, limit: int
+) -> float:
+    """The network plays both sides, and the values of its latest decisions are averaged.
+
+    Each side's are averaged apart. Both tend to err in their own favour, so a side that merely
+    decided more often would otherwise seem better off.
+    """
+    own = own_weight = other = other_weight = 0.0
+    while not is_over(state) and state.head.time <= limit + _OVERTIME:
+        if state.head.time > limit and own_weight and other_weight:
+            break
+        for player in range(2):
+            plan = open_plan(half(plans, player))
+            start_plan(plan, player)
+            if has_idle(state, player):
+                take_turn(state, head.bot, player, half(plans, player))
+                total, weight = _add_up_values(state, head, work, plan)
+                if player == searcher:
+                    own, own_weight = own + total, own_weight + weight
+                else:
+                    other, other_weight = other + total, other_weight + weight
+        for player in range(2):
+            issue_plan(state, open_plan(half(plans, player)))
+        before = state.head.time
+        next_event(state, NEVER - 1)
+        kept = _RECENCY ** min(state.head.time - before, 100)
+        own, own_weight = kept * own, kept * own_weight
+        other, other_weight = kept * other, kept * other_weight
+    material = evaluate_material(state, searcher)
+    if is_over(state):
+        return material
+    own = own / own_weight if own_weight else material
+    other = other / other_weight if other_weight else -material
+    return min(max((own - other) / (2 * _REWARD_RANGE), -1.0), 1.0)
+
+
+@inline
+def _add_up_values(state: State, head: Record, work: Workspace, plan: Plan) -> tuple[float, float]:
+    """Of the units that move, each weighted by how long its order lasts.
+
+    A value is of the rewards to come, so the material of the moment is added to it.
+    """
+    total = weight = 0.0
+    for rank in range(work.head.count):
+        made, stored = work.decisions[rank], plan.orders[rank]
+        unit = state.units[stored.slot]
+        if made.options > 1 and state.types[unit.type].can_move:
+            cycles = min(duration(state, unit, read_order(stored)), STANDARD_WAIT)
+            total, weight = total + cycles * made.value, weight + cycles
+    material = evaluate_material(state, plan.tally.player) if weight else 0.0
+    return head.value_weight * total + weight * material, weight
+
+
+@Callback
+def iterate(informing: Span, game: Span, searching: Span, sampling: Span, arena: Span) -> None:
+    """A callback, so that training can search without a copy of its own."""
+    head = view(informing, 0, 1, INFORMING)[0]
+    weights_at = _INFORMING_WORDS + head.plan_words
+    evaluator = NetworkEvaluator(
+        head,
+        open_workspace(span_at(head.workspace, head.workspace_words)),
+        cut(informing, _INFORMING_WORDS, head.plan_words),
+        view(informing, weights_at, 2 * (len(informing) - weights_at), np.float32),
+    )
+    head.fits = run_iterations(evaluator, game, searching, sampling, arena, head.count)
+    root = open_search(searching).head.root
+    if root != NONE:
+        recommend(open_sampler(sampling, arena), open_bandit(arena, root + NODE_WORDS))
+
+
+@parallel_kernel
+def run(
+    address: int,
+    informing: Buffer,
+    game: Buffer,
+    searching: Buffer,
+    sampling: Buffer,
+    arena: Buffer,
+    count: int,
+) -> bool:
+    """`address` is that of `iterate`."""
+    head = view(span(informing), 0, 1, INFORMING)[0]
+    head.count = count
+    call(address, (span(informing), span(game), span(searching), span(sampling), span(arena)))
+    return bool(head.fits)

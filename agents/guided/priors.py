@@ -1,0 +1,34 @@
+"""From a policy's probabilities for a unit's options to the priors of its bandit."""
+
+import math
+
+from microrts_env.engine.options import read_order, wait_order, write_order
+from microrts_env.engine.state import State
+from microrts_env.native.jit import routine
+from microrts_env.native.span import Span
+
+_TINY = 1e-30
+
+
+@routine
+def complete_options(
+    state: State, slot: int, out: Span, weights: Span, count: int, evenly: float
+) -> int:
+    """Add the wait of one cycle that follows a clash, and turn the weights into log priors.
+
+    The first option is a wait. A share `evenly` is spread over all. Return the new count.
+    """
+    if out[0].detail != 1:
+        write_order(out[count], slot, wait_order(state.units[slot], 1))
+        weights[count] = 0
+        count += 1
+    else:
+        out[0].kind, out[0].target, out[0].detail = read_order(out[count - 1])
+        write_order(out[count - 1], slot, wait_order(state.units[slot], 1))
+        weights[0], weights[count - 1] = weights[count - 1], weights[0]
+    total = _TINY
+    for index in range(count):
+        total += weights[index]
+    for index in range(count):
+        weights[index] = math.log((1 - evenly) * weights[index] / total + evenly / count + _TINY)
+    return count

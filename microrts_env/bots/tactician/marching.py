@@ -1,0 +1,128 @@
+"""Where a unit goes that has no other job: at the enemy, on guard, or to a place to shoot from."""
+
+from microrts_env.bots.tactician.census import is_attacking
+from microrts_env.bots.tactician.combat import FAR, FIGHT_STEPS, Sighting, lie_in_wait
+from microrts_env.bots.tactician.distances import distances_to, rough_distances_to
+from microrts_env.bots.tactician.harvesting import nearest_base
+from microrts_env.bots.tactician.script import (
+    CROSSING,
+    FREE,
+    Script,
+    forecasts_of,
+    scrambled,
+)
+from microrts_env.bots.tactician.traffic import park
+from microrts_env.bots.tactician.walking import walk
+from microrts_env.engine.options import wait_order
+from microrts_env.engine.state import (
+    ALL_DIRECTIONS,
+    IDLE,
+    OCCUPIED,
+    STANDARD_WAIT,
+    WALL,
+    Order,
+    State,
+    aim_at,
+    cell_at,
+)
+from microrts_env.engine.units import enemy_shift
+from microrts_env.native.jit import Record, inline, routine
+
+_NEARBY = 6
+_MOST_SHOOTING = 3  # across a wall
+_TAKEN = 8  # steps by which a place counts as farther while another unit stands there
+_SCOUTING_CYCLES = 256
+
+
+@routine
+def attack_or_guard(state: State, script: Script, unit: Record, seen: Sighting) -> Order:
+    side, reach = script.sides[unit.owner], state.types[unit.type].range
+    if seen.foe < 0:
+        return _scout(state, script, unit)
+    if seen.gap == FAR:
+        return _besiege(state, script, unit)
+    forecast = forecasts_of(script, 1 - unit.owner)[_nearest_by_path(state, script, unit, seen)]
+    if side.careful and seen.gap <= reach + FIGHT_STEPS:
+        order = lie_in_wait(state, unit, forecast, seen.gap)
+        if order.kind != IDLE:
+            return order
+    if side.home and not is_attacking(state, script, unit.owner):
+        home = nearest_base(state, script, unit.owner, unit.cell)
+        from_home = distances_to(state, script, home if home else side.home)
+        t = script.tuning
+        radius = max(int(t.radius), 2) + min(side.fighters // max(int(t.growth), 1), 5)
+        if from_home[forecast.cell] > radius + int(t.margin) and from_home[unit.cell] < CROSSING:
+            if from_home[unit.cell] > radius + 1:
+                if script.head.has_corridors and seen.gap > 2 * _NEARBY and from_home[unit.cell] <= 2 * _NEARBY:
+                    return park(state, script, unit)
+                return walk(state, script, unit, from_home, radius, 0)
+            if from_home[unit.cell] >= radius - (reach > 1) * int(t.shooter_back):
+                if script.places[unit.cell].is_narrow:
+                    return park(state, script, unit)
+                return wait_order(unit, STANDARD_WAIT if seen.gap > reach + FIGHT_STEPS else 3)
+    if seen.gap > 2 * _NEARBY:
+        distances = rough_distances_to(state, script, forecast.cell)
+    else:
+        distances = distances_to(state, script, forecast.cell)
+    return walk(state, script, unit, distances, reach, ALL_DIRECTIONS << enemy_shift(unit.owner))
+
+
+@inline
+def _nearest_by_path(state: State, script: Script, unit: Record, seen: Sighting) -> int:
+    if not (state.setup.walls or script.head.is_divided) or seen.gap <= 1:
+        return seen.foe
+    if seen.gap > 2 * _NEARBY:
+        distances = rough_distances_to(state, script, unit.cell)
+    else:
+        distances = distances_to(state, script, unit.cell)
+    enemies, foe, nearest = forecasts_of(script, 1 - unit.owner), seen.foe, FAR
+    for index in range(len(enemies)):
+        rank = distances[enemies[index].cell] + enemies[index].penalty
+        if rank < nearest and enemies[index].region == enemies[seen.foe].region:
+            foe, nearest = index, rank
+    return foe
+
+
+@routine
+def _besiege(state: State, script: Script, unit: Record) -> Order:
+    """With no way to an enemy: shoot across, or keep out of the workers' way."""
+    friends, older = forecasts_of(script, unit.owner), 0
+    for index in range(script.slots[state.cells[unit.cell].slot].forecast % len(script.slots)):
+        older += friends[index].range > 1 and friends[index].region == script.regions[unit.cell].label
+    is_shooting = older < _MOST_SHOOTING + len(forecasts_of(script, 1 - unit.owner)) // 3
+    place = _firing_place(state, script, unit) if state.types[unit.type].range > 1 and is_shooting else 0
+    if place:
+        return walk(state, script, unit, distances_to(state, script, place), 0, 0)
+    return park(state, script, unit)
+
+
+@inline
+def _firing_place(state: State, script: Script, unit: Record) -> int:
+    """The one nearest to home, which unlike that nearest to the unit stays the same on the way."""
+    region, home = script.regions[unit.cell].label, script.sides[unit.owner].home
+    distances = distances_to(state, script, home if script.regions[home].label == region else region)
+    enemies = forecasts_of(script, 1 - unit.owner)
+    reach = min(state.types[unit.type].range, _NEARBY)
+    place, nearest = 0, FAR
+    for index in range(len(enemies)):
+        for dy in range(-reach, reach + 1):
+            for dx in range(-reach, reach + 1):
+                cell = aim_at(state, enemies[index].x + dx, enemies[index].y + dy)
+                if script.regions[cell].label != region or dx * dx + dy * dy > reach * reach:
+                    continue
+                is_taken = state.cells[cell].flags & OCCUPIED != 0 and cell != unit.cell
+                rank = distances[cell] + _TAKEN * is_taken
+                if rank < nearest and script.places[cell].obstacle == FREE:
+                    place, nearest = cell, rank
+    return place
+
+
+@routine
+def _scout(state: State, script: Script, unit: Record) -> Order:
+    """With no enemy in sight, each unit tries a random cell for a while, and then another."""
+    rolled = scrambled(state.head.time // _SCOUTING_CYCLES + 1 + (unit.id << 20))
+    x, y = (rolled >> 8 & 0xFFFF) % state.setup.width, (rolled >> 32 & 0xFFFF) % state.setup.height
+    goal = cell_at(state, x, y)
+    if state.cells[goal].flags == WALL:
+        return wait_order(unit, STANDARD_WAIT)
+    return walk(state, script, unit, distances_to(state, script, goal), 1, 0)
