@@ -9,6 +9,7 @@ with _importing(__name__):
     from agents.arena.tournaments.running import tournament
     from agents.arena.tournaments.standings import TournamentResult
     from agents.guided.guided_mcts import GuidedMCTS
+    from agents.guided.informed_mcts import InformedMCTS
     from agents.learning.progress import Progress
     from agents.learning.training import TrainingResult, train
     from agents.old_paths import OLD_PATHS as _OLD_PATHS
@@ -43,6 +44,7 @@ __all__ = [
     "GreedyMC",
     "GreedyMCTS",
     "GuidedMCTS",
+    "InformedMCTS",
     "MatchResult",
     "NaiveMC",
     "NaiveMCTS",

@@ -12,7 +12,7 @@ import numpy as np
 from microrts_env import Action, Encoding, Game, Rules
 from microrts_env.bots.agent import CompiledAgent
 from microrts_env.bots.interface import BotInstance
-from microrts_env.encoding.actors import chances_of_options
+from microrts_env.encoding.actors import chances_from_scores
 from microrts_env.formats.files import as_path
 from microrts_env.networks.conditions import warn_if_unlike
 from microrts_env.networks.convolutional import Network
@@ -139,22 +139,15 @@ class PolicyAgent:
         if isinstance(self._choose, Network | UnitNetwork):
             scores: Any = self._choose.logits(observation)
         elif not self._is_function:
-            from microrts_env.sb3.models import logits
+            from microrts_env.sb3.models import logits_and_values
 
-            scores = logits(self._choose.args[0], observation, mask)
+            given = logits_and_values(self._choose.args[0], observation[None], mask[None])
+            scores = given and given[0]
         else:
             scores = None
         if scores is None or game.done:
             return {}
-        sizes = self.encoding._part_sizes
-        allowed = np.where(mask.reshape(-1, sizes.sum()), scores.reshape(-1, sizes.sum()), -np.inf)
-        weights = [
-            np.exp(part - part.max(1, keepdims=True))
-            for part in np.split(allowed, sizes.cumsum()[:-1], 1)
-        ]
-        return chances_of_options(
-            self.encoding, game, player, np.hstack([w / w.sum(1, keepdims=True) for w in weights])
-        )
+        return chances_from_scores(self.encoding, game, player, scores, mask)
 
     def _expect(self, game: Game) -> None:
         """Refuse a game that the policy does not fit, and warn of one unlike its training."""

@@ -12,11 +12,12 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import agents
-from agents.arena.tally import Tally, brief, tally_of
+from agents.arena.tally import Tally, tally_of
 from agents.java.jars import CHAMPIONS, class_of
 from benchmarks import peer
+from benchmarks.matches import TABLE, cell, cycle_limit
 from benchmarks.measure import print_heading, table_row
-from microrts_env import Game
+from microrts_env import Map
 from microrts_env.bots.tactician.doctrine import SCRIPTS
 from microrts_env.support.checks import one_of
 
@@ -35,7 +36,7 @@ UNTUNED_MAPS = (
 )
 """Kept out of development."""
 JAVA_BOTS = {name: class_of(name) for name in CHAMPIONS}
-TABLE, _JSON = 2, 2
+_JSON = 2
 
 
 def map_path(name: str) -> str:
@@ -58,18 +59,6 @@ def positive(text: str) -> int:
     return int(text)
 
 
-def cycle_limit(name: str) -> int:
-    """The competition's."""
-    side = Game(map_path(name)).width
-    return next(
-        c for s, c in ((8, 3000), (16, 4000), (24, 5000), (32, 6000), (999, 8000)) if side <= s
-    )
-
-
-def cell(tally: Tally) -> str:
-    return "{:.0%} ({:.0%}–{:.0%}) {}".format(tally.win_ratio, *tally.interval, brief(tally))
-
-
 def print_row(label: str, tallies: Sequence[Tally], *more: object) -> None:
     overall = Tally(*map(sum, zip(*tallies, strict=True)))
     print(table_row(label, *map(cell, (*tallies, overall)), *more), flush=True)
@@ -80,7 +69,7 @@ def heading(title: str, first: str, maps: Sequence[str], *more: str) -> None:
 
 
 def in_our_engine(spec: str, opponent: str, name: str, games: int) -> Tally:
-    limit = cycle_limit(name)
+    limit = cycle_limit(Map.load(map_path(name)))
     match = agents.play(
         spec, opponent, map_path(name), games, rules=TABLE, seed=1, max_cycles=limit
     )
@@ -109,7 +98,7 @@ def in_java(port: int, opponent: str, name: str, games: int, millis: int) -> lis
         )
         board = peer.java("rts.PhysicalGameState").load(map_path(name), table)
         state, players = peer.java("rts.GameState")(board, table), [ours, theirs][:: 1 - 2 * seat]
-        played.append((seat, peer.java("Match")(state, players, seat, millis, cycle_limit(name))))
+        played.append((seat, peer.java("Match")(state, players, seat, millis, cycle_limit(Map.load(map_path(name))))))
     return played
 
 

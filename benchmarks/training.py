@@ -13,6 +13,7 @@ import agents
 from agents import Tally
 from agents.learning.maps import varied_map
 from agents.learning.starts import GENERATED
+from benchmarks.matches import COMPETITION, cycle_limit
 from benchmarks.measure import print_heading, table_row
 from benchmarks.training_speed import EXAMPLE
 from microrts_env import Map
@@ -20,12 +21,6 @@ from microrts_env import Map
 RUSHES = [f"{kind}-rush" for kind in ("worker", "light", "heavy", "ranged")]
 COAC = "java:bot=coac"
 SMALL_MAPS = ["basesWorkers8x8", "8x8-1base", "8x8-4base", "melee8x8"]
-COMPETITION = [
-    "basesWorkers8x8A",
-    "FourBasesWorkers8x8",
-    "basesWorkers16x16A",
-    "TwoBasesBarracks16x16",
-]
 UNSEEN = [
     *("basesWorkersBarracks8x8", "8x8-2base", "NoWhereToRun9x8", "basesWorkers10x10"),
     *("walls12x12", "12x12-3base", "TwoBasesBarracks16x16", "EightBasesWorkers16x12"),
@@ -38,12 +33,6 @@ KEPT_BACK = [
     *("basesWorkers24x24M", "DoubleGame24x24", "chambers32x32"),
 ]
 """Official maps that were played only once its training was over."""
-
-
-def cycle_limit(board: Map) -> int:
-    """The competition's, by size."""
-    side = max(board.width, board.height)
-    return 3000 if side <= 8 else 4000 if side <= 16 else 5000 if side <= 24 else 6000
 
 
 def score(policy: str, opponent: str, maps: Sequence[Any], rules: int, games: int) -> str:

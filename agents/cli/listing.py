@@ -22,7 +22,7 @@ def list_agents(
         shared.print_table(("agent", "what it is", "own options"), map(_summary, names()))
         shared.say(
             "\nEvery planner also takes "
-            "(depth: only with a tree; evaluation and policy: not guided-mcts):"
+            "(depth: only with a tree; evaluation, policy and samples: only the paper's):"
         )
         _print_options(options_of(Settings))
         shared.say("\nWrite name:option=value,... or, for your own agent, module:callable.")

@@ -55,6 +55,10 @@ def train(
     start: Annotated[
         str | None, typer.Option(help="A policy's file to train further, or `policy`.")
     ] = None,
+    teacher: Annotated[
+        str | None,
+        typer.Option(help="What to imitate: best, none, a script, or `search` for informed-mcts."),
+    ] = None,
     max_cycles: shared.MaxCyclesOption = 3000,
     threads: Annotated[int | None, typer.Option(help="[default: all cores, up to 8]")] = None,
     device: Annotated[str, typer.Option(help="Where to learn: cpu, cuda, mps.")] = "cpu",
@@ -73,6 +77,8 @@ def train(
     for name in sorted(settings.keys() - options):
         raise ValueError(unknown("setting for --set", name, options))
     settings |= {name: value for name, value in given.items() if value is not None}
+    if teacher is not None and settings.setdefault("teacher", teacher) != teacher:
+        raise ValueError("the teacher is given twice, by --teacher and by --set")
     tables = [shared.read_rules(table, conflicts) for table in rules or ["1"]]
     rounds = 0
 

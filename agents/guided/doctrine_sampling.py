@@ -4,7 +4,6 @@ The bandits live as long as the game. What they know fades, since the best doctr
 """
 
 from agents.bandits.draws import draw_from_marginals
-from agents.bandits.sampling import learn_values
 from agents.bandits.storage import (
     Bandit,
     open_bandit,
@@ -18,8 +17,8 @@ from microrts_env.engine.snapshot import copy_game
 from microrts_env.engine.state import open_state
 from microrts_env.native.buffers import Buffer, half, record
 from microrts_env.native.dice import roll
-from microrts_env.native.jit import Record, inline, kernel, parallel_kernel
-from microrts_env.native.span import Span, cut, span, view
+from microrts_env.native.jit import Record, inline, kernel, parallel_kernel, routine
+from microrts_env.native.span import Span, span, view
 
 SAMPLING = record(
     player="i8",
@@ -29,6 +28,7 @@ SAMPLING = record(
     baseline="f8",  # the recent mean reward
 )
 _BASELINE_RATE = 1 / 32
+_DOUBT = 16  # samples after which half of a value's effect is believed
 
 
 @inline
@@ -37,7 +37,7 @@ def _adopt(side: Record, bandit: Bandit, choices: Span) -> None:
     values = bandit.values
     side.harvesters, side.guards = values[choices[0]].tag, values[choices[1]].tag
     side.barracks, side.soldier = values[choices[2]].tag, values[choices[3]].tag
-    side.odds = values[choices[4]].tag
+    side.odds, side.workers_first = values[choices[4]].tag, values[choices[5]].tag
 
 
 @parallel_kernel
@@ -65,11 +65,32 @@ def sample(
             script.sides[player].careful = is_own or roll(sampler.dice) & 1
         surprise = play_out(state, script, head.player, head.cycles) - head.baseline
         head.baseline += _BASELINE_RATE * surprise
+        _learn(span(samplings), span(bandits), surprise if head.player == 0 else -surprise)
+
+
+@routine
+def _learn(samplings: Span, bandits: Span, reward: float) -> None:
+    """Each variable learns from player 0's reward less what the others' values explain of it."""
+    for learns in (False, True):
         for player in range(2):
-            sampler = open_sampler(half(span(samplings), player), half(span(bandits), player))
-            bandit = open_bandit(sampler.arena, 0)
-            choices = cut(sampler.choices, 0, len(bandit.variables))
-            learn_values(bandit, choices, surprise if player == head.player else -surprise)
+            sampler = open_sampler(half(samplings, player), half(bandits, player))
+            bandit, sign = open_bandit(sampler.arena, 0), 1 - 2 * player
+            for number in range(len(bandit.variables)):
+                value = bandit.values[sampler.choices[number]]
+                effect = _effect(bandit, bandit.variables[number], value)
+                if learns:
+                    value.total += sign * reward + effect
+                    value.visits += 1
+                else:
+                    reward -= sign * effect
+
+
+@inline
+def _effect(bandit: Bandit, variable: Record, value: Record) -> float:
+    total, visits = 0.0, 0
+    for index in range(variable.first, variable.first + variable.count):
+        total, visits = total + bandit.values[index].total, visits + bandit.values[index].visits
+    return float((value.total - value.visits * total / max(visits, 1)) / (value.visits + _DOUBT))
 
 
 @kernel

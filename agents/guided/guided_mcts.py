@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import math
 import time
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -22,7 +23,9 @@ from microrts_env.support.checks import flag
 from microrts_env.support.locks import synchronised
 from microrts_env.support.parameters import Option, chance, choice, option
 
-_FIRST_DOCTRINE = SCRIPTS["mixed"]
+NOT_GUIDED = "evaluation", "policy", "samples"
+"""The shared options that a guided planner lacks. Its root depends on the hidden state."""
+_FIRST_DOCTRINE = SCRIPTS["growth"]
 _SHARE_IN_PEACE, _SHARE_IN_A_FIGHT = 0.95, 0.3  # of the budget, for the doctrines
 _HORIZON, _CYCLES_A_STEP = 400, 12  # a long playout leaves time to build, and then to march
 _LONG_PLAYOUT = 8  # what it counts for in a budget of playouts
@@ -44,13 +47,14 @@ class GuidedMCTS(Planner, strategy=Guided):
     """Naive sampling over scripts, and tree search over the unit-actions near a fight."""
 
     _strategy: Guided
+    _defaults: ClassVar[dict[str, Any]] = {"belief": True}
     _doctrines: list[Doctrine]
     """By seat: ours, and the one that we expect of the opponent."""
 
     @classmethod
     def _options(cls) -> dict[str, Option]:
         given = super()._options()
-        return {name: given[name] for name in given if name not in ("evaluation", "policy")}
+        return {name: given[name] for name in given if name not in NOT_GUIDED}
 
     @synchronised
     def reset(self, seed: int | None = None) -> None:

@@ -1,41 +1,108 @@
 """The search guided by a learned policy."""
 
 import dataclasses
+import os
+import threading
+from typing import Any, ClassVar
 
 from agents.bandits import storage
 from agents.bandits.strategies import Strategy
-from agents.guided import network_evaluator
+from agents.guided.batched_tree import BatchedTree
+from agents.guided.guided_mcts import NOT_GUIDED
+from agents.guided.guides import Guide
+from agents.guided.network_evaluator import NetworkIterate
 from agents.policy import PolicyAgent
 from agents.search.evaluator import Iterate
 from agents.search.planner import Planner
-from microrts_env import Game
-from microrts_env.bots.interface import BotInstance
-from microrts_env.networks.unit_network import NetworkBot
-from microrts_env.support.parameters import chance, number, option, switch
+from agents.search.tree import Tree
+from microrts_env import Encoding, Game, Rules
+from microrts_env.networks.conditions import warn_if_unlike
+from microrts_env.support.checks import instance
+from microrts_env.support.parameters import Option, chance, count, number, option, switch
+
+_MAX_BATCH = 4096
+
+
+def _check_path(name: str, value: Any) -> Any:
+    return value if isinstance(value, os.PathLike) else instance(name, value, str)
 
 
 @dataclasses.dataclass(frozen=True)
 class Informed(Strategy):
+    path: Any = option(None, "a saved policy (default: the shipped one)", "a file", _check_path)
+    unpickle: bool = switch("the file is from Stable-Baselines3's model.save, and may run code")
+    policy: Any = option(
+        None, "or one in memory", "a model, module, function or PolicyAgent", lambda _, value: value
+    )
+    encoding: Encoding | None = option(
+        None, "of a module or a function", "an Encoding", lambda n, v: instance(n, v, Encoding)
+    )
+    batch: int = count(16, 1, _MAX_BATCH, "leaves for one call of a policy in Python")
     epsilon_0: float = chance(0.8, "chance to draw by the scores, and not take the highest")
     epsilon_l: float = chance(0.01, "the share of each unit's prior that is spread evenly")
-    prior_weight: float = number(0.005, 1e-6, 1000, "the reward that is worth e times the prior")
-    temperature: float = number(1.5, 0, 1000, "of the draws")
+    temperature: float = number(1.5, 0, 1000, "of those draws")
+    prior_weight: float = number(0.005, 1e-6, 1000, "the reward that offsets a prior e times lower")
     value_weight: float = number(1.0, 0, 100, "of the policy's value, beside the material")
-    path: str | None = option(None, "", "", lambda n, v: v)
-    trust: float = number(10, 0, 1e9, "")
-    greedy: bool = switch("x")
 
     def _policy(self) -> dict[str, float]:
-        names = "epsilon_0", "epsilon_l", "prior_weight", "temperature"
+        names = "epsilon_0", "prior_weight", "temperature"
         return {"kind": storage.INFORMED} | {name: getattr(self, name) for name in names}
 
 
 class InformedMCTS(Planner, strategy=Informed):
-    """Tree search with naive sampling that starts from a policy's probabilities."""
+    """Tree search with naive sampling that starts from a learned policy's probabilities."""
+
+    _strategy: Informed
+    _defaults: ClassVar[dict[str, Any]] = {"belief": True, "lookahead": 150}
+    _checked: tuple[Rules, bool] | None = None
+
+    @classmethod
+    def _options(cls) -> dict[str, Option]:
+        given = super()._options()
+        return {name: given[name] for name in given if name == "policy" or name not in NOT_GUIDED}
+
+    def __init__(self, *, seed: int | None = None, **options: Any) -> None:
+        super().__init__(seed=seed, **options)
+        given = self._strategy
+        if given.policy is not None and given.path is not None:
+            raise ValueError("give a policy or a path, not both")
+        if given.unpickle and given.path is None:
+            raise ValueError("unpickle is for the file in path, and there is none")
+        policy = given.policy
+        if policy is None:
+            paths = () if given.path is None else (given.path,)
+            policy = PolicyAgent.load(*paths, unpickle=given.unpickle)
+        self._guide = Guide(policy, given.encoding)
+        if self._guide.network and "batch" in options:
+            raise ValueError("batch is for a policy in Python, and a unit network runs compiled")
+        if not (self._guide.network or "lookahead" in options):
+            self._settings = dataclasses.replace(self._settings, lookahead=0)
+
+    def _fit_trees(self, game: Game) -> None:
+        encoding = self._guide.encoding
+        encoding._check_fit(game)
+        # A belief shows a policy that never saw fog whole states.
+        has_fog = bool(game._status.unseen) and (encoding.fog or not self._settings.belief)
+        if self._checked != (game.rules, has_fog):
+            warn_if_unlike(self._guide.agent._learned_under, encoding.fog, game.rules, has_fog)
+            self._checked = game.rules, has_fog
+        super()._fit_trees(game)
+
+    def _make_trees(self, game: Game) -> list[Tree]:
+        if self._guide.network:
+            return super()._make_trees(game)
+        given, one_at_a_time = self._strategy, threading.Lock()
+        weights = given.batch, given.epsilon_l, given.value_weight
+        return [
+            BatchedTree(self._settings, given, game, self._guide, one_at_a_time, *weights)
+            for _ in range(self._settings.threads)
+        ]
 
     def _iterate_for(self, game: Game) -> Iterate:
-        s = self._strategy
-        net = (PolicyAgent.load(s.path) if s.path else PolicyAgent.load())._choose
-        bot = BotInstance(NetworkBot(net, s.greedy), game.rules, game.width, game.height)
-        buf = network_evaluator.informing_buffer(bot.address, bot._workspace, game.width*game.height, len(net.encoding._choices), s.value_weight, s.epsilon_l)
-        return lambda *a, bot=bot: network_evaluator.run(network_evaluator.iterate.address, buf, *a)
+        assert self._guide.network
+        given = self._strategy
+        return NetworkIterate(self._guide.network, game, given.epsilon_l, given.value_weight)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """With the weights, since the file may be gone or be another by then."""
+        return super().__getstate__() | {"_guide": self._guide}

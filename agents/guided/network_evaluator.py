@@ -1,35 +1,34 @@
 """The evaluator of informed-mcts for a unit network, which gives priors, playouts and values."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from agents.bandits.informed import propose_informed, recommend, set_priors
 from agents.bandits.storage import NONE, Bandit, Sampler, open_bandit, open_sampler
 from agents.guided.material import evaluate_material
-from agents.guided.priors import complete_options
+from agents.guided.priors import REWARD_RANGE, complete_options, list_unblocked, weights_room
 from agents.search.context import Search, open_search
 from agents.search.loop import run_iterations
 from agents.search.nodes import MAX_TAGGED_WAIT, NODE_WORDS
 from microrts_env.bots.handle import restart, take_turn
+from microrts_env.bots.interface import BotInstance
 from microrts_env.encoding.choices import choice_of
 from microrts_env.engine.options import (
-    is_blocked,
-    list_options,
     read_order,
-    wait_order,
-    write_order,
 )
 from microrts_env.engine.plan import Plan, issue_plan, open_plan, plan_buffer, start_plan
 from microrts_env.engine.state import NEVER, STANDARD_WAIT, State
 from microrts_env.engine.tick import next_event
 from microrts_env.engine.units import duration, has_idle, is_over
+from microrts_env.model.game import Game
 from microrts_env.native.buffers import Buffer, half, record, records
 from microrts_env.native.callbacks import Callback, address_of, call, span_at
 from microrts_env.native.dice import roll
 from microrts_env.native.jit import Record, inline, parallel_kernel, routine
 from microrts_env.native.methods import with_methods
 from microrts_env.native.span import Span, cut, span, view, words
+from microrts_env.networks.unit_network import NetworkBot, UnitNetwork
 from microrts_env.networks.workspace import Workspace, open_workspace
 
 INFORMING = record(
@@ -48,18 +47,21 @@ INFORMING = record(
 _INFORMING_WORDS = words(INFORMING)
 _RECENCY = 0.9  # a cycle, of the values that are averaged along a playout
 _OVERTIME = 20  # cycles for which a playout goes on while no unit has had a value
-_REWARD_RANGE = 2  # training's rewards are a win and a share of the material
 
 
-def informing_buffer(
-    bot: int, workspace: Buffer, cells: int, choices: int, *more: float
-) -> Buffer:
-    """The caller must keep the bot alive."""
-    plan_words = len(plan_buffer(cells, 2))
-    buffer = np.zeros(_INFORMING_WORDS + plan_words + cells * (choices + 1) // 2 + 1, np.int64)
-    given = bot, address_of(workspace), len(workspace), plan_words, *more
-    records(buffer, 0, INFORMING)[0] = *given, 0, 0, 0, 0
-    return buffer
+class NetworkIterate:
+    """The buffers of one tree's evaluator. `informing` and `address` are for compiled callers."""
+
+    def __init__(self, network: UnitNetwork, game: Game, evenly: float, value_weight: float) -> None:
+        self._bot = BotInstance(NetworkBot(network), game.rules, game.width, game.height)
+        plan_words, workspace = len(plan_buffer(game.width * game.height, 2)), self._bot._workspace
+        size = _INFORMING_WORDS + plan_words + weights_room(game, network.encoding) // 2 + 1
+        self.informing, self.address = np.zeros(size, np.int64), iterate.address
+        given = self._bot.address, address_of(workspace), len(workspace), plan_words
+        records(self.informing, 0, INFORMING)[0] = *given, value_weight, evenly, 0, 0, 0, 0
+
+    def __call__(self, *arguments: Any) -> bool:
+        return _run(self.address, self.informing, *arguments)
 
 
 @with_methods
@@ -77,20 +79,17 @@ class NetworkEvaluator(NamedTuple):
 
     def list_options(self, state: State, slot: int, out: Span) -> int:
         """A unit past the network's `max_units` has no probabilities, and so an even prior."""
-        unit, head, work, count = state.units[slot], self.head, self.work, 0
-        for index in range(list_options(state, slot, out)):
-            order, weight = read_order(out[index]), 1.0
-            if is_blocked(state, unit.owner, order, 0):
-                continue
-            if head.rank < work.head.count:
-                made = work.decisions[head.rank]
-                choice = choice_of(state, work.spec, made.frame, unit.cell, order)
-                weight = work.probabilities[head.rank * work.spec.head.choices + choice]
-                order = order if index else wait_order(unit, min(made.wait, MAX_TAGGED_WAIT))
-            write_order(out[count], slot, order)
-            self.weights[head.listed + count] = weight
-            count += 1
+        unit, head, work = state.units[slot], self.head, self.work
+        count = list_unblocked(state, slot, out)
         weights = cut(self.weights, head.listed, count + 1)
+        for index in range(count):
+            weights[index] = 1.0
+        if head.rank < work.head.count:
+            made = work.decisions[head.rank]
+            out[0].detail = min(made.wait, MAX_TAGGED_WAIT)
+            for index in range(count):
+                choice = choice_of(state, work.spec, made.frame, unit.cell, read_order(out[index]))
+                weights[index] = work.probabilities[head.rank * work.spec.head.choices + choice]
         count = complete_options(state, slot, out, weights, count, head.evenly)
         head.rank += 1
         head.listed += count
@@ -141,7 +140,7 @@ def _play_out(
         return material
     own = own / own_weight if own_weight else material
     other = other / other_weight if other_weight else -material
-    return min(max((own - other) / (2 * _REWARD_RANGE), -1.0), 1.0)
+    return min(max((own - other) / (2 * REWARD_RANGE), -1.0), 1.0)
 
 
 @inline
@@ -179,7 +178,7 @@ def iterate(informing: Span, game: Span, searching: Span, sampling: Span, arena:
 
 
 @parallel_kernel
-def run(
+def _run(
     address: int,
     informing: Buffer,
     game: Buffer,

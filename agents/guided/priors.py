@@ -1,13 +1,38 @@
 """From a policy's probabilities for a unit's options to the priors of its bandit."""
 
 import math
+from typing import Any
 
-from microrts_env.engine.options import read_order, wait_order, write_order
+from microrts_env.engine.options import (
+    is_blocked,
+    list_options,
+    read_order,
+    wait_order,
+    write_order,
+)
 from microrts_env.engine.state import State
 from microrts_env.native.jit import routine
 from microrts_env.native.span import Span
 
+REWARD_RANGE = 2
+"""Training's rewards are a win and the share of the material."""
 _TINY = 1e-30
+
+
+def weights_room(game: Any, encoding: Any) -> int:
+    """For the options of any node."""
+    return int(game.width * game.height * (len(encoding._choices) + 1))
+
+
+@routine
+def list_unblocked(state: State, slot: int, out: Span) -> int:
+    """The options that a node keeps, so that the weights line up with its values."""
+    count = 0
+    for index in range(list_options(state, slot, out)):
+        order = read_order(out[index])
+        write_order(out[count], slot, order)
+        count += not is_blocked(state, state.units[slot].owner, order, 0)
+    return count
 
 
 @routine

@@ -7,6 +7,7 @@ import re
 import time
 from collections.abc import Callable
 
+from agents.belief.belief import compile_belief
 from agents.registry import PLANNERS, make
 from agents.search.planner import Planner
 from microrts_env import Action, Agent, Game, Map, Rules
@@ -45,6 +46,7 @@ class Conversation:
         self._agent: Agent | None = None
         self._rules: Rules | None = None
         self._last_board: Map | None = None  # a client may send the terrain only once
+        self._start: Map | None = None  # as shown before the game, for a planner's belief
         self._games = 0
 
     def answer(self, line: str, next_line: Callable[[], str]) -> str:
@@ -65,8 +67,10 @@ class Conversation:
         elif command == "utt":
             self._rules = read_rules(_document(next_line, "the unit table"))
         elif command == "preGameAnalysis":
-            self._read_game(_document(next_line, "the state"), 0)
+            shown = self._read_game(_document(next_line, "the state"), 0)
+            self._start = self._last_board if shown.time == 0 else None
         else:
+            self._start = None
             self._agent = None  # the client keeps old connections open, and a tree is large
         return ACK
 
@@ -97,7 +101,8 @@ class Conversation:
         self._last_board = position.map
         if self._fog or not any(unit.owner == 1 - player for unit in position.map.units):
             position = position._replace(unseen=2 - player)
-        return game_at(position, self._rules, position.time)
+        start = self._start if self._start and self._start._has_terrain_of(position.map) else None
+        return game_at(position, self._rules, position.time, position.map._reached_from(start))
 
     def _orders(self, game: Game, player: int, begun: float) -> list[UnitOrder]:
         agent = self._agent = self._agent or self._new_agent()
@@ -144,4 +149,6 @@ def rehearse(spec: str) -> None:
     game = Game.from_json(Game("8x8-1base").to_json())
     with contextlib.suppress(ValueError):  # an agent may be made for another map
         game._order_rows(agent.act(game.clone(), 0), orders_busy_units(agent))
+    if isinstance(agent, Planner) and agent._settings.belief:
+        compile_belief(game)
     game.idle_units(0)

@@ -9,13 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.learning.episodes import EPISODE, SAMPLE, SUCCESSORS, play_episode
-from agents.learning.settings import TrainSettings
+from agents.learning.search_teacher import SearchTeacher
+from agents.learning.settings import SEARCH, TrainSettings
 from agents.learning.starts import Starts
 from microrts_env import Encoding, Game
 from microrts_env.bots.interface import BotInstance, CompiledBot
+from microrts_env.bots.tactician.bot import Tactician
 from microrts_env.engine.plan import plan_buffer
 from microrts_env.native.buffers import Records
 from microrts_env.native.threads import ThreadPool
+from microrts_env.networks.unit_network import NetworkBot
 
 _LONGEST_GAME = 2**16  # in samples; the later ones of a longer game are not used
 _MOST_KEPT = 1024  # or long stand-offs would fill every batch
@@ -27,13 +30,14 @@ class Batch(NamedTuple):
     rows: NDArray[np.uint8]
     masks: NDArray[np.bool_]
     records: Records
+    shares: NDArray[np.uint8]
+    """No columns unless the search teaches."""
 
 
 class Played(NamedTuple):
     opponent: str
     score: float
     """1 for a win, 0.5 for a draw."""
-    cycles: int
     decisions: int
 
 
@@ -46,12 +50,13 @@ class Collector:
             np.zeros((size, len(encoding.feature_names)), np.uint8),
             np.zeros((size, len(encoding._choices)), np.bool_),
             np.zeros(size, SAMPLE),
+            np.zeros((size, len(encoding._choices) * (settings.teacher == SEARCH)), np.uint8),
         )
 
     def collect(
         self,
-        learner: CompiledBot,
-        teacher: CompiledBot | None,
+        learner: NetworkBot,
+        teacher: str | None,
         draw: Draw,
         samples: int,
         seed: Sequence[int],
@@ -69,7 +74,7 @@ class Collector:
                 start = self._starts.draw(random)
                 name, opponent = draw(random)
                 episode["seat"], episode["seed"] = random.integers(2), random.integers(2**63)
-                _play(episode, start, learner, opponent, teacher, arrays)
+                self._play(episode, start, learner, opponent, teacher, arrays)
                 played[thread].append(_result(name, episode[0]))
                 if len(played[thread]) >= 100 and not episode["count"][0]:
                     raise ValueError("on these maps, the learner's units never have a choice")
@@ -89,39 +94,42 @@ class Collector:
             "material_reward",
             "draw_reward",
             "sure_share",
+            "search_share",
         ):
             episode[name] = getattr(settings, name)
-        episode["most_kept"] = _MOST_KEPT
-        if imitates:
-            episode["sure_share"] *= -1
+        episode["most_kept"], episode["imitates"] = _MOST_KEPT, imitates
         return episode
 
     def close(self) -> None:
         self._pool.close()
 
-
-def _play(
-    episode: Records,
-    start: Game,
-    learner: CompiledBot,
-    opponent: CompiledBot,
-    teacher: CompiledBot | None,
-    arrays: Sequence[np.ndarray],
-) -> None:
-    given = {"learner": learner, "opponent": opponent, "teacher": teacher}
-    size = start.width, start.height
-    bots = {role: BotInstance(bot, start.rules, *size) for role, bot in given.items() if bot}
-    for role, bot in bots.items():
-        episode[role] = bot.address
-    game, view = np.empty((2, len(start._buffer)), np.int64)
-    room = game, view, start._cell_bytes(), plan_buffer(start.width * start.height, 3)
-    rows, masks, records = arrays
-    successors = np.empty(SUCCESSORS, np.int64)
-    play_episode(
-        episode, start._buffer, *room, bots["learner"]._workspace, successors, rows, masks, records
-    )
+    def _play(
+        self,
+        episode: Records,
+        start: Game,
+        learner: NetworkBot,
+        opponent: CompiledBot,
+        teacher: str | None,
+        arrays: Sequence[np.ndarray],
+    ) -> None:
+        given: dict[str, CompiledBot] = {"learner": learner, "opponent": opponent}
+        if teacher not in (None, SEARCH):
+            given["teacher"] = Tactician(teacher, self._settings.max_cycles)
+        size, cells = (start.width, start.height), start.width * start.height
+        bots = {role: BotInstance(bot, start.rules, *size) for role, bot in given.items()}
+        for role, bot in bots.items():
+            episode[role] = bot.address
+        head = visits = np.empty(0, np.int64)
+        if teacher == SEARCH:
+            seat, seed, playouts = *episode[["seat", "seed"]][0], self._settings.search_playouts
+            search = SearchTeacher(learner.network, start, playouts, seat, seed)
+            episode["search"], head = search.address, search.head
+            visits = np.empty(cells * self.batch.shares.shape[1] // 8 + 1, np.int64)
+        game, view = np.empty((2, len(start._buffer)), np.int64)
+        room = game, view, start._cell_bytes(), plan_buffer(cells, 3), bots["learner"]._workspace
+        play_episode(episode, start._buffer, *room, np.empty(SUCCESSORS, np.int64), head, visits, *arrays)
 
 
 def _result(opponent: str, episode: np.void) -> Played:
     score = 0.5 if episode["winner"] < 0 else float(episode["winner"] == episode["seat"])
-    return Played(opponent, score, int(episode["cycles"]), int(episode["decisions"]))
+    return Played(opponent, score, int(episode["decisions"]))

@@ -18,15 +18,19 @@ from microrts_env.engine.state import NOBODY, State, open_state
 from microrts_env.engine.tick import next_event
 from microrts_env.engine.units import is_over, winner
 from microrts_env.native.buffers import Buffer, Records, record
+from microrts_env.native.callbacks import call
 from microrts_env.native.dice import roll, uniform
 from microrts_env.native.jit import Record, inline, parallel_kernel
-from microrts_env.native.span import Span, copy, cut, span
+from microrts_env.native.span import Span, copy, cut, span, view
 from microrts_env.networks.workspace import Workspace, open_workspace
 
 EPISODE = record(
     learner="i8",  # these three are addresses of bots; the teacher's may be 0
     opponent="i8",
     teacher="i8",
+    search="i8",  # the address of a SearchTeacher's callback, or 0
+    search_share="f8",
+    imitates="i8",
     seat="i8",
     seed="i8",
     fog="i8",
@@ -40,7 +44,6 @@ EPISODE = record(
     count="i8",  # of the samples, with those of earlier games
     decisions="i8",  # from here on, results. The turns from which a sample was kept
     winner="i8",
-    cycles="i8",
 )
 SAMPLE = record(
     log_probability="f4",
@@ -55,6 +58,7 @@ SAMPLE = record(
 )
 """One unit's decision, apart from its row and its mask."""
 SUCCESSORS = 4096
+WHOLE_SHARE = 255
 _AFTERMATH = 12  # cycles after a unit's last decision, when any other's value shows the result
 _DOUBT = 0.2  # from this chance of another choice on, a sample is always worth keeping
 
@@ -63,6 +67,7 @@ class Samples(NamedTuple):
     rows: Span
     masks: Span
     records: Span
+    shares: Span  # for each choice, if the search teaches: of its visits, or else the policy's own
 
 
 @parallel_kernel
@@ -70,18 +75,21 @@ def play_episode(
     settings: Records,
     start: Buffer,
     game: Buffer,
-    view: Buffer,
+    viewed: Buffer,
     seen: NDArray[np.uint8],
     plans: Buffer,
     workspace: Buffer,
     successors: Buffer,
+    searcher: Buffer,
+    visits: Buffer,
     rows: NDArray[np.uint8],
     masks: NDArray[np.bool_],
     records: Records,
+    shares: NDArray[np.uint8],
 ) -> None:
     """`plans` has room for three. `workspace` is the learner's. Samples past the room are lost."""
     episode, work = span(settings)[0], open_workspace(span(workspace))
-    samples, first = Samples(span(rows), span(masks), span(records)), episode.count
+    samples, first = Samples(span(rows), span(masks), span(records), span(shares)), episode.count
     copy_game(span(game), open_state(span(start)))
     state, room = open_state(span(game)), len(plans) // 3
     state.dice[0] = episode.seed
@@ -95,16 +103,23 @@ def play_episode(
             start_plan(plan, player)
             if not wants_turn(state, bot, player):
                 continue
-            known = make_view(state, player, span(view), span(seen)) if episode.fog else state
+            known = make_view(state, player, span(viewed), span(seen)) if episode.fog else state
             take_turn(known, bot, player, orders)
             if is_learner:
+                first_new = episode.count
                 _record(state, known, episode, work, cut(span(plans), 2 * room, room), samples)
+                if episode.search and episode.count > first_new:
+                    is_searched = uniform(state.dice) < episode.search_share
+                    if is_searched:
+                        given = known.buffer, span(searcher), span(workspace), span(visits)
+                        call(episode.search, given)
+                    _record_shares(episode, work, samples, first_new, span(visits), is_searched)
             if episode.fog:
                 adopt_plan(state, known, plan)
         for player in range(2):
             issue_plan(state, open_plan(cut(span(plans), player * room, room)))
         next_event(state, episode.max_cycles)
-    episode.winner, episode.cycles = winner(state), state.head.time
+    episode.winner = winner(state)
     played = cut(samples.records, first, episode.count - first)
     _add_outcomes(state, episode, played)
     _add_targets(episode, played, span(successors))
@@ -141,9 +156,26 @@ def _record(
             order = read_order(open_plan(advice).orders[rank])  # both list the idle units in order
             label = choice_of(known, work.spec, made.frame, made.cell, order)
             sample.label = label if chances[label] > 0 else 0
-            likeliest = chances[sample.label] if episode.sure_share < 0 else likeliest
-        sample.weight = min(max((1 - likeliest) / _DOUBT, abs(episode.sure_share)), 1.0)
+            likeliest = chances[sample.label] if episode.imitates else likeliest
+        sample.weight = min(max((1 - likeliest) / _DOUBT, episode.sure_share), 1.0)
         episode.count += 1
+
+
+@inline
+def _record_shares(
+    episode: Record, work: Workspace, samples: Samples, first: int, visits: Span, is_searched: bool
+) -> None:
+    """A decision that was not searched holds the policy where it is."""
+    choices, index = work.spec.head.choices, first
+    counted = view(visits, 0, work.head.count * choices, np.uint8)
+    for rank in range(work.head.count):
+        if work.decisions[rank].options > 1 and index < episode.count:
+            for choice in range(choices):
+                own = int(WHOLE_SHARE * work.probabilities[rank * choices + choice] + 0.5)
+                share = counted[rank * choices + choice] if is_searched else own
+                samples.shares[index * choices + choice] = share
+            samples.records[index].weight = max(samples.records[index].weight, is_searched)
+            index += 1
 
 
 @inline
@@ -203,5 +235,10 @@ def _thin_out(episode: Record, work: Workspace, samples: Samples, first: int, di
                 cut(samples.masks, kept * choices, choices),
                 cut(samples.masks, index * choices, choices),
             )
+            if episode.search:
+                copy(
+                    cut(samples.shares, kept * choices, choices),
+                    cut(samples.shares, index * choices, choices),
+                )
             kept += 1
     episode.count = kept

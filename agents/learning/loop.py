@@ -12,6 +12,7 @@ from agents.learning import curves, ppo
 from agents.learning.collector import Collector
 from agents.learning.progress import Progress
 from agents.learning.run import Run
+from agents.learning.settings import SEARCH
 from agents.learning.teachers import best_script
 from microrts_env.bots.agent import CompiledAgent, play_compiled
 from microrts_env.bots.tactician.bot import Tactician
@@ -35,7 +36,6 @@ def learn(run: Run, out: Path, folder: Path, on_progress: Callable[[Progress], o
         begun, saved_at = time.perf_counter() - run.seconds, run.seconds
         if run.teacher == "best":
             run.teacher = best_script(run.starts, opponents, settings)
-        teacher = None if run.teacher == "none" else Tactician(run.teacher)
 
         while run.share < 1:
             now, network = run.schedule(), run.network()
@@ -43,7 +43,7 @@ def learn(run: Run, out: Path, folder: Path, on_progress: Callable[[Progress], o
             seed = [settings.seed, run.rounds]
             places, games = collector.collect(
                 NetworkBot(network),
-                teacher if now.teacher else None,
+                run.teacher if now.teacher else None,
                 opponents.draw,
                 now.batch,
                 seed,
@@ -80,9 +80,9 @@ def write_results(run: Run, out: Path, folder: Path, plots: bool) -> None:
 def _compile(run: Run, collector: Collector) -> None:
     """So that the budget does not pay for it."""
     learner, game = NetworkBot(run.network()), run.starts.firsts[0]
-    for bot in (*run.opponents.bots.values(), *[Tactician()] * (run.teacher != "none")):
+    for bot in (*run.opponents.bots.values(), *[Tactician()] * (run.teacher not in ("none", SEARCH))):
         play_compiled(game.clone(), (CompiledAgent(bot, 0), CompiledAgent(bot, 0)), game.time + 1)
-    collector.collect(learner, None, lambda _: ("", learner), 1, [0], False)
+    collector.collect(learner, SEARCH if run.teacher == SEARCH else None, lambda _: ("", learner), 1, [0], False)
 
 
 @contextlib.contextmanager

@@ -72,8 +72,13 @@ def update(
         clipped = ratio.clamp(1 - settings.clip, 1 + settings.clip)
         policy_loss = -torch.minimum(ratio * advantage, clipped * advantage).mean()
         value_loss = (value - target).square().mean()
-        imitation_loss = torch.nn.functional.nll_loss(log_chances, label.long()) * (now.teacher > 0)
         bounded = log_chances.clamp(min=-30)
+        if batch.shares.size:
+            shares = torch.from_numpy(batch.shares.take(part, axis=0)).to(device) * mask
+            imitation_loss = -((shares * bounded).sum(dim=1) / shares.sum(dim=1).clamp(min=1)).mean()
+        else:
+            imitation_loss = torch.nn.functional.nll_loss(log_chances, label.long())
+        imitation_loss = imitation_loss * (now.teacher > 0)
         entropy = -(bounded.exp() * bounded).sum() / len(part)
 
         loss = settings.value_weight * value_loss

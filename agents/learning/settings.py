@@ -10,6 +10,8 @@ from microrts_env.support.checks import MAX_CYCLE, instance
 from microrts_env.support.cores import usable_cores
 from microrts_env.support.parameters import Checked, chance, choice, count, number, option, switch
 
+SEARCH = "search"
+
 
 def _cores() -> int:
     return min(usable_cores(), 8)
@@ -35,7 +37,9 @@ class TrainSettings(Checked):
     later_width: int = count(128, 1, MAX_WIDTH, "of each later one")
     layers: int = count(2, 1, MAX_LAYERS, "hidden layers")
 
-    teacher: str = choice("best", ("best", "none", *SCRIPTS), "the tactician's script to imitate")
+    teacher: str = choice("best", ("best", "none", SEARCH, *SCRIPTS), "the tactician's script to imitate, or the search")
+    search_playouts: int = count(48, 2, 10**5, "of the search, for a decision")
+    search_share: float = number(0.1, 0.001, 1, "of the decisions, that it searches")
     imitation: float = chance(0.2, "the share of the budget spent on imitation alone")
     imitation_steps: int = count(2_500_000, 1, 10**13, "but at most so many decisions")
     teacher_weight: float = number(0.02, 0, 100, "of imitation as PPO begins")

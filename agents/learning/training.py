@@ -9,7 +9,7 @@ from typing import Any
 
 from agents.learning.opponents import Opponents
 from agents.learning.progress import Progress
-from agents.learning.settings import TrainSettings
+from agents.learning.settings import SEARCH, TrainSettings
 from agents.learning.starts import Starts
 from agents.policy import SHIPPED, PolicyAgent
 from microrts_env.formats.files import PathLike, as_path, make_folder, suffix_of
@@ -20,6 +20,8 @@ from microrts_env.support.extras import needing_extra
 from microrts_env.support.parameters import options_of
 
 DEFAULT_MINUTES = 2
+# The search stays ahead of the policy, so it teaches throughout; and its advice is noisy.
+_WITH_SEARCH: dict[str, Any] = {"imitation": 1, "imitation_steps": 10**13, "imitation_rate": 2e-4}
 _OF_IMITATION = {
     "imitation",
     "imitation_steps",
@@ -90,6 +92,10 @@ def _settings(given: dict[str, Any], has_start: bool) -> TrainSettings:
         given.setdefault("teacher", "none")
     for name in sorted(given.keys() & _OF_IMITATION if given.get("teacher") == "none" else ()):
         raise ValueError(f"{name} is for imitation, so it needs a teacher, such as teacher=best")
+    if given.get("teacher") == SEARCH:
+        return TrainSettings(**_WITH_SEARCH | given)
+    for name in sorted(given.keys() & {"search_playouts", "search_share"}):
+        raise ValueError(f"{name} needs teacher={SEARCH}")
     return TrainSettings(**given)
 
 

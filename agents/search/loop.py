@@ -39,10 +39,17 @@ _LOG_DISCOUNT = math.log(0.99) / 10  # a cycle
 def set_root(
     source: Buffer, game: Buffer, searching: Buffer, sampling: Buffer, player: int, seed: int
 ) -> None:
+    start_search(open_state(span(source)), span(game), span(searching), span(sampling), player, seed)
+
+
+@inline
+def start_search(
+    source: State, game: Span, searching: Span, sampling: Span, player: int, seed: int
+) -> None:
     """Start afresh from `source`, with dice of the search's own: it must not foresee the game's."""
-    copy_game(span(game), open_state(span(source)))
-    state, head = open_state(span(game)), open_search(span(searching)).head
-    sampler = open_sampler(span(sampling), span(sampling))
+    copy_game(game, source)
+    state, head = open_state(game), open_search(searching).head
+    sampler = open_sampler(sampling, sampling)
     state.dice[0] = seed
     sampler.dice[0] = roll(state.dice)
     head.player, head.root_time, head.root, head.nodes = player, state.head.time, NONE, 0

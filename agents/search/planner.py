@@ -1,8 +1,10 @@
 """The search agent: budgets, pondering and threads, over any strategy."""
 
 import copy
+import dataclasses
 import functools
 import inspect
+import itertools
 import math
 import threading
 import time
@@ -11,6 +13,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from agents.bandits.strategies import Strategy
+from agents.belief.belief import Belief, compile_belief
 from agents.search.analysis import Analysis, analyse, chosen_orders, reasons_in
 from agents.search.evaluator import Iterate
 from agents.search.playout_policy import iterate_for
@@ -29,6 +32,8 @@ class Planner:
 
     _strategy_type: ClassVar[type[Strategy]]
     _has_tree: ClassVar[bool]
+    _defaults: ClassVar[dict[str, Any]] = {}
+    """Of the shared options, where they are not the paper's."""
     _latest = math.inf
     """By `time.perf_counter`, when a search must end whatever its budget."""
 
@@ -45,6 +50,8 @@ class Planner:
         shared = options_of(Settings)
         if not cls._has_tree:
             del shared["depth"]
+        for name, default in cls._defaults.items():
+            shared[name] = dataclasses.replace(shared[name], default=default)
         return shared | options_of(cls._strategy_type)
 
     def __init__(self, *, seed: int | None = None, **options: Any) -> None:
@@ -55,7 +62,7 @@ class Planner:
                     unknown(f"option of {type(self).__name__}", name, [*valid, "seed"])
                 )
         self._strategy = self._strategy_type(**{k: v for k, v in options.items() if k in own})
-        shared = {k: v for k, v in options.items() if k not in own}
+        shared = self._defaults | {k: v for k, v in options.items() if k not in own}
         self._settings = Settings(**shared if self._has_tree else shared | {"depth": 1})
         self._given = options
         self._first_word = seed_word(seed)
@@ -77,6 +84,7 @@ class Planner:
             self._first_word = seed_word(seed)
         self._random = np.random.PCG64(self._first_word)
         self._root, self._is_pondering = None, False
+        self._beliefs: dict[int, Belief] = {}
         self._paid_until = 0  # the latest cycle whose budget is spent or forfeit
 
     @property
@@ -99,13 +107,29 @@ class Planner:
         if game.done:
             return {}
         if not game._is_deciding(player):
-            if self._settings.ponder:
+            if self._uses_belief(game, player):  # what is hidden would void any pondering
+                self._observe(game, player)
+            elif self._settings.ponder:
                 self._ponder(game, player)
             return {}
         cycles = self._claim_cycles(game) if self._settings.ponder else 1
         root = self._search(game, player, cycles)
         self._is_pondering = False
-        return chosen_orders(root, self._working)
+        orders = chosen_orders(root, self._working)
+        if self._uses_belief(game, player):
+            self._beliefs[player].note_orders(orders)
+        return orders
+
+    def _uses_belief(self, game: Game, player: int) -> bool:
+        return self._settings.belief and game._status.unseen == 2 - player
+
+    def _observe(self, view: Game, player: int) -> Belief:
+        belief = self._beliefs.pop(player, None)  # an interrupted one is not kept
+        if belief is None or not belief.continues_in(view):
+            belief = Belief(view, player, self._roll())
+        belief.observe(view)
+        self._beliefs[player] = belief
+        return belief
 
     def explain(self, game: Game, player: int) -> Reasons | None:
         """The `analysis` as a replay keeps it, if it is of this player's decision in this cycle."""
@@ -132,6 +156,8 @@ class Planner:
         if self._is_searching:  # cut short by a fork or Ctrl-C, perhaps with a thread in a kernel
             self._drop_memory()
         self._fit_trees(game)
+        if self._uses_belief(game, player) and player not in self._beliefs:
+            compile_belief(game)
         try:
             self._is_searching = True
             root = self._search_trees(game, player, cycles)
@@ -150,18 +176,24 @@ class Planner:
         deadline = min(begun + seconds, self._latest)
         root, self._root = self._root, None  # an interrupted search leaves no half-made tree
         self._stop.clear()
+        games = [game]
+        if self._uses_belief(game, player):
+            belief = self._observe(game, player)
+            games = [belief.sample() for _ in range(self._settings.samples)]
+        game, threads = games[0], self._settings.threads
         playouts = self._prepare(game, player, playouts, deadline)
         if not (self._is_pondering and root and root[1] == player and _same(root[0], game)):
-            self._working, self._seconds = self._trees[:playouts], 0.0
-            for tree in self._working:
-                tree.set_root(game, player, self._roll())
+            self._working = self._trees[: min(playouts, max(threads, len(games)))]
+            self._seconds = 0.0
+            for tree, each in zip(self._working, itertools.cycle(games)):
+                tree.set_root(each, player, self._roll())
         else:
             game = root[0]
         stop, count = self._stop, len(self._working)
-        shares = [(playouts + index) // count for index in range(count)]
+        shares = [(tree, (playouts + index) // count) for index, tree in enumerate(self._working)]
         tasks = [
-            functools.partial(tree.search, share, deadline, stop)
-            for tree, share in zip(self._working, shares, strict=True)
+            functools.partial(_search_in_turn, shares[first::threads], deadline, stop)
+            for first in range(min(threads, count))
         ]
         self._pool.run(tasks, on_failure=stop.set)
         self._seconds += time.perf_counter() - begun
@@ -184,7 +216,7 @@ class Planner:
         settings = self._settings
         return [
             Tree(settings, self._strategy, game, self._iterate_for(game))
-            for _ in range(settings.threads)
+            for _ in range(settings._trees)
         ]
 
     def _iterate_for(self, game: Game) -> Iterate:
@@ -194,15 +226,22 @@ class Planner:
     @synchronised
     def __getstate__(self) -> dict[str, Any]:
         kept = ("_strategy", "_settings", "_given", "_first_word", "_random", "_paid_until")
-        return {name: getattr(self, name) for name in kept} | {"_random": copy.copy(self._random)}
+        changing = {"_random": copy.copy(self._random), "_beliefs": copy.deepcopy(self._beliefs)}
+        return {name: getattr(self, name) for name in kept} | changing
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        vars(self).update({"_beliefs": {}} | state)
         self._drop_memory()
 
     def __repr__(self) -> str:
         options = ", ".join(f"{name}={value!r}" for name, value in self._given.items())
         return f"{type(self).__name__}({options})"
+
+
+def _search_in_turn(shares: list[tuple[Tree, int]], deadline: float, stop: threading.Event) -> None:
+    for index, (tree, playouts) in enumerate(shares):
+        now = time.perf_counter()
+        tree.search(playouts, now + (deadline - now) / (len(shares) - index), stop)
 
 
 def _same(first: Game, second: Game) -> bool:

@@ -13,10 +13,14 @@ from microrts_env.bots.registry import parse_bot
 from microrts_env.engine.plan import plan_buffer
 
 
+class RandomRollouts(functools.partial[bool]):
+    """Their cost is low, and known well enough to size a first slice by."""
+
+
 def iterate_for(settings: Settings, game: Game) -> Iterate:
     """For one tree."""
     if isinstance(bot := parse_bot(settings.policy), RandomBiased):
-        return functools.partial(rollouts.iterate_randomly, settings._form)
+        return RandomRollouts(rollouts.iterate_randomly, settings._form)
     return _WithBots(bot, settings._form, game)
 
 

@@ -45,6 +45,17 @@ class Settings(Checked):
     )
     threads: int = count(1, 1, MAX_THREADS, "trees searched at once, sharing the playouts")
     memory: int = count(768, 1, 8192, "cap on the tree, in MB")
+    belief: bool = switch("under fog, remember and guess what is hidden, and search that too")
+    samples: int = count(1, 1, MAX_THREADS, "hidden states for a decision, each with a tree")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.samples > 1 and not self.belief:
+            raise ValueError("samples are drawn from a belief, so they need belief=true")
+
+    @property
+    def _trees(self) -> int:
+        return max(self.threads, self.samples)
 
     @property
     def _form(self) -> int:

@@ -11,11 +11,12 @@ from agents.bandits import storage
 from agents.bandits.arms import TABLE_WORDS
 from agents.bandits.reading import ArmTotals, BanditReader, run_of
 from agents.bandits.strategies import Strategy
-from agents.search import loop, rollouts
+from agents.search import loop
 from agents.search.arena import WORDS_A_MB, Arena
 from agents.search.context import SEARCH, search_buffer
 from agents.search.evaluator import Iterate
 from agents.search.nodes import NODE_WORDS, node_words_at_most
+from agents.search.playout_policy import RandomRollouts
 from agents.search.root import describe_best, describe_values, find_arm
 from agents.search.settings import Settings
 from microrts_env import Game
@@ -37,14 +38,14 @@ class Tree:
         self, settings: Settings, strategy: Strategy, game: Game, iterate: Iterate
     ) -> None:
         self._kernel = iterate
-        self._has_quick_playouts = getattr(iterate, "func", None) is rollouts.iterate_randomly
+        self._has_quick_playouts = isinstance(iterate, RandomRollouts)
         self._settings, self._needs_total = settings, strategy._needs_total
         self._needs_prior = callable(settings.evaluation) and "fpu_slope" in strategy._policy()
         self._game = game.clone()._buffer
         cells = (game.width + 2) * (game.height + 2)
         self._searching = search_buffer(cells)
         self._sampling = strategy._sampler_buffer(cells + MAX_ADJACENT_OPTIONS)
-        self._cap = settings.memory * WORDS_A_MB // settings.threads
+        self._cap = settings.memory * WORDS_A_MB // settings._trees
         self._memory, self._limit = Arena(self._cap), 0
         self._head, self._run = records(self._searching, 0, SEARCH)[0], run_of(self._sampling)[0]
         self._head["max_depth"], self._head["lookahead"] = settings.depth, settings.lookahead
@@ -70,7 +71,7 @@ class Tree:
         if not self._settings.ponder:
             self._limit = min(self._cap, (1 + self._settings._budget(1)[0]) * self._node_words)
 
-    def _make_room(self, count: int) -> int:
+    def _make_room(self, count: int, unfinished: int = 0) -> int:
         """Return how many of `count` iterations are sure to run as if the limit were reserved.
 
         An iteration adds at most a node and a macro-arm. Besides, any bandit's table may double.
@@ -78,11 +79,11 @@ class Tree:
         if len(self._memory.words) >= self._limit:
             return count
         used = int(self._run["used"])
-        arms = min(self.playouts, used // (storage.ARM_WORDS + TABLE_WORDS))
+        arms = min(self.playouts + unfinished, used // (storage.ARM_WORDS + TABLE_WORDS))
         taken, each = used + 2 * TABLE_WORDS * arms, self._node_words + 6 * TABLE_WORDS
         needed = taken + max(min(count * each, _SPARE_WORDS), each)
         if needed > len(self._memory.words):
-            self._memory.grow(min(needed, self._limit), used if self.playouts else 0)
+            self._memory.grow(min(needed, self._limit), used if self.playouts or unfinished else 0)
         size = len(self._memory.words)
         return count if size >= self._limit else min(count, (size - taken) // each)
 

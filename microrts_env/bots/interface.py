@@ -72,4 +72,4 @@ class BotInstance:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.head["dice"], self.head["last_time"] = state["dice"], state["last_time"]
-        self.memory[:] = state["memory"]
+        self.memory[: len(state["memory"])] = state["memory"]  # a bot may have gained more since

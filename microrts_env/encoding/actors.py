@@ -17,6 +17,7 @@ from microrts_env.native.buffers import Buffer
 if TYPE_CHECKING:
     from microrts_env.encoding.encoding import Encoding
 
+_LEAST_SCORE = -1e30
 _REASONS = {
     ILLEGAL: "the mask does not allow it",
     CLASHED: "an older unit of the same player picked the same cell",
@@ -47,20 +48,24 @@ def parts_of(encoding: "Encoding", known: Game, unit: Unit, action: Action) -> l
     return parts
 
 
-def chances_of_options(
-    encoding: "Encoding", game: Game, player: int, by_actor: NDArray[Any]
+def chances_from_scores(
+    encoding: "Encoding", game: Game, player: int, scores: NDArray[Any], mask: NDArray[np.int8]
 ) -> dict[int, dict[Action, float]]:
-    """From a probability for each actor and value of each part, that of each unit's options."""
-    known = game.view(player) if encoding.fog else game
-    firsts = encoding._part_sizes.cumsum() - encoding._part_sizes
+    """From a logit for each actor and value of each part, the chance of each unit's options."""
+    known, sizes = game.view(player) if encoding.fog else game, encoding._part_sizes
+    firsts, by_actor = sizes.cumsum() - sizes, (-1, sizes.sum())
+    scores, mask = scores.reshape(by_actor), mask.reshape(by_actor)
     chances: dict[int, dict[Action, float]] = {}
     waits = encoding.to_orders(game, player, np.zeros(encoding._action_shape, np.int64))
     for actor, unit in idle_actors(encoding, known, player).items():
         chances[unit.id] = {}
+        allowed = np.where(mask[actor], np.maximum(scores[actor], _LEAST_SCORE), -np.inf)
+        weights = [np.exp(part - part.max()) for part in np.split(allowed, firsts[1:])]
+        by_value = np.concatenate([part / part.sum() for part in weights])
         for option in known.options(unit):
             values = firsts + parts_of(encoding, known, unit, option)
             used = gridnet.parts_of_kind(option.kind) if encoding.layout == "gridnet" else [0]
-            if chance := float(by_actor[actor, values[used]].prod()):
+            if chance := float(by_value[values[used]].prod()):
                 chances[unit.id][waits[unit.id] if option.kind == WAIT else option] = chance
     return chances
 

@@ -398,4 +398,7 @@ def _unit_id(value: Any) -> int:
 def game_at(
     position: Position, rules: Rules, seed: int | None = None, origin: Map | None = None
 ) -> Game:
-    return Game._over(build_buffer(position, rules, seed_word(seed)), origin or position.map, rules)
+    if origin is None:
+        is_start = position.time == 0 and not position.unseen
+        origin = position.map if is_start else position.map._reached_from(None)
+    return Game._over(build_buffer(position, rules, seed_word(seed)), origin, rules)

@@ -1,5 +1,6 @@
 """Maps: terrain, banks and the units that a game starts with."""
 
+import copy
 import functools
 import itertools
 import os
@@ -26,6 +27,8 @@ class Map:
     walls: frozenset[tuple[int, int]] = frozenset()
     banks: tuple[int, int] = (5, 5)
     name: str = field(default="", compare=False)
+    _is_start = True  # and not the board of a later state, or of a view
+    _origin = None  # the start of such a one, if that is known
 
     def __post_init__(self) -> None:
         def put(name: str, value: object) -> None:
@@ -108,12 +111,24 @@ class Map:
 
     def __getstate__(self) -> dict[str, object]:
         """The fields alone: another thread may fill a cached property while this is pickled."""
-        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+        names = (*self.__dataclass_fields__, *(() if self._is_start else ("_is_start", "_origin")))
+        return {name: getattr(self, name) for name in names}
+
+    @property
+    def _start(self) -> "Map | None":
+        """What both players know under fog, as they do in the competition."""
+        return self if self._is_start else self._origin
+
+    def _reached_from(self, start: "Map | None") -> "Map":
+        """This board, marked as not where its game began."""
+        board = copy.copy(self)
+        vars(board).update(_is_start=False, _origin=start)
+        return board
 
     @functools.cached_property
     def _terrain_only(self) -> "Map":
-        """What stays known under fog."""
-        return Map(self.width, self.height, (), self.walls, self.banks)
+        """The map of a view."""
+        return Map(self.width, self.height, (), self.walls, self.banks)._reached_from(self._start)
 
     def _has_terrain_of(self, other: "Map") -> bool:
         return (self.width, self.height, self.walls) == (other.width, other.height, other.walls)

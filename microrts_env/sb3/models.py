@@ -98,22 +98,24 @@ def predict(
         return model.predict(observation, deterministic=random is None, **masks)[0]
 
 
-def logits(model: Any, observation: Observation, mask: Mask) -> NDArray[np.float32] | None:
-    """Flat, as the mask is. None for a model that has no distribution over its actions."""
+def logits_and_values(
+    model: Any, observations: Observation, masks: Mask
+) -> tuple[NDArray[np.float32], NDArray[np.float32] | None] | None:
+    """For a batch; the logits flat, as a mask is. None if it has no distribution over actions."""
     policy = getattr(model, "policy", model)
     if not hasattr(policy, "get_distribution"):
         return None
     if normaliser := _normaliser(model):
-        observation = normaliser.normalize_obs(observation)
+        observations = normaliser.normalize_obs(observations)
     takes_masks = "action_masks" in inspect.signature(policy.get_distribution).parameters
-    masks = {"action_masks": mask.reshape(1, -1).view(np.bool_)} if takes_masks else {}
+    given = {"action_masks": masks.reshape(len(masks), -1).view(np.bool_)} if takes_masks else {}
     with torch.no_grad():
-        distribution = policy.get_distribution(policy.obs_to_tensor(observation)[0], **masks)
-    if isinstance(distribution, UnitDistribution):
-        return distribution.log_probabilities()[0].cpu().numpy()
-    parts = getattr(distribution, "distributions", None) or distribution.distribution
-    return (
-        torch.cat([part.logits[0] for part in (parts if isinstance(parts, list) else [parts])])
-        .cpu()
-        .numpy()
-    )
+        tensor = policy.obs_to_tensor(observations)[0]
+        distribution = policy.get_distribution(tensor, **given)
+        if isinstance(distribution, UnitDistribution):
+            logits = distribution.log_probabilities()
+        else:
+            parts = getattr(distribution, "distributions", None) or distribution.distribution
+            logits = torch.cat([p.logits for p in (parts if isinstance(parts, list) else [parts])], 1)
+        values = policy.predict_values(tensor) if hasattr(policy, "predict_values") else None
+    return logits.cpu().numpy(), None if values is None else values.cpu().numpy()

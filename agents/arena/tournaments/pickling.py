@@ -9,6 +9,7 @@ from typing import Any
 
 import cloudpickle
 
+from agents.guided.informed_mcts import InformedMCTS
 from agents.java.agent import JavaAgent
 from agents.policy import PolicyAgent
 from agents.search.planner import Planner
@@ -59,22 +60,36 @@ def label(given: Agent | str, agent: Agent | str) -> str:
         text = agent.name
     else:
         options = agent._given.items() if isinstance(agent, Planner) else ()
-        shown = ", ".join(f"{name}={getattr(value, '__name__', value)}" for name, value in options)
+        shown = ", ".join(f"{name}={_shown(value)}" for name, value in options)
         text = f"{type(agent).__name__}({shown})"
+    agent = policy_in(agent) or agent
     if isinstance(agent, PolicyAgent) and isinstance(agent._choose, Network | UnitNetwork):
         text += _weights(agent._choose._weights.values())
     return text
 
 
+def _shown(value: Any) -> Any:
+    """Not its address, which would differ in the next run."""
+    is_plain = type(value).__repr__ is object.__repr__ or hasattr(value, "parameters")
+    return getattr(value, "__name__", type(value).__name__ if is_plain else value)
+
+
 def describe(given: Agent | str, agent: Agent) -> str:
     """Enough to tell that a resumed tournament has another agent, as far as that can be known."""
-    text = label(given, agent)
-    if not isinstance(agent, PolicyAgent) or agent._is_function:
+    text, policy = label(given, agent), policy_in(agent)
+    if policy is None or (policy is agent and policy._is_function):
         return text
-    for model in getattr(agent._choose, "args", ()):
+    for model in getattr(policy._choose, "args", ()):
         if hasattr(module := getattr(model, "policy", model), "state_dict"):
             text += _weights(tensor.cpu().numpy() for tensor in module.state_dict().values())
-    return text if isinstance(given, str) else f"{text} deterministic={agent.deterministic}"
+    is_named = isinstance(given, str) or policy is not agent
+    return text if is_named else f"{text} deterministic={policy.deterministic}"
+
+
+def policy_in(agent: object) -> PolicyAgent | None:
+    """The agent if it is a policy, or the one that guides it."""
+    agent = agent._guide.agent if isinstance(agent, InformedMCTS) else agent
+    return agent if isinstance(agent, PolicyAgent) else None
 
 
 def _weights(arrays: Iterable[Any]) -> str:

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from agents.arena.match import MAX_GAMES
-from agents.arena.tournaments.pickling import describe, label, pack
+from agents.arena.tournaments.pickling import describe, label, pack, policy_in
 from agents.arena.tournaments.settings import Settings
 from agents.policy import SHIPPED_BEFORE, PolicyAgent
 from agents.registry import as_agent
@@ -158,8 +158,8 @@ class Schedule:
 def _check_fit(name: str, agent: Agent, map_name: str, start: Game) -> None:
     """A mistake in the settings is not to be ranked as a row of forfeits."""
     try:
-        if isinstance(agent, PolicyAgent):
-            agent.encoding._check_fit(start)
+        if policy := policy_in(agent):
+            policy.encoding._check_fit(start)
         elif isinstance(agent, Bot):
             agent._compiled.check(start.rules)
         elif compiled := compiled_form(agent):

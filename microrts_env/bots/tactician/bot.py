@@ -21,7 +21,7 @@ from microrts_env.native.span import Span, view, words
 from microrts_env.support.parameters import choice
 
 _DOCTRINE = record(**dict.fromkeys(Doctrine._fields, "i8"))
-_HARVESTERS, _GUARDS, _BARRACKS, _SOLDIERS, _ODDS = CHOICES
+_HARVESTERS, _GUARDS, _BARRACKS, _SOLDIERS, _ODDS, _WORKERS_FIRST = CHOICES
 _MAX_ROWS = 512  # of distances: a vector env holds a table for each game
 
 
@@ -34,7 +34,7 @@ def _take_turn(game: Span, handle: Span, orders: Span) -> None:
         if bot.last_time < 0:
             _draw(drawn, bot.dice)
         side.harvesters, side.guards, side.barracks = drawn.harvesters, drawn.guards, drawn.barracks
-        side.soldier, side.odds = drawn.soldier, drawn.odds
+        side.soldier, side.odds, side.workers_first = drawn.soldier, drawn.odds, drawn.workers_first
     if bot.last_time < 0:
         update_obstacles(state, script)  # the walls may be others
         script.head.obstacle_hash = 0
@@ -56,6 +56,7 @@ def _draw(doctrine: Record, dice: Span) -> None:
     doctrine.barracks = _BARRACKS[below(dice, len(_BARRACKS))]
     doctrine.soldier = _SOLDIERS[below(dice, len(_SOLDIERS))]
     doctrine.odds = _ODDS[below(dice, len(_ODDS))]
+    doctrine.workers_first = _WORKERS_FIRST[below(dice, len(_WORKERS_FIRST))]
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """When and where workers build."""
 
-from microrts_env.bots.tactician.combat import no_order
+from microrts_env.bots.tactician.combat import FAR, no_order
 from microrts_env.bots.tactician.corridors import cells_narrowed
 from microrts_env.bots.tactician.distances import distances_to
 from microrts_env.bots.tactician.harvesting import (
@@ -8,19 +8,30 @@ from microrts_env.bots.tactician.harvesting import (
     MINES,
     can_pay,
     is_worth_a_base,
+    nearest_base,
     nearest_mine,
 )
 from microrts_env.bots.tactician.production import has_army_to_spare, produce
 from microrts_env.bots.tactician.regions import is_cut_off, is_packed
-from microrts_env.bots.tactician.script import Script, stockpiles_of
+from microrts_env.bots.tactician.script import FREE, Script, forecasts_of, stockpiles_of
 from microrts_env.bots.tactician.walking import walk
 from microrts_env.engine.options import is_open, surroundings
-from microrts_env.engine.state import ALL_DIRECTIONS, OWNED_SHIFT, STOCKPILE_SHIFT, Order, State
-from microrts_env.native.bits import count_bits, lowest_bit
+from microrts_env.engine.state import (
+    ALL_DIRECTIONS,
+    IDLE,
+    STOCKPILE_SHIFT,
+    Order,
+    State,
+    aim_at,
+    position,
+)
+from microrts_env.native.bits import lowest_bit
 from microrts_env.native.dice import roll
 from microrts_env.native.jit import Record, inline, routine
 
 _SURPLUS = 4
+_FAIR_SITE, _GOOD_SITE, _NARROWING, _CLOSING = 3, 6, 3, 12  # in merit
+_SITE_STEPS = 5
 _BY_A_MINE = 3  # steps
 
 
@@ -39,15 +50,51 @@ def build(state: State, script: Script, unit: Record, forecast: Record) -> Order
         if mine and distances[unit.cell] <= _BY_A_MINE and (
             not side.bases or is_worth_a_base(state, script, player, mine)
         ):
-            return _start_building(state, script, unit, head.base, 0)
+            return _start_building(state, script, unit, head.base, False)
     if not _wants_barracks(state, script, unit):
         return no_order()
-    if forecast.stockpile < 0 or forecast.opens_gate:
-        return _start_building(state, script, unit, head.barracks, side.home * forecast.opens_gate)
-    if forecast.remoteness > LOCAL:
+    is_local = forecast.stockpile >= 0 and not forecast.opens_gate
+    if is_local and forecast.remoteness > LOCAL:
         return no_order()
-    base = stockpiles_of(script, player)[forecast.stockpile].cell
-    return _start_building(state, script, unit, head.barracks, base)
+    order = _start_building(state, script, unit, head.barracks, is_local)
+    is_overdue = side.wants_shooter or can_pay(state, player, head.barracks, int(script.tuning.site_wait))
+    if order.kind == IDLE and is_overdue and not side.barracks_owned and _is_builder(script, player, forecast):
+        site = _best_site(state, script, unit)
+        if site and site != unit.cell:
+            distances = distances_to(state, script, site)
+            if distances[unit.cell] > 1:
+                return walk(state, script, unit, distances, 1, 0)
+            if is_open(state, site):
+                return produce(state, script, unit, head.barracks, site)
+    return order
+
+
+@inline
+def _is_builder(script: Script, player: int, own: Record) -> bool:
+    """The oldest worker at home, or if there is none, the oldest."""
+    forecasts, first = forecasts_of(script, player), 1 << 40
+    for index in range(len(forecasts)):
+        if forecasts[index].is_worker:
+            first = min(first, (forecasts[index].remoteness > 2 * LOCAL) << 20 | forecasts[index].slot)
+    return first & 0xFFFFF == own.slot
+
+
+@routine
+def _best_site(state: State, script: Script, unit: Record) -> int:
+    """Around the nearest base. Passing units play no part, so it stays the same on the way there."""
+    base = nearest_base(state, script, unit.owner, unit.cell)
+    if not base:
+        return 0
+    (x, y), site, best = position(state, base), 0, -FAR
+    for dy in range(-_SITE_STEPS, _SITE_STEPS + 1):
+        for dx in range(abs(dy) - _SITE_STEPS, _SITE_STEPS - abs(dy) + 1):
+            cell = aim_at(state, x + dx, y + dy)
+            steps = distances_to(state, script, base)[cell]
+            if script.places[cell].obstacle == FREE and steps <= 2 * _SITE_STEPS:
+                rank = 2 * _merit(state, script, unit.owner, cell, True) - steps
+                if rank > best:
+                    site, best = cell, rank
+    return site
 
 
 @inline
@@ -59,7 +106,7 @@ def _wants_barracks(state: State, script: Script, unit: Record) -> bool:
         return can_pay(state, unit.owner, barracks, 3 * _SURPLUS * side.barracks_owned)
     if not side.barracks or is_packed(script, unit.owner, unit.cell):
         return False
-    if side.workers < min(int(script.tuning.workers_first), side.quota + side.guards):
+    if side.workers < min(side.workers_first, side.quota + side.guards) and not side.barracks_owned:
         return False
     if is_cut_off(script, unit.owner, unit.cell) and (side.barracks_owned or has_army_to_spare(script, unit.owner)):
         return False
@@ -70,33 +117,41 @@ def _wants_barracks(state: State, script: Script, unit: Record) -> bool:
 
 
 @routine
-def _start_building(state: State, script: Script, unit: Record, building: int, base: int) -> Order:
-    """Build on a neighbour with room around it, out of the harvesters' way, if there is one."""
-    is_desperate = can_pay(state, unit.owner, building, _SURPLUS) or not base
-    is_desperate |= script.sides[unit.owner].wants_shooter != 0
+def _start_building(
+    state: State, script: Script, unit: Record, building: int, has_route: bool
+) -> Order:
+    """Build on a neighbouring cell, if one is good enough."""
+    is_desperate = can_pay(state, unit.owner, building, _SURPLUS) or not has_route
     enemy_home = script.sides[1 - unit.owner].home
     from_enemy = distances_to(state, script, enemy_home if enemy_home else unit.cell)
-    # In a cramped yard every site is poor, so in the end one of those must do.
-    tolerated = lowest_bit(roll(state.dice) | 1 << 12) // 3 if script.head.has_corridors else 0
-    site, best = 0, 0
+    least = _FAIR_SITE if building == script.head.base or (is_desperate and not script.head.has_corridors) else _GOOD_SITE
+    if not script.sides[unit.owner].bases:  # with no base to look around, any site must do in the end
+        least = _FAIR_SITE - _NARROWING * (lowest_bit(roll(state.dice) | 1 << 12) // 3)
+    site, best = 0, -FAR
     for direction in range(4):
         cell = unit.cell + state.steps[direction]
-        if not is_open(state, cell) or script.places[cell].is_narrow:
-            continue
-        around = surroundings(state, cell)
-        if script.head.is_divided and around & MINES:  # that may be a gate
-            continue
-        own = around >> OWNED_SHIFT + 4 * unit.owner & ~(around >> STOCKPILE_SHIFT + 4 * unit.owner)
-        room = count_bits((around | own) & ALL_DIRECTIONS)
-        merit = 2 * room - 3 * (around & MINES != 0)
-        merit -= 3 * (around >> STOCKPILE_SHIFT + 4 * unit.owner & ALL_DIRECTIONS != 0)
-        merit -= 3 * (base != 0 and _is_on_route(state, script, unit.owner, cell))
-        if script.head.has_corridors and cells_narrowed(state, script, cell) > tolerated:
-            continue
-        rank = 2 * merit + int(script.tuning.rear) * (from_enemy[cell] > from_enemy[unit.cell])
-        if rank > best and merit >= (3 if is_desperate else 6):
-            site, best = cell, rank
+        if is_open(state, cell):
+            merit = _merit(state, script, unit.owner, cell, has_route)
+            rank = 2 * merit + int(script.tuning.rear) * (from_enemy[cell] > from_enemy[unit.cell])
+            if rank > best and merit >= least:
+                site, best = cell, rank
     return produce(state, script, unit, building, site) if site else no_order()
+
+
+@routine
+def _merit(state: State, script: Script, player: int, cell: int, has_route: bool) -> int:
+    """A site should have room around it, and be out of the harvesters' way."""
+    around, merit = surroundings(state, cell), 0
+    for direction in range(4):
+        merit += 2 * (script.places[cell + state.steps[direction]].obstacle == FREE)
+    if around & MINES:
+        merit -= _CLOSING if script.head.is_divided else 3  # that may be a gate
+    merit -= 3 * (around >> STOCKPILE_SHIFT + 4 * player & ALL_DIRECTIONS != 0)
+    merit -= 3 * (has_route and _is_on_route(state, script, player, cell))
+    if script.head.has_corridors:
+        merit -= _CLOSING * script.places[cell].is_narrow
+        merit -= _NARROWING * cells_narrowed(state, script, cell)
+    return int(merit)
 
 
 @inline

@@ -37,6 +37,8 @@ from microrts_env.engine.units import claims_cell, next_idle, pending_order
 from microrts_env.native.dice import roll, uniform
 from microrts_env.native.jit import Record, inline, routine
 
+_OVERWHELMING = 4  # times the enemy's strength, at which caution would only prolong the game
+
 
 @routine
 def take_turns(state: State, script: Script, first: int, last: int) -> None:
@@ -80,10 +82,11 @@ def _choose(state: State, script: Script, slot: int) -> Order:
         errand = errand if order.kind == IDLE else DELIVERING if unit.resources else HARVESTING
     if order.kind == IDLE:
         order = attack_or_guard(state, script, unit, seen)
-    if seen.is_engaged:
-        is_free = side.careful and order.kind != PRODUCE
-        return take_position(state, script, unit, own, order) if is_free else order
-    if order.kind <= MOVE and seen.arrival == NEVER:
+    is_close_run = side.strength < _OVERWHELMING * script.sides[1 - unit.owner].strength
+    if seen.is_engaged and side.careful and order.kind != PRODUCE and is_close_run:
+        order = take_position(state, script, unit, own, order)
+    is_free = not seen.is_engaged or (script.head.has_corridors and seen.gap > abilities.range + 1 and errand != MARCHING)
+    if order.kind <= MOVE and seen.arrival == NEVER and is_free:
         return give_way(state, script, unit, order, errand)
     return order
 

@@ -19,6 +19,8 @@ class Doctrine(NamedTuple):
     soldier: int
     odds: int
     """It attacks once its army is this strong, in percent of the enemy's."""
+    workers_first: int = 0
+    """The first barracks waits for so many workers, if it is to have that many."""
 
 
 CHOICES = (
@@ -27,6 +29,7 @@ CHOICES = (
     (0, 1, 2),
     (FAST, STURDY, SHOOTER, MIXED),
     (0, 130, 250),
+    (0, 4, 6),
 )
 """The values that the search tries for each variable."""
 
@@ -38,6 +41,7 @@ SCRIPTS = {
     "ranged": Doctrine(2, 0, 1, SHOOTER, 0),
     "mixed": Doctrine(2, 1, 1, MIXED, 130),
     "defence": Doctrine(2, 2, 1, SHOOTER, 250),
+    "growth": Doctrine(3, 4, 1, SHOOTER, 130, 4),
 }
 
 

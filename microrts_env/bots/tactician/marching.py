@@ -24,6 +24,7 @@ from microrts_env.engine.state import (
     State,
     aim_at,
     cell_at,
+    position,
 )
 from microrts_env.engine.units import enemy_shift
 from microrts_env.native.jit import Record, inline, routine
@@ -42,8 +43,10 @@ def attack_or_guard(state: State, script: Script, unit: Record, seen: Sighting) 
     if seen.gap == FAR:
         return _besiege(state, script, unit)
     forecast = forecasts_of(script, 1 - unit.owner)[_nearest_by_path(state, script, unit, seen)]
-    if side.careful and seen.gap <= reach + FIGHT_STEPS:
-        order = lie_in_wait(state, unit, forecast, seen.gap)
+    x, y = position(state, unit.cell)
+    gap = abs(forecast.x - x) + abs(forecast.y - y)
+    if side.careful and gap <= reach + FIGHT_STEPS and _is_straight(state, script, unit, forecast, gap):
+        order = lie_in_wait(state, unit, forecast, gap)
         if order.kind != IDLE:
             return order
     if side.home and not is_attacking(state, script, unit.owner):
@@ -68,8 +71,13 @@ def attack_or_guard(state: State, script: Script, unit: Record, seen: Sighting) 
 
 
 @inline
+def _is_straight(state: State, script: Script, unit: Record, foe: Record, gap: int) -> bool:
+    return not script.head.has_corridors or distances_to(state, script, foe.cell)[unit.cell] <= gap + 2
+
+
+@inline
 def _nearest_by_path(state: State, script: Script, unit: Record, seen: Sighting) -> int:
-    if not (state.setup.walls or script.head.is_divided) or seen.gap <= 1:
+    if not script.head.has_corridors or seen.gap <= 1:
         return seen.foe
     if seen.gap > 2 * _NEARBY:
         distances = rough_distances_to(state, script, unit.cell)

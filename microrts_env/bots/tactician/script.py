@@ -138,7 +138,7 @@ def script_buffer(
         head[role] = unit_type
     head["max_cycles"] = max_cycles
     weights_of(buffer)[:] = WEIGHTS
-    buffer[_TUNING_AT:_PARTS_AT].view(TUNING)[0] = tuple(MACRO.values())
+    records(buffer, _TUNING_AT, TUNING)[0] = tuple(MACRO.values())
     return buffer
 
 

@@ -1,0 +1,156 @@
+"""One player's belief about one game. It is made from that player's views and orders alone."""
+
+import collections
+from collections.abc import Mapping
+
+import numpy as np
+
+from agents.belief import kernels
+from agents.belief.spending import likely_products, missing_maker
+from agents.belief.tracks import Cell, Track, mirrored_tracks, starting_tracks, track_of
+from agents.belief.whereabouts import Whereabouts
+from microrts_env import Action, ActionKind, Game, Unit, UnitType
+from microrts_env.model.action import target_of
+
+_MARCHING = 0.3  # the chance that a fighter which was never seen is on its way here
+_MOST_MARCHING = 8
+_HARVESTERS = 2  # of the enemy's workers, which stay at home
+_MISSES_NEARBY = 1  # after so many, a unit is looked for at its home, and then everywhere
+
+
+class Belief:
+    def __init__(self, view: Game, player: int, seed: int) -> None:
+        self._player, self._random = player, np.random.default_rng(seed)
+        self._where, self._view = Whereabouts(view), view
+        started = starting_tracks(view, player)
+        self._known = started or {}
+        """By id, the units that have been seen or were on the map, and may be alive."""
+        self._guesses = [] if started else mirrored_tracks(view, player)
+        self._met = set(self._known if started else (unit.id for unit in view.units))
+        self._doomed: set[int] = set()
+
+    def continues_in(self, view: Game) -> bool:
+        """Other rules, another map or an earlier cycle mean another game."""
+        last = self._view
+        is_same = view.map._has_terrain_of(last.map) and view.map._start == last.map._start
+        return is_same and view.time >= last.time and view.rules == last.rules
+
+    def observe(self, view: Game) -> None:
+        enemy = 1 - self._player
+        spent, self._view = self._view.banks[enemy] - view.banks[enemy], view
+        self._where.observe(view, self._player)
+        if spent > 0:
+            for kind, maker in likely_products(view.rules, self._enemies(), spent, self._random):
+                self._guess(kind, maker.cell)
+        in_sight = {unit.id: unit for unit in view.units if unit.owner != self._player}
+        for unit in in_sight.values():
+            self._known[unit.id] = track = track_of(unit, view)
+            if unit.id not in self._met:
+                self._met.add(unit.id)
+                self._meet(track)
+        self._known = {
+            number: track
+            for number, track in self._known.items()
+            if number in in_sight or (number not in self._doomed and self._hide(track, True))
+        }
+        self._guesses = [track for track in self._guesses if self._hide(track, False)]
+        self._doomed = set()
+        if not self._enemies():  # the game goes on, so there is one
+            kinds = [kind for kind in view.rules.unit_types if not kind.is_resource]
+            guess = self._guess(min(kinds, key=lambda k: (not k.can_move, k.cost)), self._home())
+            guess.misses = _MISSES_NEARBY + 1
+            self._hide(guess, False)
+
+    def note_orders(self, orders: Mapping[int, Action]) -> None:
+        """The attacks tell which of the units that vanish are dead."""
+        view, blows = self._view, collections.defaultdict[Cell, list[tuple[int, float]]](list)
+        for unit in view.units:
+            action = orders.get(unit.id) or unit.action
+            if unit.owner == self._player and action and action.kind == ActionKind.ATTACK:
+                kind, start = view.rules.unit_type(unit.type), _start_of(unit, view)
+                damage = (kind.min_damage + kind.max_damage) / 2
+                blows[target_of(action, unit.x, unit.y)].append((start + kind.attack_time, damage))
+        for cell, aimed in blows.items():
+            if (victim := view.unit_at(*cell)) and victim.owner == 1 - self._player:
+                leaves = np.inf
+                if victim.action and victim.action.kind == ActionKind.MOVE:
+                    leaves = _start_of(victim, view) + view.rules.unit_type(victim.type).move_time
+                if sum(damage for lands, damage in aimed if lands < leaves) >= victim.hp:
+                    self._doomed.add(victim.id)
+
+    def sample(self) -> Game:
+        """A whole state that looks like the latest view."""
+        view, in_sight = self._view, self._view._listing().slot_of
+        hidden = [(t, t.cell) for number, t in self._known.items() if number not in in_sight]
+        workers, marching = sum(track.kind.can_harvest for track, _ in hidden), 0
+        for track in self._guesses:
+            cell, kind = track.cell, track.kind
+            workers += kind.can_harvest
+            is_free = kind.can_move and not (kind.can_harvest and workers <= _HARVESTERS)
+            if is_free and not track.misses and self._random.random() < _MARCHING and marching < _MOST_MARCHING:
+                steps = self._random.integers((view.time - track.since) // max(kind.move_time, 1) + 1)
+                cell, marching = self._where.on_the_way(cell, self._home(), int(steps)), marching + 1
+            hidden.append((track, cell))
+        hidden.sort(key=lambda pair: (pair[0].kind.can_move, pair[0].owner))
+        rows = [
+            (view.rules._index(track.kind.name), track.owner, *cell, track.hp, track.resources)
+            for track, cell in hidden
+        ]
+        game = view.clone()
+        game._changed()
+        kernels.fill_in(game._buffer, self._player, self._where.seen, np.array(rows, kernels.HIDDEN_UNIT))
+        return game
+
+    def _enemies(self) -> list[Track]:
+        return [track for track in (*self._known.values(), *self._guesses) if track.owner >= 0]
+
+    def _home(self) -> Cell:
+        own = next(unit for unit in self._view.units if unit.owner == self._player)
+        return own.x, own.y
+
+    def _enemy_home(self) -> Cell | None:
+        buildings = (t.cell for t in self._known.values() if t.owner >= 0 and not t.kind.can_move)
+        return next(buildings, None)
+
+    def _guess(self, kind: UnitType, near: Cell) -> Track:
+        if not kind.can_move:  # its builder has not been followed, and is likely at home
+            near = self._enemy_home() or near
+        offset = self._random.integers(-2, 3, 2)
+        x, y = np.clip(offset + near, 0, (self._view.width - 1, self._view.height - 1)).tolist()
+        cell = (x, y) if 0 <= self._where.steps_from(near)[y, x] <= np.abs(offset).sum() else near
+        self._guesses.append(Track(kind, 1 - self._player, cell, kind.hp, 0, self._view.time))
+        return self._guesses[-1]
+
+    def _meet(self, new: Track) -> None:
+        """A unit that is seen for the first time takes the place of the guess most like it."""
+        if new.owner < 0:
+            return
+        alike = [g for g in self._guesses if g.owner >= 0 and g.kind.can_move == new.kind.can_move]
+        alike = [guess for guess in alike if abs(guess.kind.cost - new.kind.cost) <= 1]
+        if alike:
+            self._guesses.remove(min(alike, key=lambda guess: abs(guess.kind.cost - new.kind.cost)))
+        if maker := missing_maker(self._view.rules, self._enemies(), new.kind):
+            self._guess(maker, new.cell)
+
+    def _hide(self, track: Track, is_known: bool) -> bool:
+        """Move a track whose cell is seen to be without it. False if the unit must be gone."""
+        if not self._where.seen[track.cell[::-1]]:
+            return True
+        if track.owner < 0 or (is_known and not track.kind.can_move):
+            return False
+        track.misses += 1
+        home = self._enemy_home() if track.misses == _MISSES_NEARBY + 1 else None
+        searches = track.misses > _MISSES_NEARBY and home is None
+        cell = self._where.hiding_place(home or track.cell, searches, self._random)
+        track.cell = cell or track.cell
+        return cell is not None
+
+
+def _start_of(unit: Unit, view: Game) -> int:
+    return view.time if unit.started is None else unit.started
+
+
+def compile_belief(game: Game) -> None:
+    """So that no clock pays for it."""
+    Whereabouts(game.clone()).steps_from((0, 0))
+    kernels.fill_in(game.clone()._buffer, 0, game.visible(0), np.zeros(0, kernels.HIDDEN_UNIT))

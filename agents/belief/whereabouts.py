@@ -1,0 +1,67 @@
+"""Where a hidden unit may be, given which cells have been seen and when."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.belief import kernels
+from agents.belief.tracks import Cell
+from microrts_env import Game
+
+_KEPT_CELLS = 2**20  # of steps, over all the cells that they were worked out from
+_EDGE = 3  # steps by which a cell at the edge of sight counts as farther
+
+
+class Whereabouts:
+    def __init__(self, view: Game) -> None:
+        self.seen = np.zeros((view.height, view.width), np.bool_)
+        self._last_seen = np.full(self.seen.shape, -np.inf)
+        self._steps: dict[Cell, NDArray[np.int32]] = {}
+        self._view = view
+
+    def observe(self, view: Game, player: int) -> None:
+        self._view, self.seen = view, view.visible(player)
+        self._last_seen[self.seen] = view.time
+
+    def steps_from(self, cell: Cell) -> NDArray[np.int32]:
+        """Indexed `[y, x]`; negative where there is no way."""
+        if cell not in self._steps:
+            if len(self._steps) * self.seen.size > _KEPT_CELLS:
+                self._steps.clear()
+            steps = np.full((self._view.height + 2, self._view.width + 2), -1, np.int32)
+            kernels.write_steps(self._view._buffer, *cell, steps)
+            self._steps[cell] = steps[1:-1, 1:-1]
+        return self._steps[cell]
+
+    def hiding_place(self, near: Cell, searches: bool, random: np.random.Generator) -> Cell | None:
+        """The nearest hidden cell. In a search, those that have gone unseen for long come first."""
+        steps, seen, across = self.steps_from(near), self.seen, sum(self.seen.shape)
+        rank = np.where(steps < 0, 2 * across, steps) + random.random(seen.shape)
+        if searches:
+            unseen_for = (self._view.time - self._last_seen) / (self._view.time + 1)
+            rank += 4 * across * (1 - np.minimum(unseen_for, 1))
+            rank[1:] += _EDGE * seen[:-1]
+            rank[:-1] += _EDGE * seen[1:]
+            rank[:, 1:] += _EDGE * seen[:, :-1]
+            rank[:, :-1] += _EDGE * seen[:, 1:]
+        rank[seen | self._view.map._wall_grid] = np.inf
+        y, x = divmod(int(rank.argmin()), self._view.width)
+        return (x, y) if rank[y, x] < np.inf else None
+
+    def on_the_way(self, start: Cell, goal: Cell, steps: int) -> Cell:
+        """So many steps along a shortest way, or fewer, so as to stay well out of sight."""
+        to_goal, (x, y), trail = self.steps_from(goal), start, [start] * _EDGE
+        height, width = to_goal.shape
+        for _ in range(min(steps, to_goal[y, x])):
+            sides = (x, y - 1), (x + 1, y), (x, y + 1), (x - 1, y)
+            x, y = next(
+                (a, b)
+                for a, b in sides[len(trail) % 2 :] + sides[:1]
+                if 0 <= a < width and 0 <= b < height and to_goal[b, a] == to_goal[y, x] - 1
+            )
+            if self.seen[y, x]:
+                return trail[-_EDGE]
+            trail.append((x, y))
+        return trail[-1]
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_steps": {}}

@@ -1,0 +1,136 @@
+"""A tree that gathers leaves, and has a policy in Python judge them all in one call."""
+
+import threading
+from collections.abc import Sequence
+
+import numpy as np
+
+from agents.bandits.strategies import Strategy
+from agents.guided import batch_evaluator
+from agents.guided.guides import Advice, Guide
+from agents.guided.priors import REWARD_RANGE, weights_room
+from agents.search import loop
+from agents.search.settings import Settings
+from agents.search.tree import Tree
+from microrts_env import Action, Game
+from microrts_env.engine.state import DICE_AT
+from microrts_env.native.buffers import Buffer, Records
+
+_NO_CHANCES = np.zeros(0, batch_evaluator.CHANCE)
+_OVERTIME = 20  # cycles for which a playout goes on until the searcher has an idle unit
+_RANDOM_CYCLES = 100  # of the playout that scores a leaf for a policy without a value
+
+
+class BatchedTree(Tree):
+    def __init__(
+        self,
+        settings: Settings,
+        strategy: Strategy,
+        game: Game,
+        guide: Guide,
+        lock: threading.Lock,
+        batch: int,
+        evenly: float,
+        value_weight: float,
+    ) -> None:
+        self._guide, self._lock, self._batch, self._value_weight = guide, lock, batch, value_weight
+        self._listing = np.array([(evenly, 0)], batch_evaluator.LISTING)
+        self._weights = np.zeros(weights_room(game, guide.encoding), np.float32)
+        self._root_chances = _NO_CHANCES
+        super().__init__(settings, strategy, game, self._descend)
+        self._head["python_evaluates"] = True
+
+    def _descend(self, game: Buffer, searching: Buffer, sampling: Buffer, arena: Buffer, count: int) -> bool:
+        chances, self._root_chances = self._root_chances, _NO_CHANCES
+        own = self._listing, chances, self._weights
+        return batch_evaluator.descend(*own, game, searching, sampling, arena, count)
+
+    def set_root(self, game: Game, player: int, dice: int) -> None:
+        super().set_root(game, player, dice)
+        self._player, self._random = player, np.random.default_rng(dice)
+        self._root_chances = _rows(game, self._advise([(game, player)])[0])
+
+    def _run_slice(self, count: int) -> None:
+        """One whole batch whatever the count, so that the clock changes no result."""
+        leaves, paths = [], []
+        for _ in range(min(self._batch, self._total - self.playouts)):
+            self._make_room(1, len(leaves))
+            self._iterate(1)
+            leaves.append(Game._over(self._game, self._root.map, self._root.rules).clone())
+            paths.append(self._searching.copy())
+        ends = [leaf.clone(int(self._random.integers(2**63))) for leaf in leaves]
+        advice = self._advise_all(leaves)
+        values = self._play_out(ends, advice)
+        for leaf, path, first, end, value in zip(leaves, paths, advice, ends, values, strict=True):
+            self._make_room(1, len(leaves))
+            nodes = self.nodes
+            self._searching[:], self._head["nodes"] = path, nodes
+            arrays = self._searching, self._sampling, self._arena
+            if first:
+                own = self._listing, _rows(leaf, first), self._weights
+                batch_evaluator.add_leaf(*own, leaf._buffer, *arrays)
+            loop.finish_iteration(end._buffer, *arrays, value)
+        batch_evaluator.settle_root(self._searching, self._sampling, self._arena)
+
+    def _mover(self, game: Game) -> int:
+        return self._player if game._is_deciding(self._player) else 1 - self._player
+
+    def _advise(self, turns: Sequence[tuple[Game, int]]) -> list[Advice]:
+        with self._lock:  # a model keeps the results of its last pass
+            return self._guide.advise(turns) if turns else []
+
+    def _advise_all(self, games: Sequence[Game | None]) -> list[Advice | None]:
+        """For whoever moves, in each game that goes on."""
+        advice = iter(self._advise([(g, self._mover(g)) for g in games if g and not g.done]))
+        return [next(advice) if game and not game.done else None for game in games]
+
+    def _play_out(self, games: list[Game], advice: list[Advice | None]) -> list[float]:
+        """Play all in step, to the lookahead and then to the searcher's next decision."""
+        limit, values = self._root.time + self._settings.lookahead, dict[int, float]()
+        overtime = [max(limit, game.time) + _OVERTIME for game in games]
+        while len(values) < len(games):
+            for index, (game, given) in enumerate(zip(games, advice, strict=True)):
+                if index in values:
+                    continue
+                mover = self._mover(game)
+                is_due = game.time >= (limit if mover == self._player else overtime[index])
+                if given is None or is_due or (game.time >= limit and given.value is None):
+                    values[index] = self._score(game, given)
+                    continue
+                game.issue(mover, self._draw(game, mover, given))
+                if not (game._is_deciding(0) or game._is_deciding(1)):
+                    game.advance()
+            advice = self._advise_all([None if n in values else g for n, g in enumerate(games)])
+        return [values[index] for index in range(len(games))]
+
+    def _draw(self, game: Game, player: int, advice: Advice) -> dict[int, Action]:
+        """In the sequential layout, for one unit; the others get their turns next."""
+        idle = [] if self._guide.encoding._is_sequential else game.idle_units(player)
+        orders = {unit.id: Action.wait(1) for unit in idle}
+        for unit_id, chances in advice.chances.items():
+            bounds = np.cumsum([0.0, *chances.values()])
+            drawn = bounds.searchsorted(self._random.random() * bounds[-1], "right") - 1
+            orders[unit_id] = [*chances, Action.wait(1)][drawn]
+        return orders
+
+    def _score(self, game: Game, advice: Advice | None) -> float:
+        if advice and advice.value is None and not self._settings.lookahead:
+            seed = int(game._buffer[DICE_AT]) & (2**63 - 1)
+            playout = game.playouts(self._player, 1, lookahead=_RANDOM_CYCLES, seed=seed)
+            return float(playout[0]) / REWARD_RANGE
+        worth = batch_evaluator.material_of(game._buffer, self._player)
+        if advice is None:
+            return worth
+        sign = 1 if self._mover(game) == self._player else -1
+        worth += sign * self._value_weight * (advice.value or 0)
+        return min(max(worth / REWARD_RANGE, -1), 1)
+
+
+def _rows(game: Game, advice: Advice) -> Records:
+    slot_of, to_row = game._listing().slot_of, game.rules._action_row
+    rows = [
+        (slot_of[unit_id], *to_row(action), chance)
+        for unit_id, chances in advice.chances.items()
+        for action, chance in chances.items()
+    ]
+    return np.array(rows, batch_evaluator.CHANCE)

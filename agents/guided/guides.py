@@ -1,0 +1,120 @@
+"""Any kind of policy as one thing: from a batch of states to probabilities and values."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.policy import PolicyAgent
+from microrts_env import Action, Encoding, Game
+from microrts_env.encoding.actors import chances_from_scores
+from microrts_env.networks.convolutional import Network
+from microrts_env.networks.unit_network import UnitNetwork
+from microrts_env.support.checks import show
+
+_LEAD = 4.0  # in logits, of the action of a policy that gives nothing else
+
+
+class Advice(NamedTuple):
+    chances: dict[int, dict[Action, float]]
+    value: float | None
+
+
+class Guide:
+    """A bare function maps observations and masks to logits, and a torch module observations.
+
+    Either may return values too. The function of a PolicyAgent gives an action, as it does there.
+    """
+
+    def __init__(self, policy: Any, encoding: Encoding | None) -> None:
+        if isinstance(policy, str):
+            raise TypeError(f"policy is an object, not {show(policy)}; a file is given as path")
+        is_agent = isinstance(policy, PolicyAgent)
+        if is_agent and encoding is not None:
+            raise ValueError("this policy has its encoding already")
+        self.agent: PolicyAgent = policy if is_agent else PolicyAgent(policy, encoding)
+        self._batched = policy if self.agent._is_function and not is_agent else None
+
+    @property
+    def encoding(self) -> Encoding:
+        return self.agent.encoding
+
+    @property
+    def network(self) -> UnitNetwork | None:
+        """If it runs compiled."""
+        return self.agent._choose if isinstance(self.agent._choose, UnitNetwork) else None
+
+    def advise(self, turns: Sequence[tuple[Game, int]]) -> list[Advice]:
+        """For each state and player, in one call of the policy."""
+        encoding, count = self.encoding, len(turns)
+        observed = [encoding.observe(game, player) for game, player in turns]
+        observations, masks = (np.stack(arrays) for arrays in zip(*observed, strict=True))
+        given = self._call(observations, masks)
+        scores, values = given if isinstance(given, tuple) and len(given) == 2 else (given, None)
+        scores = _numbers("logits", scores, count, [encoding._mask_size])
+        if np.isnan(scores).any() or np.isposinf(scores).any():
+            raise ValueError("the policy's logits hold numbers that are not finite")
+        if values is not None:
+            values = _numbers("values", values, count, sorted({1, encoding._actors}))
+            if not np.isfinite(values).all():
+                raise ValueError("the policy's values hold numbers that are not finite")
+        return [
+            Advice(
+                chances_from_scores(encoding, game, player, scores[index], masks[index]),
+                None if values is None else _mean_value(values[index], masks[index]),
+            )
+            for index, (game, player) in enumerate(turns)
+        ]
+
+    def _call(self, observations: NDArray[Any], masks: NDArray[np.int8]) -> Any:
+        choose = self.agent._choose
+        if hasattr(self._batched, "parameters"):
+            return _run_module(self._batched, observations)
+        if self._batched is not None:
+            return self._batched(observations, masks)
+        if isinstance(choose, Network):
+            return np.stack([choose.logits(observation) for observation in observations])
+        if not self.agent._is_function:
+            from microrts_env.sb3.models import logits_and_values
+
+            if given := logits_and_values(choose.args[0], observations, masks):
+                return given
+        actions = [choose(*each, None) for each in zip(observations, masks, strict=True)]
+        return np.stack([self._as_logits(action) for action in actions])
+
+    def _as_logits(self, action: Any) -> NDArray[np.float64]:
+        sizes = np.tile(self.encoding._part_sizes, self.encoding._actors)
+        logits = np.zeros(sizes.sum())
+        logits[sizes.cumsum() - sizes + self.encoding._checked_actions(action, ())] = _LEAD
+        return logits
+
+
+def _run_module(module: Any, observations: NDArray[Any]) -> Any:
+    import torch  # it is there, or there would be no module
+
+    first = next(module.parameters(), torch.zeros(0))
+    with torch.no_grad():
+        return module(torch.as_tensor(observations).to(first.device, first.dtype))
+
+
+def _numbers(what: str, given: Any, count: int, widths: list[int]) -> NDArray[np.float64]:
+    if hasattr(given, "detach"):
+        given = given.detach().float().cpu().numpy()
+    try:
+        array = np.asarray(given, np.float64)
+    except (TypeError, ValueError):
+        raise TypeError(f"the policy's {what} must be an array, not {show(given)}") from None
+    if array.shape[:1] != (count,) or array.size // count not in widths:
+        each = " or ".join(map(str, widths))
+        raise ValueError(
+            f"the policy's {what} have the shape {array.shape}, and must have {each} for each "
+            f"of the batch's {count} states"
+        )
+    return array.reshape(count, -1)
+
+
+def _mean_value(values: NDArray[np.float64], mask: NDArray[np.int8]) -> float:
+    """Where there is one for each actor, of those that have a choice."""
+    has_choice = mask.reshape(len(values), -1)[:, 1:].any(axis=1)
+    return float(values[has_choice].mean() if has_choice.any() else values[0])

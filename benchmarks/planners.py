@@ -1,0 +1,135 @@
+"""Prints the tables of docs/guided.md, informed.md and fog.md: `python -m benchmarks.planners SECTION`.
+
+A cell gives the score, its 95% interval, and wins-draws-losses. Games are noted in `--folder`, so a
+section can be resumed, and several can run at once, each on a core of its own.
+"""
+
+import argparse
+import csv
+from pathlib import Path
+
+import agents
+from benchmarks.hard_maps import KINDS, hard_map, open_map
+from benchmarks.matches import COMPETITION, TABLE, Log, cell, on_each, once_each
+from benchmarks.measure import print_heading, table_row
+from microrts_env.formats.official import competition_maps
+
+RUSHES = [f"{kind}-rush" for kind in ("worker", "light", "heavy", "ranged")]
+KEPT_BACK = [
+    *("bases8x8", "basesWorkers8x8Obstacle", "basesTwoWorkers10x10", "complexBasesWorkers12x12"),
+    *("melee12x12Mixed12", "basesWorkers16x16noResources"),
+]
+"""Official maps on which neither the policy nor its search was developed."""
+PLANNERS = "naive-mcts", "guided-mcts", "informed-mcts"
+PANEL = "worker-rush", "light-rush", "tactician:script=growth", "policy"
+GAMES_BY_MILLIS = {1: 6, 3: 6, 10: 4, 30: 2, 100: 2}
+"""For each opponent of the panel and each map."""
+_FOG_RUSHES = [
+    f"java:bot=ai.abstraction.partialobservability.PO{kind}Rush" for kind in ("Worker", "Light")
+]
+
+
+def informed(args: argparse.Namespace, log: Log) -> None:
+    millis, games = args.millis or 20, args.games or 48
+    print_heading(f"informed-mcts at {millis} ms", "Opponent", "Competition", "Kept back")
+    others = [f"{name}:millis={millis}" for name in ("naive-mcts", "guided-mcts")]
+    for opponent in args.opponents or ["policy", *others]:
+        tallies = [
+            log.tally(f"informed-mcts:millis={millis}", opponent, on_each(maps, games // len(maps)))
+            for maps in (COMPETITION, KEPT_BACK)
+        ]
+        print(table_row(opponent, *map(cell, tallies)), flush=True)
+
+
+def thinking_time(args: argparse.Namespace, log: Log) -> None:
+    """Also writes thinking-time.csv and .png."""
+    from benchmarks.thinking_plot import draw
+
+    print_heading("Against the panel, on the 8x8 maps", "Agent", "ms", "Score")
+    runs = [("policy", 0, 100)] + [
+        (name, millis, games) for name in args.agents or PLANNERS for millis, games in GAMES_BY_MILLIS.items()
+    ]
+    rows = []
+    for name, millis, games in runs:
+        spec, fixtures = f"{name}:millis={millis}" if millis else name, on_each(COMPETITION[:2], games)
+        tallies = [log.tally(spec, opponent, fixtures) for opponent in PANEL]
+        rows.append((name, millis, total := agents.Tally(*map(sum, zip(*tallies, strict=True)))))
+        print(table_row(name, millis, cell(total)), flush=True)
+    with (args.folder / "thinking-time.csv").open("w", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(("agent", "millis", "wins", "draws", "losses"))
+        writer.writerows((name, millis, *tally[:3]) for name, millis, tally in rows)
+    draw(rows, args.folder / "thinking-time.png")
+
+
+def finishing(args: argparse.Namespace, log: Log) -> None:
+    spec, fixtures = f"guided-mcts:millis={args.millis or 10}", once_each(map(hard_map, range(args.games or 200)))
+    print_heading(f"{spec} on generated maps", "Opponent", *KINDS, "All")
+    for opponent in args.opponents or ["passive", *RUSHES]:
+        parts = [*(fixtures[kind :: len(KINDS)] for kind in range(len(KINDS))), fixtures]
+        print(table_row(opponent, *(cell(log.tally(spec, opponent, p)) for p in parts)), flush=True)
+
+
+def released(args: argparse.Namespace, log: Log) -> None:
+    millis, seeds = args.millis or 10, range(args.games or 100)
+    print_heading(f"guided-mcts against the first release's, at {millis} ms", "Maps", "Score")
+    pair = f"guided-mcts:millis={millis}", f"benchmarks.released:Released:millis={millis}"
+    for label, generate in {"open": open_map, "walled": hard_map}.items():
+        print(table_row(label, cell(log.tally(*pair, once_each(map(generate, seeds))))), flush=True)
+
+
+def fog(args: argparse.Namespace, log: Log) -> None:
+    spec, games = f"{(args.agents or ['guided-mcts'])[0]}:millis={args.millis or 10}", args.games or 4
+    opponents = args.opponents or _FOG_RUSHES
+    print_heading(f"{spec} under fog", "Map", *(name.rpartition(".")[2] for name in opponents))
+    for label, names in {**{n: [n] for n in competition_maps()}, "All": list(competition_maps())}.items():
+        tallies = [log.tally(spec, each, on_each(names, games), fog=True) for each in opponents]
+        print(table_row(label, *map(cell, tallies)), flush=True)
+
+
+def belief(args: argparse.Namespace, log: Log) -> None:
+    spec = f"naive-mcts:millis={args.millis}" if args.millis else "naive-mcts:playouts=1000"
+    print_heading(f"{spec} with a belief against itself without", "Map", "Score")
+    for label, names in {**{name: [name] for name in COMPETITION}, "All": COMPETITION}.items():
+        tally = log.tally(f"{spec},belief=true", spec, on_each(names, args.games or 24), fog=True)
+        print(table_row(label, cell(tally)), flush=True)
+
+
+def search_teacher(args: argparse.Namespace, log: Log) -> None:
+    """The shipped policy, trained on for the same time either way."""
+    specs, name = {}, "basesWorkers12x12"
+    for label, teacher in {"search": "search", "PPO": "none"}.items():
+        out = args.folder / f"{teacher}-{args.minutes:g}.npz"
+        agents.train(
+            name, rules=TABLE, minutes=args.minutes, start="policy", teacher=teacher, threads=1, out=out
+        )
+        specs[label] = f"policy:path={out}"
+    opponents = {"the shipped policy": "policy", "tactician": PANEL[2], "the PPO run": specs["PPO"]}
+    print_heading(f"{args.minutes:g} minutes of one core on {name}", "Taught by", *opponents)
+    for label, spec in ({"nothing": "policy"} | specs).items():
+        tallies = [log.tally(spec, each, on_each([name], args.games or 400)) for each in opponents.values()]
+        print(table_row(label, *map(cell, tallies)), flush=True)
+
+
+SECTIONS = {
+    section.__name__.replace("_", "-"): section
+    for section in (informed, thinking_time, search_teacher, finishing, released, fog, belief)
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.planners", description=__doc__)
+    parser.add_argument("section", choices=SECTIONS)
+    parser.add_argument("--folder", type=Path, default=Path("planner-runs"))
+    parser.add_argument("--games", type=int, help="in place of the section's own")
+    parser.add_argument("--millis", type=int)
+    parser.add_argument("--minutes", type=float, default=5, help="for search-teacher")
+    parser.add_argument("--opponents", nargs="+", help="for informed, finishing and fog")
+    parser.add_argument("--agents", nargs="+", help="for thinking-time and fog")
+    args = parser.parse_args()
+    args.folder.mkdir(exist_ok=True)
+    SECTIONS[args.section](args, Log(args.folder / "games.jsonl"))
+
+
+if __name__ == "__main__":
+    main()
