@@ -98,7 +98,14 @@ def in_java(port: int, opponent: str, name: str, games: int, millis: int) -> lis
         )
         board = peer.java("rts.PhysicalGameState").load(map_path(name), table)
         state, players = peer.java("rts.GameState")(board, table), [ours, theirs][:: 1 - 2 * seat]
-        played.append((seat, peer.java("Match")(state, players, seat, millis, cycle_limit(Map.load(map_path(name))))))
+        played.append(
+            (
+                seat,
+                peer.java("Match")(
+                    state, players, seat, millis, cycle_limit(Map.load(map_path(name)))
+                ),
+            )
+        )
     return played
 
 

@@ -62,7 +62,9 @@ class Log:
         lines = path.read_text().splitlines() if path.exists() else []
         self._winners = {tuple(key): winner for *key, winner in map(json.loads, lines)}
 
-    def tally(self, spec: str, opponent: str, fixtures: Iterable[Fixture], fog: bool = False) -> Tally:
+    def tally(
+        self, spec: str, opponent: str, fixtures: Iterable[Fixture], fog: bool = False
+    ) -> Tally:
         return tally_of(
             (fixture.number % 2, self._winner(spec, opponent, fixture, fog), False)
             for fixture in fixtures
@@ -71,7 +73,10 @@ class Log:
     def _winner(self, spec: str, opponent: str, fixture: Fixture, fog: bool) -> int | None:
         (board, number), seat = fixture, fixture.number % 2
         if (key := (spec, opponent, board.name, number, fog)) not in self._winners:
-            pair, seed = (_agent(spec, False), _agent(opponent, True)), zlib.crc32(repr(key).encode())
+            pair, seed = (
+                (_agent(spec, False), _agent(opponent, True)),
+                zlib.crc32(repr(key).encode()),
+            )
             players, game = (pair[seat], pair[1 - seat]), Game(board, TABLE, seed)
             reset_players(players, (seed, seed))
             play_game(game, players, cycle_limit(board), fog)

@@ -47,11 +47,16 @@ def thinking_time(args: argparse.Namespace, log: Log) -> None:
 
     print_heading("Against the panel, on the 8x8 maps", "Agent", "ms", "Score")
     runs = [("policy", 0, 100)] + [
-        (name, millis, games) for name in args.agents or PLANNERS for millis, games in GAMES_BY_MILLIS.items()
+        (name, millis, games)
+        for name in args.agents or PLANNERS
+        for millis, games in GAMES_BY_MILLIS.items()
     ]
     rows = []
     for name, millis, games in runs:
-        spec, fixtures = f"{name}:millis={millis}" if millis else name, on_each(COMPETITION[:2], games)
+        spec, fixtures = (
+            f"{name}:millis={millis}" if millis else name,
+            on_each(COMPETITION[:2], games),
+        )
         tallies = [log.tally(spec, opponent, fixtures) for opponent in PANEL]
         rows.append((name, millis, total := agents.Tally(*map(sum, zip(*tallies, strict=True)))))
         print(table_row(name, millis, cell(total)), flush=True)
@@ -63,7 +68,10 @@ def thinking_time(args: argparse.Namespace, log: Log) -> None:
 
 
 def finishing(args: argparse.Namespace, log: Log) -> None:
-    spec, fixtures = f"guided-mcts:millis={args.millis or 10}", once_each(map(hard_map, range(args.games or 200)))
+    spec, fixtures = (
+        f"guided-mcts:millis={args.millis or 10}",
+        once_each(map(hard_map, range(args.games or 200))),
+    )
     print_heading(f"{spec} on generated maps", "Opponent", *KINDS, "All")
     for opponent in args.opponents or ["passive", *RUSHES]:
         parts = [*(fixtures[kind :: len(KINDS)] for kind in range(len(KINDS))), fixtures]
@@ -79,10 +87,16 @@ def released(args: argparse.Namespace, log: Log) -> None:
 
 
 def fog(args: argparse.Namespace, log: Log) -> None:
-    spec, games = f"{(args.agents or ['guided-mcts'])[0]}:millis={args.millis or 10}", args.games or 4
+    spec, games = (
+        f"{(args.agents or ['guided-mcts'])[0]}:millis={args.millis or 10}",
+        args.games or 4,
+    )
     opponents = args.opponents or _FOG_RUSHES
     print_heading(f"{spec} under fog", "Map", *(name.rpartition(".")[2] for name in opponents))
-    for label, names in {**{n: [n] for n in competition_maps()}, "All": list(competition_maps())}.items():
+    for label, names in {
+        **{n: [n] for n in competition_maps()},
+        "All": list(competition_maps()),
+    }.items():
         tallies = [log.tally(spec, each, on_each(names, games), fog=True) for each in opponents]
         print(table_row(label, *map(cell, tallies)), flush=True)
 
@@ -101,13 +115,21 @@ def search_teacher(args: argparse.Namespace, log: Log) -> None:
     for label, teacher in {"search": "search", "PPO": "none"}.items():
         out = args.folder / f"{teacher}-{args.minutes:g}.npz"
         agents.train(
-            name, rules=TABLE, minutes=args.minutes, start="policy", teacher=teacher, threads=1, out=out
+            name,
+            rules=TABLE,
+            minutes=args.minutes,
+            start="policy",
+            teacher=teacher,
+            threads=1,
+            out=out,
         )
         specs[label] = f"policy:path={out}"
     opponents = {"the shipped policy": "policy", "tactician": PANEL[2], "the PPO run": specs["PPO"]}
     print_heading(f"{args.minutes:g} minutes of one core on {name}", "Taught by", *opponents)
     for label, spec in ({"nothing": "policy"} | specs).items():
-        tallies = [log.tally(spec, each, on_each([name], args.games or 400)) for each in opponents.values()]
+        tallies = [
+            log.tally(spec, each, on_each([name], args.games or 400)) for each in opponents.values()
+        ]
         print(table_row(label, *map(cell, tallies)), flush=True)
 
 

@@ -33,7 +33,9 @@ for line in sys.stdin:
 def checkout(commit: str) -> tempfile.TemporaryDirectory[str]:
     folder = tempfile.TemporaryDirectory(prefix="microrts-")
     command = ["git", "archive", commit]
-    archive = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True, check=True)
+    archive = subprocess.run(
+        command, cwd=Path(__file__).parents[1], capture_output=True, check=True
+    )
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(folder.name, filter="data")
     return folder

@@ -87,9 +87,19 @@ class Belief:
             cell, kind = track.cell, track.kind
             workers += kind.can_harvest
             is_free = kind.can_move and not (kind.can_harvest and workers <= _HARVESTERS)
-            if is_free and not track.misses and self._random.random() < _MARCHING and marching < _MOST_MARCHING:
-                steps = self._random.integers((view.time - track.since) // max(kind.move_time, 1) + 1)
-                cell, marching = self._where.on_the_way(cell, self._home(), int(steps)), marching + 1
+            if (
+                is_free
+                and not track.misses
+                and self._random.random() < _MARCHING
+                and marching < _MOST_MARCHING
+            ):
+                steps = self._random.integers(
+                    (view.time - track.since) // max(kind.move_time, 1) + 1
+                )
+                cell, marching = (
+                    self._where.on_the_way(cell, self._home(), int(steps)),
+                    marching + 1,
+                )
             hidden.append((track, cell))
         hidden.sort(key=lambda pair: (pair[0].kind.can_move, pair[0].owner))
         rows = [
@@ -98,7 +108,9 @@ class Belief:
         ]
         game = view.clone()
         game._changed()
-        kernels.fill_in(game._buffer, self._player, self._where.seen, np.array(rows, kernels.HIDDEN_UNIT))
+        kernels.fill_in(
+            game._buffer, self._player, self._where.seen, np.array(rows, kernels.HIDDEN_UNIT)
+        )
         return game
 
     def _enemies(self) -> list[Track]:

@@ -36,7 +36,9 @@ def starting_tracks(view: Game, player: int) -> dict[int, Track] | None:
     if start is None or not any(unit.owner == 1 - player for unit in start.units):
         return None
     return {
-        u.id or 0: Track(view.rules.unit_type(u.type), u.owner, (u.x, u.y), u.hp or 1, u.resources, 0)
+        u.id or 0: Track(
+            view.rules.unit_type(u.type), u.owner, (u.x, u.y), u.hp or 1, u.resources, 0
+        )
         for u in start._resolved_units(view.rules)
         if u.owner != player
     }

@@ -75,7 +75,9 @@ def descend(
 ) -> bool:
     """To one leaf. `chances` are for the root, if that is new."""
     evaluator = BatchEvaluator(span(listing)[0], span(chances), span(weights))
-    return run_iterations(evaluator, span(game), span(searching), span(sampling), span(arena), count)
+    return run_iterations(
+        evaluator, span(game), span(searching), span(sampling), span(arena), count
+    )
 
 
 @kernel
@@ -105,7 +107,9 @@ def add_leaf(
 @kernel
 def settle_root(searching: Buffer, sampling: Buffer, arena: Buffer) -> None:
     root = open_search(span(searching)).head.root
-    recommend(open_sampler(span(sampling), span(arena)), open_bandit(span(arena), root + NODE_WORDS))
+    recommend(
+        open_sampler(span(sampling), span(arena)), open_bandit(span(arena), root + NODE_WORDS)
+    )
 
 
 @kernel

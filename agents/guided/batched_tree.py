@@ -40,7 +40,9 @@ class BatchedTree(Tree):
         super().__init__(settings, strategy, game, self._descend)
         self._head["python_evaluates"] = True
 
-    def _descend(self, game: Buffer, searching: Buffer, sampling: Buffer, arena: Buffer, count: int) -> bool:
+    def _descend(
+        self, game: Buffer, searching: Buffer, sampling: Buffer, arena: Buffer, count: int
+    ) -> bool:
         chances, self._root_chances = self._root_chances, _NO_CHANCES
         own = self._listing, chances, self._weights
         return batch_evaluator.descend(*own, game, searching, sampling, arena, count)

@@ -62,7 +62,7 @@ def sample(
             draw_from_marginals(sampler, bandit, head.own_epsilon if is_own else head.other_epsilon)
             _adopt(script.sides[player], bandit, sampler.choices)
             state.dice[0] = roll(sampler.dice)
-            script.sides[player].careful = is_own or roll(sampler.dice) & 1
+            script.sides[player].careful = is_own or roll(sampler.dice) & 3 != 0
         surprise = play_out(state, script, head.player, head.cycles) - head.baseline
         head.baseline += _BASELINE_RATE * surprise
         _learn(span(samplings), span(bandits), surprise if head.player == 0 else -surprise)

@@ -74,7 +74,10 @@ class GuidedMCTS(Planner, strategy=Guided):
 
     def _make_trees(self, game: Game) -> list[Tree]:
         size, threads = (game.width, game.height), self._settings.threads
-        self._scripts = [script_buffer(roles(game.rules), *size, self._strategy.max_cycles) for _ in range(threads)]
+        self._scripts = [
+            script_buffer(roles(game.rules), *size, self._strategy.max_cycles)
+            for _ in range(threads)
+        ]
         self._doctrine_bandits = [DoctrineBandits(game, script) for script in self._scripts]
         self._guidance = np.zeros(words(script_evaluator.GUIDANCE), np.int64)
         self._last_seen = None

@@ -52,7 +52,9 @@ _OVERTIME = 20  # cycles for which a playout goes on while no unit has had a val
 class NetworkIterate:
     """The buffers of one tree's evaluator. `informing` and `address` are for compiled callers."""
 
-    def __init__(self, network: UnitNetwork, game: Game, evenly: float, value_weight: float) -> None:
+    def __init__(
+        self, network: UnitNetwork, game: Game, evenly: float, value_weight: float
+    ) -> None:
         self._bot = BotInstance(NetworkBot(network), game.rules, game.width, game.height)
         plan_words, workspace = len(plan_buffer(game.width * game.height, 2)), self._bot._workspace
         size = _INFORMING_WORDS + plan_words + weights_room(game, network.encoding) // 2 + 1

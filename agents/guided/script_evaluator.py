@@ -20,7 +20,7 @@ from microrts_env.native.span import Span, span, view
 
 GUIDANCE = record(searches_fights="i8", root_dice="i8")
 _SEEDED_AFTER = 4
-_CAREFUL_SHARE = 0.5  # of the playouts, in which the opponent times its moves as we do
+_CAREFUL_SHARE = 0.75  # of the playouts, in which the opponent times its moves as we do
 _DEVIATION_COST = 0.002
 
 

@@ -127,7 +127,9 @@ class Collector:
             visits = np.empty(cells * self.batch.shares.shape[1] // 8 + 1, np.int64)
         game, view = np.empty((2, len(start._buffer)), np.int64)
         room = game, view, start._cell_bytes(), plan_buffer(cells, 3), bots["learner"]._workspace
-        play_episode(episode, start._buffer, *room, np.empty(SUCCESSORS, np.int64), head, visits, *arrays)
+        play_episode(
+            episode, start._buffer, *room, np.empty(SUCCESSORS, np.int64), head, visits, *arrays
+        )
 
 
 def _result(opponent: str, episode: np.void) -> Played:

@@ -80,9 +80,14 @@ def write_results(run: Run, out: Path, folder: Path, plots: bool) -> None:
 def _compile(run: Run, collector: Collector) -> None:
     """So that the budget does not pay for it."""
     learner, game = NetworkBot(run.network()), run.starts.firsts[0]
-    for bot in (*run.opponents.bots.values(), *[Tactician()] * (run.teacher not in ("none", SEARCH))):
+    for bot in (
+        *run.opponents.bots.values(),
+        *[Tactician()] * (run.teacher not in ("none", SEARCH)),
+    ):
         play_compiled(game.clone(), (CompiledAgent(bot, 0), CompiledAgent(bot, 0)), game.time + 1)
-    collector.collect(learner, SEARCH if run.teacher == SEARCH else None, lambda _: ("", learner), 1, [0], False)
+    collector.collect(
+        learner, SEARCH if run.teacher == SEARCH else None, lambda _: ("", learner), 1, [0], False
+    )
 
 
 @contextlib.contextmanager

@@ -75,7 +75,9 @@ def update(
         bounded = log_chances.clamp(min=-30)
         if batch.shares.size:
             shares = torch.from_numpy(batch.shares.take(part, axis=0)).to(device) * mask
-            imitation_loss = -((shares * bounded).sum(dim=1) / shares.sum(dim=1).clamp(min=1)).mean()
+            imitation_loss = -(
+                (shares * bounded).sum(dim=1) / shares.sum(dim=1).clamp(min=1)
+            ).mean()
         else:
             imitation_loss = torch.nn.functional.nll_loss(log_chances, label.long())
         imitation_loss = imitation_loss * (now.teacher > 0)

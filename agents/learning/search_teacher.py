@@ -37,7 +37,9 @@ _UNITS = 64  # that the tree has full room for
 class SearchTeacher:
     """For one game. Compiled code calls `address` with the game, `head` and the learner's workspace."""
 
-    def __init__(self, network: UnitNetwork, game: Game, playouts: int, player: int, seed: int) -> None:
+    def __init__(
+        self, network: UnitNetwork, game: Game, playouts: int, player: int, seed: int
+    ) -> None:
         self._iterate = NetworkIterate(network, game, _STRATEGY.epsilon_l, _STRATEGY.value_weight)
         records(self._iterate.informing, 0, INFORMING)["count"] = playouts
         cells, rules = (game.width + 2) * (game.height + 2), game.rules

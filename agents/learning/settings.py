@@ -37,7 +37,11 @@ class TrainSettings(Checked):
     later_width: int = count(128, 1, MAX_WIDTH, "of each later one")
     layers: int = count(2, 1, MAX_LAYERS, "hidden layers")
 
-    teacher: str = choice("best", ("best", "none", SEARCH, *SCRIPTS), "the tactician's script to imitate, or the search")
+    teacher: str = choice(
+        "best",
+        ("best", "none", SEARCH, *SCRIPTS),
+        "the tactician's script to imitate, or the search",
+    )
     search_playouts: int = count(48, 2, 10**5, "of the search, for a decision")
     search_share: float = number(0.1, 0.001, 1, "of the decisions, that it searches")
     imitation: float = chance(0.2, "the share of the budget spent on imitation alone")

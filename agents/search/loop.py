@@ -39,7 +39,9 @@ _LOG_DISCOUNT = math.log(0.99) / 10  # a cycle
 def set_root(
     source: Buffer, game: Buffer, searching: Buffer, sampling: Buffer, player: int, seed: int
 ) -> None:
-    start_search(open_state(span(source)), span(game), span(searching), span(sampling), player, seed)
+    start_search(
+        open_state(span(source)), span(game), span(searching), span(sampling), player, seed
+    )
 
 
 @inline

@@ -116,6 +116,8 @@ def logits_and_values(
             logits = distribution.log_probabilities()
         else:
             parts = getattr(distribution, "distributions", None) or distribution.distribution
-            logits = torch.cat([p.logits for p in (parts if isinstance(parts, list) else [parts])], 1)
+            logits = torch.cat(
+                [p.logits for p in (parts if isinstance(parts, list) else [parts])], 1
+            )
         values = policy.predict_values(tensor) if hasattr(policy, "predict_values") else None
     return logits.cpu().numpy(), None if values is None else values.cpu().numpy()

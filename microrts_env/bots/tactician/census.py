@@ -22,7 +22,7 @@ from microrts_env.engine.state import (
 )
 from microrts_env.native.jit import Record, inline, routine
 
-_BUILDING_PENALTY = 3
+_BASE_PENALTY = 3
 _PRESSING_FROM, _PRESSING_FOR = 0.4, 0.25  # of the cycle limit
 _LEAD = 115  # percent
 
@@ -74,8 +74,9 @@ def _add_forecast(state: State, script: Script, slot: int) -> None:
     )
     forecast.x, forecast.y = position(state, forecast.cell)
     forecast.is_worker, forecast.range = unit.type == script.head.worker, min(abilities.range, 999)
-    t = script.tuning
-    forecast.penalty = max(int(t.worker_penalty * forecast.is_worker if abilities.can_attack else t.building_penalty if unit.type == script.head.base else t.barracks_penalty), 0)
+    forecast.penalty = _BASE_PENALTY if unit.type == script.head.base else 1
+    if abilities.can_attack and not forecast.is_worker:
+        forecast.penalty = 0
     forecast.region = forecast.is_marooned = forecast.opens_gate = 0
     if script.head.is_divided:
         _note_region(script, unit, forecast)
@@ -83,7 +84,7 @@ def _add_forecast(state: State, script: Script, slot: int) -> None:
             return
     count_unit(state, script, side, unit.type)
     if abilities.can_move:
-        side.strength += int(t.worker_strength if forecast.is_worker else t.shooter_strength if abilities.range > 1 else 8) * abilities.cost * (abilities.range > 0)
+        side.strength += (8 >> forecast.is_worker) * abilities.cost * (abilities.range > 0)
     elif abilities.flags >> STOCKPILE_SHIFT & 1:
         script.stockpiles[first + side.stockpiles].cell = unit.cell
         side.home = side.home if side.stockpiles else unit.cell

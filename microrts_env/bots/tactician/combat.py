@@ -28,7 +28,7 @@ FAR = 1 << 20
 FIGHT_STEPS = 3
 """An enemy this far beyond range can matter within a move or two."""
 _CUT_OFF = 1 << 12  # steps by which an enemy in another region counts as farther
-_DOOMED_PENALTY = 4
+_DOOMED_PENALTY = 5
 
 
 class Sighting(NamedTuple):
@@ -61,12 +61,14 @@ def look_around(state: State, script: Script, unit: Record, region: int) -> Sigh
         dx, dy = forecast.x - x, forecast.y - y
         steps, is_apart = abs(dx) + abs(dy), forecast.region != region
         rank = steps + forecast.penalty + _CUT_OFF * is_apart
-        is_engaged |= (forecast.range > is_apart) & (steps <= max(reach, forecast.range) + FIGHT_STEPS)
+        is_engaged |= (forecast.range > is_apart) & (
+            steps <= max(reach, forecast.range) + FIGHT_STEPS
+        )
         if steps <= reach + FIGHT_STEPS:
             enemy = state.units[forecast.slot]
             health = enemy.hp - script.slots[forecast.slot].incoming * careful
             if health <= 0:
-                rank += int(script.tuning.doomed)
+                rank += _DOOMED_PENALTY
             else:
                 if forecast.cell != enemy.cell and dx * dx + dy * dy <= reach * reach:
                     arrival = min(arrival, forecast.ready)

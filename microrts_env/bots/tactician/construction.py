@@ -47,8 +47,10 @@ def build(state: State, script: Script, unit: Record, forecast: Record) -> Order
         distances = distances_to(state, script, mine if mine else unit.cell)
         if mine and distances[unit.cell] > _BY_A_MINE and not side.bases:
             return walk(state, script, unit, distances, _BY_A_MINE - 1, 0)
-        if mine and distances[unit.cell] <= _BY_A_MINE and (
-            not side.bases or is_worth_a_base(state, script, player, mine)
+        if (
+            mine
+            and distances[unit.cell] <= _BY_A_MINE
+            and (not side.bases or is_worth_a_base(state, script, player, mine))
         ):
             return _start_building(state, script, unit, head.base, False)
     if not _wants_barracks(state, script, unit):
@@ -57,8 +59,7 @@ def build(state: State, script: Script, unit: Record, forecast: Record) -> Order
     if is_local and forecast.remoteness > LOCAL:
         return no_order()
     order = _start_building(state, script, unit, head.barracks, is_local)
-    is_overdue = side.wants_shooter or can_pay(state, player, head.barracks, int(script.tuning.site_wait))
-    if order.kind == IDLE and is_overdue and not side.barracks_owned and _is_builder(script, player, forecast):
+    if order.kind == IDLE and not side.barracks_owned and _is_builder(script, player, forecast):
         site = _best_site(state, script, unit)
         if site and site != unit.cell:
             distances = distances_to(state, script, site)
@@ -75,7 +76,9 @@ def _is_builder(script: Script, player: int, own: Record) -> bool:
     forecasts, first = forecasts_of(script, player), 1 << 40
     for index in range(len(forecasts)):
         if forecasts[index].is_worker:
-            first = min(first, (forecasts[index].remoteness > 2 * LOCAL) << 20 | forecasts[index].slot)
+            first = min(
+                first, (forecasts[index].remoteness > 2 * LOCAL) << 20 | forecasts[index].slot
+            )
     return first & 0xFFFFF == own.slot
 
 
@@ -108,11 +111,13 @@ def _wants_barracks(state: State, script: Script, unit: Record) -> bool:
         return False
     if side.workers < min(side.workers_first, side.quota + side.guards) and not side.barracks_owned:
         return False
-    if is_cut_off(script, unit.owner, unit.cell) and (side.barracks_owned or has_army_to_spare(script, unit.owner)):
+    if is_cut_off(script, unit.owner, unit.cell) and (
+        side.barracks_owned or has_army_to_spare(script, unit.owner)
+    ):
         return False
     if side.barracks_owned and script.head.has_corridors and has_army_to_spare(script, unit.owner):
         return False
-    surplus = 0 if side.barracks_owned < side.barracks else int(script.tuning.surplus) * side.barracks_owned
+    surplus = 0 if side.barracks_owned < side.barracks else _SURPLUS * side.barracks_owned
     return can_pay(state, unit.owner, barracks, surplus + side.savings)
 
 
@@ -124,15 +129,21 @@ def _start_building(
     is_desperate = can_pay(state, unit.owner, building, _SURPLUS) or not has_route
     enemy_home = script.sides[1 - unit.owner].home
     from_enemy = distances_to(state, script, enemy_home if enemy_home else unit.cell)
-    least = _FAIR_SITE if building == script.head.base or (is_desperate and not script.head.has_corridors) else _GOOD_SITE
-    if not script.sides[unit.owner].bases:  # with no base to look around, any site must do in the end
+    least = (
+        _FAIR_SITE
+        if building == script.head.base or (is_desperate and not script.head.has_corridors)
+        else _GOOD_SITE
+    )
+    if not script.sides[
+        unit.owner
+    ].bases:  # with no base to look around, any site must do in the end
         least = _FAIR_SITE - _NARROWING * (lowest_bit(roll(state.dice) | 1 << 12) // 3)
     site, best = 0, -FAR
     for direction in range(4):
         cell = unit.cell + state.steps[direction]
         if is_open(state, cell):
             merit = _merit(state, script, unit.owner, cell, has_route)
-            rank = 2 * merit + int(script.tuning.rear) * (from_enemy[cell] > from_enemy[unit.cell])
+            rank = 2 * merit + (from_enemy[cell] > from_enemy[unit.cell])
             if rank > best and merit >= least:
                 site, best = cell, rank
     return produce(state, script, unit, building, site) if site else no_order()

@@ -37,6 +37,7 @@ from microrts_env.engine.units import claims_cell, next_idle, pending_order
 from microrts_env.native.dice import roll, uniform
 from microrts_env.native.jit import Record, inline, routine
 
+_SAFE_GAP = 4  # to the nearest enemy, for a builder
 _OVERWHELMING = 4  # times the enemy's strength, at which caution would only prolong the game
 
 
@@ -77,7 +78,7 @@ def _choose(state: State, script: Script, slot: int) -> Order:
     errand = MARCHING
     if order.kind == IDLE and own.is_worker and not _is_threatened(state, script, unit.owner, seen):
         assign_harvesters(state, script, unit.owner)
-        order = build(state, script, unit, own) if seen.gap > script.tuning.safe_gap else order
+        order = build(state, script, unit, own) if seen.gap > _SAFE_GAP else order
         order = harvest(state, script, unit, own) if order.kind == IDLE else order
         errand = errand if order.kind == IDLE else DELIVERING if unit.resources else HARVESTING
     if order.kind == IDLE:
@@ -85,7 +86,9 @@ def _choose(state: State, script: Script, slot: int) -> Order:
     is_close_run = side.strength < _OVERWHELMING * script.sides[1 - unit.owner].strength
     if seen.is_engaged and side.careful and order.kind != PRODUCE and is_close_run:
         order = take_position(state, script, unit, own, order)
-    is_free = not seen.is_engaged or (script.head.has_corridors and seen.gap > abilities.range + 1 and errand != MARCHING)
+    is_free = not seen.is_engaged or (
+        script.head.has_corridors and seen.gap > abilities.range + 1 and errand != MARCHING
+    )
     if order.kind <= MOVE and seen.arrival == NEVER and is_free:
         return give_way(state, script, unit, order, errand)
     return order
@@ -107,7 +110,7 @@ def _is_threatened(state: State, script: Script, player: int, seen: Sighting) ->
     enemy = state.units[forecasts_of(script, 1 - player)[seen.foe].slot]
     reach = state.types[enemy.type].range
     is_raiding = enemy.doing == ATTACK and enemy.start < state.head.time
-    return reach > 0 and seen.gap <= reach + int(script.tuning.raid if is_raiding else script.tuning.threat)
+    return reach > 0 and seen.gap <= reach + 1 + is_raiding
 
 
 @routine

@@ -97,7 +97,9 @@ def _add_row(steps: Span, script: Script, goal: int) -> int:
             cell, extra = queue[taken], 1
             taken += 1
         else:
-            obstacles = _put_cheapest_last(steps, places, distances, cut(queue, size, obstacles)) - 1
+            obstacles = (
+                _put_cheapest_last(steps, places, distances, cut(queue, size, obstacles)) - 1
+            )
             if obstacles < 0:
                 return int(row)
             cell = queue[size + obstacles]

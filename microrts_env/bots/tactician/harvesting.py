@@ -72,7 +72,7 @@ def _assign(state: State, script: Script, player: int) -> None:
         if forecast.stockpile >= 0 and not forecast.opens_gate:
             if state.units[forecast.slot].resources:
                 forecast.remoteness = 0
-            stockpiles[forecast.stockpile].harvesters += forecast.remoteness <= script.tuning.local
+            stockpiles[forecast.stockpile].harvesters += forecast.remoteness <= LOCAL
 
 
 @inline
@@ -89,7 +89,7 @@ def _choose_mine(state: State, script: Script, player: int, stockpile: Record) -
             side.savings = state.types[script.head.base].cost
     stockpile.mine = mine
     if mine:
-        stockpile.quota = side.harvesters + min(stockpile.route // max(int(script.tuning.steps_a_harvester), 1), 2)
+        stockpile.quota = side.harvesters + min(stockpile.route // _STEPS_A_HARVESTER, 2)
         side.quota += stockpile.quota
 
 
@@ -160,7 +160,10 @@ def _needs_range(state: State, script: Script, player: int) -> bool:
 def _staff_gate(state: State, script: Script, player: int, number: int) -> None:
     """The oldest workers stay with the base's own mine, unless there is no room for more."""
     stockpile, forecasts = stockpiles_of(script, player)[number], forecasts_of(script, player)
-    from_base, region = distances_to(state, script, stockpile.cell), script.regions[stockpile.cell].label
+    from_base, region = (
+        distances_to(state, script, stockpile.cell),
+        script.regions[stockpile.cell].label,
+    )
     enemies, goal = forecasts_of(script, 1 - player), 0
     for index in range(len(enemies)):
         if from_base[enemies[index].cell] < from_base[goal]:
@@ -190,7 +193,11 @@ def _staff_gate(state: State, script: Script, player: int, number: int) -> None:
         if forecast.is_worker and forecast.region == region and crew:
             staying -= 1
             if staying < 0:
-                forecast.stockpile, forecast.opens_gate, forecast.remoteness = number, True, CROSSING
+                forecast.stockpile, forecast.opens_gate, forecast.remoteness = (
+                    number,
+                    True,
+                    CROSSING,
+                )
                 crew -= 1
     stockpile.gate_vacancies = crew
 
@@ -204,7 +211,10 @@ def _first_mine(state: State, script: Script, from_base: Span, goal: int) -> int
         for direction in range(4):
             there = cell + state.steps[direction]
             obstacle = script.places[there].obstacle
-            if from_base[there] + (1 if obstacle == FREE or not from_base[there] else obstacle) == from_base[cell]:
+            if (
+                from_base[there] + (1 if obstacle == FREE or not from_base[there] else obstacle)
+                == from_base[cell]
+            ):
                 before = there
         if before == cell:
             break
@@ -223,7 +233,7 @@ def _is_harvester(state: State, script: Script, player: int, own: Record) -> boo
         is_closer = (forecast.remoteness << 20 | forecast.slot) < (own.remoteness << 20 | own.slot)
         closer += is_closer & (forecast.stockpile == own.stockpile)
     stockpile = stockpiles_of(script, player)[own.stockpile]
-    has_left = own.remoteness > script.tuning.local and not is_cut_off(script, player, stockpile.cell)
+    has_left = own.remoteness > LOCAL and not is_cut_off(script, player, stockpile.cell)
     if has_left and is_attacking(state, script, player):
         return closer == 0 and not can_pay(state, player, script.head.worker, 0)
     return bool(closer < stockpile.quota)

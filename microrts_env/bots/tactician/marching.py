@@ -1,7 +1,7 @@
 """Where a unit goes that has no other job: at the enemy, on guard, or to a place to shoot from."""
 
 from microrts_env.bots.tactician.census import is_attacking
-from microrts_env.bots.tactician.combat import FAR, FIGHT_STEPS, Sighting, lie_in_wait
+from microrts_env.bots.tactician.combat import FAR, FIGHT_STEPS, Sighting, lie_in_wait, no_order
 from microrts_env.bots.tactician.distances import distances_to, rough_distances_to
 from microrts_env.bots.tactician.harvesting import nearest_base
 from microrts_env.bots.tactician.script import (
@@ -30,6 +30,8 @@ from microrts_env.engine.units import enemy_shift
 from microrts_env.native.jit import Record, inline, routine
 
 _NEARBY = 6
+_CLOSE_GUARD, _FORWARD_GUARD = 3, 6  # steps from home
+_CAUTIOUS = 200  # the odds from which on a doctrine keeps its guard close
 _MOST_SHOOTING = 3  # across a wall
 _TAKEN = 8  # steps by which a place counts as farther while another unit stands there
 _SCOUTING_CYCLES = 256
@@ -45,24 +47,18 @@ def attack_or_guard(state: State, script: Script, unit: Record, seen: Sighting) 
     forecast = forecasts_of(script, 1 - unit.owner)[_nearest_by_path(state, script, unit, seen)]
     x, y = position(state, unit.cell)
     gap = abs(forecast.x - x) + abs(forecast.y - y)
-    if side.careful and gap <= reach + FIGHT_STEPS and _is_straight(state, script, unit, forecast, gap):
+    if (
+        side.careful
+        and gap <= reach + FIGHT_STEPS
+        and _is_straight(state, script, unit, forecast, gap)
+    ):
         order = lie_in_wait(state, unit, forecast, gap)
         if order.kind != IDLE:
             return order
     if side.home and not is_attacking(state, script, unit.owner):
-        home = nearest_base(state, script, unit.owner, unit.cell)
-        from_home = distances_to(state, script, home if home else side.home)
-        t = script.tuning
-        radius = max(int(t.radius), 2) + min(side.fighters // max(int(t.growth), 1), 5)
-        if from_home[forecast.cell] > radius + int(t.margin) and from_home[unit.cell] < CROSSING:
-            if from_home[unit.cell] > radius + 1:
-                if script.head.has_corridors and seen.gap > 2 * _NEARBY and from_home[unit.cell] <= 2 * _NEARBY:
-                    return park(state, script, unit)
-                return walk(state, script, unit, from_home, radius, 0)
-            if from_home[unit.cell] >= radius - (reach > 1) * int(t.shooter_back):
-                if script.places[unit.cell].is_narrow:
-                    return park(state, script, unit)
-                return wait_order(unit, STANDARD_WAIT if seen.gap > reach + FIGHT_STEPS else 3)
+        order = _guard(state, script, unit, forecast, seen.gap)
+        if order.kind != IDLE:
+            return order
     if seen.gap > 2 * _NEARBY:
         distances = rough_distances_to(state, script, forecast.cell)
     else:
@@ -71,8 +67,27 @@ def attack_or_guard(state: State, script: Script, unit: Record, seen: Sighting) 
 
 
 @inline
+def _guard(state: State, script: Script, unit: Record, foe: Record, gap: int) -> Order:
+    """Stand on a ring around home. None, to go for an intruder or on toward the ring."""
+    side, reach = script.sides[unit.owner], state.types[unit.type].range
+    home = nearest_base(state, script, unit.owner, unit.cell)
+    from_home = distances_to(state, script, home if home else side.home)
+    margin = _CLOSE_GUARD if side.odds >= _CAUTIOUS else _FORWARD_GUARD
+    radius, steps = margin + min(side.fighters * margin // 12, 5), from_home[unit.cell]
+    if from_home[foe.cell] <= radius + margin or not radius - (reach > 1) <= steps < CROSSING:
+        return no_order()
+    if script.places[unit.cell].is_narrow and steps <= radius + _NEARBY:
+        return park(state, script, unit)
+    if steps > radius + 1:
+        return walk(state, script, unit, from_home, radius, 0)
+    return wait_order(unit, STANDARD_WAIT if gap > reach + FIGHT_STEPS else 3)
+
+
+@inline
 def _is_straight(state: State, script: Script, unit: Record, foe: Record, gap: int) -> bool:
-    return not script.head.has_corridors or distances_to(state, script, foe.cell)[unit.cell] <= gap + 2
+    return (
+        not script.head.has_corridors or distances_to(state, script, foe.cell)[unit.cell] <= gap + 2
+    )
 
 
 @inline
@@ -96,9 +111,15 @@ def _besiege(state: State, script: Script, unit: Record) -> Order:
     """With no way to an enemy: shoot across, or keep out of the workers' way."""
     friends, older = forecasts_of(script, unit.owner), 0
     for index in range(script.slots[state.cells[unit.cell].slot].forecast % len(script.slots)):
-        older += friends[index].range > 1 and friends[index].region == script.regions[unit.cell].label
+        older += (
+            friends[index].range > 1 and friends[index].region == script.regions[unit.cell].label
+        )
     is_shooting = older < _MOST_SHOOTING + len(forecasts_of(script, 1 - unit.owner)) // 3
-    place = _firing_place(state, script, unit) if state.types[unit.type].range > 1 and is_shooting else 0
+    place = (
+        _firing_place(state, script, unit)
+        if state.types[unit.type].range > 1 and is_shooting
+        else 0
+    )
     if place:
         return walk(state, script, unit, distances_to(state, script, place), 0, 0)
     return park(state, script, unit)
@@ -108,7 +129,9 @@ def _besiege(state: State, script: Script, unit: Record) -> Order:
 def _firing_place(state: State, script: Script, unit: Record) -> int:
     """The one nearest to home, which unlike that nearest to the unit stays the same on the way."""
     region, home = script.regions[unit.cell].label, script.sides[unit.owner].home
-    distances = distances_to(state, script, home if script.regions[home].label == region else region)
+    distances = distances_to(
+        state, script, home if script.regions[home].label == region else region
+    )
     enemies = forecasts_of(script, 1 - unit.owner)
     reach = min(state.types[unit.type].range, _NEARBY)
     place, nearest = 0, FAR

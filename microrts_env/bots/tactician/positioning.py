@@ -2,11 +2,22 @@
 
 from typing import NamedTuple
 
-from microrts_env.bots.tactician.census import is_attacking, mean_damage
+import numpy as np
+
+from microrts_env.bots.tactician.census import mean_damage
 from microrts_env.bots.tactician.combat import FAR, FIGHT_STEPS, wait_until
 from microrts_env.bots.tactician.script import Script, forecasts_of
 from microrts_env.bots.tactician.walking import can_enter
-from microrts_env.bots.tactician.weights import MELEE, SHOOTER, WORKER
+from microrts_env.bots.tactician.weights import (
+    BUSY,
+    EARLY,
+    IN_STEP,
+    LEVEL,
+    MELEE,
+    SHOOTER,
+    TIMING,
+    WORKER,
+)
 from microrts_env.engine.options import surroundings
 from microrts_env.engine.state import (
     ALL_DIRECTIONS,
@@ -21,6 +32,7 @@ from microrts_env.engine.state import (
 from microrts_env.native.bits import count_bits
 from microrts_env.native.jit import Record, inline, routine
 
+_TIMING = np.array(TIMING, np.float32)
 _STAY = 4
 _DX, _DY = (0, 1, 0, -1, 0), (-1, 0, 1, 0, 0)
 _FRIEND_STEPS, _HOME_STEPS = 4, 6
@@ -50,12 +62,11 @@ def take_position(state: State, script: Script, unit: Record, own: Record, plann
     home_x, home_y = position(state, side.home if side.home else unit.cell)
     home_x, home_y = home_x - own.x, home_y - own.y
     eagerness = weights.closer + weights.closer_odds * around.odds
-    eagerness += weights.closer_attacking * is_attacking(state, script, unit.owner)
     eagerness += weights.closer_at_home * (abs(home_x) + abs(home_y) <= _HOME_STEPS)
     eagerness += weights.closer_to_shooter * (foe.range > 1)
     eagerness += weights.closer_wounded * (1 - unit.hp / abilities.hp + unit.resources)
     eagerness += weights.closer_to_moving * (foe.cell != state.units[foe.slot].cell)
-    chosen, highest = _STAY, -1e9
+    phase, chosen, highest = _phase(state, abilities, foe), _STAY, -1e9
     for step in range(5):
         dx, dy = _DX[step], _DY[step]
         cell = unit.cell + dx + dy * state.setup.stride
@@ -64,7 +75,8 @@ def take_position(state: State, script: Script, unit: Record, own: Record, plann
         elif can_enter(state, unit.owner, cell):
             score = 1.0 * (planned.kind == MOVE and planned.target == cell)
             score += eagerness * _toward(dx, dy, foe.x - own.x, foe.y - own.y)
-            score += weights.homeward * _toward(dx, dy, home_x, home_y)
+            beyond = abs(foe.x - own.x - dx) + abs(foe.y - own.y - dy) - max(foe.range, own.range)
+            score += _TIMING[role, max(beyond, 0), phase] if beyond < _TIMING.shape[1] else 0
             score += weights.together * (dx * around.friends_x + dy * around.friends_y > 0)
             score += weights.room * (count_bits(surroundings(state, cell) & ALL_DIRECTIONS) - 2)
         else:
@@ -75,6 +87,15 @@ def take_position(state: State, script: Script, unit: Record, own: Record, plann
     if chosen != _STAY:
         return make_order(MOVE, unit.cell + state.steps[chosen], 0)
     return wait_until(state, unit, foe.ready + 1) if planned.kind == MOVE else planned
+
+
+@inline
+def _phase(state: State, ours: Record, foe: Record) -> int:
+    lateness = state.head.time + ours.move_time - foe.ready
+    window = state.types[state.units[foe.slot].type].move_time - ours.attack_time
+    if foe.ready == state.head.time:
+        return LEVEL
+    return BUSY if lateness <= 0 else IN_STEP if lateness < window else EARLY
 
 
 @inline
@@ -95,7 +116,9 @@ def _size_up(state: State, script: Script, unit: Record, own: Record) -> Skirmis
     for index in range(len(enemies)):
         foe = enemies[index]
         gap = abs(foe.x - own.x) + abs(foe.y - own.y)
-        if gap > max(own.range, foe.range) + FIGHT_STEPS + 1 or foe.range <= (foe.region != own.region):
+        if gap > max(own.range, foe.range) + FIGHT_STEPS + 1 or foe.range <= (
+            foe.region != own.region
+        ):
             continue
         if state.units[foe.slot].hp > script.slots[foe.slot].incoming:
             theirs += _power(state, foe)
@@ -149,17 +172,13 @@ def _merit_of_place(
         can_hit = square <= own.range * own.range
         if square <= foe.range * foe.range:
             merit += harm * (weights.trade if can_hit else weights.outranged)
-            merit += weights.in_step * (0 < arrival - foe.ready <= theirs.move_time - ours.attack_time)
             merit += weights.supported * around.support * (script.queue[index] == around.nearest)
         elif steps <= foe.range + 1:
             merit += harm * (weights.poised if foe.range <= own.range else weights.outranged_soon)
-            merit += weights.awaited * (foe.ready < arrival)
-        elif steps == foe.range + 2:
-            merit += harm * weights.far_poised
         if moves and (x + dx) ** 2 + (y + dy) ** 2 <= foe.range * foe.range:
             merit += harm * weights.caught * (foe.ready + theirs.attack_time < arrival)
         if can_hit:
-            prize = max(prize, min(mean_damage(ours) / enemy.hp, 1.0) * theirs.cost / max(ours.cost, 1))
-            is_helpless = foe.cell == enemy.cell and foe.ready >= arrival + ours.attack_time
-            merit += weights.free_prize * is_helpless
+            prize = max(
+                prize, min(mean_damage(ours) / enemy.hp, 1.0) * theirs.cost / max(ours.cost, 1)
+            )
     return float(merit + weights.prize * prize)

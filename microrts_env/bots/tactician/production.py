@@ -24,7 +24,9 @@ def produce(state: State, script: Script, unit: Record, product: int, cell: int)
 @inline
 def has_army_to_spare(script: Script, player: int) -> bool:
     side = script.sides[player]
-    return bool(100 * side.strength >= max(side.odds, _SAFE_ODDS) * script.sides[1 - player].strength)
+    return bool(
+        100 * side.strength >= max(side.odds, _SAFE_ODDS) * script.sides[1 - player].strength
+    )
 
 
 @inline
@@ -69,7 +71,12 @@ def _wants_guard(state: State, script: Script, unit: Record, soldier: int) -> bo
         reserve = state.types[soldier].cost
     elif side.wants_shooter:
         reserve = state.types[head.barracks].cost + state.types[soldier].cost
-    elif side.barracks and head.barracks >= 0 and side.guards == ENDLESS and side.workers >= side.workers_first:
+    elif (
+        side.barracks
+        and head.barracks >= 0
+        and side.guards == ENDLESS
+        and side.workers >= side.workers_first
+    ):
         reserve = state.types[head.barracks].cost
     is_wanted = side.workers < side.quota + side.guards or not (side.quota or side.barracks_owned)
     return is_wanted and can_pay(state, unit.owner, head.worker, reserve + side.savings)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from microrts_env.bots.tactician.doctrine import Doctrine
-from microrts_env.bots.tactician.weights import MACRO, STEP_WEIGHTS, TUNING, WEIGHTS
+from microrts_env.bots.tactician.weights import STEP_WEIGHTS, WEIGHTS
 from microrts_env.engine.state import FIXED_WORDS, MAX_DEAD, UNIT_WORDS, State
 from microrts_env.native.bits import folded_product
 from microrts_env.native.buffers import Buffer, record, records
@@ -97,8 +97,7 @@ MAX_DISTANCE_WORDS = 6 * 2**20
 _SCRAMBLE = 0x2545F4914F6CDD1D
 _SIDES_AT = words(SCRIPT)
 _WEIGHTS_AT = _SIDES_AT + words(SIDE, 2)
-_TUNING_AT = _WEIGHTS_AT + words(STEP_WEIGHTS, len(WEIGHTS))
-_PARTS_AT = _TUNING_AT + words(TUNING)
+_PARTS_AT = _WEIGHTS_AT + words(STEP_WEIGHTS, len(WEIGHTS))
 _PLACE_WORDS, _REGION_WORDS, _FORECAST_WORDS, _STOCKPILE_WORDS, _SLOT_WORDS = map(
     words, (PLACE, REGION, FORECAST, STOCKPILE, SLOT)
 )
@@ -111,7 +110,6 @@ class Script(NamedTuple):
     head: Record
     sides: Span
     weights: Span
-    tuning: Record
     places: Span
     regions: Span
     queue: Span
@@ -131,23 +129,23 @@ def script_buffer(
 ) -> Buffer:
     cells, units = (width + 2) * (height + 2), width * height + MAX_DEAD + 1
     rows = min(cells, max_rows, 4 * MAX_DISTANCE_WORDS // cells)
-    fixed = _PLACES_AT + cells * (_PLACE_WORDS + _REGION_WORDS + 1) + units * _WORDS_A_UNIT + FIXED_WORDS
+    fixed = (
+        _PLACES_AT
+        + cells * (_PLACE_WORDS + _REGION_WORDS + 1)
+        + units * _WORDS_A_UNIT
+        + FIXED_WORDS
+    )
     buffer = np.zeros(fixed + rows * cells // 4 + 1, np.int64)
     head = records(buffer, 0, SCRIPT)
     for role, unit_type in types_by_role.items():
         head[role] = unit_type
     head["max_cycles"] = max_cycles
-    weights_of(buffer)[:] = WEIGHTS
-    records(buffer, _TUNING_AT, TUNING)[0] = tuple(MACRO.values())
+    records(buffer, _WEIGHTS_AT, STEP_WEIGHTS, _ROLES)[:] = WEIGHTS
     return buffer
 
 
 def sides_of(buffer: Buffer) -> np.ndarray:
     return buffer[_SIDES_AT:_WEIGHTS_AT].view(SIDE)
-
-
-def weights_of(buffer: Buffer) -> np.ndarray:
-    return records(buffer, _WEIGHTS_AT, STEP_WEIGHTS, _ROLES)
 
 
 @inline
@@ -166,7 +164,6 @@ def open_script(state: State, buffer: Span) -> Script:
         head,
         view(buffer, _SIDES_AT, 2, SIDE),
         view(buffer, _WEIGHTS_AT, _ROLES, STEP_WEIGHTS),
-        view(buffer, _TUNING_AT, 1, TUNING)[0],
         view(buffer, _PLACES_AT, cells, PLACE),
         view(buffer, regions, cells, REGION),
         view(buffer, queue, 2 * cells, np.int32),

@@ -110,7 +110,9 @@ def _traffic(state: State, script: Script, player: int, cell: int) -> int:
     traffic = _CLEARANCE * script.places[cell].is_narrow
     for direction in range(4):
         there = cell + state.steps[direction]
-        traffic += 2 * (state.cells[there].flags == MINE or script.places[there].obstacle == BUILDING)
+        traffic += 2 * (
+            state.cells[there].flags == MINE or script.places[there].obstacle == BUILDING
+        )
     stockpiles = stockpiles_of(script, player)
     for index in range(len(stockpiles)):
         for goal in (stockpiles[index].mine, stockpiles[index].gate):

@@ -108,7 +108,11 @@ def _back_off(state: State, script: Script, unit: Record, distances: Span) -> Or
     for turn in range(4):
         cell = unit.cell + state.steps[(turn ^ rolled) & 3]
         is_better = not found or not script.places[cell].is_narrow
-        if distances[cell] > distances[unit.cell] and can_enter(state, unit.owner, cell) and is_better:
+        if (
+            distances[cell] > distances[unit.cell]
+            and can_enter(state, unit.owner, cell)
+            and is_better
+        ):
             found = cell
     if found:
         return make_order(MOVE, found, 0)
