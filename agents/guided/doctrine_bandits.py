@@ -38,6 +38,11 @@ class DoctrineBandits:
         for values in self.values:
             values["total"], values["visits"] = 0, 0
 
+    @property
+    def outlook(self) -> float:
+        """The recent mean reward of the long playouts."""
+        return float(self._head["baseline"])
+
     def fade(self) -> None:
         for values in self.values:
             kept = (values["visits"] + 1) // 2

@@ -30,6 +30,7 @@ _SHARE_IN_PEACE, _SHARE_IN_A_FIGHT = 0.95, 0.3  # of the budget, for the doctrin
 _HORIZON, _CYCLES_A_STEP = 400, 12  # a long playout leaves time to build, and then to march
 _LONG_PLAYOUT = 8  # what it counts for in a budget of playouts
 _HALF_LIFE = 25  # of what is known about the doctrines, in cycles
+_WON, _SHARE_WHEN_WON = 0.7, 0.15  # an outlook, and the part of the budget that it then needs
 _OWN_NOISE, _OTHER_NOISE = 0.02, 0.05
 _SOLDIERS = "fast", "sturdy", "shooter", "mixed"  # by a doctrine's `soldier`
 
@@ -113,6 +114,12 @@ class GuidedMCTS(Planner, strategy=Guided):
             self._set_doctrines(player)
             playouts -= int(share * playouts)
         return max(playouts, 1) if fighting else 1
+
+    def _budget(self, cycles: int) -> tuple[int, float]:
+        playouts, seconds = super()._budget(cycles)
+        if min(bandits.outlook for bandits in self._doctrine_bandits) < _WON or not self._last_seen:
+            return playouts, seconds
+        return math.ceil(playouts * _SHARE_WHEN_WON), seconds * _SHARE_WHEN_WON
 
     def _age_samples(self, game: Game, player: int) -> None:
         """Let old samples fade; in another game, or from the other seat, forget them all."""

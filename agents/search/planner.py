@@ -172,7 +172,7 @@ class Planner:
 
     def _search_trees(self, game: Game, player: int, cycles: int) -> Game:
         begun = time.perf_counter()
-        playouts, seconds = self._settings._budget(cycles)
+        playouts, seconds = self._budget(cycles)
         deadline = min(begun + seconds, self._latest)
         root, self._root = self._root, None  # an interrupted search leaves no half-made tree
         self._stop.clear()
@@ -199,6 +199,9 @@ class Planner:
         self._seconds += time.perf_counter() - begun
         self._root = game, player
         return game
+
+    def _budget(self, cycles: int) -> tuple[int, float]:
+        return self._settings._budget(cycles)
 
     def _roll(self) -> int:
         return int(self._random.random_raw()) >> 1

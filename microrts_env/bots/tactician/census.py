@@ -133,9 +133,14 @@ def _foresee(state: State, script: Script, entry: int) -> None:
 
 
 @inline
-def is_attacking(state: State, script: Script, player: int) -> bool:
-    """The odds that it asks for fall to a bare lead as the cycle limit nears."""
-    ours, theirs = script.sides[player], script.sides[1 - player]
+def pressed(state: State, script: Script, odds: int) -> float:
+    """The odds that it asks for, in percent, fall to a bare lead as the cycle limit nears."""
     late = (state.head.time / script.head.max_cycles - _PRESSING_FROM) / _PRESSING_FOR
-    odds = ours.odds - min(max(late, 0.0), 1.0) * max(ours.odds - _LEAD, 0)
+    return float(odds - min(max(late, 0.0), 1.0) * max(odds - _LEAD, 0))
+
+
+@inline
+def is_attacking(state: State, script: Script, player: int) -> bool:
+    ours, theirs = script.sides[player], script.sides[1 - player]
+    odds = pressed(state, script, ours.odds)
     return bool(100 * ours.strength >= odds * theirs.strength or not script.head.mines)

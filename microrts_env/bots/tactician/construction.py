@@ -15,7 +15,7 @@ from microrts_env.bots.tactician.production import has_army_to_spare, produce
 from microrts_env.bots.tactician.regions import is_cut_off, is_packed
 from microrts_env.bots.tactician.script import FREE, Script, forecasts_of, stockpiles_of
 from microrts_env.bots.tactician.walking import walk
-from microrts_env.engine.options import is_open, surroundings
+from microrts_env.engine.options import is_open, surroundings, uncommitted
 from microrts_env.engine.state import (
     ALL_DIRECTIONS,
     IDLE,
@@ -25,12 +25,10 @@ from microrts_env.engine.state import (
     aim_at,
     position,
 )
-from microrts_env.native.bits import lowest_bit
-from microrts_env.native.dice import roll
 from microrts_env.native.jit import Record, inline, routine
 
 _SURPLUS = 4
-_FAIR_SITE, _GOOD_SITE, _NARROWING, _CLOSING = 3, 6, 3, 12  # in merit
+_FAIR_SITE, _GOOD_SITE, _NARROWING, _CLOSING = 3, 6, 3, 16  # in merit
 _SITE_STEPS = 5
 _BY_A_MINE = 3  # steps
 
@@ -76,9 +74,7 @@ def _is_builder(script: Script, player: int, own: Record) -> bool:
     forecasts, first = forecasts_of(script, player), 1 << 40
     for index in range(len(forecasts)):
         if forecasts[index].is_worker:
-            first = min(
-                first, (forecasts[index].remoteness > 2 * LOCAL) << 20 | forecasts[index].slot
-            )
+            first = min(first, (forecasts[index].remoteness > LOCAL) << 20 | forecasts[index].slot)
     return first & 0xFFFFF == own.slot
 
 
@@ -93,7 +89,8 @@ def _best_site(state: State, script: Script, unit: Record) -> int:
         for dx in range(abs(dy) - _SITE_STEPS, _SITE_STEPS - abs(dy) + 1):
             cell = aim_at(state, x + dx, y + dy)
             steps = distances_to(state, script, base)[cell]
-            if script.places[cell].obstacle == FREE and steps <= 2 * _SITE_STEPS:
+            place = script.places[cell]
+            if place.obstacle == FREE and not place.is_narrow and steps <= 2 * _SITE_STEPS:
                 rank = 2 * _merit(state, script, unit.owner, cell, True) - steps
                 if rank > best:
                     site, best = cell, rank
@@ -109,7 +106,8 @@ def _wants_barracks(state: State, script: Script, unit: Record) -> bool:
         return can_pay(state, unit.owner, barracks, 3 * _SURPLUS * side.barracks_owned)
     if not side.barracks or is_packed(script, unit.owner, unit.cell):
         return False
-    if side.workers < min(side.workers_first, side.quota + side.guards) and not side.barracks_owned:
+    is_early = side.workers < min(side.workers_first, side.quota + side.guards)
+    if is_early and not side.barracks_owned and not can_pay(state, unit.owner, barracks, 2):
         return False
     if is_cut_off(script, unit.owner, unit.cell) and (
         side.barracks_owned or has_army_to_spare(script, unit.owner)
@@ -126,18 +124,12 @@ def _start_building(
     state: State, script: Script, unit: Record, building: int, has_route: bool
 ) -> Order:
     """Build on a neighbouring cell, if one is good enough."""
-    is_desperate = can_pay(state, unit.owner, building, _SURPLUS) or not has_route
     enemy_home = script.sides[1 - unit.owner].home
     from_enemy = distances_to(state, script, enemy_home if enemy_home else unit.cell)
-    least = (
-        _FAIR_SITE
-        if building == script.head.base or (is_desperate and not script.head.has_corridors)
-        else _GOOD_SITE
-    )
-    if not script.sides[
-        unit.owner
-    ].bases:  # with no base to look around, any site must do in the end
-        least = _FAIR_SITE - _NARROWING * (lowest_bit(roll(state.dice) | 1 << 12) // 3)
+    surplus = uncommitted(state, unit.owner) - state.types[building].cost
+    least = max(_GOOD_SITE - 3 * surplus // _SURPLUS, _FAIR_SITE) if has_route else _FAIR_SITE
+    if not script.sides[unit.owner].barracks_owned:  # in a cramped yard every site is poor
+        least -= min(surplus // 2, 2 * _NARROWING)
     site, best = 0, -FAR
     for direction in range(4):
         cell = unit.cell + state.steps[direction]

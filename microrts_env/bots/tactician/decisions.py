@@ -1,6 +1,6 @@
 """The script's choice for each idle unit."""
 
-from microrts_env.bots.tactician.census import take_census
+from microrts_env.bots.tactician.census import pressed, take_census
 from microrts_env.bots.tactician.combat import (
     FIGHT_STEPS,
     Sighting,
@@ -38,7 +38,7 @@ from microrts_env.native.dice import roll, uniform
 from microrts_env.native.jit import Record, inline, routine
 
 _SAFE_GAP = 4  # to the nearest enemy, for a builder
-_OVERWHELMING = 4  # times the enemy's strength, at which caution would only prolong the game
+_OVERWHELMING = 270  # percent; at half as much again, caution would only prolong the game
 
 
 @routine
@@ -83,9 +83,10 @@ def _choose(state: State, script: Script, slot: int) -> Order:
         errand = errand if order.kind == IDLE else DELIVERING if unit.resources else HARVESTING
     if order.kind == IDLE:
         order = attack_or_guard(state, script, unit, seen)
-    is_close_run = side.strength < _OVERWHELMING * script.sides[1 - unit.owner].strength
-    if seen.is_engaged and side.careful and order.kind != PRODUCE and is_close_run:
-        order = take_position(state, script, unit, own, order)
+    if seen.is_engaged and side.careful and order.kind != PRODUCE:
+        odds = 1.5 * pressed(state, script, _OVERWHELMING)
+        if 100 * side.strength < odds * script.sides[1 - unit.owner].strength:
+            order = take_position(state, script, unit, own, order)
     is_free = not seen.is_engaged or (
         script.head.has_corridors and seen.gap > abilities.range + 1 and errand != MARCHING
     )

@@ -20,7 +20,10 @@ class Doctrine(NamedTuple):
     odds: int
     """It attacks once its army is this strong, in percent of the enemy's."""
     workers_first: int = 0
-    """The first barracks waits for so many workers, if it is to have that many."""
+    """The first barracks waits for so many workers, if it is to have that many.
+
+    Unless this is 0, it also saves up for a base by a distant mine.
+    """
 
 
 CHOICES = (

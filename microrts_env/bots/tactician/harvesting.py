@@ -83,8 +83,10 @@ def _choose_mine(state: State, script: Script, player: int, stockpile: Record) -
     if mine and stockpile.route >= _DISTANT:
         if nearest_base(state, script, player, mine) != stockpile.cell:
             mine = 0
-        elif side.strength >= script.sides[1 - player].strength // 2 and is_worth_a_base(
-            state, script, player, mine
+        elif (
+            side.workers_first
+            and side.strength >= script.sides[1 - player].strength // 2
+            and is_worth_a_base(state, script, player, mine)
         ):
             side.savings = state.types[script.head.base].cost
     stockpile.mine = mine

@@ -2,15 +2,27 @@
 
 from microrts_env.bots.tactician.census import count_unit
 from microrts_env.bots.tactician.combat import FAR, wait_until
+from microrts_env.bots.tactician.distances import distances_to
 from microrts_env.bots.tactician.doctrine import ENDLESS, FAST, MIXED, STURDY
 from microrts_env.bots.tactician.harvesting import MINES, can_pay
 from microrts_env.bots.tactician.regions import is_cut_off, is_packed
-from microrts_env.bots.tactician.script import Script, stockpiles_of
+from microrts_env.bots.tactician.script import FREE, Script, stockpiles_of
 from microrts_env.engine.options import is_open, surroundings
-from microrts_env.engine.state import ALL_DIRECTIONS, PRODUCE, Order, State, make_order, position
+from microrts_env.engine.state import (
+    ALL_DIRECTIONS,
+    OWNED_SHIFT,
+    PRODUCE,
+    Order,
+    State,
+    aim_at,
+    make_order,
+    position,
+)
 from microrts_env.engine.units import enemy_shift
 from microrts_env.native.jit import Record, inline, routine
 
+_YARD_STEPS = 4
+_ROOM_A_WORKER, _ROOM_A_SOLDIER = 8, 5  # in halves of a cell, which is what a narrow one counts for
 _SAFE_ODDS = 300  # percent
 
 
@@ -58,10 +70,29 @@ def train(state: State, script: Script, unit: Record, foe_cell: int) -> Order:
             product, goal = worker, mine
         elif needs_army and _wants_guard(state, script, unit, soldier):
             product = worker
+    is_vital = side.workers < 2 if product == worker else side.wants_shooter and not side.shooters
+    if product >= 0 and script.head.has_corridors and not is_vital:
+        product = -1 if _is_crowded(state, script, unit, product == worker) else product
     cell = _exit_toward(state, script, unit, goal) if product >= 0 else 0
     if cell:
         return produce(state, script, unit, product, cell)
     return wait_until(state, unit, side.next_delivery)
+
+
+@inline
+def _is_crowded(state: State, script: Script, building: Record, for_worker: bool) -> bool:
+    """Whether one more unit would jam the yard. A worker stays there, so it needs more room."""
+    distances, (x, y) = distances_to(state, script, building.cell), position(state, building.cell)
+    room = units = 0
+    for dy in range(-_YARD_STEPS, _YARD_STEPS + 1):
+        for dx in range(abs(dy) - _YARD_STEPS, _YARD_STEPS - abs(dy) + 1):
+            cell = aim_at(state, x + dx, y + dy)
+            if distances[cell] <= _YARD_STEPS and script.places[cell].obstacle == FREE:
+                room += 1 if script.places[cell].is_narrow else 2
+                units += state.cells[cell].flags >> OWNED_SHIFT + 4 * building.owner & 1
+    return (units + 1) * (
+        _ROOM_A_WORKER if for_worker else _ROOM_A_SOLDIER
+    ) > room + _ROOM_A_SOLDIER
 
 
 @inline
