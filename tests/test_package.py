@@ -15,7 +15,8 @@ LAYERS = [
     *(f"microrts_env.{name}" for name in ("compat", "sb3")),
     "microrts_env",
     "agents.launch",
-    *(f"agents.{name}" for name in ("bandits", "search", "guided", "java", "policy", "registry")),
+    *(f"agents.{name}" for name in ("bandits", "belief", "search", "policy", "guided", "java")),
+    "agents.registry",
     *(
         f"agents.{name}"
         for name in ("learning", "arena", "experiments", "java.protocol", "java.server", "web")

@@ -17,6 +17,7 @@ from microrts_env.bots.tactician.positioning import take_position
 from microrts_env.bots.tactician.production import train
 from microrts_env.bots.tactician.script import Script, forecasts_of, own_forecast
 from microrts_env.bots.tactician.traffic import give_way
+from microrts_env.bots.tactician.walking import STUCK_CYCLES
 from microrts_env.engine.options import is_blocked, read_order, wait_order, write_order
 from microrts_env.engine.orders import begin, issue
 from microrts_env.engine.playout import draw_biased
@@ -83,7 +84,8 @@ def _choose(state: State, script: Script, slot: int) -> Order:
         errand = errand if order.kind == IDLE else DELIVERING if unit.resources else HARVESTING
     if order.kind == IDLE:
         order = attack_or_guard(state, script, unit, seen)
-    if seen.is_engaged and side.careful and order.kind != PRODUCE:
+    is_timed = abilities.range == 1 and order.kind == WAIT and order.detail != STUCK_CYCLES
+    if seen.is_engaged and side.careful and order.kind != PRODUCE and not is_timed:
         odds = 1.5 * pressed(state, script, _OVERWHELMING)
         if 100 * side.strength < odds * script.sides[1 - unit.owner].strength:
             order = take_position(state, script, unit, own, order)

@@ -1,0 +1,50 @@
+"""Learning from the visits of informed-mcts."""
+
+import numpy as np
+import pytest
+from playing import game_from
+from recordings import require_module
+
+import agents
+from microrts_env import Action
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder_of_its_own(tmp_path, monkeypatch):
+    require_module("tensorboard")
+    monkeypatch.chdir(tmp_path)
+
+
+def test_a_new_network_learns_what_only_the_search_finds():
+    """Its one reward is through the visits: there is no PPO, and no script."""
+    game = game_from("banks: 0\n. . .\nL w .\n. . .")
+    settings = {"batch": 256, "minibatch": 64, "width": 16, "later_width": 16, "threads": 1}
+    result = agents.train(
+        game.map,
+        steps=3000,
+        opponents="passive",
+        max_cycles=60,
+        teacher="search",
+        search_share=1,
+        imitation_rate=3e-3,
+        **settings,
+    )
+    (chances,) = result.agent.probabilities(game, 0).values()
+    assert result.teacher == "search"
+    assert chances[Action.attack(1, 1)] > 0.6
+    assert all(np.isfinite(list(row.losses.values())).all() for row in result.history)
+
+
+@pytest.mark.parametrize("fog", [[], ["--fog"]])
+def test_the_command_trains_the_shipped_policy_further(microrts, fog):
+    words = "train --start policy --teacher search --steps 500 --threads 2 --set batch=512"
+    assert "policy:path=policy.npz" in microrts(*words.split(), *fog)
+    assert agents.play("policy:path=policy.npz", "worker-rush", games=4, seed=0, fog=bool(fog)).wins
+
+
+def test_its_settings_need_it(microrts):
+    with pytest.raises(ValueError, match="search_share needs teacher=search"):
+        agents.train(search_share=0.5)
+    assert "given twice" in microrts(
+        "train", "--teacher", "search", "--set", "teacher=none", code=2
+    )
