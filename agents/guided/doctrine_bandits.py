@@ -17,8 +17,8 @@ from microrts_env.native.span import words
 
 _FIRSTS = np.cumsum([0, *map(len, CHOICES)])
 _SLICE_SECONDS = 0.01
-_OWN_EPSILON, _OTHER_EPSILON = 0.3, 0.5  # the opponent is not trusted to play its best
-_DOUBT = 0.25  # about the spread of one playout's reward
+_OWN_EPSILON, _OTHER_EPSILON = 0.45, 0.5  # the opponent is not trusted to play its best
+_DOUBT = 0.14  # about half the spread of one playout's reward
 
 
 class DoctrineBandits:

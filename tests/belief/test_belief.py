@@ -84,7 +84,7 @@ def test_a_saved_state_is_no_start_so_it_guesses_by_symmetry():
 )
 def test_it_guesses_what_was_built(bot, expected):
     game = Game("basesWorkers32x32", 2)
-    believed = enemies(watched(game, bot, 330).sample())
+    believed = enemies(watched(game, bot, 420).sample())
     assert not enemies(game.view(0))
     assert expected.items() <= enemies(game).items()
     assert abs(believed.total() - enemies(game).total()) <= (bot != "passive")

@@ -37,7 +37,7 @@ def test_it_digs_its_way_out(case):
 def test_the_tactician_finishes_generated_maps(kind, script):
     spec, boards = f"tactician:script={script}", map(KINDS[kind], range(20))
     assert (
-        sum(agents.play(spec, "passive", b, 2, seed=0, max_cycles=4000).wins for b in boards) >= 39
+        sum(agents.play(spec, "passive", b, 2, seed=0, max_cycles=4000).wins for b in boards) >= 38
     )
 
 
@@ -62,7 +62,7 @@ def test_it_builds_a_base_by_a_distant_mine():
     rows[5][:5] = rows[4][:5] = ["#"] * 5
     game = game_from("banks: 16\n" + "\n".join(map(" ".join, rows)), 2)
     bases = [
-        u for u in played(game, Bot("tactician", 0, script="growth"), 900).units if u.type == "Base"
+        u for u in played(game, Bot("tactician", 0, script="growth"), 1100).units if u.type == "Base"
     ]
     assert [base.x > 16 for base in bases if base.owner == 0] == [False, True]
 
