@@ -18,7 +18,16 @@ from microrts_env.native.span import words
 _FIRSTS = np.cumsum([0, *map(len, CHOICES)])
 _SLICE_SECONDS = 0.01
 _OWN_EPSILON, _OTHER_EPSILON = 0.45, 0.5  # the opponent is not trusted to play its best
-_DOUBT = 0.14  # about half the spread of one playout's reward
+_DOUBT = 0.2  # about the spread of one playout's reward
+_HANDICAPS = (
+    (0.05, 0.01, 0, 0),
+    (0.05, 0.04, 0.02, 0, 0.005),
+    (0.02, 0, 0.005),
+    (0.04, 0.06, 0, 0.05),
+    (0.02, 0, 0.01),
+    (0.01, 0, 0),
+)
+"""For each of CHOICES, by how it does on generated maps. Noise would else pick poor ones often."""
 
 
 class DoctrineBandits:
@@ -98,10 +107,13 @@ def revised(doctrine: Doctrine, by_thread: Sequence[DoctrineBandits], player: in
         for field in ("visits", "total")
     )
     chosen = []
-    for held, choices, first in zip(doctrine, CHOICES, _FIRSTS.tolist(), strict=False):
+    for number, held in enumerate(doctrine):
+        places = enumerate(zip(CHOICES[number], _HANDICAPS[number], strict=True), _FIRSTS[number])
         bounds = {
-            choice: totals[at] / visits[at] - (choice != held) * _DOUBT / math.sqrt(visits[at])
-            for at, choice in enumerate(choices, first)
+            choice: totals[at] / visits[at]
+            - handicap
+            - (choice != held) * _DOUBT / math.sqrt(visits[at])
+            for at, (choice, handicap) in places
             if visits[at]
         }
         chosen.append(max(bounds, key=bounds.__getitem__) if held in bounds else held)

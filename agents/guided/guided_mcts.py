@@ -26,10 +26,10 @@ from microrts_env.support.parameters import Option, chance, choice, option
 NOT_GUIDED = "evaluation", "policy", "samples"
 """The shared options that a guided planner lacks. Its root depends on the hidden state."""
 _FIRST_DOCTRINE = SCRIPTS["growth"]
-_SHARE_IN_PEACE, _SHARE_IN_A_FIGHT = 0.95, 0.18  # of the budget, for the doctrines
-_HORIZON, _CYCLES_A_STEP = 550, 14  # a long playout leaves time to build, and then to march
+_SHARE_IN_PEACE, _SHARE_IN_A_FIGHT = 0.95, 0.15  # of the budget, for the doctrines
+_HORIZON, _CYCLES_A_STEP = 400, 12  # a long playout leaves time to build, and then to march
 _LONG_PLAYOUT = 8  # what it counts for in a budget of playouts
-_HALF_LIFE = 25  # of what is known about the doctrines, in cycles
+_HALF_LIFE = 40  # of what is known about the doctrines, in cycles
 _WON, _SHARE_WHEN_WON = 0.7, 0.15  # an outlook, and the part of the budget that it then needs
 _OWN_NOISE, _OTHER_NOISE = 0.03, 0.015
 _SOLDIERS = "fast", "sturdy", "shooter", "mixed"  # by a doctrine's `soldier`
@@ -37,7 +37,7 @@ _SOLDIERS = "fast", "sturdy", "shooter", "mixed"  # by a doctrine's `soldier`
 
 @dataclasses.dataclass(frozen=True)
 class Guided(NaiveSampling):
-    epsilon_0: float = chance(0.4, "chance to explore through the local bandits")
+    epsilon_0: float = chance(0.5, "chance to explore through the local bandits")
     epsilon_l: float = chance(0.08, "least chance that a local bandit picks at random")
     script: str = choice("search", ("search", *SCRIPTS), "a fixed script, or a searched one")
     tactics: bool = option(True, "search the unit-actions near a fight", "true, false", flag)
@@ -48,7 +48,7 @@ class GuidedMCTS(Planner, strategy=Guided):
     """Naive sampling over scripts, and tree search over the unit-actions near a fight."""
 
     _strategy: Guided
-    _defaults: ClassVar[dict[str, Any]] = {"belief": True, "lookahead": 60}
+    _defaults: ClassVar[dict[str, Any]] = {"belief": True, "lookahead": 36}
     _doctrines: list[Doctrine]
     """By seat: ours, and the one that we expect of the opponent."""
 

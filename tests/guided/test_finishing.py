@@ -62,7 +62,9 @@ def test_it_builds_a_base_by_a_distant_mine():
     rows[5][:5] = rows[4][:5] = ["#"] * 5
     game = game_from("banks: 16\n" + "\n".join(map(" ".join, rows)), 2)
     bases = [
-        u for u in played(game, Bot("tactician", 0, script="growth"), 1100).units if u.type == "Base"
+        u
+        for u in played(game, Bot("tactician", 0, script="growth"), 1100).units
+        if u.type == "Base"
     ]
     assert [base.x > 16 for base in bases if base.owner == 0] == [False, True]
 
