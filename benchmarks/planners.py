@@ -1,4 +1,4 @@
-"""Prints the tables of docs/guided.md, informed.md and fog.md: `python -m benchmarks.planners SECTION`.
+"""The tables of guided.md, informed.md and fog.md: `python -m benchmarks.planners SECTION`.
 
 A cell gives the score, its 95% interval, and wins-draws-losses. Games are noted in `--folder`, so a
 section can be resumed, and several can run at once, each on a core of its own.

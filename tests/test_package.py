@@ -115,9 +115,10 @@ def test_the_wheel_runs_from_outside_the_checkout(tmp_path):
             "search",
             "bandits",
             "guided",
+            "belief",
             "java/test_serve.py",
             "-k",
-            "legal or memory_cap or tiny_budgets",
+            "legal or memory_cap or tiny_budgets or a_full_tree or finishes",
         ],
         [
             "encoding",
@@ -128,7 +129,7 @@ def test_the_wheel_runs_from_outside_the_checkout(tmp_path):
             "-k",
             "not subprocess and not recorded and not stable",
         ],
-        ["networks", "learning/test_training.py", "-k", "legal or just_as_it_would or minutes"],
+        ["networks", "learning", "-k", "legal or just_as_it_would or minutes or only_the_search"],
     ],
     ids=["engine", "search", "envs", "learning"],
 )

@@ -90,7 +90,7 @@ def add_leaf(
     sampling: Buffer,
     arena: Buffer,
 ) -> None:
-    """Make a node of the state in which a descent ended, if it is the first to and there is room."""
+    """Make a node of the state in which a descent ended, if it is new and there is room."""
     evaluator = BatchEvaluator(span(listing)[0], span(chances), span(weights))
     search, sampler = open_search(span(searching)), open_sampler(span(sampling), span(arena))
     last = search.path[search.head.length - 1]

@@ -54,7 +54,7 @@ class BatchedTree(Tree):
 
     def _run_slice(self, count: int) -> None:
         """One whole batch whatever the count, so that the clock changes no result."""
-        leaves, paths = [], []
+        leaves, paths = list[Game](), list[Buffer]()
         for _ in range(min(self._batch, self._total - self.playouts)):
             self._make_room(1, len(leaves))
             self._iterate(1)

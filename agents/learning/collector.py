@@ -121,8 +121,10 @@ class Collector:
             episode[role] = bot.address
         head = visits = np.empty(0, np.int64)
         if teacher == SEARCH:
-            seat, seed, playouts = *episode[["seat", "seed"]][0], self._settings.search_playouts
-            search = SearchTeacher(learner.network, start, playouts, seat, seed)
+            seat, seed = int(episode["seat"][0]), int(episode["seed"][0])
+            search = SearchTeacher(
+                learner.network, start, self._settings.search_playouts, seat, seed
+            )
             episode["search"], head = search.address, search.head
             visits = np.empty(cells * self.batch.shares.shape[1] // 8 + 1, np.int64)
         game, view = np.empty((2, len(start._buffer)), np.int64)

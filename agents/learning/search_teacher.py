@@ -35,7 +35,7 @@ _UNITS = 64  # that the tree has full room for
 
 
 class SearchTeacher:
-    """For one game. Compiled code calls `address` with the game, `head` and the learner's workspace."""
+    """For one game. Compiled code calls `address`, and passes it `head`."""
 
     def __init__(
         self, network: UnitNetwork, game: Game, playouts: int, player: int, seed: int

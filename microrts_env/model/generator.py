@@ -79,7 +79,9 @@ class MapGenerator:
             if not (fence := fence_in(ground, random, sorted(yard), self.gates, self.chokes)):
                 return None
             walls, yard = fence.walls, fence.yard
-            units += [Placement("Resource", -1, *c, None, self.gate_resources) for c in fence.gates]
+            units += [
+                Placement("Resource", -1, x, y, None, self.gate_resources) for x, y in fence.gates
+            ]
         if self.distant_mines:
             outside = [cell for cell in cells if yard.isdisjoint((cell, ground.twin(cell)))]
             field = _remotest(random, outside, (home, ground.twin(home)))
@@ -117,7 +119,9 @@ class MapGenerator:
                 return None
             ground.keep_access(cell)
             is_mine = kind == "Resource"
-            units.append(Placement(kind, -is_mine, *cell, None, self.resources * is_mine))
+            units.append(
+                Placement(kind, -is_mine, cell[0], cell[1], None, self.resources * is_mine)
+            )
         return units
 
 

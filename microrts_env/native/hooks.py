@@ -41,7 +41,7 @@ HOOKS = {
     ),
     "numba.core.runtime:rtsys": "initialize",
     "numba.core.serialize": "dumps",
-    "numba.core.typing.templates": "AbstractTemplate infer_global signature",
+    "numba.core.typing.templates": "AbstractTemplate AttributeTemplate infer_global signature",
 }
 
 

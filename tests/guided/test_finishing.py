@@ -43,7 +43,8 @@ def test_the_tactician_finishes_generated_maps(kind, script):
 
 def test_it_joins_two_halves_through_a_mine():
     board = Map.from_text(
-        "unit: 4,1 resources=4\ngrid:\n$ . . . # . . . .\n. W B . $ . . . .\n. . . . # . . . .\nb . . . # . . . b"
+        "unit: 4,1 resources=4\ngrid:\n"
+        "$ . . . # . . . .\n. W B . $ . . . .\n. . . . # . . . .\nb . . . # . . . b"
     )
     assert agents.play("tactician", "passive", board, 1, seed=0).wins == 1
 

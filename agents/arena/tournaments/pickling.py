@@ -70,7 +70,7 @@ def label(given: Agent | str, agent: Agent | str) -> str:
 
 def _shown(value: Any) -> Any:
     """Not its address, which would differ in the next run."""
-    is_plain = type(value).__repr__ is object.__repr__ or hasattr(value, "parameters")
+    is_plain = " at 0x" in repr(value) or hasattr(value, "parameters")
     return getattr(value, "__name__", type(value).__name__ if is_plain else value)
 
 

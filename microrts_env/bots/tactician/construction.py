@@ -80,7 +80,7 @@ def _is_builder(script: Script, player: int, own: Record) -> bool:
 
 @routine
 def _best_site(state: State, script: Script, unit: Record) -> int:
-    """Around the nearest base. Passing units play no part, so it stays the same on the way there."""
+    """Around the nearest base. Passing units play no part, so it stays put on the way there."""
     base = nearest_base(state, script, unit.owner, unit.cell)
     if not base:
         return 0

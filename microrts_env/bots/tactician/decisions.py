@@ -39,7 +39,7 @@ from microrts_env.native.dice import roll, uniform
 from microrts_env.native.jit import Record, inline, routine
 
 _SAFE_GAP = 4  # to the nearest enemy, for a builder
-_OVERWHELMING = 270  # percent; at half as much again, caution would only prolong the game
+_SAFE_ODDS, _MARGIN = 270, 1.5  # in percent; and the factor over that, at which a game is won
 
 
 @routine
@@ -84,17 +84,24 @@ def _choose(state: State, script: Script, slot: int) -> Order:
         errand = errand if order.kind == IDLE else DELIVERING if unit.resources else HARVESTING
     if order.kind == IDLE:
         order = attack_or_guard(state, script, unit, seen)
-    is_timed = abilities.range == 1 and order.kind == WAIT and order.detail != STUCK_CYCLES
-    if seen.is_engaged and side.careful and order.kind != PRODUCE and not is_timed:
-        odds = 1.5 * pressed(state, script, _OVERWHELMING)
-        if 100 * side.strength < odds * script.sides[1 - unit.owner].strength:
-            order = take_position(state, script, unit, own, order)
-    is_free = not seen.is_engaged or (
-        script.head.has_corridors and seen.gap > abilities.range + 1 and errand != MARCHING
-    )
-    if order.kind <= MOVE and seen.arrival == NEVER and is_free:
+    if seen.is_engaged and _weighs_its_step(state, script, unit, order):
+        order = take_position(state, script, unit, own, order)
+    is_behind_a_wall = script.head.has_corridors and seen.gap > abilities.range + 1
+    is_at_peace = not seen.is_engaged or (is_behind_a_wall and errand != MARCHING)
+    if order.kind <= MOVE and seen.arrival == NEVER and is_at_peace:
         return give_way(state, script, unit, order, errand)
     return order
+
+
+@inline
+def _weighs_its_step(state: State, script: Script, unit: Record, order: Order) -> bool:
+    """Not where a melee unit is timing its step, nor where caution only prolongs a won game."""
+    side, is_melee = script.sides[unit.owner], state.types[unit.type].range == 1
+    is_timed = is_melee and order.kind == WAIT and order.detail != STUCK_CYCLES
+    if is_timed or order.kind == PRODUCE or not side.careful:
+        return False
+    odds = _MARGIN * pressed(state, script, _SAFE_ODDS)
+    return bool(100 * side.strength < odds * script.sides[1 - unit.owner].strength)
 
 
 @inline

@@ -1,4 +1,4 @@
-"""What the script knows of a game, in one buffer. Only the distances outlive a turn."""
+"""What the script knows of a game, in one buffer. Only the terrain's part outlives a turn."""
 
 from typing import NamedTuple
 
@@ -174,7 +174,7 @@ def open_script(state: State, buffer: Span) -> Script:
         cut(buffer, snapshot, distances - snapshot),
         view(buffer, distances, 4 * (len(buffer) - distances), np.uint16),
     )
-    return stored(cut(buffer, _PARTS_AT, _PLACES_AT - _PARTS_AT), parts)  # type: ignore[no-any-return]
+    return stored(cut(buffer, _PARTS_AT, _PLACES_AT - _PARTS_AT), parts)
 
 
 @inline

@@ -68,7 +68,7 @@ def _step_aside(state: State, script: Script, unit: Record, errand: int) -> Orde
 
 @routine
 def park(state: State, script: Script, unit: Record) -> Order:
-    """Head for the quietest cell nearby. The queue is the game's, since distances use the script's."""
+    """Head for the quietest cell nearby. Distances use the script's queue, so this does not."""
     assign_harvesters(state, script, unit.owner)
     places, queue = script.places, state.scratch
     script.head.stamp += 1
