@@ -27,7 +27,12 @@ LAYERS = [
 ONLY_IMPORTERS = {
     "numba": "microrts_env.native",
     "llvmlite": "microrts_env.native",
-    "torch": ("microrts_env.sb3", "microrts_env.networks.trainable", "agents.learning"),
+    "torch": (
+        "microrts_env.sb3",
+        "microrts_env.networks.trainable",
+        "agents.learning",
+        "agents.guided.guides",
+    ),
     "jpype": "agents.java.jvm",
 }
 SOURCES = sorted(path for top in ("microrts_env", "agents") for path in (ROOT / top).rglob("*.py"))

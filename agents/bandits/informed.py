@@ -2,6 +2,7 @@
 
 A value's score is its log prior, plus its advantage over the bandit's mean in units of
 `prior_weight`. Exploring draws by the scores, and exploiting takes the highest of each variable.
+`scoring` is any record with that weight and the `temperature` of the draws.
 """
 
 import math
@@ -11,7 +12,7 @@ import numpy as np
 from agents.bandits.draws import DRAWN, is_allowed, start_draw, take
 from agents.bandits.storage import Bandit, Sampler, allocate, arm_at, choices_of, heap_of
 from microrts_env.native.dice import uniform
-from microrts_env.native.jit import inline, routine
+from microrts_env.native.jit import Record, inline, routine
 from microrts_env.native.span import Span, copy, cut, view
 
 _TINY = 1e-30
@@ -25,13 +26,13 @@ def priors_words(values: int) -> int:
 
 @inline
 def _log_priors(sampler: Sampler, bandit: Bandit) -> Span:
-    return view(sampler.arena, bandit.head.priors, len(bandit.values), np.float32)
+    return view(sampler.arena, bandit.head.extra, len(bandit.values), np.float32)
 
 
 @inline
 def set_priors(sampler: Sampler, bandit: Bandit, log_priors: Span) -> None:
     """One for each value. The arena must have room for `priors_words`."""
-    bandit.head.priors = allocate(sampler, priors_words(len(bandit.values)))
+    bandit.head.extra = allocate(sampler, priors_words(len(bandit.values)))
     copy(_log_priors(sampler, bandit), cut(log_priors, 0, len(bandit.values)))
 
 
@@ -45,21 +46,21 @@ def _mean_reward(bandit: Bandit) -> float:
 
 
 @inline
-def _score(sampler: Sampler, bandit: Bandit, index: int, baseline: float) -> float:
+def _score(sampler: Sampler, bandit: Bandit, scoring: Record, index: int, baseline: float) -> float:
     value = bandit.values[index]
     advantage = (value.total - value.visits * baseline) / (value.visits + _DOUBT)
-    return float(_log_priors(sampler, bandit)[index] + advantage / sampler.policy.prior_weight)
+    return float(_log_priors(sampler, bandit)[index] + advantage / scoring.prior_weight)
 
 
 @inline
-def propose_informed(sampler: Sampler, bandit: Bandit) -> int:
+def propose_informed(sampler: Sampler, bandit: Bandit, scoring: Record) -> int:
     explores = bandit.head.arms > 0 and uniform(sampler.dice) < sampler.policy.epsilon_0
-    _draw(sampler, bandit, sampler.policy.temperature * explores)
+    _draw(sampler, bandit, scoring, scoring.temperature * explores)
     return DRAWN
 
 
 @routine
-def _draw(sampler: Sampler, bandit: Bandit, temperature: float) -> None:
+def _draw(sampler: Sampler, bandit: Bandit, scoring: Record, temperature: float) -> None:
     """The variables pick in their order, and one whose pick is ruled out takes its last value.
 
     That is how an env treats a policy's orders, and so what its probabilities are made for.
@@ -69,7 +70,7 @@ def _draw(sampler: Sampler, bandit: Bandit, temperature: float) -> None:
     for number in range(len(bandit.variables)):
         variable, best, highest = bandit.variables[number], 0, -math.inf
         for index in range(variable.first, variable.first + variable.count):
-            score = _score(sampler, bandit, index, baseline)
+            score = _score(sampler, bandit, scoring, index, baseline)
             if temperature:  # with Gumbel's noise, the highest is a draw from the softmax
                 score -= temperature * math.log(_TINY - math.log(uniform(sampler.dice) + _TINY))
             if score > highest:
@@ -80,14 +81,14 @@ def _draw(sampler: Sampler, bandit: Bandit, temperature: float) -> None:
 
 
 @routine
-def recommend(sampler: Sampler, bandit: Bandit) -> None:
+def recommend(sampler: Sampler, bandit: Bandit, scoring: Record) -> None:
     """The best is the macro-arm of the highest scores or, if untried, the nearest one to it."""
     heap, baseline, highest = heap_of(sampler.arena, bandit), _mean_reward(bandit), -math.inf
-    _draw(sampler, bandit, 0.0)
+    _draw(sampler, bandit, scoring, 0.0)
     for place in range(len(heap)):
         choices, total = choices_of(sampler.arena, bandit, heap[place].item), 0.0
         for number in range(len(choices)):
-            wanted = _score(sampler, bandit, sampler.choices[number], baseline)
-            total -= abs(_score(sampler, bandit, choices[number], baseline) - wanted)
+            wanted = _score(sampler, bandit, scoring, sampler.choices[number], baseline)
+            total -= abs(_score(sampler, bandit, scoring, choices[number], baseline) - wanted)
         if total > highest and arm_at(sampler.arena, heap[place].item).visits:
             bandit.head.best, highest = heap[place].item, total

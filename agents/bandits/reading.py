@@ -22,8 +22,8 @@ def run_of(sampler: Buffer) -> Records:
 class BanditReader:
     """Views into the arena: writes go through."""
 
-    def __init__(self, arena: Buffer, at: int) -> None:
-        self._arena = arena
+    def __init__(self, arena: Buffer, at: int, is_informed: bool = False) -> None:
+        self._arena, self._is_informed = arena, is_informed
         self.head = records(arena, at, storage.BANDIT)[0]
         at += storage.BANDIT_WORDS
         self.variables = records(arena, at, storage.VARIABLE, int(self.head["variables"]))
@@ -48,6 +48,6 @@ class BanditReader:
 
     def arms_tried(self) -> int:
         """LSI's probes and candidates are counted apart, so one that was both counts twice."""
-        at = int(self.head["extra"])
+        at = storage.NONE if self._is_informed else int(self.head["extra"])
         probes = records(self._arena, at, PROGRESS)["probe_arms"][0] if at != storage.NONE else 0
         return int(self.head["arms"] + probes)

@@ -1,4 +1,7 @@
-"""Bandits in memory. All of them live in one arena, and refer to its parts by word offset."""
+"""Bandits in memory. All of them live in one arena, and refer to its parts by word offset.
+
+A pickled Solver holds these records as they are, so a change to one needs a migration.
+"""
 
 from typing import NamedTuple
 
@@ -29,8 +32,6 @@ POLICY = record(
     mlps_c="f8",
     random_fill="i8",
     by_union="i8",
-    prior_weight="f8",  # the reward that makes up for a prior e times lower
-    temperature="f8",
 )
 RUN = record(
     total="i8",  # the budget, in iterations
@@ -58,8 +59,7 @@ BANDIT = record(
     best="i4",
     rank_again_at="i4",
     exhausted="i4",  # every legal macro-arm has been proposed
-    extra="i4",  # what LSI keeps besides
-    priors="i4",  # and informed sampling
+    extra="i4",  # what the strategy keeps besides
 )
 VARIABLE = record(first="i4", count="i4", cursor="i4", tag="i4")
 VALUE = record(total="f8", visits="i4", resource="i4", cost="i4", tag="i4")

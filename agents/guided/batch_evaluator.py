@@ -9,7 +9,7 @@ from agents.bandits.arms import admit
 from agents.bandits.informed import propose_informed, recommend, set_priors
 from agents.bandits.storage import NONE, Bandit, Sampler, arm_at, open_bandit, open_sampler
 from agents.guided.material import evaluate_material
-from agents.guided.priors import complete_options, list_unblocked
+from agents.guided.priors import WEIGHING, complete_options, list_unblocked
 from agents.search.context import Search, open_search
 from agents.search.loop import expand, run_iterations
 from agents.search.nodes import MAX_TAGGED_WAIT, NODE_WORDS
@@ -22,7 +22,7 @@ from microrts_env.native.methods import with_methods
 from microrts_env.native.span import Span, cut, span
 
 CHANCE = record(slot="i8", kind="i8", first="i8", second="i8", chance="f8")
-LISTING = record(evenly="f8", listed="i8")
+LISTING = record(**WEIGHING, listed="i8")
 
 
 @with_methods
@@ -53,9 +53,9 @@ class BatchEvaluator(NamedTuple):
         return count
 
     def propose(self, sampler: Sampler, bandit: Bandit) -> int:
-        if bandit.head.priors == NONE:
+        if bandit.head.extra == NONE:
             set_priors(sampler, bandit, self.weights)
-        return propose_informed(sampler, bandit)
+        return propose_informed(sampler, bandit, self.head)
 
     def evaluate(self, state: State, search: Search, sampler: Sampler) -> float:
         """Python does."""
@@ -105,11 +105,9 @@ def add_leaf(
 
 
 @kernel
-def settle_root(searching: Buffer, sampling: Buffer, arena: Buffer) -> None:
-    root = open_search(span(searching)).head.root
-    recommend(
-        open_sampler(span(sampling), span(arena)), open_bandit(span(arena), root + NODE_WORDS)
-    )
+def settle_root(listing: Records, searching: Buffer, sampling: Buffer, arena: Buffer) -> None:
+    bandit = open_bandit(span(arena), open_search(span(searching)).head.root + NODE_WORDS)
+    recommend(open_sampler(span(sampling), span(arena)), bandit, span(listing)[0])
 
 
 @kernel

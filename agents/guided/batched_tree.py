@@ -8,7 +8,7 @@ import numpy as np
 from agents.bandits.strategies import Strategy
 from agents.guided import batch_evaluator
 from agents.guided.guides import Advice, Guide
-from agents.guided.priors import REWARD_RANGE, weights_room
+from agents.guided.priors import REWARD_RANGE, Weighing, weights_room
 from agents.search import loop
 from agents.search.settings import Settings
 from agents.search.tree import Tree
@@ -30,11 +30,10 @@ class BatchedTree(Tree):
         guide: Guide,
         lock: threading.Lock,
         batch: int,
-        evenly: float,
-        value_weight: float,
+        weighing: Weighing,
     ) -> None:
-        self._guide, self._lock, self._batch, self._value_weight = guide, lock, batch, value_weight
-        self._listing = np.array([(evenly, 0)], batch_evaluator.LISTING)
+        self._guide, self._lock, self._batch, self._weighing = guide, lock, batch, weighing
+        self._listing = np.array([(*weighing, 0)], batch_evaluator.LISTING)
         self._weights = np.zeros(weights_room(game, guide.encoding), np.float32)
         self._root_chances = _NO_CHANCES
         super().__init__(settings, strategy, game, self._descend)
@@ -72,7 +71,7 @@ class BatchedTree(Tree):
                 own = self._listing, _rows(leaf, first), self._weights
                 batch_evaluator.add_leaf(*own, leaf._buffer, *arrays)
             loop.finish_iteration(end._buffer, *arrays, value)
-        batch_evaluator.settle_root(self._searching, self._sampling, self._arena)
+        batch_evaluator.settle_root(self._listing, self._searching, self._sampling, self._arena)
 
     def _mover(self, game: Game) -> int:
         return self._player if game._is_deciding(self._player) else 1 - self._player
@@ -124,7 +123,7 @@ class BatchedTree(Tree):
         if advice is None:
             return worth
         sign = 1 if self._mover(game) == self._player else -1
-        worth += sign * self._value_weight * (advice.value or 0)
+        worth += sign * self._weighing.value_weight * (advice.value or 0)
         return min(max(worth / REWARD_RANGE, -1), 1)
 
 

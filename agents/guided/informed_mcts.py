@@ -11,6 +11,7 @@ from agents.guided.batched_tree import BatchedTree
 from agents.guided.guided_mcts import NOT_GUIDED
 from agents.guided.guides import Guide
 from agents.guided.network_evaluator import NetworkIterate
+from agents.guided.priors import Weighing
 from agents.policy import PolicyAgent
 from agents.search.evaluator import Iterate
 from agents.search.planner import Planner
@@ -45,8 +46,11 @@ class Informed(Strategy):
     value_weight: float = number(1.0, 0, 100, "of the policy's value, beside the material")
 
     def _policy(self) -> dict[str, float]:
-        names = "epsilon_0", "prior_weight", "temperature"
-        return {"kind": storage.INFORMED} | {name: getattr(self, name) for name in names}
+        return {"kind": storage.INFORMED, "epsilon_0": self.epsilon_0}
+
+    @property
+    def _weighing(self) -> Weighing:
+        return Weighing(self.prior_weight, self.temperature, self.epsilon_l, self.value_weight)
 
 
 class InformedMCTS(Planner, strategy=Informed):
@@ -92,16 +96,14 @@ class InformedMCTS(Planner, strategy=Informed):
         if self._guide.network:
             return super()._make_trees(game)
         given, one_at_a_time = self._strategy, threading.Lock()
-        weights = given.batch, given.epsilon_l, given.value_weight
+        own = self._guide, one_at_a_time, given.batch, given._weighing
         return [
-            BatchedTree(self._settings, given, game, self._guide, one_at_a_time, *weights)
-            for _ in range(self._settings.threads)
+            BatchedTree(self._settings, given, game, *own) for _ in range(self._settings.threads)
         ]
 
     def _iterate_for(self, game: Game) -> Iterate:
         assert self._guide.network
-        given = self._strategy
-        return NetworkIterate(self._guide.network, game, given.epsilon_l, given.value_weight)
+        return NetworkIterate(self._guide.network, game, self._strategy._weighing)
 
     def __getstate__(self) -> dict[str, Any]:
         """With the weights, since the file may be gone or be another by then."""

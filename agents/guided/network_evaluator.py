@@ -7,7 +7,14 @@ import numpy as np
 from agents.bandits.informed import propose_informed, recommend, set_priors
 from agents.bandits.storage import NONE, Bandit, Sampler, open_bandit, open_sampler
 from agents.guided.material import evaluate_material
-from agents.guided.priors import REWARD_RANGE, complete_options, list_unblocked, weights_room
+from agents.guided.priors import (
+    REWARD_RANGE,
+    WEIGHING,
+    Weighing,
+    complete_options,
+    list_unblocked,
+    weights_room,
+)
 from agents.search.context import Search, open_search
 from agents.search.loop import run_iterations
 from agents.search.nodes import MAX_TAGGED_WAIT, NODE_WORDS
@@ -36,8 +43,7 @@ INFORMING = record(
     workspace="i8",
     workspace_words="i8",
     plan_words="i8",
-    value_weight="f8",
-    evenly="f8",
+    **WEIGHING,
     count="i8",  # of the iterations to run, and then whether the root fits
     fits="i8",
     rank="i8",  # of the unit whose options are listed next
@@ -52,15 +58,13 @@ _OVERTIME = 20  # cycles for which a playout goes on while no unit has had a val
 class NetworkIterate:
     """The buffers of one tree's evaluator. `informing` and `address` are for compiled callers."""
 
-    def __init__(
-        self, network: UnitNetwork, game: Game, evenly: float, value_weight: float
-    ) -> None:
+    def __init__(self, network: UnitNetwork, game: Game, weighing: Weighing) -> None:
         self._bot = BotInstance(NetworkBot(network), game.rules, game.width, game.height)
         plan_words, workspace = len(plan_buffer(game.width * game.height, 2)), self._bot._workspace
         size = _INFORMING_WORDS + plan_words + weights_room(game, network.encoding) // 2 + 1
         self.informing, self.address = np.zeros(size, np.int64), iterate.address
         given = self._bot.address, address_of(workspace), len(workspace), plan_words
-        records(self.informing, 0, INFORMING)[0] = *given, value_weight, evenly, 0, 0, 0, 0
+        records(self.informing, 0, INFORMING)[0] = *given, *weighing, 0, 0, 0, 0
 
     def __call__(self, *arguments: Any) -> bool:
         return _run(self.address, self.informing, *arguments)
@@ -98,9 +102,9 @@ class NetworkEvaluator(NamedTuple):
         return count
 
     def propose(self, sampler: Sampler, bandit: Bandit) -> int:
-        if bandit.head.priors == NONE:
+        if bandit.head.extra == NONE:
             set_priors(sampler, bandit, self.weights)
-        return propose_informed(sampler, bandit)
+        return propose_informed(sampler, bandit, self.head)
 
     def evaluate(self, state: State, search: Search, sampler: Sampler) -> float:
         limit = max(search.head.root_time + search.head.lookahead, state.head.time)
@@ -176,7 +180,7 @@ def iterate(informing: Span, game: Span, searching: Span, sampling: Span, arena:
     head.fits = run_iterations(evaluator, game, searching, sampling, arena, head.count)
     root = open_search(searching).head.root
     if root != NONE:
-        recommend(open_sampler(sampling, arena), open_bandit(arena, root + NODE_WORDS))
+        recommend(open_sampler(sampling, arena), open_bandit(arena, root + NODE_WORDS), head)
 
 
 @parallel_kernel

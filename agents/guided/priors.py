@@ -1,7 +1,7 @@
 """From a policy's probabilities for a unit's options to the priors of its bandit."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from microrts_env.engine.options import (
     is_blocked,
@@ -17,6 +17,19 @@ from microrts_env.native.span import Span
 REWARD_RANGE = 2
 """Training's rewards are a win and the share of the material."""
 _TINY = 1e-30
+
+
+class Weighing(NamedTuple):
+    """As the options of informed-mcts; `evenly` is its epsilon_l."""
+
+    prior_weight: float
+    temperature: float
+    evenly: float
+    value_weight: float
+
+
+WEIGHING = dict.fromkeys(Weighing._fields, "f8")
+"""The fields for it in a record."""
 
 
 def weights_room(game: Any, encoding: Any) -> int:

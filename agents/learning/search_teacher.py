@@ -40,7 +40,7 @@ class SearchTeacher:
     def __init__(
         self, network: UnitNetwork, game: Game, playouts: int, player: int, seed: int
     ) -> None:
-        self._iterate = NetworkIterate(network, game, _STRATEGY.epsilon_l, _STRATEGY.value_weight)
+        self._iterate = NetworkIterate(network, game, _STRATEGY._weighing)
         records(self._iterate.informing, 0, INFORMING)["count"] = playouts
         cells, rules = (game.width + 2) * (game.height + 2), game.rules
         searching = search_buffer(cells)

@@ -41,6 +41,7 @@ class Tree:
         self._has_quick_playouts = isinstance(iterate, RandomRollouts)
         self._settings, self._needs_total = settings, strategy._needs_total
         self._needs_prior = callable(settings.evaluation) and "fpu_slope" in strategy._policy()
+        self._is_informed = strategy._policy()["kind"] == storage.INFORMED
         self._game = game.clone()._buffer
         cells = (game.width + 2) * (game.height + 2)
         self._searching = search_buffer(cells)
@@ -147,7 +148,7 @@ class Tree:
             raise ValueError(f"memory={self._settings.memory} MB cannot hold even this position")
 
     def root_bandit(self) -> BanditReader:
-        return BanditReader(self._arena, int(self._head["root"]) + NODE_WORDS)
+        return BanditReader(self._arena, int(self._head["root"]) + NODE_WORDS, self._is_informed)
 
     def look_up(self, choices: tuple[int, ...]) -> ArmTotals:
         """What the root knows of a macro-arm."""

@@ -67,7 +67,7 @@ def test_the_analysis_has_the_doctrine(seat):
     game, planner = Game("8x8-1base"), agents.make("guided-mcts:script=workers,playouts=5")
     planner.act(game, seat)
     doctrine = {"harvesters": 1, "guards": "no limit", "barracks": 0, "soldier": "fast", "odds": 0}
-    assert pickle.loads(pickle.dumps(planner.analysis)).doctrine == doctrine
+    assert pickle.loads(pickle.dumps(planner.analysis)).doctrine == doctrine | {"workers_first": 0}
     assert planner.explain(game, seat).notes["guards"] == "no limit"
 
 

@@ -35,7 +35,7 @@ def test_every_answer_is_legal_and_leaves_the_game_alone(budget, in_python):
             orders = agent.act(game, player)
             assert orders == {} if game.done else is_legal_with_any_wait(game, player, orders)
             assert game.to_json() == before
-            assert not orders or agent.analysis.playouts == budget
+            assert not orders or agent.analysis.macro_arms <= agent.analysis.playouts == budget
             game.issue(player, orders)
 
 
