@@ -1,5 +1,7 @@
 """Generated maps that can be won, but not by walking straight at the enemy."""
 
+import dataclasses
+
 import numpy as np
 
 from microrts_env import Map, MapGenerator
@@ -32,4 +34,5 @@ def hard_map(seed: int) -> Map:
 def open_map(seed: int) -> Map:
     random = np.random.default_rng(seed)
     side, bases = int(random.integers(8, 17)), 1 + int(random.random() < 0.25)
-    return MapGenerator(side, bases=bases, mines=2 * bases, walls=0)(seed)
+    board = MapGenerator(side, bases=bases, mines=2 * bases, walls=0)(seed)
+    return dataclasses.replace(board, name=f"open-{seed}")  # games are noted by their maps' names
