@@ -83,7 +83,7 @@ def affordable_products(state: State, unit: Record) -> int:
     return state.types[unit.type].makes & state.players[unit.owner].affordable
 
 
-@routine
+@inline
 def enemies_in_range(state: State, unit: Record) -> int:
     """List the cells that the unit can attack in `state.scratch`, and count them."""
     reach, shift = state.types[unit.type].range, enemy_shift(unit.owner)

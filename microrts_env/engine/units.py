@@ -24,7 +24,7 @@ from microrts_env.engine.state import (
     pending_entry,
 )
 from microrts_env.native.bits import count_bits, lowest_bit, select
-from microrts_env.native.jit import Record, inline, routine
+from microrts_env.native.jit import Record, inline
 from microrts_env.native.span import clear, cut
 
 
@@ -134,7 +134,7 @@ def update_senses(state: State, unit: Record) -> None:
     unit.senses = abilities.can_harvest << work_shift | abilities.can_melee << enemy_shift(owner)
 
 
-@routine
+@inline
 def set_bank(state: State, player: int, bank: int) -> None:
     affordable = 0
     for index in range(len(state.types)):
@@ -142,7 +142,7 @@ def set_bank(state: State, player: int, bank: int) -> None:
     state.players[player].bank, state.players[player].affordable = bank, affordable
 
 
-@routine
+@inline
 def add_unit(state: State, unit_type: int, owner: int, cell: int) -> int:
     """Put an idle, unhurt unit at the end of the list, and return its slot."""
     head = state.head
@@ -177,7 +177,7 @@ def release(state: State, unit: Record) -> None:
     unit.target = unit.cell
 
 
-@routine
+@inline
 def remove_unit(state: State, slot: int) -> None:
     unit = state.units[slot]
     started = unit.start
@@ -220,7 +220,7 @@ def wipe_board(state: State) -> None:
         state.idle[2 * word] = state.idle[2 * word + 1] = 0
 
 
-@routine
+@inline
 def drop_dead(state: State) -> None:
     """Close the gaps in both lists. The living keep their order but change slots."""
     head, new_slot = state.head, state.scratch
