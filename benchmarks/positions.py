@@ -1,12 +1,17 @@
-"""How the three CMAB positions in maps/ were picked: `python -m benchmarks.positions`.
+"""How the CMAB positions were picked: `python -m benchmarks.positions FOLDER` writes them.
 
 The rule looks at no reward and at no strategy. Two random-biased bots play seeds 0, 1, ... and
-the first board is taken on which player 0, with every unit idle, can attack and has within a
-factor of 1.5 of the paper's number of macro-arms.
+from each game the first board is taken on which player 0, with every unit idle, can attack and has
+within a factor of 1.5 of the paper's number of macro-arms. The first of each size is in maps/, and
+the next ten are in agents/experiments/boards.
 """
 
 import itertools
+import sys
+from collections.abc import Iterator
+from pathlib import Path
 
+from agents.experiments.positions import TEN_MORE
 from microrts_env import Action, Bot, Game, Map, Placement, TooTangledError
 
 ORIGINS = {
@@ -45,7 +50,7 @@ def suits(board: Map, macro_arms: float) -> bool:
         return False
 
 
-def pick(side: int, bases: int, macro_arms: float) -> Map:
+def pick(side: int, bases: int, macro_arms: float) -> Iterator[Map]:
     for seed in itertools.count(0, 2):
         game = Game(start(side, bases))
         bots = [Bot("random-biased", seed=seed + player) for player in (0, 1)]
@@ -54,10 +59,11 @@ def pick(side: int, bases: int, macro_arms: float) -> Map:
                 game.issue(player, bot.act(game, player))
             game.advance()
             if suits(at_rest(game), macro_arms):
-                return at_rest(game)
-    raise AssertionError("unreachable")
+                yield at_rest(game)
+                break
 
 
 if __name__ == "__main__":
-    for name, origin in ORIGINS.items():
-        print(f"# {name}\n{pick(*origin).to_text()}")
+    for size, origin in ORIGINS.items():
+        for name, board in zip([size, *TEN_MORE[size]], pick(*origin), strict=False):
+            Path(sys.argv[1], f"{name}.txt").write_text(board.to_text(), encoding="utf-8")

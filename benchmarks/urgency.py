@@ -6,7 +6,7 @@ than the experiment.
 
 import statistics
 
-from agents.experiments.fixed_positions import POSITIONS
+from agents.experiments.positions import SIZES
 from agents.experiments.trials import SAMPLING, Trial, run_trial
 
 URGENCIES = [step / 100 for step in range(49, 61)]
@@ -20,6 +20,6 @@ def reward(position: str, urgency: float) -> float:
 
 
 if __name__ == "__main__":
-    for position in POSITIONS:
+    for position in SIZES:
         rewards = {urgency: round(reward(position, urgency), 4) for urgency in URGENCIES}
         print(position, max(rewards, key=rewards.__getitem__), rewards)

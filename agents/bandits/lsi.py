@@ -25,6 +25,7 @@ from agents.bandits.storage import (
     arm_at,
     choices_of,
     heap_of,
+    learn_values,
     mean,
 )
 from microrts_env.native.bits import bit_length
@@ -100,7 +101,10 @@ def propose_lsi(sampler: Sampler, bandit: Bandit) -> int:
 def learn_lsi(sampler: Sampler, bandit: Bandit, arm: int, reward: float) -> None:
     progress = _open_notes(sampler, bandit).progress
     if progress.phase == PROBING:
-        if choices_of(sampler.arena, bandit, arm)[progress.probed_variable] == progress.probed:
+        choices = choices_of(sampler.arena, bandit, arm)
+        if sampler.policy.credits_all:
+            learn_values(bandit, choices, reward)
+        elif choices[progress.probed_variable] == progress.probed:
             bandit.values[progress.probed].total += reward
             bandit.values[progress.probed].visits += 1
         progress.probed = (progress.probed + _STRIDE) % len(bandit.values)
@@ -161,6 +165,7 @@ def _start_generating(sampler: Sampler, bandit: Bandit, notes: Notes) -> None:
     budget, candidates = sampler.run.total - sampler.run.spent, 1
     for rounds in range(1, 31):
         candidates = max(candidates, min(budget // rounds, 1 << rounds))
+    candidates = max(int(candidates * sampler.policy.candidate_share), 1)
     head, progress = bandit.head, notes.progress
     progress.phase, progress.draws_left, progress.probe_arms = GENERATING, candidates, head.arms
     head.arms = head.capacity = head.best = 0

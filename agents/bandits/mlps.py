@@ -61,4 +61,5 @@ def _greedy_pass(sampler: Sampler, bandit: Bandit, bonus: float) -> float:
             return -math.inf
         take(sampler, bandit, order[place], best)
         means, shared = means + best_mean, best_shared
-    return means + shared
+    c = sampler.policy.pass_c
+    return c * means + shared / c if c else means + shared

@@ -14,10 +14,10 @@ from agents.bandits.storage import (
     Sampler,
     arm_at,
     choices_of,
+    learn_values,
 )
 from agents.bandits.ucb import propose_ucb
 from microrts_env.native.jit import inline
-from microrts_env.native.span import Span
 
 
 @inline
@@ -49,11 +49,3 @@ def learn(sampler: Sampler, bandit: Bandit, at: int, reward: float) -> None:
         return
     learn_values(bandit, choices_of(sampler.arena, bandit, at), reward)
     rank(sampler, bandit, at)
-
-
-@inline
-def learn_values(bandit: Bandit, choices: Span, reward: float) -> None:
-    for variable in range(len(choices)):
-        value = bandit.values[choices[variable]]
-        value.visits += 1
-        value.total += reward

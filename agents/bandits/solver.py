@@ -21,6 +21,7 @@ from microrts_env.support.locks import exclusive, synchronised
 _ATTEMPTS_TO_FULL_NOISE = 20
 _ATTEMPTS_WITH_A_FALLBACK, _ATTEMPTS = 200, 100_000
 _MAX_ENUMERATED = 10**6
+_FIRST_POLICY_WORDS = 15
 
 
 class Sampled(NamedTuple):
@@ -189,7 +190,15 @@ class Solver:
     def __getstate__(self) -> dict[str, Any]:
         """Copies, since they are pickled after the turn has ended."""
         changing = "_buffer", "_arena", "_choices", "_numbers", "_history"
-        return vars(self) | {name: copy.copy(getattr(self, name)) for name in changing}
+        copies = {name: copy.copy(getattr(self, name)) for name in changing}
+        return vars(self) | copies | {"policy_words": storage.RUN_AT}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The compiled policy may have had fewer fields, so it is made again from the strategy."""
+        run_at = state.pop("policy_words", _FIRST_POLICY_WORDS)
+        vars(self).update(state)
+        policy = self.strategy._sampler_buffer(0)[: storage.RUN_AT]
+        self._buffer = np.concatenate([policy, self._buffer[run_at:]])
 
     def _optimum(self, expected: Callable[[MacroArm], float]) -> float:
         if self.problem.combinations > _MAX_ENUMERATED:

@@ -1,6 +1,6 @@
 """Bandits in memory. All of them live in one arena, and refer to its parts by word offset.
 
-A pickled Solver holds these records as they are, so a change to one needs a migration.
+A pickled Solver holds these records as they are, so a change to any but POLICY needs a migration.
 """
 
 from typing import NamedTuple
@@ -32,6 +32,9 @@ POLICY = record(
     mlps_c="f8",
     random_fill="i8",
     by_union="i8",
+    credits_all="i8",
+    candidate_share="f8",
+    pass_c="f8",  # if not 0, MLPS ranks its passes by this times the means, plus the plain bonus
 )
 RUN = record(
     total="i8",  # the budget, in iterations
@@ -161,3 +164,11 @@ def heap_of(arena: Span, bandit: Bandit) -> Span:
 @inline
 def mean(stats: Record) -> float:
     return stats.total / max(stats.visits, 1)
+
+
+@inline
+def learn_values(bandit: Bandit, choices: Span, reward: float) -> None:
+    for variable in range(len(choices)):
+        value = bandit.values[choices[variable]]
+        value.visits += 1
+        value.total += reward

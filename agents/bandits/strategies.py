@@ -9,9 +9,18 @@ import numpy as np
 from agents.bandits import storage
 from microrts_env.native.buffers import Buffer
 from microrts_env.support.checks import MAX_PLAYOUTS
-from microrts_env.support.parameters import Checked, chance, choice, count, number
+from microrts_env.support.parameters import Checked, by_keyword, chance, choice, count, number
 
 _MAX_C = 1000
+
+
+def _place_of_c(meaning: str) -> str:
+    return by_keyword(choice("bonus", ("bonus", "mean"), meaning))
+
+
+def _check_place_of_c(c_on: str, c: float) -> None:
+    if c_on == "mean" and c < 1 / _MAX_C**2:
+        raise ValueError(f"with c_on=mean, c must be at least {1 / _MAX_C**2:g}, not {c:g}")
 
 
 @dataclass(frozen=True)
@@ -44,14 +53,22 @@ class NaiveSampling(Strategy):
     epsilon_g: float = chance(0.0, "chance that the global bandit picks at random")
     global_bandit: str = choice("greedy", ("greedy", "ucb1"), "how to exploit")
     c: float = number(0.005, 0, _MAX_C, "exploration constant, if the global bandit is ucb1")
+    c_on: str = _place_of_c("what c multiplies there; the author's code has the mean")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_place_of_c(self.c_on, self.c)
+        if self.c_on == "mean" and self.global_bandit != "ucb1":
+            raise ValueError("c_on=mean needs global_bandit=ucb1")
 
     def _policy(self) -> dict[str, float]:
+        c = 1 / self.c if self.c_on == "mean" else self.c  # which ranks the macro-arms alike
         return {
             "kind": storage.NAIVE,
             "epsilon_0": self.epsilon_0,
             "epsilon_l": self.epsilon_l,
             "epsilon_g": self.epsilon_g,
-            "ucb_c": self.c if self.global_bandit == "ucb1" else 0,
+            "ucb_c": c if self.global_bandit == "ucb1" else 0,
         }
 
 
@@ -118,9 +135,14 @@ class MLPS(Strategy):
     """Matching learning with polynomial storage, in the paper's greedy form."""
 
     c: float = number(0.005, 0, _MAX_C, "exploration constant")
+    c_on: str = _place_of_c("what c multiplies in ranking passes; the author's code has the mean")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_place_of_c(self.c_on, self.c)
 
     def _policy(self) -> dict[str, float]:
-        return {"kind": storage.MLPS, "mlps_c": self.c}
+        return {"kind": storage.MLPS, "mlps_c": self.c, "pass_c": self.c * (self.c_on == "mean")}
 
 
 @dataclass(frozen=True)
@@ -130,6 +152,12 @@ class LinearSideInformation(Strategy):
     fill: str = choice("V", ("V", "F"), "while one value is probed, others wait (V) or are random")
     order: str = choice("entropy", ("entropy", "union"), "how a candidate is drawn")
     generation: float = number(0.25, 0, 0.99, "the share of the budget spent on probing")
+    credit: str = choice(
+        "probed", ("probed", "all"), "whose values a probe counts for; the author's code has all"
+    )
+    candidates: float = number(
+        1.0, 0.01, 1, "the share drawn of as many as fit; the author's code has about 0.5"
+    )
 
     def _policy(self) -> dict[str, float]:
         return {
@@ -137,4 +165,6 @@ class LinearSideInformation(Strategy):
             "first_share": self.generation,
             "random_fill": self.fill == "F",
             "by_union": self.order == "union",
+            "credits_all": self.credit == "all",
+            "candidate_share": self.candidates,
         }

@@ -6,8 +6,10 @@ from typing import Annotated
 import typer
 
 from agents.cli import shared
-from agents.experiments import exports, running
+from agents.experiments import costs, exports, running
 from agents.experiments.design import Report
+from agents.experiments.trials import DEFAULT_EVALUATION, Findings, Trial
+from microrts_env.engine.evaluation import FORMS
 from microrts_env.formats.files import make_folder, write_csv_text, write_text
 from microrts_env.support.checks import one_of, whole
 from microrts_env.support.extras import MissingExtraError
@@ -18,7 +20,8 @@ def experiment(
         int,
         typer.Argument(
             help="1: strategies. 2: variants of naive sampling. 3: branching factors. "
-            "4: round robins. 5: round robins with small budgets."
+            "4: round robins. 5: round robins with small budgets. "
+            "6: strategies in thirty positions. 7: the round robins' claims, head to head."
         ),
     ],
     size: Annotated[str, typer.Option(help="quick, or the paper's: full.")] = "quick",
@@ -39,14 +42,21 @@ def experiment(
     seed: Annotated[int, typer.Option(help="Each trial's seed follows from it.")] = 0,
     workers: shared.WorkersOption = None,
     scheduler: shared.SchedulerOption = None,
+    evaluation: Annotated[
+        str, typer.Option(help=f"How playouts are scored: {', '.join(FORMS)}.")
+    ] = DEFAULT_EVALUATION,
 ) -> None:
-    """Run one of the paper's five experiments, and draw its figure and tables.
+    """Run one of the paper's five experiments or of two more, and draw its figure and tables.
 
-    The size says what to run. The report covers all that the folder holds for the seed.
+    The size says what to run. The report covers all that the folder holds for the seed and
+    the evaluation.
     """
-    chosen = running.EXPERIMENTS[whole("the experiment's number", number, 1, 5)]
+    chosen = running.EXPERIMENTS[
+        whole("the experiment's number", number, 1, len(running.EXPERIMENTS))
+    ]
     base = chosen.full if one_of("size", size, ("quick", "full")) == "full" else chosen.quick
     wanted = running.resized(chosen, base, repeats, budgets or (), maps or ())
+    evaluation = one_of("evaluation", evaluation, FORMS)
     store = out / "trials.sqlite"
     if minutes == 0 and not store.exists():
         raise FileNotFoundError(f"{out} holds no trials to report")
@@ -61,21 +71,28 @@ def experiment(
             workers,
             scheduler,
             progress,
+            evaluation,
+            _announce,
         )
     planned = set(chosen.trials(wanted, seed))
     done = len(planned & findings.keys())
     shared.say(f"{chosen.title}: {done:,} of {len(planned):,} trials for seed {seed}.")
-    if (seconds := running.full_cost(chosen, findings)) is not None:
-        cost = f"{seconds / 3600:.1f} hours" if seconds > 3600 else f"{seconds / 60:.1f} minutes"
-        shared.say(f"The full size takes about {cost} of one core.")
+    seconds = costs.estimate_seconds(set(chosen.trials(chosen.full, seed)), findings)
+    shared.say(f"The full size takes about {costs.in_words(seconds)} of one core.")
     report = chosen.report(findings)
     for table in report.tables:
         shared.say(f"\n{table.title}")
         shared.print_table(table.columns, table.rows, labels=1)
     if report.panels:
-        _save(report, out / f"experiment-{number}")
+        suffix = "" if evaluation == DEFAULT_EVALUATION else f"-{evaluation}"
+        _save(report, out / f"experiment-{number}{suffix}")
     else:
         shared.say("Too few are finished for a report.")
+
+
+def _announce(missing: list[Trial], findings: Findings) -> None:
+    cost = costs.in_words(costs.estimate_seconds(missing, findings))
+    shared.say(f"{len(missing):,} trials to run: about {cost} of one core.")
 
 
 def _save(report: Report, stem: Path) -> None:

@@ -5,7 +5,7 @@ import itertools
 import math
 import random
 import statistics
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from agents.experiments.design import (
@@ -24,6 +24,8 @@ from agents.experiments.trials import BRANCHING, Decision, Findings, Trial
 _SCRIPTS = ("random-biased", "light-rush", "worker-rush")
 _CYCLES_A_POINT = 50
 _RESAMPLES = 400
+_STEP = 10
+"""Most actions last a multiple of this many cycles, so most units are idle together."""
 
 
 class _Measured(NamedTuple):
@@ -60,7 +62,11 @@ class BranchingFactors:
         over_time = {name: _over_time(played) for name, played in games.items()}
         explored = {f"naive-mc, {budget:,} playouts": _explored(every_game)}
         return Report(
-            [_by_map(games, budget), _shares({s: g for s, g in by_side.items() if g})],
+            [
+                _by_map(games, budget),
+                _medians(games),
+                _shares({s: g for s, g in by_side.items() if g}),
+            ],
             [
                 Panel("over a game", "cycle", "mean branching factor", over_time, False, True),
                 Panel("exploration", "branching factor", "macro-arms tried", explored),
@@ -78,13 +84,12 @@ def _by_map(games: dict[str, list[_Measured]], budget: int) -> Table:
         factors = [factor for _, factor in _counted(played)]
         cycles = mean_point(0, [game.cycles for game in played])
         deciding = mean_point(0, [len({d.cycle for d in game.decisions}) for game in played])
-        low, high = _median_interval(played)
         uncounted = sum(len(game.decisions) for game in played) - len(factors)
         rows.append(
             [
                 name,
                 str(len(played)),
-                f"{_short(statistics.median(factors))} ({_short(low)}-{_short(high)})",
+                _median([_by_decision(game) for game in played]),
                 _short(statistics.fmean(factors)),
                 _short(max(factors)),
                 *(plus_minus(point, 0) for point in (cycles, deciding)),
@@ -102,15 +107,53 @@ def _short(value: float) -> str:
     return f"{value:,.0f}" if value < 10**5 else f"{value:.1e}"
 
 
-def _median_interval(games: list[_Measured]) -> tuple[float, float]:
-    """A bootstrap over whole games, since the decisions within one are far from independent."""
-    by_game, dice = [[factor for _, factor in _counted([game])] for game in games], random.Random(0)
+def _by_decision(game: _Measured) -> list[float]:
+    return [factor for _, factor in _counted([game])]
+
+
+def _by_cycle(game: _Measured) -> list[float]:
+    """The mean of the two players in each cycle in which either acts. Doing nothing counts 1."""
+    cycles: dict[int, list[int | None]] = collections.defaultdict(lambda: [1, 1])
+    for decision in game.decisions:
+        cycles[decision.cycle][decision.player] = decision.branching
+    return [(first + second) / 2 for first, second in cycles.values() if first and second]
+
+
+def _medians(games: dict[str, list[_Measured]]) -> Table:
+    rows = []
+    for name, played in games.items():
+        in_step, others = (
+            [[n for d, n in _counted([game]) if (d.cycle % _STEP == 0) == side] for game in played]
+            for side in (True, False)
+        )
+        kinds = map(_by_decision, played), map(_by_cycle, played), in_step, others
+        share = sum(map(len, in_step)) / len(_counted(played))
+        rows.append([name, *(_median(list(kind)) for kind in kinds), f"{share:.0%}"])
+    return Table(
+        "Median branching factor, with 95% intervals",
+        (
+            *("map", "of decisions", "of cycles, both players averaged"),
+            *(
+                f"of decisions in every {_STEP}th cycle",
+                "of the others",
+                f"share in every {_STEP}th",
+            ),
+        ),
+        rows,
+    )
+
+
+def _median(by_game: Sequence[Sequence[float]]) -> str:
+    """With a bootstrap over whole games, since the decisions within one are far from independent."""
+    by_game, dice = [factors for factors in by_game if factors], random.Random(0)
+    if not by_game:
+        return "-"
     medians = [
-        statistics.median(itertools.chain(*dice.choices(by_game, k=len(games))))
+        statistics.median(itertools.chain(*dice.choices(by_game, k=len(by_game))))
         for _ in range(_RESAMPLES)
     ]
-    cuts = statistics.quantiles(medians, n=40)
-    return cuts[0], cuts[-1]
+    low, *_, high = statistics.quantiles(medians, n=40)
+    return f"{_short(statistics.median(itertools.chain(*by_game)))} ({_short(low)}-{_short(high)})"
 
 
 def _shares(games: dict[str, list[_Measured]]) -> Table:

@@ -13,14 +13,14 @@ from agents.experiments.design import (
     mean_point,
     plus_minus,
 )
+from agents.experiments.positions import SIZES
 from agents.experiments.trials import SAMPLING, Findings, Trial
 
-POSITIONS = ("cmab1", "cmab2", "cmab3")
 URGENCIES = {"cmab1": 0.51, "cmab2": 0.55, "cmab3": 0.52}
 """As in the paper, FPU gets the best constant for each position; see benchmarks/urgency.py."""
 
-_NAIVE = "naive-mc:epsilon_0=0.8,epsilon_l=0.4"
-_TWO_PHASE = (
+NAIVE = "naive-mc:epsilon_0=0.8,epsilon_l=0.4"
+TWO_PHASE = (
     "two-phase-mc:first_fraction=0.6,first_epsilon_0=0.8,first_epsilon_l=0.4,"
     "epsilon_0=0,epsilon_l=0"
 )
@@ -29,8 +29,8 @@ _TWO_PHASE = (
 class Sampling:
     def __init__(self, title: str, strategies: Mapping[str, str], budgets: tuple[int, ...]) -> None:
         self.title, self._strategies = title, strategies
-        self.quick = Size(5, (100, 300, 1000), POSITIONS)
-        self.full = Size(100, budgets, POSITIONS)
+        self.quick = Size(5, (100, 300, 1000), SIZES)
+        self.full = Size(100, budgets, SIZES)
 
     def _spec(self, label: str, position: str) -> str:
         return self._strategies[label].format(urgency=URGENCIES[position])
@@ -52,7 +52,7 @@ class Sampling:
                     finding.value
                 )
         panels = []
-        for position in POSITIONS:
+        for position in SIZES:
             found = {
                 label: rewards[self._spec(label, position), position] for label in self._strategies
             }
@@ -87,7 +87,7 @@ def _cell(point: Point, rivals: dict[str, Point]) -> str:
 STRATEGIES = Sampling(
     "The sampling strategies",
     {
-        "NS(0.8, 0.4, 0)": _NAIVE,
+        "NS(0.8, 0.4, 0)": NAIVE,
         "LSI": "lsi",
         "UCB1-FPU": "ucb1-fpu-mcts:depth=1,fpu={urgency}",
         "ε-greedy 0.25": "greedy-mc:epsilon=0.25",
@@ -100,10 +100,10 @@ STRATEGIES = Sampling(
 VARIANTS = Sampling(
     "The variants of naïve sampling",
     {
-        "NS(0.8, 0.4, 0)": _NAIVE,
-        "two-phase, then (0, 0, 0)": _TWO_PHASE,
-        "two-phase, then (0, 0, 0.2)": f"{_TWO_PHASE},epsilon_g=0.2",
-        "NS(0.8, 0.4, UCB1)": f"{_NAIVE},global_bandit=ucb1",
+        "NS(0.8, 0.4, 0)": NAIVE,
+        "two-phase, then (0, 0, 0)": TWO_PHASE,
+        "two-phase, then (0, 0, 0.2)": f"{TWO_PHASE},epsilon_g=0.2",
+        "NS(0.8, 0.4, UCB1)": f"{NAIVE},global_bandit=ucb1",
     },
     (100, 200, 300, 600, 1000, 2000, 5000),
 )

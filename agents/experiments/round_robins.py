@@ -76,13 +76,13 @@ def _even_games(findings: Findings, field: Field, maps: tuple[str, ...]) -> dict
 
 def _scores(games: dict[int, Winners], sides: Mapping[str, Contrast]) -> dict[str, list[Point]]:
     def point(budget: int, contrast: Contrast) -> Point:
-        tally = _tally(games[budget], *contrast)
+        tally = tally_between(games[budget], *contrast)
         return Point(budget, tally.win_ratio, *tally.interval, tally.games)
 
     return {label: [point(budget, side) for budget in games] for label, side in sides.items()}
 
 
-def _tally(winners: Winners, ours: Collection[str], theirs: Collection[str]) -> Tally:
+def tally_between(winners: Winners, ours: Collection[str], theirs: Collection[str]) -> Tally:
     return tally_of(
         (seat, winner, False)
         for trial, winner in winners.items()
@@ -99,15 +99,13 @@ def _table(title: str, games: dict[int, Winners], scores: dict[str, list[Point]]
         ["playouts a cycle", *(f"{budget:,}" for budget in games)],
         [
             ["games", *(f"{len(winners):,}" for winners in games.values())],
-            *(
-                [
-                    label,
-                    *(f"{100 * p.y:.0f} ({100 * p.low:.0f}-{100 * p.high:.0f})" for p in points),
-                ]
-                for label, points in scores.items()
-            ),
+            *([label, *map(in_percent, points)] for label, points in scores.items()),
         ],
     )
+
+
+def in_percent(point: Point) -> str:
+    return f"{100 * point.y:.0f} ({100 * point.low:.0f}-{100 * point.high:.0f})"
 
 
 def _named(*names: str) -> Field:

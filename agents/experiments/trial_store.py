@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterator
 
 from agents.arena.database import Database, Schema, open_database
-from agents.experiments.trials import Finding, Findings, Trial, could_find
+from agents.experiments.trials import Finding, Findings, Trial, could_find, without_evaluation
 from microrts_env.formats.files import PathLike
 from microrts_env.support.checks import show
 
@@ -31,14 +31,21 @@ class TrialStore:
             database.upgrade()
         self._database, self._connection = database, database.connection
 
-    def findings(self, seed: int) -> Findings:
+    def findings(self, seed: int, evaluation: str) -> Findings:
+        """Those of one evaluation, by trials that do not name it."""
+        findings = {}
         rows = self._connection.execute("SELECT * FROM trials WHERE seed = ?", [seed])
-        return dict(self._read(Trial(*key), value, seconds) for *key, value, seconds in rows)
+        for *key, value, seconds in rows:
+            finding = self._read(Trial(*key), value, seconds)
+            trial, form = without_evaluation(Trial(*key))
+            if form == evaluation:
+                findings[trial] = finding
+        return findings
 
-    def _read(self, trial: Trial, text: str, seconds: float) -> tuple[Trial, Finding]:
+    def _read(self, trial: Trial, text: str, seconds: float) -> Finding:
         with contextlib.suppress(ValueError):
             if could_find(trial, value := json.loads(text)):
-                return trial, Finding(value, seconds)
+                return Finding(value, seconds)
         raise self._database.error(f"a trial on {show(trial.map)} is damaged")
 
     def add(self, trial: Trial, finding: Finding) -> None:

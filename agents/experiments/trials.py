@@ -1,19 +1,23 @@
 """The smallest pieces of an experiment. A result follows from its trial alone."""
 
 import json
+import re
 import time
 from typing import Any, NamedTuple
 
 from agents.arena.match import play_game, reset_players
 from agents.arena.tournaments.schedule import digest
+from agents.experiments.positions import is_known, start_of
 from agents.registry import PLANNERS, make
-from microrts_env import Action, Agent, Game, TooTangledError, map_names
+from microrts_env import Action, Agent, Game, TooTangledError
 from microrts_env.bots.agent import watches
 from microrts_env.model.orders import orders_busy_units
 
 SAMPLING, BRANCHING, GAME = "sampling", "branching", "game"
 MAX_CYCLES = 3000
 SCORING_PLAYOUTS = 200
+DEFAULT_EVALUATION = "paper"
+_EVALUATION = re.compile(r"[:,]evaluation=(\w+)$")
 
 
 class Trial(NamedTuple):
@@ -36,6 +40,25 @@ class Finding(NamedTuple):
 Findings = dict[Trial, Finding]
 
 
+def with_evaluation(trial: Trial, form: str) -> Trial:
+    """Its planners name any evaluation but the default, so stored trials cannot be mixed up."""
+
+    def named(spec: str) -> str:
+        if form == DEFAULT_EVALUATION or not _is_planner(spec):
+            return spec
+        return f"{spec}{',' if ':' in spec else ':'}evaluation={form}"
+
+    return trial._replace(player_0=named(trial.player_0), player_1=named(trial.player_1))
+
+
+def without_evaluation(trial: Trial) -> tuple[Trial, str]:
+    """The inverse."""
+    found = _EVALUATION.search(trial.player_0) or _EVALUATION.search(trial.player_1)
+    first, second = (_EVALUATION.sub("", spec) for spec in (trial.player_0, trial.player_1))
+    plain = trial._replace(player_0=first, player_1=second)
+    return plain, found[1] if found else DEFAULT_EVALUATION
+
+
 def run_trial(trial: Trial) -> Finding:
     run = {SAMPLING: _score_choice, BRANCHING: _measure_game, GAME: _find_winner}[trial.kind]
     begun = time.thread_time()
@@ -45,7 +68,7 @@ def run_trial(trial: Trial) -> Finding:
 
 def could_find(trial: Trial, value: Any) -> bool:
     """Whether a stored value has the form that this trial gives."""
-    if trial.budget < 1 or trial.map not in map_names():
+    if trial.budget < 1 or not is_known(trial.map):
         return False
     if trial.kind == SAMPLING:
         return isinstance(value, float) and -1 <= value <= 1
@@ -66,14 +89,17 @@ def _is_decision(row: Any) -> bool:
 
 def _score_choice(trial: Trial, seed: int) -> float:
     """The expected reward of the macro-arm that a strategy recommends."""
-    game = Game(trial.map)
+    game, form = start_of(trial.map), without_evaluation(trial)[1]
     game.issue(0, make(trial.player_0, playouts=trial.budget, seed=seed).act(game, 0))
-    return float(game.playouts(0, SCORING_PLAYOUTS, seed=seed + 1).mean())
+    return float(game.playouts(0, SCORING_PLAYOUTS, evaluation=form, seed=seed + 1).mean())
+
+
+def _is_planner(spec: str) -> bool:
+    return spec.partition(":")[0] in PLANNERS
 
 
 def _player(spec: str, budget: int) -> Agent:
-    is_planner = spec.partition(":")[0] in PLANNERS
-    return make(spec, playouts=budget, ponder=True) if is_planner else make(spec)
+    return make(spec, playouts=budget, ponder=True) if _is_planner(spec) else make(spec)
 
 
 def _play(trial: Trial, players: tuple[Agent, Agent], seed: int) -> Game:

@@ -38,7 +38,7 @@ class Settings(Checked):
     lookahead: int = count(100, 0, MAX_DURATION, "cycles in a playout")
     depth: int = count(10, 1, MAX_DEPTH, "depth limit of the tree")
     evaluation: str | Evaluation = option(
-        "paper", "how a playout is scored", "paper, reference, or a function", _check_evaluation
+        "paper", "how a playout is scored", f"{', '.join(FORMS)}, or a function", _check_evaluation
     )
     policy: str = option(
         "random-biased", "the bot that plays out both sides", ", ".join(BOTS), _check_policy

@@ -6,8 +6,8 @@ from microrts_env.engine.state import NOBODY, State
 from microrts_env.native.bits import select
 from microrts_env.native.jit import inline
 
-PAPER, REFERENCE = 0, 1
-FORMS = ("paper", "reference")
+PAPER, REFERENCE, ORIGINAL = range(3)
+FORMS = ("paper", "reference", "original")
 _BANKED, _CARRIED, _INVESTED = 20, 10, 40
 
 
@@ -19,18 +19,24 @@ def evaluate(state: State, player: int, form: int) -> float:
         abilities = state.types[unit.type]
         counts = unit.alive & (unit.owner != NOBODY)
         worth = float(_INVESTED * abilities.cost)
-        if (unit.hp != abilities.hp) & (counts != 0):
-            # The reference divides integers, so any wound takes all of a unit's worth.
-            share = unit.hp / abilities.hp
-            worth *= math.sqrt(share if form == PAPER else math.floor(share))
+        if (unit.hp != abilities.hp or form == ORIGINAL) & (counts != 0):
+            worth *= _health(unit.hp, abilities.hp, form)
         worth += _CARRIED * unit.resources
         own += worth * select(unit.owner == player, counts, 0)
         other += worth * select(unit.owner == player, 0, counts)
     own += _banked(state, player)
     other += _banked(state, 1 - player)
     if own + other == 0:
-        return 0.0 if form == PAPER else 0.5
+        return 0.5 if form == REFERENCE else 0.0
     return (own - other) / (own + other)
+
+
+@inline
+def _health(hp: int, full: int, form: int) -> float:
+    if form == ORIGINAL:
+        return math.sqrt(hp) / full
+    # The reference divides integers, so any wound takes all of a unit's worth.
+    return math.sqrt(hp / full if form == PAPER else math.floor(hp / full))
 
 
 @inline

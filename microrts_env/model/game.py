@@ -164,7 +164,7 @@ class Game:
         return count_player_actions(demands, budget)
 
     def evaluate(self, player: int, evaluation: str = "paper") -> float:
-        """The player's share of all material, from -1 to 1, as `paper` or `reference` counts it."""
+        """The player's share of all material, from -1 to 1: `paper`, `reference` or `original`."""
         with self._lock:
             return access.evaluate_game(self._buffer, player_index(player), _form_index(evaluation))
 

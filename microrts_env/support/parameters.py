@@ -37,6 +37,12 @@ def choice(default: str, names: Collection[str], meaning: str) -> Any:
     return option(default, meaning, ", ".join(names), lambda n, v: one_of(n, v, names))
 
 
+def by_keyword(declared: Any) -> Any:
+    """An option that takes no place among the positional arguments."""
+    declared.kw_only = True
+    return declared
+
+
 def switch(meaning: str) -> Any:
     return option(False, meaning, "true, false", flag)
 

@@ -1,14 +1,13 @@
 """The paper's experiments: their sizes, resuming, and what the reports make of known results."""
 
 import csv
-import itertools
 import math
 import sqlite3
 
 import pytest
 from playing import run_python
 
-from agents.experiments import running
+from agents.experiments import costs, running
 from agents.experiments.design import EIGHT_MAPS, Size
 from agents.experiments.running import EXPERIMENTS
 from agents.experiments.trials import Finding
@@ -94,8 +93,8 @@ def test_a_narrower_run_does_not_spoil_a_wider_one():
 def test_the_full_cost_scales_with_the_budget():
     experiment = EXPERIMENTS[3]
     findings = dict.fromkeys(experiment.trials(experiment.quick, 0), Finding(None, 2.0))
-    assert running.full_cost(experiment, findings) == 120 * 2.0 * 1000 / 50
-    assert running.full_cost(experiment, dict(itertools.islice(findings.items(), 3))) is None
+    full = list(experiment.trials(experiment.full, 0))
+    assert costs.estimate_seconds(full, findings) == 120 * 2.0 * 1000 / 50
 
 
 def test_another_file_is_refused_untouched(tmp_path):

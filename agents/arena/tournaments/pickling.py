@@ -60,7 +60,7 @@ def label(given: Agent | str, agent: Agent | str) -> str:
         text = agent.name
     else:
         options = agent._given.items() if isinstance(agent, Planner) else ()
-        shown = ", ".join(f"{name}={_shown(value)}" for name, value in options)
+        shown = ", ".join(f"{name}={_shown(name, value)}" for name, value in options)
         text = f"{type(agent).__name__}({shown})"
     agent = policy_in(agent) or agent
     if isinstance(agent, PolicyAgent) and isinstance(agent._choose, Network | UnitNetwork):
@@ -68,9 +68,9 @@ def label(given: Agent | str, agent: Agent | str) -> str:
     return text
 
 
-def _shown(value: Any) -> Any:
-    """Not its address, which would differ in the next run."""
-    is_plain = " at 0x" in repr(value) or hasattr(value, "parameters")
+def _shown(option: str, value: Any) -> Any:
+    """Not its address, which would differ in the next run, nor all the layers of a policy."""
+    is_plain = " at 0x" in repr(value) or (option == "policy" and hasattr(value, "parameters"))
     return getattr(value, "__name__", type(value).__name__ if is_plain else value)
 
 

@@ -1,0 +1,90 @@
+"""Experiment 6: the strategies of 1 and 2, and the author's variants, in thirty more positions."""
+
+import collections
+import itertools
+import math
+import statistics
+from collections.abc import Iterator
+
+from agents.experiments.design import Panel, Point, Report, Size, Table
+from agents.experiments.fixed_positions import NAIVE, TWO_PHASE
+from agents.experiments.positions import SIZES, TEN_MORE
+from agents.experiments.trials import SAMPLING, Findings, Trial
+
+_GLOBAL_UCB1 = f"{NAIVE},global_bandit=ucb1"
+RIVALS = {
+    "LSI": "lsi",
+    "LSI, F": "lsi:fill=F",
+    "LSI, the author's": "lsi:fill=F,credit=all,candidates=0.5",
+    "UCB1-FPU": "ucb1-fpu-mcts:depth=1",
+    "ε-greedy 0.25": "greedy-mc:epsilon=0.25",
+    "ε-greedy 0.5": "greedy-mc:epsilon=0.5",
+    "MLPS": "mlps-mc",
+    "MLPS, C on the mean": "mlps-mc:c_on=mean",
+    "UCB1": "ucb1-mcts:depth=1",
+    "two-phase, then (0, 0, 0)": TWO_PHASE,
+    "two-phase, then (0, 0, 0.2)": f"{TWO_PHASE},epsilon_g=0.2",
+    "NS(0.8, 0.4, UCB1)": _GLOBAL_UCB1,
+    "NS(0.8, 0.4, UCB1), C on the mean": f"{_GLOBAL_UCB1},c_on=mean",
+}
+_SPECS = (NAIVE, *RIVALS.values())
+_PLOTTED = ("LSI", "LSI, the author's", "UCB1-FPU", "ε-greedy 0.5", "MLPS")
+_T_95 = 2.262157  # Student's, for the mean of ten
+
+
+class ManyPositions:
+    """A size's maps stand for the ten positions of their size."""
+
+    title = "The strategies in thirty positions"
+    quick = Size(1, (100,), SIZES)
+    full = Size(8, (200, 1000, 5000), SIZES)
+
+    def trials(self, size: Size, seed: int) -> Iterator[Trial]:
+        names = [name for group in size.maps for name in TEN_MORE[group]]
+        for repeat in range(size.repeats):
+            for budget, name, spec in itertools.product(size.budgets, names, _SPECS):
+                yield Trial(SAMPLING, spec, "", name, budget, repeat, seed)
+
+    def report(self, findings: Findings) -> Report:
+        rewards: dict[tuple[int, str, str], list[float]] = collections.defaultdict(list)
+        for trial, finding in sorted(findings.items()):
+            if trial.kind == SAMPLING:
+                rewards[trial.budget, trial.map, trial.player_0].append(finding.value)
+        means = {key: statistics.fmean(values) for key, values in rewards.items()}
+        leads = {
+            (group, budget): _leads(means, names, budget)
+            for group, names in TEN_MORE.items()
+            for budget in sorted({budget for budget, _, _ in means})
+            if all(key in means for key in itertools.product([budget], names, _SPECS))
+        }
+        panels = []
+        for group in dict.fromkeys(group for group, _ in leads):
+            columns = [column for (owner, _), column in leads.items() if owner == group]
+            series = {label: [column[label] for column in columns] for label in _PLOTTED}
+            title = f"ten like {group}"
+            panels.append(Panel(title, "iterations", "reward less naïve sampling's", series))
+        return Report([_table(leads)] if leads else [], panels)
+
+
+def _leads(
+    means: dict[tuple[int, str, str], float], names: tuple[str, ...], budget: int
+) -> dict[str, Point]:
+    """Over naive sampling. The positions are the sample, since a lead differs between them."""
+
+    def lead(spec: str) -> Point:
+        each = [means[budget, name, spec] - means[budget, name, NAIVE] for name in names]
+        mean, reach = statistics.fmean(each), _T_95 * statistics.stdev(each) / math.sqrt(len(each))
+        return Point(budget, mean, mean - reach, mean + reach, len(each))
+
+    return {label: lead(spec) for label, spec in RIVALS.items()}
+
+
+def _table(leads: dict[tuple[str, int], dict[str, Point]]) -> Table:
+    def cell(point: Point) -> str:
+        return f"{1000 * point.y:+.1f} ± {1000 * (point.high - point.y):.1f}"
+
+    return Table(
+        "Expected reward ×1000 less that of NS(0.8, 0.4, 0), with 95% intervals over ten positions",
+        ["strategy", *(f"{group} at {budget:,}" for group, budget in leads)],
+        [[label, *(cell(column[label]) for column in leads.values())] for label in RIVALS],
+    )
