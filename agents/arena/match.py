@@ -12,7 +12,8 @@ from agents.arena.result_tables import match_table
 from agents.arena.tally import Tally, seats_of, tally_of
 from agents.registry import as_agent
 from microrts_env import Agent, Bot, Game, Replay
-from microrts_env.bots.agent import compiled_form, play_compiled, reset_agent, wants_turn
+from microrts_env.bots.agent import compiled_form, reset_agent, wants_turn
+from microrts_env.bots.games import Fixture, play_compiled, play_series
 from microrts_env.envs.setting import playable
 from microrts_env.formats.files import PathLike, make_folder
 from microrts_env.model.map import MapLike, as_map
@@ -64,8 +65,16 @@ class MatchResult:
 
 def reset_players(players: tuple[Agent, Agent], seeds: tuple[int, int]) -> None:
     """A seat takes up its seed plus its number, so the two may be the same."""
-    for seat, agent in enumerate(players):
-        reset_agent(agent, seed_word(seeds[seat] + seat) >> 32)
+    for agent, seed in zip(players, _seeds_by_seat(*seeds), strict=True):
+        reset_agent(agent, seed)
+
+
+def _seeds_by_seat(first: int, second: int) -> tuple[int, int]:
+    return seed_word(first) >> 32, seed_word(second + 1) >> 32
+
+
+def _are_compiled(players: tuple[Agent, Agent]) -> bool:
+    return all(compiled_form(agent) and not orders_busy_units(agent) for agent in players)
 
 
 def play_cycle(
@@ -100,11 +109,9 @@ def play_game(
 
     An agent that orders busy units has a choice in every cycle, and so is asked in each.
     """
-    first, second = players
     busy_units = [orders_busy_units(agent) for agent in players]
-    is_compiled = compiled_form(first) and compiled_form(second) and not any(busy_units)
-    if is_compiled and not fog and replay is None:
-        play_compiled(game, (first, second), max_cycles)
+    if _are_compiled(players) and not fog and replay is None:
+        play_compiled(game, players, max_cycles)
         return 0.0, 0.0
     seconds = [0.0, 0.0]
     while not game.done and game.time < max_cycles:
@@ -128,8 +135,9 @@ def play_games(
     fog: bool,
     replays: PathLike | None,
     reasons: bool = False,
+    states: bool = True,
 ) -> Iterator[tuple[GameResult, Game]]:
-    """Each game's result and last state, as it ends."""
+    """Each game's result and last state, as it ends. Without `states`, the start may stand in."""
     games, fog = whole("games", games, 1, MAX_GAMES), flag("fog", fog)
     max_cycles, rules = whole("max_cycles", max_cycles, 1, MAX_CYCLE), as_rules(rules)
     start, root = playable(as_map(map, rules), rules), seed_word(seed)
@@ -140,16 +148,27 @@ def play_games(
         require_reasons(pair)
     paths = None if replays is None else unused_paths(replays)
     roots = [root_seed(agent, seed, root) for agent in pair]
-    for number in range(games):
-        seat = number % 2
+    fixtures = (_fixture(number, roots, root) for number in range(games))
+    if _are_compiled(pair) and not (states or fog or paths):
+        # The last is played the usual way, which leaves the agents as that would.
+        series = play_series(start, pair, itertools.islice(fixtures, games - 1), max_cycles)
+        yield from ((GameResult(*end, (0.0, 0.0)), start) for end in series)
+    for seat, seeds, dice in fixtures:
         players = (pair[seat], pair[1 - seat])
-        reset_players(players, (roots[seat] + 3 * number, roots[1 - seat] + 3 * number))
-        game = start.clone(root + 3 * number + 2)
+        for agent, own in zip(players, seeds, strict=True):
+            reset_agent(agent, own)
+        game = start.clone(dice)
         replay = Replay(game, (names[seat], names[1 - seat])) if paths else None
         seconds = play_game(game, players, max_cycles, fog, replay, reasons)
         if replay and paths:
             replay.save(next(paths))
         yield GameResult(seat, game.winner, game.time, not game.done, seconds), game
+
+
+def _fixture(number: int, roots: list[int], root: int) -> Fixture:
+    seat, offset = number % 2, 3 * number
+    seeds = _seeds_by_seat(roots[seat] + offset, roots[1 - seat] + offset)
+    return Fixture(seat, seeds, root + offset + 2)
 
 
 def root_seed(agent: Agent, seed: int | None, root: int) -> int:
@@ -188,5 +207,6 @@ def play(
     built-in agent's follow from its own. `replays` is a folder to save each game in, under the
     lowest number that is free. With `reasons`, those also hold why each move was chosen.
     """
-    played = play_games(first, second, map, games, rules, seed, max_cycles, fog, replays, reasons)
+    options = rules, seed, max_cycles, fog, replays, reasons
+    played = play_games(first, second, map, games, *options, states=False)
     return MatchResult(tuple(result for result, _ in played))

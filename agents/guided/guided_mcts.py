@@ -16,8 +16,8 @@ from agents.search.planner import Planner
 from agents.search.tree import Tree
 from microrts_env import Game
 from microrts_env.bots.tactician.doctrine import ENDLESS, SCRIPTS, Doctrine, cycle_limit
-from microrts_env.bots.tactician.roles import roles
-from microrts_env.bots.tactician.script import script_buffer, sides_of
+from microrts_env.bots.tactician.script import sides_of
+from microrts_env.bots.tactician.turns import script_buffer
 from microrts_env.native.span import words
 from microrts_env.support.checks import flag
 from microrts_env.support.locks import synchronised
@@ -76,8 +76,7 @@ class GuidedMCTS(Planner, strategy=Guided):
     def _make_trees(self, game: Game) -> list[Tree]:
         size, threads = (game.width, game.height), self._settings.threads
         self._scripts = [
-            script_buffer(roles(game.rules), *size, self._strategy.max_cycles)
-            for _ in range(threads)
+            script_buffer(game.rules, *size, self._strategy.max_cycles) for _ in range(threads)
         ]
         self._doctrine_bandits = [DoctrineBandits(game, script) for script in self._scripts]
         self._guidance = np.zeros(words(script_evaluator.GUIDANCE), np.int64)

@@ -1,8 +1,8 @@
 """What the tree may choose from: the script's order for every unit, and others near a fight."""
 
 from microrts_env.bots.tactician.combat import FAR, FIGHT_STEPS
-from microrts_env.bots.tactician.decisions import note_orders
 from microrts_env.bots.tactician.script import Script, forecasts_of
+from microrts_env.bots.tactician.turns import note_orders
 from microrts_env.engine.options import (
     list_options,
     read_order,

@@ -1,11 +1,10 @@
 """Playouts of the script."""
 
 from agents.guided.material import evaluate_material
-from microrts_env.bots.tactician.decisions import take_turns
+from microrts_env.bots.tactician.census import forget_census
 from microrts_env.bots.tactician.script import Script
+from microrts_env.bots.tactician.turns import play_script
 from microrts_env.engine.state import State
-from microrts_env.engine.tick import next_event
-from microrts_env.engine.units import has_idle, is_over
 from microrts_env.native.jit import routine
 
 _STAGES = 4
@@ -17,11 +16,8 @@ MAX_WORK = 20_000
 def play_out(state: State, script: Script, player: int, cycles: int) -> float:
     """The player's mean worth at a few even stages, which is steadier than that at the end."""
     begun, enough, total = state.head.time, script.head.work + MAX_WORK, 0.0
+    forget_census(script)
     for stage in range(1, _STAGES + 1):
-        limit = begun + cycles * stage // _STAGES
-        while state.head.time < limit and not is_over(state) and script.head.work < enough:
-            if has_idle(state, 0) or has_idle(state, 1):
-                take_turns(state, script, 0, 1)
-            next_event(state, limit)
+        play_script(state, script, begun + cycles * stage // _STAGES, enough)
         total += stage * evaluate_material(state, player)
     return total / (_STAGES * (_STAGES + 1) // 2)

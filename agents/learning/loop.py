@@ -14,7 +14,8 @@ from agents.learning.progress import Progress
 from agents.learning.run import Run
 from agents.learning.settings import SEARCH
 from agents.learning.teachers import best_script
-from microrts_env.bots.agent import CompiledAgent, play_compiled
+from microrts_env.bots.agent import CompiledAgent
+from microrts_env.bots.games import play_compiled
 from microrts_env.bots.tactician.bot import Tactician
 from microrts_env.networks.policy_files import save_network
 from microrts_env.networks.unit_network import NetworkBot

@@ -5,7 +5,8 @@ import numpy as np
 from agents.learning.opponents import LEAGUE, Opponents
 from agents.learning.settings import TrainSettings
 from agents.learning.starts import Starts
-from microrts_env.bots.agent import CompiledAgent, play_compiled
+from microrts_env.bots.agent import CompiledAgent
+from microrts_env.bots.games import play_compiled
 from microrts_env.bots.tactician.bot import Tactician
 from microrts_env.bots.tactician.doctrine import SCRIPTS
 

@@ -15,9 +15,7 @@ from microrts_env.engine.plan import plan_buffer
 from microrts_env.model.action import Action
 from microrts_env.model.game import Game
 from microrts_env.support.checks import instance, player_index, seed_word
-from microrts_env.support.locks import holding, synchronised
-
-_CELL_CYCLES_A_CALL = 2_000_000  # keeps a compiled call short enough for Ctrl-C
+from microrts_env.support.locks import synchronised
 
 
 @runtime_checkable
@@ -156,16 +154,3 @@ class Bot(CompiledAgent):
     def __repr__(self) -> str:
         options = "".join(f", {option}={value!r}" for option, value in self._given.items())
         return f"Bot({self.name!r}{options})"
-
-
-def play_compiled(game: Game, agents: tuple[Any, Any], until: int) -> None:
-    """Let two compiled agents play, just as if they were called each cycle."""
-    with holding(*agents):
-        bots = [agent._instance(game, player) for player, agent in enumerate(agents)]
-        cells = game.width * game.height
-        addresses, plans = (bots[0].address, bots[1].address), plan_buffer(cells, 2)
-        while game.time < until and not game.done:
-            with game._lock:
-                limit = min(until, game.time + max(1, _CELL_CYCLES_A_CALL // cells))
-                game._changed()
-                playing.play_game(game._buffer, addresses, plans, limit)

@@ -1,11 +1,15 @@
 """One turn of any bot from Python, and whole games between two."""
 
-from microrts_env.bots.handle import take_turn, wants_turn
+import numpy as np
+from numpy.typing import NDArray
+
+from microrts_env.bots.handle import restart, take_turn, wants_turn
 from microrts_env.engine.access import Rows, plan_to_rows
 from microrts_env.engine.plan import issue_plan, open_plan, start_plan
+from microrts_env.engine.snapshot import copy_game
 from microrts_env.engine.state import State, open_state
 from microrts_env.engine.tick import next_event
-from microrts_env.engine.units import is_over
+from microrts_env.engine.units import is_over, winner
 from microrts_env.native.buffers import Buffer, half
 from microrts_env.native.jit import kernel, routine
 from microrts_env.native.span import Span, span
@@ -37,5 +41,21 @@ def act(buffer: Buffer, bot: int, player: int, work: Buffer, orders: Rows) -> in
 
 
 @kernel
-def play_game(buffer: Buffer, bots: tuple[int, int], plans: Buffer, limit: int) -> None:
-    play_bots(open_state(span(buffer)), bots, span(plans), limit, False)
+def start_game(
+    source: Buffer, game: Buffer, first: int, second: int, dice: NDArray[np.uint64]
+) -> None:
+    """`dice` has those of the two bots, and of the game."""
+    copy_game(span(game), open_state(span(source)))
+    restart(first, span(dice)[0])
+    restart(second, span(dice)[1])
+    open_state(span(game)).dice[0] = span(dice)[2]
+
+
+@kernel
+def play_game(
+    buffer: Buffer, first: int, second: int, plans: Buffer, limit: int
+) -> tuple[int, int, bool]:
+    """Return the time, the winner, and whether the game is over."""
+    state = open_state(span(buffer))
+    play_bots(state, (first, second), span(plans), limit, False)
+    return state.head.time, winner(state), is_over(state)

@@ -4,6 +4,7 @@ from microrts_env.engine.state import (
     ALL_DIRECTIONS,
     ATTACK,
     CLAIMED,
+    CLAIMED_SHIFT,
     DELIVER,
     EMPTY,
     HARVEST,
@@ -11,6 +12,7 @@ from microrts_env.engine.state import (
     MINE_SHIFT,
     MOVE,
     PLANNED,
+    PLANNED_SHIFT,
     PRODUCE,
     STANDARD_WAIT,
     STOCKPILE_SHIFT,
@@ -175,6 +177,13 @@ def uncommitted(state: State, player: int) -> int:
 def is_open(state: State, cell: int) -> bool:
     """Empty, and wanted by no pending or planned action."""
     return state.cells[cell].flags & (EMPTY | CLAIMED | PLANNED) == EMPTY
+
+
+@inline
+def open_directions(state: State, cell: int) -> int:
+    """A mask of those in which the neighbour `is_open`."""
+    around = surroundings(state, cell)
+    return around & ~(around >> CLAIMED_SHIFT | around >> PLANNED_SHIFT) & ALL_DIRECTIONS
 
 
 @inline

@@ -24,10 +24,10 @@ from microrts_env.engine.state import (
     step_toward,
 )
 from microrts_env.engine.tick import jump
-from microrts_env.engine.units import idle_words, is_over
+from microrts_env.engine.units import idle_words, is_over, next_idle
 from microrts_env.native.bits import count_bits, lowest_bit, nth_bit, select
 from microrts_env.native.dice import digit_below, roll
-from microrts_env.native.jit import Record, inline
+from microrts_env.native.jit import Record, inline, routine
 
 FAVOURED_WEIGHT = 5
 """Of an attack, a harvest or a delivery; every other option weighs 1."""
@@ -68,19 +68,31 @@ def draw_biased(state: State, unit: Record, player: int, planned_cost: int, roll
     return make_order(kind, unit.cell + state.steps[bit & 3], 0)
 
 
-@inline
+@routine
 def play_biased(state: State, limit: int) -> None:
     """Play random-biased on both sides until cycle `limit` or the end of the game."""
     while state.head.time < limit and not is_over(state):
-        for player in range(2):
-            for word in range(idle_words(state)):
-                idle = state.idle[2 * word + player]
-                while idle:
-                    slot = word * 64 + lowest_bit(idle)
-                    idle &= idle - 1
-                    order = draw_biased(state, state.units[slot], player, 0, roll(state.dice))
-                    if order.kind <= MOVE:  # the same call, compiled apart for the common case
-                        begin(state, slot, order)
-                    else:
-                        begin(state, slot, order)
+        if idle_words(state) == 1:
+            # One loop for both players, since each loop ends in a mispredicted branch.
+            idle, later = state.idle[0], state.idle[1]
+            while idle | later:
+                idle, later = select(idle == 0, later, idle), select(idle == 0, 0, later)
+                _order_at_random(state, lowest_bit(idle))
+                idle &= idle - 1
+        else:
+            for player in range(2):
+                slot = next_idle(state, player, -1)
+                while slot >= 0:
+                    _order_at_random(state, slot)
+                    slot = next_idle(state, player, slot)
         jump(state, limit)
+
+
+@inline
+def _order_at_random(state: State, slot: int) -> None:
+    unit = state.units[slot]
+    order = draw_biased(state, unit, unit.owner, 0, roll(state.dice))
+    if order.kind <= MOVE:  # the same call, compiled apart for the common case
+        begin(state, slot, order)
+    else:
+        begin(state, slot, order)

@@ -28,7 +28,6 @@ from microrts_env.engine.units import (
     toggle_idle,
     update_senses,
 )
-from microrts_env.native.bits import select
 from microrts_env.native.dice import below
 from microrts_env.native.jit import Record, inline, routine
 
@@ -44,8 +43,7 @@ def jump(state: State, limit: int) -> None:
         head.last_event = head.time
         if head.dead > MAX_DEAD:
             drop_dead(state)
-        for index in range(_take_due(state)):
-            _complete(state, entry_slot(state.scratch[index]))
+        _complete_due(state)
 
 
 @routine
@@ -67,21 +65,19 @@ def run_to_decision(state: State, limit: int) -> None:
 
 
 @inline
-def _take_due(state: State) -> int:
-    """Move the entries that are due to `state.scratch`, both lists keeping their order."""
+def _complete_due(state: State) -> None:
+    """In the order of issue, which the other pending actions keep."""
     head, pending = state.head, state.pending
-    first_later, never = pending_entry(head.time + 1, 0), pending_entry(NEVER, 0)
-    taken, kept, earliest = 0, 0, never
+    first_later, earliest, kept = pending_entry(head.time + 1, 0), pending_entry(NEVER, 0), 0
     for index in range(head.pending):
         entry = pending[index]
-        is_due = entry < first_later
-        state.scratch[taken] = pending[kept] = entry
-        taken += is_due
-        kept += not is_due
-        earliest = min(earliest, select(is_due, never, entry))
-    head.pending = kept
-    head.next_due = entry_due(earliest)
-    return taken
+        if entry < first_later:
+            _complete(state, entry_slot(entry))
+        else:
+            pending[kept] = entry
+            kept += 1
+            earliest = min(earliest, entry)
+    head.pending, head.next_due = kept, entry_due(earliest)
 
 
 @inline

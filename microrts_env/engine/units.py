@@ -77,6 +77,12 @@ def winner(state: State) -> int:
 
 
 @inline
+def births_and_deaths(state: State) -> int:
+    """A number that grows with each, a mine's included."""
+    return 2 * state.head.next_id - (state.head.slots - state.head.dead)
+
+
+@inline
 def claims_cell(kind: int) -> bool:
     return (kind == MOVE) | (kind == PRODUCE)
 

@@ -14,6 +14,7 @@ from microrts_env.engine.state import (
     open_state,
     position,
 )
+from microrts_env.engine.units import births_and_deaths
 from microrts_env.envs.instances import ENDED, INSTANCE
 from microrts_env.native.callbacks import Callback
 from microrts_env.native.jit import inline, routine
@@ -37,10 +38,9 @@ class Region(NamedTuple):
 def end_if_stalemate(game: Span, instance: Span) -> None:
     state, head = open_state(game), view(instance, 0, 1, INSTANCE)[0]
     # Only a birth or a death, a mine's included, can change the answer.
-    births_and_deaths = 2 * state.head.next_id - (state.head.slots - state.head.dead)
-    if births_and_deaths == head.births_and_deaths:
+    if births_and_deaths(state) == head.births_and_deaths:
         return
-    head.births_and_deaths = births_and_deaths
+    head.births_and_deaths = births_and_deaths(state)
     first, second = _prospects(state, 0), _prospects(state, 1)
     mines_go = first.harvests or second.harvests
     if not (

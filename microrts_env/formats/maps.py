@@ -1,6 +1,8 @@
 """Maps in any of the three formats, told apart by their content."""
 
+import functools
 import json
+from pathlib import Path
 
 from microrts_env.formats import bundled
 from microrts_env.formats.boards import board_element, board_fields, read_board
@@ -22,7 +24,15 @@ from microrts_env.model.rules import Rules, RulesLike, as_rules
 
 def load_map(source: PathLike, rules: RulesLike = None) -> Map:
     path = bundled.locate(source)
-    return _parse(read_text(path), str(path), as_rules(rules), path.stem)
+    read = _read_bundled if isinstance(source, str) and bundled.bundled_path(source) else _read
+    return read(path, as_rules(rules))
+
+
+def _read(path: Path, rules: Rules) -> Map:
+    return _parse(read_text(path), str(path), rules, path.stem)
+
+
+_read_bundled = functools.lru_cache(maxsize=32)(_read)
 
 
 def parse_map(text: str, rules: RulesLike = None) -> Map:

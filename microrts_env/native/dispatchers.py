@@ -5,6 +5,7 @@ setting is for debugging a user's own code, and ours cannot run uncompiled.
 """
 
 import functools
+import gc
 from collections.abc import Callable
 from typing import Any
 
@@ -72,7 +73,11 @@ def _with_jit_enabled(work: Callable[[], Any]) -> Any:
         raise_if_interrupted()
         config.reload_config()  # or the compiler would, and undo the next line
         setting, config.DISABLE_JIT = config.DISABLE_JIT, False
+        collects = gc.isenabled()
+        gc.disable()  # nearly all that the compiler makes lives on, so this only saves time
         try:
             return work()
         finally:
             config.DISABLE_JIT = setting
+            if collects:
+                gc.enable()

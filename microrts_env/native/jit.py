@@ -16,6 +16,7 @@ SHARED_OPTIONS: dict[str, Any] = {
     "nopython": True,
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
+    "_nrt": False,  # kernels allocate nothing, so they need not count references
 }
 INLINE_OPTIONS: dict[str, Any] = {
     "forceinline": True,

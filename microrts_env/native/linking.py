@@ -12,6 +12,13 @@ from numba.core import codegen, compiler
 from microrts_env.support.interrupts import raise_if_interrupted
 
 _OURS = ("_ZN12microrts_env", "_ZN6agents")  # how the packages begin a mangled name
+_UNUSED = {
+    *("with_lifting", "inline_closure_likes", "make_function_op_code_to_jit_function"),
+    *("rewrite_semantic_constants", "Rewrite dynamic raises", "inline_inlinables"),
+    *("find_literally", "literal_unroll", "LiteralPropagation", "inline_overloads"),
+    *("nopython_rewrites", "nopython_supported_feature_validation", "dump_parfor_diagnostics"),
+}
+"""Numba's passes for closures, array expressions and the like, which kernels do without."""
 
 
 class _NoMachineCode:
@@ -21,7 +28,19 @@ class _NoMachineCode:
         """There is no code that could read an environment."""
 
 
-class _Part(codegen.JITCodeLibrary):
+class _Library(codegen.JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        """Only tidy them, so that each kernel has less to optimise."""
+        module.data_layout = self._codegen._data_layout
+        passes = llvm.create_new_module_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_instruction_combine_pass()
+        passes.add_simplify_cfg_pass()
+        tuning = llvm.create_pipeline_tuning_options(speed_level=1)
+        passes.run(module, llvm.create_pass_builder(self._codegen._tm, tuning))
+
+
+class _Part(_Library):
     """The IR of one function, to be linked into kernels and never run by itself."""
 
     def add_ir_module(self, module: Any) -> None:
@@ -31,10 +50,8 @@ class _Part(codegen.JITCodeLibrary):
                 function.attributes.add("noinline")
         super().add_ir_module(module)
 
-    def _optimize_final_module(self) -> None:
-        """The kernel does it."""
-
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
+        """The kernel links and optimises it."""
         self._finalized = True
 
     def get_pointer_to_function(self, name: str) -> int:
@@ -46,9 +63,14 @@ class _Part(codegen.JITCodeLibrary):
         return _NoMachineCode() if self._finalized else self._codegen
 
 
-class _Whole(codegen.JITCodeLibrary):
+class _Whole(_Library):
     has_long_loops = False
     """Most loops here run a few times each, so unrolled or vectorised forms only add branches."""
+
+    def finalize(self) -> None:
+        # The linker drops what is not yet called, so callers go first.
+        self._linking_libraries = list(reversed(_callees_first(self._linking_libraries, {})))
+        super().finalize()
 
     def _optimize_final_module(self) -> None:
         # Private functions lose the arguments that they do not use, which is most of a State.
@@ -58,14 +80,22 @@ class _Whole(codegen.JITCodeLibrary):
         tuning = llvm.create_pipeline_tuning_options(speed_level=3)
         tuning.loop_unrolling = False
         tuning.loop_vectorization = tuning.loop_interleaving = self.has_long_loops
-        for _ in range(2):
-            builder = llvm.create_pass_builder(self._codegen._tm, tuning)
-            builder.getModulePassManager().run(self._final_module, builder)
-            raise_if_interrupted()
+        builder = llvm.create_pass_builder(self._codegen._tm, tuning)
+        builder.getModulePassManager().run(self._final_module, builder)
+        raise_if_interrupted()
 
 
 class _Bulk(_Whole):
     has_long_loops = True
+
+
+def _callees_first(libraries: list[Any], found: dict[Any, None]) -> dict[Any, None]:
+    for library in libraries:
+        if library not in found:
+            if isinstance(library, _Part):
+                _callees_first(library._linking_libraries, found)
+            found[library] = None
+    return found
 
 
 def _pipeline(library_type: type[Any]) -> type[Any]:
@@ -76,6 +106,11 @@ def _pipeline(library_type: type[Any]) -> type[Any]:
             library.enable_object_caching()
             self.state.library = library
             return super().compile_extra(function)
+
+        def define_pipelines(self) -> list[Any]:
+            (manager,) = super().define_pipelines()
+            manager.passes = [each for each in manager.passes if each[0].name() not in _UNUSED]
+            return [manager]
 
     return Pipeline
 

@@ -67,7 +67,8 @@ def _join(builder: Any, data: Any, size: Any) -> Any:
 
 
 def _bytes(context: Any, builder: Any, span_type: SpanType, count: Any) -> Any:
-    size = context.get_abi_sizeof(context.get_data_type(span_type.dtype))
+    dtype = span_type.dtype
+    size = dtype.size if isinstance(dtype, types.Record) else getattr(dtype, "bitwidth", 8) // 8
     return builder.mul(count, _INDEX(size))
 
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 T = TypeVar("T")
 
+_MAX_SEED = 2**128 - 1
 MAX_SIDE = 256
 MAX_CYCLE = 10**9
 MAX_DURATION = 10**6
@@ -113,9 +114,11 @@ def seed_word(seed: Any) -> int:
     """A state for the engine's dice. Without a seed, it comes from the operating system."""
     if seed is None:
         return secrets.randbits(64)
-    digest = hashlib.blake2b(checked_seed(seed).to_bytes(16, "little"), digest_size=8).digest()
+    is_plain = type(seed) is int and 0 <= seed <= _MAX_SEED
+    given = (seed if is_plain else checked_seed(seed)).to_bytes(16, "little")
+    digest = hashlib.blake2b(given, digest_size=8).digest()
     return int.from_bytes(digest, "little")
 
 
 def checked_seed(seed: Any) -> int:
-    return whole("seed", seed, 0, 2**128 - 1)
+    return whole("seed", seed, 0, _MAX_SEED)

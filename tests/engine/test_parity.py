@@ -17,7 +17,7 @@ from recordings import (
 )
 
 from microrts_env import Bot, Trace
-from microrts_env.bots.agent import play_compiled
+from microrts_env.bots.games import play_compiled
 
 
 def test_the_full_recordings_are_present():

@@ -9,7 +9,7 @@ from racing import race, watch_kernels
 import agents
 from microrts_env import Bot, Encoding, Game, Replay
 from microrts_env.bots import playing
-from microrts_env.bots.agent import play_compiled
+from microrts_env.bots.games import play_compiled
 from microrts_env.encoding import kernels
 from microrts_env.engine import access
 

@@ -1,9 +1,17 @@
 """Finding units, and the way to them."""
 
 from microrts_env.bots.rush.workspace import Rush
-from microrts_env.engine.options import is_open
-from microrts_env.engine.state import MINE, STOCKPILE_SHIFT, WALL, State, position
+from microrts_env.engine.options import is_open, open_directions
+from microrts_env.engine.state import (
+    MINE,
+    STOCKPILE_SHIFT,
+    WALL,
+    State,
+    direction_to,
+    position,
+)
 from microrts_env.engine.units import enemy_shift
+from microrts_env.native.bits import select
 from microrts_env.native.jit import inline, routine
 
 NO_WAY = -1
@@ -39,9 +47,40 @@ def nearest(state: State, cell: int, flag: int) -> int:
     return best
 
 
-@routine
+@inline
 def first_step(state: State, bot: Rush, start: int, target: int, reach: int) -> int:
-    """The first direction of the reference's A* path to within `reach` of a cell, or NO_WAY.
+    """The first direction of the reference's A* path to within `reach` of a cell, or NO_WAY."""
+    direction = _head_straight(state, start, target, reach)
+    if direction != NO_WAY:
+        return direction
+    is_surrounded = reach <= 1 and not (open_directions(state, target) or is_open(state, target))
+    return NO_WAY if is_surrounded else _search(state, bot, start, target, reach)
+
+
+@inline
+def _head_straight(state: State, start: int, target: int, reach: int) -> int:
+    """The path that `_search` tries first, which needs no queue. NO_WAY if that is a dead end."""
+    (x, y), (target_x, target_y) = position(state, start), position(state, target)
+    dx, dy, stride = target_x - x, target_y - y, state.setup.stride
+    cell, first = start, start
+    while dx * dx + dy * dy > reach * reach:
+        if dx < 0 and is_open(state, cell - 1):
+            cell, dx = cell - 1, dx + 1
+        elif dy > 0 and is_open(state, cell + stride):
+            cell, dy = cell + stride, dy - 1
+        elif dx > 0 and is_open(state, cell + 1):
+            cell, dx = cell + 1, dx - 1
+        elif dy < 0 and is_open(state, cell - stride):
+            cell, dy = cell - stride, dy + 1
+        else:
+            return NO_WAY
+        first = select(first == start, cell, first)
+    return NO_WAY if first == start else direction_to(state, start, first)
+
+
+@routine
+def _search(state: State, bot: Rush, start: int, target: int, reach: int) -> int:
+    """The whole of that search.
 
     A step leaves the priority as it is or raises it by 2, and ties go to the cell queued last.
     So the queue is two stacks. An entry is a cell, and the direction by which its path began.
@@ -49,29 +88,31 @@ def first_step(state: State, bot: Rush, start: int, target: int, reach: int) -> 
     bot.head.search += 1
     search, now, later = bot.head.search, bot.near, bot.far
     target_x, target_y = position(state, target)
-    now[0], now_count, later_count = start << 2, 1, 0
-    while now_count or later_count:
-        if now_count == 0:
-            now, later, now_count, later_count = later, now, later_count, 0
-        now_count -= 1
-        cell, began = now[now_count] >> 2, now[now_count] & 3
+    entry, now_count, later_count = start << 2, 0, 0
+    while True:
+        cell, began = entry >> 2, entry & 3
         x, y = position(state, cell)
         dx, dy = target_x - x, target_y - y
         if dx * dx + dy * dy <= reach * reach:
             return began if cell != start else NO_WAY
         closer = (dy < 0) | (dx > 0) << 1 | (dy > 0) << 2 | (dx < 0) << 3
+        entry = 0  # the top of `now` stays out of memory, so the next step need not wait for it
         for direction in range(4):
             neighbour = cell + state.steps[direction]
-            if is_open(state, neighbour) and bot.reached[neighbour] != search:
+            if bot.reached[neighbour] != search and is_open(state, neighbour):
                 bot.reached[neighbour] = search
-                entry = neighbour << 2 | (direction if cell == start else began)
+                found = neighbour << 2 | select(cell == start, direction, began)
                 if closer >> direction & 1:
-                    now[now_count] = entry
-                    now_count += 1
+                    now[now_count], now_count, entry = entry, now_count + (entry != 0), found
                 else:
-                    later[later_count] = entry
-                    later_count += 1
-    return NO_WAY
+                    later[later_count], later_count = found, later_count + 1
+        if not entry:
+            if now_count == 0:
+                if later_count == 0:
+                    return NO_WAY
+                now, later, now_count, later_count = later, now, later_count, 0
+            now_count -= 1
+            entry = now[now_count]
 
 
 @routine

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 from microrts_env.bots.handle import open_turn
 from microrts_env.bots.interface import CompiledBot
-from microrts_env.bots.tactician.decisions import note_orders
 from microrts_env.bots.tactician.distances import follow_obstacles, update_obstacles
 from microrts_env.bots.tactician.doctrine import CHOICES, SCRIPTS, Doctrine, cycle_limit
-from microrts_env.bots.tactician.roles import roles
-from microrts_env.bots.tactician.script import SCRIPT, open_script, script_buffer, sides_of
+from microrts_env.bots.tactician.script import SCRIPT, open_script, sides_of
+from microrts_env.bots.tactician.turns import note_orders, script_buffer
 from microrts_env.engine.options import read_order
 from microrts_env.engine.plan import add_order
 from microrts_env.engine.units import next_idle
@@ -72,7 +71,7 @@ class Tactician(CompiledBot):
         return words(_DOCTRINE)
 
     def workspace(self, rules: Rules, width: int, height: int) -> Buffer:
-        buffer = script_buffer(roles(rules), width, height, self.max_cycles, _MAX_ROWS)
+        buffer = script_buffer(rules, width, height, self.max_cycles, _MAX_ROWS)
         sides = sides_of(buffer)
         sides["careful"] = True
         if self.script == "random":

@@ -1,14 +1,13 @@
-"""One pass over the units, before both players' turns.
+"""Where the units are and will be, as of before both players' turns.
 
 Orders given in this very cycle are left out, since in a real game neither side sees the other's.
 """
 
 from microrts_env.bots.tactician.regions import region_of, survey_regions, units_in
-from microrts_env.bots.tactician.script import Script, own_forecast
+from microrts_env.bots.tactician.script import Script, forecasts_of, own_forecast, point_at
 from microrts_env.engine.state import (
     ATTACK,
     DELIVER,
-    IDLE,
     MOVE,
     NEVER,
     NOBODY,
@@ -20,7 +19,11 @@ from microrts_env.engine.state import (
     entry_slot,
     position,
 )
+from microrts_env.engine.units import births_and_deaths, idle_words
+from microrts_env.native.bits import lowest_bit, select
 from microrts_env.native.jit import Record, inline, routine
+from microrts_env.native.points import KEY_BITS, LANES
+from microrts_env.native.span import copy
 
 _BASE_PENALTY = 3
 _PRESSING_FROM, _PRESSING_FOR = 0.4, 0.25  # of the cycle limit
@@ -32,30 +35,74 @@ def mean_damage(abilities: Record) -> int:
     return max((abilities.min_damage + abilities.max_damage) >> 1, 1)
 
 
+@inline
+def forget_census(script: Script) -> None:
+    """Before the next is taken of any game but the one that follows from the script's turns."""
+    script.head.census_slots = -1
+
+
 @routine
 def take_census(state: State, script: Script) -> None:
+    """Until a birth or a death, only the units that were or are idle need a new forecast."""
+    head, since = script.head, script.head.census_time
+    if head.census_slots == state.head.slots and head.census_turnover == births_and_deaths(state):
+        copy(script.sides, script.standing)
+        for word in range(idle_words(state)):
+            idle = state.idle[2 * word] | state.idle[2 * word + 1]
+            while idle:
+                slot = word * 64 + lowest_bit(idle)
+                idle &= idle - 1
+                _expect(
+                    state,
+                    script,
+                    own_forecast(script, slot),
+                    state.units[slot].cell,
+                    state.head.time,
+                )
+        for player in range(2 * head.is_divided):
+            forecasts = forecasts_of(script, player)
+            for index in range(len(forecasts)):
+                forecasts[index].opens_gate = 0
+    else:
+        _list_units(state, script)
+        copy(script.standing, script.sides)
+        head.census_slots, head.census_turnover = state.head.slots, births_and_deaths(state)
+        since = -NEVER
+    head.census_time = state.head.time
+    for slot in range(state.head.slots):
+        script.slots[slot].incoming = 0
+    for index in range(state.head.pending):
+        _foresee(state, script, state.pending[index], since)
+
+
+@inline
+def _list_units(state: State, script: Script) -> None:
     script.head.mines = 0
     for player in range(2):
         side = script.sides[player]
-        side.units = side.stockpiles = side.workers = side.bases = side.barracks_owned = (
-            side.fighters
+        side.units = side.stockpiles = side.workers = side.bases = side.barracks_owned = 0
+        side.fighters = side.melee = side.shooters = side.strength = side.home = (
+            side.longest_range
         ) = 0
-        side.melee = side.shooters = side.strength = side.home = side.has_assigned = 0
-        side.mainland = side.has_marooned_foes = side.is_founding = 0
+        side.has_assigned = side.mainland = side.has_marooned_foes = side.is_founding = 0
         side.next_delivery = NEVER
     if script.head.is_divided:
         survey_regions(state, script)
     for slot in range(state.head.slots):
         unit = state.units[slot]
-        script.slots[slot].incoming = 0
         if unit.alive:
             if unit.owner == NOBODY:
                 script.mines[script.head.mines] = unit.cell
                 script.head.mines += 1
             else:
                 _add_forecast(state, script, slot)
-    for index in range(state.head.pending):
-        _foresee(state, script, state.pending[index])
+
+
+@inline
+def _expect(state: State, script: Script, forecast: Record, cell: int, ready: int) -> None:
+    forecast.cell, forecast.ready = cell, ready
+    x, y = forecast.x, forecast.y = position(state, cell)
+    script.points[forecast.point], script.points[forecast.point + LANES] = x, y
 
 
 @inline
@@ -65,18 +112,15 @@ def _add_forecast(state: State, script: Script, slot: int) -> None:
     first = unit.owner * len(script.slots)
     script.slots[slot].forecast = first + side.units
     forecast = script.forecasts[first + side.units]
-    side.units += 1
-    is_moving = (unit.doing == MOVE) & (unit.start < state.head.time)
-    forecast.slot, forecast.cell, forecast.ready = (
-        slot,
-        unit.target if is_moving else unit.cell,
-        state.head.time,
-    )
-    forecast.x, forecast.y = position(state, forecast.cell)
+    forecast.slot, forecast.point = slot, point_at(unit.owner, side.units)
+    _expect(state, script, forecast, unit.cell, state.head.time)
     forecast.is_worker, forecast.range = unit.type == script.head.worker, min(abilities.range, 999)
+    side.longest_range = max(side.longest_range, forecast.range)
     forecast.penalty = _BASE_PENALTY if unit.type == script.head.base else 1
     if abilities.can_attack and not forecast.is_worker:
         forecast.penalty = 0
+    script.points[forecast.point + 2 * LANES] = forecast.penalty << KEY_BITS | side.units
+    side.units += 1
     forecast.region = forecast.is_marooned = forecast.opens_gate = 0
     if script.head.is_divided:
         _note_region(script, unit, forecast)
@@ -115,11 +159,15 @@ def count_unit(state: State, script: Script, side: Record, unit_type: int) -> No
 
 
 @inline
-def _foresee(state: State, script: Script, entry: int) -> None:
+def _foresee(state: State, script: Script, entry: int, since: int) -> None:
     slot = entry_slot(entry)
     unit = state.units[slot]
-    if unit.alive and unit.start < state.head.time and unit.doing != IDLE:
-        own_forecast(script, slot).ready = entry_due(entry)
+    if not unit.alive or unit.start >= state.head.time:
+        return
+    if unit.start >= since:
+        cell = select(unit.doing == MOVE, unit.target, unit.cell)
+        _expect(state, script, own_forecast(script, slot), cell, entry_due(entry))
+    if unit.doing > MOVE:
         side = script.sides[unit.owner]
         if unit.doing == ATTACK:
             if state.cells[unit.target].flags & OCCUPIED:

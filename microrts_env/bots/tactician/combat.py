@@ -7,7 +7,7 @@ starts a move with an enemy about to be in range is hit for free. Most of this f
 from typing import NamedTuple
 
 from microrts_env.bots.tactician.census import mean_damage
-from microrts_env.bots.tactician.script import Script, forecasts_of
+from microrts_env.bots.tactician.script import Script, forecasts_of, scan_forecasts
 from microrts_env.bots.tactician.walking import can_enter
 from microrts_env.engine.options import wait_order
 from microrts_env.engine.state import (
@@ -21,8 +21,10 @@ from microrts_env.engine.state import (
     make_order,
     position,
 )
+from microrts_env.native.bits import lowest_bit
 from microrts_env.native.dice import roll
 from microrts_env.native.jit import Record, inline
+from microrts_env.native.points import KEY_BITS, LANES, NO_KEY
 
 FAR = 1 << 20
 FIGHT_STEPS = 3
@@ -54,30 +56,39 @@ def look_around(state: State, script: Script, unit: Record, region: int) -> Sigh
     abilities, enemies = state.types[unit.type], forecasts_of(script, 1 - unit.owner)
     x, y = position(state, unit.cell)
     reach, careful = abilities.range, script.sides[unit.owner].careful
-    foe, gap, nearest, victim, best, arrival = -1, FAR, FAR, -1, 0.0, NEVER
-    is_engaged = False
-    for index in range(len(enemies)):
-        forecast = enemies[index]
-        dx, dy = forecast.x - x, forecast.y - y
-        steps, is_apart = abs(dx) + abs(dy), forecast.region != region
-        rank = steps + forecast.penalty + _CUT_OFF * is_apart
-        is_engaged |= (forecast.range > is_apart) & (
-            steps <= max(reach, forecast.range) + FIGHT_STEPS
-        )
-        if steps <= reach + FIGHT_STEPS:
-            enemy = state.units[forecast.slot]
-            health = enemy.hp - script.slots[forecast.slot].incoming * careful
-            if health <= 0:
-                rank += _DOOMED_PENALTY
-            else:
-                if forecast.cell != enemy.cell and dx * dx + dy * dy <= reach * reach:
-                    arrival = min(arrival, forecast.ready)
-                merit = _merit(state, abilities, x, y, forecast, health, careful)
-                if merit > best:
-                    victim, best = forecast.slot, merit
-        if rank < nearest:
-            foe, gap, nearest = index, steps, rank
-    return Sighting(foe, gap if nearest < _CUT_OFF else FAR, victim, arrival, is_engaged)
+    radius = max(reach, script.sides[1 - unit.owner].longest_range) + FIGHT_STEPS
+    radius = FAR if script.head.is_divided else radius  # a key knows nothing of regions
+    nearest, victim, best, arrival, is_engaged = NO_KEY, -1, 0.0, NEVER, False
+    for first in range(0, len(enemies), LANES):
+        near, nearest_beyond = scan_forecasts(script, 1 - unit.owner, first, x, y, radius)
+        nearest = min(nearest, nearest_beyond)
+        while near:
+            index = first + lowest_bit(near)
+            near &= near - 1
+            forecast = enemies[index]
+            dx, dy = forecast.x - x, forecast.y - y
+            steps, is_apart = abs(dx) + abs(dy), forecast.region != region
+            is_within = steps <= max(reach, forecast.range) + FIGHT_STEPS
+            is_engaged |= is_within & (forecast.range > is_apart)
+            rank = steps + forecast.penalty + _CUT_OFF * is_apart
+            if steps <= reach + FIGHT_STEPS:
+                enemy = state.units[forecast.slot]
+                health = enemy.hp - script.slots[forecast.slot].incoming * careful
+                rank += _DOOMED_PENALTY * (health <= 0)
+                if (health > 0) & (steps <= 2 * reach):  # any other is out of range
+                    if forecast.cell != enemy.cell and dx * dx + dy * dy <= reach * reach:
+                        arrival = min(arrival, forecast.ready)
+                    merit = _merit(state, abilities, x, y, forecast, health, careful)
+                    if merit > best:
+                        victim, best = forecast.slot, merit
+            nearest = min(nearest, rank << KEY_BITS | index)
+    if not len(enemies):
+        return Sighting(-1, FAR, victim, arrival, is_engaged)
+    foe = nearest & (1 << KEY_BITS) - 1
+    gap = abs(enemies[foe].x - x) + abs(enemies[foe].y - y)
+    return Sighting(
+        foe, gap if nearest >> KEY_BITS < _CUT_OFF else FAR, victim, arrival, is_engaged
+    )
 
 
 @inline

@@ -7,7 +7,6 @@ from microrts_env.bots.tactician.combat import (
     look_around,
     no_order,
     react,
-    wait_until,
 )
 from microrts_env.bots.tactician.construction import build
 from microrts_env.bots.tactician.corridors import DELIVERING, HARVESTING, MARCHING
@@ -18,10 +17,9 @@ from microrts_env.bots.tactician.production import train
 from microrts_env.bots.tactician.script import Script, forecasts_of, own_forecast
 from microrts_env.bots.tactician.traffic import give_way
 from microrts_env.bots.tactician.walking import STUCK_CYCLES
-from microrts_env.engine.options import is_blocked, read_order, wait_order, write_order
+from microrts_env.engine.options import wait_order
 from microrts_env.engine.orders import begin, issue
 from microrts_env.engine.playout import draw_biased
-from microrts_env.engine.snapshot import restore_snapshot, save_snapshot
 from microrts_env.engine.state import (
     ATTACK,
     CLAIMED,
@@ -34,7 +32,7 @@ from microrts_env.engine.state import (
     Order,
     State,
 )
-from microrts_env.engine.units import claims_cell, next_idle, pending_order
+from microrts_env.engine.units import claims_cell, next_idle
 from microrts_env.native.dice import roll, uniform
 from microrts_env.native.jit import Record, inline, routine
 
@@ -121,22 +119,3 @@ def _is_threatened(state: State, script: Script, player: int, seen: Sighting) ->
     reach = state.types[enemy.type].range
     is_raiding = enemy.doing == ATTACK and enemy.start < state.head.time
     return reach > 0 and seen.gap <= reach + 1 + is_raiding
-
-
-@routine
-def note_orders(state: State, script: Script, player: int) -> None:
-    """Write the script's order for each idle unit to its slot. The game keeps all but its dice."""
-    save_snapshot(state, script.snapshot)
-    take_turns(state, script, player, player)
-    for slot in range(state.head.slots):
-        order = pending_order(state.units[slot])
-        if order.kind == WAIT:
-            order = wait_until(state, state.units[slot], state.head.time + order.detail)
-        write_order(script.slots[slot], slot, order)
-    restore_snapshot(state, script.snapshot)
-    slot = next_idle(state, player, -1)
-    while slot >= 0:
-        noted = script.slots[slot]
-        if is_blocked(state, player, read_order(noted), 0):  # by a claim that it did not see
-            write_order(noted, slot, wait_order(state.units[slot], 1))
-        slot = next_idle(state, player, slot)

@@ -10,6 +10,7 @@ from microrts_env.engine.state import FIXED_WORDS, MAX_DEAD, UNIT_WORDS, State
 from microrts_env.native.bits import folded_product
 from microrts_env.native.buffers import Buffer, record, records
 from microrts_env.native.jit import Record, inline
+from microrts_env.native.points import BLOCK_INTS, LANES, scan_block
 from microrts_env.native.references import WORDS_A_FIELD, stored
 from microrts_env.native.span import Span, cut, view, words
 
@@ -30,6 +31,13 @@ SCRIPT = record(
     max_cycles="i8",
     draws_doctrine="i8",
     work="i8",  # done so far, in orders given or their like
+    census_time="i8",  # of the latest census, with the slots and the births and deaths by then
+    census_slots="i8",
+    census_turnover="i8",
+    run="i8",  # the address of `turns.run`, and what that is asked for
+    noted_player="i8",
+    until="i8",
+    most_work="i8",
 )
 SIDE = record(
     **dict.fromkeys(Doctrine._fields, "i8"),
@@ -44,6 +52,7 @@ SIDE = record(
     melee="i8",
     shooters="i8",
     strength="i8",
+    longest_range="i8",
     home="i8",
     next_delivery="i8",
     has_assigned="i8",
@@ -56,6 +65,7 @@ SIDE = record(
 )
 FORECAST = record(
     slot="i4",
+    point="i4",  # where its x is among the points
     cell="i4",
     ready="i4",
     x="i2",
@@ -96,24 +106,28 @@ SLOT = record(
 MAX_DISTANCE_WORDS = 6 * 2**20
 _SCRAMBLE = 0x2545F4914F6CDD1D
 _SIDES_AT = words(SCRIPT)
-_WEIGHTS_AT = _SIDES_AT + words(SIDE, 2)
+_STANDING_AT = _SIDES_AT + words(SIDE, 2)
+_WEIGHTS_AT = _STANDING_AT + words(SIDE, 2)
 _PARTS_AT = _WEIGHTS_AT + words(STEP_WEIGHTS, len(WEIGHTS))
 _PLACE_WORDS, _REGION_WORDS, _FORECAST_WORDS, _STOCKPILE_WORDS, _SLOT_WORDS = map(
     words, (PLACE, REGION, FORECAST, STOCKPILE, SLOT)
 )
 _ROLES = len(WEIGHTS)
 _SNAPSHOT_WORDS = UNIT_WORDS + 1
-_WORDS_A_UNIT = 2 * (_FORECAST_WORDS + _STOCKPILE_WORDS) + _SLOT_WORDS + 1 + _SNAPSHOT_WORDS
+_WORDS_A_UNIT = 2 * (_FORECAST_WORDS + _STOCKPILE_WORDS) + _SLOT_WORDS + 1 + _SNAPSHOT_WORDS + 3
 
 
 class Script(NamedTuple):
+    buffer: Span
     head: Record
     sides: Span
+    standing: Span  # the sides, without what is under way
     weights: Span
     places: Span
     regions: Span
     queue: Span
     forecasts: Span  # half for each player, as are the stockpiles
+    points: Span  # where the forecasts stand, for `scan_block`
     stockpiles: Span
     slots: Span
     mines: Span
@@ -124,8 +138,8 @@ class Script(NamedTuple):
 _PLACES_AT = _PARTS_AT + WORDS_A_FIELD * len(Script._fields)
 
 
-def script_buffer(
-    types_by_role: dict[str, int], width: int, height: int, max_cycles: int, max_rows: int = 2**31
+def blank_script(
+    types_by_role: dict[str, int], width: int, height: int, max_cycles: int, max_rows: int
 ) -> Buffer:
     cells, units = (width + 2) * (height + 2), width * height + MAX_DEAD + 1
     rows = min(cells, max_rows, 4 * MAX_DISTANCE_WORDS // cells)
@@ -134,6 +148,7 @@ def script_buffer(
         + cells * (_PLACE_WORDS + _REGION_WORDS + 1)
         + units * _WORDS_A_UNIT
         + FIXED_WORDS
+        + BLOCK_INTS
     )
     buffer = np.zeros(fixed + rows * cells // 4 + 1, np.int64)
     head = records(buffer, 0, SCRIPT)
@@ -145,7 +160,7 @@ def script_buffer(
 
 
 def sides_of(buffer: Buffer) -> np.ndarray:
-    return buffer[_SIDES_AT:_WEIGHTS_AT].view(SIDE)
+    return buffer[_SIDES_AT:_STANDING_AT].view(SIDE)
 
 
 @inline
@@ -155,19 +170,23 @@ def open_script(state: State, buffer: Span) -> Script:
     regions = _PLACES_AT + cells * _PLACE_WORDS
     queue = regions + cells * _REGION_WORDS
     forecasts = queue + cells
-    stockpiles = forecasts + 2 * units * _FORECAST_WORDS
+    points = forecasts + 2 * units * _FORECAST_WORDS
+    stockpiles = points + 3 * units + BLOCK_INTS
     slots = stockpiles + 2 * units * _STOCKPILE_WORDS
     mines = slots + units * _SLOT_WORDS
     snapshot = mines + units
     distances = snapshot + units * _SNAPSHOT_WORDS + FIXED_WORDS
     parts = Script(
+        buffer,
         head,
         view(buffer, _SIDES_AT, 2, SIDE),
+        view(buffer, _STANDING_AT, 2, SIDE),
         view(buffer, _WEIGHTS_AT, _ROLES, STEP_WEIGHTS),
         view(buffer, _PLACES_AT, cells, PLACE),
         view(buffer, regions, cells, REGION),
         view(buffer, queue, 2 * cells, np.int32),
         view(buffer, forecasts, 2 * units, FORECAST),
+        view(buffer, points, 2 * (stockpiles - points), np.int32),
         view(buffer, stockpiles, 2 * units, STOCKPILE),
         view(buffer, slots, units, SLOT),
         view(buffer, mines, units, np.int64),
@@ -180,6 +199,22 @@ def open_script(state: State, buffer: Span) -> Script:
 @inline
 def forecasts_of(script: Script, player: int) -> Span:
     return cut(script.forecasts, player * len(script.slots), script.sides[player].units)
+
+
+@inline
+def point_at(player: int, index: int) -> int:
+    """Of a player's forecast. The players' blocks alternate."""
+    lane = index & LANES - 1
+    return (2 * (index - lane) + player * LANES) * (BLOCK_INTS // LANES) + lane
+
+
+@inline
+def scan_forecasts(
+    script: Script, player: int, first: int, x: int, y: int, radius: int
+) -> tuple[int, int]:
+    """`scan_block` of a player's forecasts. A key has the penalty, and the index."""
+    block = cut(script.points, point_at(player, first), BLOCK_INTS)
+    return scan_block(block, script.sides[player].units - first, x, y, radius)
 
 
 @inline

@@ -6,6 +6,7 @@ from microrts_env.engine.options import surroundings, wait_order
 from microrts_env.engine.state import (
     ALL_DIRECTIONS,
     CLAIMED,
+    CLAIMED_SHIFT,
     EMPTY,
     MOVE,
     OCCUPIED,
@@ -15,7 +16,7 @@ from microrts_env.engine.state import (
     make_order,
 )
 from microrts_env.engine.units import claims_cell, enemy_shift
-from microrts_env.native.bits import lowest_bit
+from microrts_env.native.bits import bit_length, lowest_bit, select
 from microrts_env.native.dice import roll
 from microrts_env.native.jit import Record, inline, routine
 from microrts_env.native.span import Span
@@ -50,14 +51,38 @@ def _is_secret_claim(state: State, player: int, cell: int) -> bool:
 @inline
 def will_be_clear(state: State, cell: int) -> bool:
     there = state.cells[cell]
-    if there.flags & OCCUPIED:
-        return state.units[there.slot].doing == MOVE
-    return there.flags == EMPTY
+    is_leaving = (there.flags & OCCUPIED != 0) & (state.units[there.slot].doing == MOVE)
+    return is_leaving | (there.flags == EMPTY)
+
+
+@inline
+def _downhill(state: State, distances: Span, cell: int) -> int:
+    """A mask of the directions that lead nearer. Masks spare the branches that no one predicts."""
+    here, stride = distances[cell], state.setup.stride
+    up, right = distances[cell - stride] < here, distances[cell + 1] < here
+    down, left = distances[cell + stride] < here, distances[cell - 1] < here
+    return up | right << 1 | down << 2 | left << 3
+
+
+@inline
+def _clearing(state: State, cell: int) -> int:
+    """A mask of the directions that `will_be_clear`."""
+    stride = state.setup.stride
+    up, right = will_be_clear(state, cell - stride), will_be_clear(state, cell + 1)
+    down, left = will_be_clear(state, cell + stride), will_be_clear(state, cell - 1)
+    return up | right << 1 | down << 2 | left << 3
+
+
+@inline
+def _shuffled(directions: int, rolled: int) -> int:
+    """Bit n of the result is the bit `(n ^ rolled) & 3` of the mask."""
+    directions = select(rolled & 1 != 0, (directions & 5) << 1 | directions >> 1 & 5, directions)
+    return select(rolled & 2 != 0, (directions & 3) << 2 | directions >> 2, directions)
 
 
 @inline
 def _has_arrived(state: State, distances: Span, cell: int, reach: int, sought: int) -> bool:
-    return distances[cell] <= reach or surroundings(state, cell) & sought != 0
+    return (distances[cell] <= reach) | (surroundings(state, cell) & sought != 0)
 
 
 @routine
@@ -74,9 +99,13 @@ def walk(
             return wait_order(unit, HOLDING)
         if steps >= 0:
             return _back_off(state, script, unit, distances)
-    for turn in range(4):
-        cell = unit.cell + state.steps[(turn ^ rolled) & 3]
-        if distances[cell] < distances[unit.cell] and can_enter(state, unit.owner, cell):
+    turns = _shuffled(
+        _downhill(state, distances, unit.cell) & surroundings(state, unit.cell), rolled
+    )
+    while turns:
+        cell = unit.cell + state.steps[(lowest_bit(turns) ^ rolled) & 3]
+        turns &= turns - 1
+        if can_enter(state, unit.owner, cell):
             if _leads_on(state, distances, cell, reach, sought):
                 return make_order(MOVE, cell, 0)
             fallback = cell
@@ -124,14 +153,10 @@ def _leads_on(state: State, distances: Span, cell: int, reach: int, sought: int)
     for _ in range(_CLEAR_STEPS):
         if _has_arrived(state, distances, cell, reach, sought):
             return True
-        onward = 0
-        for direction in range(4):
-            neighbour = cell + state.steps[direction]
-            if distances[neighbour] < distances[cell] and will_be_clear(state, neighbour):
-                onward = neighbour
+        onward = _downhill(state, distances, cell) & _clearing(state, cell)
         if not onward:
             return False
-        cell = onward
+        cell += state.steps[bit_length(onward) - 1]
     return True
 
 
@@ -142,21 +167,37 @@ def _detour(
     """The first step of a breadth-first search for real progress; 0 if there is none nearby."""
     places, queue = script.places, script.queue
     script.head.stamp += 1
-    stamp, enough = script.head.stamp, distances[unit.cell] - _CLEAR_STEPS - 1
-    queue[0], places[unit.cell].mark = unit.cell, stamp
-    taken, queued = 0, 1
-    while taken < min(queued, _DETOUR_CELLS):
-        cell = queue[taken]
-        for direction in range(4):
-            there = cell + state.steps[direction]
-            if places[there].mark == stamp:
+    stamp, enough = script.head.stamp, max(reach, distances[unit.cell] - _CLEAR_STEPS - 1)
+    cell, ways, taken, queued = unit.cell, 0, 0, 0
+    places[cell].mark = stamp
+    for direction in range(4):
+        ways |= can_enter(state, unit.owner, cell + state.steps[direction]) << direction
+    while True:
+        while ways:
+            there = cell + state.steps[lowest_bit(ways)]
+            ways &= ways - 1
+            places[there].mark = stamp
+            if taken and state.cells[there].flags != EMPTY and not will_be_clear(state, there):
                 continue
-            if will_be_clear(state, there) if taken else can_enter(state, unit.owner, there):
-                first_step = places[cell].first_step if taken else there
-                if _has_arrived(state, distances, there, max(reach, enough), sought):
-                    return first_step
-                places[there].mark, places[there].first_step = stamp, first_step
-                queue[queued] = there
-                queued += 1
+            around, first_step = surroundings(state, there), places[cell].first_step
+            places[there].first_step = first_step = select(taken > 0, first_step, there)
+            if (distances[there] <= enough) | (around & sought != 0):
+                return first_step
+            units = around >> OWNED_SHIFT | around >> OWNED_SHIFT + 4
+            queue[queued] = (
+                there << 4 | (around & ~(around >> CLAIMED_SHIFT) | units) & ALL_DIRECTIONS
+            )
+            queued += 1
+        if taken == min(queued, _DETOUR_CELLS - 1):
+            return 0
+        cell = queue[taken] >> 4
+        ways = queue[taken] & _unmarked(state, places, cell, stamp)
         taken += 1
-    return 0
+
+
+@inline
+def _unmarked(state: State, places: Span, cell: int, stamp: int) -> int:
+    stride = state.setup.stride
+    up, right = places[cell - stride].mark != stamp, places[cell + 1].mark != stamp
+    down, left = places[cell + stride].mark != stamp, places[cell - 1].mark != stamp
+    return up | right << 1 | down << 2 | left << 3
