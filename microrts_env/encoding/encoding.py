@@ -9,11 +9,10 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from microrts_env.encoding import actors, compact, features, gridnet, kernels, tables
+from microrts_env.encoding import actors, compact, features, gridnet, kernels, observers, tables
 from microrts_env.encoding.decoding import REPORT
 from microrts_env.encoding.egocentric.columns import columns
-from microrts_env.encoding.egocentric.observation import write_rows
-from microrts_env.encoding.egocentric.request import request_words
+from microrts_env.encoding.egocentric.scene import scene_words
 from microrts_env.encoding.observing import MAX_REACH, scratch_words
 from microrts_env.encoding.spaces import MaskedDiscrete, MaskedMultiDiscrete
 from microrts_env.encoding.spec import BY_RANK, IN_PLANES, LAYOUTS, SPEC
@@ -132,14 +131,6 @@ class Encoding:
         """One value for each feature, in a shape that broadcasts over an observation."""
         return values.reshape((-1, 1, 1) if self.layout in IN_PLANES else (-1,))
 
-    def _packed(self, values: NDArray[np.float32]) -> Observation:
-        """Any number of observations, as bytes if this encoding is compact."""
-        if not self.compact:
-            return values
-        packed = np.empty(values.shape, np.uint8)
-        kernels.pack_observations(self._spec, values.reshape(-1), packed.reshape(-1))
-        return packed
-
     def _unpacked(self, observation: Observation) -> NDArray[np.float32]:
         """On the scale of an observation that is not compact."""
         if not self.compact:
@@ -157,14 +148,12 @@ class Encoding:
     def observe(self, game: Game, player: int) -> tuple[Observation, Mask]:
         """The observation and the action mask."""
         self._check_fit(game)
-        observation = np.empty(self._shape, np.uint8 if self._is_egocentric else np.float32)
-        mask = np.empty(self._mask_shape, np.int8)
-        observe: Any = (
-            kernels.observe_game_egocentric if self._is_egocentric else kernels.observe_game
-        )
+        observation, mask = np.empty(self._shape, self._dtype), np.empty(self._mask_shape, np.int8)
+        targets = (array.reshape(-1).view(np.uint8) for array in (observation, mask))
+        spec = self._spec_to_observe
         with game._lock:
-            observe(*self._arguments(game, player), observation.reshape(-1), mask.reshape(-1))
-        return observation if self._is_egocentric else self._packed(observation), mask
+            kernels.observe_game(*self._arguments(game, player, spec), *targets)
+        return observation, mask
 
     def to_orders(
         self, game: Game, player: int, action: Any, strict: bool = False
@@ -176,7 +165,7 @@ class Encoding:
         self._check_fit(game)
         checked = self._checked_actions(action, ())
         with game._lock:
-            arguments, room = self._arguments(game, player), game._status.slots
+            arguments, room = self._arguments(game, player, self._spec), game._status.slots
             rows, report = np.empty(room, ACTION_ROW), np.zeros(1, REPORT)
             count = kernels.decode_action(*arguments, checked, plan_buffer(room), report, rows)
             if strict and report["rejected"][0]:
@@ -214,17 +203,17 @@ class Encoding:
                 "policy or encoding is for"
             )
 
-    def _arguments(self, game: Game, player: int) -> tuple[Buffer, Buffer, int, Buffer]:
+    def _arguments(
+        self, game: Game, player: int, spec: Buffer
+    ) -> tuple[Buffer, Buffer, int, Buffer]:
         size = game.width, game.height
         shared = scratch_words(*size, len(game._buffer), self.fog)
         scratch = np.empty(shared + self._own_words(*size), np.int64)
-        return game._buffer, self._spec, player_index(player), scratch
+        return game._buffer, spec, player_index(player), scratch
 
     def _own_words(self, width: int, height: int) -> int:
         """Of scratch space, that the layout needs for itself."""
-        if not self._is_egocentric:
-            return 0
-        return request_words(width, height, self.max_units, len(self.feature_names))
+        return scene_words(width, height) if self._is_egocentric else 0
 
     def _checked_actions(self, actions: Any, batch: tuple[int, ...]) -> Buffer:
         """Flat and int64, with every value in range."""
@@ -241,6 +230,17 @@ class Encoding:
             found = f"the action holds {array.flat[at]} at {index}"
             raise ValueError(f"{found}; its range is 0 to {limits[at]}")
         return flat
+
+    def _joined_if_valid(self, first: Any, second: Any) -> Buffer | None:
+        """Two actions end to end, if both are plain flat ones. It is quicker than to check each."""
+        if not (
+            type(first) is type(second) is np.ndarray and first.dtype is second.dtype is _INT64
+        ):
+            return None
+        if not first.shape == second.shape == self._highest.shape:
+            return None
+        joined = np.concatenate((first, second))
+        return joined if kernels.is_in_range(joined, self._highest) else None
 
     @functools.cached_property
     def _highest(self) -> Buffer:
@@ -320,16 +320,20 @@ class Encoding:
         return tables.list_choices(self.rules)
 
     @functools.cached_property
-    def _spec(self) -> Buffer:
-        spec = self._spec_for_bots.copy()
-        if self._is_egocentric:
-            records(spec, 0, SPEC)["write_rows"] = write_rows.address
-        return spec
+    def _dtype(self) -> np.dtype[Any]:
+        return np.dtype(np.uint8 if self.compact else np.float32)
 
     @functools.cached_property
-    def _spec_for_bots(self) -> Buffer:
-        """A bot writes its own rows, so it need not wait for the env's writer to compile."""
+    def _spec(self) -> Buffer:
         return tables.spec_buffer(self)
+
+    @functools.cached_property
+    def _spec_to_observe(self) -> Buffer:
+        """Apart, since a bot writes its own rows and need not wait for an observer to compile."""
+        by_type = observers.in_bytes if self.compact else observers.in_floats
+        observer, spec = observers.egocentric if self._is_egocentric else by_type, self._spec.copy()
+        records(spec, 0, SPEC)["observer"] = observer.address
+        return spec
 
 
 def _outline(rules: Rules) -> list[object]:

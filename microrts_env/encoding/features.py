@@ -1,5 +1,6 @@
 """Observations as planes and as rows of units. Both describe a unit by the same features."""
 
+from microrts_env.encoding.compact import AMOUNT_SCALE, CLOCK_SCALE, TIME_SCALE, cycle_count, put
 from microrts_env.encoding.spec import (
     Spec,
     Viewpoint,
@@ -16,6 +17,7 @@ from microrts_env.engine.units import (
     next_idle,
     pending_order,
 )
+from microrts_env.native.buffers import repeat
 from microrts_env.native.jit import Record, inline, routine
 from microrts_env.native.span import Span, clear, cut
 
@@ -31,7 +33,6 @@ SEQUENTIAL_FEATURES = (*GRID_FEATURES, "selected")
 ROW_FEATURES = ("x", "y", "wall_up", "wall_right", "wall_down", "wall_left")
 GLOBAL_FEATURES = ("own_bank", "enemy_bank", "cycle")
 
-AMOUNT_SCALE, TIME_SCALE, CLOCK_SCALE = 0.1, 0.01, 0.001
 _GLOBALS = len(GLOBAL_FEATURES)
 _OWN_IDLE, _OWN_BUSY, _ENEMY, _MINE = range(4)
 
@@ -43,39 +44,52 @@ def _describe(
     """Write feature n of the unit to `out[at + n * step]`."""
     if unit.owner != NOBODY:
         out[at + (OWN if unit.owner == viewer.player else ENEMY) * step] = 1
-    out[at + HP * step] = unit.hp * AMOUNT_SCALE
-    out[at + RESOURCES * step] = unit.resources * AMOUNT_SCALE
+    put(spec, out, at + HP * step, HP, unit.hp, unit.hp * AMOUNT_SCALE)
+    put(spec, out, at + RESOURCES * step, RESOURCES, unit.resources, unit.resources * AMOUNT_SCALE)
     out[at + (TYPE + unit.type) * step] = 1
     if unit.doing != IDLE:
-        left = unit.start + duration(state, unit, pending_order(unit)) - state.head.time
+        left = max(unit.start + duration(state, unit, pending_order(unit)) - state.head.time, 1)
         dx, dy = shown_offset(state, viewer, unit.cell, unit.target)
-        out[at + TIME_LEFT * step] = max(left, 1) * TIME_SCALE
-        out[at + TARGET_DX * step], out[at + TARGET_DY * step] = dx, dy
+        put(spec, out, at + TIME_LEFT * step, TIME_LEFT, left, left * TIME_SCALE)
+        put(spec, out, at + TARGET_DX * step, TARGET_DX, dx, float(dx))
+        put(spec, out, at + TARGET_DY * step, TARGET_DY, dy, float(dy))
         out[at + (DOING + unit.doing) * step] = 1
         if unit.doing == PRODUCE:
-            out[at + PRODUCT * step] = (unit.detail + 1) / spec.head.types
+            made = unit.detail + 1
+            put(spec, out, at + PRODUCT * step, PRODUCT, made, made / spec.head.types)
 
 
 @inline
-def _global_feature(state: State, spec: Spec, viewer: Viewpoint, index: int) -> float:
-    if index == 0:
-        return state.players[viewer.player].bank * AMOUNT_SCALE
-    if index == 1:
-        return 0.0 if spec.head.fog else state.players[1 - viewer.player].bank * AMOUNT_SCALE
-    return state.head.time * CLOCK_SCALE
+def _put_globals(state: State, spec: Spec, viewer: Viewpoint, out: Span, step: int) -> None:
+    """Write feature n to `out[n * step]`."""
+    first, time = spec.head.features - _GLOBALS, state.head.time
+    own = state.players[viewer.player].bank
+    other = 0 if spec.head.fog else state.players[1 - viewer.player].bank
+    put(spec, out, first * step, first, own, own * AMOUNT_SCALE)
+    put(spec, out, (first + 1) * step, first + 1, other, other * AMOUNT_SCALE)
+    put(spec, out, (first + 2) * step, first + 2, cycle_count(time), time * CLOCK_SCALE)
 
 
 @inline
-def write_walls(state: State, spec: Spec, viewer: Viewpoint, out: Span, at: int, step: int) -> None:
-    """Set `out[at + canvas cell * step]` to 1 on walls and on the padding, over zeros."""
+def _spread_first(plane: Span) -> None:
+    value = plane[0]
+    for cell in range(len(plane)):
+        plane[cell] = value
+
+
+@inline
+def write_walls(state: State, spec: Spec, viewer: Viewpoint, out: Span, at: int, step: int) -> bool:
+    """Set `out[at + canvas cell * step]` to 1 on walls and on the padding. False if none."""
     width, height = state.setup.width, state.setup.height
-    if state.setup.walls or width * height < spec.head.width * spec.head.height:
+    has_any = state.setup.walls > 0 or width * height < spec.head.width * spec.head.height
+    if has_any:
         for y in range(spec.head.height):
             for x in range(spec.head.width):
                 if x >= width or y >= height:
                     out[at + (y * spec.head.width + x) * step] = 1
                 elif is_wall(state, cell_at(state, x, y)):
                     out[at + canvas_cell(state, spec, viewer, cell_at(state, x, y)) * step] = 1
+    return has_any
 
 
 @inline
@@ -101,11 +115,12 @@ def write_planes(state: State, spec: Spec, viewer: Viewpoint, seen: Span, out: S
     walls = (TYPE + spec.head.types) * area
     claimed, unseen = walls + area, walls + 2 * area
     clear(cut(out, 0, (features - _GLOBALS) * area))
-    for index in range(_GLOBALS):
-        plane = cut(out, (features - _GLOBALS + index) * area, area)
-        value = _global_feature(state, spec, viewer, index)
-        for cell in range(area):
-            plane[cell] = value
+    _put_globals(state, spec, viewer, out, area)
+    for feature in range(features - _GLOBALS, features):
+        _spread_first(cut(out, feature * area, area))
+    if spec.head.compact:  # the byte of no offset is not 0
+        put(spec, out, TARGET_DX * area, TARGET_DX, 0, 0.0)
+        _spread_first(cut(out, TARGET_DX * area, 2 * area))
     write_walls(state, spec, viewer, out, walls, 1)
     if spec.head.fog:
         write_sight(state, spec, viewer, seen, 1, out, unseen, 1)
@@ -138,8 +153,11 @@ def _rank(unit: Record, player: int) -> int:
 @routine
 def write_unit_rows(state: State, spec: Spec, viewer: Viewpoint, out: Span) -> int:
     """Return how many units got no row."""
-    clear(out)
     features, rows = spec.head.features, 0
+    clear(cut(out, 0, features))
+    for feature in (TARGET_DX, TARGET_DY):
+        put(spec, out, feature, feature, 0, 0.0)
+    repeat(out, features)
     for rank in range(_MINE + 1):
         for slot in range(state.head.slots):
             unit = state.units[slot]
@@ -155,9 +173,9 @@ def _write_row(state: State, spec: Spec, viewer: Viewpoint, unit: Record, row: S
     _describe(state, spec, viewer, unit, row, 0, 1)
     place = TYPE + spec.head.types
     x, y = shown_position(state, viewer, unit.cell)
-    row[place], row[place + 1] = x * AMOUNT_SCALE, y * AMOUNT_SCALE
+    put(spec, row, place, place, x, x * AMOUNT_SCALE)
+    put(spec, row, place + 1, place + 1, y, y * AMOUNT_SCALE)
     for direction in range(4):
         neighbour = unit.cell + state.steps[direction] * viewer.turn
         row[place + 2 + direction] = 1 if is_wall(state, neighbour) else 0
-    for index in range(_GLOBALS):
-        row[len(row) - _GLOBALS + index] = _global_feature(state, spec, viewer, index)
+    _put_globals(state, spec, viewer, row, 1)

@@ -21,8 +21,9 @@ from microrts_env.engine.state import (
     direction_to,
     make_order,
 )
+from microrts_env.native.buffers import repeat
 from microrts_env.native.jit import inline, routine
-from microrts_env.native.span import Span, clear
+from microrts_env.native.span import Span, clear, cut
 
 CAP = 4
 _HP, _RESOURCES, _OWNER, _TYPE = 0, 5, 10, 13  # where each one-hot group starts
@@ -59,12 +60,12 @@ def part_sizes(types: int, reach: int) -> list[int]:
 def write_one_hots(state: State, spec: Spec, viewer: Viewpoint, seen: Span, out: Span) -> None:
     step, doing = spec.head.features, _TYPE + 1 + spec.head.types
     terrain = doing + KINDS
-    clear(out)
-    write_walls(state, spec, viewer, out, terrain + 1, step)
-    for cell in range(spec.head.actors):
-        at = cell * step
-        out[at + _HP] = out[at + _RESOURCES] = out[at + _OWNER] = out[at + _TYPE] = 1
-        out[at + doing], out[at + terrain] = 1, 1 - out[at + terrain + 1]
+    clear(cut(out, 0, step))
+    out[_HP] = out[_RESOURCES] = out[_OWNER] = out[_TYPE] = out[doing] = out[terrain] = 1
+    repeat(out, step)
+    if write_walls(state, spec, viewer, out, terrain + 1, step):
+        for at in range(terrain, len(out), step):
+            out[at] = 1 - out[at + 1]
     for slot in range(state.head.slots):
         unit = state.units[slot]
         if unit.alive:

@@ -4,17 +4,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microrts_env.encoding.choices import into_frame
-from microrts_env.encoding.compact import pack
 from microrts_env.encoding.decoding import decode
-from microrts_env.encoding.egocentric.request import begin_game
+from microrts_env.encoding.egocentric.scene import forget_terrain
 from microrts_env.encoding.observing import (
     as_known,
     frame_of,
     observe,
-    observe_egocentric,
     open_scratch,
 )
-from microrts_env.encoding.spec import open_spec, viewpoint
+from microrts_env.encoding.spec import EGOCENTRIC, open_spec, viewpoint
 from microrts_env.engine.access import Rows, plan_to_rows
 from microrts_env.engine.plan import open_plan
 from microrts_env.engine.state import open_state
@@ -29,28 +27,14 @@ def observe_game(
     encoding: Buffer,
     player: int,
     work: Buffer,
-    out: NDArray[np.float32],
-    mask: NDArray[np.int8],
-) -> None:
-    state, spec = open_state(span(game)), open_spec(span(encoding))
-    scratch = open_scratch(state, spec, span(work))
-    observe(as_known(state, spec, player, scratch), spec, player, scratch, span(out), span(mask))
-
-
-@kernel
-def observe_game_egocentric(
-    game: Buffer,
-    encoding: Buffer,
-    player: int,
-    work: Buffer,
     out: NDArray[np.uint8],
-    mask: NDArray[np.int8],
+    mask: NDArray[np.uint8],
 ) -> None:
     state, spec = open_state(span(game)), open_spec(span(encoding))
     scratch = open_scratch(state, spec, span(work))
-    begin_game(state, spec, scratch.own)
-    known = as_known(state, spec, player, scratch)
-    observe_egocentric(known, spec, player, scratch, span(out), span(mask))
+    if spec.head.layout == EGOCENTRIC:
+        forget_terrain(scratch.own)
+    observe(as_known(state, spec, player, scratch), spec, player, scratch, span(out), span(mask))
 
 
 @kernel
@@ -59,16 +43,6 @@ def offset_as_shown(game: Buffer, encoding: Buffer, slot: int, dx: int, dy: int)
     state, spec = open_state(span(game)), open_spec(span(encoding))
     unit = state.units[slot]
     return into_frame(frame_of(state, spec, viewpoint(spec, unit.owner), unit)[0], dx, dy)
-
-
-@bulk_kernel
-def pack_observations(
-    encoding: Buffer, values: NDArray[np.float32], out: NDArray[np.uint8]
-) -> None:
-    spec = open_spec(span(encoding))
-    size = spec.head.size
-    for first in range(0, len(values), size):
-        pack(spec, cut(span(values), first, size), cut(span(out), first, size))
 
 
 @kernel

@@ -1,46 +1,40 @@
-"""A player's observation and mask, in any layout."""
+"""What a player knows, and how an observation of it is asked for."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from microrts_env.encoding.choices import FLIP_X, FLIP_Y, choice_of
+from microrts_env.encoding.choices import FLIP_X, FLIP_Y
 from microrts_env.encoding.egocentric.frames import frame_and_wait
-from microrts_env.encoding.egocentric.request import ask_for_rows
-from microrts_env.encoding.features import mark_selected, write_planes, write_unit_rows
-from microrts_env.encoding.gridnet import allow_unused_parts, mark_parts, write_one_hots
 from microrts_env.encoding.spec import (
     EGOCENTRIC,
-    GRID,
-    GRIDNET,
-    SEQUENTIAL,
-    UNITS,
     Spec,
     Viewpoint,
     canvas_cell,
-    viewpoint,
 )
 from microrts_env.engine.fog import make_view
 from microrts_env.engine.options import (
     MAX_ADJACENT_OPTIONS,
     ORDER,
-    is_blocked,
-    list_options,
-    read_order,
 )
 from microrts_env.engine.state import State
-from microrts_env.engine.units import is_over, next_idle
-from microrts_env.native.jit import Record, inline, routine
-from microrts_env.native.span import Span, clear, cut, view, words
+from microrts_env.native.buffers import record
+from microrts_env.native.callbacks import call
+from microrts_env.native.jit import Record, inline
+from microrts_env.native.span import Span, cut, view, words
 
 MAX_REACH = 16
 _MAX_OPTIONS = MAX_ADJACENT_OPTIONS + (2 * MAX_REACH + 1) ** 2
-_OPTION_WORDS = words(ORDER, _MAX_OPTIONS)
+REQUEST = record(player="i8", unlisted="i8")
+_OPTIONS_AT = words(REQUEST)
+_SEEN_AT = _OPTIONS_AT + words(ORDER, _MAX_OPTIONS)
 
 
 class Scratch(NamedTuple):
     """Room to encode a game in."""
 
+    buffer: Span
+    request: Record
     options: Span
     seen: Span
     known: Span  # for the view under fog, or the game after a player's choices so far
@@ -48,17 +42,19 @@ class Scratch(NamedTuple):
 
 
 def scratch_words(width: int, height: int, game_words: int, copies_game: bool) -> int:
-    return _OPTION_WORDS + copies_game * ((width + 2) * (height + 2) // 8 + 1 + game_words)
+    return _SEEN_AT + copies_game * ((width + 2) * (height + 2) // 8 + 1 + game_words)
 
 
 @inline
 def open_scratch(state: State, spec: Spec, buffer: Span) -> Scratch:
     cells = len(state.cells) if spec.head.fog else 0
-    view_at = _OPTION_WORDS + ((cells + 7) >> 3)
+    view_at = _SEEN_AT + ((cells + 7) >> 3)
     own_at = view_at + (state.setup.size if spec.head.fog else 0)
     return Scratch(
-        view(buffer, 0, _MAX_OPTIONS, ORDER),
-        view(buffer, _OPTION_WORDS, cells, np.uint8),
+        buffer,
+        view(buffer, 0, 1, REQUEST)[0],
+        view(buffer, _OPTIONS_AT, _MAX_OPTIONS, ORDER),
+        view(buffer, _SEEN_AT, cells, np.uint8),
         cut(buffer, view_at, len(buffer) - view_at),
         cut(buffer, own_at, len(buffer) - own_at),
     )
@@ -78,29 +74,12 @@ def actor_of(state: State, spec: Spec, viewer: Viewpoint, slot: int, rank: int) 
     return canvas_cell(state, spec, viewer, state.units[slot].cell)
 
 
-@routine
-def observe(known: State, spec: Spec, player: int, scratch: Scratch, out: Span, mask: Span) -> int:
-    """`known` is from `as_known`. Return how many units the observation had no room for."""
-    viewer = viewpoint(spec, player)
-    _write_mask(known, spec, viewer, scratch.options, mask)
-    if spec.head.layout == UNITS:
-        return write_unit_rows(known, spec, viewer, out)
-    if spec.head.layout in (GRID, SEQUENTIAL):
-        write_planes(known, spec, viewer, scratch.seen, out)
-    else:
-        write_one_hots(known, spec, viewer, scratch.seen, out)
-    if spec.head.layout == SEQUENTIAL:
-        mark_selected(known, spec, viewer, out)
-    return 0
-
-
 @inline
-def observe_egocentric(
-    known: State, spec: Spec, player: int, scratch: Scratch, out: Span, mask: Span
-) -> int:
-    """As `observe`, for the layout whose observation is bytes from the start."""
-    _write_mask(known, spec, viewpoint(spec, player), scratch.options, mask)
-    return ask_for_rows(known, spec, player, scratch.own, out)
+def observe(known: State, spec: Spec, player: int, scratch: Scratch, out: Span, mask: Span) -> int:
+    """`known` is from `as_known`, and both targets are bytes. Return how many units got no row."""
+    scratch.request.player = player
+    call(spec.head.observer, (known.buffer, spec.buffer, scratch.buffer, out, mask))
+    return scratch.request.unlisted
 
 
 @inline
@@ -109,28 +88,3 @@ def frame_of(state: State, spec: Spec, viewer: Viewpoint, unit: Record) -> tuple
     if spec.head.layout == EGOCENTRIC:
         return frame_and_wait(state, spec, unit)
     return (0 if viewer.turn > 0 else FLIP_X | FLIP_Y), spec.head.wait
-
-
-@routine
-def _write_mask(state: State, spec: Spec, viewer: Viewpoint, options: Span, mask: Span) -> None:
-    width, in_parts = spec.head.choices, spec.head.layout == GRIDNET
-    clear(mask)
-    slot, rank = -1 if is_over(state) else next_idle(state, viewer.player, -1), 0
-    while slot >= 0 and rank < spec.head.actors:
-        row = cut(mask, actor_of(state, spec, viewer, slot, rank) * width, width)
-        cell, frame = state.units[slot].cell, frame_of(state, spec, viewer, state.units[slot])[0]
-        for index in range(list_options(state, slot, options)):
-            order = read_order(options[index])
-            if is_blocked(state, viewer.player, order, 0):
-                continue
-            if in_parts:
-                mark_parts(state, spec, viewer, cell, order, row)
-            else:
-                row[choice_of(state, spec, frame, cell, order)] = 1
-        slot, rank = next_idle(state, viewer.player, slot), rank + 1
-    if in_parts:
-        for actor in range(spec.head.actors):
-            allow_unused_parts(spec, cut(mask, actor * width, width))
-    else:
-        for actor in range(spec.head.actors):
-            mask[actor * width] = 1

@@ -32,7 +32,6 @@ SPEC = record(
     wait="i8",
     compact="i8",
     by_rank="i8",
-    in_planes="i8",
     actors="i8",  # cells, or rows of the table
     choices="i8",  # the width of an actor's mask
     parts="i8",  # of an actor's action
@@ -40,9 +39,10 @@ SPEC = record(
     size="i8",  # the values in an observation
     reach="i8",  # the longest attack range
     types="i8",
-    write_rows="i8",  # in the egocentric layout, the address of a callback
+    observer="i8",  # the address of a callback
 )
 CHOICE = record(kind="i2", dx="i2", dy="i2", detail="i2")
+BOUNDS = record(offset="i4", highest="i4")
 CHOICES_AT = words(SPEC)
 KINDS = ATTACK + 1
 
@@ -51,7 +51,7 @@ class Spec(NamedTuple):
     head: Record
     choices: Span  # what each choice means, in any layout but gridnet
     index: Span  # the inverse; see `choice_of`
-    levels: Span  # see compact.py
+    bounds: Span  # by feature; see compact.py
     buffer: Span
 
 
@@ -63,12 +63,12 @@ class Viewpoint(NamedTuple):
 @inline
 def open_spec(buffer: Span) -> Spec:
     head = view(buffer, 0, 1, SPEC)[0]
-    levels_at = CHOICES_AT + head.choices
-    index_at = levels_at + ((3 * head.features + 1) >> 1)
+    bounds_at = CHOICES_AT + head.choices
+    index_at = bounds_at + head.features
     choices = view(buffer, CHOICES_AT, head.choices, CHOICE)
     index = view(buffer, index_at, len(buffer) - index_at, np.int64)
-    levels = view(buffer, levels_at, 3 * head.features, np.float32)
-    return Spec(head, choices, index, levels, buffer)
+    bounds = view(buffer, bounds_at, head.features, BOUNDS)
+    return Spec(head, choices, index, bounds, buffer)
 
 
 @inline

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from microrts_env.encoding.spec import BY_RANK, CHOICE, IN_PLANES, KINDS, LAYOUTS, SPEC
+from microrts_env.encoding.spec import BOUNDS, BY_RANK, CHOICE, KINDS, LAYOUTS, SPEC
 from microrts_env.engine.access import Rows
 from microrts_env.engine.state import ATTACK, DELIVER, HARVEST, MOVE, PRODUCE, WAIT
 from microrts_env.model.action import Direction
@@ -41,7 +41,7 @@ def spec_buffer(encoding: "Encoding") -> Buffer:
     given = {name: getattr(encoding, name) for name in options}
     sizes = {"actors": encoding._actors, "choices": width, "parts": len(encoding._part_sizes)}
     rest = {"layout": LAYOUTS.index(encoding.layout), "features": len(encoding.feature_names)}
-    rest |= {"by_rank": encoding.layout in BY_RANK, "in_planes": encoding.layout in IN_PLANES}
+    rest |= {"by_rank": encoding.layout in BY_RANK}
     rest |= {"size": int(np.prod(encoding._shape))}
     for name, value in (given | sizes | rest | {"reach": reach, "types": types}).items():
         head[name] = value
@@ -51,6 +51,6 @@ def spec_buffer(encoding: "Encoding") -> Buffer:
         choices[:] = list(encoding._choices)
         for (kind, dx, dy, made), number in encoding._choices.items():
             index[KINDS + made if kind == PRODUCE else kind, dy + reach, dx + reach] = number
-    levels = np.pad(encoding._levels.ravel(), (0, encoding._levels.size % 2))
-    tables = head, choices, levels, index.ravel()
+    bounds = np.array(list(zip(*encoding._levels[1:], strict=True)), BOUNDS)
+    tables = head, choices, bounds, index.ravel()
     return np.concatenate([table.view(np.int64) for table in tables])

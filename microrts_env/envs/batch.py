@@ -64,7 +64,7 @@ class Batch:
         self._plans_at = plans_at
         size = plans_at + len(plan_buffer(width * height, 2))
         bots = _BOT_BYTES_A_CELL * width * height * (2 * games - rows)
-        observation = (1 if encoding.compact else 4) * int(np.prod(encoding._shape))
+        observation = encoding._dtype.itemsize * int(np.prod(encoding._shape))
         needed = 8 * size * games + bots + rows * (observation + encoding._mask_size)
         if needed > MAX_BYTES:
             raise ValueError(
@@ -75,7 +75,8 @@ class Batch:
         )
         self._settings = np.concatenate([head.view(np.int64), weights.view(np.int64)])
         self._memory = np.zeros((games, size), np.int64)
-        self.arrays = self._settings, encoding._spec, self._memory
+        spec = encoding._spec_to_observe if self._observes else encoding._spec
+        self.arrays = self._settings, spec, self._memory
         """What every kernel on the batch starts with."""
         self.lock = buffer_lock()
         """For those arrays, the bots and the live games. It is never held while an agent runs."""
@@ -189,7 +190,7 @@ class Batch:
         states = np.empty((self._rows, *whole._shape), np.float32)
         with self.lock:
             queries.write_states(*self.arrays, whole._spec, states)
-        return whole._packed(states)
+        return states.astype(whole._dtype, copy=False)
 
     def bot_actions(self, key: Hashable, make_bot: Callable[[], CompiledBot]) -> Buffer:
         """What a bot would do in each row. Those asked most recently keep their memories."""
@@ -248,25 +249,25 @@ class Batch:
             rows = answer.game._plan_rows(answer.orders, busy_units)
         stepping.hand_in_orders(*self.arrays, index, player, rows, busy_units)
 
-    def _run(self, first: int, last: int, actions: Buffer, results: Results) -> list[int]:
+    def _run(self, first: int, last: int, actions: Buffer, results: Results) -> tuple[int, int]:
         """Return how many of the games paused, and how many are over."""
-        for index in self._handles if last > first + 1 else self._handles.keys() & {first}:
-            self._handles[index]._changed()
+        if handles := self._handles:
+            for index in handles if last > first + 1 else handles.keys() & {first}:
+                handles[index]._changed()
         games, shared = last - first, results.shared
-        threads = min(self._threads, games)
-        if shared[stepping.DONE]:  # one game is run again, after the counters served them all
+        if results.is_used:  # one game is run again, after the counters served them all
             shared = np.zeros(2 * stepping.LINE, np.int64)
+        results.is_used, step = True, stepping.step_games
         arguments = *self.arrays, shared, first, games, actions, *results.filled
-        step: Any = stepping.step_games
-        if threads == 1:
-            step(*arguments, 0)
-        else:
-            if not self._is_compiled:  # with no games, on the thread that Ctrl-C reaches
-                step(*self.arrays, np.zeros_like(shared), first, 0, actions, *results.filled, 0)
-                self._is_compiled = True
-            tasks = [functools.partial(step, *arguments, thread) for thread in range(threads)]
-            self._pool.run(tasks, is_done=lambda: shared[stepping.DONE] == games)
-        return shared.tolist()[stepping.PAUSES : stepping.ENDS + 1]
+        if self._threads == 1 or games == 1:
+            return step(*arguments, 0)  # type: ignore[call-arg]
+        if not self._is_compiled:  # with no games, on the thread that Ctrl-C reaches
+            step(*self.arrays, np.zeros_like(shared), first, 0, actions, *results.filled, 0)
+            self._is_compiled = True
+        threads = range(min(self._threads, games))
+        tasks = [functools.partial(step, *arguments, thread) for thread in threads]
+        self._pool.run(tasks, is_done=lambda: shared[stepping.DONE] == games)
+        return int(shared[stepping.PAUSES]), int(shared[stepping.ENDS])
 
     def _ask(self, index: int) -> _Answer:
         (agent, player), game = self._agents[index], self.game(index)

@@ -36,7 +36,7 @@ INSTANCE = record(
     opponent="i8",
     is_stalemate="i8",
     births_and_deaths="i8",  # when that was last tested
-    evaluation="f8",  # player 0's, kept from the cycle `evaluated_at`
+    evaluation="f8",  # player 0's, as of the event in the cycle `evaluated_at`
     evaluated_at="i8",
 )
 SEAT = record(

@@ -9,12 +9,15 @@ import numpy as np
 
 from microrts_env.encoding.encoding import Encoding
 from microrts_env.envs import instances, stepping
+from microrts_env.native.buffers import aligned_bytes
 
 _FIELDS = instances.OUTCOME.names or ()
 KEYS = tuple(name for name in _FIELDS if not name.startswith("first_"))
 """Of the numbers in `info`."""
 _SHOWN = slice(len(_FIELDS) - len(KEYS), None)
-_PRESENCE_KEYS = tuple(f"_{key}" for key in (*KEYS, "raw_rewards", "action_mask"))
+_ARRAY_KEYS = (*KEYS, "raw_rewards", "action_mask")
+_INFO_KEYS = dict.fromkeys([*(f"_{key}" for key in _ARRAY_KEYS), *_ARRAY_KEYS])
+_BLANK_ROW_INFO: dict[str, Any] = dict.fromkeys((*KEYS, "raw_rewards"))
 _KEPT = 3
 
 
@@ -33,18 +36,22 @@ class Results:
         self.raw_rewards = raw.view(np.float64).reshape(rows, -1)
         self.rewards, self.ends = np.empty(rows), np.empty((2, rows), np.bool_)
         self.terminated, self.truncated = self.ends
-        values, self.observations = _observations(encoding, rows, threads if observes else 0)
-        masks = np.empty(rows * encoding._mask_size, np.int8) if observes else None
-        self.masks: Any = None if masks is None else masks.reshape(rows, *encoding._mask_shape)
+        observed, size = rows * observes, encoding._dtype.itemsize * math.prod(encoding._shape)
+        values_owner, values = aligned_bytes(observed * size)
+        masks_owner, masks = aligned_bytes(observed * encoding._mask_size)
+        self.observations = values.view(encoding._dtype).reshape(observed, *encoding._shape)
+        self.masks: Any = masks.view(np.int8).reshape(observed, *encoding._mask_shape)
+        values, masks = values.reshape(observed, size), masks.reshape(observed, encoding._mask_size)
         self.filled = self.outcomes, self.raw_rewards, self.rewards, self.ends, values, masks
         """In the order in which `step_games` takes them."""
-        self._columns = self.outcomes.T[_SHOWN]
+        self.is_used = False
+        self._shown, self._columns = self.outcomes[:, _SHOWN], self.outcomes.T[_SHOWN]
         self._all_rows = np.ones(rows, np.bool_)
         self._all_rows.flags.writeable = False
         # A thread that is late for a step holds `shared`, and must not find it blank again.
         self._watched: list[Any] = [self.shared, self._counts, self.rewards, self.ends]
-        self._watched += [values, masks] if observes else []
-        del outcomes, raw, values, masks
+        self._watched += [values_owner, masks_owner]
+        del outcomes, raw, values_owner, masks_owner
         self._own_references = self._references()
 
     def _references(self) -> int:
@@ -55,6 +62,7 @@ class Results:
         if self._references() != self._own_references:
             return False
         self._counts.fill(0)
+        self.is_used = False
         return True
 
     def as_step(self) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
@@ -73,22 +81,12 @@ class Results:
         return vector_info(self.outcomes, self.raw_rewards, self.masks, present)
 
     def row_infos(self) -> list[dict[str, Any]]:
-        return [
-            dict(zip(KEYS, row, strict=True), raw_rewards=self.raw_rewards[index])
-            for index, row in enumerate(self.outcomes[:, _SHOWN].tolist())
-        ]
-
-
-def _observations(encoding: Encoding, rows: int, threads: int) -> tuple[Any, Any]:
-    """The memory as `step_games` takes it, and the observations in it; none without threads."""
-    if not threads:
-        return None, None
-    size = math.prod(encoding._shape)
-    if not encoding.compact:
-        values = np.empty(rows * size, np.float32)
-        return values, values.reshape(rows, *encoding._shape)
-    values = np.empty(math.ceil(rows * size / 4) + threads * size, np.float32)
-    return values, values.view(np.uint8)[: rows * size].reshape(rows, *encoding._shape)
+        infos, raw_rewards = [], self.raw_rewards
+        for index, row in enumerate(self._shown.tolist()):
+            infos.append(info := _BLANK_ROW_INFO.copy())
+            info.update(zip(KEYS, row))  # noqa: B905 (a keyword is slow)
+            info["raw_rewards"] = raw_rewards[index]
+        return infos
 
 
 def vector_info(outcomes: Any, raw_rewards: Any, masks: Any, present: Any) -> dict[str, Any]:
@@ -104,7 +102,7 @@ def row_info(info: dict[str, Any], row: int) -> dict[str, Any]:
 
 
 def _info(columns: Any, raw_rewards: Any, masks: Any, present: Any) -> dict[str, Any]:
-    info = dict.fromkeys(_PRESENCE_KEYS, present.view())
+    info = dict.fromkeys(_INFO_KEYS, present.view())  # the rest are then replaced
     info.update(zip(KEYS, columns))  # noqa: B905 (running off an array's end is slow)
     info["raw_rewards"], info["action_mask"] = raw_rewards.view(), masks.view()
     return info

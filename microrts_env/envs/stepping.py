@@ -4,11 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microrts_env.bots.handle import restart, take_turn, wants_turn
-from microrts_env.encoding.compact import pack
 from microrts_env.encoding.decoding import REPORT, decode
-from microrts_env.encoding.egocentric.request import begin_game
+from microrts_env.encoding.egocentric.scene import forget_terrain
 from microrts_env.encoding.legacy import decode_by_cell
-from microrts_env.encoding.observing import as_known, observe, observe_egocentric
+from microrts_env.encoding.observing import as_known, observe
 from microrts_env.encoding.rewards import MATERIAL, WIN, count_orders
 from microrts_env.encoding.sequential import add_choice, after_choices
 from microrts_env.encoding.spec import EGOCENTRIC, SEQUENTIAL, Spec, open_spec
@@ -64,14 +63,15 @@ def step_games(
     raw_rewards: NDArray[np.float64],
     rewards: NDArray[np.float64],
     ends: NDArray[np.bool_],
-    observations: NDArray[np.float32] | None,
-    masks: NDArray[np.int8] | None,
+    observations: NDArray[np.uint8],
+    masks: NDArray[np.uint8],
     thread: int,
-) -> None:
+) -> tuple[int, int]:
     """Step `games` games from `first` on; with no actions, only observe them.
 
+    Return how many of those that this thread took have paused, and how many are over.
     Several threads may call this at once. `shared`, outcomes and raw rewards start as zeros.
-    `observations` is flat. Compact ones are its first bytes, and a row for each thread follows.
+    `observations` and `masks` are bytes, a row for each learner; or they have no rows.
     """
     batch, spec = batch_head(span(settings)), open_spec(span(encoding))
     weights, raw = weights_of(span(settings)), span(raw_rewards)
@@ -104,18 +104,15 @@ def step_games(
             is_decided = is_over(state) or instance.head.is_stalemate != 0
             span(ends)[row] = instance.head.status == ENDED and is_decided
             span(ends)[len(rewards) + row] = instance.head.status == ENDED and not is_decided
-            if observations is not None and masks is not None:
-                size, values = spec.head.size, span(observations)
-                at = len(values) - (1 + thread) * size if spec.head.compact else row * size
-                mask = _row(span(masks), row, spec.head.actors * spec.head.choices)
-                packed = _row(view(values, 0, len(rewards) * size, np.uint8), row, size)
-                outcome.unlisted = _observe(
-                    spec, instance, player, cut(values, at, size), packed, mask
-                )
+            if len(masks):
+                out = _row(span(observations), row, observations.shape[1])
+                mask = _row(span(masks), row, masks.shape[1])
+                outcome.unlisted = _observe(spec, instance, player, out, mask)
     add_atomically(counts, PAUSES, paused)
     add_atomically(counts, ENDS, ended)
     add_atomically(counts, DONE, done)
     _await(counts, games)
+    return paused, ended
 
 
 @inline
@@ -149,22 +146,14 @@ def _plan(instance: Instance, player: int) -> Plan:
 
 
 @inline
-def _observe(
-    spec: Spec, instance: Instance, player: int, out: Span, packed: Span, mask: Span
-) -> int:
-    """A compact observation ends up in `packed`, and any other in `out`."""
+def _observe(spec: Spec, instance: Instance, player: int, out: Span, mask: Span) -> int:
     if spec.head.layout == SEQUENTIAL:
         plan = choices_so_far(instance, player)
         known = after_choices(instance.state, spec, instance.scratch, plan)
         instance.seats[player].units_left = count_idle(known, player)
     else:
         known = as_known(instance.state, spec, player, instance.scratch)
-    if spec.head.layout == EGOCENTRIC:
-        return observe_egocentric(known, spec, player, instance.scratch, packed, mask)
-    unlisted = observe(known, spec, player, instance.scratch, out, mask)
-    if spec.head.compact:
-        pack(spec, out, packed)
-    return unlisted
+    return observe(known, spec, player, instance.scratch, out, mask)
 
 
 @inline
@@ -187,8 +176,8 @@ def _gathers_choices(
 
 @inline
 def _evaluation(batch: Record, instance: Instance) -> float:
-    """Only the clock changes it, so that of a step's end serves for the next one's start."""
-    head, time = instance.head, instance.state.head.time
+    """It changes only when an action completes."""
+    head, time = instance.head, instance.state.head.last_event
     if head.evaluated_at != time and not batch.as_microrts_py:
         head.evaluation, head.evaluated_at = evaluate(instance.state, 0, PAPER), time
     return head.evaluation
@@ -309,7 +298,7 @@ def start_game(
     if bot:
         restart(bot, seeds[1])
     if spec.head.layout == EGOCENTRIC:
-        begin_game(instance.state, spec, instance.scratch.own)
+        forget_terrain(instance.scratch.own)
 
 
 @kernel

@@ -94,9 +94,17 @@ def player_of(agent: str | int) -> int:
 
 
 def by_agent(results: Results) -> tuple[ByAgent, ...]:
-    observations = [
-        {"observation": results.observations[row], "action_mask": results.masks[row]}
-        for row in (0, 1)
-    ]
-    pairs: Any = observations, results.rewards.tolist(), *results.ends.tolist(), results.row_infos()
-    return tuple([{"player_0": first, "player_1": second} for first, second in pairs])
+    """Spelled out, since loops here would be a tenth of a step."""
+    observations, masks = results.observations, results.masks
+    rewards, (terminated, truncated) = results.rewards.tolist(), results.ends.tolist()
+    infos = results.row_infos()
+    return (
+        {
+            "player_0": {"observation": observations[0], "action_mask": masks[0]},
+            "player_1": {"observation": observations[1], "action_mask": masks[1]},
+        },
+        {"player_0": rewards[0], "player_1": rewards[1]},
+        {"player_0": terminated[0], "player_1": terminated[1]},
+        {"player_0": truncated[0], "player_1": truncated[1]},
+        {"player_0": infos[0], "player_1": infos[1]},
+    )

@@ -32,17 +32,26 @@ class MicroRTSParallelEnv(TwoPlayerEnv, ParallelEnv):
     def step(self, actions: Mapping[str, Any]) -> tuple[ByAgent, ...]:
         """A player with no idle unit may be left out."""
         self._require_playing()
-        if not isinstance(actions, dict | Mapping):
+        results, is_over = self._batch.step(self._both_actions(actions))
+        if is_over:
+            self.agents, self._is_playing = [], False
+        if self._setting.render_mode:
+            self._show_to_human(None)
+        return by_agent(results)
+
+    def _both_actions(self, actions: Mapping[str, Any]) -> NDArray[np.int64]:
+        if type(actions) is dict and len(actions) == 2 and not self._setting.strict:
+            joined = self.encoding._joined_if_valid(
+                actions.get("player_0"), actions.get("player_1")
+            )
+            if joined is not None:
+                return joined
+        if not isinstance(actions, Mapping):
             raise TypeError(f"actions must map agents' names to actions, not {show(actions)}")
         for agent in actions:
             if agent not in PLAYERS:
                 one_of("agent", agent, PLAYERS)
-        checked = self._action(0, actions), self._action(1, actions)
-        results, is_over = self._batch.step(np.concatenate(checked))
-        if is_over:
-            self.agents, self._is_playing = [], False
-        self._show_to_human(None)
-        return by_agent(results)
+        return np.concatenate((self._action(0, actions), self._action(1, actions)))
 
     def _action(self, player: int, actions: Mapping[str, Any]) -> NDArray[np.int64]:
         if PLAYERS[player] not in actions:

@@ -6,7 +6,7 @@ address holds in one process only, so it must never be pickled.
 
 import inspect
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 from numba import types
 from numba.core import cgutils
@@ -15,17 +15,19 @@ from numba.extending import intrinsic
 from microrts_env.native.buffers import Buffer
 from microrts_env.native.jit import kernel_without_wrapper
 from microrts_env.native.linking import BULK, WHOLE
-from microrts_env.native.span import SpanType
+from microrts_env.native.span import Span, SpanType
 
-_WORDS = SpanType(types.int64)
+Bytes = Annotated[Span, "of uint8"]
+_WORDS, _BYTES = SpanType(types.int64), SpanType(types.uint8)
 
 
 class Callback:
-    """Decorates a function that takes spans of words and returns nothing."""
+    """Decorates a function that takes spans, of words or else `Bytes`, and returns nothing."""
 
     def __init__(self, function: Callable[..., None], pipeline: type[Any] = WHOLE) -> None:
         self._dispatcher = kernel_without_wrapper(function, pipeline)
-        self._signature = types.void(*[_WORDS] * len(inspect.signature(function).parameters))
+        kinds = (each.annotation for each in inspect.signature(function).parameters.values())
+        self._signature = types.void(*(_BYTES if kind is Bytes else _WORDS for kind in kinds))
         self._address = 0
 
     @classmethod
@@ -46,7 +48,7 @@ def address_of(buffer: Buffer) -> int:
 
 def _call(typing_context: Any, address: Any, arguments: Any) -> Any:
     """`call(address, (a, b, ...))`: run a callback on its spans."""
-    if any(argument != _WORDS for argument in arguments):
+    if any(argument not in (_WORDS, _BYTES) for argument in arguments):
         return None
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:

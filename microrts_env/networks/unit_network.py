@@ -50,7 +50,7 @@ class UnitNetwork:
         self.encoding, self.learned_under = encoding, tuple(learned_under) or (encoding.rules,)
         self.layers = [(np.array(w, np.float32), np.array(b, np.float32)) for w, b in layers]
         # Workspaces hold the addresses of these two, so they must live as long as the network.
-        self._packed, self._spec = pack(self.layers), encoding._spec_for_bots
+        self._packed, self._spec = pack(self.layers), encoding._spec
 
     @property
     def _weights(self) -> dict[str, Array]:
