@@ -42,9 +42,9 @@ def draw_grid(masks: Any, cells: int, random: np.random.Generator) -> Any:
 
 
 def native(
-    envs: int, opponent: str, threads: int = 1, map: Any = MAP, step_to: str = "cycle"
+    envs: int, opponent: str, threads: int = 1, map: Any = MAP, step_to: str = "cycle", **more: Any
 ) -> Work:
-    options = {"map": map, "step": step_to, "max_cycles": MAX_STEPS, "threads": threads}
+    options = {"map": map, "step": step_to, "max_cycles": MAX_STEPS, "threads": threads} | more
     env = gymnasium.make_vec("MicroRTS-v0", envs, opponent=opponent, **options)
     latest, random = [env.reset(seed=0)], np.random.default_rng(0)
     cells = env.single_action_space.shape[0]

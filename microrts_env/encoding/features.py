@@ -11,11 +11,10 @@ from microrts_env.encoding.spec import (
 from microrts_env.engine.state import IDLE, NOBODY, PRODUCE, State, cell_at
 from microrts_env.engine.units import (
     claims_cell,
-    duration,
+    cycles_left,
     is_over,
     is_wall,
     next_idle,
-    pending_order,
 )
 from microrts_env.native.buffers import repeat
 from microrts_env.native.jit import Record, inline, routine
@@ -30,6 +29,7 @@ OWN, ENEMY, HP, RESOURCES, TIME_LEFT, TARGET_DX, TARGET_DY, PRODUCT, DOING = ran
 TYPE = len(UNIT_FEATURES)
 GRID_FEATURES = ("wall", "claimed", "unseen")
 SEQUENTIAL_FEATURES = (*GRID_FEATURES, "selected")
+CLAIMED, UNSEEN, SELECTED = 1, 2, 3
 ROW_FEATURES = ("x", "y", "wall_up", "wall_right", "wall_down", "wall_left")
 GLOBAL_FEATURES = ("own_bank", "enemy_bank", "cycle")
 
@@ -48,8 +48,10 @@ def _describe(
     put(spec, out, at + RESOURCES * step, RESOURCES, unit.resources, unit.resources * AMOUNT_SCALE)
     out[at + (TYPE + unit.type) * step] = 1
     if unit.doing != IDLE:
-        left = max(unit.start + duration(state, unit, pending_order(unit)) - state.head.time, 1)
-        dx, dy = shown_offset(state, viewer, unit.cell, unit.target)
+        left, (dx, dy) = (
+            cycles_left(state, unit),
+            shown_offset(state, viewer, unit.cell, unit.target),
+        )
         put(spec, out, at + TIME_LEFT * step, TIME_LEFT, left, left * TIME_SCALE)
         put(spec, out, at + TARGET_DX * step, TARGET_DX, dx, float(dx))
         put(spec, out, at + TARGET_DY * step, TARGET_DY, dy, float(dy))
@@ -109,19 +111,51 @@ def write_sight(
             out[at + canvas_cell(state, spec, viewer, cell) * step] = seen[cell] ^ invert
 
 
+@inline
+def own_planes_at(spec: Spec) -> int:
+    """Where the layout's own features start."""
+    return (TYPE + spec.head.types) * spec.head.width * spec.head.height
+
+
 @routine
-def write_planes(state: State, spec: Spec, viewer: Viewpoint, seen: Span, out: Span) -> None:
-    area, features = spec.head.width * spec.head.height, spec.head.features
-    walls = (TYPE + spec.head.types) * area
-    claimed, unseen = walls + area, walls + 2 * area
-    clear(cut(out, 0, (features - _GLOBALS) * area))
-    _put_globals(state, spec, viewer, out, area)
-    for feature in range(features - _GLOBALS, features):
-        _spread_first(cut(out, feature * area, area))
+def blank_planes(state: State, spec: Spec, viewer: Viewpoint, out: Span) -> None:
+    """The terrain alone."""
+    area = spec.head.width * spec.head.height
+    clear(out)
     if spec.head.compact:  # the byte of no offset is not 0
         put(spec, out, TARGET_DX * area, TARGET_DX, 0, 0.0)
         _spread_first(cut(out, TARGET_DX * area, 2 * area))
-    write_walls(state, spec, viewer, out, walls, 1)
+    write_walls(state, spec, viewer, out, own_planes_at(spec), 1)
+
+
+@inline
+def erase_unit(spec: Spec, out: Span, at: int, unit_type: int, doing: int) -> None:
+    """Make a cell of the planes blank again."""
+    area = spec.head.width * spec.head.height
+    out[at + OWN * area] = out[at + ENEMY * area] = out[at + (TYPE + unit_type) * area] = 0
+    out[at + HP * area] = out[at + RESOURCES * area] = 0
+    if doing != IDLE:
+        out[at + TIME_LEFT * area] = out[at + PRODUCT * area] = out[at + (DOING + doing) * area] = 0
+        put(spec, out, at + TARGET_DX * area, TARGET_DX, 0, 0.0)
+        put(spec, out, at + TARGET_DY * area, TARGET_DY, 0, 0.0)
+
+
+@routine
+def write_global_planes(state: State, spec: Spec, viewer: Viewpoint, out: Span) -> None:
+    """Over planes that each have one value throughout."""
+    area, features = spec.head.width * spec.head.height, spec.head.features
+    _put_globals(state, spec, viewer, out, area)
+    for feature in range(features - _GLOBALS, features):
+        if out[feature * area] != out[(feature + 1) * area - 1]:
+            _spread_first(cut(out, feature * area, area))
+
+
+@routine
+def write_planes(state: State, spec: Spec, viewer: Viewpoint, seen: Span, out: Span) -> None:
+    """Over planes with no unit in them."""
+    area = spec.head.width * spec.head.height
+    claimed, unseen = own_planes_at(spec) + CLAIMED * area, own_planes_at(spec) + UNSEEN * area
+    write_global_planes(state, spec, viewer, out)
     if spec.head.fog:
         write_sight(state, spec, viewer, seen, 1, out, unseen, 1)
     for slot in range(state.head.slots):
@@ -137,10 +171,12 @@ def write_planes(state: State, spec: Spec, viewer: Viewpoint, seen: Span, out: S
 @inline
 def mark_selected(state: State, spec: Spec, viewer: Viewpoint, planes: Span) -> None:
     """Mark the unit that the next action is for."""
+    area = spec.head.width * spec.head.height
+    plane = cut(planes, own_planes_at(spec) + SELECTED * area, area)
+    clear(plane)
     slot = -1 if is_over(state) else next_idle(state, viewer.player, -1)
     if slot >= 0:
-        at = (TYPE + spec.head.types + len(GRID_FEATURES)) * spec.head.width * spec.head.height
-        planes[at + canvas_cell(state, spec, viewer, state.units[slot].cell)] = 1
+        plane[canvas_cell(state, spec, viewer, state.units[slot].cell)] = 1
 
 
 @inline

@@ -34,7 +34,8 @@ def observe_game(
     scratch = open_scratch(state, spec, span(work))
     if spec.head.layout == EGOCENTRIC:
         forget_terrain(scratch.own)
-    observe(as_known(state, spec, player, scratch), spec, player, scratch, span(out), span(mask))
+    known, no_footprint = as_known(state, spec, player, scratch), cut(span(work), 0, 0)
+    observe(known, spec, player, scratch, no_footprint, span(out), span(mask))
 
 
 @kernel

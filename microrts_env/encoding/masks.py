@@ -13,10 +13,10 @@ from microrts_env.native.span import Span, clear, cut
 
 
 @routine
-def write_mask(state: State, spec: Spec, viewer: Viewpoint, options: Span, mask: Span) -> None:
-    """An actor that is no idle unit can only wait."""
-    width, in_parts = spec.head.choices, spec.head.layout == GRIDNET
-    if in_parts:
+def blank_mask(spec: Spec, mask: Span) -> None:
+    """Of any number of actors, each of which can only wait."""
+    width = spec.head.choices
+    if spec.head.layout == GRIDNET:
         clear(cut(mask, 0, width))
         allow_unused_parts(spec, cut(mask, 0, width))
         repeat(mask, width)
@@ -24,6 +24,12 @@ def write_mask(state: State, spec: Spec, viewer: Viewpoint, options: Span, mask:
         clear(mask)
         for at in range(0, len(mask), width):
             mask[at] = 1
+
+
+@routine
+def write_mask(state: State, spec: Spec, viewer: Viewpoint, options: Span, mask: Span) -> None:
+    """Over a blank one."""
+    width, in_parts = spec.head.choices, spec.head.layout == GRIDNET
     slot, rank = -1 if is_over(state) else next_idle(state, viewer.player, -1), 0
     while slot >= 0 and rank < spec.head.actors:
         row = cut(mask, actor_of(state, spec, viewer, slot, rank) * width, width)

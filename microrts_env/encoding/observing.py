@@ -75,10 +75,12 @@ def actor_of(state: State, spec: Spec, viewer: Viewpoint, slot: int, rank: int) 
 
 
 @inline
-def observe(known: State, spec: Spec, player: int, scratch: Scratch, out: Span, mask: Span) -> int:
+def observe(
+    known: State, spec: Spec, player: int, scratch: Scratch, footprint: Span, out: Span, mask: Span
+) -> int:
     """`known` is from `as_known`, and both targets are bytes. Return how many units got no row."""
     scratch.request.player = player
-    call(spec.head.observer, (known.buffer, spec.buffer, scratch.buffer, out, mask))
+    call(spec.head.observer, (known.buffer, spec.buffer, scratch.buffer, footprint, out, mask))
     return scratch.request.unlisted
 
 

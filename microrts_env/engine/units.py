@@ -105,6 +105,13 @@ def duration(state: State, unit: Record, order: Order) -> int:
 
 
 @inline
+def cycles_left(state: State, unit: Record) -> int:
+    if unit.doing == IDLE:
+        return 0
+    return max(unit.start + duration(state, unit, pending_order(unit)) - state.head.time, 1)
+
+
+@inline
 def put_on_board(state: State, slot: int) -> None:
     unit = state.units[slot]
     cell = state.cells[unit.cell]

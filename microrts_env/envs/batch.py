@@ -11,6 +11,7 @@ from microrts_env.bots.agent import Agent, reset_agent, wants_turn, watches
 from microrts_env.bots.interface import CompiledBot
 from microrts_env.bots.registry import parse_bot
 from microrts_env.encoding.encoding import Encoding, Observation
+from microrts_env.encoding.footprints import footprint_words
 from microrts_env.encoding.observing import scratch_words
 from microrts_env.engine.access import Rows
 from microrts_env.engine.plan import plan_buffer
@@ -53,15 +54,16 @@ class Batch:
         every_cycle: bool,
         threads: int = 1,
         as_microrts_py: bool = False,
+        in_place: bool = False,
     ) -> None:
         self.encoding, self._observes = encoding, not as_microrts_py
         width, height = encoding.width, encoding.height
         game_words = len(Game(Map(width, height), encoding.rules, 0)._buffer)
         scratch_at = instances.GAME_AT + game_words
         copies_game = encoding.fog or encoding._is_sequential
-        plans_at = scratch_at + scratch_words(width, height, game_words, copies_game)
-        plans_at += encoding._own_words(width, height)
-        self._plans_at = plans_at
+        footprints_at = scratch_at + scratch_words(width, height, game_words, copies_game)
+        footprints_at += encoding._own_words(width, height)
+        plans_at = self._plans_at = footprints_at + 2 * in_place * footprint_words(width * height)
         size = plans_at + len(plan_buffer(width * height, 2))
         bots = _BOT_BYTES_A_CELL * width * height * (2 * games - rows)
         observation = encoding._dtype.itemsize * int(np.prod(encoding._shape))
@@ -70,9 +72,8 @@ class Batch:
             raise ValueError(
                 f"these envs need {needed >> 30} GB, and the limit is {MAX_BYTES >> 30} GB"
             )
-        head = np.array(
-            [(0, every_cycle, as_microrts_py, 0, size, scratch_at, plans_at)], instances.BATCH
-        )
+        parts = size, scratch_at, footprints_at, plans_at
+        head = np.array([(0, every_cycle, as_microrts_py, 0, *parts)], instances.BATCH)
         self._settings = np.concatenate([head.view(np.int64), weights.view(np.int64)])
         self._memory = np.zeros((games, size), np.int64)
         spec = encoding._spec_to_observe if self._observes else encoding._spec
@@ -82,7 +83,10 @@ class Batch:
         """For those arrays, the bots and the live games. It is never held while an agent runs."""
         self._rows = rows
         self._threads = whole("threads", threads, 1, MAX_THREADS)
-        self._results = ResultsPool(encoding, rows, min(self._threads, games), self._observes)
+        self.in_place = in_place
+        """Whether all results show the same observations and masks, which are then read-only."""
+        threads = min(self._threads, games)
+        self._results = ResultsPool(encoding, rows, threads, self._observes, in_place)
         self._pool, self._is_compiled = ThreadPool(), False
         self._starts: list[Game | None] = [None] * games
         self._agents: dict[int, tuple[Agent, int]] = {}
@@ -293,7 +297,7 @@ class Batch:
     def __getstate__(self) -> dict[str, Any]:
         """Apart from the games' own buffers, nothing here depends on the layout of memory."""
         head = self._head
-        flags = bool(head["every_cycle"]), self._threads, bool(head["as_microrts_py"])
+        flags = bool(head["every_cycle"]), self._threads, not self._observes, self.in_place
         return {
             "version": batch_pickles.VERSION,
             "arguments": (self.encoding, len(self._memory), self._rows, self.weights, *flags),

@@ -16,7 +16,7 @@ from microrts_env.support.checks import unknown, whole
 if TYPE_CHECKING:
     from microrts_env.envs.vector import MicroRTSVectorEnv
 
-VECTOR_OPTIONS = ("opponent", "seat", "self_play", "autoreset_mode", "threads")
+VECTOR_OPTIONS = ("opponent", "seat", "self_play", "autoreset_mode", "threads", "copy")
 OPTIONS = (*OPTION_NAMES, *VECTOR_OPTIONS)
 _SHARED = ("max_cycles", "rewards", "render_mode")
 """These can be changed, but only for all envs."""

@@ -27,6 +27,7 @@ BATCH = record(
     stalemate_test="i8",  # the address of a callback, or 0
     size="i8",  # of an instance, and where its parts start, in words
     scratch_at="i8",
+    footprints_at="i8",
     plans_at="i8",
 )
 WEIGHTS_AT = words(BATCH)
@@ -61,6 +62,7 @@ class Instance(NamedTuple):
     seats: Span
     state: State
     scratch: Scratch
+    footprints: Span  # half for each player, as are the plans
     plans: Span
 
 
@@ -82,7 +84,10 @@ def open_instance(batch: Record, spec: Spec, memory: Span, index: int) -> Instan
         view(row, 0, 1, INSTANCE)[0],
         view(row, SEATS_AT, 2, SEAT),
         state,
-        open_scratch(state, spec, cut(row, batch.scratch_at, batch.plans_at - batch.scratch_at)),
+        open_scratch(
+            state, spec, cut(row, batch.scratch_at, batch.footprints_at - batch.scratch_at)
+        ),
+        cut(row, batch.footprints_at, batch.plans_at - batch.footprints_at),
         cut(row, batch.plans_at, batch.size - batch.plans_at),
     )
 

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from microrts_env.bots.handle import take_turn, wants_turn
 from microrts_env.encoding.choices import choice_of
-from microrts_env.encoding.features import write_planes
+from microrts_env.encoding.features import blank_planes, write_planes
 from microrts_env.encoding.gridnet import write_parts
 from microrts_env.encoding.observing import actor_of, as_known, frame_of
 from microrts_env.encoding.sequential import after_choices
@@ -110,4 +110,5 @@ def write_states(
         for player in range(2):
             if instance.seats[player].row >= 0:
                 row = cut(span(out), instance.seats[player].row * shown.head.size, shown.head.size)
+                blank_planes(instance.state, shown, viewpoint(shown, 0), row)
                 write_planes(instance.state, shown, viewpoint(shown, 0), instance.scratch.seen, row)

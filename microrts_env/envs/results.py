@@ -21,6 +21,20 @@ _BLANK_ROW_INFO: dict[str, Any] = dict.fromkeys((*KEYS, "raw_rewards"))
 _KEPT = 3
 
 
+class Observed:
+    """The observations and the masks of so many rows, which are most of the memory."""
+
+    def __init__(self, encoding: Encoding, rows: int, is_writeable: bool) -> None:
+        size = encoding._dtype.itemsize * math.prod(encoding._shape)
+        values_owner, values = aligned_bytes(rows * size)
+        masks_owner, masks = aligned_bytes(rows * encoding._mask_size)
+        self.owners = values_owner, masks_owner
+        self.as_bytes = values.reshape(rows, size), masks.reshape(rows, encoding._mask_size)
+        self.observations = values.view(encoding._dtype).reshape(rows, *encoding._shape)
+        self.masks = masks.view(np.int8).reshape(rows, *encoding._mask_shape)
+        self.observations.flags.writeable = self.masks.flags.writeable = is_writeable
+
+
 class Results:
     """A row for each learner.
 
@@ -28,7 +42,7 @@ class Results:
     stays its own, and what it still holds shows in the references to the few that own the memory.
     """
 
-    def __init__(self, encoding: Encoding, rows: int, threads: int, observes: bool) -> None:
+    def __init__(self, rows: int, threads: int, observed: Observed) -> None:
         sizes = (1 + threads) * stepping.LINE, rows * len(_FIELDS), rows * instances.REWARD_COUNT
         self._counts = np.zeros(sum(sizes), np.int64)
         self.shared, outcomes, raw = np.split(self._counts, np.cumsum(sizes[:2]))
@@ -36,13 +50,9 @@ class Results:
         self.raw_rewards = raw.view(np.float64).reshape(rows, -1)
         self.rewards, self.ends = np.empty(rows), np.empty((2, rows), np.bool_)
         self.terminated, self.truncated = self.ends
-        observed, size = rows * observes, encoding._dtype.itemsize * math.prod(encoding._shape)
-        values_owner, values = aligned_bytes(observed * size)
-        masks_owner, masks = aligned_bytes(observed * encoding._mask_size)
-        self.observations = values.view(encoding._dtype).reshape(observed, *encoding._shape)
-        self.masks: Any = masks.view(np.int8).reshape(observed, *encoding._mask_shape)
-        values, masks = values.reshape(observed, size), masks.reshape(observed, encoding._mask_size)
-        self.filled = self.outcomes, self.raw_rewards, self.rewards, self.ends, values, masks
+        self._observed, self.observations = observed, observed.observations
+        self.masks: Any = observed.masks
+        self.filled = self.outcomes, self.raw_rewards, self.rewards, self.ends, *observed.as_bytes
         """In the order in which `step_games` takes them."""
         self.is_used = False
         self._shown, self._columns = self.outcomes[:, _SHOWN], self.outcomes.T[_SHOWN]
@@ -50,8 +60,8 @@ class Results:
         self._all_rows.flags.writeable = False
         # A thread that is late for a step holds `shared`, and must not find it blank again.
         self._watched: list[Any] = [self.shared, self._counts, self.rewards, self.ends]
-        self._watched += [values_owner, masks_owner]
-        del outcomes, raw, values_owner, masks_owner
+        self._watched += observed.owners if self.masks.flags.writeable else ()
+        del outcomes, raw
         self._own_references = self._references()
 
     def _references(self) -> int:
@@ -114,8 +124,11 @@ class ResultsPool:
     New arrays would cost a fifth of a step, and with thousands of envs, half of it in page faults.
     """
 
-    def __init__(self, encoding: Encoding, rows: int, threads: int, observes: bool) -> None:
-        self._arguments = encoding, rows, threads, observes
+    def __init__(
+        self, encoding: Encoding, rows: int, threads: int, observes: bool, in_place: bool = False
+    ) -> None:
+        self._arguments = encoding, rows, threads, observes, in_place
+        self._in_place = Observed(encoding, rows, is_writeable=False) if in_place else None
         self._issued: collections.deque[Results] = collections.deque(maxlen=_KEPT)
 
     def take(self) -> Results:
@@ -123,7 +136,9 @@ class ResultsPool:
         for results in self._issued:
             if results.try_to_reclaim():
                 return results
-        self._issued.append(Results(*self._arguments))
+        encoding, rows, threads, observes, _ = self._arguments
+        observed = self._in_place or Observed(encoding, rows * observes, is_writeable=True)
+        self._issued.append(Results(rows, threads, observed))
         return self._issued[-1]
 
     def __reduce__(self) -> tuple[Any, ...]:

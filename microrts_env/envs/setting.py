@@ -92,10 +92,10 @@ class Setting:
         for name in self.maps.names:
             self.number_of("map", name)
 
-    def batch(self, games: int, rows: int, threads: int = 1) -> Batch:
+    def batch(self, games: int, rows: int, threads: int = 1, in_place: bool = False) -> Batch:
         every_cycle = one_of("step", self.options.step, ("decision", "cycle")) == "cycle"
         weights = reward_weights(self.options.rewards)
-        batch = Batch(self.encoding, games, rows, weights, every_cycle, threads)
+        batch = Batch(self.encoding, games, rows, weights, every_cycle, threads, in_place=in_place)
         batch.max_cycles = self.options.max_cycles
         if flag("end_stalemates", self.options.end_stalemates):
             batch.end_stalemates()

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from microrts_env.bots.handle import restart, take_turn, wants_turn
 from microrts_env.encoding.decoding import REPORT, decode
 from microrts_env.encoding.egocentric.scene import forget_terrain
+from microrts_env.encoding.footprints import forget_footprint
 from microrts_env.encoding.legacy import decode_by_cell
 from microrts_env.encoding.observing import as_known, observe
 from microrts_env.encoding.rewards import MATERIAL, WIN, count_orders
@@ -153,7 +154,8 @@ def _observe(spec: Spec, instance: Instance, player: int, out: Span, mask: Span)
         instance.seats[player].units_left = count_idle(known, player)
     else:
         known = as_known(instance.state, spec, player, instance.scratch)
-    return observe(known, spec, player, instance.scratch, out, mask)
+    footprint = half(instance.footprints, player)
+    return observe(known, spec, player, instance.scratch, footprint, out, mask)
 
 
 @inline
@@ -294,6 +296,7 @@ def start_game(
             seats[2 * player + 1],
         )
         start_plan(_plan(instance, player), player)
+        forget_footprint(half(instance.footprints, player))
         instance.seats[player].bot = bot
     if bot:
         restart(bot, seeds[1])

@@ -17,7 +17,7 @@ from microrts_env.envs.episodes import Changes, Source, as_changes, reset_option
 from microrts_env.envs.results import Results, vector_info
 from microrts_env.envs.setting import Opponents, Setting
 from microrts_env.model.game import Game
-from microrts_env.support.checks import one_of, show, whole
+from microrts_env.support.checks import flag, one_of, show, whole
 from microrts_env.support.locks import exclusive, synchronised
 
 MAX_ENVS = 2**16
@@ -41,6 +41,7 @@ class MicroRTSVectorEnv(GymnasiumEnv, VectorEnv[Any, Any, Any]):
         lambda envs: 2 * (envs.num_envs - len(envs._rows)), lambda *_: refuse_change("self_play")
     )
     threads = property(lambda envs: envs._batch._threads, lambda *_: refuse_change("threads"))
+    copy = property(lambda envs: not envs._batch.in_place, lambda *_: refuse_change("copy"))
 
     def __init__(
         self,
@@ -50,6 +51,7 @@ class MicroRTSVectorEnv(GymnasiumEnv, VectorEnv[Any, Any, Any]):
         self_play: int = 0,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         threads: int = 1,
+        copy: bool = True,
         **options: Any,
     ) -> None:
         self._setting = Setting(options, VECTOR_OPTIONS)
@@ -64,7 +66,8 @@ class MicroRTSVectorEnv(GymnasiumEnv, VectorEnv[Any, Any, Any]):
 
         self._rows = [[row, row + 1] for row in range(0, self_play, 2)]
         self._rows += [[row] for row in range(self_play, self.num_envs)]
-        self._batch = self._setting.batch(len(self._rows), self.num_envs, threads)
+        in_place = not flag("copy", copy)
+        self._batch = self._setting.batch(len(self._rows), self.num_envs, threads, in_place)
         self._sources = [Source(self._setting.maps)] * (self_play // 2)
         self._sources += self._first_sources(opponent, seat, self.num_envs - self_play)
         self._randoms: list[np.random.Generator | None] = [None] * len(self._rows)

@@ -29,6 +29,8 @@ class MicroRTSVecEnv(VecEnv):
                 "Stable-Baselines3 always resets in the same step; drop autoreset_mode"
             )
         self.native = MicroRTSVectorEnv(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **options)
+        if not self.native.copy:
+            raise ValueError("Stable-Baselines3 keeps an observation past the next step; drop copy")
         self._actions: Any = None
         self._start_counting()
         native = self.native

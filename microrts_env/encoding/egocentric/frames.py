@@ -8,22 +8,14 @@ from microrts_env.encoding.choices import FLIP_X, FLIP_Y, SWAP
 from microrts_env.encoding.spec import Spec
 from microrts_env.engine.state import (
     DELIVER,
-    IDLE,
     MOVE,
     State,
     position,
 )
-from microrts_env.engine.units import duration, pending_order
+from microrts_env.engine.units import cycles_left
 from microrts_env.native.jit import Record, inline, routine
 
 _FIGHT_STEPS = 3
-
-
-@inline
-def cycles_left(state: State, unit: Record) -> int:
-    if unit.doing == IDLE:
-        return 0
-    return max(unit.start + duration(state, unit, pending_order(unit)) - state.head.time, 1)
 
 
 @inline

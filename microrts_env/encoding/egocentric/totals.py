@@ -12,7 +12,7 @@ from microrts_env.encoding.egocentric.columns import (
     ODDS,
     ODDS_AT,
 )
-from microrts_env.encoding.egocentric.frames import cycles_left, next_cell
+from microrts_env.encoding.egocentric.frames import next_cell
 from microrts_env.encoding.egocentric.paths import UNREACHED, prepare_paths, steps_between
 from microrts_env.encoding.egocentric.scene import Scene
 from microrts_env.engine.options import uncommitted
@@ -25,6 +25,7 @@ from microrts_env.engine.state import (
     State,
     position,
 )
+from microrts_env.engine.units import cycles_left
 from microrts_env.native.jit import Record, inline, routine
 from microrts_env.native.span import Span, clear, view
 
