@@ -4,7 +4,7 @@ Left alone, it optimises and emits machine code for every function with all that
 every level of the call tree, which more than doubles the wait at first use.
 """
 
-from typing import Any
+from typing import Any, ClassVar
 
 import llvmlite.binding as llvm
 from numba.core import codegen, compiler
@@ -98,6 +98,25 @@ def _callees_first(libraries: list[Any], found: dict[Any, None]) -> dict[Any, No
     return found
 
 
+class _RememberingTypes:
+    """Numba's typing context, which would work out each `int + int` anew, and several times."""
+
+    _signatures: ClassVar[dict[Any, Any]] = {}
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, arguments: Any, keywords: Any) -> Any:
+        key = function, tuple(arguments), tuple(dict(keywords).items())
+        if self._signatures.get(key) is None:
+            found = self._context.resolve_function_type(function, arguments, keywords)
+            self._signatures[key] = found
+        return self._signatures[key]
+
+
 def _pipeline(library_type: type[Any]) -> type[Any]:
     class Pipeline(compiler.Compiler):
         def compile_extra(self, function: Any) -> Any:
@@ -105,6 +124,7 @@ def _pipeline(library_type: type[Any]) -> type[Any]:
             library = library_type(self.state.targetctx.codegen(), function.__qualname__)
             library.enable_object_caching()
             self.state.library = library
+            self.state.typingctx = _RememberingTypes(self.state.typingctx)
             return super().compile_extra(function)
 
         def define_pipelines(self) -> list[Any]:
