@@ -22,6 +22,7 @@ LAYERS = [
         for name in ("learning", "arena", "experiments", "java.protocol", "java.server", "web")
     ),
     "agents",
+    "agents.compiling",
     "agents.cli",
 ]
 ONLY_IMPORTERS = {

@@ -12,13 +12,16 @@ from agents.arena.result_tables import match_table
 from agents.arena.tally import Tally, seats_of, tally_of
 from agents.registry import as_agent
 from microrts_env import Agent, Bot, Game, Replay
+from microrts_env.bots import playing
 from microrts_env.bots.agent import compiled_form, reset_agent, wants_turn
 from microrts_env.bots.games import Fixture, play_compiled, play_series
+from microrts_env.engine import access
 from microrts_env.envs.setting import playable
 from microrts_env.formats.files import PathLike, make_folder
 from microrts_env.model.map import MapLike, as_map
 from microrts_env.model.orders import Orders, orders_busy_units
 from microrts_env.model.rules import RulesLike, as_rules
+from microrts_env.native.dispatchers import expect
 from microrts_env.support.checks import MAX_CYCLE, flag, seed_word, whole
 
 MAX_GAMES = 10**7
@@ -140,8 +143,11 @@ def play_games(
     """Each game's result and last state, as it ends. Without `states`, the start may stand in."""
     games, fog = whole("games", games, 1, MAX_GAMES), flag("fog", fog)
     max_cycles, rules = whole("max_cycles", max_cycles, 1, MAX_CYCLE), as_rules(rules)
-    start, root = playable(as_map(map, rules), rules), seed_word(seed)
+    board, root = as_map(map, rules), seed_word(seed)
     pair, names = (as_agent(first), as_agent(second)), (_name(first), _name(second))
+    if not _are_compiled(pair):
+        expect(playing.act, access.issue_rows, access.skip_to_event, access.read_units)
+    start = playable(board, rules)
     if flag("reasons", reasons):
         if replays is None:
             raise ValueError("reasons are kept in the replays, so give a folder for those")

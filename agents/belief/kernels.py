@@ -1,5 +1,7 @@
 """A belief's compiled steps."""
 
+from typing import Annotated
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -23,7 +25,12 @@ _LEEWAY = 4  # steps from its place, for a unit that finds it taken
 
 
 @kernel
-def fill_in(view: Buffer, player: int, seen: NDArray[np.bool_], units: Records) -> None:
+def fill_in(
+    view: Buffer,
+    player: int,
+    seen: Annotated[NDArray[np.bool_], 2],
+    units: Annotated[Records, HIDDEN_UNIT],
+) -> None:
     """Add hidden units to the player's view, where they change no option of the player's."""
     state, rows = open_state(span(view)), span(units)
     for index in range(len(rows)):
@@ -68,7 +75,7 @@ def _is_within_reach(state: State, player: int, cell: int) -> bool:
 
 
 @kernel
-def write_steps(game: Buffer, x: int, y: int, out: NDArray[np.int32]) -> None:
+def write_steps(game: Buffer, x: int, y: int, out: Annotated[NDArray[np.int32], 2]) -> None:
     """The steps around the walls to each cell, border included. `out` holds negative numbers."""
     state, steps = open_state(span(game)), span(out)
     queue, taken, queued = state.scratch, 0, 1

@@ -16,6 +16,7 @@ import microrts_env
 from agents import launch
 from agents.cli import (
     analyse,
+    compile,
     experiment,
     fetch,
     listing,
@@ -66,6 +67,7 @@ app.command()(analyse.analyse)
 app.command("agents")(listing.list_agents)
 app.command()(maps.maps)
 app.command()(fetch.fetch)
+app.command("compile")(compile.compile_all)
 
 _OURS = [Path(package.__file__ or "").parent for package in (agents, microrts_env)]
 USAGE_ERROR = 2

@@ -5,7 +5,14 @@ import json
 from collections.abc import Iterator
 
 from agents.arena.database import Database, Schema, open_database
-from agents.experiments.trials import Finding, Findings, Trial, could_find, without_evaluation
+from agents.experiments.trials import (
+    DEFAULT_EVALUATION,
+    Finding,
+    Findings,
+    Trial,
+    could_find,
+    without_evaluation,
+)
 from microrts_env.formats.files import PathLike
 from microrts_env.support.checks import show
 
@@ -31,7 +38,7 @@ class TrialStore:
             database.upgrade()
         self._database, self._connection = database, database.connection
 
-    def findings(self, seed: int, evaluation: str) -> Findings:
+    def findings(self, seed: int, evaluation: str = DEFAULT_EVALUATION) -> Findings:
         """Those of one evaluation, by trials that do not name it."""
         findings = {}
         rows = self._connection.execute("SELECT * FROM trials WHERE seed = ?", [seed])

@@ -1,6 +1,6 @@
 """The evaluator of informed-mcts for a policy in Python, which gives the priors of each node."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -64,8 +64,8 @@ class BatchEvaluator(NamedTuple):
 
 @kernel
 def descend(
-    listing: Records,
-    chances: Records,
+    listing: Annotated[Records, LISTING],
+    chances: Annotated[Records, CHANCE],
     weights: NDArray[np.float32],
     game: Buffer,
     searching: Buffer,
@@ -82,8 +82,8 @@ def descend(
 
 @kernel
 def add_leaf(
-    listing: Records,
-    chances: Records,
+    listing: Annotated[Records, LISTING],
+    chances: Annotated[Records, CHANCE],
     weights: NDArray[np.float32],
     game: Buffer,
     searching: Buffer,
@@ -105,7 +105,9 @@ def add_leaf(
 
 
 @kernel
-def settle_root(listing: Records, searching: Buffer, sampling: Buffer, arena: Buffer) -> None:
+def settle_root(
+    listing: Annotated[Records, LISTING], searching: Buffer, sampling: Buffer, arena: Buffer
+) -> None:
     bandit = open_bandit(span(arena), open_search(span(searching)).head.root + NODE_WORDS)
     recommend(open_sampler(span(sampling), span(arena)), bandit, span(listing)[0])
 

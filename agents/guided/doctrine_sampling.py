@@ -15,7 +15,7 @@ from microrts_env.bots.tactician.distances import distances_to, update_obstacles
 from microrts_env.bots.tactician.script import open_script
 from microrts_env.engine.snapshot import copy_game
 from microrts_env.engine.state import open_state
-from microrts_env.native.buffers import Buffer, half, record
+from microrts_env.native.buffers import Buffer, Table, half, record
 from microrts_env.native.dice import roll
 from microrts_env.native.jit import Record, inline, kernel, parallel_kernel, routine
 from microrts_env.native.span import Span, span, view
@@ -46,8 +46,8 @@ def sample(
     game: Buffer,
     scripting: Buffer,
     settings: Buffer,
-    samplings: Buffer,
-    bandits: Buffer,
+    samplings: Table,
+    bandits: Table,
     count: int,
 ) -> None:
     """Run `count` long playouts from `root`. The game is scratch space."""

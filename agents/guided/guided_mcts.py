@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from agents.bandits.strategies import NaiveSampling
-from agents.guided import script_evaluator
+from agents.guided import doctrine_sampling, script_evaluator
 from agents.guided.doctrine_bandits import DoctrineBandits, revised
 from agents.search.analysis import Analysis
 from agents.search.planner import Planner
@@ -72,6 +72,9 @@ class GuidedMCTS(Planner, strategy=Guided):
         named = doctrine._asdict() | {"soldier": _SOLDIERS[doctrine.soldier]}
         named |= {"guards": "no limit"} if doctrine.guards == ENDLESS else {}
         return dataclasses.replace(analysis, doctrine=named)
+
+    def _kernels(self) -> tuple[Any, ...]:
+        return script_evaluator.iterate, doctrine_sampling.sample, doctrine_sampling.assess
 
     def _make_trees(self, game: Game) -> list[Tree]:
         size, threads = (game.width, game.height), self._settings.threads

@@ -92,6 +92,10 @@ class InformedMCTS(Planner, strategy=Informed):
             self._checked = game.rules, has_fog
         super()._fit_trees(game)
 
+    def _kernels(self) -> tuple[Any, ...]:
+        """They depend on the policy, so its evaluator says."""
+        return ()
+
     def _make_trees(self, game: Game) -> list[Tree]:
         if self._guide.network:
             return super()._make_trees(game)

@@ -32,6 +32,7 @@ from microrts_env.model.game import Game
 from microrts_env.native.buffers import Buffer, half, record, records
 from microrts_env.native.callbacks import Callback, address_of, call, span_at
 from microrts_env.native.dice import roll
+from microrts_env.native.dispatchers import expect
 from microrts_env.native.jit import Record, inline, parallel_kernel, routine
 from microrts_env.native.methods import with_methods
 from microrts_env.native.span import Span, cut, span, view, words
@@ -59,6 +60,7 @@ class NetworkIterate:
     """The buffers of one tree's evaluator. `informing` and `address` are for compiled callers."""
 
     def __init__(self, network: UnitNetwork, game: Game, weighing: Weighing) -> None:
+        expect(iterate)
         self._bot = BotInstance(NetworkBot(network), game.rules, game.width, game.height)
         plan_words, workspace = len(plan_buffer(game.width * game.height, 2)), self._bot._workspace
         size = _INFORMING_WORDS + plan_words + weights_room(game, network.encoding) // 2 + 1

@@ -17,6 +17,7 @@ from microrts_env.bots.interface import BotInstance, CompiledBot
 from microrts_env.bots.tactician.bot import Tactician
 from microrts_env.engine.plan import plan_buffer
 from microrts_env.native.buffers import Records
+from microrts_env.native.dispatchers import expect
 from microrts_env.native.threads import ThreadPool
 from microrts_env.networks.unit_network import NetworkBot
 
@@ -43,6 +44,7 @@ class Played(NamedTuple):
 
 class Collector:
     def __init__(self, settings: TrainSettings, encoding: Encoding, starts: Starts) -> None:
+        expect(play_episode, NetworkBot.take_turn)
         self._settings, self._starts, self._pool = settings, starts, ThreadPool()
         self._room = -(-settings.batch // settings.threads) + _LONGEST_GAME
         size = settings.threads * self._room

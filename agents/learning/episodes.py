@@ -1,7 +1,7 @@
 """One whole training game in compiled code, from its first order to its samples' returns."""
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -72,20 +72,20 @@ class Samples(NamedTuple):
 
 @parallel_kernel
 def play_episode(
-    settings: Records,
+    settings: Annotated[Records, EPISODE],
     start: Buffer,
     game: Buffer,
     viewed: Buffer,
-    seen: NDArray[np.uint8],
+    seen: Annotated[NDArray[np.uint8], 2],
     plans: Buffer,
     workspace: Buffer,
     successors: Buffer,
     searcher: Buffer,
     visits: Buffer,
-    rows: NDArray[np.uint8],
-    masks: NDArray[np.bool_],
-    records: Records,
-    shares: NDArray[np.uint8],
+    rows: Annotated[NDArray[np.uint8], 2],
+    masks: Annotated[NDArray[np.bool_], 2],
+    records: Annotated[Records, SAMPLE],
+    shares: Annotated[NDArray[np.uint8], 2],
 ) -> None:
     """`plans` has room for three. `workspace` is the learner's. Samples past the room are lost."""
     episode, work = span(settings)[0], open_workspace(span(workspace))

@@ -16,11 +16,12 @@ from agents.bandits.strategies import Strategy
 from agents.belief.belief import Belief, compile_belief
 from agents.search.analysis import Analysis, analyse, chosen_orders, reasons_in
 from agents.search.evaluator import Iterate
-from agents.search.playout_policy import iterate_for
+from agents.search.playout_policy import iterate_for, kernel_for
 from agents.search.settings import Settings
 from agents.search.tree import Tree
 from microrts_env import Action, Game
 from microrts_env.formats.reasons import Reasons
+from microrts_env.native.dispatchers import expect
 from microrts_env.native.threads import ThreadPool
 from microrts_env.support.checks import instance, player_index, seed_word, unknown
 from microrts_env.support.locks import exclusive, synchronised
@@ -65,6 +66,7 @@ class Planner:
         shared = self._defaults | {k: v for k, v in options.items() if k not in own}
         self._settings = Settings(**shared if self._has_tree else shared | {"depth": 1})
         self._given = options
+        expect(*self._kernels())
         self._first_word = seed_word(seed)
         self._drop_memory()
         self.reset()
@@ -221,6 +223,10 @@ class Planner:
             Tree(settings, self._strategy, game, self._iterate_for(game))
             for _ in range(settings._trees)
         ]
+
+    def _kernels(self) -> tuple[Any, ...]:
+        """The large ones that its first search needs."""
+        return (kernel_for(self._settings),)
 
     def _iterate_for(self, game: Game) -> Iterate:
         """The evaluator of one tree."""

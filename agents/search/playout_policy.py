@@ -17,6 +17,11 @@ class RandomRollouts(functools.partial[bool]):
     """Their cost is low, and known well enough to size a first slice by."""
 
 
+def kernel_for(settings: Settings) -> Any:
+    is_random = isinstance(parse_bot(settings.policy), RandomBiased)
+    return rollouts.iterate_randomly if is_random else rollouts.iterate_with_bots
+
+
 def iterate_for(settings: Settings, game: Game) -> Iterate:
     """For one tree."""
     if isinstance(bot := parse_bot(settings.policy), RandomBiased):

@@ -14,6 +14,7 @@ from microrts_env.engine.access import ACTION_ROW
 from microrts_env.engine.plan import plan_buffer
 from microrts_env.model.action import Action
 from microrts_env.model.game import Game
+from microrts_env.native.dispatchers import expect
 from microrts_env.support.checks import instance, player_index, seed_word
 from microrts_env.support.locks import synchronised
 
@@ -76,6 +77,7 @@ class CompiledAgent:
     _walls: dict[int, frozenset[tuple[int, int]]] = {}  # noqa: RUF012 (replaced, never changed)
 
     def __init__(self, bot: CompiledBot, seed: int | None = None) -> None:
+        expect(*bot.callbacks())
         self._compiled = bot
         self.watches = bot.watches
         self._first_word = seed_word(seed)

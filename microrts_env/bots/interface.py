@@ -21,6 +21,10 @@ class CompiledBot(Checked):
     watches: ClassVar[bool] = False
     """Whether it also gets a turn when an action has completed and it has no idle unit."""
 
+    def callbacks(self) -> tuple[Callback, ...]:
+        """All that has to be compiled for its turn."""
+        return (self.take_turn,)
+
     def check(self, rules: Rules) -> None:
         """Raise a ValueError if it cannot play under these rules."""
 

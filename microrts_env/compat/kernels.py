@@ -13,14 +13,14 @@ from microrts_env.engine.options import write_order
 from microrts_env.engine.plan import open_plan, start_plan
 from microrts_env.engine.state import open_state
 from microrts_env.envs.instances import batch_head, open_instance
-from microrts_env.native.buffers import Buffer
+from microrts_env.native.buffers import Buffer, Table
 from microrts_env.native.jit import bulk_kernel, kernel
 from microrts_env.native.span import cut, span
 
 
 @bulk_kernel
 def write_rows(
-    settings: Buffer, encoding: Buffer, memory: Buffer, out: NDArray[np.int32], are_masks: bool
+    settings: Buffer, encoding: Buffer, memory: Table, out: NDArray[np.int32], are_masks: bool
 ) -> None:
     batch, spec = batch_head(span(settings)), open_spec(span(encoding))
     size = spec.head.actors * (spec.head.choices if are_masks else spec.head.features)

@@ -107,7 +107,7 @@ class MicroRTSGridModeVecEnv(BaseVecEnv):
         self._require_reset()
         out = np.empty((self.num_envs, *shape), np.int32)
         with self._batch.lock:
-            kernels.write_rows(*self._batch.arrays, out, are_masks)
+            kernels.write_rows(*self._batch.arrays, out.reshape(-1), are_masks)
         return out
 
     def get_action_mask(self) -> Planes:

@@ -1,10 +1,12 @@
 """Entry points that encode a single game."""
 
+from typing import Annotated
+
 import numpy as np
 from numpy.typing import NDArray
 
 from microrts_env.encoding.choices import into_frame
-from microrts_env.encoding.decoding import decode
+from microrts_env.encoding.decoding import REPORT, decode
 from microrts_env.encoding.egocentric.scene import forget_terrain
 from microrts_env.encoding.observing import (
     as_known,
@@ -16,7 +18,7 @@ from microrts_env.encoding.spec import EGOCENTRIC, open_spec, viewpoint
 from microrts_env.engine.access import Rows, plan_to_rows
 from microrts_env.engine.plan import open_plan
 from microrts_env.engine.state import open_state
-from microrts_env.native.buffers import Buffer
+from microrts_env.native.buffers import Buffer, Records
 from microrts_env.native.jit import bulk_kernel, kernel
 from microrts_env.native.span import cut, span
 
@@ -54,7 +56,7 @@ def decode_action(
     work: Buffer,
     action: Buffer,
     planning: Buffer,
-    report: Rows,
+    report: Annotated[Records, REPORT],
     orders: Rows,
 ) -> int:
     """Return the number of orders."""

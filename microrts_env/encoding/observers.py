@@ -10,8 +10,9 @@ from microrts_env.encoding.masks import write_mask
 from microrts_env.encoding.observing import Scratch, open_scratch
 from microrts_env.encoding.spec import GRID, SEQUENTIAL, UNITS, Spec, open_spec, viewpoint
 from microrts_env.engine.state import State, open_state
-from microrts_env.native.callbacks import Bytes, Callback
+from microrts_env.native.callbacks import Callback
 from microrts_env.native.jit import inline
+from microrts_env.native.signatures import Bytes
 from microrts_env.native.span import Span, view
 
 

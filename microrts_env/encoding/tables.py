@@ -5,11 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from microrts_env.encoding.spec import BOUNDS, BY_RANK, CHOICE, KINDS, LAYOUTS, SPEC
-from microrts_env.engine.access import Rows
 from microrts_env.engine.state import ATTACK, DELIVER, HARVEST, MOVE, PRODUCE, WAIT
 from microrts_env.model.action import Direction
 from microrts_env.model.rules import Rules
-from microrts_env.native.buffers import Buffer
+from microrts_env.native.buffers import Buffer, Records
 
 if TYPE_CHECKING:
     from microrts_env.encoding.encoding import Encoding
@@ -36,7 +35,7 @@ def spec_buffer(encoding: "Encoding") -> Buffer:
         len(encoding.rules.unit_types),
         int(encoding._part_sizes.sum()),
     )
-    head: Rows = np.zeros(1, SPEC)
+    head: Records = np.zeros(1, SPEC)
     options = "width", "height", "fog", "mirror", "wait", "compact"
     given = {name: getattr(encoding, name) for name in options}
     sizes = {"actors": encoding._actors, "choices": width, "parts": len(encoding._part_sizes)}

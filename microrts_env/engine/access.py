@@ -1,13 +1,20 @@
 """The entry points by which Python reads and advances one game. Rows are lists of int64."""
 
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from microrts_env.engine.evaluation import evaluate
 from microrts_env.engine.fog import make_view, mark_seen, presume_hidden_units
-from microrts_env.engine.options import cost, is_blocked, list_options, read_order, write_order
+from microrts_env.engine.options import (
+    ORDER,
+    cost,
+    is_blocked,
+    list_options,
+    read_order,
+    write_order,
+)
 from microrts_env.engine.orders import begin_at, issue, issue_even_if_busy
 from microrts_env.engine.plan import Plan
 from microrts_env.engine.playout import play_biased
@@ -37,15 +44,14 @@ from microrts_env.engine.units import (
     set_bank,
     update_senses,
 )
-from microrts_env.native.buffers import Buffer, record
+from microrts_env.native.buffers import Buffer, Records, record
 from microrts_env.native.jit import Record, inline, kernel
 from microrts_env.native.span import Span, span
-
-Rows = NDArray[np.void]
 
 _ACTION_FIELDS = {"kind": "i8", "first": "i8", "second": "i8"}
 ACTION_ROW = record(slot="i8", id="i8", **_ACTION_FIELDS)
 """An action as users spell it: a wait's length; a direction, and a type to make; or x and y."""
+Rows = Annotated[Records, ACTION_ROW]
 UNIT_ROW = record(
     slot="i8", id="i8", type="i8", owner="i8", x="i8", y="i8", hp="i8", resources="i8", start="i8",
     **_ACTION_FIELDS,
@@ -93,7 +99,11 @@ def rows_to_plan(state: State, rows: Span, plan: Plan, busy_units: bool) -> None
 
 @kernel
 def populate(
-    buffer: Buffer, units: Rows, pending_slots: Buffer, banks: tuple[int, int], unseen: int
+    buffer: Buffer,
+    units: Annotated[Records, UNIT_ROW],
+    pending_slots: Buffer,
+    banks: tuple[int, int],
+    unseen: int,
 ) -> None:
     """Fill a blank game. `unseen` is as in the head."""
     state, rows, pending = open_state(span(buffer)), span(units), span(pending_slots)
@@ -115,7 +125,9 @@ def populate(
 
 
 @kernel
-def read_units(buffer: Buffer, units: Rows, pending_slots: Buffer) -> tuple[int, int]:
+def read_units(
+    buffer: Buffer, units: Annotated[Records, UNIT_ROW], pending_slots: Buffer
+) -> tuple[int, int]:
     """Write out the living units and the order of their actions; return the two counts."""
     state, rows, pending = open_state(span(buffer)), span(units), span(pending_slots)
     count = busy = 0
@@ -139,7 +151,7 @@ def read_units(buffer: Buffer, units: Rows, pending_slots: Buffer) -> tuple[int,
 
 
 @kernel
-def read_options(buffer: Buffer, slot: int, work: Rows, actions: Rows) -> int:
+def read_options(buffer: Buffer, slot: int, work: Annotated[Records, ORDER], actions: Rows) -> int:
     """Write out a unit's options, and return their count."""
     state, options = open_state(span(buffer)), span(work)
     count = list_options(state, slot, options)
@@ -150,7 +162,12 @@ def read_options(buffer: Buffer, slot: int, work: Rows, actions: Rows) -> int:
 
 
 @kernel
-def read_demands(buffer: Buffer, slot: int, work: Rows, demands: Rows) -> int:
+def read_demands(
+    buffer: Buffer,
+    slot: int,
+    work: Annotated[Records, ORDER],
+    demands: Annotated[Records, DEMAND_ROW],
+) -> int:
     """Write out what each option needs, leaving out those that pending actions block."""
     state, options, rows = open_state(span(buffer)), span(work), span(demands)
     count = 0
@@ -212,12 +229,14 @@ def write_copy(buffer: Buffer, target: Buffer) -> None:
 
 
 @kernel
-def write_view(buffer: Buffer, player: int, target: Buffer, seen: NDArray[np.uint8]) -> None:
+def write_view(
+    buffer: Buffer, player: int, target: Buffer, seen: Annotated[NDArray[np.uint8], 2]
+) -> None:
     make_view(open_state(span(buffer)), player, span(target), span(seen))
 
 
 @kernel
-def write_seen(buffer: Buffer, player: int, seen: NDArray[np.uint8]) -> None:
+def write_seen(buffer: Buffer, player: int, seen: Annotated[NDArray[np.uint8], 2]) -> None:
     mark_seen(open_state(span(buffer)), player, span(seen))
 
 

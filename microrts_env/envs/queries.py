@@ -1,5 +1,7 @@
 """Kernels that read a batch between steps, and leave its games as they are."""
 
+from typing import Annotated
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -17,7 +19,7 @@ from microrts_env.engine.snapshot import copy_game
 from microrts_env.engine.state import WAIT, State
 from microrts_env.engine.units import next_idle
 from microrts_env.envs.instances import ENDED, batch_head, choices_so_far, open_instance
-from microrts_env.native.buffers import Buffer, Records, record
+from microrts_env.native.buffers import Buffer, Records, Table, record
 from microrts_env.native.jit import bulk_kernel, inline, kernel
 from microrts_env.native.span import Span, cut, span
 
@@ -29,8 +31,8 @@ ASKED = record(bot="i8", time="i8")
 def ask_bots(
     settings: Buffer,
     encoding: Buffer,
-    memory: Buffer,
-    asked: Records,
+    memory: Table,
+    asked: Annotated[Records, ASKED],
     plans: Buffer,
     work: Buffer,
     actions: Buffer,
@@ -90,7 +92,7 @@ def _write_action(
 
 @kernel
 def copy_after_choices(
-    settings: Buffer, encoding: Buffer, memory: Buffer, index: int, player: int, target: Buffer
+    settings: Buffer, encoding: Buffer, memory: Table, index: int, player: int, target: Buffer
 ) -> None:
     spec = open_spec(span(encoding))
     instance = open_instance(batch_head(span(settings)), spec, span(memory), index)
@@ -100,7 +102,11 @@ def copy_after_choices(
 
 @bulk_kernel
 def write_states(
-    settings: Buffer, encoding: Buffer, memory: Buffer, whole: Buffer, out: NDArray[np.float32]
+    settings: Buffer,
+    encoding: Buffer,
+    memory: Table,
+    whole: Buffer,
+    out: Annotated[NDArray[np.float32], 4],
 ) -> None:
     """For each row, player 0's planes in the encoding `whole`, which has no fog."""
     batch, spec = batch_head(span(settings)), open_spec(span(encoding))

@@ -14,6 +14,7 @@ from microrts_env.bots.interface import CompiledBot
 from microrts_env.bots.registry import BOTS, parse_bot
 from microrts_env.encoding.encoding import Encoding
 from microrts_env.encoding.rewards import reward_weights
+from microrts_env.envs import stepping
 from microrts_env.envs.batch import Batch
 from microrts_env.envs.display import Display
 from microrts_env.envs.pools import Pool, make_pool
@@ -21,6 +22,7 @@ from microrts_env.envs.starts import Start, as_start, first_game, map_name, unfi
 from microrts_env.model.game import Game
 from microrts_env.model.map import Map, MapLike
 from microrts_env.model.rules import Rules, RulesLike, as_rules
+from microrts_env.native.dispatchers import expect
 from microrts_env.support.checks import MAX_CYCLE, flag, one_of, show, unknown, whole
 
 _KNOWN_ELSEWHERE = {
@@ -72,6 +74,7 @@ class Setting:
         _refuse_unknown(given, own)
         self.options = options = EnvOptions(**given)
         self.rules = as_rules(options.rules)
+        expect(stepping.step_games)
         self.maps, games = self._load_maps(options.map, options.max_cycles)
         self.encoding = Encoding(
             max(game.width for game in games),
@@ -171,6 +174,7 @@ def as_opponent(opponent: Any, rules: Rules) -> Agent | CompiledBot:
     opponent = compiled_form(opponent) or opponent
     if isinstance(opponent, CompiledBot):
         opponent.check(rules)
+        expect(*opponent.callbacks())
         return opponent
     agent = checked_agent(opponent, f"the opponent {show(opponent)}")
     return agent._frozen() if hasattr(agent, "_frozen") else agent

@@ -1,5 +1,7 @@
 """One step of many games: orders, bots, ticks, rewards, observations and masks."""
 
+from typing import Annotated
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -40,7 +42,7 @@ from microrts_env.envs.instances import (
     open_instance,
     weights_of,
 )
-from microrts_env.native.buffers import Buffer, half
+from microrts_env.native.buffers import Buffer, Table, half
 from microrts_env.native.callbacks import call
 from microrts_env.native.jit import Record, bulk_kernel, inline, kernel
 from microrts_env.native.span import Span, add_atomically, cut, span, view
@@ -55,17 +57,17 @@ _PATIENCE = 5000
 def step_games(
     settings: Buffer,
     encoding: Buffer,
-    memory: Buffer,
+    memory: Table,
     shared: Buffer,
     first: int,
     games: int,
     actions: Buffer,
-    outcome_rows: Buffer,
-    raw_rewards: NDArray[np.float64],
+    outcome_rows: Table,
+    raw_rewards: Annotated[NDArray[np.float64], 2],
     rewards: NDArray[np.float64],
-    ends: NDArray[np.bool_],
-    observations: NDArray[np.uint8],
-    masks: NDArray[np.uint8],
+    ends: Annotated[NDArray[np.bool_], 2],
+    observations: Annotated[NDArray[np.uint8], 2],
+    masks: Annotated[NDArray[np.uint8], 2],
     thread: int,
 ) -> tuple[int, int]:
     """Step `games` games from `first` on; with no actions, only observe them.
@@ -272,7 +274,7 @@ def _weighted(raw: Span, weights: Span) -> float:
 def start_game(
     settings: Buffer,
     encoding: Buffer,
-    memory: Buffer,
+    memory: Table,
     index: int,
     start: Buffer,
     seats: tuple[int, int, int, int],
@@ -308,7 +310,7 @@ def start_game(
 def hand_in_orders(
     settings: Buffer,
     encoding: Buffer,
-    memory: Buffer,
+    memory: Table,
     index: int,
     player: int,
     orders: Rows,

@@ -1,5 +1,7 @@
 """Buffers: the arrays of 8-byte words in which Python and compiled code share records."""
 
+from typing import Annotated
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,6 +9,7 @@ from microrts_env.native.jit import inline
 from microrts_env.native.span import Span, copy, cut, words
 
 Buffer = NDArray[np.int64]
+Table = Annotated[Buffer, 2]
 Records = NDArray[np.void]
 _LINE_BYTES = 64
 _CACHED_ELEMENTS = 512  # a source no longer than twice this stays in the nearest cache

@@ -4,9 +4,11 @@ Numba's own key covers only the file of the function itself, so it would serve s
 after an edit to a callee or a constant, or after an upgrade.
 """
 
+import contextlib
 import functools
 import hashlib
 import inspect
+import itertools
 import logging
 import os
 import pickle
@@ -18,12 +20,13 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-import llvmlite.binding
+import llvmlite
 import numba
 import numpy as np
-from numba.core import caching, compiler, config, serialize
+from numba.core import caching, compiler, config, serialize, sigutils
 from numba.core.runtime import rtsys
 
+from microrts_env.native.processors import kinds_that_run_here
 from microrts_env.native.sealed_files import read_sealed, write_sealed
 from microrts_env.support.folders import user_cache
 
@@ -43,8 +46,7 @@ def source_key(path: Path) -> str:
             unread += _digest_and_imports(file)[1]
     digests = sorted(_digest_and_imports(file)[0] for file in files)
     tools = numba.__version__, llvmlite.__version__, np.__version__, sys.version
-    target = llvmlite.binding.get_host_cpu_name(), config.BOUNDSCHECK
-    return hashlib.sha256(repr((digests, tools, target)).encode()).hexdigest()
+    return hashlib.sha256(repr((digests, tools, config.BOUNDSCHECK)).encode()).hexdigest()
 
 
 @functools.cache
@@ -83,9 +85,22 @@ def cache_folder() -> Path | None:
         return None
 
 
+def _readable_folders() -> Iterator[Path]:
+    """Those that were passed over may hold what `microrts compile` left there."""
+    if folder := cache_folder():
+        yield folder
+    with contextlib.suppress(OSError):
+        before = itertools.takewhile(lambda each: each != folder, _candidate_folders())
+        yield from filter(_has_a_home, before)
+
+
+def _has_a_home(folder: Path) -> bool:
+    return not str(folder).startswith("~")
+
+
 def _is_writable(folder: Path) -> bool:
     try:
-        if not folder.is_absolute() and str(folder).startswith("~"):
+        if not _has_a_home(folder):
             return False
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -103,35 +118,48 @@ def _announce_compiling() -> None:
 class KernelCache(caching.NullCache):
     """Stands in for a dispatcher's cache. A missing, full or damaged store only costs time."""
 
+    takes_portable = True
+
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._name = f"{function.__module__}.{function.__name__}"
+        self.name = f"{function.__module__}.{function.__name__}"
         # Hashed now, not at first use: the file may be edited while this process runs.
         self._key = source_key(Path(inspect.getfile(function)))
 
-    def _path(self, signature: Any, codegen: Any) -> Path | None:
-        entry = self._key, str(signature), codegen.magic_tuple()
-        variant = hashlib.sha256(repr(entry).encode()).hexdigest()[:24]
+    def _file_name(self, signature: Any, target: tuple[str, ...]) -> str:
+        entry = self._key, str(sigutils.normalize_signature(signature)[0]), target
+        return f"{self.name}-{hashlib.sha256(repr(entry).encode()).hexdigest()[:24]}.kernel"
+
+    def path(self, signature: Any, codegen: Any) -> Path | None:
+        """Where it is written."""
         folder = cache_folder()
-        return folder / f"{self._name}-{variant}.kernel" if folder else None
+        return folder / self._file_name(signature, codegen.magic_tuple()) if folder else None
+
+    def stored(self, signature: Any, codegen: Any) -> bytes | None:
+        """That for this processor, or else a portable one that runs on it."""
+        targets = [codegen.magic_tuple()]
+        if self.takes_portable and not config.CPU_NAME:
+            targets += [(targets[0][0], kind, "") for kind in kinds_that_run_here()]
+        names = [self._file_name(signature, target) for target in targets]
+        paths = (folder / name for name in names for folder in _readable_folders())
+        return next(filter(None, map(read_sealed, paths)), None)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         # Loading needs only the runtime. A full `refresh` would add half a second to each start.
         rtsys.initialize(target_context)
-        path = self._path(sig, target_context.codegen())
-        if path and (stored := read_sealed(path)):
+        if stored := self.stored(sig, target_context.codegen()):
             try:
                 return compiler.CompileResult._rebuild(target_context, *pickle.loads(stored))
             except MemoryError:
                 raise
             except Exception:
-                _log.debug("the stored kernel %s is unreadable", self._name, exc_info=True)
+                _log.debug("the stored kernel %s is unreadable", self.name, exc_info=True)
         _announce_compiling()
-        _log.info("compiling %s", self._name)
+        _log.info("compiling %s", self.name)
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
-        if (path := self._path(sig, cres.codegen)) and not cres.library.has_dynamic_globals:
+        if (path := self.path(sig, cres.codegen)) and not cres.library.has_dynamic_globals:
             try:
                 write_sealed(path, serialize.dumps(cres._reduce()))
             except Exception:
-                _log.debug("the kernel %s could not be stored", self._name, exc_info=True)
+                _log.debug("the kernel %s could not be stored", self.name, exc_info=True)

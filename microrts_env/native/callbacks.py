@@ -4,9 +4,8 @@ A callback is compiled and stored by itself, and only once something asks for it
 address holds in one process only, so it must never be pickled.
 """
 
-import inspect
 from collections.abc import Callable
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
 from numba import types
 from numba.core import cgutils
@@ -14,20 +13,15 @@ from numba.extending import intrinsic
 
 from microrts_env.native.buffers import Buffer
 from microrts_env.native.jit import kernel_without_wrapper
-from microrts_env.native.linking import BULK, WHOLE
-from microrts_env.native.span import Span, SpanType
-
-Bytes = Annotated[Span, "of uint8"]
-_WORDS, _BYTES = SpanType(types.int64), SpanType(types.uint8)
+from microrts_env.native.pipelines import BULK, WHOLE
+from microrts_env.native.signatures import BYTES, WORDS
 
 
 class Callback:
     """Decorates a function that takes spans, of words or else `Bytes`, and returns nothing."""
 
     def __init__(self, function: Callable[..., None], pipeline: type[Any] = WHOLE) -> None:
-        self._dispatcher = kernel_without_wrapper(function, pipeline)
-        kinds = (each.annotation for each in inspect.signature(function).parameters.values())
-        self._signature = types.void(*(_BYTES if kind is Bytes else _WORDS for kind in kinds))
+        self.entry_point = kernel_without_wrapper(function, pipeline)
         self._address = 0
 
     @classmethod
@@ -37,7 +31,7 @@ class Callback:
 
     @property
     def address(self) -> int:
-        self._address = self._address or self._dispatcher.address(self._signature)
+        self._address = self._address or self.entry_point.address()
         return self._address
 
 
@@ -48,7 +42,7 @@ def address_of(buffer: Buffer) -> int:
 
 def _call(typing_context: Any, address: Any, arguments: Any) -> Any:
     """`call(address, (a, b, ...))`: run a callback on its spans."""
-    if any(argument not in (_WORDS, _BYTES) for argument in arguments):
+    if any(argument not in (WORDS, BYTES) for argument in arguments):
         return None
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
@@ -71,7 +65,7 @@ def _span_at(typing_context: Any, address: Any, count: Any) -> Any:
         data = builder.inttoptr(args[0], cgutils.voidptr_t)
         return cgutils.make_anonymous_struct(builder, [data, args[1]])
 
-    return _WORDS(types.int64, types.int64), generate
+    return WORDS(types.int64, types.int64), generate
 
 
 call: Any = intrinsic(_call)

@@ -6,6 +6,8 @@ setting is for debugging a user's own code, and ours cannot run uncompiled.
 
 import functools
 import gc
+import time
+import weakref
 from collections.abc import Callable
 from typing import Any
 
@@ -15,8 +17,13 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
 from microrts_env.native.cache import KernelCache
+from microrts_env.native.helpers import claim, start_helper
 from microrts_env.native.hooks import is_supported, versions
+from microrts_env.native.signatures import argument_types
 from microrts_env.support.interrupts import raise_if_interrupted, run_protected
+
+_OURS = "microrts_env.", "agents."
+_POLL_SECONDS, _PATIENCE_SECONDS = 0.05, 120  # the other process may have been stopped
 
 
 class EntryPoint(CPUDispatcher):
@@ -25,19 +32,69 @@ class EntryPoint(CPUDispatcher):
     def __init__(self, function: Callable[..., Any], **arguments: Any) -> None:
         super().__init__(function, **arguments)
         self._cache = KernelCache(function)
+        self.name = self._cache.name
+        ENTRY_POINTS[self.name] = self
+
+    @functools.cached_property
+    def declared(self) -> tuple[Any, ...]:
+        return argument_types(self.py_func)
+
+    def is_stored(self, types: tuple[Any, ...]) -> bool:
+        return self._cache.stored(types, self.targetctx.codegen()) is not None
 
     def compile(self, sig: Any) -> Any:
-        return _run_compiler(functools.partial(super().compile, sig))
+        return _run_compiler(functools.partial(self.compile_or_wait, sig))
 
-    def address(self, signature: Any) -> int:
+    def compile_or_wait(self, types: tuple[Any, ...]) -> Any:
+        """While another process compiles it, do what else is expected."""
+        if types in self.overloads or self.is_stored(types):
+            return super().compile(types)
+        _expected.pop(self.name, None)
+        start_helper([each.name for each in _missing()])
+        patience = time.monotonic() + _PATIENCE_SECONDS
+        while not self.try_to_compile(types) and time.monotonic() < patience:
+            if not any(each.try_to_compile(each.declared) for each in _missing()):
+                time.sleep(_POLL_SECONDS)
+            raise_if_interrupted()
+        return super().compile(types)
+
+    def try_to_compile(self, types: tuple[Any, ...]) -> bool:
+        """False if another process is at it."""
+        with claim(self._cache.path(types, self.targetctx.codegen())) as is_ours:
+            if is_ours:
+                _run_compiler(functools.partial(super().compile, types))
+            return is_ours
+
+    def address(self) -> int:
         """Of the machine code, which follows Numba's own calling convention."""
 
         def find() -> int:
-            self.compile(signature)
-            compiled = self.overloads[signature.args]
+            self.compile(self.declared)
+            compiled = self.overloads[self.declared]
             return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
 
         return int(_run_compiler(find))
+
+
+ENTRY_POINTS: weakref.WeakValueDictionary[str, EntryPoint] = weakref.WeakValueDictionary()
+"""Those of the modules that are imported, by name."""
+_expected: dict[str, EntryPoint] = {}
+
+
+def expect(*kernels: Any) -> None:
+    """Say that these, or callbacks, will soon be run. If anything has to be compiled before then,
+    another core starts on them."""
+    for kernel in kernels:
+        entry_point = getattr(kernel, "entry_point", kernel)
+        if not entry_point.overloads and entry_point.name.startswith(_OURS):
+            _expected[entry_point.name] = entry_point
+
+
+def _missing() -> list[EntryPoint]:
+    for name, each in _expected.copy().items():
+        if each.overloads or each.is_stored(each.declared):
+            _expected.pop(name, None)
+    return list(_expected.values())
 
 
 class Internal(CPUDispatcher):

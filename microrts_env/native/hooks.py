@@ -13,7 +13,13 @@ OLDEST, TOO_NEW = (0, 62), (0, 69)
 """The releases of Numba that pyproject.toml allows."""
 
 HOOKS = {
-    "llvmlite.binding": "create_pass_builder create_pipeline_tuning_options",
+    "llvmlite.binding": (
+        "create_new_module_pass_manager create_pass_builder create_pipeline_tuning_options "
+        "get_host_cpu_features"
+    ),
+    "llvmlite.binding:ModulePassManager": (
+        "add_instruction_combine_pass add_simplify_cfg_pass add_sroa_pass"
+    ),
     "numba.core.caching:NullCache": "load_overload save_overload",
     "numba.core.callconv:CPUCallConv": (
         "call_function get_function_type return_status_propagate return_user_exc"
@@ -21,19 +27,19 @@ HOOKS = {
     "numba.core.cgutils": (
         "if_unlikely make_anonymous_struct memset raw_memmove unpack_tuple voidptr_t"
     ),
-    "numba.core.codegen:JITCPUCodegen": "_tm magic_tuple set_env",
+    "numba.core.codegen:JITCPUCodegen": "_data_layout _tm magic_tuple set_env",
     "numba.core.codegen:JITCodeLibrary": (
-        "_codegen _ensure_finalized _final_module _finalize_final_module _finalized "
-        "_optimize_final_module add_ir_module codegen enable_object_caching "
-        "get_pointer_to_function has_dynamic_globals"
+        "_codegen _ensure_finalized _final_module _finalized _linking_libraries "
+        "_optimize_final_module _optimize_functions add_ir_module codegen enable_object_caching "
+        "finalize get_pointer_to_function has_dynamic_globals"
     ),
     "numba.core.compiler:CompileResult": "_rebuild _reduce codegen fndesc library",
-    "numba.core.compiler:Compiler": "compile_extra library state targetctx",
+    "numba.core.compiler:Compiler": "compile_extra define_pipelines library state targetctx",
     "numba.core.compiler_lock:global_compiler_lock": "acquire is_locked release",
-    "numba.core.config": "BOUNDSCHECK CACHE_DIR DISABLE_JIT reload_config",
-    "numba.core.cpu:CPUContext": "codegen get_abi_sizeof pack_value unpack_value",
+    "numba.core.config": "BOUNDSCHECK CACHE_DIR CPU_NAME DISABLE_JIT reload_config",
+    "numba.core.cpu:CPUContext": "codegen pack_value unpack_value",
     "numba.core.cpu:CPUTargetOptions": (
-        "error_model forceinline no_cfunc_wrapper no_cpython_wrapper"
+        "_nrt error_model forceinline no_cfunc_wrapper no_cpython_wrapper"
     ),
     "numba.core.funcdesc:FunctionDescriptor": "llvm_func_name",
     "numba.core.registry:CPUDispatcher": (
@@ -41,6 +47,8 @@ HOOKS = {
     ),
     "numba.core.runtime:rtsys": "initialize",
     "numba.core.serialize": "dumps",
+    "numba.core.sigutils": "normalize_signature",
+    "numba.core.typing.context:Context": "resolve_function_type",
     "numba.core.typing.templates": "AbstractTemplate AttributeTemplate infer_global signature",
 }
 

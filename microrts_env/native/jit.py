@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 from microrts_env.native.dispatchers import EntryPoint, Internal
-from microrts_env.native.linking import BULK, PART, WHOLE
+from microrts_env.native.pipelines import BULK, PART, WHOLE
 
 F = TypeVar("F", bound=Callable[..., Any])
 

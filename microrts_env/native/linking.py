@@ -1,24 +1,17 @@
-"""Makes Numba optimise each kernel once, as a whole program.
+"""Makes Numba link and optimise each kernel once, as a whole program.
 
 Left alone, it optimises and emits machine code for every function with all that it calls, at
 every level of the call tree, which more than doubles the wait at first use.
 """
 
-from typing import Any, ClassVar
+from typing import Any
 
 import llvmlite.binding as llvm
-from numba.core import codegen, compiler
+from numba.core import codegen
 
 from microrts_env.support.interrupts import raise_if_interrupted
 
 _OURS = ("_ZN12microrts_env", "_ZN6agents")  # how the packages begin a mangled name
-_UNUSED = {
-    *("with_lifting", "inline_closure_likes", "make_function_op_code_to_jit_function"),
-    *("rewrite_semantic_constants", "Rewrite dynamic raises", "inline_inlinables"),
-    *("find_literally", "literal_unroll", "LiteralPropagation", "inline_overloads"),
-    *("nopython_rewrites", "nopython_supported_feature_validation", "dump_parfor_diagnostics"),
-}
-"""Numba's passes for closures, array expressions and the like, which kernels do without."""
 
 
 class _NoMachineCode:
@@ -40,7 +33,7 @@ class _Library(codegen.JITCodeLibrary):
         passes.run(module, llvm.create_pass_builder(self._codegen._tm, tuning))
 
 
-class _Part(_Library):
+class Part(_Library):
     """The IR of one function, to be linked into kernels and never run by itself."""
 
     def add_ir_module(self, module: Any) -> None:
@@ -63,7 +56,7 @@ class _Part(_Library):
         return _NoMachineCode() if self._finalized else self._codegen
 
 
-class _Whole(_Library):
+class Whole(_Library):
     has_long_loops = False
     """Most loops here run a few times each, so unrolled or vectorised forms only add branches."""
 
@@ -85,54 +78,14 @@ class _Whole(_Library):
         raise_if_interrupted()
 
 
-class _Bulk(_Whole):
+class Bulk(Whole):
     has_long_loops = True
 
 
 def _callees_first(libraries: list[Any], found: dict[Any, None]) -> dict[Any, None]:
     for library in libraries:
         if library not in found:
-            if isinstance(library, _Part):
+            if isinstance(library, Part):
                 _callees_first(library._linking_libraries, found)
             found[library] = None
     return found
-
-
-class _RememberingTypes:
-    """Numba's typing context, which would work out each `int + int` anew, and several times."""
-
-    _signatures: ClassVar[dict[Any, Any]] = {}
-
-    def __init__(self, context: Any) -> None:
-        self._context = context
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._context, name)
-
-    def resolve_function_type(self, function: Any, arguments: Any, keywords: Any) -> Any:
-        key = function, tuple(arguments), tuple(dict(keywords).items())
-        if self._signatures.get(key) is None:
-            found = self._context.resolve_function_type(function, arguments, keywords)
-            self._signatures[key] = found
-        return self._signatures[key]
-
-
-def _pipeline(library_type: type[Any]) -> type[Any]:
-    class Pipeline(compiler.Compiler):
-        def compile_extra(self, function: Any) -> Any:
-            raise_if_interrupted()
-            library = library_type(self.state.targetctx.codegen(), function.__qualname__)
-            library.enable_object_caching()
-            self.state.library = library
-            self.state.typingctx = _RememberingTypes(self.state.typingctx)
-            return super().compile_extra(function)
-
-        def define_pipelines(self) -> list[Any]:
-            (manager,) = super().define_pipelines()
-            manager.passes = [each for each in manager.passes if each[0].name() not in _UNUSED]
-            return [manager]
-
-    return Pipeline
-
-
-PART, WHOLE, BULK = _pipeline(_Part), _pipeline(_Whole), _pipeline(_Bulk)

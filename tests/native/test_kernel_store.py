@@ -87,7 +87,7 @@ def test_only_a_bulk_callback_is_vectorised(monkeypatch):
         callback, numbers = make(tiny_kernels.add_one), np.arange(99)
         tiny_kernels.run_callback(callback.address, numbers)
         assert numbers.tolist() == list(range(1, 100))
-        (code,) = callback._dispatcher.inspect_llvm().values()
+        (code,) = callback.entry_point.inspect_llvm().values()
         assert (" x i64>" in code) == is_vectorised
 
 

@@ -286,4 +286,7 @@ def test_defaults_are_the_papers():
     )
     assert (agents.GreedyMC()._strategy.epsilon, agents.MLPSMC()._strategy.c) == (0.25, 0.005)
     assert (agents.UCB1FPUMCTS()._strategy.c, agents.UCB1FPUMCTS()._strategy.f) == (0.05, 0.95)
-    assert vars(agents.LSI()._strategy) == {"fill": "V", "order": "entropy", "generation": 0.25}
+    assert vars(agents.LSI()._strategy) == {"fill": "V", "order": "entropy", "generation": 0.25} | {
+        "credit": "probed",
+        "candidates": 1,
+    }

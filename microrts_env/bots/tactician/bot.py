@@ -7,7 +7,7 @@ from microrts_env.bots.interface import CompiledBot
 from microrts_env.bots.tactician.distances import follow_obstacles, update_obstacles
 from microrts_env.bots.tactician.doctrine import CHOICES, SCRIPTS, Doctrine, cycle_limit
 from microrts_env.bots.tactician.script import SCRIPT, open_script, sides_of
-from microrts_env.bots.tactician.turns import note_orders, script_buffer
+from microrts_env.bots.tactician.turns import note_orders, run, script_buffer
 from microrts_env.engine.options import read_order
 from microrts_env.engine.plan import add_order
 from microrts_env.engine.units import next_idle
@@ -66,6 +66,9 @@ class Tactician(CompiledBot):
     max_cycles: int = cycle_limit()
 
     take_turn = _take_turn
+
+    def callbacks(self) -> tuple[Callback, ...]:
+        return run, self.take_turn
 
     def memory_words(self, width: int, height: int) -> int:
         return words(_DOCTRINE)
