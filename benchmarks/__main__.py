@@ -5,7 +5,17 @@ import importlib.metadata
 import os
 import platform
 
-from benchmarks import envs, first_use, games, peer, scaling, search, strength, training_speed
+from benchmarks import (
+    builds,
+    envs,
+    first_use,
+    games,
+    peer,
+    scaling,
+    search,
+    strength,
+    training_speed,
+)
 from benchmarks.measure import Effort
 
 HEADLINE = {
@@ -23,6 +33,8 @@ SECTIONS = HEADLINE | {
     "branching": search.branching,
     "growth": scaling.growth,
     "first-use": first_use.first_move,
+    "guided": builds.guided_against_commit,
+    "portable": builds.portable_kernels,
     "strength": strength.against_bots,
     "planner-strength": strength.every_planner,
     "thread-strength": strength.two_threads,
@@ -35,6 +47,8 @@ def main() -> None:
     listed = f"any of {', '.join(SECTIONS)}, or all (default: {', '.join(HEADLINE)})"
     parser.add_argument("sections", nargs="*", help=listed)
     parser.add_argument("--quick", action="store_true", help="fewer and shorter rounds")
+    peers = "the commit that first-use and guided are compared with"
+    parser.add_argument("--against", default=Effort.against, metavar="COMMIT", help=peers)
     args = parser.parse_args()
     chosen = list(SECTIONS) if args.sections == ["all"] else args.sections or list(HEADLINE)
     for name in set(chosen) - set(SECTIONS):
@@ -49,8 +63,9 @@ def main() -> None:
     except peer.PeerMissingError as error:
         print(f"There are no ratios to the peers, because {error}.")
         has_peer = False
+    effort = Effort(3, 0.1, 2, args.against) if args.quick else Effort(against=args.against)
     for name in chosen:
-        SECTIONS[name](Effort(3, 0.1, 2) if args.quick else Effort(), has_peer)
+        SECTIONS[name](effort, has_peer)
 
 
 if __name__ == "__main__":

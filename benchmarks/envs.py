@@ -10,9 +10,11 @@ import numpy as np
 import microrts_env
 from benchmarks import peer
 from benchmarks.measure import Effort, Work, compare, print_heading
+from benchmarks.remote import Remote, side_by_side
 from microrts_env.compat import MicroRTSGridModeVecEnv, microrts_ai
 
 MAP, ENVS, MAX_STEPS = "basesWorkers16x16", 24, 2000
+OUTPUTS = {"": {}, ", `compact=True`": {"compact": True}, ", `copy=False`": {"copy": False}}
 PARTS = [6, 4, 4, 4, 4, 7, 49]
 
 
@@ -107,14 +109,15 @@ def microrts_py(selfplay: int, bots: int, steps: int) -> Work:
 
 
 def against_microrts_py(effort: Effort, has_peer: bool) -> None:
-    print_heading(f"Env steps a second on {MAP}", "Env", "Ours", "MicroRTS-Py", "Ratio")
+    print_heading(f"Steps a second of {ENVS} envs on {MAP}", "Env", "Ours", "MicroRTS-Py", "Ratio")
     effort = effort.finer()
     warm_up = effort.warm_up
     for label, counts in (("self-play", (ENVS, 0)), ("against worker-rush", (0, ENVS))):
         theirs = microrts_py(*counts, ENVS) if has_peer else None
-        ours = native(ENVS, "self" if counts[0] else "worker-rush")
-        compare(f"Vector env, {ENVS} envs, {label}", _aged(ours), theirs, effort, warm_up)
-        compare(f"Drop-in, {ENVS} envs, {label}", _aged(drop_in(*counts)), theirs, effort, 0)
+        for name, options in OUTPUTS.items():
+            ours = _aged(native(ENVS, "self" if counts[0] else "worker-rush", **options))
+            compare(f"Vector env{name}, {label}", ours, theirs, effort, 0 if options else warm_up)
+        compare(f"Drop-in, {label}", _aged(drop_in(*counts)), theirs, effort, 0)
     theirs = microrts_py(2, 0, 1) if has_peer else None
     compare("PettingZoo, one game", _aged(pettingzoo()), theirs, effort, warm_up / 2)
 
@@ -145,3 +148,6 @@ def two_threads(effort: Effort, has_peer: bool) -> None:
     for opponent in ("self", "worker-rush"):
         two, one = (_aged(native(256, opponent, threads)) for threads in (2, 1))
         compare("self-play" if opponent == "self" else f"against {opponent}", two, one, effort, 0)
+    pair = [Remote(), Remote()]
+    apart = side_by_side(pair, "env 128"), pair[0].work("env 256")
+    compare("two processes of 128 that share nothing, against one of 256", *apart, effort, 0)

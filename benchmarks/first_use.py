@@ -6,27 +6,45 @@ import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
 from benchmarks.measure import Effort, print_heading, table_row
+from benchmarks.released import checkout
+from benchmarks.remote import ROOT
 
-PLAY = ["-m", "agents.cli", "play", "naive-mcts", "light-rush", "--max-cycles", "1"]
-STEP = (
+_STEP = (
     "import microrts_env; env = microrts_env.parallel_env(); env.reset();"
     "env.step({agent: [0] * 64 for agent in env.agents})"
 )
+_USES = {
+    f"`microrts play {name}`": ["-m", "agents.cli", "play", name, "light-rush", "--max-cycles", "1"]
+    for name in ("naive-mcts", "guided-mcts")
+} | {"An env step": ["-c", _STEP]}
 
 
-def _seconds(arguments: list[str], cache: str) -> float:
-    begun, variables = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": cache}
-    subprocess.run([sys.executable, *arguments], env=variables, check=True, capture_output=True)
-    return time.perf_counter() - begun
+def _seconds(arguments: list[str], code: str | Path, runs: int = 1, **more: str) -> list[float]:
+    """Of each run, the first with no kernel stored."""
+    taken = []
+    with tempfile.TemporaryDirectory() as cache:
+        variables = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": str(code)} | more
+        for _ in range(runs):
+            begun = time.perf_counter()
+            command = [sys.executable, *arguments]
+            subprocess.run(command, cwd=code, env=variables, check=True, capture_output=True)
+            taken.append(time.perf_counter() - begun)
+    return taken
 
 
 def first_move(effort: Effort, has_peer: bool) -> None:
-    print_heading(
-        "Seconds from starting Python to the first move", "Use", "First run", "Later runs"
-    )
-    for label, arguments in (("`microrts play`", PLAY), ("An env step", ["-c", STEP])):
-        with tempfile.TemporaryDirectory() as cache:
-            first, *later = (_seconds(arguments, cache) for _ in range(4))
-        print(table_row(label, f"{first:.1f}", f"{statistics.median(later):.1f}"), flush=True)
+    columns = "First run", effort.against, "Ratio", "With no helper", "Later runs"
+    print_heading("Seconds from starting Python to the first move", "Use", *columns)
+    with checkout(effort.against) as folder:
+        for label, arguments in _USES.items():
+            rounds = [
+                (*_seconds(arguments, ROOT, 2), *_seconds(arguments, folder))
+                for _ in range(effort.rounds // 2)
+            ]
+            first, later, earlier = map(statistics.median, zip(*rounds, strict=True))
+            (alone,) = _seconds(arguments, ROOT, MICRORTS_NO_HELPER="1")
+            cells = f"{first:.1f}", f"{earlier:.1f}", f"{first / earlier:.2f}×", f"{alone:.1f}"
+            print(table_row(label, *cells, f"{later:.1f}"), flush=True)

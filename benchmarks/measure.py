@@ -3,10 +3,11 @@
 import statistics
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from benchmarks.released import RELEASE
 from microrts_env import Bot, Game
 
 Work = Callable[[], tuple[float, float]]
@@ -18,10 +19,12 @@ class Effort:
     rounds: int = 7
     seconds: float = 0.3
     warm_up: float = 5.0
+    against: str = RELEASE
+    """The commit that is the peer, where an earlier one is."""
 
     def finer(self) -> "Effort":
         """More and shorter rounds, for work that comes in small pieces."""
-        return Effort(5 * self.rounds, self.seconds / 3, self.warm_up)
+        return replace(self, rounds=5 * self.rounds, seconds=self.seconds / 3)
 
 
 @dataclass(frozen=True)

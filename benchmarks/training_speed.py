@@ -1,12 +1,17 @@
 """Decisions trained a second: `train`, and MaskablePPO with each of our policies, in one run."""
 
+import contextlib
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
+from unittest import mock
 
 import agents
+from agents.learning.progress import Progress
 from benchmarks.measure import Effort, print_heading, table_row
 
 MAP = "8x8-1base"
@@ -40,13 +45,46 @@ def _unit_policy(seconds: float, folder: Path) -> float:
     return float(done.stdout.split()[0].replace(",", ""))
 
 
+def _train(folder: Path) -> tuple[Progress, dict[str, float]]:
+    """Also return the seconds of each part of the loop, compiling left out."""
+    from agents.learning import loop, ppo
+
+    parts = {
+        "Playing: engine, opponents, observations and the network": (loop.Collector, "collect"),
+        "Learning, in torch": (ppo, "update"),
+        "Choosing a teacher": (loop, "best_script"),
+    }
+    seconds, compile_first = dict.fromkeys(parts, 0.0), loop._compile
+
+    def timing(label: str, function: Callable[..., Any]) -> Callable[..., Any]:
+        def timed(*arguments: Any) -> Any:
+            begun = time.perf_counter()
+            result = function(*arguments)
+            seconds[label] += time.perf_counter() - begun
+            return result
+
+        return timed
+
+    def compile_untimed(*arguments: Any) -> None:
+        compile_first(*arguments)
+        seconds.update(dict.fromkeys(parts, 0.0))
+
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(mock.patch.object(loop, "_compile", compile_untimed))
+        for label, (owner, name) in parts.items():
+            stack.enter_context(mock.patch.object(owner, name, timing(label, getattr(owner, name))))
+        last = agents.train(MAP, out=folder / "trained.npz").history[-1]
+    rest = last.seconds - sum(seconds.values())
+    return last, seconds | {"Packing weights, checkpoints and logs": rest}
+
+
 def decisions_a_second(effort: Effort, has_peer: bool) -> None:
     """`train` gets its default budget, since its phases differ in speed."""
     print_heading(f"Decisions trained a second on {MAP}, on all cores", "Trainer", "Rate", "Ratio")
     seconds = 50 * effort.seconds
     with tempfile.TemporaryDirectory() as folder:
         before = _convolutional(seconds)
-        last = agents.train(MAP, out=Path(folder, "trained.npz")).history[-1]
+        last, parts = _train(Path(folder))
         peer = (before + _convolutional(seconds)) / 2
         rates = {
             "MaskablePPO with `ConvPolicy`": peer,
@@ -55,3 +93,6 @@ def decisions_a_second(effort: Effort, has_peer: bool) -> None:
         }
     for label, rate in rates.items():
         print(table_row(label, f"{rate:,.0f}", f"{rate / peer:.1f}×"), flush=True)
+    print_heading("Where the time of `microrts train` goes", "Part", "Seconds", "Share")
+    for label, taken in parts.items():
+        print(table_row(label, f"{taken:.1f}", f"{taken / last.seconds:.0%}"), flush=True)

@@ -144,7 +144,7 @@ def _medians(games: dict[str, list[_Measured]]) -> Table:
 
 
 def _median(by_game: Sequence[Sequence[float]]) -> str:
-    """With a bootstrap over whole games, since the decisions within one are far from independent."""
+    """With a bootstrap over whole games, since the decisions in one are far from independent."""
     by_game, dice = [factors for factors in by_game if factors], random.Random(0)
     if not by_game:
         return "-"

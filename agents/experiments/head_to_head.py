@@ -91,8 +91,8 @@ class HeadToHead:
         return Report([table for table in tables if table.rows], panels)
 
 
-def _seatings(claim: Claim) -> list[tuple[str, ...]]:
-    return [seating for pair in claim.pairs for seating in itertools.permutations(pair)]
+def _seatings(claim: Claim) -> list[tuple[str, str]]:
+    return [seating for one, other in claim.pairs for seating in ((one, other), (other, one))]
 
 
 def _tallies(claim: Claim, findings: Findings) -> dict[Condition, Tally]:

@@ -56,10 +56,11 @@ def play_series(
         ]
         for seat, seeds, dice in fixtures:
             words[:] = seed_word(seeds[0]), seed_word(seeds[1]) ^ 1, seed_word(dice)
-            playing.start_game(source, game, *seatings[seat], words)
+            first, second = seatings[seat]
+            playing.start_game(source, game, first, second, words)
             time, winner, is_over = begun, NOBODY, False
             while time < until and not is_over:
                 limit = min(until, time + span)
-                time, winner, is_over = playing.play_game(game, *seatings[seat], plans, limit)
+                time, winner, is_over = playing.play_game(game, first, second, plans, limit)
             ends.append((seat, None if winner == NOBODY else winner, time, not is_over))
     return ends

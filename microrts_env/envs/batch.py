@@ -261,10 +261,11 @@ class Batch:
         games, shared = last - first, results.shared
         if results.is_used:  # one game is run again, after the counters served them all
             shared = np.zeros(2 * stepping.LINE, np.int64)
-        results.is_used, step = True, stepping.step_games
+        results.is_used = True
+        step: Any = stepping.step_games
         arguments = *self.arrays, shared, first, games, actions, *results.filled
         if self._threads == 1 or games == 1:
-            return step(*arguments, 0)  # type: ignore[call-arg]
+            return step(*arguments, 0)
         if not self._is_compiled:  # with no games, on the thread that Ctrl-C reaches
             step(*self.arrays, np.zeros_like(shared), first, 0, actions, *results.filled, 0)
             self._is_compiled = True

@@ -60,6 +60,8 @@ class Whole(_Library):
     has_long_loops = False
     """Most loops here run a few times each, so unrolled or vectorised forms only add branches."""
 
+    _linking_libraries: list[Any]
+
     def finalize(self) -> None:
         # The linker drops what is not yet called, so callers go first.
         self._linking_libraries = list(reversed(_callees_first(self._linking_libraries, {})))
