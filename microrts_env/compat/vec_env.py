@@ -147,7 +147,7 @@ class MicroRTSGridModeVecEnv(BaseVecEnv):
         infos = [{"raw_rewards": row} for row in raw]
         return (
             self._write(self.encoding._shape, are_masks=False),
-            raw @ self.reward_weight,
+            raw.dot(self.reward_weight),
             done,
             infos,
         )

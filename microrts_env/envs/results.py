@@ -40,6 +40,7 @@ class Results:
 
     A caller gets new views of these arrays, never the arrays. So a shape or a flag that it sets
     stays its own, and what it still holds shows in the references to the few that own the memory.
+    If the observations are read-only, so is `info`, and both are overwritten whoever holds them.
     """
 
     def __init__(self, rows: int, threads: int, observed: Observed) -> None:
@@ -59,8 +60,14 @@ class Results:
         self._all_rows = np.ones(rows, np.bool_)
         self._all_rows.flags.writeable = False
         # A thread that is late for a step holds `shared`, and must not find it blank again.
-        self._watched: list[Any] = [self.shared, self._counts, self.rewards, self.ends]
-        self._watched += observed.owners if self.masks.flags.writeable else ()
+        self._watched: list[Any] = [self.shared]
+        self._lasting_info: dict[str, Any] | None = None
+        if self.masks.flags.writeable:
+            self._watched += self._counts, self.rewards, self.ends, *observed.owners
+        else:
+            self._lasting_info = self.info()
+            for array in self._lasting_info.values():
+                array.flags.writeable = False
         del outcomes, raw
         self._own_references = self._references()
 
@@ -77,6 +84,9 @@ class Results:
 
     def as_step(self) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         """What a vector env's `step` returns."""
+        if self._lasting_info is not None:
+            ends = self.terminated.copy(), self.truncated.copy()
+            return self.observations, self.rewards.copy(), *ends, self._lasting_info.copy()
         return (
             self.observations.view(),
             self.rewards.view(),
