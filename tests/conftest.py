@@ -25,3 +25,14 @@ def microrts(monkeypatch, capsys):
         return printed.err if code else printed.out
 
     return run
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _kernels_are_called_as_declared():
+    """Or `microrts compile` would leave something to compile."""
+    yield
+    from microrts_env.native.dispatchers import ENTRY_POINTS
+
+    for name, kernel in ENTRY_POINTS.items():
+        if name.startswith(("agents.", "microrts_env.")):
+            assert set(kernel.overloads) <= {kernel.declared}, name

@@ -14,6 +14,29 @@ from microrts_env import Encoding, Game, Rules
 
 FOLDER = DATA / "version-1-pickles"
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())
+EXPECTED_ASKS = [
+    [2, 1],
+    [2, 1],
+    [2, 1],
+    [1, 0],
+    [2, 1],
+    [2, 1],
+    [2, 1],
+    [2, 1],
+    [2, 1],
+    [2, 1],
+    [2, 1],
+    [2, 1],
+    [2, 1],
+    [2, 1],
+    [2, 1],
+    [2, 1],
+    [2, 1],
+    [2, 1],
+    [1, 0],
+    [2, 0],
+]
+"""As the first release went on."""
 RULES = Rules.standard(3, "cancel-random").with_type("Light", hp=5)
 also_pickled_again = pytest.mark.parametrize("again", [False, True])
 
@@ -60,6 +83,15 @@ def test_results():
     assert results["trace"].rules.is_random
     assert results["generator"](0).width == 10
     assert set(results["solver"].ask()) == {"x", "y"}
+
+
+@also_pickled_again
+def test_a_solver_goes_on_with_its_run(again):
+    solver, asked = load("results", again)["solver"], []
+    while not solver.done and len(asked) < 20:
+        asked.append(list(solver.ask().values()))
+        solver.tell(len(asked) % 3 / 3)
+    assert asked == EXPECTED_ASKS
 
 
 @also_pickled_again

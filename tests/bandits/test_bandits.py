@@ -30,6 +30,7 @@ STRATEGIES = [
     UCB1FPU(fpu=0.95),
     UCB1FPU(f=0.1),
     MLPS(c=0.05),
+    LinearSideInformation("F", credit="all", candidates=0.5),
     *(LinearSideInformation(fill, order) for fill in "VF" for order in ("entropy", "union")),
 ]
 every_strategy = pytest.mark.parametrize("strategy", STRATEGIES, ids=repr)
@@ -251,3 +252,37 @@ def test_the_papers_constants_find_the_optimum_at_the_games_scale_of_rewards(str
 
 def test_a_reward_may_be_true_or_false():
     assert solve(CMAB({"a": range(3)}, lambda arm: arm["a"] == 2), seed=0).recommended == {"a": 2}
+
+
+def test_c_on_the_mean_ranks_as_its_inverse_on_the_bonus():
+    def asked(c, c_on):
+        return pulls(NaiveSampling(global_bandit="ucb1", c=c, c_on=c_on), 300)[0]
+
+    assert asked(0.25, "mean") == asked(4, "bonus") != asked(0.25, "bonus")
+    for options, cause in (({}, "needs global_bandit"), ({"c": 0}, "at least")):
+        with pytest.raises(ValueError, match=cause):
+            NaiveSampling(c_on="mean", **options)
+    assert TwoPhase(0.4, 0.33, 0, "greedy", 0.005, 0.7).first_epsilon_0 == 0.7
+
+
+def test_c_on_the_mean_has_mlps_choose_passes_by_their_bonus():
+    def earned(c_on):
+        asked = pulls(MLPS(c=0.02, c_on=c_on), 2000)[0]
+        return sum(additive(dict(enumerate(arm))) for arm in asked)
+
+    assert earned("mean") < earned("bonus")
+
+
+@pytest.mark.parametrize(("credit", "credited"), [("probed", 1), ("all", 3)])
+def test_whose_values_a_probe_counts_for(credit, credited):
+    solver = pulls(LinearSideInformation("F", credit=credit), 480)[1]
+    assert solver._bandit().values["visits"].sum() == 120 * credited
+
+
+def test_fewer_candidates_get_more_samples_each():
+    def candidates(share):
+        wide = dict.fromkeys(range(8), range(8))
+        asked = pulls(LinearSideInformation(candidates=share), 1024, lambda _: 0, wide)[0]
+        return len(set(asked[256:]))
+
+    assert candidates(0.5) == candidates(1) // 2

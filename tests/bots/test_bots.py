@@ -3,7 +3,8 @@
 import pytest
 from playing import game_from
 
-from microrts_env import Action, Bot, Direction, Game
+import agents
+from microrts_env import Action, Bot, Direction, Game, Rules
 from microrts_env.bots.registry import BOTS
 
 UP, RIGHT, DOWN, LEFT = Direction
@@ -44,3 +45,14 @@ def test_random_biased_weighs_work_and_attacks_five_times():
 def test_under_fog_a_rush_goes_looking():
     game, bot = game_from("banks: 0\n# # L . . . . . . . . . b"), Bot("light-rush")
     assert bot.act(game.view(0), 0) == {1: Action.move(RIGHT)}
+
+
+@pytest.mark.parametrize("pair", [("random-biased", "random"), ("worker-rush", "light-rush")])
+@pytest.mark.parametrize("seed", [3, None])
+def test_a_series_of_compiled_games_is_as_one_game_after_another(pair, seed, tmp_path):
+    def play(**options):
+        bots, rules = [Bot(name, seed=5) for name in pair], Rules.standard(3 if seed else 1)
+        match = agents.play(*bots, games=5, seed=seed, rules=rules, max_cycles=700, **options)
+        return [game[:4] for game in match.games], bots[0].act(Game("8x8-4base"), 0)
+
+    assert play() == play(replays=tmp_path)

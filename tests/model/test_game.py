@@ -63,6 +63,14 @@ def test_the_papers_evaluation_takes_the_root_of_health():
     assert game.evaluate(0, "reference") == pytest.approx((70 - 80) / 150)
 
 
+def test_the_original_evaluation_takes_the_root_of_hit_points_alone():
+    game = game_from("banks: 1 0\nunit: 0,0 hp=1\nunit: 1,0 resources=1\nL W . b")
+    own, other = 20 + 40 * 2 * 1 / 4 + 40 + 10, 40 * 10 * 10**0.5 / 10
+    assert game.evaluate(0, "original") == pytest.approx((own - other) / (own + other))
+    assert game.playouts(0, 1, lookahead=0, evaluation="original") == game.evaluate(0, "original")
+    assert game_from("$ .").evaluate(0, "original") == 0
+
+
 def test_a_view_drops_what_is_out_of_sight_and_is_not_over():
     game = game_from("W . . $ $ . . w b")
     game.issue(1, {game.unit_at(7, 0).id: Action.move(LEFT)})

@@ -35,14 +35,14 @@ def interrupt_import_of(module):
 
 def interrupt_llvm(then):
     'Inside the callback by which LLVM hands over machine code, which swallows exceptions.'
-    from microrts_env.native.linking import _Whole
+    from microrts_env.native.linking import Whole
     def set_object(library, code):
         vars(library)["code"] = code
         if code and not fired:
             fired.append(interrupt())
             then()
     fired = []
-    _Whole._compiled_object = property(lambda library: vars(library).get("code"), set_object)
+    Whole._compiled_object = property(lambda library: vars(library).get("code"), set_object)
 """
 
 

@@ -25,7 +25,7 @@ def test_the_allowed_versions_are_those_of_the_package():
 def test_every_private_name_that_we_use_is_checked():
     checked = {name for names in hooks.HOOKS.values() for name in names.split()}
     source = "".join(path.read_text() for path in (ROOT / "microrts_env/native").glob("*.py"))
-    foreign = re.findall(r"(?<!self)\.(_[a-z]\w*)", source)
+    foreign = re.findall(r"(?<!self)(?<!os)\.(_[a-z]\w*)", source)
     for module in ("linking", "dispatchers"):
         text = (ROOT / f"microrts_env/native/{module}.py").read_text()
         foreign += re.findall(r"(?:self\.|    def )(_[a-z]\w*)", text)
