@@ -39,6 +39,7 @@ Observation = NDArray[Any]
 Mask = NDArray[np.int8]
 
 _INT64 = np.dtype(np.int64)
+_is_in_range: Any = kernels.is_in_range
 _ANY_SIZE = ("units", "egocentric")
 _LARGEST = 2.0**48
 _UNBOUNDED = ("hp", "resources", "time_left", "x", "y", *features.GLOBAL_FEATURES)
@@ -223,7 +224,7 @@ class Encoding:
         if array.shape != expected and array.shape not in [batch + s for s in self._other_shapes]:
             raise ValueError(f"the action must have shape {expected}, not {array.shape}")
         flat = array.ravel() if is_ready else np.array(array, np.int64, order="C").ravel()
-        if not kernels.is_in_range(flat, self._highest):
+        if not _is_in_range.unchecked(flat, self._highest):
             limits = np.resize(self._highest, len(flat))
             at = np.flatnonzero((flat < 0) | (flat > limits))[0]
             index = list(map(int, np.unravel_index(at, array.shape)))
@@ -240,7 +241,7 @@ class Encoding:
         if not first.shape == second.shape == self._highest.shape:
             return None
         joined = np.concatenate((first, second))
-        return joined if kernels.is_in_range(joined, self._highest) else None
+        return joined if _is_in_range.unchecked(joined, self._highest) else None
 
     @functools.cached_property
     def _highest(self) -> Buffer:

@@ -42,7 +42,7 @@ def fits(state: State, plan: Plan, order: Order) -> bool:
     return not is_blocked(state, plan.tally.player, order, plan.tally.cost)
 
 
-@routine
+@inline
 def add_order(state: State, plan: Plan, slot: int, order: Order) -> None:
     """Append an order. Its cell is marked on the board until `seal_plan`."""
     write_order(plan.orders[plan.tally.count], slot, order)

@@ -108,6 +108,10 @@ HEAD_AT = DICE_AT + 1
 PLAYERS_AT = HEAD_AT + words(HEAD)
 FIXED_WORDS = PLAYERS_AT + words(PLAYER, 2)
 UNIT_WORDS = words(UNIT)
+_NTH_DIRECTION = np.ravel(
+    [[4, *(d for d in range(4) if mask >> d & 1), *[4] * 7][:8] for mask in range(16)]
+)
+"""By mask of directions and number from 1, as `step_toward` takes them; 4 for none."""
 
 
 class Order(NamedTuple):
@@ -230,8 +234,7 @@ def blank_buffer(walls: NDArray[np.bool_], types: NDArray[np.void], conflicts: i
     for name, value in (ends | shape | rules | {"row_reciprocal": 2**32 // stride + 1}).items():
         setup[name] = value
     buffer[STEPS_AT:TOWARD_AT] = steps = -stride, 1, stride, -1
-    for mask, row in enumerate(buffer[TOWARD_AT:DICE_AT].view(np.int16).reshape(16, 8)):
-        row[1 : 1 + mask.bit_count()] = [steps[d] for d in range(4) if mask >> d & 1]
+    buffer[TOWARD_AT:DICE_AT].view(np.int16)[:] = np.array([*steps, 0]).take(_NTH_DIRECTION)
     head_of(buffer)["next_due"] = NEVER
     buffer[FIXED_WORDS : ends["cells_at"]].view(UNIT_TYPE)[:] = types
     cells_of(buffer)["flags"][1:-1, 1:-1] = np.where(walls, WALL, EMPTY)

@@ -87,7 +87,7 @@ class Batch:
         """Whether all results show the same observations and masks, which are then read-only."""
         threads = min(self._threads, games)
         self._results = ResultsPool(encoding, rows, threads, self._observes, in_place)
-        self._pool, self._is_compiled = ThreadPool(), False
+        self._pool = ThreadPool()
         self._starts: list[Game | None] = [None] * games
         self._agents: dict[int, tuple[Agent, int]] = {}
         self._bots = BotPool()
@@ -262,13 +262,10 @@ class Batch:
         if results.is_used:  # one game is run again, after the counters served them all
             shared = np.zeros(2 * stepping.LINE, np.int64)
         results.is_used = True
-        step: Any = stepping.step_games
+        step = stepping.step_games.unchecked  # type: ignore[attr-defined]
         arguments = *self.arrays, shared, first, games, actions, *results.filled
         if self._threads == 1 or games == 1:
             return step(*arguments, 0)
-        if not self._is_compiled:  # with no games, on the thread that Ctrl-C reaches
-            step(*self.arrays, np.zeros_like(shared), first, 0, actions, *results.filled, 0)
-            self._is_compiled = True
         threads = range(min(self._threads, games))
         tasks = [functools.partial(step, *arguments, thread) for thread in threads]
         self._pool.run(tasks, is_done=lambda: shared[stepping.DONE] == games)

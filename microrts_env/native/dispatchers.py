@@ -65,6 +65,11 @@ class EntryPoint(CPUDispatcher):
                 _run_compiler(functools.partial(super().compile, types))
             return is_ours
 
+    @functools.cached_property
+    def unchecked(self) -> Callable[..., Any]:
+        """A quicker call, for arguments that are sure to be of the declared types."""
+        return self.compile(self.declared)
+
     def address(self) -> int:
         """Of the machine code, which follows Numba's own calling convention."""
 

@@ -24,7 +24,7 @@ TRAIN, CHASE, HUNT, GATHER, BUILD = range(5)
 NO_SITE = 0  # a cell of the border
 
 
-@routine
+@inline
 def _slot_of(state: State, unit_id: int, hint: int) -> int:
     """The slot of a unit, living or dead, or -1."""
     if 0 <= hint < state.head.slots and state.units[hint].id == unit_id:
@@ -40,7 +40,7 @@ def _is_alive(state: State, slot: int) -> bool:
     return slot >= 0 and state.units[slot].alive != 0
 
 
-@routine
+@inline
 def catch_up(state: State, bot: Rush) -> None:
     """Drop the jobs of the dead, and whatever the turns since the last one would have dropped."""
     memory = bot.memory
@@ -56,7 +56,7 @@ def catch_up(state: State, bot: Rush) -> None:
         elif job.kind == TRAIN:
             job.type = -1  # it has had its turn
         if _is_alive(state, job.slot) and not (skipped and _was_finished(state, job)):
-            kept = keep_job(bot, job, kept)
+            kept = keep_job(bot, index, kept)
     memory.jobs, memory.provisional = kept, 0
 
 
@@ -69,9 +69,10 @@ def _was_finished(state: State, job: Record) -> bool:
 
 
 @inline
-def keep_job(bot: Rush, job: Record, kept: int) -> int:
-    bot.jobs[kept] = job
-    bot.job_of[job.slot] = kept
+def keep_job(bot: Rush, index: int, kept: int) -> int:
+    bot.job_of[bot.jobs[index].slot] = kept
+    if kept != index:
+        bot.jobs[kept] = bot.jobs[index]
     return kept + 1
 
 
@@ -84,7 +85,7 @@ def is_finished(state: State, job: Record) -> bool:
     return job.kind == TRAIN and job.type < 0
 
 
-@routine
+@inline
 def _give(state: State, bot: Rush, slot: int, kind: int, unit_type: int, target: int) -> None:
     """Replace the unit's job in its place, or add one at the end."""
     if bot.job_of[slot] < 0:
@@ -97,7 +98,7 @@ def _give(state: State, bot: Rush, slot: int, kind: int, unit_type: int, target:
         job.target_id = state.units[target].id
 
 
-@routine
+@inline
 def _owns(state: State, player: int, unit_type: int) -> bool:
     for slot in range(state.head.slots):
         unit = state.units[slot]
@@ -111,7 +112,7 @@ def _covers(state: State, bank: int, unit_type: int) -> bool:
     return unit_type >= 0 and bank >= state.types[unit_type].cost
 
 
-@routine
+@inline
 def _train_in(state: State, bot: Rush, player: int, building: int, product: int) -> None:
     if _covers(state, state.players[player].bank, product):
         for slot in range(state.head.slots):
@@ -120,7 +121,7 @@ def _train_in(state: State, bot: Rush, player: int, building: int, product: int)
                 _give(state, bot, slot, TRAIN, product, 0)
 
 
-@routine
+@inline
 def assign_idle_units(state: State, bot: Rush, player: int) -> None:
     """Bases, then barracks, then soldiers."""
     head = bot.head

@@ -66,7 +66,7 @@ def plan_rush(state: State, bot: Rush, plan: Plan) -> None:
             wish = _wish(state, bot, job)
             if wish.kind != IDLE:
                 add_order(state, plan, job.slot, wish)
-        kept = keep_job(bot, job, kept)
+        kept = keep_job(bot, index, kept)
     memory.jobs = kept
     if builder_freed:
         # If the next cycle's turn is skipped, it would have given the builder a job in this state.
@@ -98,7 +98,7 @@ def _no_wish() -> Order:
     return make_order(IDLE, 0, 0)
 
 
-@routine
+@inline
 def _wish(state: State, bot: Rush, job: Record) -> Order:
     unit = state.units[job.slot]
     if job.kind == TRAIN:
