@@ -48,6 +48,7 @@ def watch_kernels(monkeypatch, modules, memory, lock):
                 held[name] = held.get(name, True) and lock._is_owned()
             return kernel(*arguments)
 
+        call.unchecked = call
         return call
 
     for module in modules:
