@@ -32,6 +32,7 @@ EXAMPLES = {
     sorted(p for p in (ROOT / "examples").glob("*.py") if p.name not in TESTED_APART),
     ids=lambda path: path.name,
 )
+@pytest.mark.slow
 def test_every_example_runs(path, tmp_path):
     arguments, expected = EXAMPLES[path.name]
     if arguments and not HAS_SB3:
@@ -61,6 +62,7 @@ def test_links_lead_somewhere(page):
 
 # The recipes for other libraries run in envs/test_libraries.py.
 @pytest.mark.parametrize("page", [p for p in PAGES if p.stem != "libraries"], ids=lambda p: p.name)
+@pytest.mark.slow
 def test_snippets_and_commands_run(page, tmp_path, monkeypatch, microrts):
     text, names = shortened(page.read_text()), {}
     monkeypatch.chdir(tmp_path)
@@ -107,6 +109,7 @@ def apply_changes(diff, root):
         (root / name).write_text(text)
 
 
+@pytest.mark.slow
 def test_the_guide_to_extending_works(tmp_path):
     text = (ROOT / "docs" / "extending.md").read_text()
     for folder in ("microrts_env", "agents", "maps"):

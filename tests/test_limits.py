@@ -70,6 +70,7 @@ REFUSALS = {
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the caps are Linux's")
+@pytest.mark.slow
 def test_each_refusal_names_its_limit(tmp_path):
     for name, text in TEXTS.items():
         (tmp_path / name).write_text(text)

@@ -95,9 +95,8 @@ def test_the_wheel_runs_from_outside_the_checkout(tmp_path):
         "agents",
         "microrts_env",
     }
-    assert {"agents/py.typed", "microrts_env/py.typed", "agents/policies/generalist.npz"} <= set(
-        names
-    )
+    assert {"agents/py.typed", "microrts_env/py.typed"} <= set(names)
+    assert {"agents/policies/generalist.npz", "agents/experiments/boards/cmab1-1.txt"} <= set(names)
     pages = {path.relative_to(ROOT).as_posix() for path in ROOT.glob("[am]*/*/static/*")}
     assert (
         {"agents/web/static/play.js", "microrts_env/render/static/page.css"} <= pages <= set(names)
@@ -139,6 +138,7 @@ def test_the_wheel_runs_from_outside_the_checkout(tmp_path):
     ],
     ids=["engine", "search", "envs", "learning"],
 )
+@pytest.mark.slow
 def test_with_bounds_checks_on(tests):
     done = run_python(
         "-m",

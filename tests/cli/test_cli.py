@@ -91,6 +91,7 @@ def test_a_mistake_gets_one_line_and_exit_code_2(microrts, arguments, cause):
 
 
 @pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.slow
 def test_ctrl_c_stops_a_long_search(tmp_path, threads):
     (tmp_path / "announcing.py").write_text(
         "import agents, microrts_env\n"

@@ -185,6 +185,7 @@ def test_a_board_can_fill_up_and_empty_again():
     assert np.isfinite(game.playouts(0, 20)).all()
 
 
+@pytest.mark.slow
 def test_the_largest_map_holds_a_unit_on_every_cell():
     units = [Placement("Worker", x % 2, x, y) for y in range(256) for x in range(256)]
     game = play_on(Game(Map(256, 256, units)), 5)

@@ -16,6 +16,7 @@ NEEDS = {"TorchRL": "torchrl", "Tianshou": "tianshou", "SuperSuit": "supersuit"}
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("title", RECIPES)
+@pytest.mark.slow
 def test_a_recipe_runs(title):
     if title in NEEDS and not importlib.util.find_spec(NEEDS[title]):
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {NEEDS[title]}")

@@ -41,6 +41,7 @@ def test_the_full_sizes_are_the_papers():
     assert {t.budget for t in trials[5]} == {100, 200, 500, 1000, 2000}
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_results(tmp_path):
     size, path = Size(4, (20, 50), ("cmab1",)), tmp_path / "killed"
     script = (
@@ -68,6 +69,7 @@ def test_a_killed_run_resumes_to_the_same_results(tmp_path):
         (7, "8x8-4base", "against ε-greedy"),
     ],
 )
+@pytest.mark.slow
 def test_the_command_writes_tables_points_and_a_figure(tmp_path, number, name, expected):
     options = "--repeats", 1, "--budget", 3, "--map", name, "--out", tmp_path, "--workers", 1
     done = run_python("-m", "agents.cli", "experiment", number, *options)

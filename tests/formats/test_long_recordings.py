@@ -12,6 +12,8 @@ from recordings import DATA
 from microrts_env import Action, FormatError, Game, Map, Placement, Replay, Rules, Trace
 from microrts_env.formats import archives, files, long_documents
 
+pytestmark = pytest.mark.slow
+
 AS_JSON = (DATA / "cases" / "trace-as-json.json").read_text()
 
 

@@ -24,6 +24,7 @@ def played(game, bot, until):
 
 
 @pytest.mark.parametrize("case", ["fenced-in", "packed-in"])
+@pytest.mark.slow
 def test_it_digs_its_way_out(case):
     for seed in range(3):
         match = agents.play(

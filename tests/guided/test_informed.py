@@ -71,6 +71,7 @@ def test_the_visits_start_from_the_probabilities():
     )
 
 
+@pytest.mark.slow
 def test_it_beats_its_own_policy():
     match = agents.play(
         "informed-mcts:playouts=24,lookahead=60", "policy", "8x8-4base", 10, rules=2, seed=0

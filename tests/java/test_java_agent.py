@@ -28,6 +28,8 @@ from microrts_env.formats import release
 from microrts_env.formats.actions import read_action
 from microrts_env.formats.document import parse
 
+pytestmark = pytest.mark.slow
+
 EXPLORER = "ai.abstraction.partialobservability.POLightRush"
 
 

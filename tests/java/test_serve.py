@@ -82,6 +82,7 @@ def test_the_recorded_conversation(spec):
         hold_recorded_conversation(address)
 
 
+@pytest.mark.slow
 def test_the_command_serves_on_loopback_until_interrupted():
     command = [sys.executable, "-m", "agents.cli", "serve", "light-rush", "--port", "0"]
     with subprocess.Popen(
@@ -171,6 +172,7 @@ sys.stdin.read()
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such limit")
 @pytest.mark.parametrize("taken_later", [0, 200])
+@pytest.mark.slow
 def test_clients_that_never_close_cannot_use_up_the_file_descriptors(taken_later):
     command = [sys.executable, "-c", FEW_DESCRIPTORS, str(taken_later)]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}

@@ -11,6 +11,8 @@ from test_serve import serving
 from microrts_env import ActionKind, Map, Trace
 from microrts_env.formats import release
 
+pytestmark = pytest.mark.slow
+
 JAR = release.java_folder() / "microrts.jar"
 BOARD = """
 banks: 5 14

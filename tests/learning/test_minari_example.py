@@ -1,10 +1,13 @@
 """The example that makes a Minari dataset."""
 
 import numpy as np
+import pytest
 from playing import run_python
 from recordings import ROOT, require_module
 
 from microrts_env import Encoding, Game
+
+pytestmark = pytest.mark.slow
 
 
 def test_games_become_a_dataset(tmp_path, monkeypatch):

@@ -8,6 +8,8 @@ from recordings import require_module
 import agents
 from microrts_env import Action
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def _in_a_folder_of_its_own(tmp_path, monkeypatch):

@@ -34,6 +34,7 @@ def weights(result):
     return np.concatenate([array.ravel() for array in result.agent._choose._weights.values()])
 
 
+@pytest.mark.slow
 def test_it_learns_to_beat_a_rush_and_leaves_its_curves():
     result = agents.train("basesWorkers8x8", rules=2, steps=150_000, threads=1)
     assert (
@@ -63,6 +64,7 @@ def test_ppo_learns_without_a_teacher():
 
 
 @pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.slow
 def test_an_interrupted_run_ends_just_as_a_whole_one(monkeypatch, threads):
     from agents.learning import loop
 
@@ -94,6 +96,7 @@ def test_an_interrupted_run_ends_just_as_a_whole_one(monkeypatch, threads):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_the_same_command_goes_on_after_a_signal(stop, tmp_path, microrts):
     words = [
         "train",

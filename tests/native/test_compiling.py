@@ -2,10 +2,12 @@
 
 import shutil
 
+import pytest
 from playing import run_python
 from recordings import ROOT
 
 
+@pytest.mark.slow
 def test_the_cache_announces_compiling_and_never_serves_stale_code(tmp_path):
     for folder in ("microrts_env", "maps"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
@@ -25,6 +27,7 @@ def test_the_cache_announces_compiling_and_never_serves_stale_code(tmp_path):
     assert run() == ("wait 7", True)
 
 
+@pytest.mark.slow
 def test_bounds_checks_catch_a_stray_index():
     code = (
         "import numpy as np; from microrts_env import Game; from microrts_env.engine import access;"

@@ -60,6 +60,7 @@ def test_a_failure_under_another_numba_names_the_versions(monkeypatch):
     assert raised.value.__notes__ == [hooks.versions()]
 
 
+@pytest.mark.slow
 def test_with_jit_disabled_ours_is_compiled_and_a_users_is_not(tmp_path):
     code = (
         f"import sys; sys.path.append({str(HERE)!r}); import agents, numba, tiny_kernels;"

@@ -43,6 +43,7 @@ def test_a_name_in_a_table_stays_text():
 
 
 @pytest.mark.slow
+@pytest.mark.slow
 def test_the_example_notebook_runs(tmp_path, monkeypatch):
     nbformat, nbclient = required("nbformat"), required("nbclient")
     required("torch")

@@ -29,6 +29,8 @@ from microrts_env.formats.steps import RecordedBoard
 from microrts_env.model.action import target_of
 from microrts_env.render.timeline import recording_fields
 
+pytestmark = pytest.mark.slow
+
 MARKUP = "</script><img src=x onerror=alert(1)><!--\"'&amp;"
 
 

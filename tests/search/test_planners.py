@@ -66,6 +66,7 @@ def test_every_answer_is_legal_within_budget_and_leaves_the_game_alone(spec):
 
 
 @pytest.mark.parametrize("spec", list(PAPER_PLANNERS))
+@pytest.mark.slow
 def test_each_planner_beats_random_biased(spec):
     assert agents.play(f"{spec}:playouts=300", "random-biased", games=10, seed=0).wins >= 8
 

@@ -68,6 +68,7 @@ def test_a_refusal_is_explained_and_the_planner_goes_on(monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+@pytest.mark.slow
 def test_under_a_limit_on_address_space():
     code = """
 import resource, agents, microrts_env

@@ -13,6 +13,8 @@ from agents.web.live_game import LiveGame
 from agents.web.server import serving
 from microrts_env import Bot, Game, Map, Placement, Replay, Rules
 
+pytestmark = pytest.mark.slow
+
 BASE, BARRACKS, WORKER, LIGHT = 1, 2, 3, 4
 
 

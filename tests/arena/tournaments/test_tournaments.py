@@ -58,6 +58,7 @@ def test_seats_balance_and_results_do_not_depend_on_the_workers_or_the_field(tmp
         assert (replay.players, replay.at(game.cycles).winner) == (game[:2], game.winner)
 
 
+@pytest.mark.slow
 def test_tournaments_can_share_a_folder_of_replays(tmp_path):
     for limit in (20, 30):
         options = {"games": 2, "max_cycles": limit, "replays": tmp_path / "games", "workers": 1}
@@ -66,6 +67,7 @@ def test_tournaments_can_share_a_folder_of_replays(tmp_path):
     assert ends == [20, 20, 30, 30]
 
 
+@pytest.mark.slow
 def test_a_faulty_agent_forfeits_and_the_rest_go_on(tmp_path):
     field = {"bot": "worker-rush", "policy": "policy"} | {
         f: Faulty(f) for f in ("raise", "exit", "hang", "junk")
@@ -82,6 +84,7 @@ def test_a_faulty_agent_forfeits_and_the_rest_go_on(tmp_path):
 
 
 @pytest.mark.parametrize("stop", ["interrupt", "kill", "full disk"])
+@pytest.mark.slow
 def test_it_resumes_with_nothing_lost_or_counted_twice(tmp_path, stop):
     field, path = ["random-biased", "random"], tmp_path / "results"
     halt = {
@@ -123,6 +126,7 @@ def test_other_settings_and_other_files_are_refused_untouched(tmp_path):
         assert other.read_bytes() == before
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(tmp_path):
     distributed = pytest.importorskip("distributed", reason="needs the extra dask")
     field = {"mine": Faulty("raise"), "search": "naive-mc:playouts=5", "policy": "policy"}
