@@ -1,4 +1,4 @@
-"""Prints the tables of docs/speed.md. Keep the machine otherwise idle."""
+"""Prints the tables of docs/speed.md and docs/planners.md. Keep the machine otherwise idle."""
 
 import argparse
 import importlib.metadata
