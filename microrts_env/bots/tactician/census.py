@@ -52,13 +52,8 @@ def take_census(state: State, script: Script) -> None:
             while idle:
                 slot = word * 64 + lowest_bit(idle)
                 idle &= idle - 1
-                _expect(
-                    state,
-                    script,
-                    own_forecast(script, slot),
-                    state.units[slot].cell,
-                    state.head.time,
-                )
+                forecast = own_forecast(script, slot)
+                _expect(state, script, forecast, state.units[slot].cell, state.head.time)
         for player in range(2 * head.is_divided):
             forecasts = forecasts_of(script, player)
             for index in range(len(forecasts)):
@@ -81,10 +76,9 @@ def _list_units(state: State, script: Script) -> None:
     for player in range(2):
         side = script.sides[player]
         side.units = side.stockpiles = side.workers = side.bases = side.barracks_owned = 0
-        side.fighters = side.melee = side.shooters = side.strength = side.home = (
-            side.longest_range
-        ) = 0
-        side.has_assigned = side.mainland = side.has_marooned_foes = side.is_founding = 0
+        side.fighters = side.melee = side.shooters = side.strength = side.longest_range = 0
+        side.home = side.has_assigned = side.mainland = side.has_marooned_foes = 0
+        side.is_founding = 0
         side.next_delivery = NEVER
     if script.head.is_divided:
         survey_regions(state, script)
