@@ -62,6 +62,7 @@ class Pool(Generic[T, R]):
 def check_one_place(workers: int | None, scheduler: str | None) -> None:
     if workers is not None and scheduler is not None:
         raise ValueError("give workers or a scheduler, not both")
+    worker_count(workers)
 
 
 def worker_count(workers: int | None) -> int:

@@ -27,7 +27,8 @@ def experiment(
     size: Annotated[str, typer.Option(help="quick, or the paper's: full.")] = "quick",
     out: Annotated[Path, typer.Option(help="A folder; run again to resume.")] = Path("experiments"),
     repeats: Annotated[
-        int | None, typer.Option(help="Instead of the size's. In 4 and 5, games from each seat.")
+        int | None,
+        typer.Option(help="Instead of the size's. In 4 and 5, games from each seat; in 7, rounds."),
     ] = None,
     budgets: Annotated[
         list[int] | None, typer.Option("--budget", help="Instead of the size's; repeat for more.")
@@ -80,6 +81,9 @@ def experiment(
     seconds = costs.estimate_seconds(set(chosen.trials(chosen.full, seed)), findings)
     shared.say(f"The full size takes about {costs.in_words(seconds)} of one core.")
     report = chosen.report(findings)
+    if evaluation != DEFAULT_EVALUATION:
+        ending = f", with the {evaluation} evaluation"
+        report.tables[:] = [table._replace(title=table.title + ending) for table in report.tables]
     for table in report.tables:
         shared.say(f"\n{table.title}")
         shared.print_table(table.columns, table.rows, labels=1)

@@ -33,6 +33,8 @@ class Panel(NamedTuple):
     series: dict[str, list[Point]]
     log_x: bool = True
     log_y: bool = False
+    plotted: Sequence[str] | None = None
+    """The series to draw, where all would crowd the figure."""
 
 
 class Table(NamedTuple):

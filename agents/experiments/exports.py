@@ -20,7 +20,7 @@ def as_markdown(tables: Sequence[Table]) -> str:
 
 
 def as_csv(panels: Sequence[Panel]) -> str:
-    """Every point of the figure."""
+    """Every point, plotted or not."""
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(["panel", "series", *Point._fields])
@@ -38,7 +38,8 @@ def save_figure(panels: Sequence[Panel], path: PathLike) -> None:
     figure = Figure(figsize=(max(4.2 * columns, 7), 3.3 * rows + 0.7), layout="constrained")
     shares_legend = len({tuple(panel.series) for panel in panels}) == 1
     for axes, panel in zip(figure.subplots(rows, columns, squeeze=False).flat, panels, strict=True):
-        for marker, (label, points) in zip(_MARKERS, panel.series.items(), strict=False):
+        for marker, label in zip(_MARKERS, panel.plotted or panel.series, strict=False):
+            points = panel.series[label]
             x, y, low, high = ([point[field] for point in points] for field in range(4))
             (line,) = axes.plot(x, y, marker=marker, markersize=3.5, linewidth=1.3, label=label)
             if len(points) == 1:  # side by side, so that the intervals can be told apart

@@ -79,12 +79,12 @@ class HeadToHead:
         tables = [
             Table(
                 "Win ratio in %, with its 95% interval",
-                ("games", "map and playouts a cycle", "wins-draws-losses", "win ratio"),
+                ("pairing", "map and playouts a cycle", "wins-draws-losses", "win ratio"),
                 scores,
             ),
             Table(
                 "Change of the win ratio in points, with its 95% interval",
-                ("games", "from", "to", "change"),
+                ("pairing", "from", "to", "change"),
                 changes,
             ),
         ]

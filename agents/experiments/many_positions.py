@@ -60,9 +60,9 @@ class ManyPositions:
         panels = []
         for group in dict.fromkeys(group for group, _ in leads):
             columns = [column for (owner, _), column in leads.items() if owner == group]
-            series = {label: [column[label] for column in columns] for label in _PLOTTED}
-            title = f"ten like {group}"
-            panels.append(Panel(title, "iterations", "reward less naïve sampling's", series))
+            series = {label: [column[label] for column in columns] for label in RIVALS}
+            labels = f"ten like {group}", "iterations", "reward less naïve sampling's"
+            panels.append(Panel(*labels, series, plotted=_PLOTTED))
         return Report([_table(leads)] if leads else [], panels)
 
 

@@ -45,12 +45,33 @@ def resized(
     budgets: Sequence[int],
     maps: Sequence[str],
 ) -> Size:
-    return Size(
+    wanted = Size(
         size.repeats if repeats is None else whole("repeats", repeats, 1, MAX_REPEATS),
         tuple(whole("budget", budget, 1, MAX_BUDGET) for budget in budgets) or size.budgets,
         tuple(one_of("map of this experiment", name, experiment.full.maps) for name in maps)
         or size.maps,
     )
+    for name in maps:
+        _require_trials(experiment, wanted.budgets, (name,))
+    for budget in budgets:
+        _require_trials(experiment, (budget,), wanted.maps)
+    return wanted
+
+
+def _require_trials(experiment: Experiment, budgets: Sequence[int], maps: Sequence[str]) -> None:
+    """An experiment need not run every budget on every map."""
+
+    def runs(budget: int, name: str) -> bool:
+        return any(experiment.trials(Size(1, (budget,), (name,)), 0))
+
+    def listed(name: str) -> str:
+        own = [str(budget) for budget in experiment.full.budgets if runs(budget, name)]
+        return f"{name} at {', '.join(own)}"
+
+    if not any(itertools.starmap(runs, itertools.product(budgets, maps))):
+        asked = f"{' or '.join(maps)} with a budget of {' or '.join(map(str, budgets))}"
+        offered = "; ".join(map(listed, experiment.full.maps))
+        raise ValueError(f"this experiment has no trial on {asked}. It has {offered}")
 
 
 def run(

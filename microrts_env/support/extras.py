@@ -18,5 +18,5 @@ def needing_extra(extra: str) -> Iterator[None]:
     except ModuleNotFoundError as error:
         raise MissingExtraError(
             f"this needs {error.name}, which comes with the extra '{extra}': "
-            f"in the checkout, run pip install '.[{extra}]'"
+            f"install the package again with it, as by pip install '.[{extra}]' in a clone"
         ) from error

@@ -7,7 +7,7 @@ import sqlite3
 import pytest
 from playing import run_python
 
-from agents.experiments import costs, running
+from agents.experiments import costs, exports, running
 from agents.experiments.design import EIGHT_MAPS, Size
 from agents.experiments.positions import TEN_MORE, start_of
 from agents.experiments.running import EXPERIMENTS
@@ -157,6 +157,27 @@ def test_a_lead_has_its_interval_over_positions():
     rows = experiment.report({t: Finding(reward(t), 1) for t in trials}).tables[0].rows
     assert rows[:2] == [["LSI", "+5.0 ± 3.8"], ["LSI, F", "+0.0 ± 0.0"]]
     assert not experiment.report({t: Finding(0.0, 1) for t in trials[:100]}).tables
+
+
+def test_the_points_cover_strategies_that_are_not_plotted():
+    experiment = EXPERIMENTS[6]
+    trials = experiment.trials(Size(1, (100,), ("cmab1",)), 0)
+    report = experiment.report(dict.fromkeys(trials, Finding(0.0, 1)))
+    points = csv.DictReader(exports.as_csv(report.panels).splitlines())
+    assert [point["series"] for point in points] == [row[0] for row in report.tables[0].rows]
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (("--map", "8x8-4base"), "8x8-4base at 1000"),
+        (("--budget", 100, "--budget", 500), "12x12-6base at 500"),
+        (("--workers", 0), "workers"),
+    ],
+)
+def test_options_that_cannot_run_are_refused_at_once(tmp_path, microrts, options, cause):
+    assert cause in microrts("experiment", 7, *options, "--out", tmp_path, code=2)
+    assert not list(tmp_path.iterdir())
 
 
 def test_head_to_head_counts_whole_rounds_and_their_change():

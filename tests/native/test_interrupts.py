@@ -12,7 +12,10 @@ from recordings import ROOT
 from microrts_env.native.threads import ThreadPool
 from microrts_env.support.interrupts import deferring_interrupts
 
-pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")]
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals"),
+]
 
 PATHS = f"{ROOT}:{Path(__file__).parent}"
 PRELUDE = """

@@ -24,7 +24,10 @@ from agents.arena.tournaments.referee import Referee
 from agents.arena.tournaments.schedule import Schedule
 from microrts_env import Game, Replay
 
-pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's signals and limits")]
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's signals and limits"),
+]
 
 
 class Acting:
