@@ -82,7 +82,7 @@ def experiment(
     shared.say(f"The full size takes about {costs.in_words(seconds)} of one core.")
     report = chosen.report(findings)
     if evaluation != DEFAULT_EVALUATION:
-        ending = f", with the {evaluation} evaluation"
+        ending = f" (evaluation: {evaluation})"
         report.tables[:] = [table._replace(title=table.title + ending) for table in report.tables]
     for table in report.tables:
         shared.say(f"\n{table.title}")
