@@ -59,7 +59,7 @@ class Pool(Generic[T, R]):
                 yield running.pop(future), future.result()
 
 
-def check_one_place(workers: int | None, scheduler: str | None) -> None:
+def check_workers(workers: int | None, scheduler: str | None) -> None:
     if workers is not None and scheduler is not None:
         raise ValueError("give workers or a scheduler, not both")
     worker_count(workers)

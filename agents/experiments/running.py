@@ -5,7 +5,7 @@ import math
 import time
 from collections.abc import Callable, Sequence
 
-from agents.arena.pools import check_one_place, cluster_pool, process_pool
+from agents.arena.pools import check_workers, cluster_pool, process_pool
 from agents.experiments import (
     branching_factors,
     fixed_positions,
@@ -91,7 +91,7 @@ def run(
     Trials under way are finished. `announce` is called before the first starts.
     """
     evaluation = one_of("evaluation", evaluation, FORMS)
-    check_one_place(workers, scheduler)
+    check_workers(workers, scheduler)
     seed = whole("seed", seed, 0, 2**63 - 1)
     allowed = math.inf if minutes is None else 60 * real("minutes", minutes, 0, 10**7)
     planned = dict.fromkeys(experiment.trials(size, seed))

@@ -5,7 +5,7 @@ import contextlib
 from collections.abc import Callable, Iterator, Sequence
 
 from agents.arena.match import MAX_GAMES
-from agents.arena.pools import Pool, check_one_place, cluster_pool, worker_count
+from agents.arena.pools import Pool, check_workers, cluster_pool, worker_count
 from agents.arena.tournaments.referee import Referee, play_on_cluster
 from agents.arena.tournaments.schedule import Entrants, Fixture, Schedule, Task
 from agents.arena.tournaments.standings import TournamentResult
@@ -42,7 +42,7 @@ def tournament(
     """
     progress = progress or (lambda done, planned: None)
     schedule = Schedule(agents, map, games, gauntlet, rules, seed, max_cycles, fog, timeout)
-    check_one_place(workers, scheduler)
+    check_workers(workers, scheduler)
     pool = _local_pool(workers) if scheduler is None else cluster_pool(scheduler, play_on_cluster)
     with pool as players, open_store(out, create=True) as store:
         played = _begin(store, schedule, out)
