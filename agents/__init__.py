@@ -12,7 +12,6 @@ with _importing(__name__):
     from agents.guided.informed_mcts import InformedMCTS
     from agents.learning.progress import Progress
     from agents.learning.training import TrainingResult, train
-    from agents.old_paths import OLD_PATHS as _OLD_PATHS
     from agents.policy import PolicyAgent
     from agents.registry import make, names
     from agents.search.analysis import Analysis
@@ -31,7 +30,9 @@ with _importing(__name__):
         TwoPhaseMCTS,
     )
     from microrts_env import Agent
-    from microrts_env.support.moved import keep_loadable as _keep_loadable
+
+    # isort: split
+    from agents import migrations as _migrations  # noqa: F401
 
 __all__ = [
     "LSI",
@@ -62,5 +63,3 @@ __all__ = [
     "tournament",
     "train",
 ]
-
-_keep_loadable(_OLD_PATHS)

@@ -12,8 +12,8 @@ from typing import IO
 
 import agents
 import microrts_env
-from microrts_env.native.helpers import CAN_CLAIM, start_worker
-from microrts_env.native.processors import portable_kinds
+from microrts_env.native.cache import portable_kinds
+from microrts_env.native.compile_processes import CAN_CLAIM, start_worker
 
 _ENTRY_POINT = re.compile(r"^@(?:\w*kernel|Callback(?:\.bulk)?)\ndef (\w+)", re.MULTILINE)
 

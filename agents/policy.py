@@ -14,6 +14,7 @@ from microrts_env.bots.agent import CompiledAgent
 from microrts_env.bots.interface import BotInstance
 from microrts_env.encoding.actors import chances_from_scores
 from microrts_env.formats.files import as_path
+from microrts_env.model.internal import is_deciding, status_of
 from microrts_env.networks.conditions import warn_if_unlike
 from microrts_env.networks.convolutional import Network
 from microrts_env.networks.policy_files import load_network
@@ -109,7 +110,7 @@ class PolicyAgent:
     def act(self, game: Game, player: int) -> dict[int, Action]:
         game, player = instance("game", game, Game).clone(), player_index(player)
         self._expect(game)
-        if game.done or not game._is_deciding(player):
+        if game.done or not is_deciding(game, player):
             return {}
         if self._player:
             return self._updated_player().act(game, player)
@@ -117,7 +118,7 @@ class PolicyAgent:
             return self._orders(game, player)
         orders: dict[int, Action] = {}
         known = game.view(player) if self.encoding.fog else game
-        while known._is_deciding(player):
+        while is_deciding(known, player):
             order = self._orders(known, player)
             known.issue(player, order)
             orders |= order
@@ -151,7 +152,7 @@ class PolicyAgent:
 
     def _expect(self, game: Game) -> None:
         """Refuse a game that the policy does not fit, and warn of one unlike its training."""
-        now = game.rules, bool(game._status.unseen)
+        now = game.rules, bool(status_of(game).unseen)
         if self._expected != now or not self._player:
             self.encoding._check_fit(game)
         if self._expected != now and not game.done:

@@ -16,7 +16,7 @@ from microrts_env import Agent, Bot
 from microrts_env.bots.agent import checked_agent, reset_agent
 from microrts_env.bots.registry import BOTS
 from microrts_env.support.checks import instance, show, unknown
-from microrts_env.support.option_text import parse_options
+from microrts_env.support.parameters import parse_options
 
 PAPER_PLANNERS: dict[str, type[Planner]] = {
     "naive-mc": planners.NaiveMC,

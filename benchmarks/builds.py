@@ -6,7 +6,7 @@ import statistics
 from benchmarks.measure import Effort, compare, print_heading
 from benchmarks.released import checkout
 from benchmarks.remote import Remote
-from microrts_env.native.processors import kinds_that_run_here
+from microrts_env.native.cache import kinds_that_run_here
 
 _MAPS = "basesWorkers8x8", "basesWorkers16x16", "12x12-4base"
 _WORKLOADS = {

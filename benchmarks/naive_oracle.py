@@ -20,15 +20,15 @@ def mean(rewards: list[float]) -> float:
     return rewards[0] / rewards[1]
 
 
-def explore(game: Game, options: dict, local: dict, dice: random.Random) -> MacroArm:
+def explore(game: Game, options: dict, local: dict, rng: random.Random) -> MacroArm:
     arm, claimed, bank = {}, set(), game.banks[0]
-    for unit in dice.sample(list(options), len(options)):
+    for unit in rng.sample(list(options), len(options)):
         left = list(options[unit])
         while unit.id not in arm:
             if untried := [a for a in left if (unit.id, a) not in local]:
-                action = dice.choice(untried)
-            elif dice.random() < EPSILON_L:
-                action = dice.choice(left)
+                action = rng.choice(untried)
+            elif rng.random() < EPSILON_L:
+                action = rng.choice(left)
             else:
                 action = max(left, key=lambda a, unit=unit: mean(local[unit.id, a]))
             left.remove(action)
@@ -41,26 +41,26 @@ def explore(game: Game, options: dict, local: dict, dice: random.Random) -> Macr
     return frozenset(arm.items())
 
 
-def reward(game: Game, arm: MacroArm, playouts: int, dice: random.Random) -> float:
+def reward(game: Game, arm: MacroArm, playouts: int, rng: random.Random) -> float:
     after = game.clone()
     after.issue(0, dict(arm))
-    return float(after.playouts(0, playouts, seed=dice.getrandbits(60)).mean())
+    return float(after.playouts(0, playouts, seed=rng.getrandbits(60)).mean())
 
 
 def plain_naive_sampling(seed: int) -> float:
-    game, dice = Game(POSITION), random.Random(seed)
+    game, rng = Game(POSITION), random.Random(seed)
     options = {unit: game.options(unit) for unit in game.idle_units(0)}
     local, tried = (collections.defaultdict(lambda: [0.0, 0]) for _ in range(2))
     for _ in range(BUDGET):
-        if not tried or dice.random() < EPSILON_0:
-            arm = explore(game, options, local, dice)
+        if not tried or rng.random() < EPSILON_0:
+            arm = explore(game, options, local, rng)
         else:
             arm = max(tried, key=lambda known: mean(tried[known]))
-        sample = reward(game, arm, 1, dice)
+        sample = reward(game, arm, 1, rng)
         for rewards in (tried[arm], *(local[choice] for choice in arm)):
             rewards[:] = rewards[0] + sample, rewards[1] + 1
     best = max(tried, key=lambda known: tried[known][::-1])
-    return reward(game, best, SCORING_PLAYOUTS, dice)
+    return reward(game, best, SCORING_PLAYOUTS, rng)
 
 
 if __name__ == "__main__":

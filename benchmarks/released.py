@@ -12,6 +12,7 @@ from pathlib import Path
 
 from microrts_env import Action, Game
 from microrts_env.model.action import action_from_row
+from microrts_env.model.rules import type_names
 
 RELEASE = "8fafaa6"
 _SERVE = """
@@ -62,4 +63,4 @@ class Released:
     def act(self, game: Game, player: int) -> dict[int, Action]:
         print(json.dumps([player, game.to_json()]), file=self._process.stdin, flush=True)
         rows = json.loads(self._process.stdout.readline())
-        return {unit: action_from_row(*row, game.rules._names) for unit, *row in rows}
+        return {unit: action_from_row(*row, type_names(game.rules)) for unit, *row in rows}

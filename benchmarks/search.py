@@ -18,6 +18,7 @@ from benchmarks.measure import (
     timed,
 )
 from microrts_env import Game
+from microrts_env.model.internal import position_of
 
 MAPS = ("8x8-1base", "8x8-4base", "12x12-4base", "basesWorkers16x16")
 STAGES = {"start": 0, "cycle 400": 400}
@@ -108,7 +109,7 @@ def branching(effort: Effort, has_peer: bool) -> None:
     print_heading(title, "Map, cycle", "Idle units", "Player-actions", "Milliseconds")
     Game("8x8-1base").branching_factor(0)
     for name, cycle in itertools.product(("12x12-4base", "12x12-6base"), (400, 800, 1600)):
-        game = Game(position(name, cycle)._position().map)
+        game = Game(position_of(position(name, cycle)).map)
         seconds = timed(1, functools.partial(game.branching_factor, 0))()[1]
         cells = len(game.idle_units(0)), f"{game.branching_factor(0):.1e}", f"{1000 * seconds:.1f}"
         print(table_row(f"{name}, {cycle}", *cells))

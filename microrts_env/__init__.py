@@ -22,10 +22,11 @@ with _importing(__name__):
     from microrts_env.model.map import Map
     from microrts_env.model.rules import Rules, UnitType
     from microrts_env.model.unit import Placement, Unit
-    from microrts_env.old_paths import OLD_PATHS as _OLD_PATHS
     from microrts_env.render.animation import save_gif
     from microrts_env.render.page import save_page
-    from microrts_env.support.moved import keep_loadable as _keep_loadable
+
+    # isort: split
+    from microrts_env import migrations as _migrations  # noqa: F401
 
 __all__ = [
     "Action",
@@ -59,4 +60,3 @@ __all__ = [
 
 _ports.formats, _ports.render = formats, render
 _register()
-_keep_loadable(_OLD_PATHS)

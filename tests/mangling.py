@@ -23,29 +23,29 @@ def rounds(count):
         print(f"reached seed {seed}")
 
 
-def mangled(text, dice):
+def mangled(text, rng):
     """Mostly still well-formed, so that the damage gets past the parser and into the engine."""
     words = re.findall(rb"\w+|.", text, re.DOTALL)
-    for _ in range(dice.choice([1, 1, 2, 3])):
+    for _ in range(rng.choice([1, 1, 2, 3])):
         numbers = [at for at, word in enumerate(words) if word.isdigit()] or [0]
         names = [at for at, word in enumerate(words) if word.isalpha()] or [0]
-        at, how = dice.randrange(len(words)), dice.random()
+        at, how = rng.randrange(len(words)), rng.random()
         if how < 0.5:
-            words[dice.choice(numbers)] = b"%d" % dice.choice([*_ODD_NUMBERS, *range(9)])
+            words[rng.choice(numbers)] = b"%d" % rng.choice([*_ODD_NUMBERS, *range(9)])
         elif how < 0.65:
-            words[dice.choice(names)] = words[dice.choice(names)]
+            words[rng.choice(names)] = words[rng.choice(names)]
         elif how < 0.85:
-            words[dice.choice([at, dice.choice(numbers), dice.choice(names)])] = dice.choice(_JUNK)
+            words[rng.choice([at, rng.choice(numbers), rng.choice(names)])] = rng.choice(_JUNK)
         else:
-            stretch = slice(at, at + dice.randint(1, 60))
-            words[stretch] = words[stretch] * dice.choice([0, 2]) or [b""]
+            stretch = slice(at, at + rng.randint(1, 60))
+            words[stretch] = words[stretch] * rng.choice([0, 2]) or [b""]
     return b"".join(words)
 
 
-def corrupted(data, dice):
+def corrupted(data, rng):
     """As by a bad disk or download. Runs of zeros are mostly unused, so they are spared."""
     data = bytearray(data)
-    for _ in range(dice.choice([1, 1, 3])):
-        at = next(at for at in iter(lambda: dice.randrange(len(data)), None) if data[at])
-        data[at] = dice.choice([0, 255, data[at] ^ 1 << dice.randrange(8)])
-    return bytes(data[: dice.randrange(len(data))] if dice.random() < 0.1 else data)
+    for _ in range(rng.choice([1, 1, 3])):
+        at = next(at for at in iter(lambda: rng.randrange(len(data)), None) if data[at])
+        data[at] = rng.choice([0, 255, data[at] ^ 1 << rng.randrange(8)])
+    return bytes(data[: rng.randrange(len(data))] if rng.random() < 0.1 else data)

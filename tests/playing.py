@@ -9,6 +9,7 @@ from recordings import ROOT
 
 from microrts_env import Action, ActionKind, Bot, Game, Map, Placement, Rules
 from microrts_env.model.action import target_of
+from microrts_env.model.rules import type_names
 
 CONFLICTS = ["cancel-both", "cancel-random", "cancel-alternating"]
 OWNED = ["Base", "Barracks", "Worker", "Worker", "Light", "Heavy", "Ranged"]
@@ -54,7 +55,7 @@ def arbitrary_orders(game, random):
             Action.move(direction),
             Action.harvest(direction),
             Action.deliver(direction),
-            Action.produce(direction, str(random.choice(game.rules._names))),
+            Action.produce(direction, str(random.choice(type_names(game.rules)))),
             Action.attack(*random.integers(-3, 12, 2).tolist()),
         ]
         choices = game.options(unit) * 3 + anything

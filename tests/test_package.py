@@ -12,7 +12,7 @@ from microrts_env import map_names
 LAYERS = [
     *(f"microrts_env.{name}" for name in ("support", "native", "engine", "model", "formats")),
     *(f"microrts_env.{name}" for name in ("render", "bots", "encoding", "networks", "envs")),
-    *(f"microrts_env.{name}" for name in ("compat", "sb3")),
+    *(f"microrts_env.{name}" for name in ("compat", "sb3", "migrations")),
     "microrts_env",
     "agents.launch",
     *(f"agents.{name}" for name in ("bandits", "belief", "search", "policy", "guided", "java")),
@@ -21,6 +21,7 @@ LAYERS = [
         f"agents.{name}"
         for name in ("learning", "arena", "experiments", "java.protocol", "java.server", "web")
     ),
+    "agents.migrations",
     "agents",
     "agents.compiling",
     "agents.cli",

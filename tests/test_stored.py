@@ -12,6 +12,7 @@ import agents
 from agents.experiments.running import EXPERIMENTS
 from agents.experiments.trial_store import open_trial_store
 from microrts_env import Action, Direction, Encoding, Game, Replay, Rules
+from microrts_env.model.internal import position_of
 
 needs_strict_tables = pytest.mark.skipif(
     sqlite3.sqlite_version_info < (3, 37), reason="version 1 needs SQLite 3.37"
@@ -42,7 +43,7 @@ def test_a_map_with_a_mine_on_a_wall():
 
 def test_a_state_with_its_continuation():
     path = DATA / "version-1-state.json"
-    position = Game.load(path, Rules.standard(3, "cancel-alternating"))._position()
+    position = position_of(Game.load(path, Rules.standard(3, "cancel-alternating")))
     assert (position.time, len(position.map.units), len(position.pending)) == (330, 37, 11)
     assert position[3:] == (48, 5052281638519794712, 1, 0)
 

@@ -12,14 +12,14 @@ from agents.arena.result_tables import match_table
 from agents.arena.tally import Tally, seats_of, tally_of
 from agents.registry import as_agent
 from microrts_env import Agent, Bot, Game, Replay
-from microrts_env.bots import playing
 from microrts_env.bots.agent import compiled_form, reset_agent, wants_turn
-from microrts_env.bots.games import Fixture, play_compiled, play_series
+from microrts_env.bots.games import Fixture, play_compiled, play_series, take_one_turn
 from microrts_env.engine import access
 from microrts_env.envs.setting import playable
 from microrts_env.formats.files import PathLike, make_folder
+from microrts_env.model.action import Orders, orders_busy_units
+from microrts_env.model.internal import is_deciding, shown_to, skip_to_event
 from microrts_env.model.map import MapLike, as_map
-from microrts_env.model.orders import Orders, orders_busy_units
 from microrts_env.model.rules import RulesLike, as_rules
 from microrts_env.native.dispatchers import expect
 from microrts_env.support.checks import MAX_CYCLE, flag, seed_word, whole
@@ -88,10 +88,10 @@ def play_cycle(
     orders: list[Orders] = [{}, {}]
     for seat, agent in enumerate(players):
         if busy_units[seat] or wants_turn(agent, game, seat):
-            shown, begun = game._shown_to(seat, fog), time.perf_counter()
+            shown, begun = shown_to(game, seat, fog), time.perf_counter()
             orders[seat] = agent.act(shown, seat)
             seconds[seat] = time.perf_counter() - begun
-            if reasons and replay is not None and (orders[seat] or game._is_deciding(seat)):
+            if reasons and replay is not None and (orders[seat] or is_deciding(game, seat)):
                 replay.add_reasons(game.time, seat, reasons_of(agent, shown, seat))
     for seat in (0, 1):
         game.issue(seat, orders[seat], busy_units=busy_units[seat])
@@ -113,15 +113,15 @@ def play_game(
     An agent that orders busy units has a choice in every cycle, and so is asked in each.
     """
     busy_units = [orders_busy_units(agent) for agent in players]
-    if _are_compiled(players) and not fog and replay is None:
-        play_compiled(game, players, max_cycles)
+    if _are_compiled(players) and replay is None:
+        play_compiled(game, players, max_cycles, fog)
         return 0.0, 0.0
     seconds = [0.0, 0.0]
     while not game.done and game.time < max_cycles:
         taken = play_cycle(game, players, fog, replay, reasons)
         seconds = [seconds[0] + taken[0], seconds[1] + taken[1]]
-        is_waited_on = any(busy_units) or game._is_deciding(0) or game._is_deciding(1)
-        game._skip_to_event(game.time + 1 if is_waited_on else max_cycles)
+        is_waited_on = any(busy_units) or is_deciding(game, 0) or is_deciding(game, 1)
+        skip_to_event(game, game.time + 1 if is_waited_on else max_cycles)
     if replay is not None:
         replay.finish(game.time)
     return seconds[0], seconds[1]
@@ -146,7 +146,7 @@ def play_games(
     board, root = as_map(map, rules), seed_word(seed)
     pair, names = (as_agent(first), as_agent(second)), (_name(first), _name(second))
     if not _are_compiled(pair):
-        expect(playing.act, access.issue_rows, access.skip_to_event, access.read_units)
+        expect(take_one_turn, access.issue_rows, access.skip_to_event, access.read_units)
     start = playable(board, rules)
     if flag("reasons", reasons):
         if replays is None:
@@ -155,15 +155,15 @@ def play_games(
     paths = None if replays is None else unused_paths(replays)
     roots = [root_seed(agent, seed, root) for agent in pair]
     fixtures = (_fixture(number, roots, root) for number in range(games))
-    if _are_compiled(pair) and not (states or fog or paths):
+    if _are_compiled(pair) and not (states or paths):
         # The last is played the usual way, which leaves the agents as that would.
-        series = play_series(start, pair, itertools.islice(fixtures, games - 1), max_cycles)
+        series = play_series(start, pair, itertools.islice(fixtures, games - 1), max_cycles, fog)
         yield from ((GameResult(*end, (0.0, 0.0)), start) for end in series)
-    for seat, seeds, dice in fixtures:
+    for seat, seeds, rng in fixtures:
         players = (pair[seat], pair[1 - seat])
         for agent, own in zip(players, seeds, strict=True):
             reset_agent(agent, own)
-        game = start.clone(dice)
+        game = start.clone(rng)
         replay = Replay(game, (names[seat], names[1 - seat])) if paths else None
         seconds = play_game(game, players, max_cycles, fog, replay, reasons)
         if replay and paths:

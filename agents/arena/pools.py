@@ -17,8 +17,8 @@ from typing import Generic, TypeVar
 from agents.arena import versions
 from agents.arena.machine import MachineError, machine_fault, stopped
 from microrts_env.support.checks import whole
-from microrts_env.support.cores import usable_cores
 from microrts_env.support.extras import needing_extra
+from microrts_env.support.host import usable_cores
 
 MAX_WORKERS = 1024
 _WORKERS_AN_EXECUTOR = 61  # the most that a ProcessPoolExecutor takes on Windows

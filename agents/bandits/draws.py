@@ -2,8 +2,8 @@
 
 from agents.bandits.storage import NONE, Bandit, Sampler, mean
 from microrts_env.native.bits import select
-from microrts_env.native.dice import below, uniform
 from microrts_env.native.jit import Record, inline, routine
+from microrts_env.native.rng import below, uniform
 from microrts_env.native.span import Span, cut
 
 DRAWN, DEAD_END = -1, -2
@@ -43,7 +43,7 @@ def shuffled_variables(sampler: Sampler, bandit: Bandit) -> Span:
     order = cut(sampler.order, 0, len(bandit.variables))
     order[0] = 0
     for variable in range(1, len(order)):
-        place = below(sampler.dice, variable + 1)
+        place = below(sampler.rng, variable + 1)
         order[variable] = order[place]
         order[place] = variable
     return order
@@ -57,7 +57,7 @@ def take_any(sampler: Sampler, bandit: Bandit, variable: int) -> bool:
         sampler.candidates[legal] = index
         legal += is_allowed(sampler, bandit, bandit.values[index])
     if legal:
-        take(sampler, bandit, variable, sampler.candidates[below(sampler.dice, legal)])
+        take(sampler, bandit, variable, sampler.candidates[below(sampler.rng, legal)])
     return legal > 0
 
 
@@ -103,7 +103,7 @@ def _pick(sampler: Sampler, bandit: Bandit, candidates: Span, epsilon: float) ->
         untried += is_untried(value)
         best = select(mean(value) > highest, place, best)
         highest = max(highest, mean(value))
-    if untried and (sampler.run.noise == 0 or uniform(sampler.dice) >= sampler.run.noise):
-        return sampler.spare[below(sampler.dice, untried)]
-    explores = uniform(sampler.dice) < epsilon
-    return select(explores, below(sampler.dice, len(candidates)), best)
+    if untried and (sampler.run.noise == 0 or uniform(sampler.rng) >= sampler.run.noise):
+        return sampler.spare[below(sampler.rng, untried)]
+    explores = uniform(sampler.rng) < epsilon
+    return select(explores, below(sampler.rng, len(candidates)), best)

@@ -11,8 +11,8 @@ import numpy as np
 
 from agents.bandits.draws import DRAWN, is_allowed, start_draw, take
 from agents.bandits.storage import Bandit, Sampler, allocate, arm_at, choices_of, heap_of
-from microrts_env.native.dice import uniform
 from microrts_env.native.jit import Record, inline, routine
+from microrts_env.native.rng import uniform
 from microrts_env.native.span import Span, copy, cut, view
 
 _TINY = 1e-30
@@ -54,7 +54,7 @@ def _score(sampler: Sampler, bandit: Bandit, scoring: Record, index: int, baseli
 
 @inline
 def propose_informed(sampler: Sampler, bandit: Bandit, scoring: Record) -> int:
-    explores = bandit.head.arms > 0 and uniform(sampler.dice) < sampler.policy.epsilon_0
+    explores = bandit.head.arms > 0 and uniform(sampler.rng) < sampler.policy.epsilon_0
     _draw(sampler, bandit, scoring, scoring.temperature * explores)
     return DRAWN
 
@@ -72,7 +72,7 @@ def _draw(sampler: Sampler, bandit: Bandit, scoring: Record, temperature: float)
         for index in range(variable.first, variable.first + variable.count):
             score = _score(sampler, bandit, scoring, index, baseline)
             if temperature:  # with Gumbel's noise, the highest is a draw from the softmax
-                score -= temperature * math.log(_TINY - math.log(uniform(sampler.dice) + _TINY))
+                score -= temperature * math.log(_TINY - math.log(uniform(sampler.rng) + _TINY))
             if score > highest:
                 best, highest = index, score
         if not is_allowed(sampler, bandit, bandit.values[best]):

@@ -30,8 +30,8 @@ from agents.bandits.storage import (
 )
 from microrts_env.native.bits import bit_length
 from microrts_env.native.buffers import record
-from microrts_env.native.dice import below, uniform
 from microrts_env.native.jit import Record, inline, routine
+from microrts_env.native.rng import below, uniform
 from microrts_env.native.span import Span, clear, cut, view, words
 
 PROBING, GENERATING, HALVING = range(3)
@@ -79,7 +79,7 @@ def propose_lsi(sampler: Sampler, bandit: Bandit) -> int:
         bandit.head.extra = allocate(sampler, notes_words(len(bandit.values)))
         clear(cut(sampler.arena, bandit.head.extra, _PROGRESS_WORDS))
         fresh = _open_notes(sampler, bandit).progress
-        fresh.arms_at, fresh.probed = sampler.run.used, below(sampler.dice, len(bandit.values))
+        fresh.arms_at, fresh.probed = sampler.run.used, below(sampler.rng, len(bandit.values))
     notes = _open_notes(sampler, bandit)
     progress = notes.progress
     if progress.phase == PROBING:
@@ -126,7 +126,7 @@ def _probing_budget(sampler: Sampler, bandit: Bandit) -> int:
 def _draw_probe(sampler: Sampler, bandit: Bandit, progress: Record) -> int:
     """The probed value, with every other variable at its first value or at a random one."""
     noise = sampler.run.noise
-    if noise > 0 and uniform(sampler.dice) < noise / 4:  # it may be legal in no company
+    if noise > 0 and uniform(sampler.rng) < noise / 4:  # it may be legal in no company
         progress.probed = (progress.probed + _STRIDE) % len(bandit.values)
     owner = len(bandit.variables) - 1
     while bandit.variables[owner].first > progress.probed:
@@ -141,7 +141,7 @@ def _draw_probe(sampler: Sampler, bandit: Bandit, progress: Record) -> int:
         variable, special = order[place], bandit.variables[order[place]].first
         if variable == owner:
             continue
-        at_random = sampler.policy.random_fill or (noise > 0 and uniform(sampler.dice) < noise)
+        at_random = sampler.policy.random_fill or (noise > 0 and uniform(sampler.rng) < noise)
         if not at_random and is_allowed(sampler, bandit, bandit.values[special]):
             take(sampler, bandit, variable, special)
         elif not take_any(sampler, bandit, variable):
@@ -214,7 +214,7 @@ def _draw_candidate(sampler: Sampler, bandit: Bandit, notes: Notes) -> bool:
 @inline
 def _race(sampler: Sampler, weight: float) -> float:
     """Of several of these, each is the highest with a chance in proportion to its weight."""
-    return math.log(1 - uniform(sampler.dice)) / weight
+    return math.log(1 - uniform(sampler.rng)) / weight
 
 
 @inline

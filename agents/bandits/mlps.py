@@ -12,8 +12,8 @@ from agents.bandits.draws import (
     take,
 )
 from agents.bandits.storage import Bandit, Sampler, mean
-from microrts_env.native.dice import uniform
 from microrts_env.native.jit import inline, routine
+from microrts_env.native.rng import uniform
 from microrts_env.native.span import copy, cut
 
 _PASSES = 10
@@ -45,14 +45,14 @@ def _greedy_pass(sampler: Sampler, bandit: Bandit, bonus: float) -> float:
     means, shared = 0.0, 0.0  # the least visited value so far decides the shared bonus
     for place in range(len(order)):
         variable = bandit.variables[order[place]]
-        at_random = sampler.run.noise > 0 and uniform(sampler.dice) < sampler.run.noise
+        at_random = sampler.run.noise > 0 and uniform(sampler.rng) < sampler.run.noise
         best, highest, best_mean, best_shared = -1, -math.inf, 0.0, 0.0
         for index in range(variable.first, variable.first + variable.count):
             value = bandit.values[index]
             if not is_allowed(sampler, bandit, value):
                 continue
             if at_random or is_untried(value):
-                own, then_shared = _UNTRIED + uniform(sampler.dice), shared
+                own, then_shared = _UNTRIED + uniform(sampler.rng), shared
             else:
                 own, then_shared = mean(value), max(shared, bonus / math.sqrt(max(value.visits, 1)))
             if own + then_shared > highest:

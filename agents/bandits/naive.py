@@ -2,8 +2,8 @@
 
 from agents.bandits.draws import draw_from_marginals, draw_random
 from agents.bandits.storage import Bandit, Sampler, heap_of
-from microrts_env.native.dice import below, uniform
 from microrts_env.native.jit import inline
+from microrts_env.native.rng import below, uniform
 
 
 @inline
@@ -20,7 +20,7 @@ def enter_phase(sampler: Sampler) -> None:
 def _explores(sampler: Sampler, bandit: Bandit, epsilon: float) -> bool:
     # Trying again after a refusal keeps the share of exploration at epsilon.
     insists = (bandit.head.arms == 0) | (0 < sampler.run.noise < 1)
-    return insists | (uniform(sampler.dice) < epsilon)
+    return insists | (uniform(sampler.rng) < epsilon)
 
 
 @inline
@@ -29,8 +29,8 @@ def propose_naive(sampler: Sampler, bandit: Bandit) -> int:
     if _explores(sampler, bandit, run.epsilon_0):
         return draw_from_marginals(sampler, bandit, run.epsilon_l)
     heap = heap_of(sampler.arena, bandit)
-    if run.epsilon_g > 0 and uniform(sampler.dice) < run.epsilon_g:
-        return heap[below(sampler.dice, len(heap))].item
+    if run.epsilon_g > 0 and uniform(sampler.rng) < run.epsilon_g:
+        return heap[below(sampler.rng, len(heap))].item
     return heap[0].item
 
 

@@ -66,7 +66,7 @@ class Solver:
             "iterations", MAX_PLAYOUTS if iterations is None else iterations, 1, MAX_PLAYOUTS
         )
         self._buffer = self.strategy._sampler_buffer(len(problem._pairs) + 1)
-        self._buffer.view(np.uint64)[storage.DICE_AT] = seed_word(seed)
+        self._buffer.view(np.uint64)[storage.RNG_AT] = seed_word(seed)
         self._choices = np.zeros(len(problem.variables), np.int32)
         self._is_asked = False
         self._numbers: dict[tuple[int, ...], int] = {}

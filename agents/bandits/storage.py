@@ -74,7 +74,7 @@ ENTRY = record(key="f8", item="i8")
 BANDIT_WORDS, VARIABLE_WORDS, VALUE_WORDS = words(BANDIT), words(VARIABLE), words(VALUE)
 ARM_WORDS, ENTRY_WORDS = words(ARM), words(ENTRY)
 RUN_AT = words(POLICY)
-DICE_AT = RUN_AT + words(RUN)
+RNG_AT = RUN_AT + words(RUN)
 
 
 class Sampler(NamedTuple):
@@ -82,7 +82,7 @@ class Sampler(NamedTuple):
 
     policy: Record
     run: Record
-    dice: Span
+    rng: Span
     choices: Span  # the macro-arm being drawn
     spare: Span
     order: Span  # of the variables
@@ -99,17 +99,17 @@ class Bandit(NamedTuple):
 
 def sampler_buffer(size: int) -> Buffer:
     """`size` bounds the number of variables, of values of a variable, and of resources."""
-    return np.zeros(DICE_AT + 1 + 5 * size, np.int64)
+    return np.zeros(RNG_AT + 1 + 5 * size, np.int64)
 
 
 @inline
 def open_sampler(buffer: Span, arena: Span) -> Sampler:
-    first = DICE_AT + 1
+    first = RNG_AT + 1
     size = (len(buffer) - first) // 5
     return Sampler(
         view(buffer, 0, 1, POLICY)[0],
         view(buffer, RUN_AT, 1, RUN)[0],
-        view(buffer, DICE_AT, 1, np.uint64),
+        view(buffer, RNG_AT, 1, np.uint64),
         view(buffer, first, size, np.int32),
         view(buffer, first + size, size, np.int32),
         view(buffer, first + 2 * size, size, np.int32),

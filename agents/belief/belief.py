@@ -11,6 +11,9 @@ from agents.belief.tracks import Cell, Track, mirrored_tracks, starting_tracks, 
 from agents.belief.whereabouts import Whereabouts
 from microrts_env import Action, ActionKind, Game, Unit, UnitType
 from microrts_env.model.action import target_of
+from microrts_env.model.internal import buffer_of, mark_changed, slots_by_id
+from microrts_env.model.map import have_same_terrain, start_of
+from microrts_env.model.rules import type_index
 
 _MARCHING = 0.3  # the chance that a fighter which was never seen is on its way here
 _MOST_MARCHING = 8
@@ -32,7 +35,7 @@ class Belief:
     def continues_in(self, view: Game) -> bool:
         """Other rules, another map or an earlier cycle mean another game."""
         last = self._view
-        is_same = view.map._has_terrain_of(last.map) and view.map._start == last.map._start
+        is_same = have_same_terrain(view.map, last.map) and start_of(view.map) == start_of(last.map)
         return is_same and view.time >= last.time and view.rules == last.rules
 
     def observe(self, view: Game) -> None:
@@ -80,7 +83,7 @@ class Belief:
 
     def sample(self) -> Game:
         """A whole state that looks like the latest view."""
-        view, in_sight = self._view, self._view._listing().slot_of
+        view, in_sight = self._view, slots_by_id(self._view)
         hidden = [(t, t.cell) for number, t in self._known.items() if number not in in_sight]
         workers, marching = sum(track.kind.can_harvest for track, _ in hidden), 0
         for track in self._guesses:
@@ -103,13 +106,13 @@ class Belief:
             hidden.append((track, cell))
         hidden.sort(key=lambda pair: (pair[0].kind.can_move, pair[0].owner))
         rows = [
-            (view.rules._index(track.kind.name), track.owner, *cell, track.hp, track.resources)
+            (type_index(view.rules, track.kind.name), track.owner, *cell, track.hp, track.resources)
             for track, cell in hidden
         ]
         game = view.clone()
-        game._changed()
+        mark_changed(game)
         kernels.fill_in(
-            game._buffer, self._player, self._where.seen, np.array(rows, kernels.HIDDEN_UNIT)
+            buffer_of(game), self._player, self._where.seen, np.array(rows, kernels.HIDDEN_UNIT)
         )
         return game
 
@@ -165,4 +168,4 @@ def _start_of(unit: Unit, view: Game) -> int:
 def compile_belief(game: Game) -> None:
     """So that no clock pays for it."""
     Whereabouts(game.clone()).steps_from((0, 0))
-    kernels.fill_in(game.clone()._buffer, 0, game.visible(0), np.zeros(0, kernels.HIDDEN_UNIT))
+    kernels.fill_in(buffer_of(game.clone()), 0, game.visible(0), np.zeros(0, kernels.HIDDEN_UNIT))

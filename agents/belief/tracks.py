@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from microrts_env import ActionKind, Game, Unit, UnitType
 from microrts_env.model.action import target_of
+from microrts_env.model.map import resolved_units, start_of
 
 Cell = tuple[int, int]
 
@@ -32,14 +33,14 @@ def track_of(unit: Unit, view: Game) -> Track:
 
 def starting_tracks(view: Game, player: int) -> dict[int, Track] | None:
     """By id; None if the view does not come with its map."""
-    start = view.map._start
+    start = start_of(view.map)
     if start is None or not any(unit.owner == 1 - player for unit in start.units):
         return None
     return {
         u.id or 0: Track(
             view.rules.unit_type(u.type), u.owner, (u.x, u.y), u.hp or 1, u.resources, 0
         )
-        for u in start._resolved_units(view.rules)
+        for u in resolved_units(start, view.rules)
         if u.owner != player
     }
 

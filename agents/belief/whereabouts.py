@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 from agents.belief import kernels
 from agents.belief.tracks import Cell
 from microrts_env import Game
+from microrts_env.model.internal import buffer_of
+from microrts_env.model.map import wall_grid
 
 _KEPT_CELLS = 2**20  # of steps, over all the cells that they were worked out from
 _EDGE = 3  # steps by which a cell at the edge of sight counts as farther
@@ -28,7 +30,7 @@ class Whereabouts:
             if len(self._steps) * self.seen.size > _KEPT_CELLS:
                 self._steps.clear()
             steps = np.full((self._view.height + 2, self._view.width + 2), -1, np.int32)
-            kernels.write_steps(self._view._buffer, *cell, steps)
+            kernels.write_steps(buffer_of(self._view), *cell, steps)
             self._steps[cell] = steps[1:-1, 1:-1]
         return self._steps[cell]
 
@@ -43,7 +45,7 @@ class Whereabouts:
             rank[:-1] += _EDGE * seen[1:]
             rank[:, 1:] += _EDGE * seen[:, :-1]
             rank[:, :-1] += _EDGE * seen[:, 1:]
-        rank[seen | self._view.map._wall_grid] = np.inf
+        rank[seen | wall_grid(self._view.map)] = np.inf
         y, x = divmod(int(rank.argmin()), self._view.width)
         return (x, y) if rank[y, x] < np.inf else None
 

@@ -16,8 +16,7 @@ from agents.learning import training
 from agents.learning.progress import Progress
 from agents.learning.settings import TrainSettings
 from microrts_env.support.checks import unknown
-from microrts_env.support.option_text import parse_options
-from microrts_env.support.parameters import options_of
+from microrts_env.support.parameters import options_of, parse_options
 
 _LINES = 10  # outside a terminal
 

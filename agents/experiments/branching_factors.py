@@ -145,11 +145,11 @@ def _medians(games: dict[str, list[_Measured]]) -> Table:
 
 def _median(by_game: Sequence[Sequence[float]]) -> str:
     """With a bootstrap over whole games, since the decisions in one are far from independent."""
-    by_game, dice = [factors for factors in by_game if factors], random.Random(0)
+    by_game, rng = [factors for factors in by_game if factors], random.Random(0)
     if not by_game:
         return "-"
     medians = [
-        statistics.median(itertools.chain(*dice.choices(by_game, k=len(by_game))))
+        statistics.median(itertools.chain(*rng.choices(by_game, k=len(by_game))))
         for _ in range(_RESAMPLES)
     ]
     low, *_, high = statistics.quantiles(medians, n=40)

@@ -11,7 +11,7 @@ from agents.experiments.positions import is_known, start_of
 from agents.registry import PLANNERS, make
 from microrts_env import Action, Agent, Game, TooTangledError
 from microrts_env.bots.agent import watches
-from microrts_env.model.orders import orders_busy_units
+from microrts_env.model.action import orders_busy_units
 
 SAMPLING, BRANCHING, GAME = "sampling", "branching", "game"
 MAX_CYCLES = 3000

@@ -17,8 +17,7 @@ from microrts_env.engine.access import order_from_row
 from microrts_env.engine.options import read_order
 from microrts_env.engine.state import WAIT, State, open_state
 from microrts_env.native.buffers import Buffer, Records, record
-from microrts_env.native.jit import Record, kernel
-from microrts_env.native.methods import with_methods
+from microrts_env.native.jit import Record, kernel, with_methods
 from microrts_env.native.span import Span, cut, span
 
 CHANCE = record(slot="i8", kind="i8", first="i8", second="i8", chance="f8")

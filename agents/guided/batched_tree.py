@@ -1,5 +1,6 @@
 """A tree that gathers leaves, and has a policy in Python judge them all in one call."""
 
+import functools
 import threading
 from collections.abc import Sequence
 
@@ -13,7 +14,9 @@ from agents.search import loop
 from agents.search.settings import Settings
 from agents.search.tree import Tree
 from microrts_env import Action, Game
-from microrts_env.engine.state import DICE_AT
+from microrts_env.engine.state import RNG_AT
+from microrts_env.model.internal import buffer_of, game_over_buffer, is_deciding, slots_by_id
+from microrts_env.model.rules import action_row
 from microrts_env.native.buffers import Buffer, Records
 
 _NO_CHANCES = np.zeros(0, batch_evaluator.CHANCE)
@@ -46,9 +49,9 @@ class BatchedTree(Tree):
         own = self._listing, chances, self._weights
         return batch_evaluator.descend(*own, game, searching, sampling, arena, count)
 
-    def set_root(self, game: Game, player: int, dice: int) -> None:
-        super().set_root(game, player, dice)
-        self._player, self._random = player, np.random.default_rng(dice)
+    def set_root(self, game: Game, player: int, rng: int) -> None:
+        super().set_root(game, player, rng)
+        self._player, self._random = player, np.random.default_rng(rng)
         self._root_chances = _rows(game, self._advise([(game, player)])[0])
 
     def _run_slice(self, count: int) -> None:
@@ -57,7 +60,7 @@ class BatchedTree(Tree):
         for _ in range(min(self._batch, self._total - self.playouts)):
             self._make_room(1, len(leaves))
             self._iterate(1)
-            leaves.append(Game._over(self._game, self._root.map, self._root.rules).clone())
+            leaves.append(game_over_buffer(self._game, self._root.map, self._root.rules).clone())
             paths.append(self._searching.copy())
         ends = [leaf.clone(int(self._random.integers(2**63))) for leaf in leaves]
         advice = self._advise_all(leaves)
@@ -69,12 +72,12 @@ class BatchedTree(Tree):
             arrays = self._searching, self._sampling, self._arena
             if first:
                 own = self._listing, _rows(leaf, first), self._weights
-                batch_evaluator.add_leaf(*own, leaf._buffer, *arrays)
-            loop.finish_iteration(end._buffer, *arrays, value)
+                batch_evaluator.add_leaf(*own, buffer_of(leaf), *arrays)
+            loop.finish_iteration(buffer_of(end), *arrays, value)
         batch_evaluator.settle_root(self._listing, self._searching, self._sampling, self._arena)
 
     def _mover(self, game: Game) -> int:
-        return self._player if game._is_deciding(self._player) else 1 - self._player
+        return self._player if is_deciding(game, self._player) else 1 - self._player
 
     def _advise(self, turns: Sequence[tuple[Game, int]]) -> list[Advice]:
         with self._lock:  # a model keeps the results of its last pass
@@ -99,7 +102,7 @@ class BatchedTree(Tree):
                     values[index] = self._score(game, given)
                     continue
                 game.issue(mover, self._draw(game, mover, given))
-                if not (game._is_deciding(0) or game._is_deciding(1)):
+                if not (is_deciding(game, 0) or is_deciding(game, 1)):
                     game.advance()
             advice = self._advise_all([None if n in values else g for n, g in enumerate(games)])
         return [values[index] for index in range(len(games))]
@@ -116,10 +119,10 @@ class BatchedTree(Tree):
 
     def _score(self, game: Game, advice: Advice | None) -> float:
         if advice and advice.value is None and not self._settings.lookahead:
-            seed = int(game._buffer[DICE_AT]) & (2**63 - 1)
+            seed = int(buffer_of(game)[RNG_AT]) & (2**63 - 1)
             playout = game.playouts(self._player, 1, lookahead=_RANDOM_CYCLES, seed=seed)
             return float(playout[0]) / REWARD_RANGE
-        worth = batch_evaluator.material_of(game._buffer, self._player)
+        worth = batch_evaluator.material_of(buffer_of(game), self._player)
         if advice is None:
             return worth
         sign = 1 if self._mover(game) == self._player else -1
@@ -128,7 +131,7 @@ class BatchedTree(Tree):
 
 
 def _rows(game: Game, advice: Advice) -> Records:
-    slot_of, to_row = game._listing().slot_of, game.rules._action_row
+    slot_of, to_row = slots_by_id(game), functools.partial(action_row, game.rules)
     rows = [
         (slot_of[unit_id], *to_row(action), chance)
         for unit_id, chances in advice.chances.items()

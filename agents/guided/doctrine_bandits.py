@@ -12,6 +12,7 @@ from agents.bandits.reading import BanditReader
 from agents.guided import doctrine_sampling
 from microrts_env import Game
 from microrts_env.bots.tactician.doctrine import CHOICES, Doctrine
+from microrts_env.model.internal import buffer_of
 from microrts_env.native.buffers import Buffer, records
 from microrts_env.native.span import words
 
@@ -32,7 +33,7 @@ _HANDICAPS = (
 
 class DoctrineBandits:
     def __init__(self, game: Game, scripting: Buffer) -> None:
-        self._game, self._scripting = game.clone()._buffer, scripting
+        self._game, self._scripting = buffer_of(game.clone()), scripting
         self._sampling = np.zeros(words(doctrine_sampling.SAMPLING), np.int64)
         self._head = records(self._sampling, 0, doctrine_sampling.SAMPLING)[0]
         self._head["own_epsilon"], self._head["other_epsilon"] = _OWN_EPSILON, _OTHER_EPSILON
@@ -60,7 +61,7 @@ class DoctrineBandits:
 
     def assess(self, game: Game, player: int, searches_fights: bool) -> tuple[int, int]:
         return doctrine_sampling.assess(
-            game._buffer, self._game, self._scripting, player, searches_fights
+            buffer_of(game), self._game, self._scripting, player, searches_fights
         )
 
     def sample(
@@ -68,13 +69,13 @@ class DoctrineBandits:
         game: Game,
         player: int,
         cycles: int,
-        dice: Sequence[int],
+        rng: Sequence[int],
         playouts: int,
         deadline: float,
         stop: threading.Event,
     ) -> None:
         self._head["player"], self._head["cycles"] = player, cycles
-        self._samplings[:, storage.DICE_AT] = dice
+        self._samplings[:, storage.RNG_AT] = rng
         size, now, each = 1, time.perf_counter(), 0.0
         while playouts > 0 and now + each < deadline and not stop.is_set():
             self._run(game, size := min(size, playouts))
@@ -85,7 +86,7 @@ class DoctrineBandits:
 
     def _run(self, game: Game, count: int) -> None:
         arrays = self._game, self._scripting, self._sampling, self._samplings, self._bandits
-        doctrine_sampling.sample(game._buffer, *arrays, count)
+        doctrine_sampling.sample(buffer_of(game), *arrays, count)
 
 
 def _blank_bandit() -> Buffer:

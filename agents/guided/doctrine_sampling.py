@@ -16,8 +16,8 @@ from microrts_env.bots.tactician.script import open_script
 from microrts_env.engine.snapshot import copy_game
 from microrts_env.engine.state import open_state
 from microrts_env.native.buffers import Buffer, Table, half, record
-from microrts_env.native.dice import roll
 from microrts_env.native.jit import Record, inline, kernel, parallel_kernel, routine
+from microrts_env.native.rng import random_bits
 from microrts_env.native.span import Span, span, view
 
 SAMPLING = record(
@@ -61,8 +61,8 @@ def sample(
             bandit, is_own = open_bandit(sampler.arena, 0), player == head.player
             draw_from_marginals(sampler, bandit, head.own_epsilon if is_own else head.other_epsilon)
             _adopt(script.sides[player], bandit, sampler.choices)
-            state.dice[0] = roll(sampler.dice)
-            script.sides[player].careful = is_own or roll(sampler.dice) & 3 != 0
+            state.rng[0] = random_bits(sampler.rng)
+            script.sides[player].careful = is_own or random_bits(sampler.rng) & 3 != 0
         surprise = play_out(state, script, head.player, head.cycles) - head.baseline
         head.baseline += _BASELINE_RATE * surprise
         _learn(span(samplings), span(bandits), surprise if head.player == 0 else -surprise)

@@ -17,6 +17,7 @@ from agents.search.evaluator import Iterate
 from agents.search.planner import Planner
 from agents.search.tree import Tree
 from microrts_env import Encoding, Game, Rules
+from microrts_env.model.internal import status_of
 from microrts_env.networks.conditions import warn_if_unlike
 from microrts_env.support.checks import instance
 from microrts_env.support.parameters import Option, chance, count, number, option, switch
@@ -86,7 +87,7 @@ class InformedMCTS(Planner, strategy=Informed):
         encoding = self._guide.encoding
         encoding._check_fit(game)
         # A belief shows a policy that never saw fog whole states.
-        has_fog = bool(game._status.unseen) and (encoding.fog or not self._settings.belief)
+        has_fog = bool(status_of(game).unseen) and (encoding.fog or not self._settings.belief)
         if self._checked != (game.rules, has_fog):
             warn_if_unlike(self._guide.agent._learned_under, encoding.fog, game.rules, has_fog)
             self._checked = game.rules, has_fog

@@ -18,8 +18,7 @@ from agents.guided.priors import (
 from agents.search.context import Search, open_search
 from agents.search.loop import run_iterations
 from agents.search.nodes import MAX_TAGGED_WAIT, NODE_WORDS
-from microrts_env.bots.handle import restart, take_turn
-from microrts_env.bots.interface import BotInstance
+from microrts_env.bots.interface import BotInstance, restart, take_turn
 from microrts_env.encoding.choices import choice_of
 from microrts_env.engine.options import (
     read_order,
@@ -31,10 +30,9 @@ from microrts_env.engine.units import duration, has_idle, is_over
 from microrts_env.model.game import Game
 from microrts_env.native.buffers import Buffer, half, record, records
 from microrts_env.native.callbacks import Callback, address_of, call, span_at
-from microrts_env.native.dice import roll
 from microrts_env.native.dispatchers import expect
-from microrts_env.native.jit import Record, inline, parallel_kernel, routine
-from microrts_env.native.methods import with_methods
+from microrts_env.native.jit import Record, inline, parallel_kernel, routine, with_methods
+from microrts_env.native.rng import random_bits
 from microrts_env.native.span import Span, cut, span, view, words
 from microrts_env.networks.unit_network import NetworkBot, UnitNetwork
 from microrts_env.networks.workspace import Workspace, open_workspace
@@ -62,7 +60,7 @@ class NetworkIterate:
     def __init__(self, network: UnitNetwork, game: Game, weighing: Weighing) -> None:
         expect(iterate)
         self._bot = BotInstance(NetworkBot(network), game.rules, game.width, game.height)
-        plan_words, workspace = len(plan_buffer(game.width * game.height, 2)), self._bot._workspace
+        plan_words, workspace = len(plan_buffer(game.width * game.height, 2)), self._bot.workspace
         size = _INFORMING_WORDS + plan_words + weights_room(game, network.encoding) // 2 + 1
         self.informing, self.address = np.zeros(size, np.int64), iterate.address
         given = self._bot.address, address_of(workspace), len(workspace), plan_words
@@ -81,7 +79,7 @@ class NetworkEvaluator(NamedTuple):
 
     def enter_node(self, state: State, mover: int, is_root: bool) -> None:
         if is_root:
-            restart(self.head.bot, roll(state.dice))
+            restart(self.head.bot, random_bits(state.rng))
         take_turn(state, self.head.bot, mover, half(self.plans, 0))
         self.head.rank = self.head.listed = 0
 

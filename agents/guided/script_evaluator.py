@@ -13,12 +13,11 @@ from agents.search.nodes import NODE_WORDS
 from microrts_env.bots.tactician.script import Script, open_script
 from microrts_env.engine.state import State, open_state
 from microrts_env.native.buffers import Buffer, record
-from microrts_env.native.dice import uniform
-from microrts_env.native.jit import Record, inline, parallel_kernel
-from microrts_env.native.methods import with_methods
+from microrts_env.native.jit import Record, inline, parallel_kernel, with_methods
+from microrts_env.native.rng import uniform
 from microrts_env.native.span import Span, span, view
 
-GUIDANCE = record(searches_fights="i8", root_dice="i8")
+GUIDANCE = record(searches_fights="i8", root_rng="i8")
 _SEEDED_AFTER = 4
 _CAREFUL_SHARE = 0.75  # of the playouts, in which the opponent times its moves as we do
 _DEVIATION_COST = 0.002
@@ -30,13 +29,13 @@ class ScriptEvaluator(NamedTuple):
     script: Script
 
     def enter_node(self, state: State, mover: int, is_root: bool) -> None:
-        """Every thread's tree must get the same root, so there the script has dice of its own."""
-        dice = state.dice[0]
+        """Every thread's tree must get the same root, so there the script has its own rng."""
+        rng = state.rng[0]
         if is_root:
-            state.dice[0] = self.head.root_dice
+            state.rng[0] = self.head.root_rng
         self.script.sides[mover].careful = True
         ask_script(state, self.script, mover, self.head.searches_fights != 0)
-        state.dice[0] = dice
+        state.rng[0] = rng
 
     def list_options(self, state: State, slot: int, out: Span) -> int:
         return list_proposals(state, self.script, slot, out)
@@ -47,7 +46,7 @@ class ScriptEvaluator(NamedTuple):
     def evaluate(self, state: State, search: Search, sampler: Sampler) -> float:
         """Each order at the root that is not the script's has a small price, lest noise pick it."""
         head = search.head
-        self.script.sides[1 - head.player].careful = uniform(state.dice) < _CAREFUL_SHARE
+        self.script.sides[1 - head.player].careful = uniform(state.rng) < _CAREFUL_SHARE
         worth = play_out(state, self.script, head.player, head.lookahead)
         root = open_bandit(sampler.arena, head.root + NODE_WORDS)
         choices = choices_of(sampler.arena, root, search.path[0].arm)

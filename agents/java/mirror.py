@@ -11,7 +11,8 @@ from microrts_env.engine.state import ATTACK, NOBODY, PRODUCE, WAIT
 from microrts_env.formats.unit_tables import rules_fields
 from microrts_env.model.action import Action, action_from_row
 from microrts_env.model.game import Game
-from microrts_env.model.rules import Rules
+from microrts_env.model.map import wall_grid
+from microrts_env.model.rules import Rules, type_names
 from microrts_env.support.checks import MAX_DURATION
 
 ClassFinder = Callable[[str], Any]
@@ -34,14 +35,14 @@ class Mirror:
 
     def __init__(self, classes: ClassFinder, game: Game, player: int) -> None:
         self.table = java_table(classes, game.rules)
-        self._types, self._names = list(self.table.getUnitTypes()), game.rules._names
+        self._types, self._names = list(self.table.getUnitTypes()), type_names(game.rules)
         self._player = player
         self._new_unit, self._new_action = classes("rts.units.Unit"), classes("rts.UnitAction")
         self._new_assignment = classes("rts.UnitActionAssignment")
         self._new_view = classes("rts.PartiallyObservableGameState")
 
         board = classes("rts.PhysicalGameState")(game.width, game.height)
-        board.setTerrain(game.map._wall_grid.astype(np.int32).ravel().tolist())
+        board.setTerrain(wall_grid(game.map).astype(np.int32).ravel().tolist())
         self._players = [classes("rts.Player")(number, 0) for number in range(2)]
         for java_player in self._players:
             board.addPlayer(java_player)

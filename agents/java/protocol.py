@@ -17,8 +17,10 @@ from microrts_env.formats.document import Node, XmlReader, parse
 from microrts_env.formats.states import read_position
 from microrts_env.formats.unit_tables import read_rules
 from microrts_env.formats.xml_writer import element, to_line
+from microrts_env.model.action import UnitOrder, order_pairs, orders_busy_units
 from microrts_env.model.game import game_at
-from microrts_env.model.orders import UnitOrder, order_pairs, orders_busy_units
+from microrts_env.model.internal import order_rows
+from microrts_env.model.map import have_same_terrain, reached_from
 from microrts_env.support.checks import MAX_PLAYOUTS, show
 
 GREETING, ACK = "microrts-env", "ack"
@@ -101,8 +103,10 @@ class Conversation:
         self._last_board = position.map
         if self._fog or not any(unit.owner == 1 - player for unit in position.map.units):
             position = position._replace(unseen=2 - player)
-        start = self._start if self._start and self._start._has_terrain_of(position.map) else None
-        return game_at(position, self._rules, position.time, position.map._reached_from(start))
+        start = (
+            self._start if self._start and have_same_terrain(self._start, position.map) else None
+        )
+        return game_at(position, self._rules, position.time, reached_from(position.map, start))
 
     def _orders(self, game: Game, player: int, begun: float) -> list[UnitOrder]:
         agent = self._agent = self._agent or self._new_agent()
@@ -113,7 +117,7 @@ class Conversation:
         if not (busy_units or wants_turn(agent, game, player)):
             return []
         given = agent.act(game.clone(), player)
-        game._order_rows(given, busy_units)
+        order_rows(game, given, busy_units)
         # The Java game would obey an order for a busy or enemy unit, and rests one left out for 10.
         obeying = {u.id for u in (game.units if busy_units else idle) if u.owner == player}
         orders = [(int(i), action) for i, action in order_pairs(given, busy_units) if i in obeying]
@@ -148,7 +152,7 @@ def rehearse(spec: str) -> None:
     agent = make(spec, playouts=1) if spec.partition(":")[0].strip() in PLANNERS else make(spec)
     game = Game.from_json(Game("8x8-1base").to_json())
     with contextlib.suppress(ValueError):  # an agent may be made for another map
-        game._order_rows(agent.act(game.clone(), 0), orders_busy_units(agent))
+        order_rows(game, agent.act(game.clone(), 0), orders_busy_units(agent))
     if isinstance(agent, Planner) and agent._settings.belief:
         compile_belief(game)
     game.idle_units(0)

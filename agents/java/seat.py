@@ -18,7 +18,7 @@ _ANALYSIS_MILLIS = 1000
 class Seat:
     def __init__(self, classes: jvm.Classes, name: str, game: Game, player: int, seed: int) -> None:
         self._player, self._rules, self._map = player, game.rules, game.map
-        self._mirror, self._dice = Mirror(classes, game, player), random.Random(seed)
+        self._mirror, self._rng = Mirror(classes, game, player), random.Random(seed)
         self._classes, self._name, self._has_warned = classes, name, False
         self._bot = _construct(classes, name, self._mirror.table)
         self._bot.reset()
@@ -65,7 +65,7 @@ class Seat:
 
     def _seed(self, generators: list[Any]) -> None:
         for generator in generators:
-            generator.setSeed(self._dice.getrandbits(48))
+            generator.setSeed(self._rng.getrandbits(48))
 
 
 def _construct(classes: jvm.Classes, name: str, table: Any) -> Any:

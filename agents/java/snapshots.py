@@ -7,6 +7,7 @@ import numpy as np
 from microrts_env.engine import access
 from microrts_env.engine.state import IDLE
 from microrts_env.model.game import Game
+from microrts_env.model.internal import buffer_of, status_of
 
 UnitRow = tuple[int, int, int, int, int, int]
 """Type, owner, x, y, hit points, resources."""
@@ -26,9 +27,9 @@ class Snapshot(NamedTuple):
 
 def snapshot_of(game: Game) -> Snapshot:
     game = game.clone()  # another thread may change it
-    status = game._status
+    status = status_of(game)
     rows, slots = np.empty(status.slots, access.UNIT_ROW), np.empty(status.slots, np.int64)
-    count, busy = access.read_units(game._buffer, rows, slots)
+    count, busy = access.read_units(buffer_of(game), rows, slots)
     listed = rows[:count].tolist()
     actions = {row[0]: (row[1], *row[8:]) for row in listed if row[9] != IDLE}
     pending = [actions[slot] for slot in slots[:busy].tolist()]

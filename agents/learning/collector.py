@@ -16,6 +16,7 @@ from microrts_env import Encoding, Game
 from microrts_env.bots.interface import BotInstance, CompiledBot
 from microrts_env.bots.tactician.bot import Tactician
 from microrts_env.engine.plan import plan_buffer
+from microrts_env.model.internal import buffer_of, cell_bytes
 from microrts_env.native.buffers import Records
 from microrts_env.native.dispatchers import expect
 from microrts_env.native.threads import ThreadPool
@@ -129,10 +130,10 @@ class Collector:
             )
             episode["search"], head = search.address, search.head
             visits = np.empty(cells * self.batch.shares.shape[1] // 8 + 1, np.int64)
-        game, view = np.empty((2, len(start._buffer)), np.int64)
-        room = game, view, start._cell_bytes(), plan_buffer(cells, 3), bots["learner"]._workspace
+        game, view = np.empty((2, len(buffer_of(start))), np.int64)
+        room = game, view, cell_bytes(start), plan_buffer(cells, 3), bots["learner"].workspace
         play_episode(
-            episode, start._buffer, *room, np.empty(SUCCESSORS, np.int64), head, visits, *arrays
+            episode, buffer_of(start), *room, np.empty(SUCCESSORS, np.int64), head, visits, *arrays
         )
 
 

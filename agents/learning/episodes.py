@@ -7,10 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.guided.material import evaluate_material
-from microrts_env.bots.handle import restart, take_turn, wants_turn
+from microrts_env.bots.interface import restart, take_turn, take_turn_in_view, wants_turn
 from microrts_env.encoding.choices import choice_of
-from microrts_env.encoding.views import adopt_plan
-from microrts_env.engine.fog import make_view
 from microrts_env.engine.options import read_order
 from microrts_env.engine.plan import issue_plan, open_plan, start_plan
 from microrts_env.engine.snapshot import copy_game
@@ -19,8 +17,8 @@ from microrts_env.engine.tick import next_event
 from microrts_env.engine.units import is_over, winner
 from microrts_env.native.buffers import Buffer, Records, record
 from microrts_env.native.callbacks import call
-from microrts_env.native.dice import roll, uniform
 from microrts_env.native.jit import Record, inline, parallel_kernel
+from microrts_env.native.rng import random_bits, uniform
 from microrts_env.native.span import Span, copy, cut, span, view
 from microrts_env.networks.workspace import Workspace, open_workspace
 
@@ -92,10 +90,10 @@ def play_episode(
     samples, first = Samples(span(rows), span(masks), span(records), span(shares)), episode.count
     copy_game(span(game), open_state(span(start)))
     state, room = open_state(span(game)), len(plans) // 3
-    state.dice[0] = episode.seed
+    state.rng[0] = episode.seed
     for bot in (episode.learner, episode.opponent, episode.teacher):
         if bot:
-            restart(bot, roll(state.dice))
+            restart(bot, random_bits(state.rng))
     while state.head.time < episode.max_cycles and not is_over(state):
         for player in range(2):
             orders, is_learner = cut(span(plans), player * room, room), player == episode.seat
@@ -103,19 +101,17 @@ def play_episode(
             start_plan(plan, player)
             if not wants_turn(state, bot, player):
                 continue
-            known = make_view(state, player, span(viewed), span(seen)) if episode.fog else state
-            take_turn(known, bot, player, orders)
+            fog = episode.fog != 0
+            known = take_turn_in_view(state, bot, player, orders, fog, span(viewed), span(seen))
             if is_learner:
                 first_new = episode.count
                 _record(state, known, episode, work, cut(span(plans), 2 * room, room), samples)
                 if episode.search and episode.count > first_new:
-                    is_searched = uniform(state.dice) < episode.search_share
+                    is_searched = uniform(state.rng) < episode.search_share
                     if is_searched:
                         given = known.buffer, span(searcher), span(workspace), span(visits)
                         call(episode.search, given)
                     _record_shares(episode, work, samples, first_new, span(visits), is_searched)
-            if episode.fog:
-                adopt_plan(state, known, plan)
         for player in range(2):
             issue_plan(state, open_plan(cut(span(plans), player * room, room)))
         next_event(state, episode.max_cycles)
@@ -123,7 +119,7 @@ def play_episode(
     played = cut(samples.records, first, episode.count - first)
     _add_outcomes(state, episode, played)
     _add_targets(episode, played, span(successors))
-    _thin_out(episode, work, samples, first, state.dice)
+    _thin_out(episode, work, samples, first, state.rng)
 
 
 @inline
@@ -216,7 +212,7 @@ def _add_targets(episode: Record, played: Span, successors: Span) -> None:
 
 
 @inline
-def _thin_out(episode: Record, work: Workspace, samples: Samples, first: int, dice: Span) -> None:
+def _thin_out(episode: Record, work: Workspace, samples: Samples, first: int, rng: Span) -> None:
     """The chances follow from the state alone, so they do not favour any choice in it."""
     features, choices, total = work.spec.head.features, work.spec.head.choices, 1e-9
     for index in range(first, episode.count):
@@ -224,7 +220,7 @@ def _thin_out(episode: Record, work: Workspace, samples: Samples, first: int, di
     share, kept, time, episode.decisions = min(episode.most_kept / total, 1.0), first, -1, 0
     for index in range(first, episode.count):
         sample = samples.records[index]
-        if uniform(dice) < share * sample.weight:
+        if uniform(rng) < share * sample.weight:
             episode.decisions += sample.time != time
             time, samples.records[kept] = sample.time, sample
             copy(

@@ -13,17 +13,19 @@ from microrts_env import Game
 from microrts_env.encoding.choices import choice_of
 from microrts_env.engine.options import MAX_ADJACENT_OPTIONS
 from microrts_env.engine.state import State, open_state
+from microrts_env.model.internal import buffer_of
+from microrts_env.model.rules import longest_range
 from microrts_env.native.buffers import record, records
 from microrts_env.native.callbacks import Callback, address_of, call, span_at
-from microrts_env.native.dice import roll
 from microrts_env.native.jit import inline
+from microrts_env.native.rng import random_bits
 from microrts_env.native.span import Span, clear, cut, view
 from microrts_env.networks.unit_network import UnitNetwork
 from microrts_env.networks.workspace import Workspace, open_workspace
 
 _BUFFERS = "informing", "game", "searching", "sampling", "arena"
 _HEAD = record(
-    dice="u8",
+    rng="u8",
     iterate="i8",
     player="i8",
     **{f"{name}{part}": "i8" for name in _BUFFERS for part in ("", "_words")},
@@ -45,9 +47,9 @@ class SearchTeacher:
         cells, rules = (game.width + 2) * (game.height + 2), game.rules
         searching = search_buffer(cells)
         records(searching, 0, SEARCH)[["max_depth", "lookahead"]] = _DEPTH, _LOOKAHEAD
-        node_words = node_words_at_most(_UNITS, len(rules.unit_types), rules._reach)
+        node_words = node_words_at_most(_UNITS, len(rules.unit_types), longest_range(rules))
         self._buffers = (
-            *(self._iterate.informing, np.empty_like(game._buffer), searching),
+            *(self._iterate.informing, np.empty_like(buffer_of(game)), searching),
             _STRATEGY._sampler_buffer(cells + MAX_ADJACENT_OPTIONS),
             np.empty(min((playouts + 1) * node_words, 2**25), np.int64),
         )
@@ -64,7 +66,7 @@ def _advise(game: Span, teacher: Span, workspace: Span, out: Span) -> None:
     copied, arena = span_at(head.game, head.game_words), span_at(head.arena, head.arena_words)
     searching = span_at(head.searching, head.searching_words)
     sampling = span_at(head.sampling, head.sampling_words)
-    seed = roll(view(teacher, 0, 1, np.uint64))
+    seed = random_bits(view(teacher, 0, 1, np.uint64))
     start_search(state, copied, searching, sampling, head.player, seed)
     call(head.iterate, (informing, copied, searching, sampling, arena))
     work = open_workspace(workspace)

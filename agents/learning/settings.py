@@ -7,7 +7,7 @@ from microrts_env.bots.tactician.doctrine import SCRIPTS
 from microrts_env.native.threads import MAX_THREADS
 from microrts_env.networks.perceptron import MAX_LAYERS, MAX_WIDTH
 from microrts_env.support.checks import MAX_CYCLE, instance
-from microrts_env.support.cores import usable_cores
+from microrts_env.support.host import usable_cores
 from microrts_env.support.parameters import Checked, chance, choice, count, number, option, switch
 
 SEARCH = "search"

@@ -9,6 +9,7 @@ from agents.bandits.reading import ArmTotals
 from agents.search.tree import Tree
 from microrts_env import Action, Game, Unit
 from microrts_env.formats.reasons import OptionScore, Reasons
+from microrts_env.model.internal import orders_from_rows
 
 TOP = 20
 
@@ -75,8 +76,8 @@ def chosen_arm(trees: Sequence[Tree]) -> ArmTotals:
 
 def chosen_orders(game: Game, trees: Sequence[Tree]) -> dict[int, Action]:
     if len(trees) == 1:
-        return game._orders_from(trees[0].best_rows())
-    return game._orders_from(trees[0].value_rows()[list(chosen_arm(trees).choices)])
+        return orders_from_rows(game, trees[0].best_rows())
+    return orders_from_rows(game, trees[0].value_rows()[list(chosen_arm(trees).choices)])
 
 
 def analyse(game: Game, player: int, trees: Sequence[Tree], seconds: float) -> Analysis:
@@ -89,7 +90,7 @@ def analyse(game: Game, player: int, trees: Sequence[Tree], seconds: float) -> A
 
     units: dict[Unit, list[OptionStats]] = defaultdict(list)
     for index in range(len(rows)):
-        ((unit_id, action),) = game._orders_from(rows[index : index + 1]).items()
+        ((unit_id, action),) = orders_from_rows(game, rows[index : index + 1]).items()
         visits = sum(int(bandit.values["visits"][index]) for bandit in bandits)
         total = sum(float(bandit.values["total"][index]) for bandit in bandits)
         if unit := game.unit(unit_id):
@@ -104,7 +105,7 @@ def analyse(game: Game, player: int, trees: Sequence[Tree], seconds: float) -> A
         megabytes=sum(tree.bytes_used for tree in trees) / 2**20,
         memory_full=any(tree.is_full for tree in trees),
         top=tuple(
-            MacroArmStats(game._orders_from(rows[list(choices)]), visits, total / visits)
+            MacroArmStats(orders_from_rows(game, rows[list(choices)]), visits, total / visits)
             for choices, visits, total in top
         ),
         units={unit: tuple(options) for unit, options in units.items()},

@@ -28,8 +28,8 @@ from microrts_env.engine.state import NEVER, State, open_state
 from microrts_env.engine.tick import run_to_decision
 from microrts_env.engine.units import has_idle, is_over
 from microrts_env.native.buffers import Buffer
-from microrts_env.native.dice import roll
 from microrts_env.native.jit import inline, kernel
+from microrts_env.native.rng import random_bits
 from microrts_env.native.span import Span, span
 
 _LOG_DISCOUNT = math.log(0.99) / 10  # a cycle
@@ -48,12 +48,12 @@ def set_root(
 def start_search(
     source: State, game: Span, searching: Span, sampling: Span, player: int, seed: int
 ) -> None:
-    """Start afresh from `source`, with dice of the search's own: it must not foresee the game's."""
+    """Start afresh from `source`, with the search's own rng: it must not foresee the game's."""
     copy_game(game, source)
     state, head = open_state(game), open_search(searching).head
     sampler = open_sampler(sampling, sampling)
-    state.dice[0] = seed
-    sampler.dice[0] = roll(state.dice)
+    state.rng[0] = seed
+    sampler.rng[0] = random_bits(state.rng)
     head.player, head.root_time, head.root, head.nodes = player, state.head.time, NONE, 0
     run = sampler.run
     run.spent, run.finished, run.full, run.used = 0, False, False, NONE + 1

@@ -21,6 +21,7 @@ from agents.search.settings import Settings
 from agents.search.tree import Tree
 from microrts_env import Action, Game
 from microrts_env.formats.reasons import Reasons
+from microrts_env.model.internal import is_deciding, status_of
 from microrts_env.native.dispatchers import expect
 from microrts_env.native.threads import ThreadPool
 from microrts_env.support.checks import instance, player_index, seed_word, unknown
@@ -108,7 +109,7 @@ class Planner:
         game, player = instance("game", game, Game).clone(), player_index(player)
         if game.done:
             return {}
-        if not game._is_deciding(player):
+        if not is_deciding(game, player):
             if self._uses_belief(game, player):  # what is hidden would void any pondering
                 self._observe(game, player)
             elif self._settings.ponder:
@@ -123,7 +124,7 @@ class Planner:
         return orders
 
     def _uses_belief(self, game: Game, player: int) -> bool:
-        return self._settings.belief and game._status.unseen == 2 - player
+        return self._settings.belief and status_of(game).unseen == 2 - player
 
     def _observe(self, view: Game, player: int) -> Belief:
         belief = self._beliefs.pop(player, None)  # an interrupted one is not kept
@@ -141,15 +142,15 @@ class Planner:
         """How many cycles' budgets are due. Nothing can be foreseen across anyone's orders."""
         paid = self._paid_until if self._paid_until <= game.time else 0
         self._paid_until = game.time
-        return max(game.time - max(paid, game._status.last_order), 1)
+        return max(game.time - max(paid, status_of(game).last_order), 1)
 
     def _ponder(self, game: Game, player: int) -> None:
-        if game._is_deciding(1 - player):
+        if is_deciding(game, 1 - player):
             self._paid_until = game.time
         elif not self._strategy._needs_total and self._paid_until != game.time:
-            ahead = game.clone(seed=0)  # it must not know the real dice
+            ahead = game.clone(seed=0)  # it must not know the real random numbers
             ahead.advance()
-            if not ahead.done and ahead._is_deciding(player):
+            if not ahead.done and is_deciding(ahead, player):
                 self._search(ahead, player, self._claim_cycles(game))
                 self._is_pondering = True
 

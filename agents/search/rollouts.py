@@ -6,17 +6,16 @@ from agents.bandits.sampling import propose
 from agents.bandits.storage import Bandit, Sampler
 from agents.search.context import Search
 from agents.search.loop import run_iterations
-from microrts_env.bots.handle import restart
-from microrts_env.bots.playing import play_bots
+from microrts_env.bots.games import play_bots
+from microrts_env.bots.interface import restart
 from microrts_env.engine.evaluation import evaluate
 from microrts_env.engine.options import list_options
 from microrts_env.engine.playout import play_biased
 from microrts_env.engine.state import State
 from microrts_env.native.buffers import Buffer
-from microrts_env.native.dice import roll
-from microrts_env.native.jit import parallel_kernel
-from microrts_env.native.methods import with_methods
-from microrts_env.native.span import Span, span
+from microrts_env.native.jit import parallel_kernel, with_methods
+from microrts_env.native.rng import random_bits
+from microrts_env.native.span import Span, cut, span
 
 
 @with_methods
@@ -58,8 +57,9 @@ class BotRolloutEvaluator(NamedTuple):
 
     def evaluate(self, state: State, search: Search, sampler: Sampler) -> float:
         for bot in self.bots:
-            restart(bot, roll(state.dice))
-        play_bots(state, self.bots, self.plans, state.head.time + search.head.lookahead, True)
+            restart(bot, random_bits(state.rng))
+        limit, no_fog = state.head.time + search.head.lookahead, cut(self.plans, 0, 0)
+        play_bots(state, self.bots, self.plans, limit, True, no_fog)
         return evaluate(state, search.head.player, self.form)
 
 

@@ -22,6 +22,8 @@ from agents.search.settings import Settings
 from microrts_env import Game
 from microrts_env.engine import access
 from microrts_env.engine.options import MAX_ADJACENT_OPTIONS
+from microrts_env.model.internal import buffer_of, game_over_buffer, status_of
+from microrts_env.model.rules import longest_range
 from microrts_env.native.buffers import Buffer, records
 from microrts_env.support.checks import MAX_PLAYOUTS, real
 
@@ -42,7 +44,7 @@ class Tree:
         self._settings, self._needs_total = settings, strategy._needs_total
         self._needs_prior = callable(settings.evaluation) and "fpu_slope" in strategy._policy()
         self._is_informed = strategy._policy()["kind"] == storage.INFORMED
-        self._game = game.clone()._buffer
+        self._game = buffer_of(game.clone())
         cells = (game.width + 2) * (game.height + 2)
         self._searching = search_buffer(cells)
         self._sampling = strategy._sampler_buffer(cells + MAX_ADJACENT_OPTIONS)
@@ -54,20 +56,22 @@ class Tree:
         self._head["python_evaluates"] = callable(settings.evaluation)
         self._total = 0
         # Compile both before any clock is started.
-        loop.set_root(game._buffer, self._game, self._searching, self._sampling, 0, 0)
+        loop.set_root(buffer_of(game), self._game, self._searching, self._sampling, 0, 0)
         self._iterate(0)
 
-    def set_root(self, game: Game, player: int, dice: int) -> None:
+    def set_root(self, game: Game, player: int, rng: int) -> None:
         self._root = game
         self._set_limit(game)
-        loop.set_root(game._buffer, self._game, self._searching, self._sampling, player, dice)
+        loop.set_root(buffer_of(game), self._game, self._searching, self._sampling, player, rng)
         if self._needs_prior:
             self._head["root_evaluation"] = self._evaluate_in_python()
 
     def _set_limit(self, game: Game) -> None:
         """A small budget takes less than the cap: a vector env may hold hundreds of planners."""
-        units = 2 * game._status.slots + 16  # births within the tree included
-        self._node_words = node_words_at_most(units, len(game.rules.unit_types), game.rules._reach)
+        units = 2 * status_of(game).slots + 16  # births within the tree included
+        self._node_words = node_words_at_most(
+            units, len(game.rules.unit_types), longest_range(game.rules)
+        )
         self._limit = self._cap
         if not self._settings.ponder:
             self._limit = min(self._cap, (1 + self._settings._budget(1)[0]) * self._node_words)
@@ -112,7 +116,7 @@ class Tree:
         """Run until either limit is reached, but at least once. Slicing never changes a result."""
         run, first = self._run, self.playouts
         self._total = last = min(first + playouts, MAX_PLAYOUTS)
-        work = (self._settings.lookahead + 10) * self._root._status.slots
+        work = (self._settings.lookahead + 10) * status_of(self._root).slots
         is_timed = deadline < math.inf
         size = 1 + _FIRST_SLICE_WORK // work if self._has_quick_playouts and not is_timed else 1
         begun = now = time.perf_counter()
@@ -136,7 +140,7 @@ class Tree:
         loop.finish_iteration(self._game, self._searching, self._sampling, self._arena, value)
 
     def _evaluate_in_python(self) -> float:
-        game = Game._over(self._game, self._root.map, self._root.rules).clone()
+        game = game_over_buffer(self._game, self._root.map, self._root.rules).clone()
         value: Any = self._settings.evaluation(game, int(self._head["player"]))  # type: ignore[operator]
         value = value.item() if hasattr(value, "item") else value  # a network's output
         return real("what the evaluation function returns", value, -1, 1)
@@ -157,11 +161,11 @@ class Tree:
         return ArmTotals(choices, 0, 0.0) if at == storage.NONE else self.root_bandit().arm(at)
 
     def best_rows(self) -> access.Rows:
-        rows = np.empty(self._root._status.slots, access.ACTION_ROW)
-        return rows[: describe_best(self._root._buffer, self._searching, self._arena, rows)]
+        rows = np.empty(status_of(self._root).slots, access.ACTION_ROW)
+        return rows[: describe_best(buffer_of(self._root), self._searching, self._arena, rows)]
 
     def value_rows(self) -> access.Rows:
         """The order behind each value of the root."""
         rows = np.empty(len(self.root_bandit().values), access.ACTION_ROW)
-        describe_values(self._root._buffer, self._arena, int(self._head["root"]), rows)
+        describe_values(buffer_of(self._root), self._arena, int(self._head["root"]), rows)
         return rows

@@ -10,6 +10,8 @@ from agents.web.human import Human
 from agents.web.routes import Cell
 from agents.web.tasks import Build
 from microrts_env import Action, Agent, Game, Replay, Unit, UnitType
+from microrts_env.model.internal import due_cycles, shown_to, status_of
+from microrts_env.model.rules import type_index
 from microrts_env.render.scene import Fields, aimed_action, digits, world_fields
 from microrts_env.support.checks import flag, instance, one_of, show, whole
 
@@ -48,7 +50,7 @@ class LiveGame:
         self.has_quit = threading.Event()
         self._seat, self._max_cycles, self._fog, self._reasons = seat, max_cycles, fog, reasons
         self._lock = threading.Lock()
-        self._human = Human(game._shown_to(seat, fog), seat, fog)
+        self._human = Human(shown_to(game, seat, fog), seat, fog)
         own = _Seated(self._human, self._lock)
         self._players = (opponent, own) if seat else (own, opponent)
         self._world = world_fields(self._human.game, players) | {"name": game.map.name}
@@ -89,7 +91,7 @@ class LiveGame:
         game.tick()
         self.replay.finish(game.time)
         with self._lock:
-            self._human.observe(game._shown_to(self._seat, self._fog))
+            self._human.observe(shown_to(game, self._seat, self._fog))
             self._cycle_begun = None
         if game.done or game.time >= self._max_cycles:
             self._finish(game.winner)
@@ -109,13 +111,13 @@ class LiveGame:
         with self._lock:
             now = self._last_request = time.monotonic()
             view, visible = self._human.game, self._human.visible
-            due, begun = view._due_cycles(), self._cycle_begun
+            due, begun = due_cycles(view), self._cycle_begun
             return {
                 "time": view.time,
                 "banks": [
                     view.banks[p] if p == self._seat or not self._fog else None for p in (0, 1)
                 ],
-                "committed": view._status.committed[self._seat],
+                "committed": status_of(view).committed[self._seat],
                 "units": [self._unit_fields(unit, due.get(unit.id, 0)) for unit in view.units],
                 "hidden": None if visible is None else digits(~visible),
                 "paused": self._is_paused,
@@ -132,10 +134,10 @@ class LiveGame:
 
     def _unit_fields(self, unit: Unit, due: int) -> Fields:
         rules, task = self._human.game.rules, self._human.tasks.get(unit.id)
-        made = rules._index(task.unit_type) if isinstance(task, Build) else None
+        made = type_index(rules, task.unit_type) if isinstance(task, Build) else None
         return {
             "id": self._aliases.setdefault(unit.id, str(len(self._aliases) + 1)),
-            "type": rules._index(unit.type),
+            "type": type_index(rules, unit.type),
             "owner": unit.owner,
             "x": unit.x,
             "y": unit.y,
@@ -146,7 +148,7 @@ class LiveGame:
             "due": due,
             "task": task
             and {"label": task.label, "x": task.cell[0], "y": task.cell[1], "made": made},
-            "queue": [rules._index(name) for name in self._human.queues.get(unit.id, ())],
+            "queue": [type_index(rules, name) for name in self._human.queues.get(unit.id, ())],
         }
 
     def obey(self, command: object) -> None:

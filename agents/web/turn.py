@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from agents.web.routes import Cell, Terrain, steps_between
 from microrts_env import Action, ActionKind, Game, Unit
 from microrts_env.model.action import target_of
+from microrts_env.model.internal import status_of
 
 _CLAIMING = ActionKind.MOVE, ActionKind.PRODUCE
 # The longest detours, in steps, that a unit makes around a cell that is taken.
@@ -35,7 +36,7 @@ class Turn:
         self.bases = [u for u in known if u.owner == player and kind_of(u.type).is_stockpile]
         self.enemies = [unit for unit in game.units if unit.owner == 1 - player]
         self.closed = game.map.walls.union(landmarks)
-        self._funds = game.banks[player] - game._status.committed[player]
+        self._funds = game.banks[player] - status_of(game).committed[player]
         self._claimed: set[Cell] = set()
         self._delays = {cell_of(unit): _AROUND_STANDING for unit in game.units}
         self._blocked_routes: list[list[Cell]] = []

@@ -7,16 +7,18 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from microrts_env.bots import playing, version_1
+from microrts_env.bots import games
 from microrts_env.bots.interface import BotInstance, CompiledBot
 from microrts_env.bots.registry import make_bot
 from microrts_env.engine.access import ACTION_ROW
 from microrts_env.engine.plan import plan_buffer
 from microrts_env.model.action import Action
 from microrts_env.model.game import Game
+from microrts_env.model.internal import buffer_of, is_deciding, lock_of, orders_from_rows, status_of
 from microrts_env.native.dispatchers import expect
 from microrts_env.support.checks import instance, player_index, seed_word
 from microrts_env.support.locks import synchronised
+from microrts_env.support.unpickling import migrated
 
 
 @runtime_checkable
@@ -37,7 +39,7 @@ class Agent(Protocol):
 
 def checked_agent(agent: Any, origin: str) -> Agent:
     if isinstance(agent, type) or not isinstance(agent, Agent):
-        hint = ". Wrap a model in agents.PolicyAgent" * hasattr(agent, "predict")
+        hint = ". Wrap a model in agents.PolicyAgent" if hasattr(agent, "predict") else ""
         raise TypeError(
             f"{origin} is no agent: an agent is an object with act and reset methods{hint}"
         )
@@ -49,7 +51,7 @@ def watches(agent: object) -> bool:
 
 
 def wants_turn(agent: Agent, game: Game, player: int) -> bool:
-    return game._is_deciding(player) or watches(agent)
+    return is_deciding(game, player) or watches(agent)
 
 
 def reset_agent(agent: Agent, seed: int) -> None:
@@ -97,14 +99,14 @@ class CompiledAgent:
         if game.done:
             return {}
         bot = self._instance(game, player)
-        with game._lock:
-            status = game._status
+        with lock_of(game):
+            status = status_of(game)
             # Another thread may have ended the game meanwhile.
             if 0 in status.units:
                 return {}
             rows, plan = np.empty(status.slots, ACTION_ROW), plan_buffer(status.slots)
-            count = playing.act(game._buffer, bot.address, player, plan, rows)
-        return game._orders_from(rows[:count])
+            count = games.take_one_turn(buffer_of(game), bot.address, player, plan, rows)
+        return orders_from_rows(game, rows[:count])
 
     @synchronised
     def __getstate__(self) -> dict[str, Any]:
@@ -123,7 +125,7 @@ class CompiledAgent:
         if last and last.made_for == wanted and is_same and game.time >= last.last_time:
             return last
         bot = self._instances[player] = BotInstance(*wanted)
-        bot.restart(int(last.head["dice"]) if last else self._first_word ^ player)
+        bot.restart(last.rng if last else self._first_word ^ player)
         return bot
 
 
@@ -143,15 +145,7 @@ class Bot(CompiledAgent):
         return f"{self.name}:{text}" if text else self.name
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_memories" in state:  # the first release
-            del state["_kind"]
-            seen = state.pop("_last_seen")
-            state["_given"], state["_compiled"] = {}, make_bot(state["name"], {})
-            state["_instances"] = {
-                player: version_1.read_instance(old, seen[player][2], *seen[player][:2])
-                for player, old in state.pop("_memories").items()
-            }
-        vars(self).update(state)
+        vars(self).update(migrated(Bot, state))
 
     def __repr__(self) -> str:
         options = "".join(f", {option}={value!r}" for option, value in self._given.items())

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from microrts_env.bots.handle import open_turn
-from microrts_env.bots.interface import CompiledBot
+from microrts_env.bots.interface import CompiledBot, open_turn
 from microrts_env.engine.options import (
     MAX_ADJACENT_OPTIONS,
     ORDER,
@@ -16,11 +15,11 @@ from microrts_env.engine.options import (
 from microrts_env.engine.plan import add_order, fits
 from microrts_env.engine.playout import draw_biased
 from microrts_env.engine.state import STANDARD_WAIT
-from microrts_env.engine.units import next_idle
+from microrts_env.engine.units import count_idle, next_idle
 from microrts_env.model.rules import Rules
 from microrts_env.native.buffers import Buffer
 from microrts_env.native.callbacks import Callback
-from microrts_env.native.dice import below, roll
+from microrts_env.native.rng import below, random_bits
 from microrts_env.native.span import Span, view, words
 
 _ORDER_WORDS = words(ORDER)
@@ -46,7 +45,7 @@ def _draw_uniformly(game: Span, handle: Span, orders: Span) -> None:
             if fits(state, plan, read_order(options[index])):
                 options[legal] = options[index]
                 legal += 1
-        add_order(state, plan, slot, read_order(options[below(bot.dice, legal)]))
+        add_order(state, plan, slot, read_order(options[below(bot.rng, legal)]))
         slot = next_idle(state, plan.tally.player, slot)
 
 
@@ -56,7 +55,7 @@ def _draw_biased(game: Span, handle: Span, orders: Span) -> None:
     player = plan.tally.player
     slot = next_idle(state, player, -1)
     while slot >= 0:
-        order = draw_biased(state, state.units[slot], player, plan.tally.cost, roll(bot.dice))
+        order = draw_biased(state, state.units[slot], player, plan.tally.cost, random_bits(bot.rng))
         add_order(state, plan, slot, order)
         slot = next_idle(state, player, slot)
 
@@ -83,3 +82,24 @@ class RandomBiased(CompiledBot):
     """Random, but favours attacks, harvests and deliveries."""
 
     take_turn = _draw_biased
+
+
+@Callback
+def _draw_for_one_unit(game: Span, handle: Span, orders: Span) -> None:
+    state, bot, plan = open_turn(game, handle, orders)
+    player = plan.tally.player
+    idle, slot = count_idle(state, player), -1
+    chosen = below(bot.rng, max(idle, 1))
+    for index in range(idle):
+        slot = next_idle(state, player, slot)
+        order = wait_order(state.units[slot], STANDARD_WAIT)
+        if index == chosen:
+            order = draw_biased(state, state.units[slot], player, 0, random_bits(bot.rng))
+        add_order(state, plan, slot, order)
+
+
+@dataclass(frozen=True)
+class RandomSingleUnit(CompiledBot):
+    """One idle unit acts as in random-biased; the others wait."""
+
+    take_turn = _draw_for_one_unit

@@ -4,13 +4,12 @@ import functools
 from typing import Any
 
 from microrts_env.bots import baselines
+from microrts_env.bots.baselines import RandomSingleUnit
 from microrts_env.bots.interface import CompiledBot
-from microrts_env.bots.random_single_unit import RandomSingleUnit
 from microrts_env.bots.rush import bot as rush
 from microrts_env.bots.tactician.bot import Tactician
-from microrts_env.support.checks import one_of, unknown
-from microrts_env.support.option_text import parse_options
-from microrts_env.support.parameters import options_of
+from microrts_env.support.checks import one_of, refuse_unknown
+from microrts_env.support.parameters import options_of, parse_options
 
 BOTS: dict[str, type[CompiledBot]] = {
     "passive": baselines.Passive,
@@ -27,14 +26,13 @@ BOTS: dict[str, type[CompiledBot]] = {
 
 def make_bot(name: str, options: dict[str, Any]) -> CompiledBot:
     kind = BOTS[one_of("bot", name, BOTS)]
-    for option in sorted(options.keys() - options_of(kind)):
-        raise ValueError(unknown(f"option of {name}", option, [*options_of(kind), "seed"]))
+    refuse_unknown(f"option of {name}", options, [*options_of(kind), "seed"])
     return kind(**options)
 
 
 @functools.lru_cache(maxsize=256)
 def parse_bot(spec: str) -> CompiledBot:
-    """From `name` or `name:option=value,...`. Whoever runs it supplies the dice."""
+    """From `name` or `name:option=value,...`. Whoever runs it supplies the random numbers."""
     name, _, text = spec.strip().partition(":")
     options = parse_options(text)
     if "seed" in options:

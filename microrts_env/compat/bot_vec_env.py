@@ -17,9 +17,10 @@ from microrts_env.encoding.rewards import MATERIAL, REWARDS, WIN
 from microrts_env.engine.plan import plan_buffer
 from microrts_env.envs.setting import as_opponent, playable
 from microrts_env.envs.vector import MAX_ENVS
+from microrts_env.model.action import Orders, orders_busy_units
 from microrts_env.model.game import Game
+from microrts_env.model.internal import buffer_of, order_rows, shown_to
 from microrts_env.model.map import Map, MapLike
-from microrts_env.model.orders import Orders, orders_busy_units
 from microrts_env.model.rules import Rules
 from microrts_env.support.checks import MAX_CYCLE, whole
 from microrts_env.support.locks import exclusive
@@ -111,15 +112,15 @@ class MicroRTSBotVecEnv(BaseVecEnv):
         busy_units = orders_busy_units(agent)
         if not (busy_units or wants_turn(agent, game, player)):
             return {}
-        orders = agent.act(game._shown_to(player, self.partial_obs), player)
-        game._order_rows(orders, busy_units)
+        orders = agent.act(shown_to(game, player, self.partial_obs), player)
+        order_rows(game, orders, busy_units)
         return orders
 
     def _issue(self, index: int, orders: list[Orders], raw: NDArray[np.float64]) -> None:
         game = self._playing[index]
         busy_units = [orders_busy_units(agent) for agent in self._pairs[index]]
-        if len(rows := game._order_rows(orders[0], busy_units[0])):
-            kernels.reward_orders(game._buffer, rows, plan_buffer(len(rows)), raw)
+        if len(rows := order_rows(game, orders[0], busy_units[0])):
+            kernels.reward_orders(buffer_of(game), rows, plan_buffer(len(rows)), raw)
         for player in (0, 1):
             game.issue(player, orders[player], busy_units=busy_units[player])
 

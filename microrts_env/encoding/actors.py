@@ -11,6 +11,8 @@ from microrts_env.encoding.spec import BY_RANK
 from microrts_env.engine.state import ATTACK, WAIT
 from microrts_env.model.action import Action, target_of
 from microrts_env.model.game import Game
+from microrts_env.model.internal import buffer_of, slots_by_id
+from microrts_env.model.rules import longest_range, type_index
 from microrts_env.model.unit import Unit
 from microrts_env.native.buffers import Buffer
 
@@ -29,11 +31,11 @@ def parts_of(encoding: "Encoding", known: Game, unit: Unit, action: Action) -> l
     (x, y), turn = target_of(action, unit.x, unit.y), _turn(encoding, unit.owner)
     dx, dy = (x - unit.x) * turn, (y - unit.y) * turn
     if encoding._is_egocentric:
-        slot = known._listing().slot_of[unit.id]
+        slot = slots_by_id(known)[unit.id]
         dx, dy = kernels.offset_as_shown(
-            known._buffer, encoding._spec, slot, x - unit.x, y - unit.y
+            buffer_of(known), encoding._spec, slot, x - unit.x, y - unit.y
         )
-    made = encoding.rules._index(action.unit_type) if action.unit_type else 0
+    made = type_index(encoding.rules, action.unit_type) if action.unit_type else 0
     if (choice := (int(action.kind), dx, dy, made)) not in encoding._choices:
         raise ValueError(f"no action stands for the order '{action}' of unit {unit.id}")
     if encoding.layout != "gridnet":
@@ -43,7 +45,7 @@ def parts_of(encoding: "Encoding", known: Game, unit: Unit, action: Action) -> l
     if action.direction is not None:
         parts[action.kind] = action.direction ^ (1 - turn)
     elif action.kind == ATTACK:
-        reach = encoding.rules._reach
+        reach = longest_range(encoding.rules)
         parts[gridnet.ATTACK_PART] = (dy + reach) * (2 * reach + 1) + dx + reach
     return parts
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microrts_env.encoding.spec import Spec
-from microrts_env.model.rules import Rules
+from microrts_env.model.rules import Rules, longest_range
 from microrts_env.native.jit import inline
 from microrts_env.native.span import Span
 
@@ -18,7 +18,7 @@ _LEVELS_A_CLOCK_UNIT, _HALF = np.float32(1 / CLOCK_SCALE / CYCLES_A_LEVEL), np.f
 
 def levels(names: Sequence[str], rules: Rules, wait: int) -> NDArray[np.float32]:
     """Three rows: the byte of a feature is `value * scale + offset`, and at most `highest`."""
-    types, reach = rules.unit_types, rules._reach
+    types, reach = rules.unit_types, longest_range(rules)
     times = [
         max(row.produce_time, row.move_time, row.attack_time, row.harvest_time) for row in types
     ]

@@ -4,7 +4,7 @@ from microrts_env.encoding.choices import order_of
 from microrts_env.encoding.gridnet import order_of_parts
 from microrts_env.encoding.observing import Scratch, actor_of, as_known, frame_of
 from microrts_env.encoding.spec import EGOCENTRIC, GRIDNET, Spec, viewpoint
-from microrts_env.encoding.views import adopt_plan
+from microrts_env.engine.fog import adopt_plan
 from microrts_env.engine.options import cost, is_option, uncommitted, wait_order
 from microrts_env.engine.plan import Plan, add_order, fits, seal_plan, start_plan
 from microrts_env.engine.state import CLAIMED, PLANNED, PRODUCE, WAIT, Order, State

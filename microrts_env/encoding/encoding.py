@@ -21,7 +21,8 @@ from microrts_env.engine.plan import plan_buffer
 from microrts_env.engine.state import ATTACK, WAIT
 from microrts_env.model.action import Action, Direction, action_from_row
 from microrts_env.model.game import Game
-from microrts_env.model.rules import Rules, as_rules
+from microrts_env.model.internal import buffer_of, lock_of, order_rows, orders_from_rows, status_of
+from microrts_env.model.rules import Rules, as_rules, longest_range, type_names
 from microrts_env.native.buffers import Buffer, records
 from microrts_env.support.checks import (
     MAX_DURATION,
@@ -83,7 +84,7 @@ class Encoding:
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
-        whole("the longest attack range in an env", self.rules._reach, 1, MAX_REACH)
+        whole("the longest attack range in an env", longest_range(self.rules), 1, MAX_REACH)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -92,10 +93,10 @@ class Encoding:
     def feature_names(self) -> tuple[str, ...]:
         """The planes or columns of an observation."""
         if self.layout == "gridnet":
-            return gridnet.plane_names(self.rules._names, self.fog)
+            return gridnet.plane_names(type_names(self.rules), self.fog)
         if self._is_egocentric:
-            return tuple(columns(self.rules._names))
-        types = (f"type_{name}" for name in self.rules._names)
+            return tuple(columns(type_names(self.rules)))
+        types = (f"type_{name}" for name in type_names(self.rules))
         own = {
             "grid": features.GRID_FEATURES,
             "units": features.ROW_FEATURES,
@@ -114,7 +115,7 @@ class Encoding:
         if kind == ATTACK:
             return Action.attack(dx, dy)
         direction = next(d for d in Direction if (d.dx, d.dy) == (dx, dy))
-        return action_from_row(kind, direction, made, self.rules._names)
+        return action_from_row(kind, direction, made, type_names(self.rules))
 
     def observation_space(self) -> spaces.Space[Any]:
         if self.compact:
@@ -152,7 +153,7 @@ class Encoding:
         observation, mask = np.empty(self._shape, self._dtype), np.empty(self._mask_shape, np.int8)
         targets = (array.reshape(-1).view(np.uint8) for array in (observation, mask))
         spec = self._spec_to_observe
-        with game._lock:
+        with lock_of(game):
             kernels.observe_game(*self._arguments(game, player, spec), *targets)
         return observation, mask
 
@@ -165,20 +166,20 @@ class Encoding:
         """
         self._check_fit(game)
         checked = self._checked_actions(action, ())
-        with game._lock:
-            arguments, room = self._arguments(game, player, self._spec), game._status.slots
+        with lock_of(game):
+            arguments, room = self._arguments(game, player, self._spec), status_of(game).slots
             rows, report = np.empty(room, ACTION_ROW), np.zeros(1, REPORT)
             count = kernels.decode_action(*arguments, checked, plan_buffer(room), report, rows)
             if strict and report["rejected"][0]:
                 raise RejectedOrderError(
                     actors.explain_rejection(self, game, player, checked, report[0])
                 )
-        return game._orders_from(rows[: min(count, 1) if self._is_sequential else count])
+        return orders_from_rows(game, rows[: min(count, 1) if self._is_sequential else count])
 
     def to_action(self, game: Game, player: int, orders: Mapping[int, Action]) -> Any:
         """The action for these orders. A unit left out waits, and every wait lasts `wait`."""
         self._check_fit(game)
-        game._order_rows(orders)
+        order_rows(game, orders)
         action = np.zeros((self._actors, len(self._part_sizes)), np.int64)
         known = game
         if self._is_egocentric:  # its frames are read from a copy, which no other thread changes
@@ -208,9 +209,9 @@ class Encoding:
         self, game: Game, player: int, spec: Buffer
     ) -> tuple[Buffer, Buffer, int, Buffer]:
         size = game.width, game.height
-        shared = scratch_words(*size, len(game._buffer), self.fog)
+        shared = scratch_words(*size, len(buffer_of(game)), self.fog)
         scratch = np.empty(shared + self._own_words(*size), np.int64)
-        return game._buffer, spec, player_index(player), scratch
+        return buffer_of(game), spec, player_index(player), scratch
 
     def _own_words(self, width: int, height: int) -> int:
         """Of scratch space, that the layout needs for itself."""
@@ -288,7 +289,7 @@ class Encoding:
     def _part_sizes(self) -> Buffer:
         if self.layout == "gridnet":
             return np.array(
-                gridnet.part_sizes(len(self.rules.unit_types), self.rules._reach), np.int64
+                gridnet.part_sizes(len(self.rules.unit_types), longest_range(self.rules)), np.int64
             )
         return np.array([len(self._choices)], np.int64)
 
@@ -306,7 +307,7 @@ class Encoding:
     def _levels(self) -> NDArray[np.float32]:
         if self._is_egocentric:
             return np.array(
-                [(1, 0, high) for high in columns(self.rules._names).values()], np.float32
+                [(1, 0, high) for high in columns(type_names(self.rules)).values()], np.float32
             ).T.copy()
         return compact.levels(self.feature_names, self.rules, self.wait)
 

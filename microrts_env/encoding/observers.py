@@ -12,8 +12,7 @@ from microrts_env.encoding.spec import GRID, SEQUENTIAL, UNITS, Spec, open_spec,
 from microrts_env.engine.state import State, open_state
 from microrts_env.native.callbacks import Callback
 from microrts_env.native.jit import inline
-from microrts_env.native.signatures import Bytes
-from microrts_env.native.span import Span, view
+from microrts_env.native.span import Bytes, Span, view
 
 
 @Callback.bulk

@@ -7,7 +7,7 @@ import numpy as np
 from microrts_env.encoding.spec import BOUNDS, BY_RANK, CHOICE, KINDS, LAYOUTS, SPEC
 from microrts_env.engine.state import ATTACK, DELIVER, HARVEST, MOVE, PRODUCE, WAIT
 from microrts_env.model.action import Direction
-from microrts_env.model.rules import Rules
+from microrts_env.model.rules import Rules, longest_range, type_index
 from microrts_env.native.buffers import Buffer, Records
 
 if TYPE_CHECKING:
@@ -18,20 +18,25 @@ Choice = tuple[int, int, int, int]
 
 
 def list_choices(rules: Rules) -> dict[Choice, int]:
-    made = sorted({rules._index(n) for row in rules.unit_types for n in row.produces})
+    made = sorted({type_index(rules, n) for row in rules.unit_types for n in row.produces})
     verbs = [(MOVE, 0), (HARVEST, 0), (DELIVER, 0), *((PRODUCE, index) for index in made)]
-    near = range(-rules._reach, rules._reach + 1)
+    near = range(-longest_range(rules), longest_range(rules) + 1)
     listed = [
         (WAIT, 0, 0, 0),
         *((kind, d.dx, d.dy, detail) for kind, detail in verbs for d in Direction),
-        *((ATTACK, x, y, 0) for y in near for x in near if 0 < x * x + y * y <= rules._reach**2),
+        *(
+            (ATTACK, x, y, 0)
+            for y in near
+            for x in near
+            if 0 < x * x + y * y <= longest_range(rules) ** 2
+        ),
     ]
     return {choice: index for index, choice in enumerate(listed)}
 
 
 def spec_buffer(encoding: "Encoding") -> Buffer:
     reach, types, width = (
-        encoding.rules._reach,
+        longest_range(encoding.rules),
         len(encoding.rules.unit_types),
         int(encoding._part_sizes.sum()),
     )

@@ -90,7 +90,7 @@ def plan_to_rows(state: State, plan: Plan, rows: Span) -> int:
 
 @inline
 def rows_to_plan(state: State, rows: Span, plan: Plan, busy_units: bool) -> None:
-    """Make the rows of `Game._plan_rows` the orders of a plan that was started for their player."""
+    """Make the rows of `plan_rows` the orders of a plan that was started for their player."""
     plan.tally.count, plan.tally.busy_units = min(len(rows), len(plan.orders)), busy_units
     for index in range(plan.tally.count):
         slot = rows[index].slot
@@ -114,7 +114,8 @@ def populate(
         unit = state.units[add_unit(state, row.type, row.owner, cell)]
         unit.id, unit.hp, unit.resources = row.id, row.hp, row.resources
         update_senses(state, unit)
-        unit.senses |= ON_WALL * is_on_wall
+        if is_on_wall:
+            unit.senses |= ON_WALL
     for player in range(2):
         set_bank(state, player, banks[player])
     for index in range(len(pending)):
@@ -214,7 +215,7 @@ def evaluate_game(buffer: Buffer, player: int, form: int) -> float:
 def sample_playouts(
     buffer: Buffer, work: Buffer, player: int, form: int, limit: int, values: NDArray[np.float64]
 ) -> None:
-    """Only the dice of the game are left changed."""
+    """Evaluate so many playouts. The game is left as it was, but for its random state."""
     state, snapshot = open_state(span(buffer)), span(work)
     save_snapshot(state, snapshot)
     for index in range(len(values)):

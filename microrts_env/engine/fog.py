@@ -1,5 +1,6 @@
 """Fog of war: what a player sees, and the game as it knows it."""
 
+from microrts_env.engine.plan import Plan
 from microrts_env.engine.snapshot import copy_game
 from microrts_env.engine.state import (
     NEVER,
@@ -51,7 +52,7 @@ def make_view(state: State, player: int, buffer: Span, seen: Span) -> State:
         unit = known.units[entry_slot(known.pending[index])]
         head.next_due = min(head.next_due, entry_due(known.pending[index]))
         head.last_order = max(head.last_order, unit.start)
-    known.dice[0] = head.last_event = head.time
+    known.rng[0] = head.last_event = head.time
     if state.players[1 - player].units > 0 and not head.unseen:
         presume_hidden_units(known, 1 - player)
     return known
@@ -62,3 +63,10 @@ def presume_hidden_units(state: State, player: int) -> None:
     """Count one unit that is not on the board, so that seeing no enemy is not a win."""
     state.head.unseen = 1 + player
     state.players[player].units += 1
+
+
+@inline
+def adopt_plan(state: State, known: State, plan: Plan) -> None:
+    """Carry a plan that was made in a view over to the game, whose slots differ."""
+    for index in range(plan.tally.count):
+        plan.orders[index].slot = state.cells[known.units[plan.orders[index].slot].cell].slot

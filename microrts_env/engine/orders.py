@@ -15,8 +15,8 @@ from microrts_env.engine.state import (
 )
 from microrts_env.engine.units import claims_cell, duration, pending_order, release, toggle_idle
 from microrts_env.native.bits import select
-from microrts_env.native.dice import below
 from microrts_env.native.jit import Record, inline, routine
+from microrts_env.native.rng import below
 
 
 @inline
@@ -112,7 +112,7 @@ def _settle_clashes(state: State, unit: Record, order: Order) -> Order:
 @inline
 def _older_yields(state: State) -> bool:
     if state.setup.conflicts == CANCEL_RANDOM:
-        return below(state.dice, 2) == 0
+        return below(state.rng, 2) == 0
     state.head.older_yields ^= 1
     return state.head.older_yields == 0
 

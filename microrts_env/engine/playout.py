@@ -26,15 +26,17 @@ from microrts_env.engine.state import (
 from microrts_env.engine.tick import jump
 from microrts_env.engine.units import idle_words, is_over, next_idle
 from microrts_env.native.bits import count_bits, lowest_bit, nth_bit, select
-from microrts_env.native.dice import digit_below, roll
 from microrts_env.native.jit import Record, inline, routine
+from microrts_env.native.rng import digit_below, random_bits
 
 FAVOURED_WEIGHT = 5
 """Of an attack, a harvest or a delivery; every other option weighs 1."""
 
 
 @inline
-def draw_biased(state: State, unit: Record, player: int, planned_cost: int, rolled: int) -> Order:
+def draw_biased(
+    state: State, unit: Record, player: int, planned_cost: int, drawn_bits: int
+) -> Order:
     """Draw once from the unit's options, by their counts. A draw that is blocked is a wait."""
     abilities = state.types[unit.type]
     shots = enemies_in_range(state, unit) if abilities.range > 1 else 0
@@ -46,7 +48,7 @@ def draw_biased(state: State, unit: Record, player: int, planned_cost: int, roll
     moves_end = 1 + count_bits(moves)
     produces_end = moves_end + count_bits(empty) * count_bits(products)
     favoured = count_bits(sensed) + shots
-    pick = digit_below(rolled, 0, produces_end + FAVOURED_WEIGHT * favoured)
+    pick = digit_below(drawn_bits, 0, produces_end + FAVOURED_WEIGHT * favoured)
 
     if pick < moves_end:
         # For a pick of 0 the target is the unit's own cell, which is not open.
@@ -55,12 +57,12 @@ def draw_biased(state: State, unit: Record, player: int, planned_cost: int, roll
         kind, cycles = select(goes, MOVE, WAIT), select(goes, 0, STANDARD_WAIT)
         return make_order(kind, select(goes, target, unit.cell), cycles)
     if pick < produces_end:
-        step = step_toward(state, empty, 1 + digit_below(rolled, 1, count_bits(empty)))
-        made = nth_bit(products, digit_below(rolled, 2, count_bits(products)))
+        step = step_toward(state, empty, 1 + digit_below(drawn_bits, 1, count_bits(empty)))
+        made = nth_bit(products, digit_below(drawn_bits, 2, count_bits(products)))
         order = make_order(PRODUCE, unit.cell + step, made)
         blocked = is_blocked(state, player, order, planned_cost)
         return wait_order(unit, STANDARD_WAIT) if blocked else order
-    pick = digit_below(rolled, 1, favoured)
+    pick = digit_below(drawn_bits, 1, favoured)
     if pick < shots:
         return make_order(ATTACK, state.scratch[pick], 0)
     bit = nth_bit(sensed, pick - shots)
@@ -91,7 +93,7 @@ def play_biased(state: State, limit: int) -> None:
 @inline
 def _order_at_random(state: State, slot: int) -> None:
     unit = state.units[slot]
-    order = draw_biased(state, unit, unit.owner, 0, roll(state.dice))
+    order = draw_biased(state, unit, unit.owner, 0, random_bits(state.rng))
     if order.kind <= MOVE:  # the same call, compiled apart for the common case
         begin(state, slot, order)
     else:

@@ -1,4 +1,4 @@
-"""Copies of a game: whole ones, and small snapshots that leave out the board and the dice."""
+"""Copies of a game: whole ones, and small snapshots without the board and the random state."""
 
 from microrts_env.engine.state import FIXED_WORDS, HEAD, HEAD_AT, UNIT_WORDS, State
 from microrts_env.engine.units import mark_board, wipe_board

@@ -91,7 +91,7 @@ UNIT = record(
     cell="i4",
     hp="i4",
     resources="i4",
-    target="i4",  # from here to `doing`: the pending action, as in Order
+    target="i4",  # with `detail` and `doing`: the pending action, as in Order
     detail="i4",
     start="i4",  # for a dead unit, the cycle of its death
     senses="i4",  # the directions in `surroundings` that mean work or a melee attack
@@ -103,8 +103,8 @@ UNIT = record(
 
 STEPS_AT = words(SETUP)
 TOWARD_AT = STEPS_AT + 4
-DICE_AT = TOWARD_AT + 16 * 8 // 4
-HEAD_AT = DICE_AT + 1
+RNG_AT = TOWARD_AT + 16 * 8 // 4
+HEAD_AT = RNG_AT + 1
 PLAYERS_AT = HEAD_AT + words(HEAD)
 FIXED_WORDS = PLAYERS_AT + words(PLAYER, 2)
 UNIT_WORDS = words(UNIT)
@@ -133,7 +133,7 @@ class State(NamedTuple):
     setup: Record
     steps: Span  # what to add to a cell to go up, right, down or left
     toward: Span  # see `step_toward`
-    dice: Span
+    rng: Span
     head: Record
     players: Span
     types: Span
@@ -152,7 +152,7 @@ def open_state(buffer: Span) -> State:
         setup,
         view(buffer, STEPS_AT, 4, np.int64),
         view(buffer, TOWARD_AT, 16 * 8, np.int16),
-        view(buffer, DICE_AT, 1, np.uint64),
+        view(buffer, RNG_AT, 1, np.uint64),
         view(buffer, HEAD_AT, 1, HEAD)[0],
         view(buffer, PLAYERS_AT, 2, PLAYER),
         view(buffer, FIXED_WORDS, setup.type_count, UNIT_TYPE),
@@ -234,7 +234,7 @@ def blank_buffer(walls: NDArray[np.bool_], types: NDArray[np.void], conflicts: i
     for name, value in (ends | shape | rules | {"row_reciprocal": 2**32 // stride + 1}).items():
         setup[name] = value
     buffer[STEPS_AT:TOWARD_AT] = steps = -stride, 1, stride, -1
-    buffer[TOWARD_AT:DICE_AT].view(np.int16)[:] = np.array([*steps, 0]).take(_NTH_DIRECTION)
+    buffer[TOWARD_AT:RNG_AT].view(np.int16)[:] = np.array([*steps, 0]).take(_NTH_DIRECTION)
     head_of(buffer)["next_due"] = NEVER
     buffer[FIXED_WORDS : ends["cells_at"]].view(UNIT_TYPE)[:] = types
     cells_of(buffer)["flags"][1:-1, 1:-1] = np.where(walls, WALL, EMPTY)

@@ -28,8 +28,8 @@ from microrts_env.engine.units import (
     toggle_idle,
     update_senses,
 )
-from microrts_env.native.dice import below
 from microrts_env.native.jit import Record, inline, routine
+from microrts_env.native.rng import below
 
 _ANY_STOCKPILE = 1 << STOCKPILE_SHIFT | 1 << STOCKPILE_SHIFT + 4
 
@@ -132,4 +132,4 @@ def _carry_out(state: State, unit: Record) -> None:
 @inline
 def _damage(state: State, abilities: Record) -> int:
     spread = abilities.max_damage - abilities.min_damage
-    return abilities.min_damage + (below(state.dice, spread + 1) if spread else 0)
+    return abilities.min_damage + (below(state.rng, spread + 1) if spread else 0)

@@ -14,7 +14,7 @@ from microrts_env.model.game import Game
 from microrts_env.native.buffers import Buffer
 
 Seats = Iterable[tuple[int, Game, int]]
-"""For each learner of a game: its row, the game's start, and dice for a bot."""
+"""For each learner of a game: its row, the game's start, and random numbers for a bot."""
 
 
 class Adviser:
@@ -33,9 +33,9 @@ class Adviser:
         self, arrays: tuple[Buffer, Buffer, Buffer], seats: Callable[[int], Seats]
     ) -> Buffer:
         for index in self.new_games:
-            for row, start, dice in seats(index):
+            for row, start, rng in seats(index):
                 self._asked[row] = self._instances.seat(row, self._bot, start), -1
-                self._instances.playing[row].restart(dice)
+                self._instances.playing[row].restart(rng)
         self.new_games.clear()
         actions = np.zeros(self._shape, np.int64)
         queries.ask_bots(*arrays, self._asked, self._plans, self._work, actions.reshape(-1))

@@ -19,9 +19,16 @@ from microrts_env.envs import batch_pickles, instances, queries, stalemates, ste
 from microrts_env.envs.adviser import Adviser, Seats
 from microrts_env.envs.bot_pool import BotPool
 from microrts_env.envs.results import Results, ResultsPool
+from microrts_env.model.action import Orders, orders_busy_units
 from microrts_env.model.game import Game
+from microrts_env.model.internal import (
+    buffer_of,
+    game_over_buffer,
+    mark_changed,
+    plan_rows,
+    shown_to,
+)
 from microrts_env.model.map import Map
-from microrts_env.model.orders import Orders, orders_busy_units
 from microrts_env.native.buffers import Buffer, Records, records
 from microrts_env.native.threads import MAX_THREADS, ThreadPool
 from microrts_env.support.checks import MAX_CYCLE, seed_word, whole
@@ -58,7 +65,7 @@ class Batch:
     ) -> None:
         self.encoding, self._observes = encoding, not as_microrts_py
         width, height = encoding.width, encoding.height
-        game_words = len(Game(Map(width, height), encoding.rules, 0)._buffer)
+        game_words = len(buffer_of(Game(Map(width, height), encoding.rules, 0)))
         scratch_at = instances.GAME_AT + game_words
         copies_game = encoding.fog or encoding._is_sequential
         footprints_at = scratch_at + scratch_words(width, height, game_words, copies_game)
@@ -147,13 +154,21 @@ class Batch:
         )
         with self.lock:
             if (handle := self._handles.pop(index, None)) is not None:
-                handle._buffer = handle._buffer.copy()  # it stays as it ended
+                handle._buffer = buffer_of(handle).copy()  # it stays as it ended
             bot = self._bots.seat(index, compiled, start)
             if agent is None:
                 self._agents.pop(index, None)
             else:
                 self._agents[index] = agent, rows.index(-1)
-            stepping.start_game(*self.arrays, index, start._buffer, seats, bot, tuple(seeds), drawn)  # type: ignore[arg-type]
+            stepping.start_game(
+                *self.arrays,
+                index,
+                buffer_of(start),
+                seats,  # type: ignore[arg-type]
+                bot,
+                tuple(seeds),  # type: ignore[arg-type]
+                drawn,
+            )
             self._starts[index], self._bot_seeds[index] = start, seeds[1]
             for adviser in self._advisers.values():
                 adviser.new_games.add(index)
@@ -164,8 +179,8 @@ class Batch:
         with self.lock:
             if index not in self._handles:
                 start = self._start_of(index)
-                buffer = self._memory[index, instances.GAME_AT :][: len(start._buffer)]
-                self._handles[index] = Game._over(buffer, start.map, start.rules, self.lock)
+                buffer = self._memory[index, instances.GAME_AT :][: len(buffer_of(start))]
+                self._handles[index] = game_over_buffer(buffer, start.map, start.rules, self.lock)
             return self._handles[index]
 
     def _start_of(self, index: int) -> Game:
@@ -179,9 +194,9 @@ class Batch:
             return self.game(index)
         with self.lock:
             start = self._start_of(index)
-            buffer = np.zeros_like(start._buffer)
+            buffer = np.zeros_like(buffer_of(start))
             queries.copy_after_choices(*self.arrays, index, player, buffer)
-        return Game._over(buffer, start.map, start.rules)
+        return game_over_buffer(buffer, start.map, start.rules)
 
     def units_left(self, index: int) -> list[int]:
         """In the sequential layout, how many units of each learner have yet to get an order."""
@@ -207,7 +222,7 @@ class Batch:
             return adviser.actions(self.arrays, self._learners)
 
     def _learners(self, index: int) -> Seats:
-        """Their dice come from the episode's seed, but are not the opponent's."""
+        """Their random numbers come from the episode's seed, but are not the opponent's."""
         start, rows = self._start_of(index), self._seats(index)["row"].tolist()
         seeds = [seed_word(2 * self._bot_seeds[index] + player) for player in range(2)]
         return [(row, start, seed) for row, seed in zip(rows, seeds, strict=True) if row >= 0]
@@ -250,14 +265,14 @@ class Batch:
         (agent, player), rows = self._agents[index], answer.rows
         busy_units = orders_busy_units(agent)
         if len(rows) and answer.game._listed is not answer.listing:
-            rows = answer.game._plan_rows(answer.orders, busy_units)
+            rows = plan_rows(answer.game, answer.orders, busy_units)
         stepping.hand_in_orders(*self.arrays, index, player, rows, busy_units)
 
     def _run(self, first: int, last: int, actions: Buffer, results: Results) -> tuple[int, int]:
         """Return how many of the games paused, and how many are over."""
         if handles := self._handles:
             for index in handles if last > first + 1 else handles.keys() & {first}:
-                handles[index]._changed()
+                mark_changed(handles[index])
         games, shared = last - first, results.shared
         if results.is_used:  # one game is run again, after the counters served them all
             shared = np.zeros(2 * stepping.LINE, np.int64)
@@ -276,9 +291,9 @@ class Batch:
         busy_units = orders_busy_units(agent)
         orders: Orders = {}
         if not game.done and (busy_units or wants_turn(agent, game, player)):
-            orders = agent.act(game._shown_to(player, self.encoding.fog), player)
+            orders = agent.act(shown_to(game, player, self.encoding.fog), player)
         with self.lock:
-            return _Answer(game, orders, game._plan_rows(orders, busy_units), game._listed)
+            return _Answer(game, orders, plan_rows(game, orders, busy_units), game._listed)
 
     def close(self) -> None:
         with self.lock:
@@ -316,7 +331,7 @@ class Batch:
         head = records(row, 0, instances.INSTANCE)[0]
         return batch_pickles.SavedGame(
             start,
-            row[instances.GAME_AT :][: len(start._buffer)],
+            row[instances.GAME_AT :][: len(buffer_of(start))],
             int(head["status"]),
             seats[["controller", "row"]].tolist(),
             self._bots.playing.get(index),
@@ -339,7 +354,15 @@ class Batch:
 
     def _restore(self, index: int, saved: batch_pickles.SavedGame) -> None:
         row, flat = self._memory[index], tuple(n for seat in saved.seats for n in seat)
-        stepping.start_game(*self.arrays, index, saved.start._buffer, flat, 0, (0, 0), saved.drawn)  # type: ignore[arg-type]
+        stepping.start_game(
+            *self.arrays,
+            index,
+            buffer_of(saved.start),
+            flat,  # type: ignore[arg-type]
+            0,
+            (0, 0),
+            saved.drawn,
+        )
         head = records(row, 0, instances.INSTANCE)[0]
         head["status"], head["is_stalemate"] = saved.status, saved.is_stalemate
         row[instances.GAME_AT :][: len(saved.buffer)] = saved.buffer

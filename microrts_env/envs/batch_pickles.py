@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from microrts_env.bots.interface import BotInstance
-from microrts_env.bots.version_1 import read_instance
+from microrts_env.migrations.pickled_bots import read_instance
 from microrts_env.model.game import Game
+from microrts_env.model.internal import buffer_of
 from microrts_env.native.buffers import Buffer
 
 VERSION = 2
@@ -58,7 +59,7 @@ def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
             bot = read_instance(row[bot_at:], start.rules, *size) if _BOT in flat[::2] else None
             seats = list(zip(flat[::2], flat[1::2], strict=True))
             games[index] = SavedGame(
-                start, row[_GAME_AT:][: len(start._buffer)], status, seats, bot
+                start, row[_GAME_AT:][: len(buffer_of(start))], status, seats, bot
             )
     sizes = len(state["_memory"]), state["_supply"]._arguments[1]
     weights = state["_settings"][7:].view(np.float64)

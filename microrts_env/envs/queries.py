@@ -5,14 +5,13 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
-from microrts_env.bots.handle import take_turn, wants_turn
+from microrts_env.bots.interface import take_turn_in_view, wants_turn
 from microrts_env.encoding.choices import choice_of
 from microrts_env.encoding.features import blank_planes, write_planes
 from microrts_env.encoding.gridnet import write_parts
-from microrts_env.encoding.observing import actor_of, as_known, frame_of
+from microrts_env.encoding.observing import actor_of, frame_of
 from microrts_env.encoding.sequential import after_choices
 from microrts_env.encoding.spec import GRIDNET, Spec, open_spec, viewpoint
-from microrts_env.encoding.views import adopt_plan
 from microrts_env.engine.options import is_option, read_order
 from microrts_env.engine.plan import Plan, add_order, fits, open_plan, seal_plan, start_plan
 from microrts_env.engine.snapshot import copy_game
@@ -52,9 +51,12 @@ def ask_bots(
                 last.time = state.head.time
                 start_plan(open_plan(orders), player)
                 if wants_turn(state, last.bot, player):
-                    known = as_known(state, spec, player, instance.scratch)
-                    take_turn(known, last.bot, player, orders)
-                    adopt_plan(state, known, open_plan(orders))
+                    fog, viewed, seen = (
+                        spec.head.fog != 0,
+                        instance.scratch.known,
+                        instance.scratch.seen,
+                    )
+                    take_turn_in_view(state, last.bot, player, orders, fog, viewed, seen)
             known = after_choices(state, spec, instance.scratch, choices_so_far(instance, player))
             action = cut(span(actions), row * size, size)
             _write_action(state, known, spec, open_plan(orders), open_plan(span(work)), action)

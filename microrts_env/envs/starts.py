@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from microrts_env.model.game import Game
+from microrts_env.model.internal import status_of
 from microrts_env.model.map import Map
 from microrts_env.model.rules import Rules
 from microrts_env.support.checks import instance, show
@@ -40,7 +41,7 @@ def first_game(start: Start, rules: Rules, seed: int = 0) -> Game:
 def unfinished(game: Game) -> Game:
     if game.done:
         raise ValueError(f"the map {game.map.name!r} has no units for one of the players")
-    if game._status.unseen:
+    if status_of(game).unseen:
         raise ValueError("an episode needs a whole game, and this is one player's view of it")
     return game
 

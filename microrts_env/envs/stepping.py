@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
-from microrts_env.bots.handle import restart, take_turn, wants_turn
+from microrts_env.bots.interface import restart, take_turn_in_view, wants_turn
 from microrts_env.encoding.decoding import REPORT, decode
 from microrts_env.encoding.egocentric.scene import forget_terrain
 from microrts_env.encoding.footprints import forget_footprint
@@ -14,7 +14,6 @@ from microrts_env.encoding.observing import as_known, observe
 from microrts_env.encoding.rewards import MATERIAL, WIN, count_orders
 from microrts_env.encoding.sequential import add_choice, after_choices
 from microrts_env.encoding.spec import EGOCENTRIC, SEQUENTIAL, Spec, open_spec
-from microrts_env.encoding.views import adopt_plan
 from microrts_env.engine.access import Rows, rows_to_plan
 from microrts_env.engine.evaluation import PAPER, evaluate
 from microrts_env.engine.plan import Plan, issue_plan, open_plan, start_plan
@@ -237,10 +236,10 @@ def _let_bot_choose(spec: Spec, instance: Instance) -> None:
     player = 0 if instance.seats[0].controller == BOT else 1
     seat = instance.seats[player]
     if seat.controller == BOT and wants_turn(instance.state, seat.bot, player):
-        known = as_known(instance.state, spec, player, instance.scratch)
-        take_turn(known, seat.bot, player, half(instance.plans, player))
-        if spec.head.fog:
-            adopt_plan(instance.state, known, _plan(instance, player))
+        orders, fog, scratch = half(instance.plans, player), spec.head.fog != 0, instance.scratch
+        take_turn_in_view(
+            instance.state, seat.bot, player, orders, fog, scratch.known, scratch.seen
+        )
 
 
 @inline
@@ -289,7 +288,7 @@ def start_game(
     batch, spec = batch_head(span(settings)), open_spec(span(encoding))
     copy_game(cut(span(memory), index * batch.size + GAME_AT, len(start)), open_state(span(start)))
     instance = open_instance(batch, spec, span(memory), index)
-    instance.state.dice[0], head = seeds[0], instance.head
+    instance.state.rng[0], head = seeds[0], instance.head
     head.map, head.opponent = drawn
     head.is_stalemate, head.births_and_deaths, head.evaluated_at = 0, -1, -1
     for player in range(2):

@@ -13,6 +13,7 @@ from microrts_env.envs.base import METADATA
 from microrts_env.envs.setting import OPTION_NAMES
 from microrts_env.envs.two_players import PLAYERS, ByAgent, TwoPlayerEnv, by_agent, player_of
 from microrts_env.envs.unit_by_unit import MicroRTSSequentialEnv
+from microrts_env.model.internal import is_deciding
 from microrts_env.support.checks import one_of, show
 from microrts_env.support.locks import exclusive
 
@@ -55,7 +56,7 @@ class MicroRTSParallelEnv(TwoPlayerEnv, ParallelEnv):
 
     def _action(self, player: int, actions: Mapping[str, Any]) -> NDArray[np.int64]:
         if PLAYERS[player] not in actions:
-            if self._batch.game_to_act_in(0, player)._is_deciding(player):
+            if is_deciding(self._batch.game_to_act_in(0, player), player):
                 raise ValueError(f"{PLAYERS[player]} has idle units but no action")
             return np.zeros(self.encoding._highest.shape, np.int64)
         action = self.encoding._checked_actions(actions[PLAYERS[player]], ())

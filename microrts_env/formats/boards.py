@@ -10,7 +10,7 @@ import numpy as np
 
 from microrts_env.formats.document import Node
 from microrts_env.formats.xml_writer import element
-from microrts_env.model.map import Map
+from microrts_env.model.map import Map, resolved_units, wall_grid
 from microrts_env.model.rules import Rules
 from microrts_env.model.unit import Placement
 from microrts_env.support.checks import MAX_SIDE, show, whole
@@ -27,7 +27,7 @@ def read_board(node: Node, rules: Rules, name: str = "", earlier: Map | None = N
         width, height, walls = _read_terrain(node, earlier)
         units = tuple(map(_read_unit, unit_nodes))
         board = Map(width, height, units, walls, _read_banks(node), name)
-        return Map(width, height, tuple(board._resolved_units(rules)), walls, board.banks, name)
+        return Map(width, height, tuple(resolved_units(board, rules)), walls, board.banks, name)
 
 
 class BoardReader:
@@ -55,7 +55,7 @@ class BoardReader:
         rows = {(*n.fields.items(), *n.children): n for n in node.items("units", _UNIT_TAG)}
         new = {key: _read_unit(row) for key, row in rows.items() if key not in self._units}
         changes = Map(last.width, last.height, tuple(new.values()), last.walls, _read_banks(node))
-        known = self._units | dict(zip(new, changes._resolved_units(self._rules), strict=True))
+        known = self._units | dict(zip(new, resolved_units(changes, self._rules), strict=True))
         self._units = {key: known[key] for key in rows}
         units, count = tuple(self._units.values()), len(node.items("units", _UNIT_TAG))
         is_sound = len({u.id for u in units}) == len({(u.x, u.y) for u in units}) == count
@@ -124,12 +124,12 @@ def board_fields(board: Map, rules: Rules) -> dict[str, Any]:
     units = [
         {"type": u.type, "ID": u.id, "player": u.owner, "x": u.x, "y": u.y}
         | {"resources": u.resources, "hitpoints": u.hp}
-        for u in board._resolved_units(rules)
+        for u in resolved_units(board, rules)
     ]
     return {
         "width": board.width,
         "height": board.height,
-        "terrain": (board._wall_grid.view(np.uint8) + ord("0")).tobytes().decode(),
+        "terrain": (wall_grid(board).view(np.uint8) + ord("0")).tobytes().decode(),
         "players": [{"ID": player, "resources": bank} for player, bank in enumerate(board.banks)],
         "units": units,
     }

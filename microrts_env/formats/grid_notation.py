@@ -2,7 +2,7 @@
 
 import string
 
-from microrts_env.model.rules import Rules
+from microrts_env.model.rules import Rules, type_index, type_names
 from microrts_env.model.unit import Placement
 
 VERSIONS = PLAIN, WITH_MINES_ON_WALLS = 1, 2
@@ -17,7 +17,7 @@ def symbols(rules: Rules) -> dict[str, str]:
     """Each type's character, in upper case: the standard one, or else a free letter."""
     standard = {name: letter for letter, name in LETTERS.items()} | {"Resource": MINE}
     chosen: dict[str, str] = {}
-    for name in rules._names:
+    for name in type_names(rules):
         spare = (c for c in name.upper() + _SPARE_LETTERS if c in _SPARE_LETTERS)
         chosen[name] = standard.get(name) or next(c for c in spare if c not in chosen.values())
     return chosen
@@ -28,4 +28,4 @@ def symbol_of(letters: dict[str, str], unit_type: str, owner: int) -> str:
 
 
 def default_order(units: list[Placement], rules: Rules) -> list[Placement]:
-    return sorted(units, key=lambda u: (rules._index(u.type), u.owner, u.y, u.x))
+    return sorted(units, key=lambda u: (type_index(rules, u.type), u.owner, u.y, u.x))

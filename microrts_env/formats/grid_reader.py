@@ -15,7 +15,7 @@ from microrts_env.formats.grid_notation import (
     WALL,
     default_order,
 )
-from microrts_env.model.map import Map
+from microrts_env.model.map import Map, resolved_units
 from microrts_env.model.rules import Rules
 from microrts_env.model.unit import Placement
 from microrts_env.support.checks import MAX_SIDE, one_of, show, unknown
@@ -65,7 +65,7 @@ class _Reader:
         self.place = ""
         size = width, len(self.rows)
         board = Map(*size, tuple(self.listed), frozenset(walls), (banks[0], banks[-1]), name)
-        board._resolved_units(self.rules)
+        resolved_units(board, self.rules)
         return board
 
     def _split(self, text: str) -> None:

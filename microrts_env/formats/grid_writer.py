@@ -13,12 +13,12 @@ from microrts_env.formats.grid_notation import (
     symbol_of,
     symbols,
 )
-from microrts_env.model.map import Map
+from microrts_env.model.map import Map, resolved_units, wall_grid
 from microrts_env.model.rules import Rules
 
 
 def grid_text(board: Map, rules: Rules) -> str:
-    units, letters = board._resolved_units(rules), symbols(rules)
+    units, letters = resolved_units(board, rules), symbols(rules)
     amounts = collections.Counter(unit.resources for unit in units if unit.owner == -1)
     amount = amounts.most_common(1)[0][0] if amounts else DEFAULT_MINE
     on_walls = [f"{unit.x},{unit.y}" for unit in units if (unit.x, unit.y) in board.walls]
@@ -36,7 +36,7 @@ def grid_text(board: Map, rules: Rules) -> str:
         lines += _wrapped("order", [f"{unit.x},{unit.y}" for unit in units])
     if [unit.id for unit in units] != list(range(len(units))):
         lines += _wrapped("ids", [str(unit.id) for unit in units])
-    cells = [[WALL if is_wall else FREE for is_wall in row] for row in board._wall_grid.tolist()]
+    cells = [[WALL if is_wall else FREE for is_wall in row] for row in wall_grid(board).tolist()]
     for unit in units:
         cells[unit.y][unit.x] = symbol_of(letters, unit.type, unit.owner)
     return "\n".join([*lines, "grid:", *map(" ".join, cells)]) + "\n"

@@ -5,7 +5,7 @@ It is GPL, so it stays in the user's cache.
 
 from pathlib import Path
 
-from microrts_env.support.folders import user_cache
+from microrts_env.support.host import user_cache
 
 PROJECT, VERSION = "gym-microrts", "0.4.3"
 RELEASE = f"{PROJECT}-{VERSION}"

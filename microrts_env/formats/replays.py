@@ -21,9 +21,10 @@ from microrts_env.formats.trace_steps import steps_of, trace_of
 from microrts_env.formats.traces import Trace, read_trace
 from microrts_env.formats.unit_tables import own_rules, read_rules, rules_fields
 from microrts_env.model import ports
+from microrts_env.model.action import Orders, order_pairs
 from microrts_env.model.game import Game, game_at
-from microrts_env.model.orders import Orders, order_pairs
-from microrts_env.model.rules import RulesLike, as_rules
+from microrts_env.model.internal import position_of, run_to, skip_to_event
+from microrts_env.model.rules import RulesLike, action_row, as_rules
 from microrts_env.support.checks import MAX_CYCLE, flag, instance, player_index, show, whole
 from microrts_env.support.locks import synchronised
 
@@ -62,7 +63,7 @@ class Replay:
         if reasons is not None:
             for scores in instance("reasons", reasons, Reasons).units.values():
                 for score in scores:  # a type that the table lacks would not load
-                    self._checkpoints[0].rules._action_row(score.action)
+                    action_row(self._checkpoints[0].rules, score.action)
             self._reasons[time, player] = reasons
             self.end_time = max(self.end_time, time)
 
@@ -92,9 +93,9 @@ class Replay:
         count = bisect.bisect_right(self._steps, time, key=lambda step: step.time)
         game = self._after(count)
         known_until = min(time, self._known_until(count))
-        game._run_to(known_until)
+        run_to(game, known_until)
         if known_until < time:  # the board stands still until the next recorded one
-            return game_at(game._position()._replace(time=time), game.rules, 0, game.map)
+            return game_at(position_of(game)._replace(time=time), game.rules, 0, game.map)
         return game
 
     def events(self) -> Iterator[Game]:
@@ -113,7 +114,7 @@ class Replay:
             if game.time == self.end_time:
                 return
             if game.time < self._known_until(done):
-                game._skip_to_event(self._known_until(done))
+                skip_to_event(game, self._known_until(done))
             else:
                 game, done = steps[done].applied(game), done + 1
 
@@ -183,7 +184,7 @@ class Replay:
 
     @synchronised
     def to_trace(self) -> Trace:
-        """For the Java game, which shows a trace's boards but cannot repeat our dice."""
+        """For the Java game, which shows a trace's boards but cannot repeat our random numbers."""
         return trace_of(self._checkpoints[0], self._steps, self.end_time)
 
     @synchronised

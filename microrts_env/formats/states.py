@@ -19,6 +19,7 @@ from microrts_env.formats.files import (
 from microrts_env.formats.grid_reader import parse_grid
 from microrts_env.formats.xml_writer import element, to_text
 from microrts_env.model.game import Game, game_at
+from microrts_env.model.internal import position_of
 from microrts_env.model.map import Map
 from microrts_env.model.position import Pending, Position
 from microrts_env.model.rules import Rules, RulesLike, as_rules
@@ -78,7 +79,7 @@ def read_state(root: Node, rules: Rules, seed: int | None, name: str = "") -> Ga
         return Game(read_board(root, rules, name), rules, seed)
     position = read_position(root, rules, name)
     with root.explaining(pending=root.items("actions", _PENDING_TAG)):
-        return game_at(position if seed is None else position._replace(dice=None), rules, seed)
+        return game_at(position if seed is None else position._replace(rng=None), rules, seed)
 
 
 def read_position(root: Node, rules: Rules, name: str = "", earlier: Map | None = None) -> Position:
@@ -93,13 +94,13 @@ def read_position(root: Node, rules: Rules, name: str = "", earlier: Map | None 
 
 def _continued(position: Position, node: Node) -> Position:
     node.require_version(_CONTINUATION_VERSION)
-    names = ("next_id", "dice", "older_yields", "unseen")
-    found: dict[str, Any] = {name: node.whole(name) for name in names if node.has(name)}
+    keys = {"next_id": "next_id", "rng": "dice", "older_yields": "older_yields", "unseen": "unseen"}
+    found: dict[str, Any] = {name: node.whole(key) for name, key in keys.items() if node.has(key)}
     return position._replace(**found)
 
 
 def state_fields(game: Game) -> dict[str, Any]:
-    return position_fields(game._position(), game.rules)
+    return position_fields(position_of(game), game.rules)
 
 
 def position_fields(position: Position, rules: Rules) -> dict[str, Any]:
@@ -115,7 +116,7 @@ def position_fields(position: Position, rules: Rules) -> dict[str, Any]:
     needed = {
         "next_id": None if position.next_id == next_by_default else position.next_id,
         # As text, since many JSON readers round large numbers.
-        "dice": str(position.dice) if rules.is_random else None,
+        "dice": str(position.rng) if rules.is_random else None,
         "older_yields": position.older_yields or None,
         "unseen": position.unseen or None,
     }

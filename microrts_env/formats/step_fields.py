@@ -7,8 +7,9 @@ from microrts_env.formats.actions import action_fields, read_action
 from microrts_env.formats.document import Node
 from microrts_env.formats.states import position_fields, read_position
 from microrts_env.formats.steps import RecordedBoard, Step, Turn
+from microrts_env.model.action import UnitOrder
 from microrts_env.model.game import Game
-from microrts_env.model.orders import UnitOrder
+from microrts_env.model.map import have_same_terrain
 from microrts_env.model.rules import Rules
 
 _ORDERS_REMEMBERED = 2**16
@@ -37,7 +38,7 @@ class StepReader:
     def read(self, node: Node) -> Step:
         if node.has("state"):
             position = read_position(node.child("state"), self._start.rules, "", self._start.map)
-            if not position.map._has_terrain_of(self._start.map):
+            if not have_same_terrain(position.map, self._start.map):
                 raise node.error("its terrain is not that of the start")
             return RecordedBoard(node.whole("since"), position)
         rows = node.json_list("orders")

@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
+from microrts_env.model.action import UnitOrder
 from microrts_env.model.game import Game, game_at
-from microrts_env.model.orders import UnitOrder
+from microrts_env.model.internal import run_to
 from microrts_env.model.position import Position
 
 
@@ -22,7 +23,7 @@ class Turn(NamedTuple):
 
     def applied(self, game: Game) -> Game:
         """The same game, changed."""
-        game._run_to(self.time)
+        run_to(game, self.time)
         orders = self.orders if self.busy_units else dict(self.orders)
         game.issue(self.player, orders, busy_units=self.busy_units)
         return game

@@ -15,11 +15,12 @@ from microrts_env.formats.files import PathLike, failure, replacing, suffix_of, 
 from microrts_env.formats.steps import Turn
 from microrts_env.formats.unit_tables import TABLE_TAG, own_rules, read_rules, rules_element
 from microrts_env.formats.xml_writer import element, to_text
+from microrts_env.model.action import UnitOrder
 from microrts_env.model.game import Game, game_at
-from microrts_env.model.map import Map
-from microrts_env.model.orders import UnitOrder
+from microrts_env.model.internal import run_to
+from microrts_env.model.map import Map, have_same_terrain
 from microrts_env.model.position import Position
-from microrts_env.model.rules import Rules, RulesLike, as_rules
+from microrts_env.model.rules import Rules, RulesLike, action_row, as_rules
 from microrts_env.support.checks import MAX_CYCLE, MAX_ID, show, whole
 
 TRACE_TAG, ENTRY_TAG = "rts.Trace", "rts.TraceEntry"
@@ -66,11 +67,11 @@ class Trace:
 
         An entry is played and checked only when the iterator reaches it; `check` does them all.
         Raises ValueError where the game departs from the recorded board, as it must under
-        random rules: a trace does not hold the dice. `Replay.from_trace` shows those too.
+        random rules: a trace does not hold the random numbers. `Replay.from_trace` shows those too.
         """
         game = self._start()
         for entry in self.entries:
-            game._run_to(entry.time)
+            run_to(game, entry.time)
             if not entry._has_board_of(game):
                 raise ValueError(self._departure(entry.time))
             yield game.clone()
@@ -98,7 +99,7 @@ class Trace:
         return game_at(Position(self.entries[0].map, self.entries[0].time), self.rules, seed=0)
 
     def _departure(self, time: int) -> str:
-        hint = "; its rules are random, and a trace holds no dice" * self.rules.is_random
+        hint = "; its rules are random, and a trace holds no random numbers" * self.rules.is_random
         return f"at cycle {time} the trace's board is not what its orders give{hint}"
 
     def _xml(self) -> Iterator[str]:
@@ -107,7 +108,7 @@ class Trace:
         opening = f"<{TRACE_TAG}>\n{to_text(rules_element(self.rules), 1)}  <entries>\n"
         for entry in self.entries:
             time = whole("an entry's time", entry.time, time, MAX_CYCLE)
-            if not entry.map._has_terrain_of(start.map):
+            if not have_same_terrain(entry.map, start.map):
                 raise ValueError(f"the terrain at cycle {time} is not that of the first entry")
             yield opening + to_text(_entry_element(entry, self.rules), 2)
             opening = ""
@@ -117,7 +118,7 @@ class Trace:
 def _entry_element(entry: TraceEntry, rules: Rules) -> Element:
     orders = element("actions")
     for unit_id, action in entry.orders:
-        rules._action_row(action)  # refuses a type that the table lacks
+        action_row(rules, action)  # refuses a type that the table lacks
         orders.append(order_element(whole("a unit's id", unit_id, 0, MAX_ID), action))
     board = board_element(board_fields(entry.map, rules))
     return element(ENTRY_TAG, {"time": entry.time}, [board, orders])

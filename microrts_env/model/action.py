@@ -1,8 +1,8 @@
-"""Unit-actions."""
+"""Unit-actions, and the orders that a player gives in one cycle."""
 
 import enum
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -120,7 +120,7 @@ class Action:
 
 @functools.lru_cache(maxsize=4096)
 def action_from_row(kind: int, first: int, second: int, type_names: tuple[str, ...]) -> Action:
-    """The inverse of `Rules._action_row`."""
+    """The inverse of `rules.action_row`."""
     values = (first, type_names[second] if kind == ActionKind.PRODUCE else second)
     fields: dict[str, Any] = dict(zip(_FIELDS_OF_KIND[ActionKind(kind)], values, strict=False))
     return Action(ActionKind(kind), **fields)
@@ -131,3 +131,25 @@ def target_of(action: Action, x: int, y: int) -> tuple[int, int]:
     if action.direction is not None:
         return x + action.direction.dx, y + action.direction.dy
     return (x, y) if action.x is None or action.y is None else (action.x, action.y)
+
+
+UnitOrder = tuple[int, Action]
+Orders = Mapping[int, Action] | Sequence[UnitOrder]
+
+
+def orders_busy_units(agent: object) -> bool:
+    """Whether the agent plays by the reference's rule. Whatever wraps an agent must pass it on."""
+    return bool(getattr(agent, "orders_busy_units", False))
+
+
+def order_pairs(orders: Orders, busy_units: bool) -> Collection[UnitOrder]:
+    """Only under the reference's rule can a second order for a unit count, and so be listed."""
+    if isinstance(orders, Mapping):
+        return orders.items()
+    is_list = busy_units and isinstance(orders, list | tuple)
+    if is_list and all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in orders):
+        return orders
+    form = "map unit ids to actions"
+    if busy_units:
+        form += ", or be a list of such pairs"
+    raise TypeError(f"orders, as an agent's act returns, must {form}: {show(orders)}")

@@ -11,12 +11,11 @@ from microrts_env.engine import state as engine
 from microrts_env.engine.evaluation import FORMS
 from microrts_env.engine.options import MAX_ADJACENT_OPTIONS, ORDER
 from microrts_env.model import ports
-from microrts_env.model.action import Action, action_from_row
+from microrts_env.model.action import Action, Orders, action_from_row, order_pairs
 from microrts_env.model.branching import count_player_actions
-from microrts_env.model.map import Map, MapLike, as_map
-from microrts_env.model.orders import Orders, order_pairs
+from microrts_env.model.map import Map, MapLike, as_map, reached_from
 from microrts_env.model.position import Pending, Position, build_buffer
-from microrts_env.model.rules import Rules, RulesLike, as_rules
+from microrts_env.model.rules import Rules, RulesLike, action_row, as_rules, type_names
 from microrts_env.model.unit import Placement, Unit
 from microrts_env.native.buffers import Buffer
 from microrts_env.support.checks import (
@@ -150,7 +149,7 @@ class Game:
             if listing.by_slot[listing.slot_of[unit_id]].owner == engine.NOBODY:
                 return []
             rows = self._read(access.read_options, listing.slot_of[unit_id], access.ACTION_ROW)
-        return [action_from_row(*row, self._rules._names) for _, _, *row in rows]
+        return [action_from_row(*row, type_names(self._rules)) for _, _, *row in rows]
 
     def branching_factor(self, player: int) -> int:
         """The exact number of legal player-actions. Raises `TooTangledError` rather than hang."""
@@ -216,14 +215,14 @@ class Game:
                 self._run(int(until))
 
     def clone(self, seed: int | None = None) -> "Game":
-        """An independent copy with the same unit ids and, without a seed, the same future dice."""
+        """An independent copy with the same unit ids and, without a seed, the same random state."""
         buffer = np.empty_like(self._buffer)
         twin = Game._over(buffer, self._map, self._rules)
         with self._lock:
             access.write_copy(self._buffer, buffer)
             twin._known, twin._listed = self._known, self._listed
         if seed is not None:
-            buffer.view(np.uint64)[engine.DICE_AT] = seed_word(seed)
+            buffer.view(np.uint64)[engine.RNG_AT] = seed_word(seed)
         return twin
 
     def visible(self, player: int) -> NDArray[np.bool_]:
@@ -290,11 +289,11 @@ class Game:
     def _position(self) -> Position:
         with self._lock:
             living, busy, status = self.units, self.pending, self._status
-            dice = int(self._buffer.view(np.uint64)[engine.DICE_AT])
+            rng = int(self._buffer.view(np.uint64)[engine.RNG_AT])
         units = [Placement(u.type, u.owner, u.x, u.y, u.hp, u.resources, u.id) for u in living]
         board = Map(self.width, self.height, tuple(units), self._map.walls, status.banks)
         pending = [Pending(u.id, u.started or 0, u.action) for u in busy if u.action]
-        rest = status.next_id, dice, status.older_yields, status.unseen
+        rest = status.next_id, rng, status.older_yields, status.unseen
         return Position(board, status.time, tuple(pending), *rest)
 
     def _run(self, until: int) -> None:
@@ -302,25 +301,6 @@ class Game:
             raise ValueError(f"a game cannot run past cycle {MAX_CYCLE}")
         self._changed()
         access.tick_then_run(self._buffer, until)
-
-    def _skip_to_event(self, until: int) -> None:
-        """Run to the next cycle in which an action completes, or to `until`, idle units or not."""
-        with self._lock:
-            self._changed()
-            access.skip_to_event(self._buffer, until)
-
-    def _run_to(self, time: int) -> None:
-        while self.time < time:
-            self._skip_to_event(time)
-
-    def _shown_to(self, player: int, fog: bool) -> "Game":
-        """A copy for an agent, which then can neither change the game nor foresee its dice."""
-        return (
-            self.view(player) if fog else self.clone(self.time if self._rules.is_random else None)
-        )
-
-    def _is_deciding(self, player: int) -> bool:
-        return self._status.deciding[player]
 
     @property
     def _status(self) -> access.Status:
@@ -339,7 +319,7 @@ class Game:
         slots = self._status.slots
         rows, pending = np.empty(slots, access.UNIT_ROW), np.empty(slots, np.int64)
         count, busy = access.read_units(self._buffer, rows, pending)
-        names = self._rules._names
+        names = type_names(self._rules)
         by_slot = {}
         for slot, unit_id, kind, *fields, start, doing, first, second in rows[:count].tolist():
             if doing != engine.IDLE:
@@ -361,30 +341,12 @@ class Game:
         rows = []
         for unit_id, action in order_pairs(orders, busy_units):
             slot = self._listing().slot_of.get(_unit_id(unit_id))
-            row = self._rules._action_row(instance(f"the order for unit {unit_id}", action, Action))
+            row = action_row(self._rules, instance(f"the order for unit {unit_id}", action, Action))
             if slot is not None:
                 rows.append((slot, unit_id, *row))
             elif unit_id >= self._status.next_id and not self._status.unseen:
                 raise ValueError(f"no unit of this game has ever had the id {unit_id}")
         return np.array(rows, access.ACTION_ROW)
-
-    def _plan_rows(self, orders: Orders, busy_units: bool) -> access.Rows:
-        """`_order_rows` for `access.rows_to_plan`. A plan has room for an order a cell."""
-        rows, room = self._order_rows(orders, busy_units), self.width * self.height
-        if len(rows) > room:
-            raise ValueError(f"{len(rows)} orders at once are past the limit of {room}, one a cell")
-        return rows
-
-    def _due_cycles(self) -> dict[int, int]:
-        """When each pending action completes, by unit id."""
-        with self._lock:
-            units, pending = self._listing().by_slot, engine.pending_of(self._buffer)
-            return {units[at].id: due for due, at in pending if at in units}
-
-    def _orders_from(self, rows: access.Rows) -> dict[int, Action]:
-        """The inverse of `_order_rows`."""
-        names = self._rules._names
-        return {unit_id: action_from_row(*row, names) for _, unit_id, *row in rows.tolist()}
 
 
 def _form_index(form: str) -> int:
@@ -400,5 +362,5 @@ def game_at(
 ) -> Game:
     if origin is None:
         is_start = position.time == 0 and not position.unseen
-        origin = position.map if is_start else position.map._reached_from(None)
+        origin = position.map if is_start else reached_from(position.map, None)
     return Game._over(build_buffer(position, rules, seed_word(seed)), origin, rules)

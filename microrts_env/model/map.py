@@ -27,8 +27,8 @@ class Map:
     walls: frozenset[tuple[int, int]] = frozenset()
     banks: tuple[int, int] = (5, 5)
     name: str = field(default="", compare=False)
-    _is_start = True  # and not the board of a later state, or of a view
-    _origin = None  # the start of such a one, if that is known
+    _is_start = True  # False for the board of a later state, or of a view
+    _origin = None  # the map that such a board's game began on, if that is known
 
     def __post_init__(self) -> None:
         def put(name: str, value: object) -> None:
@@ -105,33 +105,17 @@ class Map:
     def __repr__(self) -> str:
         return f"<Map {self.name!r}: {self.width}x{self.height}, {len(self.units)} units>"
 
-    @property
-    def _wall_grid(self) -> NDArray[np.bool_]:
-        return _terrain(self.walls, self.width, self.height)[1]
-
     def __getstate__(self) -> dict[str, object]:
         """The fields alone: another thread may fill a cached property while this is pickled."""
         names = (*self.__dataclass_fields__, *(() if self._is_start else ("_is_start", "_origin")))
         return {name: getattr(self, name) for name in names}
 
-    @property
-    def _start(self) -> "Map | None":
-        """What both players know under fog, as they do in the competition."""
-        return self if self._is_start else self._origin
-
-    def _reached_from(self, start: "Map | None") -> "Map":
-        """This board, marked as not where its game began."""
-        board = copy.copy(self)
-        vars(board).update(_is_start=False, _origin=start)
-        return board
-
     @functools.cached_property
     def _terrain_only(self) -> "Map":
         """The map of a view."""
-        return Map(self.width, self.height, (), self.walls, self.banks)._reached_from(self._start)
-
-    def _has_terrain_of(self, other: "Map") -> bool:
-        return (self.width, self.height, self.walls) == (other.width, other.height, other.walls)
+        return reached_from(
+            Map(self.width, self.height, (), self.walls, self.banks), start_of(self)
+        )
 
     def _with(self, units: tuple[Placement, ...], banks: tuple[int, int]) -> "Map":
         """This terrain, with units and banks that are known to be sound on it."""
@@ -144,16 +128,38 @@ class Map:
             object.__setattr__(board, name, value)
         return board
 
-    def _resolved_units(self, rules: Rules) -> list[Placement]:
-        """The units with ids, hit points and their types' own spelling, checked against rules."""
-        taken = {unit.id for unit in self.units}
-        free_ids = (number for number in itertools.count() if number not in taken)
-        units = []
-        for index, unit in enumerate(self.units):
-            with Blaming("unit", index):
-                unit_id = next(free_ids) if unit.id is None else unit.id
-                units.append(_resolve(unit, rules)._replace(id=unit_id))
-        return units
+
+def wall_grid(board: Map) -> NDArray[np.bool_]:
+    """The walls as a read-only array, indexed `[y, x]`."""
+    return _terrain(board.walls, board.width, board.height)[1]
+
+
+def have_same_terrain(board: Map, other: Map) -> bool:
+    return (board.width, board.height, board.walls) == (other.width, other.height, other.walls)
+
+
+def start_of(board: Map) -> Map | None:
+    """The map that this board's game began on, if known. Under fog both players know it."""
+    return board if board._is_start else board._origin
+
+
+def reached_from(board: Map, start: Map | None) -> Map:
+    """A copy of the board, marked as a later state of a game that began on `start`."""
+    later = copy.copy(board)
+    vars(later).update(_is_start=False, _origin=start)
+    return later
+
+
+def resolved_units(board: Map, rules: Rules) -> list[Placement]:
+    """The units with ids, hit points and their types' own spelling, checked against rules."""
+    taken = {unit.id for unit in board.units}
+    free_ids = (number for number in itertools.count() if number not in taken)
+    units = []
+    for index, unit in enumerate(board.units):
+        with Blaming("unit", index):
+            unit_id = next(free_ids) if unit.id is None else unit.id
+            units.append(_resolve(unit, rules)._replace(id=unit_id))
+    return units
 
 
 def _cell(what: str, x: Any, y: Any, width: int, height: int) -> tuple[int, int]:

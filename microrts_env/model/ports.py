@@ -1,4 +1,4 @@
-"""What the model needs from the folders below it, which it may not import.
+"""What the model needs from the layers above it, which it may not import.
 
 `Game("8x8-1base")`, `to_json` and `print(game)` are the model's methods, but the work is that
 of `formats` and `render`. The package's `__init__` plugs them in here.

@@ -8,8 +8,8 @@ import numpy as np
 from microrts_env.engine import access
 from microrts_env.engine import state as engine
 from microrts_env.model.action import Action, ActionKind, target_of
-from microrts_env.model.map import Map
-from microrts_env.model.rules import Rules
+from microrts_env.model.map import Map, resolved_units, wall_grid
+from microrts_env.model.rules import Rules, action_row, type_index
 from microrts_env.model.unit import Placement
 from microrts_env.native.buffers import Buffer
 from microrts_env.support.checks import MAX_CYCLE, MAX_ID, Blaming, whole
@@ -28,27 +28,40 @@ class Position(NamedTuple):
     time: int = 0
     pending: tuple[Pending, ...] = ()
     next_id: int | None = None
-    dice: int | None = None
+    rng: int | None = None
     older_yields: int = 0
     unseen: int = 0
 
 
-def build_buffer(position: Position, rules: Rules, default_dice: int) -> Buffer:
+def build_buffer(position: Position, rules: Rules, default_rng: int) -> Buffer:
     board = position.map
-    units = board._resolved_units(rules)
+    units = resolved_units(board, rules)
     time = whole("the time", position.time, 0, MAX_CYCLE)
     rows = np.array(
         [
-            (slot, u.id, rules._index(u.type), u.owner, u.x, u.y, u.hp, u.resources, 0, 0, 0, 0)
+            (
+                slot,
+                u.id,
+                type_index(rules, u.type),
+                u.owner,
+                u.x,
+                u.y,
+                u.hp,
+                u.resources,
+                0,
+                0,
+                0,
+                0,
+            )
             for slot, u in enumerate(units)
         ],
         access.UNIT_ROW,
     )
     slots = _check_pending(position, units, rules)
     for slot, (_, started, action) in zip(slots, position.pending, strict=True):
-        rows[["start", "kind", "first", "second"]][slot] = (started, *rules._action_row(action))
+        rows[["start", "kind", "first", "second"]][slot] = (started, *action_row(rules, action))
 
-    buffer = engine.blank_buffer(board._wall_grid, *rules._tables)
+    buffer = engine.blank_buffer(wall_grid(board), *rules._tables)
     head = engine.head_of(buffer)
     head["time"] = head["last_event"] = time
     unseen = whole("unseen", position.unseen, 0, 2)
@@ -59,8 +72,10 @@ def build_buffer(position: Position, rules: Rules, default_dice: int) -> Buffer:
     head["next_id"] = next_id
     head["older_yields"] = whole("older_yields", position.older_yields, 0, 1)
     head["last_order"] = rows["start"].max(initial=0)
-    dice = default_dice if position.dice is None else position.dice
-    buffer.view(np.uint64)[engine.DICE_AT] = whole("the dice", dice, 0, 2**64 - 1)
+    rng = default_rng if position.rng is None else position.rng
+    buffer.view(np.uint64)[engine.RNG_AT] = whole(
+        "the state of the random numbers", rng, 0, 2**64 - 1
+    )
     return buffer
 
 
@@ -112,7 +127,9 @@ def _check_action(
 def _is_able(rules: Rules, unit: Placement, action: Action) -> bool:
     kind = rules.unit_type(unit.type)
     if action.unit_type is not None:
-        return rules._index(action.unit_type) in map(rules._index, kind.produces)
+        return type_index(rules, action.unit_type) in (
+            type_index(rules, name) for name in kind.produces
+        )
     return {
         ActionKind.WAIT: True,
         ActionKind.MOVE: kind.can_move,

@@ -112,7 +112,7 @@ class Rules:
         object.__setattr__(self, "unit_types", tuple(checked))
 
     def _checked_type(self, index: int, row: UnitType) -> UnitType:
-        if self._index(row.name) != index:
+        if type_index(self, row.name) != index:
             raise ValueError(f"two unit types are named {row.name!r}")
         made = [self.unit_type(name) for name in row.produces]
         if len(set(made)) < len(made):
@@ -143,12 +143,12 @@ class Rules:
         return spread or self.conflicts == "cancel-random"
 
     def unit_type(self, name: str) -> UnitType:
-        return self.unit_types[self._index(name)]
+        return self.unit_types[type_index(self, name)]
 
     def with_type(self, name: str, /, **changes: Any) -> "Rules":
         """These rules with some fields of one unit type changed."""
         types = list(self.unit_types)
-        types[self._index(name)] = dataclasses.replace(self.unit_type(name), **changes)
+        types[type_index(self, name)] = dataclasses.replace(self.unit_type(name), **changes)
         return Rules(tuple(types), self.conflicts)
 
     def __repr__(self) -> str:
@@ -161,8 +161,7 @@ class Rules:
         return Rules, (self.unit_types, self.conflicts)
 
     @functools.cached_property
-    def _reach(self) -> int:
-        """The longest attack range, and at least 1."""
+    def _longest_range(self) -> int:
         return max([1, *(row.attack_range for row in self.unit_types if row.can_attack)])
 
     @functools.cached_property
@@ -173,21 +172,6 @@ class Rules:
     def _indices(self) -> dict[str, int]:
         return {name.casefold(): index for index, name in enumerate(self._names)}
 
-    def _index(self, name: Any) -> int:
-        index = self._indices.get(name.casefold()) if isinstance(name, str) else None
-        if index is None:
-            raise ValueError(unknown("unit type", name, self._names))
-        return index
-
-    def _action_row(self, action: Action) -> tuple[Any, Any, Any]:
-        """An action as the three numbers of the engine's ACTION_ROW."""
-        if action.kind == ActionKind.WAIT:
-            return action.kind, action.cycles, 0
-        if action.kind == ActionKind.ATTACK:
-            return action.kind, action.x, action.y
-        made = 0 if action.unit_type is None else self._index(action.unit_type)
-        return action.kind, action.direction, made
-
     @functools.cached_property
     def _tables(self) -> tuple[NDArray[np.void], int]:
         """The types and the policy as the engine takes them."""
@@ -195,8 +179,40 @@ class Rules:
         for index, row in enumerate(self.unit_types):
             for field, value in _engine_fields(row).items():
                 types[field][index] = value
-            types["makes"][index] = sum(1 << self._index(name) for name in row.produces)
+            types["makes"][index] = sum(1 << type_index(self, name) for name in row.produces)
         return types, 1 + CONFLICT_POLICIES.index(self.conflicts)
+
+
+def type_names(rules: Rules) -> tuple[str, ...]:
+    return rules._names
+
+
+def find_type(rules: Rules, name: str) -> int:
+    """A type's place in the unit table, whatever the name's case; -1 if there is no such type."""
+    return rules._indices.get(name.casefold(), -1)
+
+
+def type_index(rules: Rules, name: Any) -> int:
+    """A type's place in the unit table. An unknown name is a ValueError."""
+    index = rules._indices.get(name.casefold()) if isinstance(name, str) else None
+    if index is None:
+        raise ValueError(unknown("unit type", name, rules._names))
+    return index
+
+
+def longest_range(rules: Rules) -> int:
+    """The longest attack range, and at least 1."""
+    return rules._longest_range
+
+
+def action_row(rules: Rules, action: Action) -> tuple[Any, Any, Any]:
+    """An action as the three numbers of the engine's ACTION_ROW."""
+    if action.kind == ActionKind.WAIT:
+        return action.kind, action.cycles, 0
+    if action.kind == ActionKind.ATTACK:
+        return action.kind, action.x, action.y
+    made = 0 if action.unit_type is None else type_index(rules, action.unit_type)
+    return action.kind, action.direction, made
 
 
 def _engine_fields(row: UnitType) -> dict[str, int]:
@@ -207,9 +223,9 @@ def _engine_fields(row: UnitType) -> dict[str, int]:
     } | {
         "range": reach,
         "flags": engine.MINE if row.is_resource else owned,
-        "can_move": engine.ALL_DIRECTIONS * row.can_move,
-        "can_harvest": engine.ALL_DIRECTIONS * row.can_harvest,
-        "can_melee": engine.ALL_DIRECTIONS * (reach == 1),
+        "can_move": engine.ALL_DIRECTIONS if row.can_move else 0,
+        "can_harvest": engine.ALL_DIRECTIONS if row.can_harvest else 0,
+        "can_melee": engine.ALL_DIRECTIONS if reach == 1 else 0,
         "can_attack": row.can_attack,
     }
 

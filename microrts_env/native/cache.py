@@ -12,23 +12,24 @@ import itertools
 import logging
 import os
 import pickle
+import platform
 import re
+import secrets
 import stat
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import llvmlite
+import llvmlite.binding as llvm
 import numba
 import numpy as np
 from numba.core import caching, compiler, config, serialize, sigutils
 from numba.core.runtime import rtsys
 
-from microrts_env.native.processors import kinds_that_run_here
-from microrts_env.native.sealed_files import read_sealed, write_sealed
-from microrts_env.support.folders import user_cache
+from microrts_env.support.host import user_cache
 
 _IMPORT = re.compile(
     r"^( *)from ((?:microrts_env|agents)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE
@@ -86,7 +87,7 @@ def cache_folder() -> Path | None:
 
 
 def _readable_folders() -> Iterator[Path]:
-    """Those that were passed over may hold what `microrts compile` left there."""
+    """The cache, and the read-only folders before it, which may hold kernels made ahead."""
     if folder := cache_folder():
         yield folder
     with contextlib.suppress(OSError):
@@ -130,12 +131,12 @@ class KernelCache(caching.NullCache):
         return f"{self.name}-{hashlib.sha256(repr(entry).encode()).hexdigest()[:24]}.kernel"
 
     def path(self, signature: Any, codegen: Any) -> Path | None:
-        """Where it is written."""
+        """Where the kernel is written, if any folder is writable."""
         folder = cache_folder()
         return folder / self._file_name(signature, codegen.magic_tuple()) if folder else None
 
     def stored(self, signature: Any, codegen: Any) -> bytes | None:
-        """That for this processor, or else a portable one that runs on it."""
+        """The kernel for this processor, or else a portable one that runs on it."""
         targets = [codegen.magic_tuple()]
         if self.takes_portable and not config.CPU_NAME:
             targets += [(targets[0][0], kind, "") for kind in kinds_that_run_here()]
@@ -163,3 +164,59 @@ class KernelCache(caching.NullCache):
                 write_sealed(path, serialize.dumps(cres._reduce()))
             except Exception:
                 _log.debug("the kernel %s could not be stored", self.name, exc_info=True)
+
+
+_DIGEST_BYTES = 32
+
+
+def read_sealed(path: Path) -> bytes | None:
+    """None if the file is missing, unreadable, damaged, or was written under another name."""
+    try:
+        data = path.read_bytes()
+    except OSError:
+        return None
+    content = data[_DIGEST_BYTES:]
+    return content if data[:_DIGEST_BYTES] == _digest(path, content) else None
+
+
+def write_sealed(path: Path, content: bytes) -> None:
+    """Any number of processes may write and read one path at once."""
+    draft = path.with_name(f"{secrets.token_hex(8)}.tmp")
+    try:
+        draft.write_bytes(_digest(path, content) + content)
+        os.replace(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _digest(path: Path, content: bytes) -> bytes:
+    return hashlib.sha256(path.name.encode() + content).digest()
+
+
+class Portable(NamedTuple):
+    """A kind of processor that kernels can be compiled for, besides this very one."""
+
+    name: str
+    """As LLVM calls it."""
+    needs: str
+    """The features that a processor must have to run them."""
+
+
+_AVX2 = "avx avx2 bmi bmi2 cx16 f16c fma lzcnt movbe popcnt sahf sse3 sse4.1 sse4.2 ssse3 xsave"
+_BY_ARCHITECTURE = dict.fromkeys(("x86_64", "amd64"), (Portable("x86-64-v3", _AVX2),))
+
+
+def portable_kinds() -> tuple[Portable, ...]:
+    """Of this architecture, the fastest first. The last runs on all."""
+    return *_BY_ARCHITECTURE.get(platform.machine().lower(), ()), Portable("generic", "")
+
+
+@functools.cache
+def kinds_that_run_here() -> tuple[str, ...]:
+    try:
+        features = llvm.get_host_cpu_features()
+    except RuntimeError:  # LLVM cannot tell on every system
+        features = {}
+    return tuple(
+        kind.name for kind in portable_kinds() if all(map(features.get, kind.needs.split()))
+    )

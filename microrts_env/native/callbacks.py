@@ -12,9 +12,9 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from microrts_env.native.buffers import Buffer
+from microrts_env.native.compiler import BULK, WHOLE
 from microrts_env.native.jit import kernel_without_wrapper
-from microrts_env.native.pipelines import BULK, WHOLE
-from microrts_env.native.signatures import BYTES, WORDS
+from microrts_env.native.span import BYTES, WORDS
 
 
 class Callback:

@@ -1,4 +1,4 @@
-"""The process of `helpers.start_worker`. It compiles the kernels that its arguments name."""
+"""The process that `start_worker` starts. It compiles the kernels that its arguments name."""
 
 import importlib
 import logging

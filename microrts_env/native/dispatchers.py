@@ -6,20 +6,23 @@ setting is for debugging a user's own code, and ours cannot run uncompiled.
 
 import functools
 import gc
+import inspect
 import time
 import weakref
 from collections.abc import Callable
-from typing import Any
+from typing import Any, get_args, get_origin
 
+import numba
+import numpy as np
 from numba import types
 from numba.core import config
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
 from microrts_env.native.cache import KernelCache
-from microrts_env.native.helpers import claim, start_helper
+from microrts_env.native.compile_processes import claim, start_helper
 from microrts_env.native.hooks import is_supported, versions
-from microrts_env.native.signatures import argument_types
+from microrts_env.native.span import BYTES, WORDS, Bytes, Span
 from microrts_env.support.interrupts import raise_if_interrupted, run_protected
 
 _OURS = "microrts_env.", "agents."
@@ -143,3 +146,36 @@ def _with_jit_enabled(work: Callable[[], Any]) -> Any:
             config.DISABLE_JIT = setting
             if collects:
                 gc.enable()
+
+
+_SIMPLE = {int: types.int64, float: types.float64, bool: types.boolean}
+
+
+def argument_types(function: Callable[..., Any]) -> tuple[Any, ...]:
+    """An entry point's types, from its annotations, so that it can be compiled before any call.
+
+    An array has one dimension, unless it is `Annotated` with their number. One of records is
+    `Annotated` with its dtype.
+    """
+    parameters = inspect.signature(function).parameters.values()
+    return tuple(_type_of(parameter.annotation) for parameter in parameters)
+
+
+def _type_of(annotation: Any) -> Any:
+    if annotation in (Span, Bytes, inspect.Parameter.empty):
+        return BYTES if annotation is Bytes else WORDS
+    if isinstance(annotation, type):
+        return _SIMPLE[annotation]
+    if get_origin(annotation) is tuple:
+        return types.Tuple([_type_of(each) for each in get_args(annotation)])
+    notes = getattr(annotation, "__metadata__", ())
+    dtype = next((note for note in notes if isinstance(note, np.dtype)), _scalar_in(annotation))
+    dimensions = next((note for note in notes if isinstance(note, int)), 1)
+    return types.Array(numba.from_dtype(dtype), dimensions, "C")
+
+
+def _scalar_in(annotation: Any) -> Any:
+    """NumPy's releases nest it differently in an `NDArray`."""
+    if isinstance(annotation, type) and issubclass(annotation, np.generic):
+        return annotation
+    return next(filter(None, map(_scalar_in, get_args(annotation))), None)

@@ -1,10 +1,15 @@
 """The decorators that every compiled function goes through."""
 
+import functools
+import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+from numba import types
+from numba.extending import overload_method
+
+from microrts_env.native.compiler import BULK, PART, WHOLE
 from microrts_env.native.dispatchers import EntryPoint, Internal
-from microrts_env.native.pipelines import BULK, PART, WHOLE
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -59,3 +64,30 @@ def bulk_kernel(function: F) -> F:
 def kernel_without_wrapper(function: F, pipeline: type[Any] = WHOLE) -> Any:
     """An entry point from other kernels; see callbacks.py."""
     return _compile(EntryPoint, function, pipeline, no_cpython_wrapper=True)
+
+
+C = TypeVar("C", bound=type)
+
+
+def with_methods(named_tuple: C) -> C:
+    """Let compiled code call the public methods of this class, each as if it were `@inline`.
+
+    They are chosen while compiling, so an interface costs nothing. Methods of one name must have
+    the same parameters, in whatever class.
+    """
+    for name, member in vars(named_tuple).items():
+        if inspect.isfunction(member) and not name.startswith("_"):
+            _declare(name, tuple(inspect.signature(member).parameters))
+    return named_tuple
+
+
+@functools.cache
+def _declare(name: str, parameters: tuple[str, ...]) -> None:
+    def find(instance: Any, *_: Any) -> Any:
+        return getattr(instance.instance_class, name, None)
+
+    positional = inspect.Parameter.POSITIONAL_OR_KEYWORD
+    signature = inspect.Signature([inspect.Parameter(each, positional) for each in parameters])
+    find.__signature__ = signature  # type: ignore[attr-defined]
+    options = SHARED_OPTIONS | INLINE_OPTIONS
+    overload_method(types.BaseNamedTuple, name, jit_options=options, strict=False)(find)

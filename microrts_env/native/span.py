@@ -7,7 +7,7 @@ A span does not keep its memory alive: it lasts for one call of a kernel.
 
 import hashlib
 import operator
-from typing import Any
+from typing import Annotated, Any
 
 from llvmlite import ir
 from numba import types
@@ -214,3 +214,7 @@ clear: Any = intrinsic(_clear)
 def words(dtype: Any, count: int = 1) -> int:
     """How many 8-byte words hold `count` elements."""
     return int(-(-dtype.itemsize * count // 8))
+
+
+Bytes = Annotated[Span, "of uint8"]
+WORDS, BYTES = SpanType(types.int64), SpanType(types.uint8)

@@ -4,22 +4,21 @@ import math
 
 import numpy as np
 
-from microrts_env.bots.handle import open_turn
+from microrts_env.bots.interface import open_turn
 from microrts_env.encoding.choices import choice_of, order_of
 from microrts_env.encoding.egocentric.frames import frame_and_wait
 from microrts_env.encoding.egocentric.rows import write_row
 from microrts_env.encoding.egocentric.scene import forget_terrain, open_scene
 from microrts_env.encoding.egocentric.totals import prepare_scene
 from microrts_env.encoding.spec import Spec
-from microrts_env.encoding.views import adopt_plan
-from microrts_env.engine.fog import make_view
+from microrts_env.engine.fog import adopt_plan, make_view
 from microrts_env.engine.options import is_blocked, list_options, read_order, wait_order
 from microrts_env.engine.plan import add_order, fits, seal_plan
 from microrts_env.engine.state import State
 from microrts_env.engine.units import next_idle
 from microrts_env.native.callbacks import Callback
-from microrts_env.native.dice import uniform
 from microrts_env.native.jit import Record, inline
+from microrts_env.native.rng import uniform
 from microrts_env.native.span import Span, clear, cut
 from microrts_env.networks.perceptron import output, run_hidden
 from microrts_env.networks.workspace import Workspace, open_workspace
@@ -35,7 +34,7 @@ def take_turn(game: Span, handle: Span, orders: Span) -> None:
     known = make_view(state, player, work.known, work.seen) if hides else state
     if bot.last_time < 0:
         forget_terrain(work.scene)
-    count = _decide(known, spec, work, player, bot.dice)
+    count = _decide(known, spec, work, player, bot.rng)
     slot, rank = next_idle(known, player, -1), 0
     while slot >= 0:
         unit = known.units[slot]
@@ -52,7 +51,7 @@ def take_turn(game: Span, handle: Span, orders: Span) -> None:
 
 
 @inline
-def _decide(state: State, spec: Spec, work: Workspace, player: int, dice: Span) -> int:
+def _decide(state: State, spec: Spec, work: Workspace, player: int, rng: Span) -> int:
     scene, is_prepared = open_scene(state, work.scene), False
     slot, rank, stride = next_idle(state, player, -1), 0, work.net.widths[0]
     while slot >= 0 and rank < spec.head.actors:
@@ -69,7 +68,7 @@ def _decide(state: State, spec: Spec, work: Workspace, player: int, dice: Span) 
                 is_prepared = True
             row = cut(work.rows, rank * stride, stride)
             write_row(state, scene, slot, made.frame, made.wait, cut(row, 0, spec.head.features))
-            _choose(work, row, chances, made, -1.0 if work.head.deterministic else uniform(dice))
+            _choose(work, row, chances, made, -1.0 if work.head.deterministic else uniform(rng))
         slot, rank = next_idle(state, player, slot), rank + 1
     work.head.count = rank
     return rank

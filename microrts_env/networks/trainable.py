@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from microrts_env.encoding.egocentric.columns import columns
 from microrts_env.encoding.encoding import Encoding
-from microrts_env.model.rules import Rules
+from microrts_env.model.rules import Rules, type_names
 from microrts_env.networks.perceptron import MAX_LAYERS, MAX_WIDTH
 from microrts_env.networks.unit_network import UnitNetwork
 from microrts_env.support.checks import whole
@@ -27,7 +27,7 @@ class UnitModule(nn.Module):
         super().__init__()
         whole("the number of hidden layers", len(hidden), 1, MAX_LAYERS)
         widths = [whole("the width of a layer", width, 1, MAX_WIDTH) for width in hidden]
-        highest = torch.tensor(list(columns(encoding.rules._names).values()))
+        highest = torch.tensor(list(columns(type_names(encoding.rules)).values()))
         self.register_buffer("scale", (_SCALED_TO / highest).clamp(max=1), persistent=False)
         sizes = [len(highest), *widths, len(encoding._choices) + 1]
         self.weights, self.biases = nn.ParameterList(), nn.ParameterList()

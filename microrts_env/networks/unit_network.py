@@ -10,6 +10,7 @@ import numpy as np
 from microrts_env.bots.interface import CompiledBot
 from microrts_env.encoding.encoding import Encoding, Observation
 from microrts_env.model.game import Game
+from microrts_env.model.internal import buffer_of
 from microrts_env.model.map import Map
 from microrts_env.model.rules import Rules
 from microrts_env.native.buffers import Buffer
@@ -110,4 +111,4 @@ class NetworkBot(CompiledBot):
 
 @functools.lru_cache(maxsize=256)
 def _game_words(rules: Rules, width: int, height: int) -> int:
-    return len(Game(Map(width, height), rules, 0)._buffer)
+    return len(buffer_of(Game(Map(width, height), rules, 0)))

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from microrts_env.model.action import Action, target_of
 from microrts_env.model.game import Game
-from microrts_env.model.rules import Rules, UnitType
+from microrts_env.model.map import wall_grid
+from microrts_env.model.rules import Rules, UnitType, type_index
 from microrts_env.render.shapes import letter_of, shape_of
 
 Fields = dict[str, Any]
@@ -20,7 +21,7 @@ def world_fields(game: Game, players: Sequence[str]) -> Fields:
         "name": game.map.name,
         "width": game.width,
         "height": game.height,
-        "walls": digits(game.map._wall_grid),
+        "walls": digits(wall_grid(game.map)),
         "types": [_type_fields(kind, game.rules) for kind in game.rules.unit_types],
         "players": list(players),
     }
@@ -38,7 +39,7 @@ def aimed_action(action: Action, x: int, y: int, rules: Rules) -> Fields:
         "kind": action.kind.name.lower(),
         "dx": to_x - x,
         "dy": to_y - y,
-        "made": None if action.unit_type is None else rules._index(action.unit_type),
+        "made": None if action.unit_type is None else type_index(rules, action.unit_type),
     }
 
 
@@ -55,5 +56,5 @@ def _type_fields(kind: UnitType, rules: Rules) -> Fields:
         "cost": kind.cost,
         "facts": " · ".join(facts),
         "moves": kind.can_move,
-        "makes": [rules._index(name) for name in kind.produces],
+        "makes": [type_index(rules, name) for name in kind.produces],
     }

@@ -2,6 +2,7 @@
 
 from microrts_env.formats.grid_notation import FREE, WALL, symbol_of, symbols
 from microrts_env.model.game import Game
+from microrts_env.model.map import wall_grid
 from microrts_env.model.unit import Unit
 
 _COLOURS = {0: "\x1b[1;34m", 1: "\x1b[1;31m", -1: "\x1b[32m"}
@@ -14,7 +15,7 @@ def board_text(game: Game, colour: bool = False, details: bool = True) -> str:
     letters = symbols(game.rules)
     pitch = len(str(game.width - 1))
     margin = len(str(game.height - 1))
-    walls = game.map._wall_grid.tolist()
+    walls = wall_grid(game.map).tolist()
     cells = [[(WALL if is_wall else FREE).rjust(pitch) for is_wall in row] for row in walls]
     for unit in game.units:
         symbol = symbol_of(letters, unit.type, unit.owner).rjust(pitch)

@@ -12,7 +12,8 @@ from microrts_env.formats.replays import Replay
 from microrts_env.formats.steps import Turn
 from microrts_env.model.action import Action, ActionKind
 from microrts_env.model.game import Game
-from microrts_env.model.rules import Rules
+from microrts_env.model.internal import due_cycles
+from microrts_env.model.rules import Rules, type_index
 from microrts_env.model.unit import Unit
 from microrts_env.render.scene import Fields, aimed_action, world_fields
 
@@ -92,7 +93,7 @@ class _Tracks:
         for key in [key for key in self._shown if key not in units]:
             self._open.pop(key)[0]["gone"] = game.time
             changes.append((self._shown[key], None))
-        due = game._due_cycles()
+        due = due_cycles(game)
         for key, unit in units.items():
             before = self._shown.get(key)
             if unit != before and not (before and _only_waits_on(before, unit)):
@@ -103,7 +104,7 @@ class _Tracks:
 
     def _add_row(self, game: Game, unit: Unit, due: int) -> None:
         if unit[:3] not in self._open:
-            fields = {"id": str(unit.id), "type": game.rules._index(unit.type)}
+            fields = {"id": str(unit.id), "type": type_index(game.rules, unit.type)}
             self.tracks.append(fields | {"owner": unit.owner, "gone": None, "rows": []})
         track, last = self._open.get(unit[:3], (self.tracks[-1], 0))
         doing = _IDLE, 0, 0

@@ -1,1 +1,1 @@
-"""Argument checks, optional imports and the user's cache folder."""
+"""Argument checks, options, optional imports, locks and Ctrl-C. It knows nothing of the game."""

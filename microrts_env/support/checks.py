@@ -6,7 +6,7 @@ import numbers
 import operator
 import reprlib
 import secrets
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -111,13 +111,19 @@ def unknown(what: str, value: Any, valid: Collection[str]) -> str:
 
 
 def seed_word(seed: Any) -> int:
-    """A state for the engine's dice. Without a seed, it comes from the operating system."""
+    """A 64-bit random-number state. Without a seed, it comes from the operating system."""
     if seed is None:
         return secrets.randbits(64)
     is_plain = type(seed) is int and 0 <= seed <= _MAX_SEED
     given = (seed if is_plain else checked_seed(seed)).to_bytes(16, "little")
     digest = hashlib.blake2b(given, digest_size=8).digest()
     return int.from_bytes(digest, "little")
+
+
+def refuse_unknown(what: str, names: Iterable[str], valid: Collection[str]) -> None:
+    """Raise a ValueError for the first of the names that is not valid."""
+    if strangers := sorted(set(names) - set(valid)):
+        raise ValueError(unknown(what, strangers[0], valid))
 
 
 def checked_seed(seed: Any) -> int:

@@ -1,11 +1,13 @@
 """Options declared once, as dataclass fields: checked, listed, and read from text."""
 
+import contextlib
 import dataclasses
+import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
 
-from microrts_env.support.checks import flag, one_of, real, whole
+from microrts_env.support.checks import flag, one_of, real, show, whole
 
 
 @dataclass(frozen=True)
@@ -60,3 +62,30 @@ class Checked:
             value = getattr(self, name)
             if not (value is None and described.default is None):
                 object.__setattr__(self, name, described.check(name, value))
+
+
+_WORDS = {"true": True, "false": False, "none": None}
+
+
+def parse_options(text: str) -> dict[str, Any]:
+    """Read `name=value,...`."""
+    options = {}
+    # Only a comma before `name=` separates, so a path may hold commas.
+    for item in filter(str.strip, re.split(r",(?=\s*[\w-]+\s*=|\s*$)", text)):
+        name, equals, value = (part.strip() for part in item.partition("="))
+        name = name.replace("-", "_")
+        if not equals:
+            raise ValueError(f"expected an option as name=value, not {show(item)}")
+        if name in options:
+            raise ValueError(f"the option {name} is given twice")
+        options[name] = value if name == "path" else _parse_value(value)
+    return options
+
+
+def _parse_value(text: str) -> Any:
+    with contextlib.suppress(ValueError):
+        return int(text)
+    with contextlib.suppress(ValueError):
+        value = float(text)
+        return int(value) if value.is_integer() and "e" in text else value  # such as 1e6
+    return _WORDS.get(text.lower(), text)

@@ -14,6 +14,7 @@ from agents.java.protocol import Conversation
 from agents.registry import PLANNERS
 from microrts_env import Action, Bot, Direction, Game, Rules
 from microrts_env.formats.unit_tables import rules_fields
+from microrts_env.model.internal import run_to
 
 
 def enemies(game, player=0):
@@ -103,7 +104,7 @@ def test_it_remembers_a_building_and_forgets_the_dead():
     for _ in range(8):
         belief.observe(game.view(1))
         game.issue(1, {builder: Action.move(Direction.RIGHT)})
-        game._run_to(game.time + 10)
+        run_to(game, game.time + 10)
     belief.observe(game.view(1))
     assert not enemies(game.view(1), 1)
     assert places(belief.sample(), 0) == {("Worker", 0, 0)}

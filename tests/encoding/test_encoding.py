@@ -7,6 +7,7 @@ import pytest
 from playing import game_from, is_legal, play_on, random_game
 
 from microrts_env import Action, Bot, Direction, Encoding, Game, Map
+from microrts_env.model.internal import position_of
 
 LAYOUTS = ["grid", "units", "gridnet"]
 UP, RIGHT, DOWN, LEFT = Direction
@@ -68,7 +69,7 @@ def test_orders_survive_the_trip_and_sampled_actions_are_never_illegal(layout, m
 def test_the_mirror_shows_player_1_what_player_0_would_see(layout):
     for game in positions(15):
         right, bottom = game.width - 1, game.height - 1
-        board = game._position().map
+        board = position_of(game).map
         units = [
             u._replace(owner=u.owner ^ (u.owner >= 0), x=right - u.x, y=bottom - u.y)
             for u in board.units

@@ -7,6 +7,7 @@ from playing import game_from
 
 import agents
 from microrts_env import Action, Direction, Map, Replay, Rules
+from microrts_env.model.internal import plan_rows, run_to, status_of
 
 UP, RIGHT, DOWN, LEFT = Direction
 YARD = "W . .\n. . .\n. . b"
@@ -26,7 +27,7 @@ def test_the_new_action_starts_now_in_the_old_ones_place_and_frees_its_claim():
     game = game_from("W . w\n. . .")
     ours, theirs = game.unit_at(0, 0).id, game.unit_at(2, 0).id
     game.issue(0, {ours: Action.move(RIGHT)})
-    game._run_to(3)
+    run_to(game, 3)
     game.issue(1, {theirs: Action.wait(50)})
     game.issue(0, {ours: Action.move(DOWN), theirs: Action.wait(1)}, busy_units=True)
     assert game.unit(theirs).action == Action.wait(50)
@@ -54,9 +55,9 @@ def test_a_units_own_action_clashes_like_any_other(conflicts, delay, first, seco
     game = game_from(YARD, Rules.standard(1, conflicts))
     worker = game.unit_at(0, 0).id
     game.issue(0, {worker: first})
-    game._run_to(delay)
+    run_to(game, delay)
     game.issue(0, {worker: second}, busy_units=True)
-    assert (game.unit(worker).action, game._status.committed) == (left, (0, 0))
+    assert (game.unit(worker).action, status_of(game).committed) == (left, (0, 0))
 
 
 @pytest.mark.parametrize("orders", [[1], [(1, 2, 3)], "ab", None, [(1, Action.wait()), (1, "up")]])
@@ -116,4 +117,4 @@ def test_an_env_follows_the_rule():
 
 def test_more_orders_than_a_plan_holds_are_refused():
     with pytest.raises(ValueError, match="past the limit of 9"):
-        game_from(YARD)._plan_rows([(1, Action.wait())] * 10, True)
+        plan_rows(game_from(YARD), [(1, Action.wait())] * 10, True)

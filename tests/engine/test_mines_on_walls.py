@@ -9,6 +9,7 @@ from recordings import DATA
 
 import agents
 from microrts_env import Action, Direction, Encoding, FormatError, Game, Map
+from microrts_env.model.internal import run_to
 
 HARVEST, STEP = Action.harvest(Direction.LEFT), Action.move(Direction.LEFT)
 LAST_LOAD = DATA / "version-2-map.txt"
@@ -42,7 +43,7 @@ def test_the_wall_remains_in_every_copy_made_before_or_after():
     worker = start.unit_at(1, 0).id
     start.issue(0, {worker: HARVEST})
     for game in list(copies(start)):
-        game._run_to(20)
+        run_to(game, 20)
         for later in copies(game):
             assert (later.unit_at(0, 0), later.unit(worker).resources) == (None, 1)
             assert STEP not in later.options(worker)

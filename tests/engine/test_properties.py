@@ -20,6 +20,7 @@ from microrts_env import Bot, Game, Map, Placement, Rules, TooTangledError
 from microrts_env.bots.registry import BOTS
 from microrts_env.engine import access
 from microrts_env.engine import state as engine
+from microrts_env.model.internal import buffer_of, due_cycles, mark_changed, run_to, status_of
 
 
 def step(game, orders):
@@ -64,9 +65,9 @@ def test_arbitrary_orders_keep_a_game_sound_and_its_copies_in_step(seed):
 
 def bookkeeping(game):
     """What the kernels derive from the units and then rely on, whatever the slots."""
-    flags, status = engine.cells_of(game._buffer)["flags"], game._status
-    setup = game._buffer[: engine.STEPS_AT].view(engine.SETUP)[0]
-    words = game._buffer[setup["idle_at"] : setup["pending_at"]].view(np.uint64).tolist()
+    flags, status = engine.cells_of(buffer_of(game))["flags"], status_of(game)
+    setup = buffer_of(game)[: engine.STEPS_AT].view(engine.SETUP)[0]
+    words = buffer_of(game)[setup["idle_at"] : setup["pending_at"]].view(np.uint64).tolist()
     idle = [
         [u.id for s, u in game._listing().by_slot.items() if words[s // 64 * 2 + p] >> s % 64 & 1]
         for p in (0, 1)
@@ -74,11 +75,11 @@ def bookkeeping(game):
     assert sum(word.bit_count() for word in words[: 2 * -(-status.slots // 64)]) == sum(
         map(len, idle)
     )
-    entries = engine.pending_of(game._buffer)
+    entries = engine.pending_of(buffer_of(game))
     assert len({slot for _, slot in entries}) == len(entries) <= status.slots
     next_due = min((due for due, _ in entries), default=engine.NEVER)
-    assert engine.head_of(game._buffer)["next_due"][0] == next_due
-    return flags.tolist(), idle, list(game._due_cycles().items()), status.committed, status.units
+    assert engine.head_of(buffer_of(game))["next_due"][0] == next_due
+    return flags.tolist(), idle, list(due_cycles(game).items()), status.committed, status.units
 
 
 def with_mines_on_walls(game):
@@ -112,13 +113,13 @@ def test_orders_for_busy_units_keep_a_game_sound_and_its_copies_in_step(seed):
         assert bookkeeping(view) == bookkeeping(pickle.loads(pickle.dumps(view)))
         restored = game.clone()  # each playout ends with a return to a snapshot
         access.sample_playouts(
-            restored._buffer, np.empty_like(game._buffer), 0, 0, game.time + 200, np.empty(2)
+            buffer_of(restored), np.empty_like(buffer_of(game)), 0, 0, game.time + 200, np.empty(2)
         )
-        restored._changed()
+        mark_changed(restored)
         assert bookkeeping(restored) == bookkeeping(game)
         until = game.time + int(random.integers(1, 15))
         for each in (game, *twins):
-            each._run_to(until)
+            run_to(each, until)
             assert (each.units, each.pending, each.banks) == (game.units, game.pending, game.banks)
     assert replaced
 

@@ -14,6 +14,7 @@ import microrts_env
 from microrts_env import Action, Bot
 from microrts_env.compat import MicroRTSGridModeVecEnv, microrts_ai
 from microrts_env.envs import queries, stepping
+from microrts_env.model.internal import lock_of
 
 
 def vector(**options):
@@ -47,7 +48,9 @@ def test_steps_take_turns_and_readers_change_nothing(opponent, threads):
 
 def test_every_kernel_on_a_batch_runs_under_the_lock_of_its_live_games(monkeypatch):
     envs, step = vector(opponent="naive-mc:playouts=2", layout="sequential")
-    held = watch_kernels(monkeypatch, [stepping, queries], envs._batch._memory, envs.games[0]._lock)
+    held = watch_kernels(
+        monkeypatch, [stepping, queries], envs._batch._memory, lock_of(envs.games[0])
+    )
     envs.reset(seed=0)
     for _ in range(9):
         step()

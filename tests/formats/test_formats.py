@@ -10,6 +10,7 @@ from recordings import SAMPLES, SHARED, require_shared, shared_files
 
 from microrts_env import FormatError, Game, Map, MapGenerator, Rules, map_names
 from microrts_env.formats.bundled import ALIASES, locate
+from microrts_env.model.internal import position_of
 
 STATE_XML, STATE_JSON = ((SAMPLES / f"state.{kind}").read_text() for kind in ("xml", "json"))
 GRID = locate("walls12x12").read_text()
@@ -49,7 +50,7 @@ def test_our_table_is_the_references_json(tmp_path):
 def test_maps_round_trip(tmp_path, suffix):
     for seed in range(10):
         game = play_on(random_game(seed), 60)
-        board, path = game._position().map, tmp_path / f"mäp [1] {seed}{suffix}"
+        board, path = position_of(game).map, tmp_path / f"mäp [1] {seed}{suffix}"
         board.save(path, game.rules)
         loaded = Game(path, game.rules)
         assert [unit[:7] for unit in loaded.units] == [unit[:7] for unit in game.units]

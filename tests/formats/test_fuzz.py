@@ -56,12 +56,12 @@ def use_trials(path):
     assert all(len(EXPERIMENTS[n].report(findings).panels) <= 4 for n in (2, 3, 4))
 
 
-def repacked(data, dice):
+def repacked(data, rng):
     """A sound zip, with damage to its first file."""
     result = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(result, "w") as new:
         for number, name in enumerate(old.namelist()):
-            new.writestr(name, old.read(name) if number else mangled(old.read(name), dice))
+            new.writestr(name, old.read(name) if number else mangled(old.read(name), rng))
     return result.getvalue()
 
 
@@ -105,8 +105,8 @@ def test_a_damaged_file_is_refused_or_works(tmp_path, samples, name, damage, use
     clean, path, refusals = samples[name].read_bytes(), tmp_path / name, []
     path.write_bytes(clean)
     use(path)
-    for dice in rounds(100):
-        path.write_bytes(damage(clean, dice))
+    for rng in rounds(100):
+        path.write_bytes(damage(clean, rng))
         try:
             use(path)
         except FormatError as error:

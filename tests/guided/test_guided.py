@@ -16,6 +16,7 @@ import agents
 from microrts_env import Action, Direction, Game, MapGenerator, Rules
 from microrts_env.bots.tactician import script as script_memory
 from microrts_env.bots.tactician.doctrine import SCRIPTS
+from microrts_env.model.internal import run_to
 
 RUSHES = [f"{kind}-rush" for kind in ("worker", "light", "heavy", "ranged")]
 
@@ -108,7 +109,7 @@ def test_the_search_sees_what_the_script_does_not():
     game = game_from("banks: 0 5\nR # w #\n# # # #\nw . # #", 2)
     archer, idler, builder = (game.unit_at(*cell).id for cell in ((0, 0), (2, 0), (0, 2)))
     game.issue(1, {idler: Action.wait(500), builder: Action.produce(Direction.RIGHT, "Barracks")})
-    game._run_to(93)
+    run_to(game, 93)
     assert script("ranged").act(game, 0) == {archer: Action.attack(2, 0)}
     searching = agents.GuidedMCTS(script="ranged", playouts=100, lookahead=15, seed=0)
     assert searching.act(game, 0) == {archer: Action.attack(0, 2)}

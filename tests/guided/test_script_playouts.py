@@ -11,6 +11,7 @@ from microrts_env.bots.tactician.doctrine import SCRIPTS, Doctrine
 from microrts_env.bots.tactician.script import open_script, sides_of
 from microrts_env.bots.tactician.turns import play_script, script_buffer
 from microrts_env.engine.state import open_state
+from microrts_env.model.internal import buffer_of, mark_changed
 from microrts_env.native.jit import kernel
 from microrts_env.native.span import span
 
@@ -39,7 +40,7 @@ def test_a_kept_census_is_as_a_new_one(seed):
         sides = sides_of(buffer)
         sides[list(Doctrine._fields)] = [SCRIPTS["growth"], SCRIPTS["defence"]]
         sides["careful"], sides["noise"] = True, 0.03
-        play(game._buffer, buffer, 1500, forgets)
-        game._changed()
+        play(buffer_of(game), buffer, 1500, forgets)
+        mark_changed(game)
         ends.append(game.to_json())
     assert ends[0] == ends[1] != start.to_json()

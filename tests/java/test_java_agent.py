@@ -27,6 +27,7 @@ from microrts_env.compat import MicroRTSBotVecEnv, MicroRTSGridModeVecEnv, micro
 from microrts_env.formats import release
 from microrts_env.formats.actions import read_action
 from microrts_env.formats.document import parse
+from microrts_env.model.internal import shown_to, status_of
 
 pytestmark = pytest.mark.slow
 
@@ -132,14 +133,14 @@ def test_a_bot_chooses_as_in_the_java_engine(bots, board, table, fog):
             pairs = answers[-1].getActions()
             actions = [read_action(parse(as_json(p.m_b), "order"), game.rules) for p in pairs]
             given.append([(int(p.m_a.getID()), a) for p, a in zip(pairs, actions, strict=True)])
-            ours = here[player].act(game._shown_to(player, fog), player)
+            ours = here[player].act(shown_to(game, player, fog), player)
             if is_certain:
                 assert list(ours.items()) == given[-1], f"cycle {game.time}"
                 compared += len(ours)
         for player in (0, 1):
             state.issueSafe(answers[player])
             game.issue(player, dict(given[player]))
-        unit.next_ID = game._status.next_id
+        unit.next_ID = status_of(game).next_id
         state.cycle()
         game.tick()
         assert len(json.loads(as_json(state))["pgs"]["units"]) == len(game.units)

@@ -290,9 +290,9 @@ def test_only_own_idle_units_are_ordered_and_an_unseen_enemy_is_no_win():
 def test_mangled_conversations_are_refused_or_get_legal_json(spec):
     endings = set()
     with serving(spec) as address:
-        for dice in rounds(100):
+        for rng in rounds(100):
             with Client(address) as client:
-                client.say(mangled("\n".join(SENT).encode(), dice) + b"\n")
+                client.say(mangled("\n".join(SENT).encode(), rng) + b"\n")
                 client.socket.shutdown(socket.SHUT_WR)
                 replies = client.reader.read().splitlines()
             is_refused = bool(replies) and replies[-1].startswith("error: ")

@@ -8,23 +8,24 @@ from racing import race, watch_kernels
 
 import agents
 from microrts_env import Bot, Encoding, Game, Replay
-from microrts_env.bots import playing
+from microrts_env.bots import games
 from microrts_env.bots.games import play_compiled
 from microrts_env.encoding import kernels
 from microrts_env.engine import access
+from microrts_env.model.internal import buffer_of, lock_of, mark_changed, run_to
 
 
 def is_sound(game):
     """Its grid, its cached units and its buffer all tell one story."""
     game = game.clone()
     units = game.units
-    game._changed()
+    mark_changed(game)
     return game.units == units and all(game.unit_at(u.x, u.y) == u for u in units)
 
 
 def test_every_kernel_on_a_game_runs_under_its_lock(monkeypatch):
     game, encoding = Game("8x8-1base"), Encoding(8, 8)
-    held = watch_kernels(monkeypatch, [access, playing, kernels], game._buffer, game._lock)
+    held = watch_kernels(monkeypatch, [access, games, kernels], buffer_of(game), lock_of(game))
     game.options(game.idle_units(0)[0])
     for read in (game.branching_factor, game.evaluate, game.visible, game.view):
         read(0)
@@ -34,7 +35,7 @@ def test_every_kernel_on_a_game_runs_under_its_lock(monkeypatch):
     game.issue(0, Bot("random").act(game, 0))
     game.tick()
     game.advance()
-    game._run_to(30)
+    run_to(game, 30)
     play_compiled(game, (Bot("random"), Bot("random")), 50)
     assert len(held) == 15
     assert [name for name in held if not held[name]] == []

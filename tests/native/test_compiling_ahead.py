@@ -7,7 +7,7 @@ from playing import run_python
 
 from agents import compiling
 from microrts_env.engine import access
-from microrts_env.native import cache, helpers, processors
+from microrts_env.native import cache, compile_processes
 from microrts_env.native.dispatchers import ENTRY_POINTS
 
 SMALL = [access.write_copy.name, access.evaluate_game.name]
@@ -35,7 +35,7 @@ def test_portable_kernels_load_from_a_folder_that_cannot_be_written(
 ):
     monkeypatch.setattr(compiling, "kernel_names", lambda: SMALL[:1])
     assert "any processor" in microrts("compile", "--portable", "--out", tmp_path / "kernels")
-    assert stored(tmp_path) == SMALL[:1] * len(processors.portable_kinds())
+    assert stored(tmp_path) == SMALL[:1] * len(cache.portable_kinds())
     # A folder's permissions do not hold for root.
     locked = "from microrts_env.native import cache; cache._is_writable = lambda _: False;"
     oldest = "cache.kinds_that_run_here = lambda: ['generic'];"
@@ -45,8 +45,8 @@ def test_portable_kernels_load_from_a_folder_that_cannot_be_written(
 
 
 def test_a_processor_gets_no_kernel_that_it_cannot_run(monkeypatch):
-    monkeypatch.setattr(processors.llvm, "get_host_cpu_features", lambda: {"sse3": True})
-    assert processors.kinds_that_run_here.__wrapped__() == ("generic",)
+    monkeypatch.setattr(cache.llvm, "get_host_cpu_features", lambda: {"sse3": True})
+    assert cache.kinds_that_run_here.__wrapped__() == ("generic",)
 
 
 def test_failures_name_their_cause(tmp_path, microrts, monkeypatch):
@@ -62,7 +62,8 @@ def test_failures_name_their_cause(tmp_path, microrts, monkeypatch):
 def test_a_helper_compiles_what_is_expected(tmp_path, is_off):
     code = (
         "from microrts_env.engine import access; import threading;"
-        "from microrts_env.native import dispatchers, helpers; helpers.usable_cores = lambda: 2;"
+        "from microrts_env.native import compile_processes, dispatchers;"
+        "compile_processes.usable_cores = lambda: 2;"
         f"dispatchers.expect(access.evaluate_game); {COPY}"
         "[each.join() for each in threading.enumerate() if each.daemon]"
     )
@@ -75,9 +76,15 @@ def test_a_helper_compiles_what_is_expected(tmp_path, is_off):
 
 @needs_locks
 def test_a_claim_has_one_holder_and_leaves_nothing(tmp_path):
-    with helpers.claim(tmp_path / "a.kernel") as first, helpers.claim(tmp_path / "a") as second:
+    with (
+        compile_processes.claim(tmp_path / "a.kernel") as first,
+        compile_processes.claim(tmp_path / "a") as second,
+    ):
         assert (first, second) == (True, False)
-    with helpers.claim(tmp_path / "a") as again, helpers.claim(tmp_path / "no" / "a") as anyway:
+    with (
+        compile_processes.claim(tmp_path / "a") as again,
+        compile_processes.claim(tmp_path / "no" / "a") as anyway,
+    ):
         assert (again, anyway) == (True, True)
     assert not list(tmp_path.iterdir())
 
@@ -85,7 +92,7 @@ def test_a_claim_has_one_holder_and_leaves_nothing(tmp_path):
 @needs_locks
 def test_a_worker_ends_with_its_parent(tmp_path):
     names = compiling.kernel_names()
-    with helpers.start_worker(names, {"NUMBA_CACHE_DIR": str(tmp_path)}) as worker:
+    with compile_processes.start_worker(names, {"NUMBA_CACHE_DIR": str(tmp_path)}) as worker:
         worker.stdin.close()
         assert worker.wait() == 1
     assert len(stored(tmp_path)) < len(names)

@@ -8,9 +8,9 @@ import pytest
 import tiny_kernels
 
 from microrts_env.native import cache
+from microrts_env.native.cache import read_sealed, write_sealed
 from microrts_env.native.callbacks import Callback
 from microrts_env.native.jit import kernel
-from microrts_env.native.sealed_files import read_sealed, write_sealed
 
 
 def successor(number):

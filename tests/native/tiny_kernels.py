@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from microrts_env.native.callbacks import call
-from microrts_env.native.jit import inline, kernel, routine
-from microrts_env.native.methods import with_methods
+from microrts_env.native.jit import inline, kernel, routine, with_methods
 from microrts_env.native.span import span
 
 

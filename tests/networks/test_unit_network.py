@@ -34,7 +34,7 @@ def random_network(hidden=(70, 33), seed=0, **options):
 
 def compiled_outputs(agent, game, player):
     agent.act(game, player)
-    buffer = agent._instance(game, player)._workspace
+    buffer = agent._instance(game, player).workspace
     head = records(buffer, 0, workspace.HEAD)[0]
     decisions = records(buffer, head["decisions_at"], workspace.DECISION, head["count"])
     chances = buffer[head["probabilities_at"] :].view(np.float32)[: 65 * len(decisions)]

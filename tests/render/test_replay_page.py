@@ -27,6 +27,8 @@ from microrts_env import (
 )
 from microrts_env.formats.steps import RecordedBoard
 from microrts_env.model.action import target_of
+from microrts_env.model.internal import due_cycles
+from microrts_env.model.rules import type_names
 from microrts_env.render.timeline import recording_fields
 
 pytestmark = pytest.mark.slow
@@ -91,7 +93,7 @@ def assert_board(page, game, viewer=None):
     scene = page.evaluate(
         "({...board.scene, hidden: board.scene.hidden && [...board.scene.hidden]})"
     )
-    known, names = game if viewer is None else game.view(viewer), game.rules._names
+    known, names = game if viewer is None else game.view(viewer), type_names(game.rules)
     shown = {
         (int(u["id"]), names[u["type"]], u["owner"], u["x"], u["y"], u["hp"], u["load"]): u
         for u in scene["units"]
@@ -101,7 +103,7 @@ def assert_board(page, game, viewer=None):
         fields = shown[unit[:7]]
         assert (fields["action"] or {}).get("label") == (unit.action and str(unit.action))
         if unit.action and unit.action.kind != ActionKind.WAIT:
-            assert (fields["started"], fields["due"]) == (unit.started, game._due_cycles()[unit.id])
+            assert (fields["started"], fields["due"]) == (unit.started, due_cycles(game)[unit.id])
     assert scene["hidden"] == (None if viewer is None else (~game.visible(viewer)).ravel().tolist())
 
 

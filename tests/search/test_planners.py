@@ -88,7 +88,7 @@ def test_a_seed_fixes_the_search_however_it_is_sliced(spec, threads, monkeypatch
     assert top(agent) == first
 
 
-def test_the_search_does_not_foresee_the_games_dice():
+def test_the_search_does_not_foresee_the_games_rng():
     games = [game_from("H h\nL l", 3, seed) for seed in (1, 2)]
     agent, tops = agents.make("naive-mcts", playouts=200), []
     for game in games:

@@ -5,6 +5,7 @@ from playing import game_from, is_legal, random_game
 from agents.web.human import Human
 from agents.web.tasks import Move
 from microrts_env import Action, Bot, Game, Map, Placement
+from microrts_env.model.internal import shown_to
 
 
 def run(game, human, cycles, fog=False, opponent=None):
@@ -18,7 +19,7 @@ def run(game, human, cycles, fog=False, opponent=None):
         game.issue(player, orders)
         game.issue(1 - player, theirs)
         game.tick()
-        human.observe(game._shown_to(player, fog))
+        human.observe(shown_to(game, player, fog))
 
 
 def own(game, kind):
@@ -30,7 +31,7 @@ def cells(units):
 
 
 def seated(game, fog=False):
-    return game, Human(game._shown_to(0, fog), 0, fog)
+    return game, Human(shown_to(game, 0, fog), 0, fog)
 
 
 def test_a_unit_takes_the_shortest_way_round_walls():

@@ -23,7 +23,8 @@ from agents.arena.tournaments.schedule import Task
 from agents.arena.tournaments.store import GameRecord
 from microrts_env import Agent, Game, Replay
 from microrts_env.bots.agent import compiled_form, reset_agent, watches
-from microrts_env.model.orders import Orders, order_pairs, orders_busy_units
+from microrts_env.model.action import Orders, order_pairs, orders_busy_units
+from microrts_env.model.internal import order_rows
 
 NOBODY = -1
 COMPILE_SECONDS = 300
@@ -107,7 +108,7 @@ class _Watched:
             if status["resumptions"] != resumptions:  # the clock ran on while the job was suspended
                 seconds = min(seconds, time.process_time() - computed)
             status["seconds"][self._seat] += seconds
-            self._game._order_rows(orders, self.orders_busy_units)
+            order_rows(self._game, orders, self.orders_busy_units)
             return list(order_pairs(orders, True)) if self.orders_busy_units else dict(orders)
 
         return self._call(checked_orders)

@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from microrts_env.bots.handle import open_turn
-from microrts_env.bots.interface import CompiledBot
+from microrts_env.bots.interface import CompiledBot, open_turn
 from microrts_env.bots.rush.wishes import plan_rush
 from microrts_env.bots.rush.workspace import (
     WORKSPACE,
@@ -12,7 +11,7 @@ from microrts_env.bots.rush.workspace import (
     rush_memory_words,
     rush_workspace,
 )
-from microrts_env.model.rules import Rules
+from microrts_env.model.rules import Rules, find_type
 from microrts_env.native.buffers import Buffer, records
 from microrts_env.native.callbacks import Callback
 from microrts_env.native.span import Span, clear
@@ -38,8 +37,9 @@ class WorkerRush(CompiledBot):
     soldier: ClassVar[str] = ""
 
     def check(self, rules: Rules) -> None:
-        for needed in ["Base", "Worker"] + ["Barracks", self.soldier] * bool(self.soldier):
-            if needed.casefold() not in rules._indices:
+        types = ("Base", "Worker", "Barracks", self.soldier) if self.soldier else ("Base", "Worker")
+        for needed in types:
+            if find_type(rules, needed) < 0:
                 name = f"{self.soldier.lower() or 'worker'}-rush"
                 raise ValueError(f"{name} needs the unit type {needed}, which these rules lack")
 
@@ -49,7 +49,7 @@ class WorkerRush(CompiledBot):
     def workspace(self, rules: Rules, width: int, height: int) -> Buffer:
         buffer = rush_workspace(width, height)
         names = "base", "barracks", "worker", self.soldier.casefold()
-        records(buffer, 0, WORKSPACE)[0] = (*(rules._indices.get(name, -1) for name in names), 0)
+        records(buffer, 0, WORKSPACE)[0] = (*(find_type(rules, name) for name in names), 0)
         return buffer
 
 

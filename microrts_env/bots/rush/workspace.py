@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microrts_env.bots.handle import BotState
+from microrts_env.bots.interface import BotState
 from microrts_env.engine.state import MAX_DEAD, State
 from microrts_env.native.buffers import Buffer, record
 from microrts_env.native.jit import Record, inline

@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass
 
-from microrts_env.bots.handle import open_turn
-from microrts_env.bots.interface import CompiledBot
+from microrts_env.bots.interface import CompiledBot, open_turn
 from microrts_env.bots.tactician.distances import follow_obstacles, update_obstacles
 from microrts_env.bots.tactician.doctrine import CHOICES, SCRIPTS, Doctrine, cycle_limit
 from microrts_env.bots.tactician.script import SCRIPT, open_script, sides_of
@@ -14,8 +13,8 @@ from microrts_env.engine.units import next_idle
 from microrts_env.model.rules import Rules
 from microrts_env.native.buffers import Buffer, record, records
 from microrts_env.native.callbacks import Callback
-from microrts_env.native.dice import below
 from microrts_env.native.jit import Record, inline
+from microrts_env.native.rng import below
 from microrts_env.native.span import Span, view, words
 from microrts_env.support.parameters import choice
 
@@ -31,7 +30,7 @@ def _take_turn(game: Span, handle: Span, orders: Span) -> None:
     if script.head.draws_doctrine:
         drawn, side = view(bot.memory, 0, 1, _DOCTRINE)[0], script.sides[player]
         if bot.last_time < 0:
-            _draw(drawn, bot.dice)
+            _draw(drawn, bot.rng)
         side.harvesters, side.guards, side.barracks = drawn.harvesters, drawn.guards, drawn.barracks
         side.soldier, side.odds, side.workers_first = drawn.soldier, drawn.odds, drawn.workers_first
     if bot.last_time < 0:
@@ -39,9 +38,9 @@ def _take_turn(game: Span, handle: Span, orders: Span) -> None:
         script.head.obstacle_hash = 0
     follow_obstacles(state, script)
 
-    games_dice, state.dice[0] = state.dice[0], bot.dice[0]
+    games_rng, state.rng[0] = state.rng[0], bot.rng[0]
     note_orders(state, script, player)
-    bot.dice[0], state.dice[0] = state.dice[0], games_dice
+    bot.rng[0], state.rng[0] = state.rng[0], games_rng
     slot = next_idle(state, player, -1)
     while slot >= 0:
         add_order(state, plan, slot, read_order(script.slots[slot]))
@@ -49,13 +48,13 @@ def _take_turn(game: Span, handle: Span, orders: Span) -> None:
 
 
 @inline
-def _draw(doctrine: Record, dice: Span) -> None:
-    doctrine.harvesters = _HARVESTERS[below(dice, len(_HARVESTERS))]
-    doctrine.guards = _GUARDS[below(dice, len(_GUARDS))]
-    doctrine.barracks = _BARRACKS[below(dice, len(_BARRACKS))]
-    doctrine.soldier = _SOLDIERS[below(dice, len(_SOLDIERS))]
-    doctrine.odds = _ODDS[below(dice, len(_ODDS))]
-    doctrine.workers_first = _WORKERS_FIRST[below(dice, len(_WORKERS_FIRST))]
+def _draw(doctrine: Record, rng: Span) -> None:
+    doctrine.harvesters = _HARVESTERS[below(rng, len(_HARVESTERS))]
+    doctrine.guards = _GUARDS[below(rng, len(_GUARDS))]
+    doctrine.barracks = _BARRACKS[below(rng, len(_BARRACKS))]
+    doctrine.soldier = _SOLDIERS[below(rng, len(_SOLDIERS))]
+    doctrine.odds = _ODDS[below(rng, len(_ODDS))]
+    doctrine.workers_first = _WORKERS_FIRST[below(rng, len(_WORKERS_FIRST))]
 
 
 @dataclass(frozen=True)

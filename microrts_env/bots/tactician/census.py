@@ -22,8 +22,8 @@ from microrts_env.engine.state import (
 from microrts_env.engine.units import births_and_deaths, idle_words
 from microrts_env.native.bits import lowest_bit, select
 from microrts_env.native.jit import Record, inline, routine
-from microrts_env.native.points import KEY_BITS, LANES
 from microrts_env.native.span import copy
+from microrts_env.native.vectors import KEY_BITS, LANES
 
 _BASE_PENALTY = 3
 _PRESSING_FROM, _PRESSING_FOR = 0.4, 0.25  # of the cycle limit

@@ -22,9 +22,9 @@ from microrts_env.engine.state import (
     position,
 )
 from microrts_env.native.bits import lowest_bit
-from microrts_env.native.dice import roll
 from microrts_env.native.jit import Record, inline
-from microrts_env.native.points import KEY_BITS, LANES, NO_KEY
+from microrts_env.native.rng import random_bits
+from microrts_env.native.vectors import KEY_BITS, LANES, NO_KEY
 
 FAR = 1 << 20
 FIGHT_STEPS = 3
@@ -161,7 +161,7 @@ def lie_in_wait(state: State, unit: Record, forecast: Record, gap: int) -> Order
         return no_order()
     if not is_oncoming:
         # An idle enemy shows its hand in a cycle. Not always waiting for it breaks a stand-off.
-        is_curious = forecast.ready == now and roll(state.dice) & 7 != 0
+        is_curious = forecast.ready == now and random_bits(state.rng) & 7 != 0
         return wait_order(unit, 1) if is_curious else no_order()
     if ours.range > theirs.range:
         return wait_until(state, unit, forecast.ready + 1) if gap <= ours.range + 2 else no_order()

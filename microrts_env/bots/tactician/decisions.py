@@ -33,8 +33,8 @@ from microrts_env.engine.state import (
     State,
 )
 from microrts_env.engine.units import claims_cell, next_idle
-from microrts_env.native.dice import roll, uniform
 from microrts_env.native.jit import Record, inline, routine
+from microrts_env.native.rng import random_bits, uniform
 
 _SAFE_GAP = 4  # to the nearest enemy, for a builder
 _SAFE_ODDS, _MARGIN = 270, 1.5  # in percent; and the factor over that, at which a game is won
@@ -66,9 +66,9 @@ def _choose(state: State, script: Script, slot: int) -> Order:
     if (
         side.noise > 0
         and seen.gap <= abilities.range + FIGHT_STEPS
-        and uniform(state.dice) < side.noise
+        and uniform(state.rng) < side.noise
     ):
-        order = draw_biased(state, unit, unit.owner, 0, roll(state.dice))
+        order = draw_biased(state, unit, unit.owner, 0, random_bits(state.rng))
         if order.kind != PRODUCE:
             return order
     order = react(state, script, unit, seen) if abilities.can_attack else no_order()

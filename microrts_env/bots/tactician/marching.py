@@ -151,8 +151,11 @@ def _firing_place(state: State, script: Script, unit: Record) -> int:
 @routine
 def _scout(state: State, script: Script, unit: Record) -> Order:
     """With no enemy in sight, each unit tries a random cell for a while, and then another."""
-    rolled = scrambled(state.head.time // _SCOUTING_CYCLES + 1 + (unit.id << 20))
-    x, y = (rolled >> 8 & 0xFFFF) % state.setup.width, (rolled >> 32 & 0xFFFF) % state.setup.height
+    drawn_bits = scrambled(state.head.time // _SCOUTING_CYCLES + 1 + (unit.id << 20))
+    x, y = (
+        (drawn_bits >> 8 & 0xFFFF) % state.setup.width,
+        (drawn_bits >> 32 & 0xFFFF) % state.setup.height,
+    )
     goal = cell_at(state, x, y)
     if state.cells[goal].flags == WALL:
         return wait_order(unit, STANDARD_WAIT)

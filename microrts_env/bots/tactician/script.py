@@ -8,11 +8,10 @@ from microrts_env.bots.tactician.doctrine import Doctrine
 from microrts_env.bots.tactician.weights import STEP_WEIGHTS, WEIGHTS
 from microrts_env.engine.state import FIXED_WORDS, MAX_DEAD, UNIT_WORDS, State
 from microrts_env.native.bits import folded_product
-from microrts_env.native.buffers import Buffer, record, records
+from microrts_env.native.buffers import WORDS_A_FIELD, Buffer, record, records, stored
 from microrts_env.native.jit import Record, inline
-from microrts_env.native.points import BLOCK_INTS, LANES, scan_block
-from microrts_env.native.references import WORDS_A_FIELD, stored
 from microrts_env.native.span import Span, cut, view, words
+from microrts_env.native.vectors import BLOCK_INTS, LANES, scan_block
 
 SCRIPT = record(
     worker="i8",  # these are unit types, or -1 where the table has none

@@ -22,8 +22,8 @@ from microrts_env.engine.state import (
     make_order,
 )
 from microrts_env.native.bits import lowest_bit
-from microrts_env.native.dice import roll
 from microrts_env.native.jit import Record, inline, routine
+from microrts_env.native.rng import random_bits
 
 _PARKING_CELLS = 48  # that a unit looks at
 _CLEARANCE = 4  # steps of a detour, from which on a cell is off a route
@@ -40,7 +40,7 @@ def give_way(state: State, script: Script, unit: Record, order: Order, errand: i
         return _step_aside(state, script, unit, beside)
     if order.kind == MOVE and _most_urgent_around(state, unit, order.target) < errand:
         # Not always: that one may be waiting for something else.
-        return wait_order(unit, errand) if roll(state.dice) & 3 else order
+        return wait_order(unit, errand) if random_bits(state.rng) & 3 else order
     return wait_order(unit, errand) if is_stuck else order
 
 
@@ -63,7 +63,7 @@ def _step_aside(state: State, script: Script, unit: Record, errand: int) -> Orde
     cell = _quietest_neighbour(state, script, unit)
     if cell:
         return make_order(MOVE, cell, 0)
-    return wait_order(unit, errand + 1 if roll(state.dice) & 7 else BOXED_IN)
+    return wait_order(unit, errand + 1 if random_bits(state.rng) & 7 else BOXED_IN)
 
 
 @routine
@@ -94,9 +94,9 @@ def park(state: State, script: Script, unit: Record) -> Order:
 
 @inline
 def _quietest_neighbour(state: State, script: Script, unit: Record) -> int:
-    rolled, found, least = roll(state.dice), 0, 1 << 30
+    drawn_bits, found, least = random_bits(state.rng), 0, 1 << 30
     for turn in range(4):
-        cell = unit.cell + state.steps[(turn ^ rolled) & 3]
+        cell = unit.cell + state.steps[(turn ^ drawn_bits) & 3]
         if can_enter(state, unit.owner, cell):
             traffic = _traffic(state, script, unit.owner, cell)
             if traffic < least:

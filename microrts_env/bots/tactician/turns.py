@@ -27,7 +27,7 @@ def script_buffer(
 
 @inline
 def note_orders(state: State, script: Script, player: int) -> None:
-    """Write the script's order for each idle unit to its slot. The game keeps all but its dice."""
+    """Write the script's order for each idle unit to its slot. Only the game's rng changes."""
     script.head.noted_player = player
     call(script.head.run, (state.buffer, script.buffer))
 

@@ -17,8 +17,8 @@ from microrts_env.engine.state import (
 )
 from microrts_env.engine.units import claims_cell, enemy_shift
 from microrts_env.native.bits import bit_length, lowest_bit, select
-from microrts_env.native.dice import roll
 from microrts_env.native.jit import Record, inline, routine
+from microrts_env.native.rng import random_bits
 from microrts_env.native.span import Span
 
 _CLEAR_STEPS = 3
@@ -74,10 +74,12 @@ def _clearing(state: State, cell: int) -> int:
 
 
 @inline
-def _shuffled(directions: int, rolled: int) -> int:
-    """Bit n of the result is the bit `(n ^ rolled) & 3` of the mask."""
-    directions = select(rolled & 1 != 0, (directions & 5) << 1 | directions >> 1 & 5, directions)
-    return select(rolled & 2 != 0, (directions & 3) << 2 | directions >> 2, directions)
+def _shuffled(directions: int, drawn_bits: int) -> int:
+    """Bit n of the result is the bit `(n ^ drawn_bits) & 3` of the mask."""
+    directions = select(
+        drawn_bits & 1 != 0, (directions & 5) << 1 | directions >> 1 & 5, directions
+    )
+    return select(drawn_bits & 2 != 0, (directions & 3) << 2 | directions >> 2, directions)
 
 
 @inline
@@ -90,52 +92,54 @@ def walk(
     state: State, script: Script, unit: Record, distances: Span, reach: int, sought: int
 ) -> Order:
     """Head for a cell within `reach` of the goal, or next to any with a flag in `sought`."""
-    rolled, fallback = roll(state.dice), 0
+    drawn_bits, fallback = random_bits(state.rng), 0
     # Rules that are always kept can hold units up for ever, so each breaks them now and then.
     is_patient = scrambled(state.head.time // _MOOD_CYCLES + 1 + (unit.id << 20)) >> 8 & 7 != 0
     if script.head.has_corridors and is_patient:
         steps = steps_to_taken_corridor(state, script, unit, distances, reach, sought)
-        if steps >= _BERTH or (steps >= 0 and rolled >> 8 & 7 == 0):
+        if steps >= _BERTH or (steps >= 0 and drawn_bits >> 8 & 7 == 0):
             return wait_order(unit, HOLDING)
         if steps >= 0:
             return _back_off(state, script, unit, distances)
     turns = _shuffled(
-        _downhill(state, distances, unit.cell) & surroundings(state, unit.cell), rolled
+        _downhill(state, distances, unit.cell) & surroundings(state, unit.cell), drawn_bits
     )
     while turns:
-        cell = unit.cell + state.steps[(lowest_bit(turns) ^ rolled) & 3]
+        cell = unit.cell + state.steps[(lowest_bit(turns) ^ drawn_bits) & 3]
         turns &= turns - 1
         if can_enter(state, unit.owner, cell):
             if _leads_on(state, distances, cell, reach, sought):
                 return make_order(MOVE, cell, 0)
             fallback = cell
     cell = _detour(state, script, unit, distances, reach, sought)
-    if cell and _hesitates(state, unit, rolled):
+    if cell and _hesitates(state, unit, drawn_bits):
         return wait_order(unit, HOLDING)
     cell = cell if cell else fallback
-    if not cell and rolled >> 2 & 7 == 0:  # two that block each other must not both wait for ever
-        aside = unit.cell + state.steps[rolled >> 5 & 3]
+    if (
+        not cell and drawn_bits >> 2 & 7 == 0
+    ):  # two that block each other must not both wait for ever
+        aside = unit.cell + state.steps[drawn_bits >> 5 & 3]
         cell = aside if can_enter(state, unit.owner, aside) else 0
     return make_order(MOVE, cell, 0) if cell else wait_order(unit, STUCK_CYCLES)
 
 
 @inline
-def _hesitates(state: State, unit: Record, rolled: int) -> bool:
+def _hesitates(state: State, unit: Record, drawn_bits: int) -> bool:
     """Two friends that meet would otherwise step to the same side, again and again."""
     friends = surroundings(state, unit.cell) >> OWNED_SHIFT + 4 * unit.owner & ALL_DIRECTIONS
     while friends:
         other = state.units[state.cells[unit.cell + state.steps[lowest_bit(friends)]].slot]
         friends &= friends - 1
         if other.doing == MOVE and other.resources != unit.resources:
-            return rolled >> 8 & 3 != 0 if other.resources else rolled >> 8 & 7 == 0
+            return drawn_bits >> 8 & 3 != 0 if other.resources else drawn_bits >> 8 & 7 == 0
     return False
 
 
 @inline
 def _back_off(state: State, script: Script, unit: Record, distances: Span) -> Order:
-    found, rolled = 0, roll(state.dice)
+    found, drawn_bits = 0, random_bits(state.rng)
     for turn in range(4):
-        cell = unit.cell + state.steps[(turn ^ rolled) & 3]
+        cell = unit.cell + state.steps[(turn ^ drawn_bits) & 3]
         is_better = not found or not script.places[cell].is_narrow
         if (
             distances[cell] > distances[unit.cell]

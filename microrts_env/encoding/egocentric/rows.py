@@ -209,10 +209,10 @@ def _where_to_look(state: State, scene: Scene, unit: Record) -> int:
     older = 0  # not its id, which would tell of births that are out of sight
     for slot in range(state.cells[unit.cell].slot):
         older += state.units[slot].alive != 0 and state.units[slot].owner == unit.owner
-    rolled = folded_product(state.head.time // _SCOUTING_CYCLES + 1 + (older << 20), _SCRAMBLE)
+    drawn_bits = folded_product(state.head.time // _SCOUTING_CYCLES + 1 + (older << 20), _SCRAMBLE)
     width, height = state.setup.width, state.setup.height
-    x, y = (rolled >> 8 & 0xFFFF) % width, (rolled >> 32 & 0xFFFF) % height
-    if scene.head.home and rolled & 1:
+    x, y = (drawn_bits >> 8 & 0xFFFF) % width, (drawn_bits >> 32 & 0xFFFF) % height
+    if scene.head.home and drawn_bits & 1:
         x, y = position(state, scene.head.home)
         x, y = width - 1 - x, height - 1 - y
     goal = cell_at(state, x, y)

@@ -10,30 +10,30 @@ _STEP = np.uint64(0x2D358DCCAA6C78A5)  # unsigned, so that it may overflow
 _MASK = np.uint64(0x8BB84B93962EACC9)
 
 DIGIT_BITS = 21
-"""A roll holds three independent digits of this many bits."""
+"""The result of `random_bits` holds three independent digits of this many bits."""
 
 
 @inline
-def roll(dice: Span) -> int:
+def random_bits(rng: Span) -> int:
     """63 random bits."""
-    bits = dice[0] + _STEP
-    dice[0] = bits
+    bits = rng[0] + _STEP
+    rng[0] = bits
     return folded_product(bits, bits ^ _MASK) & 0x7FFFFFFFFFFFFFFF
 
 
 @inline
-def digit_below(rolled: int, digit: int, count: int) -> int:
-    """One of `range(count)` from digit 0, 1 or 2 of a roll, for a small count."""
-    return ((rolled >> digit * DIGIT_BITS) & ((1 << DIGIT_BITS) - 1)) * count >> DIGIT_BITS
+def digit_below(drawn_bits: int, digit: int, count: int) -> int:
+    """One of `range(count)` from digit 0, 1 or 2 of random bits, for a small count."""
+    return ((drawn_bits >> digit * DIGIT_BITS) & ((1 << DIGIT_BITS) - 1)) * count >> DIGIT_BITS
 
 
 @inline
-def below(dice: Span, count: int) -> int:
+def below(rng: Span, count: int) -> int:
     """One of `range(count)`, for a count below 2**31."""
-    return (roll(dice) >> 31) * count >> 32
+    return (random_bits(rng) >> 31) * count >> 32
 
 
 @inline
-def uniform(dice: Span) -> float:
+def uniform(rng: Span) -> float:
     """A number in [0, 1)."""
-    return (roll(dice) >> 10) * 2.0**-53
+    return (random_bits(rng) >> 10) * 2.0**-53

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from microrts_env.native.cache import cache_folder
-from microrts_env.support.cores import usable_cores
+from microrts_env.support.host import usable_cores
 
 if sys.platform != "win32":
     import fcntl

@@ -1,0 +1,6 @@
+"""All that reads what earlier releases stored. Importing it puts the migrations in force."""
+
+from agents.migrations.old_paths import OLD_PATHS
+from microrts_env.support.unpickling import keep_loadable
+
+keep_loadable(OLD_PATHS)

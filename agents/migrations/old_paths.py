@@ -1,0 +1,9 @@
+"""The classes and functions that earlier releases' pickles name, and where each is now."""
+
+OLD_PATHS = {
+    "agents.arena.standings:Standing": "agents.arena.tournaments.standings:Standing",
+    "agents.arena.standings:TournamentResult": "agents.arena.tournaments.standings:TournamentResult",
+    "agents.arena.store:GameRecord": "agents.arena.tournaments.store:GameRecord",
+    "agents.search.guided:Guided": "agents.guided.guided_mcts:Guided",
+    "agents.search.guided:GuidedMCTS": "agents.guided.guided_mcts:GuidedMCTS",
+}
