@@ -6,7 +6,7 @@ from microrts_env.support.interrupts import importing as _importing
 with _importing(__name__):
     from agents.arena.match import MatchResult, play
     from agents.arena.tally import Tally
-    from agents.arena.tournaments.running import tournament
+    from agents.arena.tournaments.runner import tournament
     from agents.arena.tournaments.standings import TournamentResult
     from agents.guided.guided_mcts import GuidedMCTS
     from agents.guided.informed_mcts import InformedMCTS

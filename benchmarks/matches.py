@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import agents
-from agents.arena.match import play_game, reset_players
+from agents.arena.game_loop import play_game, reset_players
 from agents.arena.tally import Tally, brief, tally_of
 from microrts_env import Agent, Game, Map
 from microrts_env.formats.official import competition_maps

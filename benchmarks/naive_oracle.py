@@ -6,7 +6,7 @@
 import collections
 import random
 
-from agents.experiments.design import mean_point
+from agents.experiments.report import mean_point
 from agents.experiments.trials import SAMPLING, SCORING_PLAYOUTS, Trial, run_trial
 from microrts_env import Action, ActionKind, Game
 from microrts_env.model.action import target_of

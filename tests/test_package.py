@@ -23,7 +23,6 @@ LAYERS = [
     ),
     "agents.migrations",
     "agents",
-    "agents.compiling",
     "agents.cli",
 ]
 ONLY_IMPORTERS = {

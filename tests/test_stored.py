@@ -9,7 +9,7 @@ import pytest
 from recordings import DATA
 
 import agents
-from agents.experiments.running import EXPERIMENTS
+from agents.experiments.runner import EXPERIMENTS
 from agents.experiments.trial_store import open_trial_store
 from microrts_env import Action, Direction, Encoding, Game, Replay, Rules
 from microrts_env.model.internal import position_of

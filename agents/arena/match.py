@@ -1,24 +1,25 @@
 """Games between two agents."""
 
 import itertools
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from agents.arena.explaining import reasons_of, require_reasons
-from agents.arena.result_tables import match_table
-from agents.arena.tally import Tally, seats_of, tally_of
+from agents.arena.game_loop import (
+    are_compiled,
+    play_game,
+    require_reasons,
+    seeds_by_seat,
+)
+from agents.arena.tally import Tally, match_table, seats_of, tally_of
 from agents.registry import as_agent
 from microrts_env import Agent, Bot, Game, Replay
-from microrts_env.bots.agent import compiled_form, reset_agent, wants_turn
-from microrts_env.bots.games import Fixture, play_compiled, play_series, take_one_turn
+from microrts_env.bots.agent import reset_agent
+from microrts_env.bots.games import Fixture, play_series, take_one_turn
 from microrts_env.engine import access
 from microrts_env.envs.setting import playable
 from microrts_env.formats.files import PathLike, make_folder
-from microrts_env.model.action import Orders, orders_busy_units
-from microrts_env.model.internal import is_deciding, shown_to, skip_to_event
 from microrts_env.model.map import MapLike, as_map
 from microrts_env.model.rules import RulesLike, as_rules
 from microrts_env.native.dispatchers import expect
@@ -66,67 +67,6 @@ class MatchResult:
         return match_table((label, self.tally(seat)) for label, seat in seats.items())
 
 
-def reset_players(players: tuple[Agent, Agent], seeds: tuple[int, int]) -> None:
-    """A seat takes up its seed plus its number, so the two may be the same."""
-    for agent, seed in zip(players, _seeds_by_seat(*seeds), strict=True):
-        reset_agent(agent, seed)
-
-
-def _seeds_by_seat(first: int, second: int) -> tuple[int, int]:
-    return seed_word(first) >> 32, seed_word(second + 1) >> 32
-
-
-def _are_compiled(players: tuple[Agent, Agent]) -> bool:
-    return all(compiled_form(agent) and not orders_busy_units(agent) for agent in players)
-
-
-def play_cycle(
-    game: Game, players: tuple[Agent, Agent], fog: bool, replay: Replay | None, reasons: bool
-) -> list[float]:
-    """Ask for this cycle's orders, issue and record them. Return each seat's seconds."""
-    seconds, busy_units = [0.0, 0.0], [orders_busy_units(agent) for agent in players]
-    orders: list[Orders] = [{}, {}]
-    for seat, agent in enumerate(players):
-        if busy_units[seat] or wants_turn(agent, game, seat):
-            shown, begun = shown_to(game, seat, fog), time.perf_counter()
-            orders[seat] = agent.act(shown, seat)
-            seconds[seat] = time.perf_counter() - begun
-            if reasons and replay is not None and (orders[seat] or is_deciding(game, seat)):
-                replay.add_reasons(game.time, seat, reasons_of(agent, shown, seat))
-    for seat in (0, 1):
-        game.issue(seat, orders[seat], busy_units=busy_units[seat])
-        if replay is not None:
-            replay.add(game.time, seat, orders[seat], busy_units=busy_units[seat])
-    return seconds
-
-
-def play_game(
-    game: Game,
-    players: tuple[Agent, Agent],
-    max_cycles: int,
-    fog: bool,
-    replay: Replay | None = None,
-    reasons: bool = False,
-) -> tuple[float, float]:
-    """Play on to the end or the limit. Return the seconds that each seat took.
-
-    An agent that orders busy units has a choice in every cycle, and so is asked in each.
-    """
-    busy_units = [orders_busy_units(agent) for agent in players]
-    if _are_compiled(players) and replay is None:
-        play_compiled(game, players, max_cycles, fog)
-        return 0.0, 0.0
-    seconds = [0.0, 0.0]
-    while not game.done and game.time < max_cycles:
-        taken = play_cycle(game, players, fog, replay, reasons)
-        seconds = [seconds[0] + taken[0], seconds[1] + taken[1]]
-        is_waited_on = any(busy_units) or is_deciding(game, 0) or is_deciding(game, 1)
-        skip_to_event(game, game.time + 1 if is_waited_on else max_cycles)
-    if replay is not None:
-        replay.finish(game.time)
-    return seconds[0], seconds[1]
-
-
 def play_games(
     first: Agent | str,
     second: Agent | str,
@@ -145,7 +85,7 @@ def play_games(
     max_cycles, rules = whole("max_cycles", max_cycles, 1, MAX_CYCLE), as_rules(rules)
     board, root = as_map(map, rules), seed_word(seed)
     pair, names = (as_agent(first), as_agent(second)), (_name(first), _name(second))
-    if not _are_compiled(pair):
+    if not are_compiled(pair):
         expect(take_one_turn, access.issue_rows, access.skip_to_event, access.read_units)
     start = playable(board, rules)
     if flag("reasons", reasons):
@@ -155,7 +95,7 @@ def play_games(
     paths = None if replays is None else unused_paths(replays)
     roots = [root_seed(agent, seed, root) for agent in pair]
     fixtures = (_fixture(number, roots, root) for number in range(games))
-    if _are_compiled(pair) and not (states or paths):
+    if are_compiled(pair) and not (states or paths):
         # The last is played the usual way, which leaves the agents as that would.
         series = play_series(start, pair, itertools.islice(fixtures, games - 1), max_cycles, fog)
         yield from ((GameResult(*end, (0.0, 0.0)), start) for end in series)
@@ -173,7 +113,7 @@ def play_games(
 
 def _fixture(number: int, roots: list[int], root: int) -> Fixture:
     seat, offset = number % 2, 3 * number
-    seeds = _seeds_by_seat(roots[seat] + offset, roots[1 - seat] + offset)
+    seeds = seeds_by_seat(roots[seat] + offset, roots[1 - seat] + offset)
     return Fixture(seat, seeds, root + offset + 2)
 
 

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from microrts_env.render.notebook import html_table
 from microrts_env.support.checks import whole
 
 Z_95 = 1.959964
@@ -53,3 +54,28 @@ def seats_of(seat: int | None) -> tuple[int, ...]:
 
 def brief(tally: Tally) -> str:
     return f"{tally.wins}-{tally.draws}-{tally.losses}"
+
+
+# TODO(doc): Results as a notebook shows them.
+
+TALLY_COLUMNS = "wins", "draws", "losses", "win ratio", "95% interval"
+
+
+def tally_cells(tally: Tally) -> tuple[object, ...]:
+    low, high = tally.interval
+    return *tally[:3], f"{tally.win_ratio:.0%}", f"{low:.0%} to {high:.0%}"
+
+
+def match_table(tallies: Iterable[tuple[str, Tally]]) -> str:
+    rows = [(label, *tally_cells(tally)) for label, tally in tallies if tally.games]
+    return html_table("The first agent's results", ("", *TALLY_COLUMNS), rows)
+
+
+def standings_table(ranked: Iterable[tuple[str, Tally, float]], played: int, planned: int) -> str:
+    """`ranked` has each agent's name, tally and rating, the best first."""
+    rows = [
+        (rank, agent, *tally_cells(tally), f"{elo:.0f}")
+        for rank, (agent, tally, elo) in enumerate(ranked, 1)
+    ]
+    caption = f"Standings after {played:,} of {planned:,} games"
+    return html_table(caption, ("", "agent", *TALLY_COLUMNS, "Elo"), rows)

@@ -4,7 +4,8 @@ from typing import Annotated, Any
 
 import typer
 
-from agents.cli import shared
+from agents.cli import output
+from agents.cli.options import ConflictsOption, JsonOption, RulesOption, SeedOption, read_rules
 from agents.registry import PLANNERS, make
 from agents.search.analysis import TOP, Analysis
 from agents.search.planner import Planner
@@ -21,14 +22,14 @@ def analyse(
     ] = "8x8-1base",
     player: Annotated[int, typer.Option(help="Who is to move: 0 or 1.")] = 0,
     top: Annotated[int, typer.Option(help=f"How many macro-arms to show, up to {TOP}.")] = 5,
-    seed: shared.SeedOption = None,
-    rules: shared.RulesOption = "1",
-    conflicts: shared.ConflictsOption = None,
-    as_json: shared.JsonOption = False,
+    seed: SeedOption = None,
+    rules: RulesOption = "1",
+    conflicts: ConflictsOption = None,
+    as_json: JsonOption = False,
 ) -> None:
     """Search one position, and show why the move was chosen."""
     top = whole("top", top, 1, TOP)
-    game = Game.load(position, shared.read_rules(rules, conflicts), seed)
+    game = Game.load(position, read_rules(rules, conflicts), seed)
     planner = make(agent) if seed is None else make(agent, seed=seed)
     if not isinstance(planner, Planner):
         raise ValueError(f"{agent} does not search. The planners are: {', '.join(PLANNERS)}")
@@ -42,9 +43,9 @@ def analyse(
     except TooTangledError:
         legal = None
     if as_json:
-        shared.print_json(_as_fields(analysis, top) | {"branching_factor": legal})
+        output.print_json(_as_fields(analysis, top) | {"branching_factor": legal})
     else:
-        shared.print_board(game)
+        output.print_board(game)
         _print(analysis, top, "too many to count" if legal is None else _shortened(legal))
 
 
@@ -66,17 +67,17 @@ def _as_fields(analysis: Analysis, top: int) -> dict[str, Any]:
 
 
 def _print(analysis: Analysis, top: int, legal: str) -> None:
-    shared.say(
+    output.say(
         f"\nplayer {analysis.player}: {analysis.playouts:,} playouts in {analysis.millis:.1f} ms; "
         f"{analysis.macro_arms:,} macro-arms tried (legal: {legal}); {analysis.nodes:,} nodes"
         + "; the memory cap was reached"
         * analysis.memory_full
     )
     if analysis.doctrine:
-        shared.say("doctrine: " + ", ".join(f"{k} {v}" for k, v in analysis.doctrine.items()))
+        output.say("doctrine: " + ", ".join(f"{k} {v}" for k, v in analysis.doctrine.items()))
     names = {unit.id: f"{unit.type} ({unit.x}, {unit.y})" for unit in analysis.units}
-    shared.say("\nTop macro-arms; the first is the move:")
-    shared.print_table(
+    output.say("\nTop macro-arms; the first is the move:")
+    output.print_table(
         ("visits", "mean", "orders"),
         [
             (
@@ -87,8 +88,8 @@ def _print(analysis: Analysis, top: int, legal: str) -> None:
             for arm in analysis.top[:top]
         ],
     )
-    shared.say("\nEach unit's options:")
-    shared.print_table(
+    output.say("\nEach unit's options:")
+    output.print_table(
         ("unit", "option", "visits", "mean"),
         [
             (names[unit.id] * (rank == 0), action, visits, "" if mean is None else f"{mean:+.4f}")

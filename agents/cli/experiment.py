@@ -5,9 +5,11 @@ from typing import Annotated
 
 import typer
 
-from agents.cli import shared
-from agents.experiments import costs, exports, running
-from agents.experiments.design import Report
+from agents.cli import output
+from agents.cli.options import SchedulerOption, WorkersOption
+from agents.cli.progress import resumable
+from agents.experiments import costs, runner
+from agents.experiments.report import Report, as_csv, as_markdown, save_figure
 from agents.experiments.trials import DEFAULT_EVALUATION, Findings, Trial
 from microrts_env.engine.evaluation import FORMS
 from microrts_env.formats.files import make_folder, write_csv_text, write_text
@@ -41,8 +43,8 @@ def experiment(
         typer.Option(help="Then finish only the trials that are queued; 0 only reports."),
     ] = None,
     seed: Annotated[int, typer.Option(help="Each trial's seed follows from it.")] = 0,
-    workers: shared.WorkersOption = None,
-    scheduler: shared.SchedulerOption = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
     evaluation: Annotated[
         str, typer.Option(help=f"How playouts are scored: {', '.join(FORMS)}.")
     ] = DEFAULT_EVALUATION,
@@ -52,18 +54,18 @@ def experiment(
     The size says what to run. The report covers all that the folder holds for the seed and
     the evaluation.
     """
-    chosen = running.EXPERIMENTS[
-        whole("the experiment's number", number, 1, len(running.EXPERIMENTS))
+    chosen = runner.EXPERIMENTS[
+        whole("the experiment's number", number, 1, len(runner.EXPERIMENTS))
     ]
     base = chosen.full if one_of("size", size, ("quick", "full")) == "full" else chosen.quick
-    wanted = running.resized(chosen, base, repeats, budgets or (), maps or ())
+    wanted = runner.resized(chosen, base, repeats, budgets or (), maps or ())
     evaluation = one_of("evaluation", evaluation, FORMS)
     store = out / "trials.sqlite"
     if minutes == 0 and not store.exists():
         raise FileNotFoundError(f"{out} holds no trials to report")
     make_folder(out)
-    with shared.resumable("trials") as progress:
-        findings = running.run(
+    with resumable("trials") as progress:
+        findings = runner.run(
             chosen,
             wanted,
             store,
@@ -77,35 +79,35 @@ def experiment(
         )
     planned = set(chosen.trials(wanted, seed))
     done = len(planned & findings.keys())
-    shared.say(f"{chosen.title}: {done:,} of {len(planned):,} trials for seed {seed}.")
+    output.say(f"{chosen.title}: {done:,} of {len(planned):,} trials for seed {seed}.")
     seconds = costs.estimate_seconds(set(chosen.trials(chosen.full, seed)), findings)
-    shared.say(f"The full size takes about {costs.in_words(seconds)} of one core.")
+    output.say(f"The full size takes about {costs.in_words(seconds)} of one core.")
     report = chosen.report(findings)
     if evaluation != DEFAULT_EVALUATION:
         ending = f" (evaluation: {evaluation})"
         report.tables[:] = [table._replace(title=table.title + ending) for table in report.tables]
     for table in report.tables:
-        shared.say(f"\n{table.title}")
-        shared.print_table(table.columns, table.rows, labels=1)
+        output.say(f"\n{table.title}")
+        output.print_table(table.columns, table.rows, labels=1)
     if report.panels:
         suffix = "" if evaluation == DEFAULT_EVALUATION else f"-{evaluation}"
         _save(report, out / f"experiment-{number}{suffix}")
     else:
-        shared.say("Too few are finished for a report.")
+        output.say("Too few are finished for a report.")
 
 
 def _announce(missing: list[Trial], findings: Findings) -> None:
     cost = costs.in_words(costs.estimate_seconds(missing, findings))
-    shared.say(f"{len(missing):,} trials to run: about {cost} of one core.")
+    output.say(f"{len(missing):,} trials to run: about {cost} of one core.")
 
 
 def _save(report: Report, stem: Path) -> None:
     tables, points, figure = (stem.with_suffix(suffix) for suffix in (".md", ".csv", ".png"))
-    write_text(tables, exports.as_markdown(report.tables))
-    write_csv_text(points, exports.as_csv(report.panels))
-    shared.say(f"\nWrote {tables} and {points}.")
+    write_text(tables, as_markdown(report.tables))
+    write_csv_text(points, as_csv(report.panels))
+    output.say(f"\nWrote {tables} and {points}.")
     try:
-        exports.save_figure(report.panels, figure)
-        shared.say(f"Drew {figure}.")
+        save_figure(report.panels, figure)
+        output.say(f"Drew {figure}.")
     except MissingExtraError as error:
-        shared.say(f"No figure was drawn: {error}", stderr=True)
+        output.say(f"No figure was drawn: {error}", stderr=True)

@@ -18,13 +18,12 @@ from agents.cli import (
     analyse,
     compile,
     experiment,
-    fetch,
-    listing,
+    java,
+    list_agents,
     maps,
+    output,
     play,
     replay,
-    serve,
-    shared,
     tournament,
     train,
 )
@@ -43,7 +42,7 @@ app = typer.Typer(
 
 def _print_version(is_asked: bool) -> None:
     if is_asked:
-        shared.say(importlib.metadata.version("microrts-env"))
+        output.say(importlib.metadata.version("microrts-env"))
         raise typer.Exit
 
 
@@ -61,12 +60,12 @@ app.command()(train.train)
 app.command()(tournament.tournament)
 app.command()(tournament.report)
 app.command()(experiment.experiment)
-app.command()(serve.serve)
+app.command()(java.serve)
 app.command()(replay.replay)
 app.command()(analyse.analyse)
-app.command("agents")(listing.list_agents)
+app.command("agents")(list_agents.list_agents)
 app.command()(maps.maps)
-app.command()(fetch.fetch)
+app.command()(java.fetch)
 app.command("compile")(compile.compile_all)
 
 _OURS = [Path(package.__file__ or "").parent for package in (agents, microrts_env)]
@@ -92,12 +91,12 @@ def _run() -> None:
             raise  # a fault in a user's own agent: the traceback is the help that they need
         has_file = isinstance(error, OSError) and error.filename and error.strerror
         cause = f"{error.filename}: {error.strerror}" if has_file else error  # type: ignore[union-attr]
-        shared.say(f"error: {cause}", stderr=True)
+        output.say(f"error: {cause}", stderr=True)
         sys.exit(USAGE_ERROR)
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    shared.say(f"warning: {message}", stderr=True)
+    output.say(f"warning: {message}", stderr=True)
 
 
 def _was_raised_here(error: BaseException) -> bool:

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from agents.cli import shared
+from agents.cli import output
+from agents.cli.options import RulesOption, read_rules
 from microrts_env import Game, Map, map_names
 from microrts_env.formats import release
 from microrts_env.formats.official import competition_maps, java_paths
@@ -13,7 +14,7 @@ from microrts_env.formats.official import competition_maps, java_paths
 
 def maps(
     name: Annotated[str | None, typer.Argument(help="A map's name or a file to show.")] = None,
-    rules: shared.RulesOption = "1",
+    rules: RulesOption = "1",
     save: Annotated[
         Path | None, typer.Option(help="Convert it to a .txt, .xml or .json file.")
     ] = None,
@@ -25,7 +26,7 @@ def maps(
     ] = False,
 ) -> None:
     """List the bundled maps, or show or convert one."""
-    table = shared.read_rules(rules)
+    table = read_rules(rules)
     if (name is not None) + official + competition > 1:
         raise ValueError("give only one of a map, --official and --competition")
     if name is None:
@@ -35,20 +36,20 @@ def maps(
         return
     board = Map.load(name, table)
     if save is None:
-        shared.say(board.to_text(table).rstrip())
+        output.say(board.to_text(table).rstrip())
     else:
         board.save(save, table)
-        shared.say(f"wrote {save}")
+        output.say(f"wrote {save}")
 
 
 def _list_maps(official: bool, competition: bool) -> None:
     if competition:
-        shared.print_table(("map", "cycle limit"), competition_maps().items())
+        output.print_table(("map", "cycle limit"), competition_maps().items())
     elif not official:
         columns = "map", "size", "units a side", "mines", "walls"
-        shared.print_table(columns, map(_row, map_names()))
+        output.print_table(columns, map(_row, map_names()))
     elif release.is_fetched():
-        shared.print_table(("map", "Java path"), java_paths().items())
+        output.print_table(("map", "Java path"), java_paths().items())
     else:
         raise FileNotFoundError(f"the official maps come with the Java game: {release.FETCH_HINT}")
 

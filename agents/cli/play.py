@@ -1,12 +1,34 @@
 """`microrts play`."""
 
+import contextlib
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from agents.arena.match import GameResult, MatchResult, play_games
-from agents.cli import shared
-from agents.cli.human import HUMAN, play_by_hand
+from agents.arena.game_loop import require_reasons
+from agents.arena.match import GameResult, MatchResult, play_games, root_seed, unused_paths
+from agents.cli import output
+from agents.cli.options import (
+    ConflictsOption,
+    FogOption,
+    JsonOption,
+    MapOption,
+    MaxCyclesOption,
+    ReplaysOption,
+    RulesOption,
+    SeedOption,
+    read_rules,
+)
+from agents.cli.progress import progress_bar
+from agents.registry import make
+from agents.web import server
+from agents.web.live_game import LiveGame
+from microrts_env import Game, Rules
+from microrts_env.bots.agent import reset_agent
+from microrts_env.envs.setting import playable
+from microrts_env.model.map import as_map
+from microrts_env.support.checks import MAX_CYCLE, seed_word, whole
 
 
 def play(
@@ -14,15 +36,15 @@ def play(
         str, typer.Argument(help="An agent, as name or name:option=value,..., or human.")
     ] = "naive-mcts",
     second: Annotated[str, typer.Argument(help="Its opponent. See `agents`.")] = "light-rush",
-    map_name: shared.MapOption = "8x8-1base",
+    map_name: MapOption = "8x8-1base",
     games: Annotated[int, typer.Option(help="How many; the agents alternate seats.")] = 1,
-    seed: shared.SeedOption = None,
-    rules: shared.RulesOption = "1",
-    conflicts: shared.ConflictsOption = None,
-    max_cycles: shared.MaxCyclesOption = 3000,
-    fog: shared.FogOption = False,
-    replays: shared.ReplaysOption = None,
-    as_json: shared.JsonOption = False,
+    seed: SeedOption = None,
+    rules: RulesOption = "1",
+    conflicts: ConflictsOption = None,
+    max_cycles: MaxCyclesOption = 3000,
+    fog: FogOption = False,
+    replays: ReplaysOption = None,
+    as_json: JsonOption = False,
     reasons: Annotated[
         bool, typer.Option("--reasons", help="Record in the replays why each move was chosen.")
     ] = False,
@@ -34,7 +56,7 @@ def play(
     ] = False,
 ) -> None:
     """Play games between two agents, or play one yourself in a browser, as `human`."""
-    table = shared.read_rules(rules, conflicts)
+    table = read_rules(rules, conflicts)
     setting = table, seed, max_cycles, fog, replays, reasons
     results = []
     if HUMAN in (first, second):
@@ -45,7 +67,7 @@ def play(
     elif port is not None or no_browser:
         raise ValueError("--port and --no-browser are for a game with human")
     else:
-        with shared.progress_bar() as bar:
+        with progress_bar() as bar:
             task = bar.add_task("games", total=games)
             for result, game in play_games(first, second, map_name, games, *setting):
                 results.append(result)
@@ -53,20 +75,20 @@ def play(
                 bar.advance(task)
     match = MatchResult(tuple(results))
     if as_json:
-        shared.print_json(
+        output.print_json(
             {"agent": first, "opponent": second, "map": map_name, "games": games, "seed": seed}
             | match.tally()._asdict()
             | {"by_seat": [match.tally(seat)._asdict() for seat in (0, 1)]}
             | {"results": [_untimed(result) for result in results]}
         )
         return
-    shared.print_board(last)
-    shared.say(f"\n{'The last game: ' * (games > 1)}{_verdict(results[-1], first, second)}.")
+    output.print_board(last)
+    output.say(f"\n{'The last game: ' * (games > 1)}{_verdict(results[-1], first, second)}.")
     if games > 1:
-        shared.say(f"\n{first} against {second} on {map_name}:")
+        output.say(f"\n{first} against {second} on {map_name}:")
         seats = {"seat 0": 0, "seat 1": 1, "total": None}
         rows = [(label, *match.tally(seat)) for label, seat in seats.items()]
-        shared.print_table(("", "wins", "draws", "losses", "draws at the cycle limit"), rows)
+        output.print_table(("", "wins", "draws", "losses", "draws at the cycle limit"), rows)
 
 
 def _untimed(result: GameResult) -> dict[str, object]:
@@ -79,3 +101,53 @@ def _verdict(result: GameResult, first: str, second: str) -> str:
         return f"{first} and {second} drew at cycle {result.cycles}"
     winner, loser = (first, second) if result.winner == result.seat else (second, first)
     return f"{winner} (player {result.winner}) beat {loser} at cycle {result.cycles}"
+
+
+# TODO(doc): `microrts play` with `human` in a seat.
+
+HUMAN = "human"
+"""Only this command knows the name. Whatever else makes agents refuses it."""
+
+
+def play_by_hand(
+    first: str,
+    second: str,
+    map_name: str,
+    rules: Rules,
+    seed: int | None,
+    max_cycles: int,
+    fog: bool,
+    replays: Path | None,
+    reasons: bool,
+    port: int,
+    opens_browser: bool,
+) -> tuple[GameResult, Game]:
+    """The result from the first seat, and the last state."""
+    if first == second:
+        raise ValueError("only one of the two players can be human")
+    seat, max_cycles = int(second == HUMAN), whole("max_cycles", max_cycles, 1, MAX_CYCLE)
+    game = playable(as_map(map_name, rules), rules).clone(root := seed_word(seed))
+    opponent = make(first if seat else second)
+    if reasons:
+        require_reasons([opponent])
+    reset_agent(opponent, seed_word(root_seed(opponent, seed, root) + 1 - seat) >> 32)
+    paths = None if replays is None else unused_paths(replays)
+    live = LiveGame(game, opponent, seat, (first, second), max_cycles, fog, reasons)
+    with server.serving(live, port) as site:
+        output.say(f"Play at {site.url}", stderr=True)
+        if opens_browser and server.has_screen():
+            server.open_in_browser(site.url)
+        else:
+            forward = f"ssh -L {site.port}:{server.HOST}:{site.port} THIS_MACHINE"
+            output.say(f"From another machine, forward the port first: {forward}", stderr=True)
+        try:
+            result = live.run()
+        finally:  # after Ctrl-C or a fault of the opponent too
+            if paths and game.time > live.replay.start_time:
+                live.replay.save(path := next(paths))
+                output.say(f"wrote {path}", stderr=True)
+        output.say("The game is over. Quit in the page, or press Ctrl-C.", stderr=True)
+        with contextlib.suppress(KeyboardInterrupt):
+            while not live.has_quit.wait(0.2):  # on Windows, Ctrl-C cannot end an endless wait
+                pass
+    return result._replace(seat=0), game

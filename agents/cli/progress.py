@@ -3,10 +3,13 @@
 import contextlib
 import datetime
 import math
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, Task, TaskID
+
+from agents.cli.output import console, say
 
 _LEAST_SECONDS, _MOST_SECONDS = 5, 600
 
@@ -59,3 +62,20 @@ class ProgressBar(Progress):
             return last.completed < total
         is_next_tenth = 10 * task.completed // total > 10 * last.completed // total
         return seconds - last.seconds >= (_LEAST_SECONDS if is_next_tenth else _MOST_SECONDS)
+
+
+def progress_bar(quiet_seconds: float = 5) -> Progress:
+    """On standard error. Outside a terminal it is a few lines, none in the first seconds."""
+    return ProgressBar(console(stderr=True), quiet_seconds)
+
+
+@contextlib.contextmanager
+def resumable(what: str) -> Iterator[Callable[[int, int], None]]:
+    """A progress bar for work that is stored as it goes, and a word on that after Ctrl-C."""
+    try:
+        with progress_bar(quiet_seconds=0) as bar:
+            task = bar.add_task(what)
+            yield lambda done, planned: bar.update(task, completed=done, total=planned)
+    except KeyboardInterrupt:
+        say(f"interrupted; the finished {what} are stored, and the same command resumes", True)
+        raise

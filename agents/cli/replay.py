@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from agents.cli import shared
+from agents.cli import output
 from microrts_env import Replay, save_gif
 from microrts_env.formats.files import replacing, suffix_of
 from microrts_env.render.animation import MAX_FRAMES
@@ -49,7 +49,7 @@ def replay(
 
             Playback(recording, viewer).run()
         else:
-            shared.say(f"{' against '.join(recording.players)}\n{known}")
+            output.say(f"{' against '.join(recording.players)}\n{known}")
         return
     suffix = suffix_of(save, _SUFFIXES)
     if at is not None and suffix not in (".png", ".json"):
@@ -73,4 +73,4 @@ def replay(
         known.save(save)
     else:
         (recording if suffix == ".replay" else recording.to_trace()).save(save)
-    shared.say(f"wrote {save}")
+    output.say(f"wrote {save}")

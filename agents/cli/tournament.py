@@ -7,9 +7,21 @@ from typing import Annotated
 import typer
 
 from agents.arena.tally import brief
-from agents.arena.tournaments import exports, running
-from agents.arena.tournaments.standings import TournamentResult
-from agents.cli import shared
+from agents.arena.tournaments.runner import tournament as run_tournament
+from agents.arena.tournaments.standings import TournamentResult, as_csv, as_fields, save_plot
+from agents.cli import output
+from agents.cli.options import (
+    ConflictsOption,
+    FogOption,
+    JsonOption,
+    MaxCyclesOption,
+    ReplaysOption,
+    RulesOption,
+    SchedulerOption,
+    WorkersOption,
+    read_rules,
+)
+from agents.cli.progress import resumable
 from microrts_env.formats.files import suffix_of, write_csv_text
 
 _CAUSES_SHOWN = 10
@@ -28,27 +40,27 @@ def tournament(
         bool, typer.Option("--gauntlet", help="Only the first agent meets the others.")
     ] = False,
     seed: Annotated[int, typer.Option(help="Each game's seed follows from it.")] = 0,
-    rules: shared.RulesOption = "1",
-    conflicts: shared.ConflictsOption = None,
-    max_cycles: shared.MaxCyclesOption = 3000,
-    fog: shared.FogOption = False,
+    rules: RulesOption = "1",
+    conflicts: ConflictsOption = None,
+    max_cycles: MaxCyclesOption = 3000,
+    fog: FogOption = False,
     timeout: Annotated[
         float, typer.Option(help="Seconds for one decision, before a forfeit.")
     ] = 60,
-    replays: shared.ReplaysOption = None,
-    workers: shared.WorkersOption = None,
-    scheduler: shared.SchedulerOption = None,
-    as_json: shared.JsonOption = False,
+    replays: ReplaysOption = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    as_json: JsonOption = False,
 ) -> None:
     """Play a round robin or a gauntlet."""
-    with shared.resumable("games") as progress:
-        result = running.tournament(
+    with resumable("games") as progress:
+        result = run_tournament(
             entrants,
             out,
             maps or "8x8-1base",
             games,
             gauntlet=gauntlet,
-            rules=shared.read_rules(rules, conflicts),
+            rules=read_rules(rules, conflicts),
             seed=seed,
             max_cycles=max_cycles,
             fog=fog,
@@ -67,7 +79,7 @@ def report(
         Path | None, typer.Option(help="Draw the standings: .png, .svg or .pdf.")
     ] = None,
     csv: Annotated[Path | None, typer.Option(help="Write the standings to a CSV file.")] = None,
-    as_json: shared.JsonOption = False,
+    as_json: JsonOption = False,
 ) -> None:
     """Show a tournament's results."""
     result = TournamentResult.load(path)
@@ -77,20 +89,20 @@ def report(
     if csv is not None:
         suffix_of(csv, (".csv",))
     if plot is not None:
-        exports.save_plot(result, plot)
+        save_plot(result, plot)
     if csv is not None:
-        write_csv_text(csv, exports.as_csv(result))
+        write_csv_text(csv, as_csv(result))
     _print(result, as_json)
 
 
 def _print(result: TournamentResult, as_json: bool) -> None:
     if as_json:
-        shared.print_json(exports.as_fields(result))
+        output.print_json(as_fields(result))
         return
     standings = result.standings()
     names = [row.agent for row in standings]
-    shared.say(f"{len(result.games)} of {result.planned} games. Wins-draws-losses of each row:")
-    shared.print_table(
+    output.say(f"{len(result.games)} of {result.planned} games. Wins-draws-losses of each row:")
+    output.print_table(
         ("", "agent", *(str(rank + 1) for rank in range(len(names))), "seat 0", "seat 1"),
         [
             (
@@ -103,8 +115,8 @@ def _print(result: TournamentResult, as_json: bool) -> None:
         ],
         labels=2,
     )
-    shared.say()
-    shared.print_table(
+    output.say()
+    output.print_table(
         ("agent", "win ratio", "95%", "Elo", "draws at limit", "forfeits", "s a game"),
         [
             (
@@ -126,4 +138,4 @@ def _print(result: TournamentResult, as_json: bool) -> None:
         if game.ending == "forfeit"
     )
     for (agent, cause), count in forfeits.most_common(_CAUSES_SHOWN):
-        shared.say(f"{count} forfeited by {agent}, which {cause}")
+        output.say(f"{count} forfeited by {agent}, which {cause}")

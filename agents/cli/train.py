@@ -11,7 +11,8 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 
-from agents.cli import shared
+from agents.cli import output
+from agents.cli.options import ConflictsOption, FogOption, MaxCyclesOption, read_rules
 from agents.learning import training
 from agents.learning.progress import Progress
 from agents.learning.settings import TrainSettings
@@ -33,8 +34,8 @@ def train(
         list[str] | None,
         typer.Option(help="Unit table: 1, 2, 3 or a file; repeatable [default: 1]."),
     ] = None,
-    conflicts: shared.ConflictsOption = None,
-    fog: shared.FogOption = False,
+    conflicts: ConflictsOption = None,
+    fog: FogOption = False,
     minutes: Annotated[
         float | None, typer.Option(help="The budget, compiling aside [default: 2].")
     ] = None,
@@ -58,7 +59,7 @@ def train(
         str | None,
         typer.Option(help="What to imitate: best, none, a script, or `search` for informed-mcts."),
     ] = None,
-    max_cycles: shared.MaxCyclesOption = 3000,
+    max_cycles: MaxCyclesOption = 3000,
     threads: Annotated[int | None, typer.Option(help="[default: all cores, up to 8]")] = None,
     device: Annotated[str, typer.Option(help="Where to learn: cpu, cuda, mps.")] = "cpu",
     others: Annotated[str, typer.Option("--set", help="Other settings, as name=value,...")] = "",
@@ -70,7 +71,7 @@ def train(
     options = {name: each for name, each in options_of(TrainSettings).items() if name not in given}
     if lists:
         rows = [(name, o.default, o.allowed, o.meaning) for name, o in options.items()]
-        shared.print_table(("setting", "default", "range", "meaning"), rows)
+        output.print_table(("setting", "default", "range", "meaning"), rows)
         return
     settings = parse_options(others)
     for name in sorted(settings.keys() - options):
@@ -78,7 +79,7 @@ def train(
     settings |= {name: value for name, value in given.items() if value is not None}
     if teacher is not None and settings.setdefault("teacher", teacher) != teacher:
         raise ValueError("the teacher is given twice, by --teacher and by --set")
-    tables = [shared.read_rules(table, conflicts) for table in rules or ["1"]]
+    tables = [read_rules(table, conflicts) for table in rules or ["1"]]
     rounds = 0
 
     def on_progress(now: Progress) -> None:
@@ -98,13 +99,13 @@ def train(
         )
     last = result.history[-1]
     if not rounds:
-        shared.say("This run had already finished. Give another --out for a new one.")
-    shared.say(_summary(last))
-    shared.print_table(
+        output.say("This run had already finished. Give another --out for a new one.")
+    output.say(_summary(last))
+    output.print_table(
         ("opponent", "win rate in the last training games"),
         ((name, f"{rate:.0%}") for name, rate in last.win_rates.items()),
     )
-    shared.say(
+    output.say(
         f"\nThe curve and the logs are in {result.folder}. The agent is policy:path={result.path}"
     )
 
@@ -117,15 +118,15 @@ def _summary(now: Progress) -> str:
 
 @contextlib.contextmanager
 def _display() -> Iterator[Callable[[Progress], None]]:
-    console, shown = shared.console(stderr=True), -1
+    console, shown = output.console(stderr=True), -1
 
     def show(now: Progress) -> None:
         nonlocal shown
         if console.is_terminal:
-            live.update(Group(shared.plain(_summary(now)), _bars(now)), refresh=True)
+            live.update(Group(output.plain(_summary(now)), _bars(now)), refresh=True)
         elif shown < (line := int(now.share * _LINES)) < _LINES:
             rates = ", ".join(f"{name} {rate:.0%}" for name, rate in now.win_rates.items())
-            shared.say(f"{_summary(now)}; {rates}", stderr=True)
+            output.say(f"{_summary(now)}; {rates}", stderr=True)
             shown = line
 
     live = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
@@ -133,7 +134,7 @@ def _display() -> Iterator[Callable[[Progress], None]]:
         with live if console.is_terminal else contextlib.nullcontext():
             yield show
     except KeyboardInterrupt:
-        shared.say("interrupted; the same command goes on from the last checkpoint", stderr=True)
+        output.say("interrupted; the same command goes on from the last checkpoint", stderr=True)
         raise
 
 
@@ -141,5 +142,5 @@ def _bars(now: Progress) -> Table:
     table = Table.grid(padding=(0, 2))
     for name, rate in now.win_rates.items():
         bar = ProgressBar(1, rate, width=30, complete_style="blue", finished_style="blue")
-        table.add_row(shared.plain(name), bar, f"{rate:4.0%}")
+        table.add_row(output.plain(name), bar, f"{rate:4.0%}")
     return table

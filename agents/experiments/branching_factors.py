@@ -8,17 +8,8 @@ import statistics
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from agents.experiments.design import (
-    EIGHT_MAPS,
-    Panel,
-    Point,
-    Report,
-    Size,
-    Table,
-    even_rounds,
-    mean_point,
-    plus_minus,
-)
+from agents.experiments.design import EIGHT_MAPS, Size, even_rounds
+from agents.experiments.report import Panel, Point, Report, Table, mean_point, plus_minus
 from agents.experiments.trials import BRANCHING, Decision, Findings, Trial
 
 _SCRIPTS = ("random-biased", "light-rush", "worker-rush")

@@ -1,12 +1,10 @@
 """What every experiment has: sizes, trials, and a report."""
 
 import collections
-import math
-import statistics
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
-from agents.arena.tally import Z_95
+from agents.experiments.report import Report
 from agents.experiments.trials import Findings, Trial
 
 EIGHT_MAPS = tuple(f"{side}x{side}-{bases}base" for side in (8, 12) for bases in (1, 2, 3, 4))
@@ -16,36 +14,6 @@ class Size(NamedTuple):
     repeats: int
     budgets: tuple[int, ...]
     maps: tuple[str, ...]
-
-
-class Point(NamedTuple):
-    x: float
-    y: float
-    low: float
-    high: float
-    samples: int
-
-
-class Panel(NamedTuple):
-    title: str
-    x_label: str
-    y_label: str
-    series: dict[str, list[Point]]
-    log_x: bool = True
-    log_y: bool = False
-    plotted: Sequence[str] | None = None
-    """The series to draw, where all would crowd the figure."""
-
-
-class Table(NamedTuple):
-    title: str
-    columns: Sequence[str]
-    rows: Sequence[Sequence[str]]
-
-
-class Report(NamedTuple):
-    tables: list[Table]
-    panels: list[Panel]
 
 
 class Experiment(Protocol):
@@ -58,18 +26,6 @@ class Experiment(Protocol):
 
     def report(self, findings: Findings) -> Report:
         """Of whichever findings belong to this experiment, at any size."""
-
-
-def mean_point(x: float, values: Sequence[float]) -> Point:
-    """With the normal 95% interval; one sample has none, so its ends are NaN."""
-    mean, count = statistics.fmean(values), len(values)
-    reach = Z_95 * statistics.stdev(values) / math.sqrt(count) if count > 1 else math.nan
-    return Point(x, mean, mean - reach, mean + reach, count)
-
-
-def plus_minus(point: Point, digits: int) -> str:
-    reach = point.high - point.y
-    return f"{point.y:.{digits}f}" + ("" if math.isnan(reach) else f" ± {reach:.{digits}f}")
 
 
 def even_rounds(findings: Findings, trials_a_round: int) -> dict[int, Findings]:

@@ -4,16 +4,9 @@ import collections
 import itertools
 from collections.abc import Iterator, Mapping
 
-from agents.experiments.design import (
-    Panel,
-    Point,
-    Report,
-    Size,
-    Table,
-    mean_point,
-    plus_minus,
-)
+from agents.experiments.design import Size
 from agents.experiments.positions import SIZES
+from agents.experiments.report import Panel, Point, Report, Table, mean_point, plus_minus
 from agents.experiments.trials import SAMPLING, Findings, Trial
 
 URGENCIES = {"cmab1": 0.51, "cmab2": 0.55, "cmab3": 0.52}

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from agents.arena.tally import Tally, brief
-from agents.experiments.design import Panel, Point, Report, Size, Table
+from agents.experiments.design import Size
+from agents.experiments.report import Panel, Point, Report, Table
 from agents.experiments.round_robins import LARGE_MAP, Winners, in_percent, tally_between
 from agents.experiments.trials import GAME, Findings, Trial
 

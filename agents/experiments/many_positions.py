@@ -6,9 +6,10 @@ import math
 import statistics
 from collections.abc import Iterator
 
-from agents.experiments.design import Panel, Point, Report, Size, Table
+from agents.experiments.design import Size
 from agents.experiments.fixed_positions import NAIVE, TWO_PHASE
 from agents.experiments.positions import SIZES, TEN_MORE
+from agents.experiments.report import Panel, Point, Report, Table
 from agents.experiments.trials import SAMPLING, Findings, Trial
 
 _GLOBAL_UCB1 = f"{NAIVE},global_bandit=ucb1"

@@ -4,15 +4,8 @@ import itertools
 from collections.abc import Collection, Iterator, Mapping
 
 from agents.arena.tally import Tally, tally_of
-from agents.experiments.design import (
-    EIGHT_MAPS,
-    Panel,
-    Point,
-    Report,
-    Size,
-    Table,
-    even_rounds,
-)
+from agents.experiments.design import EIGHT_MAPS, Size, even_rounds
+from agents.experiments.report import Panel, Point, Report, Table
 from agents.experiments.trials import GAME, Findings, Trial
 
 LARGE_MAP = "12x12-6base"

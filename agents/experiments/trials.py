@@ -5,7 +5,7 @@ import re
 import time
 from typing import Any, NamedTuple
 
-from agents.arena.match import play_game, reset_players
+from agents.arena.game_loop import play_game, reset_players
 from agents.arena.tournaments.schedule import digest
 from agents.experiments.positions import is_known, start_of
 from agents.registry import PLANNERS, make

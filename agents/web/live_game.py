@@ -5,7 +5,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from agents.arena.match import GameResult, play_cycle
+from agents.arena.game_loop import play_cycle
+from agents.arena.match import GameResult
 from agents.web.human import Human
 from agents.web.routes import Cell
 from agents.web.tasks import Build

@@ -6,7 +6,7 @@ import threading
 
 import pytest
 
-from agents.arena import pools, versions
+from agents.arena import dask_pool, worker_pools
 
 
 @pytest.fixture
@@ -24,14 +24,14 @@ def executor_sizes(monkeypatch):
 
 def test_more_workers_than_windows_allows_an_executor_all_work_at_once(executor_sizes):
     everyone = threading.Barrier(130)
-    with pools.process_pool(130, lambda _: everyone.wait(120)) as pool:
+    with worker_pools.process_pool(130, lambda _: everyone.wait(120)) as pool:
         assert sorted(place for _, place in pool.results(iter(range(130)))) == [*range(130)]
     assert executor_sizes == [61, 61, 8]
 
 
 def test_a_lack_of_memory_stops_the_work_with_the_cause(executor_sizes):
     with (
-        pools.process_pool(1, bytearray) as pool,
+        worker_pools.process_pool(1, bytearray) as pool,
         pytest.raises(OSError, match=r"a worker failed: MemoryError.*resumes"),
     ):
         list(pool.results(iter([2**60])))
@@ -46,25 +46,25 @@ def cluster():
 
 
 def results_on(cluster):
-    with pools.cluster_pool(cluster, abs) as pool:
+    with dask_pool.cluster_pool(cluster, abs) as pool:
         return dict(pool.results(iter([-1])))
 
 
-@pytest.mark.parametrize("field", versions.Version._fields)
+@pytest.mark.parametrize("field", dask_pool.Version._fields)
 def test_a_dask_worker_with_another_version_is_refused(cluster, monkeypatch, field):
     assert results_on(cluster) == {-1: 1}
-    ours, here = versions.installed()._replace(release="1"), threading.current_thread()
+    ours, here = dask_pool.installed()._replace(release="1"), threading.current_thread()
     theirs = ours._replace(**{field: "other"})
     monkeypatch.setattr(
-        versions, "installed", lambda: ours if threading.current_thread() is here else theirs
+        dask_pool, "installed", lambda: ours if threading.current_thread() is here else theirs
     )
     with pytest.raises(OSError, match=r"Dask worker on .* has version .*other.*Install the same"):
         results_on(cluster)
 
 
 def test_a_dask_worker_without_our_modules_is_refused(cluster, monkeypatch):
-    call = versions.checked_call(abs, -1)
+    call = dask_pool.checked_call(abs, -1)
     assert pickle.loads(call) == 1
-    monkeypatch.setattr(versions, "checked_call", lambda *_: call.replace(b"arena", b"older"))
+    monkeypatch.setattr(dask_pool, "checked_call", lambda *_: call.replace(b"arena", b"older"))
     with pytest.raises(OSError, match=r"needs version .* of microrts-env \(No module named"):
         results_on(cluster)

@@ -7,17 +7,18 @@ import sqlite3
 import pytest
 from playing import run_python
 
-from agents.experiments import costs, exports, running
+from agents.experiments import costs, runner
 from agents.experiments.design import EIGHT_MAPS, Size
 from agents.experiments.positions import TEN_MORE, start_of
-from agents.experiments.running import EXPERIMENTS
+from agents.experiments.report import as_csv
+from agents.experiments.runner import EXPERIMENTS
 from agents.experiments.trials import BRANCHING, Finding, Trial, with_evaluation, without_evaluation
 from microrts_env import FormatError
 
 
 def run(number, size, path, workers=1, minutes=None, evaluation="paper"):
     options = minutes, workers, None, lambda *_: None, evaluation
-    return running.run(EXPERIMENTS[number], size, path, 0, *options)
+    return runner.run(EXPERIMENTS[number], size, path, 0, *options)
 
 
 def values(findings):
@@ -163,7 +164,7 @@ def test_the_points_cover_strategies_that_are_not_plotted():
     experiment = EXPERIMENTS[6]
     trials = experiment.trials(Size(1, (100,), ("cmab1",)), 0)
     report = experiment.report(dict.fromkeys(trials, Finding(0.0, 1)))
-    points = csv.DictReader(exports.as_csv(report.panels).splitlines())
+    points = csv.DictReader(as_csv(report.panels).splitlines())
     assert [point["series"] for point in points] == [row[0] for row in report.tables[0].rows]
 
 

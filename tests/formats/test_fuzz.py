@@ -10,8 +10,8 @@ from playing import play_on
 from recordings import DATA, SAMPLES
 
 import agents
-from agents.arena.tournaments import exports
-from agents.experiments.running import EXPERIMENTS
+from agents.arena.tournaments.standings import as_fields
+from agents.experiments.runner import EXPERIMENTS
 from agents.experiments.trial_store import open_trial_store
 from microrts_env import FormatError, Game, Replay, Rules
 
@@ -47,7 +47,7 @@ def use_policy(path):
 
 def use_results(path):
     result = agents.TournamentResult.load(path)
-    assert len(exports.as_fields(result)["games"]) == len(result.games)
+    assert len(as_fields(result)["games"]) == len(result.games)
 
 
 def use_trials(path):

@@ -5,7 +5,7 @@ import sys
 import pytest
 from playing import run_python
 
-from agents import compiling
+from agents.cli import compile as compile_command
 from microrts_env.engine import access
 from microrts_env.native import cache, compile_processes
 from microrts_env.native.dispatchers import ENTRY_POINTS
@@ -27,13 +27,13 @@ def stored(folder):
 def test_every_kernel_is_found_in_the_source():
     ours = {name for name in ENTRY_POINTS if name.startswith(("agents.", "microrts_env."))}
     assert len(ours) > 50
-    assert ours <= set(compiling.kernel_names())
+    assert ours <= set(compile_command.kernel_names())
 
 
 def test_portable_kernels_load_from_a_folder_that_cannot_be_written(
     tmp_path, microrts, monkeypatch
 ):
-    monkeypatch.setattr(compiling, "kernel_names", lambda: SMALL[:1])
+    monkeypatch.setattr(compile_command, "kernel_names", lambda: SMALL[:1])
     assert "any processor" in microrts("compile", "--portable", "--out", tmp_path / "kernels")
     assert stored(tmp_path) == SMALL[:1] * len(cache.portable_kinds())
     # A folder's permissions do not hold for root.
@@ -53,7 +53,7 @@ def test_failures_name_their_cause(tmp_path, microrts, monkeypatch):
     (tmp_path / "file").touch()
     assert "file" in microrts("compile", "--out", tmp_path / "file", code=2)
     assert "workers" in microrts("compile", "--workers", 0, code=2)
-    monkeypatch.setattr(compiling, "kernel_names", lambda: ["agents.missing.kernel"])
+    monkeypatch.setattr(compile_command, "kernel_names", lambda: ["agents.missing.kernel"])
     assert "No module named" in microrts("compile", "--out", tmp_path, code=2)
 
 
@@ -91,7 +91,7 @@ def test_a_claim_has_one_holder_and_leaves_nothing(tmp_path):
 
 @needs_locks
 def test_a_worker_ends_with_its_parent(tmp_path):
-    names = compiling.kernel_names()
+    names = compile_command.kernel_names()
     with compile_processes.start_worker(names, {"NUMBA_CACHE_DIR": str(tmp_path)}) as worker:
         worker.stdin.close()
         assert worker.wait() == 1

@@ -8,7 +8,7 @@ from PIL import Image
 from recordings import DATA, ROOT
 
 import agents
-from agents.arena.result_tables import standings_table
+from agents.arena.tally import standings_table
 from microrts_env import Game
 from microrts_env.render.pixels import draw_array
 

@@ -11,7 +11,7 @@ from playing import random_game
 from recordings import DATA
 
 import agents
-from agents.arena.match import play_game
+from agents.arena.game_loop import play_game
 from microrts_env import (
     Action,
     ActionKind,

@@ -17,10 +17,9 @@ from typing import Any
 import numpy as np
 import psutil
 
-from agents.arena import machine
-from agents.arena.processes import Watchdog, apart_from_terminal, end_tree, environment
-from agents.arena.tournaments.clock import DecisionClock
+from agents.arena.machine_faults import limit_behind, memory_kills, outside_signal, stopped
 from agents.arena.tournaments.schedule import Task
+from agents.arena.tournaments.watchdog import Watchdog, apart_from_terminal, end_tree, environment
 from agents.arena.tournaments.worker import NOBODY, STATUS, Interruption, Outcome, forfeit
 from microrts_env.support.checks import show
 
@@ -73,7 +72,7 @@ class _Process:
         return False
 
     def play(self, task: Task) -> Outcome | Interruption:
-        status, memory_kills = self._status, machine.memory_kills()
+        status, kills_before = self._status, memory_kills()
         status["seat"], status["seconds"], status["is_loading"] = NOBODY, 0, False
         clock = DecisionClock(task.timeout, status.copy(), time.monotonic())
         with contextlib.suppress(OSError, ValueError):
@@ -91,7 +90,7 @@ class _Process:
                 if suspended_in == now["calls"]:
                     return Interruption("its process was suspended")
                 return forfeit(task, now, f"gave no answer within {task.timeout:g} s"), None
-        return self._after_exit(task, memory_kills)
+        return self._after_exit(task, kills_before)
 
     def _checked(self, task: Task, reply: Any) -> Outcome | Interruption:
         if isinstance(reply, str):
@@ -100,15 +99,15 @@ class _Process:
             # The agent may have failed because a job's SIGTERM reached its subprocess first.
             seconds = _JAVA_EXIT_SECONDS if self._status["has_java"] else _SIGNAL_SECONDS
             with contextlib.suppress(subprocess.TimeoutExpired):
-                if sent := machine.outside_signal(self._child.wait(seconds)):
+                if sent := outside_signal(self._child.wait(seconds)):
                     return Interruption(f"its process got {sent.name}")
         return reply
 
-    def _after_exit(self, task: Task, memory_kills: int) -> Outcome | Interruption:
+    def _after_exit(self, task: Task, kills_before: int) -> Outcome | Interruption:
         code = self._child.returncode
-        sent = machine.outside_signal(code)
+        sent = outside_signal(code)
         ending = f"its process got {sent.name}" if sent else f"its process ended with code {code}"
-        if limit := machine.limit_behind(code, memory_kills):
+        if limit := limit_behind(code, kills_before):
             return Interruption(f"{ending}, and {limit}")
         if self._status["seat"] == NOBODY:
             return Interruption(ending)
@@ -160,7 +159,7 @@ class Referee:
         if record and len(points) == 1:
             return record, None
         first, second, place = map(show, task.fixture[:3])
-        raise machine.stopped(
+        raise stopped(
             f"the game of {first} against {second} on {place} failed {_TRIES} times, "
             f"for a cause that may be the machine's: {cause}"
         )
@@ -203,3 +202,29 @@ _ON_THIS_WORKER = Referee()
 def play_on_cluster(task: Task) -> Outcome:
     """What a Dask worker runs. Its processes end when it does."""
     return _ON_THIS_WORKER.play(task)
+
+
+# TODO(doc): How long an agent has been silent, not counting what the machine took.
+
+LOAD_SECONDS = 15
+"""What unpickling may take beyond the timeout."""
+_LONGEST_STEP = 0.5
+"""The clock is read far more often than this, unless the job is suspended."""
+
+
+class DecisionClock:
+    def __init__(self, timeout: float, status: Any, now: float) -> None:
+        self._timeout = self._left = timeout
+        self._last, self._last_time = status, now
+
+    def has_run_out(self, status: Any, now: float) -> bool:
+        """Call it many times a second, each time with a new copy of the worker's status."""
+        last, self._last = self._last, status
+        step, self._last_time = now - self._last_time, now
+        if status["seat"] == NOBODY or any(status[f] != last[f] for f in ("calls", "seat")):
+            self._left = self._timeout + (LOAD_SECONDS if status["is_loading"] else 0)
+        else:
+            self._left -= min(step, _LONGEST_STEP)
+        if status["delays"] != last["delays"] and status["delayed_call"] == status["calls"]:
+            self._left = max(self._left, self._timeout + status["extra_seconds"])
+        return bool(self._left < 0)

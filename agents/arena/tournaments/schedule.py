@@ -8,20 +8,24 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from agents.arena.match import MAX_GAMES
-from agents.arena.tournaments.pickling import describe, label, pack, policy_in
-from agents.arena.tournaments.settings import Settings
+from agents.arena.tournaments.entrants import (
+    Entrants,
+    by_name,
+    check_fit,
+    describe,
+    label,
+    pack,
+)
+from agents.arena.tournaments.store import Settings
 from agents.policy import SHIPPED_BEFORE, PolicyAgent
 from agents.registry import as_agent
-from microrts_env import Agent, Bot, Game
-from microrts_env.bots.agent import compiled_form
+from microrts_env import Game
 from microrts_env.envs.setting import playable
 from microrts_env.formats.unit_tables import rules_fields
 from microrts_env.model.map import MapLike, as_map
 from microrts_env.model.rules import RulesLike, as_rules
 from microrts_env.networks.conditions import warn_if_unlike
-from microrts_env.support.checks import MAX_CYCLE, checked_seed, flag, instance, real, show, whole
-
-Entrants = Sequence[Agent | str] | Mapping[str, Agent | str]
+from microrts_env.support.checks import MAX_CYCLE, checked_seed, flag, real, show, whole
 
 
 class Fixture(NamedTuple):
@@ -59,7 +63,7 @@ class Schedule:
         fog: bool,
         timeout: float,
     ) -> None:
-        given, table = _by_name(entrants), as_rules(rules)
+        given, table = by_name(entrants), as_rules(rules)
         agents = {name: as_agent(entrant) for name, entrant in given.items()}
         self._given, self._agents = given, agents
         self._packed = {name: pack(name, agent) for name, agent in agents.items()}
@@ -74,7 +78,7 @@ class Schedule:
             if not board.name:
                 self._unnamed.append(name)
             for entrant, agent in agents.items():
-                _check_fit(entrant, agent, name, self._starts[name])
+                check_fit(entrant, agent, name, self._starts[name])
         for agent in agents.values():
             if isinstance(agent, PolicyAgent):  # a worker's warning would reach nobody
                 warn_if_unlike(agent._learned_under, agent.encoding.fog, table, flag("fog", fog))
@@ -110,7 +114,7 @@ class Schedule:
                 before = PolicyAgent.load(SHIPPED_BEFORE, deterministic=agent.deterministic)
                 if stored[name] == label(given, before):
                     for map_name, start in self._starts.items():
-                        _check_fit(name, before, map_name, start)
+                        check_fit(name, before, map_name, start)
                     message = (
                         f"{show(name)} is the first release's policy in this file, and stays so"
                     )
@@ -153,35 +157,6 @@ class Schedule:
     def replay_name(self, fixture: Fixture) -> str:
         """All the settings count, so that tournaments can share a folder."""
         return f"{digest(json.dumps([self._fields, *fixture], sort_keys=True))}.replay"
-
-
-def _check_fit(name: str, agent: Agent, map_name: str, start: Game) -> None:
-    """A mistake in the settings is not to be ranked as a row of forfeits."""
-    try:
-        if policy := policy_in(agent):
-            policy.encoding._check_fit(start)
-        elif isinstance(agent, Bot):
-            agent._compiled.check(start.rules)
-        elif compiled := compiled_form(agent):
-            compiled.check(start.rules)
-    except ValueError as error:
-        raise ValueError(f"{show(name)} cannot play on {show(map_name)}: {error}") from None
-
-
-def _by_name(entrants: Entrants) -> dict[str, Agent | str]:
-    if isinstance(entrants, str):
-        raise TypeError("the agents must be a list, or a dict by name, not one string")
-    if isinstance(entrants, Mapping):
-        named = {instance("an agent's name", name, str): agent for name, agent in entrants.items()}
-    else:
-        named = {
-            agent if isinstance(agent, str) else label(agent, agent): agent for agent in entrants
-        }
-    if len(named) < len(entrants):
-        raise ValueError("two agents have the same name; from Python, name them in a dict")
-    if len(named) < 2:
-        raise ValueError("a tournament needs at least two agents")
-    return named
 
 
 def digest(text: str) -> str:

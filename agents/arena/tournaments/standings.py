@@ -1,18 +1,20 @@
 """A tournament's results, summed up."""
 
 import collections
+import csv
 import functools
+import io
 import math
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.arena.result_tables import standings_table
-from agents.arena.tally import Tally, seats_of, tally_of
+from agents.arena.tally import Tally, seats_of, standings_table, tally_of
 from agents.arena.tournaments.store import GameRecord, open_store
-from microrts_env.formats.files import PathLike, failure
+from microrts_env.formats.files import PathLike, failure, replacing, suffix_of
 from microrts_env.support.checks import one_of
+from microrts_env.support.extras import needing_extra
 
 _MEAN_ELO = 1500
 _Side = tuple[GameRecord, int]
@@ -117,3 +119,48 @@ class TournamentResult:
             if longest < 1e-13:
                 break
         return list((_MEAN_ELO + 400 / math.log(10) * (skill - skill.mean())).tolist())
+
+
+# TODO(doc): A tournament's results as CSV, JSON or a plot.
+
+
+def as_fields(result: TournamentResult) -> dict[str, Any]:
+    standings = [
+        row._asdict()
+        | {"by_seat": [result.tally(row.agent, seat=seat)._asdict() for seat in (0, 1)]}
+        | {
+            "against": {
+                o: result.tally(row.agent, o)._asdict() for o in result.agents if o != row.agent
+            }
+        }
+        for row in result.standings()
+    ]
+    games = [game._asdict() for game in result.games]
+    return {"version": 1, "planned": result.planned, "standings": standings, "games": games}
+
+
+def as_csv(result: TournamentResult) -> str:
+    text = io.StringIO()
+    rows = [row._replace(agent=_as_text(row.agent)) for row in result.standings()]
+    csv.writer(text).writerows([Standing._fields, *rows])
+    return text.getvalue()
+
+
+def _as_text(name: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    return f"'{name}" if name.lstrip().startswith(tuple("=+-@")) or name[:1] in "\t\r" else name
+
+
+def save_plot(result: TournamentResult, path: PathLike) -> None:
+    suffix, rows = suffix_of(path, (".png", ".svg", ".pdf")), result.standings()[::-1]
+    with needing_extra("plot"):
+        from matplotlib.figure import Figure
+    figure = Figure(figsize=(8, 1.2 + 0.4 * len(rows)), layout="constrained")
+    axes = figure.subplots()
+    errors = [[row.win_ratio - row.low for row in rows], [row.high - row.win_ratio for row in rows]]
+    axes.barh(range(len(rows)), [row.win_ratio for row in rows], 0.6, xerr=errors, capsize=3)
+    axes.set_yticks(range(len(rows)), [f"{r.agent} ({r.elo:.0f})" for r in rows], parse_math=False)
+    axes.set(xlim=(0, 1), xlabel="win ratio, with its 95% interval; Elo in brackets")
+    axes.spines[["top", "right"]].set_visible(False)
+    with replacing(path) as temporary:
+        figure.savefig(temporary, format=suffix[1:], dpi=130)

@@ -16,11 +16,11 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 import psutil
 
-from agents.arena.machine import machine_fault, summary
-from agents.arena.match import play_game, reset_players
-from agents.arena.processes import end_tree
+from agents.arena.game_loop import play_game, reset_players
+from agents.arena.machine_faults import machine_fault, summary
 from agents.arena.tournaments.schedule import Task
 from agents.arena.tournaments.store import GameRecord
+from agents.arena.tournaments.watchdog import end_tree
 from microrts_env import Agent, Game, Replay
 from microrts_env.bots.agent import compiled_form, reset_agent, watches
 from microrts_env.model.action import Orders, order_pairs, orders_busy_units

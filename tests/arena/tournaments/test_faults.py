@@ -18,8 +18,9 @@ import psutil
 import pytest
 
 import agents
-from agents.arena import machine, processes
-from agents.arena.tournaments import clock, worker
+from agents.arena import machine_faults
+from agents.arena.tournaments import referee as referees
+from agents.arena.tournaments import watchdog, worker
 from agents.arena.tournaments.referee import Referee
 from agents.arena.tournaments.schedule import Schedule
 from microrts_env import Game, Replay
@@ -138,7 +139,7 @@ def command(folder, deed, timeout):
         "agents.tournament({'mine': mine, 'bot': 'passive'}, 'results', games=2, max_cycles=30,"
         f"timeout={timeout}, workers=1)"
     )
-    environment = processes.environment()
+    environment = watchdog.environment()
     with subprocess.Popen([sys.executable, "-c", script], cwd=folder, env=environment) as process:
         try:
             yield process
@@ -156,7 +157,7 @@ def command(folder, deed, timeout):
     ],
 )
 def test_an_agents_own_fault_is_a_forfeit(referee, tmp_path, monkeypatch, deed, on_loading, cause):
-    monkeypatch.setattr(clock, "LOAD_SECONDS", 0)
+    monkeypatch.setattr(referees, "LOAD_SECONDS", 0)
     timeout = 2 if deed == "hang" else 60
     record, _ = referee.play(task_of(Acting(deed, tmp_path, on_loading=on_loading), timeout))
     assert (record.ending, record.winner) == ("forfeit", 1)
@@ -220,7 +221,7 @@ def test_a_job_that_is_suspended_past_the_timeout_loses_nothing(tmp_path):
 def test_a_delay_extends_only_the_call_in_which_it_came():
     def seconds_allowed(calls_after_the_delay):
         status = np.zeros(1, worker.STATUS)[0]
-        timer = clock.DecisionClock(1, status.copy(), 0)
+        timer = referees.DecisionClock(1, status.copy(), 0)
         status["calls"] += 1
         worker._ImportNoter(status).find_spec("jpype")
         status["calls"] += calls_after_the_delay
@@ -255,23 +256,25 @@ def raised(statement, module="mine"):
     ],
 )
 def test_whose_fault_an_error_is(statement, module, is_machines):
-    assert bool(machine.machine_fault(raised(statement, module))) == is_machines
+    assert bool(machine_faults.machine_fault(raised(statement, module))) == is_machines
 
 
 def test_whose_fault_the_end_of_a_process_is(monkeypatch):
     import resource
 
     codes = -signal.SIGTERM, 128 + signal.SIGTERM, -signal.SIGSEGV, 15
-    assert [machine.outside_signal(code) for code in codes] == [signal.SIGTERM] * 2 + [None] * 2
-    monkeypatch.setattr(machine, "memory_kills", lambda: 5)
+    assert [machine_faults.outside_signal(code) for code in codes] == [signal.SIGTERM] * 2 + [
+        None
+    ] * 2
+    monkeypatch.setattr(machine_faults, "memory_kills", lambda: 5)
     monkeypatch.setattr(resource, "getrlimit", lambda _: (resource.RLIM_INFINITY,) * 2)
-    assert "out of memory" in machine.limit_behind(-signal.SIGKILL, 4)
-    assert not machine.limit_behind(-signal.SIGKILL, 5)
-    assert not machine.limit_behind(-signal.SIGABRT, 5)
+    assert "out of memory" in machine_faults.limit_behind(-signal.SIGKILL, 4)
+    assert not machine_faults.limit_behind(-signal.SIGKILL, 5)
+    assert not machine_faults.limit_behind(-signal.SIGABRT, 5)
     monkeypatch.setattr(resource, "getrlimit", lambda _: (2**30, 2**30))
-    assert "ulimit -v" in machine.limit_behind(-signal.SIGABRT, 5)
-    assert "ulimit -t" in machine.limit_behind(-signal.SIGKILL, 5)
-    assert not machine.limit_behind(7, 5)
+    assert "ulimit -v" in machine_faults.limit_behind(-signal.SIGABRT, 5)
+    assert "ulimit -t" in machine_faults.limit_behind(-signal.SIGKILL, 5)
+    assert not machine_faults.limit_behind(7, 5)
 
 
 def test_a_watched_agent_keeps_its_attributes(tmp_path):
@@ -296,4 +299,4 @@ def test_a_game_too_long_for_a_replay_keeps_its_result(monkeypatch, caplog):
 def test_ctrl_c_does_not_reach_workers_on_windows(monkeypatch):
     monkeypatch.setattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 512, raising=False)
     monkeypatch.setattr(sys, "platform", "win32")
-    assert processes.apart_from_terminal() == {"creationflags": 512}
+    assert watchdog.apart_from_terminal() == {"creationflags": 512}

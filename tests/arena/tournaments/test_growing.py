@@ -12,8 +12,8 @@ import pytest
 from recordings import DATA, require_module
 
 import agents
-from agents.arena.pools import Pool
-from agents.arena.tournaments import running, worker
+from agents.arena.tournaments import runner, worker
+from agents.arena.worker_pools import Pool
 from microrts_env import FormatError, Map
 
 FIELD = ["random-biased", "random", "worker-rush"]
@@ -32,7 +32,7 @@ def played(monkeypatch):
         return future
 
     pool = contextlib.nullcontext(Pool(submit, lambda: 1))
-    monkeypatch.setattr(running, "_local_pool", lambda workers: pool)
+    monkeypatch.setattr(runner, "_local_pool", lambda workers: pool)
     return fixtures
 
 

@@ -10,10 +10,10 @@ from rich.console import Console
 
 import agents
 from agents.arena.tally import brief
-from agents.arena.tournaments import exports
+from agents.arena.tournaments.standings import as_fields
 from agents.arena.tournaments.store import GameRecord
-from agents.cli import shared, tournament
-from agents.cli.progress import ProgressBar
+from agents.cli import output, tournament
+from agents.cli.progress import ProgressBar, resumable
 
 
 def round_robin(names, record=GameRecord):
@@ -39,7 +39,7 @@ def test_a_report_looks_at_each_game_equally_often_whatever_the_field():
     def looks_a_game(size):
         looks.clear()
         result = round_robin([*map(str, range(size))], Counted)
-        exports.as_fields(result)
+        as_fields(result)
         return len(looks) / len(result.games)
 
     assert 0 < looks_a_game(20) == looks_a_game(5)
@@ -57,7 +57,7 @@ def test_a_result_pickles_the_same_after_a_report():
 @pytest.mark.parametrize("stem", ["agent-", "naive-mcts:playouts=1000,epsilon_local=0.3,depth="])
 def test_the_cross_table_keeps_its_cells_whole_at_80_columns(monkeypatch, stem):
     screen = Console(file=io.StringIO(), width=80)
-    monkeypatch.setattr(shared, "console", lambda stderr=False: screen)
+    monkeypatch.setattr(output, "console", lambda stderr=False: screen)
     result = round_robin([f"{stem}{number}" for number in range(15)])
     tournament._print(result, as_json=False)
     lines, names = screen.file.getvalue().splitlines(), [r.agent for r in result.standings()]
@@ -97,7 +97,7 @@ def test_progress_in_a_log_is_a_few_lines(seconds, quiet, lines):
 
 
 def test_piped_progress_goes_to_standard_error(capsys):
-    with shared.resumable("trials") as progress:
+    with resumable("trials") as progress:
         progress(3, 4)
         progress(4, 4)
     printed = capsys.readouterr()

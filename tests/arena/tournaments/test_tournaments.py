@@ -14,7 +14,7 @@ from playing import run_python
 
 import agents
 from agents.arena.tally import Tally
-from agents.arena.tournaments import exports
+from agents.arena.tournaments.standings import as_csv, save_plot
 from agents.arena.tournaments.store import GameRecord
 from microrts_env import FormatError, Replay
 
@@ -180,10 +180,10 @@ def test_ratings_and_intervals():
 
 def test_names_stay_text(tmp_path):
     result = made_up(("=1+1", r"$\nothing$", [0]))
-    assert [row[0] for row in csv.reader(io.StringIO(exports.as_csv(result)))][1:] == [
+    assert [row[0] for row in csv.reader(io.StringIO(as_csv(result)))][1:] == [
         "'=1+1",
         r"$\nothing$",
     ]
     pytest.importorskip("matplotlib", reason="needs the extra plot")
-    exports.save_plot(result, tmp_path / "plot.svg")
+    save_plot(result, tmp_path / "plot.svg")
     assert r"$\nothing$" in (tmp_path / "plot.svg").read_text()

@@ -2,11 +2,57 @@
 
 import csv
 import io
+import math
+import statistics
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from agents.experiments.design import Panel, Point, Table
+from agents.arena.tally import Z_95
 from microrts_env.formats.files import PathLike, replacing
 from microrts_env.support.extras import needing_extra
+
+
+class Point(NamedTuple):
+    x: float
+    y: float
+    low: float
+    high: float
+    samples: int
+
+
+class Panel(NamedTuple):
+    title: str
+    x_label: str
+    y_label: str
+    series: dict[str, list[Point]]
+    log_x: bool = True
+    log_y: bool = False
+    plotted: Sequence[str] | None = None
+    """The series to draw, where all would crowd the figure."""
+
+
+class Table(NamedTuple):
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+class Report(NamedTuple):
+    tables: list[Table]
+    panels: list[Panel]
+
+
+def mean_point(x: float, values: Sequence[float]) -> Point:
+    """With the normal 95% interval; one sample has none, so its ends are NaN."""
+    mean, count = statistics.fmean(values), len(values)
+    reach = Z_95 * statistics.stdev(values) / math.sqrt(count) if count > 1 else math.nan
+    return Point(x, mean, mean - reach, mean + reach, count)
+
+
+def plus_minus(point: Point, digits: int) -> str:
+    reach = point.high - point.y
+    return f"{point.y:.{digits}f}" + ("" if math.isnan(reach) else f" ± {reach:.{digits}f}")
+
 
 _MARKERS = "osD^v<>P"
 

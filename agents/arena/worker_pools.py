@@ -3,10 +3,8 @@
 import concurrent.futures as futures
 import contextlib
 import itertools
-import logging
 import multiprocessing
 import os
-import pickle
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -14,15 +12,12 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from typing import Generic, TypeVar
 
-from agents.arena import versions
-from agents.arena.machine import MachineError, machine_fault, stopped
+from agents.arena.machine_faults import MachineError, machine_fault, stopped
 from microrts_env.support.checks import whole
-from microrts_env.support.extras import needing_extra
 from microrts_env.support.host import usable_cores
 
 MAX_WORKERS = 1024
 _WORKERS_AN_EXECUTOR = 61  # the most that a ProcessPoolExecutor takes on Windows
-_log = logging.getLogger("microrts_env")
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -104,37 +99,3 @@ def _hold_on(lifeline: Connection) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=end_with_it, daemon=True).start()
-
-
-@contextlib.contextmanager
-def cluster_pool(address: str, work: Callable[[T], R]) -> Iterator[Pool[T, R]]:
-    with needing_extra("dask"):
-        from distributed import Client, KilledWorker
-    had_workers = True
-
-    def submit(task: T) -> futures.Future[R]:
-        return executor.submit(pickle.loads, versions.checked_call(work, task))
-
-    def capacity() -> int:
-        nonlocal had_workers
-        threads = sum(client.nthreads().values())
-        if had_workers and not threads:
-            _log.warning("the Dask cluster has no workers; waiting for one")
-        had_workers = threads > 0
-        return max(threads, 1)
-
-    def explain(error: Exception) -> str | None:
-        if isinstance(error, KilledWorker):
-            return "Dask has given up on a task, since each worker that ran it died"
-        if isinstance(error, ImportError):
-            return f"it needs version {versions.installed()} of microrts-env ({error})"
-        if isinstance(error, futures.CancelledError):
-            return "the Dask scheduler cancelled its task, or is gone"
-        return machine_fault(error)
-
-    with Client(address, timeout=20, set_as_default=False) as client:
-        executor = client.get_executor(pure=False)
-        try:
-            yield Pool(submit, capacity, explain)
-        finally:
-            executor.shutdown(wait=False)

@@ -3,7 +3,7 @@
 import hashlib
 import sys
 import sysconfig
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +13,43 @@ from agents.guided.informed_mcts import InformedMCTS
 from agents.java.agent import JavaAgent
 from agents.policy import PolicyAgent
 from agents.search.planner import Planner
-from microrts_env import Agent, Bot
+from microrts_env import Agent, Bot, Game
+from microrts_env.bots.agent import compiled_form
 from microrts_env.networks.convolutional import Network
 from microrts_env.networks.unit_network import UnitNetwork
+from microrts_env.support.checks import instance, show
+
+Entrants = Sequence[Agent | str] | Mapping[str, Agent | str]
+
+
+def check_fit(name: str, agent: Agent, map_name: str, start: Game) -> None:
+    """A mistake in the settings is not to be ranked as a row of forfeits."""
+    try:
+        if policy := policy_in(agent):
+            policy.encoding._check_fit(start)
+        elif isinstance(agent, Bot):
+            agent._compiled.check(start.rules)
+        elif compiled := compiled_form(agent):
+            compiled.check(start.rules)
+    except ValueError as error:
+        raise ValueError(f"{show(name)} cannot play on {show(map_name)}: {error}") from None
+
+
+def by_name(entrants: Entrants) -> dict[str, Agent | str]:
+    if isinstance(entrants, str):
+        raise TypeError("the agents must be a list, or a dict by name, not one string")
+    if isinstance(entrants, Mapping):
+        named = {instance("an agent's name", name, str): agent for name, agent in entrants.items()}
+    else:
+        named = {
+            agent if isinstance(agent, str) else label(agent, agent): agent for agent in entrants
+        }
+    if len(named) < len(entrants):
+        raise ValueError("two agents have the same name; from Python, name them in a dict")
+    if len(named) < 2:
+        raise ValueError("a tournament needs at least two agents")
+    return named
+
 
 _INSTALLED = [Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")]
 

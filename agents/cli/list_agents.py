@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from agents import policy
-from agents.cli import shared
+from agents.cli import output
 from agents.java import agent as java
 from agents.registry import PLANNERS, names
 from agents.search.settings import Settings
@@ -19,23 +19,23 @@ def list_agents(
 ) -> None:
     """List the agents and their options."""
     if name is None:
-        shared.print_table(("agent", "what it is", "own options"), map(_summary, names()))
-        shared.say(
+        output.print_table(("agent", "what it is", "own options"), map(_summary, names()))
+        output.say(
             "\nEvery planner also takes "
             "(depth: only with a tree; evaluation, policy and samples: only the paper's):"
         )
         _print_options(options_of(Settings))
-        shared.say("\nWrite name:option=value,... or, for your own agent, module:callable.")
+        output.say("\nWrite name:option=value,... or, for your own agent, module:callable.")
         return
-    shared.say(_summary(one_of("agent", name, names()))[1])
+    output.say(_summary(one_of("agent", name, names()))[1])
     if name in PLANNERS:
         _print_options(PLANNERS[name]._options())
     elif name in BOTS and options_of(BOTS[name]):
         _print_options(options_of(BOTS[name]))
     elif name == "policy":
-        shared.print_table(("option", "meaning"), policy.OPTIONS.items())
+        output.print_table(("option", "meaning"), policy.OPTIONS.items())
     elif name == "java":
-        shared.print_table(("option", "meaning"), java.OPTIONS.items())
+        output.print_table(("option", "meaning"), java.OPTIONS.items())
 
 
 def _summary(name: str) -> tuple[str, str, str]:
@@ -53,4 +53,4 @@ def _print_options(options: dict[str, Option]) -> None:
         (name, "" if option.default is None else option.default, option.allowed, option.meaning)
         for name, option in options.items()
     ]
-    shared.print_table(("option", "default", "range", "meaning"), rows)
+    output.print_table(("option", "default", "range", "meaning"), rows)

@@ -1,17 +1,58 @@
 """Making sure that a Dask worker runs the same code as the machine that stores its results."""
 
+import concurrent.futures as futures
+import contextlib
 import functools
 import hashlib
 import importlib.metadata
+import logging
 import pickle
 import socket
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import microrts_env
-from agents.arena.machine import stopped
+from agents.arena.machine_faults import machine_fault, stopped
+from agents.arena.worker_pools import Pool, R, T
+from microrts_env.support.extras import needing_extra
+
+_log = logging.getLogger("microrts_env")
+
+
+@contextlib.contextmanager
+def cluster_pool(address: str, work: Callable[[T], R]) -> Iterator[Pool[T, R]]:
+    with needing_extra("dask"):
+        from distributed import Client, KilledWorker
+    had_workers = True
+
+    def submit(task: T) -> futures.Future[R]:
+        return executor.submit(pickle.loads, checked_call(work, task))
+
+    def capacity() -> int:
+        nonlocal had_workers
+        threads = sum(client.nthreads().values())
+        if had_workers and not threads:
+            _log.warning("the Dask cluster has no workers; waiting for one")
+        had_workers = threads > 0
+        return max(threads, 1)
+
+    def explain(error: Exception) -> str | None:
+        if isinstance(error, KilledWorker):
+            return "Dask has given up on a task, since each worker that ran it died"
+        if isinstance(error, ImportError):
+            return f"it needs version {installed()} of microrts-env ({error})"
+        if isinstance(error, futures.CancelledError):
+            return "the Dask scheduler cancelled its task, or is gone"
+        return machine_fault(error)
+
+    with Client(address, timeout=20, set_as_default=False) as client:
+        executor = client.get_executor(pure=False)
+        try:
+            yield Pool(submit, capacity, explain)
+        finally:
+            executor.shutdown(wait=False)
 
 
 class Version(NamedTuple):

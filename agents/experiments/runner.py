@@ -5,7 +5,8 @@ import math
 import time
 from collections.abc import Callable, Sequence
 
-from agents.arena.pools import check_workers, cluster_pool, process_pool
+from agents.arena.dask_pool import cluster_pool
+from agents.arena.worker_pools import check_workers, process_pool
 from agents.experiments import (
     branching_factors,
     fixed_positions,

@@ -4,13 +4,15 @@ import concurrent.futures as futures
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
 
+from agents.arena.dask_pool import cluster_pool
 from agents.arena.match import MAX_GAMES
-from agents.arena.pools import Pool, check_workers, cluster_pool, worker_count
+from agents.arena.tournaments.entrants import Entrants
 from agents.arena.tournaments.referee import Referee, play_on_cluster
-from agents.arena.tournaments.schedule import Entrants, Fixture, Schedule, Task
+from agents.arena.tournaments.schedule import Fixture, Schedule, Task
 from agents.arena.tournaments.standings import TournamentResult
 from agents.arena.tournaments.store import Store, open_store
 from agents.arena.tournaments.worker import Outcome
+from agents.arena.worker_pools import Pool, check_workers, worker_count
 from microrts_env.formats.files import PathLike, as_path, failure, make_folder, write_bytes
 from microrts_env.model.map import MapLike
 from microrts_env.model.rules import RulesLike
