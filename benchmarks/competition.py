@@ -18,7 +18,7 @@ from benchmarks import peer
 from benchmarks.matches import TABLE, cell, cycle_limit
 from benchmarks.measure import print_heading, table_row
 from microrts_env import Map
-from microrts_env.bots.tactician.doctrine import SCRIPTS
+from microrts_env.bots.tactician.doctrine import DOCTRINES
 from microrts_env.support.checks import one_of
 
 MAPS = (
@@ -133,7 +133,7 @@ def rushes(maps: Sequence[str], games: int, millis: int) -> None:
 
 def scripts(maps: Sequence[str], games: int, millis: int) -> None:
     heading("Each script without search, against CoacAI", "Script", maps, "Late", "Slowest, ms")
-    for script in SCRIPTS:
+    for script in DOCTRINES:
         java_row(script, f"guided-mcts:script={script},tactics=false", "coac", maps, games, millis)
 
 
@@ -161,7 +161,7 @@ def main() -> None:
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--map", action="append", help="such as basesWorkers8x8A; repeatable")
     where.add_argument("--untuned", action="store_true", help="maps kept out of development")
-    parser.add_argument("--script", default="defence", choices=SCRIPTS, help="for the ablation")
+    parser.add_argument("--script", default="defence", choices=DOCTRINES, help="for the ablation")
     args = parser.parse_args()
     try:
         peer.start()

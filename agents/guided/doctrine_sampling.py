@@ -11,8 +11,8 @@ from agents.bandits.storage import (
 )
 from agents.guided.proposals import ask_script
 from agents.guided.rollouts import play_out
-from microrts_env.bots.tactician.distances import distances_to, update_obstacles
-from microrts_env.bots.tactician.script import open_script
+from microrts_env.bots.tactician.terrain import distances_to, update_obstacles
+from microrts_env.bots.tactician.workspace import open_workspace
 from microrts_env.engine.snapshot import copy_game
 from microrts_env.engine.state import open_state
 from microrts_env.native.buffers import Buffer, Table, half, record
@@ -55,7 +55,7 @@ def sample(
     for _ in range(count):
         copy_game(span(game), source)
         state = open_state(span(game))
-        script = open_script(state, span(scripting))
+        script = open_workspace(state, span(scripting))
         for player in range(2):
             sampler = open_sampler(half(span(samplings), player), half(span(bandits), player))
             bandit, is_own = open_bandit(sampler.arena, 0), player == head.player
@@ -100,7 +100,7 @@ def assess(
     """Update the obstacles. Return the idle units in a fight, and the steps between homes."""
     copy_game(span(game), open_state(span(root)))
     state = open_state(span(game))
-    script = open_script(state, span(scripting))
+    script = open_workspace(state, span(scripting))
     update_obstacles(state, script)
     fighting = ask_script(state, script, player, searches_fights)
     first, second = script.sides[0].home, script.sides[1].home

@@ -15,9 +15,9 @@ from agents.search.analysis import Analysis
 from agents.search.planner import Planner
 from agents.search.tree import Tree
 from microrts_env import Game
-from microrts_env.bots.tactician.doctrine import ENDLESS, SCRIPTS, Doctrine, cycle_limit
-from microrts_env.bots.tactician.script import sides_of
-from microrts_env.bots.tactician.turns import script_buffer
+from microrts_env.bots.tactician.decisions import new_workspace
+from microrts_env.bots.tactician.doctrine import DOCTRINES, ENDLESS, Doctrine, cycle_limit
+from microrts_env.bots.tactician.workspace import sides_of
 from microrts_env.native.span import words
 from microrts_env.support.checks import flag
 from microrts_env.support.locks import synchronised
@@ -25,7 +25,7 @@ from microrts_env.support.parameters import Option, chance, choice, option
 
 NOT_GUIDED = "evaluation", "policy", "samples"
 """The shared options that a guided planner lacks. Its root depends on the hidden state."""
-_FIRST_DOCTRINE = SCRIPTS["growth"]
+_FIRST_DOCTRINE = DOCTRINES["growth"]
 _SHARE_IN_PEACE, _SHARE_IN_A_FIGHT = 0.95, 0.15  # of the budget, for the doctrines
 _HORIZON, _CYCLES_A_STEP = 400, 12  # a long playout leaves time to build, and then to march
 _LONG_PLAYOUT = 8  # what it counts for in a budget of playouts
@@ -39,7 +39,7 @@ _SOLDIERS = "fast", "sturdy", "shooter", "mixed"  # by a doctrine's `soldier`
 class Guided(NaiveSampling):
     epsilon_0: float = chance(0.5, "chance to explore through the local bandits")
     epsilon_l: float = chance(0.08, "least chance that a local bandit picks at random")
-    script: str = choice("search", ("search", *SCRIPTS), "a fixed script, or a searched one")
+    script: str = choice("search", ("search", *DOCTRINES), "a fixed script, or a searched one")
     tactics: bool = option(True, "search the unit-actions near a fight", "true, false", flag)
     max_cycles: int = cycle_limit()
 
@@ -79,7 +79,7 @@ class GuidedMCTS(Planner, strategy=Guided):
     def _make_trees(self, game: Game) -> list[Tree]:
         size, threads = (game.width, game.height), self._settings.threads
         self._scripts = [
-            script_buffer(game.rules, *size, self._strategy.max_cycles) for _ in range(threads)
+            new_workspace(game.rules, *size, self._strategy.max_cycles) for _ in range(threads)
         ]
         self._doctrine_bandits = [DoctrineBandits(game, script) for script in self._scripts]
         self._guidance = np.zeros(words(script_evaluator.GUIDANCE), np.int64)
@@ -130,7 +130,7 @@ class GuidedMCTS(Planner, strategy=Guided):
             or self._last_seen[0] != player
             or self._last_seen[1] > game.time
         ):
-            own = SCRIPTS.get(self._strategy.script, _FIRST_DOCTRINE)
+            own = DOCTRINES.get(self._strategy.script, _FIRST_DOCTRINE)
             self._doctrines = [own if seat == player else _FIRST_DOCTRINE for seat in (0, 1)]
             for bandits in self._doctrine_bandits:
                 bandits.forget()

@@ -1,8 +1,8 @@
 """What the tree may choose from: the script's order for every unit, and others near a fight."""
 
 from microrts_env.bots.tactician.combat import FAR, FIGHT_STEPS
-from microrts_env.bots.tactician.script import Script, forecasts_of
-from microrts_env.bots.tactician.turns import note_orders
+from microrts_env.bots.tactician.decisions import note_orders
+from microrts_env.bots.tactician.workspace import Workspace, forecasts_of
 from microrts_env.engine.options import (
     list_options,
     read_order,
@@ -16,7 +16,7 @@ from microrts_env.native.span import Span
 
 
 @routine
-def ask_script(state: State, script: Script, player: int, searches_fights: bool) -> int:
+def ask_script(state: State, script: Workspace, player: int, searches_fights: bool) -> int:
     """Note the script's order for each idle unit, and return how many of them are in a fight."""
     side = script.sides[player]
     noise, side.noise = side.noise, 0.0
@@ -36,7 +36,7 @@ def ask_script(state: State, script: Script, player: int, searches_fights: bool)
 
 
 @inline
-def _until_foe_is_ready(state: State, script: Script, slot: int) -> int:
+def _until_foe_is_ready(state: State, script: Workspace, slot: int) -> int:
     """Cycles until the nearest enemy that the unit is fighting is ready; FAR if there is none."""
     unit = state.units[slot]
     enemies, reach = forecasts_of(script, 1 - unit.owner), state.types[unit.type].range
@@ -52,7 +52,7 @@ def _until_foe_is_ready(state: State, script: Script, slot: int) -> int:
 
 
 @routine
-def list_proposals(state: State, script: Script, slot: int, out: Span) -> int:
+def list_proposals(state: State, script: Workspace, slot: int, out: Span) -> int:
     """After `ask_script`. The script's order is first, and a unit with others can always wait."""
     unit, proposed = state.units[slot], read_order(script.slots[slot])
     count = 1

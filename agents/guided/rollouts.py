@@ -2,8 +2,8 @@
 
 from agents.guided.material import evaluate_material
 from microrts_env.bots.tactician.census import forget_census
-from microrts_env.bots.tactician.script import Script
-from microrts_env.bots.tactician.turns import play_script
+from microrts_env.bots.tactician.decisions import play_both_sides
+from microrts_env.bots.tactician.workspace import Workspace
 from microrts_env.engine.state import State
 from microrts_env.native.jit import routine
 
@@ -13,11 +13,11 @@ MAX_WORK = 20_000
 
 
 @routine
-def play_out(state: State, script: Script, player: int, cycles: int) -> float:
+def play_out(state: State, script: Workspace, player: int, cycles: int) -> float:
     """The player's mean worth at a few even stages, which is steadier than that at the end."""
     begun, enough, total = state.head.time, script.head.work + MAX_WORK, 0.0
     forget_census(script)
     for stage in range(1, _STAGES + 1):
-        play_script(state, script, begun + cycles * stage // _STAGES, enough)
+        play_both_sides(state, script, begun + cycles * stage // _STAGES, enough)
         total += stage * evaluate_material(state, player)
     return total / (_STAGES * (_STAGES + 1) // 2)

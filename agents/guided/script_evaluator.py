@@ -10,7 +10,7 @@ from agents.guided.rollouts import play_out
 from agents.search.context import Search
 from agents.search.loop import run_iterations
 from agents.search.nodes import NODE_WORDS
-from microrts_env.bots.tactician.script import Script, open_script
+from microrts_env.bots.tactician.workspace import Workspace, open_workspace
 from microrts_env.engine.state import State, open_state
 from microrts_env.native.buffers import Buffer, record
 from microrts_env.native.jit import Record, inline, parallel_kernel, with_methods
@@ -26,7 +26,7 @@ _DEVIATION_COST = 0.002
 @with_methods
 class ScriptEvaluator(NamedTuple):
     head: Record
-    script: Script
+    script: Workspace
 
     def enter_node(self, state: State, mover: int, is_root: bool) -> None:
         """Every thread's tree must get the same root, so there the script has its own rng."""
@@ -89,7 +89,7 @@ def iterate(
     arena: Buffer,
     count: int,
 ) -> bool:
-    script = open_script(open_state(span(game)), span(scripting))
+    script = open_workspace(open_state(span(game)), span(scripting))
     evaluator = ScriptEvaluator(view(span(guidance), 0, 1, GUIDANCE)[0], script)
     return run_iterations(
         evaluator, span(game), span(searching), span(sampling), span(arena), count

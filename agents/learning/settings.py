@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from microrts_env.bots.tactician.doctrine import SCRIPTS
+from microrts_env.bots.tactician.doctrine import DOCTRINES
 from microrts_env.native.threads import MAX_THREADS
 from microrts_env.networks.perceptron import MAX_LAYERS, MAX_WIDTH
 from microrts_env.support.checks import MAX_CYCLE, instance
@@ -39,7 +39,7 @@ class TrainSettings(Checked):
 
     teacher: str = choice(
         "best",
-        ("best", "none", SEARCH, *SCRIPTS),
+        ("best", "none", SEARCH, *DOCTRINES),
         "the tactician's script to imitate, or the search",
     )
     search_playouts: int = count(48, 2, 10**5, "of the search, for a decision")

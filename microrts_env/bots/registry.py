@@ -6,7 +6,7 @@ from typing import Any
 from microrts_env.bots import baselines
 from microrts_env.bots.baselines import RandomSingleUnit
 from microrts_env.bots.interface import CompiledBot
-from microrts_env.bots.rush import bot as rush
+from microrts_env.bots.rush import rushes
 from microrts_env.bots.tactician.bot import Tactician
 from microrts_env.support.checks import one_of, refuse_unknown
 from microrts_env.support.parameters import options_of, parse_options
@@ -16,10 +16,10 @@ BOTS: dict[str, type[CompiledBot]] = {
     "random": baselines.Random,
     "random-biased": baselines.RandomBiased,
     "random-single-unit": RandomSingleUnit,
-    "worker-rush": rush.WorkerRush,
-    "light-rush": rush.LightRush,
-    "heavy-rush": rush.HeavyRush,
-    "ranged-rush": rush.RangedRush,
+    "worker-rush": rushes.WorkerRush,
+    "light-rush": rushes.LightRush,
+    "heavy-rush": rushes.HeavyRush,
+    "ranged-rush": rushes.RangedRush,
     "tactician": Tactician,
 }
 

@@ -10,7 +10,7 @@ from playing import game_from, is_legal_with_any_wait, play_on, random_game
 
 import agents
 from microrts_env import Bot, Game, Map, Placement
-from microrts_env.bots.tactician.doctrine import SCRIPTS
+from microrts_env.bots.tactician.doctrine import DOCTRINES
 
 
 @pytest.mark.parametrize("rush", ["worker-rush", "light-rush", "heavy-rush", "ranged-rush"])
@@ -22,7 +22,7 @@ def test_it_beats_the_rushes(rush, fog):
 
 @pytest.mark.parametrize("seed", range(9))
 def test_whole_games_stay_legal_under_any_rules(seed):
-    game, names = random_game(seed, side=14, density=0.15), [*SCRIPTS, "random"]
+    game, names = random_game(seed, side=14, density=0.15), [*DOCTRINES, "random"]
     bot = Bot("tactician", seed, script=names[seed % len(names)])
     while not game.done and game.time < 400:
         for seat in (0, 1):

@@ -14,8 +14,8 @@ from playing import (
 
 import agents
 from microrts_env import Action, Direction, Game, MapGenerator, Rules
-from microrts_env.bots.tactician import script as script_memory
-from microrts_env.bots.tactician.doctrine import SCRIPTS
+from microrts_env.bots.tactician import workspace
+from microrts_env.bots.tactician.doctrine import DOCTRINES
 from microrts_env.model.internal import run_to
 
 RUSHES = [f"{kind}-rush" for kind in ("worker", "light", "heavy", "ranged")]
@@ -39,7 +39,7 @@ def test_every_answer_is_legal_and_leaves_the_game_alone(budget):
 
 @pytest.mark.parametrize("seed", range(9))
 def test_whole_games_stay_legal_under_any_rules(seed):
-    game, names = random_game(seed, side=14, density=0.15), list(SCRIPTS)
+    game, names = random_game(seed, side=14, density=0.15), list(DOCTRINES)
     players = script(names[seed % len(names)]), agents.GuidedMCTS(playouts=9, seed=seed)
     while not game.done and game.time < 400:
         orders = [agent.act(game, seat) for seat, agent in enumerate(players)]
@@ -54,7 +54,7 @@ def test_a_small_table_of_distances_gives_the_same_legal_play(monkeypatch):
         return agents.play(script("mixed"), "light-rush", "walls12x12", 2, seed=0).games
 
     whole = [game[:3] for game in play()]
-    monkeypatch.setattr(script_memory, "MAX_DISTANCE_WORDS", 14 * 14 * 10)
+    monkeypatch.setattr(workspace, "MAX_DISTANCE_WORDS", 14 * 14 * 10)
     assert [game[:3] for game in play()] == whole
 
 

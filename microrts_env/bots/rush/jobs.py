@@ -4,8 +4,8 @@ The reference consults its bots in every cycle. Here a turn may be skipped whene
 completed and no unit is idle, because `catch_up` has the same effect as the skipped turns.
 """
 
-from microrts_env.bots.rush.paths import enemy_flag, nearest, stockpile_flag
-from microrts_env.bots.rush.workspace import Rush
+from microrts_env.bots.rush.pathfinding import enemy_flag, nearest, stockpile_flag
+from microrts_env.bots.rush.rush_state import RushState
 from microrts_env.engine.state import (
     EMPTY,
     IDLE,
@@ -41,22 +41,22 @@ def _is_alive(state: State, slot: int) -> bool:
 
 
 @inline
-def catch_up(state: State, bot: Rush) -> None:
+def catch_up(state: State, rush: RushState) -> None:
     """Drop the jobs of the dead, and whatever the turns since the last one would have dropped."""
-    memory = bot.memory
-    skipped = state.head.time > bot.last_time + 1
+    memory = rush.memory
+    skipped = state.head.time > rush.last_time + 1
     for slot in range(state.head.slots):
-        bot.job_of[slot] = -1
+        rush.job_of[slot] = -1
     kept = 0
     for index in range(memory.jobs if skipped else memory.jobs - memory.provisional):
-        job = bot.jobs[index]
+        job = rush.jobs[index]
         job.slot = _slot_of(state, job.unit_id, job.slot)
         if job.kind == CHASE:
             job.target = _slot_of(state, job.target_id, job.target)
         elif job.kind == TRAIN:
             job.type = -1  # it has had its turn
         if _is_alive(state, job.slot) and not (skipped and _was_finished(state, job)):
-            kept = keep_job(bot, index, kept)
+            kept = keep_job(rush, index, kept)
     memory.jobs, memory.provisional = kept, 0
 
 
@@ -69,10 +69,10 @@ def _was_finished(state: State, job: Record) -> bool:
 
 
 @inline
-def keep_job(bot: Rush, index: int, kept: int) -> int:
-    bot.job_of[bot.jobs[index].slot] = kept
+def keep_job(rush: RushState, index: int, kept: int) -> int:
+    rush.job_of[rush.jobs[index].slot] = kept
     if kept != index:
-        bot.jobs[kept] = bot.jobs[index]
+        rush.jobs[kept] = rush.jobs[index]
     return kept + 1
 
 
@@ -86,12 +86,12 @@ def is_finished(state: State, job: Record) -> bool:
 
 
 @inline
-def _give(state: State, bot: Rush, slot: int, kind: int, unit_type: int, target: int) -> None:
+def _give(state: State, rush: RushState, slot: int, kind: int, unit_type: int, target: int) -> None:
     """Replace the unit's job in its place, or add one at the end."""
-    if bot.job_of[slot] < 0:
-        bot.job_of[slot] = bot.memory.jobs
-        bot.memory.jobs += 1
-    job = bot.jobs[bot.job_of[slot]]
+    if rush.job_of[slot] < 0:
+        rush.job_of[slot] = rush.memory.jobs
+        rush.memory.jobs += 1
+    job = rush.jobs[rush.job_of[slot]]
     job.unit_id, job.slot = state.units[slot].id, slot
     job.kind, job.type, job.target = kind, unit_type, target
     if kind == CHASE:
@@ -113,33 +113,33 @@ def _covers(state: State, bank: int, unit_type: int) -> bool:
 
 
 @inline
-def _train_in(state: State, bot: Rush, player: int, building: int, product: int) -> None:
+def _train_in(state: State, rush: RushState, player: int, building: int, product: int) -> None:
     if _covers(state, state.players[player].bank, product):
         for slot in range(state.head.slots):
             unit = state.units[slot]
             if unit.type == building and unit.owner == player and unit.doing == IDLE and unit.alive:
-                _give(state, bot, slot, TRAIN, product, 0)
+                _give(state, rush, slot, TRAIN, product, 0)
 
 
 @inline
-def assign_idle_units(state: State, bot: Rush, player: int) -> None:
+def assign_idle_units(state: State, rush: RushState, player: int) -> None:
     """Bases, then barracks, then soldiers."""
-    head = bot.head
+    head = rush.head
     if head.soldier < 0 or not _owns(state, player, head.worker):
-        _train_in(state, bot, player, head.base, head.worker)
-    _train_in(state, bot, player, head.barracks, head.soldier)
+        _train_in(state, rush, player, head.base, head.worker)
+    _train_in(state, rush, player, head.barracks, head.soldier)
     for slot in range(state.head.slots):
         unit = state.units[slot]
         abilities = state.types[unit.type]
         is_soldier = abilities.can_attack and not abilities.can_harvest
         if is_soldier and unit.owner == player and unit.doing == IDLE and unit.alive:
             enemy = nearest(state, unit.cell, enemy_flag(player))
-            _give(state, bot, slot, CHASE if enemy >= 0 else HUNT, 0, enemy)
+            _give(state, rush, slot, CHASE if enemy >= 0 else HUNT, 0, enemy)
 
 
 @routine
-def assign_workers(state: State, bot: Rush, player: int) -> None:
-    head, pool = bot.head, bot.near
+def assign_workers(state: State, rush: RushState, player: int) -> None:
+    head, pool = rush.head, rush.near
     count = present = 0
     for slot in range(state.head.slots):
         unit = state.units[slot]
@@ -153,19 +153,19 @@ def assign_workers(state: State, bot: Rush, player: int) -> None:
     for index in range(1 if head.soldier < 0 else 2):
         building = head.barracks if index else head.base
         if first < count and _covers(state, bank, building) and not _owns(state, player, building):
-            picked = _assign_builder(state, bot, pool[first], building, picked)
+            picked = _assign_builder(state, rush, pool[first], building, picked)
             bank -= state.types[building].cost
             first += 1
 
     others = min(first + 1, count) if head.soldier < 0 else count
     for index in range(first, others):
         if _can_gather(state.units[pool[index]], present):
-            _give(state, bot, pool[index], GATHER, 0, 0)
+            _give(state, rush, pool[index], GATHER, 0, 0)
     for index in range(others, count):
-        _give(state, bot, pool[index], HUNT, 0, 0)
+        _give(state, rush, pool[index], HUNT, 0, 0)
     for index in range(first, others):
         if not _can_gather(state.units[pool[index]], present):
-            _give(state, bot, pool[index], HUNT, 0, 0)
+            _give(state, rush, pool[index], HUNT, 0, 0)
 
 
 @inline
@@ -175,14 +175,14 @@ def _can_gather(unit: Record, present: int) -> bool:
 
 
 @routine
-def _assign_builder(state: State, bot: Rush, slot: int, building: int, taken: int) -> int:
+def _assign_builder(state: State, rush: RushState, slot: int, building: int, taken: int) -> int:
     """Return the site if one had to be picked."""
-    if bot.job_of[slot] >= 0:
-        job = bot.jobs[bot.job_of[slot]]
+    if rush.job_of[slot] >= 0:
+        job = rush.jobs[rush.job_of[slot]]
         if job.kind == BUILD and job.type == building and job.target != NO_SITE:
             return NO_SITE
     site = _find_site(state, state.units[slot].cell, taken)
-    _give(state, bot, slot, BUILD, building, site)
+    _give(state, rush, slot, BUILD, building, site)
     return site
 
 

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from microrts_env.bots.interface import CompiledBot, open_turn
-from microrts_env.bots.tactician.distances import follow_obstacles, update_obstacles
-from microrts_env.bots.tactician.doctrine import CHOICES, SCRIPTS, Doctrine, cycle_limit
-from microrts_env.bots.tactician.script import SCRIPT, open_script, sides_of
-from microrts_env.bots.tactician.turns import note_orders, run, script_buffer
+from microrts_env.bots.tactician.decisions import new_workspace, note_orders, run
+from microrts_env.bots.tactician.doctrine import CHOICES, DOCTRINES, Doctrine, cycle_limit
+from microrts_env.bots.tactician.terrain import follow_obstacles, update_obstacles
+from microrts_env.bots.tactician.workspace import HEAD, open_workspace, sides_of
 from microrts_env.engine.options import read_order
 from microrts_env.engine.plan import add_order
 from microrts_env.engine.units import next_idle
@@ -26,7 +26,7 @@ _MAX_ROWS = 512  # of distances: a vector env holds a table for each game
 @Callback
 def _take_turn(game: Span, handle: Span, orders: Span) -> None:
     state, bot, plan = open_turn(game, handle, orders)
-    script, player = open_script(state, bot.workspace), plan.tally.player
+    script, player = open_workspace(state, bot.workspace), plan.tally.player
     if script.head.draws_doctrine:
         drawn, side = view(bot.memory, 0, 1, _DOCTRINE)[0], script.sides[player]
         if bot.last_time < 0:
@@ -61,7 +61,7 @@ def _draw(doctrine: Record, rng: Span) -> None:
 class Tactician(CompiledBot):
     """The script behind guided-mcts: it times its steps, focuses its fire and runs an economy."""
 
-    script: str = choice("defence", (*SCRIPTS, "random"), "its doctrine; random draws one a game")
+    script: str = choice("defence", (*DOCTRINES, "random"), "its doctrine; random draws one a game")
     max_cycles: int = cycle_limit()
 
     take_turn = _take_turn
@@ -73,11 +73,11 @@ class Tactician(CompiledBot):
         return words(_DOCTRINE)
 
     def workspace(self, rules: Rules, width: int, height: int) -> Buffer:
-        buffer = script_buffer(rules, width, height, self.max_cycles, _MAX_ROWS)
+        buffer = new_workspace(rules, width, height, self.max_cycles, _MAX_ROWS)
         sides = sides_of(buffer)
         sides["careful"] = True
         if self.script == "random":
-            records(buffer, 0, SCRIPT)["draws_doctrine"] = True
+            records(buffer, 0, HEAD)["draws_doctrine"] = True
         else:
-            sides[list(Doctrine._fields)] = SCRIPTS[self.script]
+            sides[list(Doctrine._fields)] = DOCTRINES[self.script]
         return buffer

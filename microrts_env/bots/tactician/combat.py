@@ -7,8 +7,8 @@ starts a move with an enemy about to be in range is hit for free. Most of this f
 from typing import NamedTuple
 
 from microrts_env.bots.tactician.census import mean_damage
-from microrts_env.bots.tactician.script import Script, forecasts_of, scan_forecasts
 from microrts_env.bots.tactician.walking import can_enter
+from microrts_env.bots.tactician.workspace import Workspace, forecasts_of, scan_forecasts
 from microrts_env.engine.options import wait_order
 from microrts_env.engine.state import (
     ATTACK,
@@ -52,15 +52,15 @@ def wait_until(state: State, unit: Record, cycle: int) -> Order:
 
 
 @inline
-def look_around(state: State, script: Script, unit: Record, region: int) -> Sighting:
-    abilities, enemies = state.types[unit.type], forecasts_of(script, 1 - unit.owner)
+def look_around(state: State, workspace: Workspace, unit: Record, region: int) -> Sighting:
+    abilities, enemies = state.types[unit.type], forecasts_of(workspace, 1 - unit.owner)
     x, y = position(state, unit.cell)
-    reach, careful = abilities.range, script.sides[unit.owner].careful
-    radius = max(reach, script.sides[1 - unit.owner].longest_range) + FIGHT_STEPS
-    radius = FAR if script.head.is_divided else radius  # a key knows nothing of regions
+    reach, careful = abilities.range, workspace.sides[unit.owner].careful
+    radius = max(reach, workspace.sides[1 - unit.owner].longest_range) + FIGHT_STEPS
+    radius = FAR if workspace.head.is_divided else radius  # a key knows nothing of regions
     nearest, victim, best, arrival, is_engaged = NO_KEY, -1, 0.0, NEVER, False
     for first in range(0, len(enemies), LANES):
-        near, nearest_beyond = scan_forecasts(script, 1 - unit.owner, first, x, y, radius)
+        near, nearest_beyond = scan_forecasts(workspace, 1 - unit.owner, first, x, y, radius)
         nearest = min(nearest, nearest_beyond)
         while near:
             index = first + lowest_bit(near)
@@ -73,7 +73,7 @@ def look_around(state: State, script: Script, unit: Record, region: int) -> Sigh
             rank = steps + forecast.penalty + _CUT_OFF * is_apart
             if steps <= reach + FIGHT_STEPS:
                 enemy = state.units[forecast.slot]
-                health = enemy.hp - script.slots[forecast.slot].incoming * careful
+                health = enemy.hp - workspace.slots[forecast.slot].incoming * careful
                 rank += _DOOMED_PENALTY * (health <= 0)
                 if (health > 0) & (steps <= 2 * reach):  # any other is out of range
                     if forecast.cell != enemy.cell and dx * dx + dy * dy <= reach * reach:
@@ -111,18 +111,20 @@ def _merit(
 
 
 @inline
-def react(state: State, script: Script, unit: Record, seen: Sighting) -> Order:
+def react(state: State, workspace: Workspace, unit: Record, seen: Sighting) -> Order:
     """What cannot wait, whatever the unit's job: dodging, hitting, or standing ready to."""
-    abilities, careful = state.types[unit.type], script.sides[unit.owner].careful
+    abilities, careful = state.types[unit.type], workspace.sides[unit.owner].careful
     if careful and abilities.range > 1 and abilities.can_move and seen.gap <= 2:
-        order = _kite(state, script, unit, forecasts_of(script, 1 - unit.owner)[seen.foe], seen.gap)
+        order = _kite(
+            state, workspace, unit, forecasts_of(workspace, 1 - unit.owner)[seen.foe], seen.gap
+        )
         if order.kind != IDLE:
             return order
     if seen.victim >= 0:
         victim = state.units[seen.victim]
         is_urgent = seen.arrival < state.head.time + abilities.attack_time
         if not (careful and is_urgent and not state.types[victim.type].can_attack):
-            script.slots[seen.victim].incoming += mean_damage(abilities)
+            workspace.slots[seen.victim].incoming += mean_damage(abilities)
             return make_order(ATTACK, victim.cell, 0)
     if careful and seen.arrival != NEVER:
         return wait_until(state, unit, seen.arrival)
@@ -130,14 +132,14 @@ def react(state: State, script: Script, unit: Record, seen: Sighting) -> Order:
 
 
 @inline
-def _kite(state: State, script: Script, unit: Record, forecast: Record, gap: int) -> Order:
+def _kite(state: State, workspace: Workspace, unit: Record, forecast: Record, gap: int) -> Order:
     """Step back at the last moment from a melee enemy that would not die in time."""
     enemy, now = state.units[forecast.slot], state.head.time
     ours, theirs = state.types[unit.type], state.types[enemy.type]
     strike = forecast.ready + (gap - 1) * theirs.move_time
     shots = (strike + theirs.attack_time - now - 1) // ours.attack_time
     shots -= forecast.cell != enemy.cell and gap > 1
-    survives = enemy.hp - script.slots[forecast.slot].incoming > shots * mean_damage(ours)
+    survives = enemy.hp - workspace.slots[forecast.slot].incoming > shots * mean_damage(ours)
     slack = strike + theirs.attack_time - now - ours.move_time
     if theirs.range != 1 or not survives or not 0 <= slack < ours.attack_time:
         return no_order()

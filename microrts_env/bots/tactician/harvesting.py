@@ -2,10 +2,15 @@
 
 from microrts_env.bots.tactician.census import is_attacking
 from microrts_env.bots.tactician.combat import no_order
-from microrts_env.bots.tactician.distances import UNREACHED, distances_to
-from microrts_env.bots.tactician.regions import is_cut_off, is_packed
-from microrts_env.bots.tactician.script import CROSSING, FREE, Script, forecasts_of, stockpiles_of
+from microrts_env.bots.tactician.terrain import UNREACHED, distances_to, is_cut_off, is_packed
 from microrts_env.bots.tactician.walking import walk
+from microrts_env.bots.tactician.workspace import (
+    CROSSING,
+    FREE,
+    Workspace,
+    forecasts_of,
+    stockpiles_of,
+)
 from microrts_env.engine.options import surroundings, uncommitted, work_directions, work_kind
 from microrts_env.engine.state import (
     ALL_DIRECTIONS,
@@ -39,29 +44,29 @@ def can_pay(state: State, player: int, unit_type: int, reserve: int) -> bool:
 
 
 @inline
-def assign_harvesters(state: State, script: Script, player: int) -> None:
+def assign_harvesters(state: State, workspace: Workspace, player: int) -> None:
     """Once a turn, give each base its mine and its quota, and each worker its base."""
-    if not script.sides[player].has_assigned:
-        _assign(state, script, player)
+    if not workspace.sides[player].has_assigned:
+        _assign(state, workspace, player)
 
 
 @routine
-def _assign(state: State, script: Script, player: int) -> None:
-    side, stockpiles = script.sides[player], stockpiles_of(script, player)
-    forecasts = forecasts_of(script, player)
+def _assign(state: State, workspace: Workspace, player: int) -> None:
+    side, stockpiles = workspace.sides[player], stockpiles_of(workspace, player)
+    forecasts = forecasts_of(workspace, player)
     side.has_assigned, side.quota, side.savings = True, 0, 0
-    side.wants_shooter = _needs_range(state, script, player)
+    side.wants_shooter = _needs_range(state, workspace, player)
     for index in range(len(forecasts)):
         forecasts[index].stockpile, forecasts[index].remoteness = -1, CROSSING
     for number in range(len(stockpiles)):
         stockpile = stockpiles[number]
-        _choose_mine(state, script, player, stockpile)
-        if is_cut_off(script, player, stockpile.cell):
-            _staff_gate(state, script, player, number)
+        _choose_mine(state, workspace, player, stockpile)
+        if is_cut_off(workspace, player, stockpile.cell):
+            _staff_gate(state, workspace, player, number)
         if not stockpile.mine:
             continue
-        from_base = distances_to(state, script, stockpile.cell)
-        from_mine = distances_to(state, script, stockpile.mine)
+        from_base = distances_to(state, workspace, stockpile.cell)
+        from_mine = distances_to(state, workspace, stockpile.mine)
         for index in range(len(forecasts)):
             forecast = forecasts[index]
             remoteness = from_base[forecast.cell] + from_mine[forecast.cell] - stockpile.route
@@ -76,19 +81,19 @@ def _assign(state: State, script: Script, player: int) -> None:
 
 
 @inline
-def _choose_mine(state: State, script: Script, player: int, stockpile: Record) -> None:
-    side, mine = script.sides[player], nearest_mine(state, script, player, stockpile.cell)
+def _choose_mine(state: State, workspace: Workspace, player: int, stockpile: Record) -> None:
+    side, mine = workspace.sides[player], nearest_mine(state, workspace, player, stockpile.cell)
     stockpile.harvesters = stockpile.quota = stockpile.gate = stockpile.gate_vacancies = 0
-    stockpile.route = distances_to(state, script, stockpile.cell)[mine]
+    stockpile.route = distances_to(state, workspace, stockpile.cell)[mine]
     if mine and stockpile.route >= _DISTANT:
-        if nearest_base(state, script, player, mine) != stockpile.cell:
+        if nearest_base(state, workspace, player, mine) != stockpile.cell:
             mine = 0
         elif (
             side.workers_first
-            and side.strength >= script.sides[1 - player].strength // 2
-            and is_worth_a_base(state, script, player, mine)
+            and side.strength >= workspace.sides[1 - player].strength // 2
+            and is_worth_a_base(state, workspace, player, mine)
         ):
-            side.savings = state.types[script.head.base].cost
+            side.savings = state.types[workspace.head.base].cost
     stockpile.mine = mine
     if mine:
         stockpile.quota = side.harvesters + min(stockpile.route // _STEPS_A_HARVESTER, 2)
@@ -96,44 +101,46 @@ def _choose_mine(state: State, script: Script, player: int, stockpile: Record) -
 
 
 @routine
-def nearest_mine(state: State, script: Script, player: int, cell: int) -> int:
+def nearest_mine(state: State, workspace: Workspace, player: int, cell: int) -> int:
     """0 if all that are left lie out of reach, or at the enemy's door."""
-    distances, mine, nearest = distances_to(state, script, cell), 0, CROSSING
-    for index in range(script.head.mines):
-        if distances[script.mines[index]] < nearest:
-            mine, nearest = script.mines[index], distances[script.mines[index]]
-    enemy_home = script.sides[1 - player].home
-    if not (mine and enemy_home) or is_cut_off(script, player, cell):
+    distances, mine, nearest = distances_to(state, workspace, cell), 0, CROSSING
+    for index in range(workspace.head.mines):
+        if distances[workspace.mines[index]] < nearest:
+            mine, nearest = workspace.mines[index], distances[workspace.mines[index]]
+    enemy_home = workspace.sides[1 - player].home
+    if not (mine and enemy_home) or is_cut_off(workspace, player, cell):
         return mine
-    return 0 if 2 * distances_to(state, script, enemy_home)[mine] < nearest - 4 else mine
+    return 0 if 2 * distances_to(state, workspace, enemy_home)[mine] < nearest - 4 else mine
 
 
 @routine
-def nearest_base(state: State, script: Script, player: int, cell: int) -> int:
+def nearest_base(state: State, workspace: Workspace, player: int, cell: int) -> int:
     """Its cell, or 0 if there is no way to any."""
-    stockpiles, base, nearest = stockpiles_of(script, player), 0, CROSSING
+    stockpiles, base, nearest = stockpiles_of(workspace, player), 0, CROSSING
     for index in range(len(stockpiles)):
-        distance = distances_to(state, script, stockpiles[index].cell)[cell]
+        distance = distances_to(state, workspace, stockpiles[index].cell)[cell]
         if distance < nearest:
             base, nearest = stockpiles[index].cell, distance
     return base
 
 
 @routine
-def is_worth_a_base(state: State, script: Script, player: int, mine: int) -> bool:
+def is_worth_a_base(state: State, workspace: Workspace, player: int, mine: int) -> bool:
     """Whether the mine is far from every base, and its field holds more than one costs."""
-    if script.head.base < 0 or script.sides[player].is_founding:
+    if workspace.head.base < 0 or workspace.sides[player].is_founding:
         return False
-    base = nearest_base(state, script, player, mine)
-    if base and distances_to(state, script, base)[mine] < _DISTANT:
+    base = nearest_base(state, workspace, player, mine)
+    if base and distances_to(state, workspace, base)[mine] < _DISTANT:
         return False
     (x, y), held = position(state, mine), 0
-    for index in range(script.head.mines):
-        other_x, other_y = position(state, script.mines[index])
-        held += _held(state, script.mines[index]) * (abs(other_x - x) + abs(other_y - y) <= _FIELD)
+    for index in range(workspace.head.mines):
+        other_x, other_y = position(state, workspace.mines[index])
+        held += _held(state, workspace.mines[index]) * (
+            abs(other_x - x) + abs(other_y - y) <= _FIELD
+        )
     # A gate's resources are not what it is used up for, and the bank is then idle.
-    times = 1 if is_cut_off(script, player, base) else 3
-    return bool(held >= times * state.types[script.head.base].cost)
+    times = 1 if is_cut_off(workspace, player, base) else 3
+    return bool(held >= times * state.types[workspace.head.base].cost)
 
 
 @inline
@@ -142,9 +149,9 @@ def _held(state: State, mine: int) -> int:
 
 
 @inline
-def _needs_range(state: State, script: Script, player: int) -> bool:
+def _needs_range(state: State, workspace: Workspace, player: int) -> bool:
     """For enemies that cannot be walked to, or that have lost their home and may run."""
-    side, other, head = script.sides[player], script.sides[1 - player], script.head
+    side, other, head = workspace.sides[player], workspace.sides[1 - player], workspace.head
     if head.shooter < 0 or side.shooters >= 2:
         return False
     if not other.home and other.units and side.strength >= 2 * other.strength:
@@ -153,31 +160,31 @@ def _needs_range(state: State, script: Script, player: int) -> bool:
         return False
     left = uncommitted(state, player)
     for index in range(head.mines):
-        left += _held(state, script.mines[index])
+        left += _held(state, workspace.mines[index])
     needed = state.types[head.barracks].cost + state.types[head.shooter].cost
     return bool(side.strength >= 3 * other.strength or left <= 3 * needed)
 
 
 @routine
-def _staff_gate(state: State, script: Script, player: int, number: int) -> None:
+def _staff_gate(state: State, workspace: Workspace, player: int, number: int) -> None:
     """The oldest workers stay with the base's own mine, unless there is no room for more."""
-    stockpile, forecasts = stockpiles_of(script, player)[number], forecasts_of(script, player)
+    stockpile, forecasts = stockpiles_of(workspace, player)[number], forecasts_of(workspace, player)
     from_base, region = (
-        distances_to(state, script, stockpile.cell),
-        script.regions[stockpile.cell].label,
+        distances_to(state, workspace, stockpile.cell),
+        workspace.regions[stockpile.cell].label,
     )
-    enemies, goal = forecasts_of(script, 1 - player), 0
+    enemies, goal = forecasts_of(workspace, 1 - player), 0
     for index in range(len(enemies)):
         if from_base[enemies[index].cell] < from_base[goal]:
             goal = enemies[index].cell
     if not goal:
-        script.sides[player].wants_shooter = len(enemies) > 0 and script.head.shooter >= 0
+        workspace.sides[player].wants_shooter = len(enemies) > 0 and workspace.head.shooter >= 0
         return
-    gate = stockpile.gate = _first_mine(state, script, from_base, goal)
-    nearest = nearest_base(state, script, player, gate)
+    gate = stockpile.gate = _first_mine(state, workspace, from_base, goal)
+    nearest = nearest_base(state, workspace, player, gate)
     if not gate or (nearest and nearest != stockpile.cell):
         return
-    if _held(state, gate) <= _LAST_RESOURCES and not is_attacking(state, script, player):
+    if _held(state, gate) <= _LAST_RESOURCES and not is_attacking(state, workspace, player):
         return
     route = from_base[gate] % CROSSING
     crew = min(1 + route // 4 + (_held(state, gate) > 2 * _LAST_RESOURCES), _MOST_AT_A_GATE)
@@ -185,10 +192,10 @@ def _staff_gate(state: State, script: Script, player: int, number: int) -> None:
     for index in range(len(forecasts)):
         workers += forecasts[index].is_worker and forecasts[index].region == region
     if uncommitted(state, player) >= _AMPLE:
-        script.sides[player].quota -= stockpile.quota
+        workspace.sides[player].quota -= stockpile.quota
         stockpile.quota = 0
     staying = stockpile.quota
-    if is_packed(script, player, stockpile.cell):
+    if is_packed(workspace, player, stockpile.cell):
         staying = min(staying, max(workers - crew, 0))
     for index in range(len(forecasts)):
         forecast = forecasts[index]
@@ -205,14 +212,14 @@ def _staff_gate(state: State, script: Script, player: int, number: int) -> None:
 
 
 @inline
-def _first_mine(state: State, script: Script, from_base: Span, goal: int) -> int:
+def _first_mine(state: State, workspace: Workspace, from_base: Span, goal: int) -> int:
     """On the way from the base to the goal, which is followed backwards; or 0."""
     cell, mine = goal, 0
     while CROSSING <= from_base[cell] < UNREACHED - 1:
         before = cell
         for direction in range(4):
             there = cell + state.steps[direction]
-            obstacle = script.places[there].obstacle
+            obstacle = workspace.places[there].obstacle
             if (
                 from_base[there] + (1 if obstacle == FREE or not from_base[there] else obstacle)
                 == from_base[cell]
@@ -226,34 +233,34 @@ def _first_mine(state: State, script: Script, from_base: Span, goal: int) -> int
 
 
 @inline
-def _is_harvester(state: State, script: Script, player: int, own: Record) -> bool:
+def _is_harvester(state: State, workspace: Workspace, player: int, own: Record) -> bool:
     if own.stockpile < 0:
         return False
-    forecasts, closer = forecasts_of(script, player), 0
+    forecasts, closer = forecasts_of(workspace, player), 0
     for index in range(len(forecasts)):
         forecast = forecasts[index]
         is_closer = (forecast.remoteness << 20 | forecast.slot) < (own.remoteness << 20 | own.slot)
         closer += is_closer & (forecast.stockpile == own.stockpile)
-    stockpile = stockpiles_of(script, player)[own.stockpile]
-    has_left = own.remoteness > LOCAL and not is_cut_off(script, player, stockpile.cell)
-    if has_left and is_attacking(state, script, player):
-        return closer == 0 and not can_pay(state, player, script.head.worker, 0)
+    stockpile = stockpiles_of(workspace, player)[own.stockpile]
+    has_left = own.remoteness > LOCAL and not is_cut_off(workspace, player, stockpile.cell)
+    if has_left and is_attacking(state, workspace, player):
+        return closer == 0 and not can_pay(state, player, workspace.head.worker, 0)
     return bool(closer < stockpile.quota)
 
 
 @routine
-def harvest(state: State, script: Script, unit: Record, forecast: Record) -> Order:
+def harvest(state: State, workspace: Workspace, unit: Record, forecast: Record) -> Order:
     """A worker's order, or none if it is free to fight."""
     if unit.resources:
-        goal = nearest_base(state, script, unit.owner, unit.cell)
+        goal = nearest_base(state, workspace, unit.owner, unit.cell)
         sought = ALL_DIRECTIONS << STOCKPILE_SHIFT + 4 * unit.owner
     elif forecast.opens_gate:
-        goal, sought = stockpiles_of(script, unit.owner)[forecast.stockpile].gate, 0
+        goal, sought = stockpiles_of(workspace, unit.owner)[forecast.stockpile].gate, 0
         for direction in range(4):
             if unit.cell + state.steps[direction] == goal:
                 return make_order(HARVEST, goal, 0)
-    elif _is_harvester(state, script, unit.owner, forecast):
-        goal, sought = stockpiles_of(script, unit.owner)[forecast.stockpile].mine, MINES
+    elif _is_harvester(state, workspace, unit.owner, forecast):
+        goal, sought = stockpiles_of(workspace, unit.owner)[forecast.stockpile].mine, MINES
     else:
         return no_order()
     directions = work_directions(unit, surroundings(state, unit.cell)) if sought else 0
@@ -261,4 +268,4 @@ def harvest(state: State, script: Script, unit: Record, forecast: Record) -> Ord
         return make_order(work_kind(unit), unit.cell + state.steps[lowest_bit(directions)], 0)
     if not goal:
         return no_order()
-    return walk(state, script, unit, distances_to(state, script, goal), 1, sought)
+    return walk(state, workspace, unit, distances_to(state, workspace, goal), 1, sought)

@@ -2,17 +2,11 @@
 
 from microrts_env.bots.tactician.census import is_attacking
 from microrts_env.bots.tactician.combat import FAR, FIGHT_STEPS, Sighting, lie_in_wait, no_order
-from microrts_env.bots.tactician.distances import distances_to, rough_distances_to
 from microrts_env.bots.tactician.harvesting import nearest_base
-from microrts_env.bots.tactician.script import (
-    CROSSING,
-    FREE,
-    Script,
-    forecasts_of,
-    scrambled,
-)
+from microrts_env.bots.tactician.terrain import distances_to, rough_distances_to
 from microrts_env.bots.tactician.traffic import park
 from microrts_env.bots.tactician.walking import walk
+from microrts_env.bots.tactician.workspace import CROSSING, FREE, Workspace, forecasts_of, scrambled
 from microrts_env.engine.options import wait_order
 from microrts_env.engine.state import (
     ALL_DIRECTIONS,
@@ -38,67 +32,70 @@ _SCOUTING_CYCLES = 256
 
 
 @routine
-def attack_or_guard(state: State, script: Script, unit: Record, seen: Sighting) -> Order:
-    side, reach = script.sides[unit.owner], state.types[unit.type].range
+def attack_or_guard(state: State, workspace: Workspace, unit: Record, seen: Sighting) -> Order:
+    side, reach = workspace.sides[unit.owner], state.types[unit.type].range
     if seen.foe < 0:
-        return _scout(state, script, unit)
+        return _scout(state, workspace, unit)
     if seen.gap == FAR:
-        return _besiege(state, script, unit)
-    forecast = forecasts_of(script, 1 - unit.owner)[_nearest_by_path(state, script, unit, seen)]
+        return _besiege(state, workspace, unit)
+    forecast = forecasts_of(workspace, 1 - unit.owner)[
+        _nearest_by_path(state, workspace, unit, seen)
+    ]
     x, y = position(state, unit.cell)
     gap = abs(forecast.x - x) + abs(forecast.y - y)
     if (
         side.careful
         and gap <= reach + FIGHT_STEPS
-        and _is_straight(state, script, unit, forecast, gap)
+        and _is_straight(state, workspace, unit, forecast, gap)
     ):
         order = lie_in_wait(state, unit, forecast, gap)
         if order.kind != IDLE:
             return order
-    if side.home and not is_attacking(state, script, unit.owner):
-        order = _guard(state, script, unit, forecast, seen.gap)
+    if side.home and not is_attacking(state, workspace, unit.owner):
+        order = _guard(state, workspace, unit, forecast, seen.gap)
         if order.kind != IDLE:
             return order
     if seen.gap > 2 * _NEARBY:
-        distances = rough_distances_to(state, script, forecast.cell)
+        distances = rough_distances_to(state, workspace, forecast.cell)
     else:
-        distances = distances_to(state, script, forecast.cell)
-    return walk(state, script, unit, distances, reach, ALL_DIRECTIONS << enemy_shift(unit.owner))
+        distances = distances_to(state, workspace, forecast.cell)
+    return walk(state, workspace, unit, distances, reach, ALL_DIRECTIONS << enemy_shift(unit.owner))
 
 
 @inline
-def _guard(state: State, script: Script, unit: Record, foe: Record, gap: int) -> Order:
+def _guard(state: State, workspace: Workspace, unit: Record, foe: Record, gap: int) -> Order:
     """Stand on a ring around home. None, to go for an intruder or on toward the ring."""
-    side, reach = script.sides[unit.owner], state.types[unit.type].range
-    home = nearest_base(state, script, unit.owner, unit.cell)
-    from_home = distances_to(state, script, home if home else side.home)
+    side, reach = workspace.sides[unit.owner], state.types[unit.type].range
+    home = nearest_base(state, workspace, unit.owner, unit.cell)
+    from_home = distances_to(state, workspace, home if home else side.home)
     margin = _CLOSE_GUARD if side.odds >= _CAUTIOUS else _FORWARD_GUARD
     radius, steps = margin + min(side.fighters * margin // 12, 5), from_home[unit.cell]
     if from_home[foe.cell] <= radius + margin or not radius - (reach > 1) <= steps < CROSSING:
         return no_order()
-    if script.places[unit.cell].is_narrow and steps <= radius + _NEARBY:
-        return park(state, script, unit)
+    if workspace.places[unit.cell].is_narrow and steps <= radius + _NEARBY:
+        return park(state, workspace, unit)
     if steps > radius + 1:
-        return walk(state, script, unit, from_home, radius, 0)
+        return walk(state, workspace, unit, from_home, radius, 0)
     return wait_order(unit, STANDARD_WAIT if gap > reach + FIGHT_STEPS else 3)
 
 
 @inline
-def _is_straight(state: State, script: Script, unit: Record, foe: Record, gap: int) -> bool:
+def _is_straight(state: State, workspace: Workspace, unit: Record, foe: Record, gap: int) -> bool:
     return (
-        not script.head.has_corridors or distances_to(state, script, foe.cell)[unit.cell] <= gap + 2
+        not workspace.head.has_corridors
+        or distances_to(state, workspace, foe.cell)[unit.cell] <= gap + 2
     )
 
 
 @inline
-def _nearest_by_path(state: State, script: Script, unit: Record, seen: Sighting) -> int:
-    if not script.head.has_corridors or seen.gap <= 1:
+def _nearest_by_path(state: State, workspace: Workspace, unit: Record, seen: Sighting) -> int:
+    if not workspace.head.has_corridors or seen.gap <= 1:
         return seen.foe
     if seen.gap > 2 * _NEARBY:
-        distances = rough_distances_to(state, script, unit.cell)
+        distances = rough_distances_to(state, workspace, unit.cell)
     else:
-        distances = distances_to(state, script, unit.cell)
-    enemies, foe, nearest = forecasts_of(script, 1 - unit.owner), seen.foe, FAR
+        distances = distances_to(state, workspace, unit.cell)
+    enemies, foe, nearest = forecasts_of(workspace, 1 - unit.owner), seen.foe, FAR
     for index in range(len(enemies)):
         rank = distances[enemies[index].cell] + enemies[index].penalty
         if rank < nearest and enemies[index].region == enemies[seen.foe].region:
@@ -107,49 +104,51 @@ def _nearest_by_path(state: State, script: Script, unit: Record, seen: Sighting)
 
 
 @routine
-def _besiege(state: State, script: Script, unit: Record) -> Order:
+def _besiege(state: State, workspace: Workspace, unit: Record) -> Order:
     """With no way to an enemy: shoot across, or keep out of the workers' way."""
-    friends, older = forecasts_of(script, unit.owner), 0
-    for index in range(script.slots[state.cells[unit.cell].slot].forecast % len(script.slots)):
+    friends, older = forecasts_of(workspace, unit.owner), 0
+    for index in range(
+        workspace.slots[state.cells[unit.cell].slot].forecast % len(workspace.slots)
+    ):
         older += (
-            friends[index].range > 1 and friends[index].region == script.regions[unit.cell].label
+            friends[index].range > 1 and friends[index].region == workspace.regions[unit.cell].label
         )
-    is_shooting = older < _MOST_SHOOTING + len(forecasts_of(script, 1 - unit.owner)) // 3
+    is_shooting = older < _MOST_SHOOTING + len(forecasts_of(workspace, 1 - unit.owner)) // 3
     place = (
-        _firing_place(state, script, unit)
+        _firing_place(state, workspace, unit)
         if state.types[unit.type].range > 1 and is_shooting
         else 0
     )
     if place:
-        return walk(state, script, unit, distances_to(state, script, place), 0, 0)
-    return park(state, script, unit)
+        return walk(state, workspace, unit, distances_to(state, workspace, place), 0, 0)
+    return park(state, workspace, unit)
 
 
 @inline
-def _firing_place(state: State, script: Script, unit: Record) -> int:
+def _firing_place(state: State, workspace: Workspace, unit: Record) -> int:
     """The one nearest to home, which unlike that nearest to the unit stays the same on the way."""
-    region, home = script.regions[unit.cell].label, script.sides[unit.owner].home
+    region, home = workspace.regions[unit.cell].label, workspace.sides[unit.owner].home
     distances = distances_to(
-        state, script, home if script.regions[home].label == region else region
+        state, workspace, home if workspace.regions[home].label == region else region
     )
-    enemies = forecasts_of(script, 1 - unit.owner)
+    enemies = forecasts_of(workspace, 1 - unit.owner)
     reach = min(state.types[unit.type].range, _NEARBY)
     place, nearest = 0, FAR
     for index in range(len(enemies)):
         for dy in range(-reach, reach + 1):
             for dx in range(-reach, reach + 1):
                 cell = aim_at(state, enemies[index].x + dx, enemies[index].y + dy)
-                if script.regions[cell].label != region or dx * dx + dy * dy > reach * reach:
+                if workspace.regions[cell].label != region or dx * dx + dy * dy > reach * reach:
                     continue
                 is_taken = state.cells[cell].flags & OCCUPIED != 0 and cell != unit.cell
                 rank = distances[cell] + _TAKEN * is_taken
-                if rank < nearest and script.places[cell].obstacle == FREE:
+                if rank < nearest and workspace.places[cell].obstacle == FREE:
                     place, nearest = cell, rank
     return place
 
 
 @routine
-def _scout(state: State, script: Script, unit: Record) -> Order:
+def _scout(state: State, workspace: Workspace, unit: Record) -> Order:
     """With no enemy in sight, each unit tries a random cell for a while, and then another."""
     drawn_bits = scrambled(state.head.time // _SCOUTING_CYCLES + 1 + (unit.id << 20))
     x, y = (
@@ -159,4 +158,4 @@ def _scout(state: State, script: Script, unit: Record) -> Order:
     goal = cell_at(state, x, y)
     if state.cells[goal].flags == WALL:
         return wait_order(unit, STANDARD_WAIT)
-    return walk(state, script, unit, distances_to(state, script, goal), 1, 0)
+    return walk(state, workspace, unit, distances_to(state, workspace, goal), 1, 0)

@@ -6,7 +6,6 @@ import numpy as np
 
 from microrts_env.bots.tactician.census import mean_damage
 from microrts_env.bots.tactician.combat import FAR, FIGHT_STEPS, wait_until
-from microrts_env.bots.tactician.script import Script, forecasts_of
 from microrts_env.bots.tactician.walking import can_enter
 from microrts_env.bots.tactician.weights import (
     BUSY,
@@ -18,6 +17,7 @@ from microrts_env.bots.tactician.weights import (
     TIMING,
     WORKER,
 )
+from microrts_env.bots.tactician.workspace import Workspace, forecasts_of
 from microrts_env.engine.options import surroundings
 from microrts_env.engine.state import (
     ALL_DIRECTIONS,
@@ -51,14 +51,16 @@ class Skirmish(NamedTuple):
 
 
 @routine
-def take_position(state: State, script: Script, unit: Record, own: Record, planned: Order) -> Order:
+def take_position(
+    state: State, workspace: Workspace, unit: Record, own: Record, planned: Order
+) -> Order:
     """The planned order has a head start of 1."""
-    abilities, side = state.types[unit.type], script.sides[unit.owner]
-    role = WORKER if unit.type == script.head.worker else SHOOTER if own.range > 1 else MELEE
-    weights, around = script.weights[role], _size_up(state, script, unit, own)
+    abilities, side = state.types[unit.type], workspace.sides[unit.owner]
+    role = WORKER if unit.type == workspace.head.worker else SHOOTER if own.range > 1 else MELEE
+    weights, around = workspace.weights[role], _size_up(state, workspace, unit, own)
     if not around.foes:
         return planned
-    foe = forecasts_of(script, 1 - unit.owner)[around.nearest]
+    foe = forecasts_of(workspace, 1 - unit.owner)[around.nearest]
     home_x, home_y = position(state, side.home if side.home else unit.cell)
     home_x, home_y = home_x - own.x, home_y - own.y
     eagerness = weights.closer + weights.closer_odds * around.odds
@@ -81,7 +83,7 @@ def take_position(state: State, script: Script, unit: Record, own: Record, plann
             score += weights.room * (count_bits(surroundings(state, cell) & ALL_DIRECTIONS) - 2)
         else:
             continue
-        score += _merit_of_place(state, script, weights, unit, own, around, dx, dy)
+        score += _merit_of_place(state, workspace, weights, unit, own, around, dx, dy)
         if score > highest:
             chosen, highest = step, score
     if chosen != _STAY:
@@ -110,8 +112,8 @@ def _power(state: State, forecast: Record) -> int:
 
 
 @inline
-def _size_up(state: State, script: Script, unit: Record, own: Record) -> Skirmish:
-    enemies, friends = forecasts_of(script, 1 - unit.owner), forecasts_of(script, unit.owner)
+def _size_up(state: State, workspace: Workspace, unit: Record, own: Record) -> Skirmish:
+    enemies, friends = forecasts_of(workspace, 1 - unit.owner), forecasts_of(workspace, unit.owner)
     foes, nearest, least, ours, theirs = 0, 0, FAR, 0, 0
     for index in range(len(enemies)):
         foe = enemies[index]
@@ -120,12 +122,12 @@ def _size_up(state: State, script: Script, unit: Record, own: Record) -> Skirmis
             foe.region != own.region
         ):
             continue
-        if state.units[foe.slot].hp > script.slots[foe.slot].incoming:
+        if state.units[foe.slot].hp > workspace.slots[foe.slot].incoming:
             theirs += _power(state, foe)
             if gap < least:
                 nearest, least = index, gap
             if foes < _MOST_FOES:
-                script.queue[foes] = index
+                workspace.queue[foes] = index
                 foes += 1
     foe, support, x, y = enemies[nearest], 0, 0, 0
     for index in range(len(friends)):
@@ -150,7 +152,7 @@ def _merit_of_staying(state: State, weights: Record, planned: Order, around: Ski
 @inline
 def _merit_of_place(
     state: State,
-    script: Script,
+    workspace: Workspace,
     weights: Record,
     unit: Record,
     own: Record,
@@ -158,12 +160,12 @@ def _merit_of_place(
     dx: int,
     dy: int,
 ) -> float:
-    ours, enemies = state.types[unit.type], forecasts_of(script, 1 - unit.owner)
+    ours, enemies = state.types[unit.type], forecasts_of(workspace, 1 - unit.owner)
     moves = dx != 0 or dy != 0
     arrival = state.head.time + ours.move_time * moves
     merit, prize = 0.0, 0.0
     for index in range(around.foes):
-        foe = enemies[script.queue[index]]
+        foe = enemies[workspace.queue[index]]
         enemy = state.units[foe.slot]
         theirs = state.types[enemy.type]
         x, y = foe.x - own.x - dx, foe.y - own.y - dy
@@ -172,7 +174,7 @@ def _merit_of_place(
         can_hit = square <= own.range * own.range
         if square <= foe.range * foe.range:
             merit += harm * (weights.trade if can_hit else weights.outranged)
-            merit += weights.supported * around.support * (script.queue[index] == around.nearest)
+            merit += weights.supported * around.support * (workspace.queue[index] == around.nearest)
         elif steps <= foe.range + 1:
             merit += harm * (weights.poised if foe.range <= own.range else weights.outranged_soon)
         if moves and (x + dx) ** 2 + (y + dy) ** 2 <= foe.range * foe.range:

@@ -1,17 +1,26 @@
 """What buildings train."""
 
 from microrts_env.bots.tactician.census import count_unit
-from microrts_env.bots.tactician.combat import FAR, wait_until
-from microrts_env.bots.tactician.distances import distances_to
+from microrts_env.bots.tactician.combat import FAR, no_order, wait_until
 from microrts_env.bots.tactician.doctrine import ENDLESS, FAST, MIXED, STURDY
-from microrts_env.bots.tactician.harvesting import MINES, can_pay
-from microrts_env.bots.tactician.regions import is_cut_off, is_packed
-from microrts_env.bots.tactician.script import FREE, Script, stockpiles_of
-from microrts_env.engine.options import is_open, surroundings
+from microrts_env.bots.tactician.harvesting import (
+    LOCAL,
+    MINES,
+    can_pay,
+    is_worth_a_base,
+    nearest_base,
+    nearest_mine,
+)
+from microrts_env.bots.tactician.terrain import cells_narrowed, distances_to, is_cut_off, is_packed
+from microrts_env.bots.tactician.walking import walk
+from microrts_env.bots.tactician.workspace import FREE, Workspace, forecasts_of, stockpiles_of
+from microrts_env.engine.options import is_open, surroundings, uncommitted
 from microrts_env.engine.state import (
     ALL_DIRECTIONS,
+    IDLE,
     OWNED_SHIFT,
     PRODUCE,
+    STOCKPILE_SHIFT,
     Order,
     State,
     aim_at,
@@ -27,37 +36,39 @@ _SAFE_ODDS = 300  # percent
 
 
 @inline
-def produce(state: State, script: Script, unit: Record, product: int, cell: int) -> Order:
-    count_unit(state, script, script.sides[unit.owner], product)
-    script.sides[unit.owner].is_founding |= product == script.head.base
+def produce(state: State, workspace: Workspace, unit: Record, product: int, cell: int) -> Order:
+    count_unit(state, workspace, workspace.sides[unit.owner], product)
+    workspace.sides[unit.owner].is_founding |= product == workspace.head.base
     return make_order(PRODUCE, cell, product)
 
 
 @inline
-def has_army_to_spare(script: Script, player: int) -> bool:
-    side = script.sides[player]
+def has_army_to_spare(workspace: Workspace, player: int) -> bool:
+    side = workspace.sides[player]
     return bool(
-        100 * side.strength >= max(side.odds, _SAFE_ODDS) * script.sides[1 - player].strength
+        100 * side.strength >= max(side.odds, _SAFE_ODDS) * workspace.sides[1 - player].strength
     )
 
 
 @inline
-def _soldier(script: Script, side: Record) -> int:
+def _soldier(workspace: Workspace, side: Record) -> int:
     if side.wants_shooter:
-        return int(script.head.shooter)
+        return int(workspace.head.shooter)
     if side.soldier == FAST:
-        return int(script.head.fast)
+        return int(workspace.head.fast)
     wants_sturdy = side.soldier == STURDY or (side.soldier == MIXED and side.melee <= side.shooters)
-    return int(script.head.sturdy if wants_sturdy else script.head.shooter)
+    return int(workspace.head.sturdy if wants_sturdy else workspace.head.shooter)
 
 
 @routine
-def train(state: State, script: Script, unit: Record, foe_cell: int) -> Order:
+def train(state: State, workspace: Workspace, unit: Record, foe_cell: int) -> Order:
     """A building's order. Harvesters come first, then soldiers, guards and barracks."""
-    side, worker, player = script.sides[unit.owner], script.head.worker, unit.owner
-    makes, soldier = state.types[unit.type].makes, _soldier(script, side)
-    product, goal, has_room = -1, foe_cell, not is_packed(script, player, unit.cell)
-    needs_army = not (is_cut_off(script, player, unit.cell) and has_army_to_spare(script, player))
+    side, worker, player = workspace.sides[unit.owner], workspace.head.worker, unit.owner
+    makes, soldier = state.types[unit.type].makes, _soldier(workspace, side)
+    product, goal, has_room = -1, foe_cell, not is_packed(workspace, player, unit.cell)
+    needs_army = not (
+        is_cut_off(workspace, player, unit.cell) and has_army_to_spare(workspace, player)
+    )
     if soldier >= 0 and makes >> soldier & 1:
         reserve = side.savings + (side.workers == 0 and side.quota > 0)
         has_room &= needs_army or (side.wants_shooter != 0 and side.shooters < 2)
@@ -65,30 +76,33 @@ def train(state: State, script: Script, unit: Record, foe_cell: int) -> Order:
             reserve, has_room = 0, True
         product = soldier if has_room and can_pay(state, player, soldier, reserve) else -1
     elif worker >= 0 and makes >> worker & 1 and (has_room or not side.workers):
-        mine = _mine_short_of_workers(script, unit)
+        mine = _mine_short_of_workers(workspace, unit)
         if mine and can_pay(state, player, worker, 0):
             product, goal = worker, mine
-        elif needs_army and _wants_guard(state, script, unit, soldier):
+        elif needs_army and _wants_guard(state, workspace, unit, soldier):
             product = worker
     is_vital = side.workers < 2 if product == worker else side.wants_shooter and not side.shooters
-    if product >= 0 and script.head.has_corridors and not is_vital:
-        product = -1 if _is_crowded(state, script, unit, product == worker) else product
-    cell = _exit_toward(state, script, unit, goal) if product >= 0 else 0
+    if product >= 0 and workspace.head.has_corridors and not is_vital:
+        product = -1 if _is_crowded(state, workspace, unit, product == worker) else product
+    cell = _exit_toward(state, workspace, unit, goal) if product >= 0 else 0
     if cell:
-        return produce(state, script, unit, product, cell)
+        return produce(state, workspace, unit, product, cell)
     return wait_until(state, unit, side.next_delivery)
 
 
 @inline
-def _is_crowded(state: State, script: Script, building: Record, for_worker: bool) -> bool:
+def _is_crowded(state: State, workspace: Workspace, building: Record, for_worker: bool) -> bool:
     """Whether one more unit would jam the yard. A worker stays there, so it needs more room."""
-    distances, (x, y) = distances_to(state, script, building.cell), position(state, building.cell)
+    distances, (x, y) = (
+        distances_to(state, workspace, building.cell),
+        position(state, building.cell),
+    )
     room = units = 0
     for dy in range(-_YARD_STEPS, _YARD_STEPS + 1):
         for dx in range(abs(dy) - _YARD_STEPS, _YARD_STEPS - abs(dy) + 1):
             cell = aim_at(state, x + dx, y + dy)
-            if distances[cell] <= _YARD_STEPS and script.places[cell].obstacle == FREE:
-                room += 1 if script.places[cell].is_narrow else 2
+            if distances[cell] <= _YARD_STEPS and workspace.places[cell].obstacle == FREE:
+                room += 1 if workspace.places[cell].is_narrow else 2
                 units += state.cells[cell].flags >> OWNED_SHIFT + 4 * building.owner & 1
     return (units + 1) * (
         _ROOM_A_WORKER if for_worker else _ROOM_A_SOLDIER
@@ -96,8 +110,8 @@ def _is_crowded(state: State, script: Script, building: Record, for_worker: bool
 
 
 @inline
-def _wants_guard(state: State, script: Script, unit: Record, soldier: int) -> bool:
-    side, head, reserve = script.sides[unit.owner], script.head, 0
+def _wants_guard(state: State, workspace: Workspace, unit: Record, soldier: int) -> bool:
+    side, head, reserve = workspace.sides[unit.owner], workspace.head, 0
     if side.barracks_owned:
         reserve = state.types[soldier].cost
     elif side.wants_shooter:
@@ -114,8 +128,8 @@ def _wants_guard(state: State, script: Script, unit: Record, soldier: int) -> bo
 
 
 @inline
-def _mine_short_of_workers(script: Script, unit: Record) -> int:
-    stockpiles = stockpiles_of(script, unit.owner)
+def _mine_short_of_workers(workspace: Workspace, unit: Record) -> int:
+    stockpiles = stockpiles_of(workspace, unit.owner)
     for index in range(len(stockpiles)):
         stockpile = stockpiles[index]
         if stockpile.cell == unit.cell and stockpile.harvesters < stockpile.quota:
@@ -126,7 +140,7 @@ def _mine_short_of_workers(script: Script, unit: Record) -> int:
 
 
 @inline
-def _exit_toward(state: State, script: Script, unit: Record, goal: int) -> int:
+def _exit_toward(state: State, workspace: Workspace, unit: Record, goal: int) -> int:
     """The open neighbour nearest to the goal, if possible one that leads somewhere and is safe."""
     goal_x, goal_y = position(state, goal)
     found, nearest = 0, FAR
@@ -137,7 +151,153 @@ def _exit_toward(state: State, script: Script, unit: Record, goal: int) -> int:
             around = surroundings(state, cell)
             rank = abs(x - goal_x) + abs(y - goal_y) + 3 * (around & (ALL_DIRECTIONS | MINES) == 0)
             rank += around >> enemy_shift(unit.owner) & ALL_DIRECTIONS != 0
-            rank += 6 * script.places[cell].is_narrow
+            rank += 6 * workspace.places[cell].is_narrow
             if rank < nearest:
                 found, nearest = cell, rank
     return found
+
+
+_SURPLUS = 4
+_FAIR_SITE, _GOOD_SITE, _NARROWING, _CLOSING = 3, 6, 3, 16  # in merit
+_SITE_STEPS = 5
+_BY_A_MINE = 3  # steps
+
+
+@routine
+def build(state: State, workspace: Workspace, unit: Record, forecast: Record) -> Order:
+    """A worker's order, or none."""
+    side, head, player = workspace.sides[unit.owner], workspace.head, unit.owner
+    if can_pay(state, player, head.base, 0) and not side.is_founding:
+        mine = 0 if side.bases else nearest_mine(state, workspace, player, unit.cell)
+        if forecast.stockpile >= 0:
+            stockpile = stockpiles_of(workspace, player)[forecast.stockpile]
+            mine = stockpile.gate if forecast.opens_gate else stockpile.mine
+        distances = distances_to(state, workspace, mine if mine else unit.cell)
+        if mine and distances[unit.cell] > _BY_A_MINE and not side.bases:
+            return walk(state, workspace, unit, distances, _BY_A_MINE - 1, 0)
+        if (
+            mine
+            and distances[unit.cell] <= _BY_A_MINE
+            and (not side.bases or is_worth_a_base(state, workspace, player, mine))
+        ):
+            return _start_building(state, workspace, unit, head.base, False)
+    if not _wants_barracks(state, workspace, unit):
+        return no_order()
+    is_local = forecast.stockpile >= 0 and not forecast.opens_gate
+    if is_local and forecast.remoteness > LOCAL:
+        return no_order()
+    order = _start_building(state, workspace, unit, head.barracks, is_local)
+    if order.kind == IDLE and not side.barracks_owned and _is_builder(workspace, player, forecast):
+        site = _best_site(state, workspace, unit)
+        if site and site != unit.cell:
+            distances = distances_to(state, workspace, site)
+            if distances[unit.cell] > 1:
+                return walk(state, workspace, unit, distances, 1, 0)
+            if is_open(state, site):
+                return produce(state, workspace, unit, head.barracks, site)
+    return order
+
+
+@inline
+def _is_builder(workspace: Workspace, player: int, own: Record) -> bool:
+    """The oldest worker at home, or if there is none, the oldest."""
+    forecasts, first = forecasts_of(workspace, player), 1 << 40
+    for index in range(len(forecasts)):
+        if forecasts[index].is_worker:
+            first = min(first, (forecasts[index].remoteness > LOCAL) << 20 | forecasts[index].slot)
+    return first & 0xFFFFF == own.slot
+
+
+@routine
+def _best_site(state: State, workspace: Workspace, unit: Record) -> int:
+    """Around the nearest base. Passing units play no part, so it stays put on the way there."""
+    base = nearest_base(state, workspace, unit.owner, unit.cell)
+    if not base:
+        return 0
+    (x, y), site, best = position(state, base), 0, -FAR
+    for dy in range(-_SITE_STEPS, _SITE_STEPS + 1):
+        for dx in range(abs(dy) - _SITE_STEPS, _SITE_STEPS - abs(dy) + 1):
+            cell = aim_at(state, x + dx, y + dy)
+            steps = distances_to(state, workspace, base)[cell]
+            place = workspace.places[cell]
+            if place.obstacle == FREE and not place.is_narrow and steps <= 2 * _SITE_STEPS:
+                rank = 2 * _merit(state, workspace, unit.owner, cell, True) - steps
+                if rank > best:
+                    site, best = cell, rank
+    return site
+
+
+@inline
+def _wants_barracks(state: State, workspace: Workspace, unit: Record) -> bool:
+    side, barracks = workspace.sides[unit.owner], workspace.head.barracks
+    if not can_pay(state, unit.owner, barracks, 0):
+        return False
+    if side.wants_shooter and not side.shooters:  # with so much to spare, the others are walled in
+        return can_pay(state, unit.owner, barracks, 3 * _SURPLUS * side.barracks_owned)
+    if not side.barracks or is_packed(workspace, unit.owner, unit.cell):
+        return False
+    is_early = side.workers < min(side.workers_first, side.quota + side.guards)
+    if is_early and not side.barracks_owned and not can_pay(state, unit.owner, barracks, 2):
+        return False
+    if is_cut_off(workspace, unit.owner, unit.cell) and (
+        side.barracks_owned or has_army_to_spare(workspace, unit.owner)
+    ):
+        return False
+    if (
+        side.barracks_owned
+        and workspace.head.has_corridors
+        and has_army_to_spare(workspace, unit.owner)
+    ):
+        return False
+    surplus = 0 if side.barracks_owned < side.barracks else _SURPLUS * side.barracks_owned
+    return can_pay(state, unit.owner, barracks, surplus + side.savings)
+
+
+@routine
+def _start_building(
+    state: State, workspace: Workspace, unit: Record, building: int, has_route: bool
+) -> Order:
+    """Build on a neighbouring cell, if one is good enough."""
+    enemy_home = workspace.sides[1 - unit.owner].home
+    from_enemy = distances_to(state, workspace, enemy_home if enemy_home else unit.cell)
+    surplus = uncommitted(state, unit.owner) - state.types[building].cost
+    least = max(_GOOD_SITE - 3 * surplus // _SURPLUS, _FAIR_SITE) if has_route else _FAIR_SITE
+    if not workspace.sides[unit.owner].barracks_owned:  # in a cramped yard every site is poor
+        least -= min(surplus // 2, 2 * _NARROWING)
+    site, best = 0, -FAR
+    for direction in range(4):
+        cell = unit.cell + state.steps[direction]
+        if is_open(state, cell):
+            merit = _merit(state, workspace, unit.owner, cell, has_route)
+            rank = 2 * merit + (from_enemy[cell] > from_enemy[unit.cell])
+            if rank > best and merit >= least:
+                site, best = cell, rank
+    return produce(state, workspace, unit, building, site) if site else no_order()
+
+
+@routine
+def _merit(state: State, workspace: Workspace, player: int, cell: int, has_route: bool) -> int:
+    """A site should have room around it, and be out of the harvesters' way."""
+    around, merit = surroundings(state, cell), 0
+    for direction in range(4):
+        merit += 2 * (workspace.places[cell + state.steps[direction]].obstacle == FREE)
+    if around & MINES:
+        merit -= _CLOSING if workspace.head.is_divided else 3  # that may be a gate
+    merit -= 3 * (around >> STOCKPILE_SHIFT + 4 * player & ALL_DIRECTIONS != 0)
+    merit -= 3 * (has_route and _is_on_route(state, workspace, player, cell))
+    if workspace.head.has_corridors:
+        merit -= _CLOSING * workspace.places[cell].is_narrow
+        merit -= _NARROWING * cells_narrowed(state, workspace, cell)
+    return int(merit)
+
+
+@inline
+def _is_on_route(state: State, workspace: Workspace, player: int, cell: int) -> bool:
+    stockpiles = stockpiles_of(workspace, player)
+    for index in range(len(stockpiles)):
+        stockpile = stockpiles[index]
+        if stockpile.mine:
+            there = distances_to(state, workspace, stockpile.mine)[cell]
+            if there + distances_to(state, workspace, stockpile.cell)[cell] <= stockpile.route:
+                return True
+    return False

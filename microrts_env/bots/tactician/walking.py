@@ -1,7 +1,6 @@
 """One step toward a goal: by the shortest way if that is clear, else by a short detour."""
 
-from microrts_env.bots.tactician.corridors import HOLDING, steps_to_taken_corridor
-from microrts_env.bots.tactician.script import Script, scrambled
+from microrts_env.bots.tactician.workspace import FREE, Workspace, scrambled
 from microrts_env.engine.options import surroundings, wait_order
 from microrts_env.engine.state import (
     ALL_DIRECTIONS,
@@ -11,6 +10,7 @@ from microrts_env.engine.state import (
     MOVE,
     OCCUPIED,
     OWNED_SHIFT,
+    WAIT,
     Order,
     State,
     make_order,
@@ -89,18 +89,18 @@ def _has_arrived(state: State, distances: Span, cell: int, reach: int, sought: i
 
 @routine
 def walk(
-    state: State, script: Script, unit: Record, distances: Span, reach: int, sought: int
+    state: State, workspace: Workspace, unit: Record, distances: Span, reach: int, sought: int
 ) -> Order:
     """Head for a cell within `reach` of the goal, or next to any with a flag in `sought`."""
     drawn_bits, fallback = random_bits(state.rng), 0
     # Rules that are always kept can hold units up for ever, so each breaks them now and then.
     is_patient = scrambled(state.head.time // _MOOD_CYCLES + 1 + (unit.id << 20)) >> 8 & 7 != 0
-    if script.head.has_corridors and is_patient:
-        steps = steps_to_taken_corridor(state, script, unit, distances, reach, sought)
+    if workspace.head.has_corridors and is_patient:
+        steps = steps_to_taken_corridor(state, workspace, unit, distances, reach, sought)
         if steps >= _BERTH or (steps >= 0 and drawn_bits >> 8 & 7 == 0):
             return wait_order(unit, HOLDING)
         if steps >= 0:
-            return _back_off(state, script, unit, distances)
+            return _back_off(state, workspace, unit, distances)
     turns = _shuffled(
         _downhill(state, distances, unit.cell) & surroundings(state, unit.cell), drawn_bits
     )
@@ -111,7 +111,7 @@ def walk(
             if _leads_on(state, distances, cell, reach, sought):
                 return make_order(MOVE, cell, 0)
             fallback = cell
-    cell = _detour(state, script, unit, distances, reach, sought)
+    cell = _detour(state, workspace, unit, distances, reach, sought)
     if cell and _hesitates(state, unit, drawn_bits):
         return wait_order(unit, HOLDING)
     cell = cell if cell else fallback
@@ -136,11 +136,11 @@ def _hesitates(state: State, unit: Record, drawn_bits: int) -> bool:
 
 
 @inline
-def _back_off(state: State, script: Script, unit: Record, distances: Span) -> Order:
+def _back_off(state: State, workspace: Workspace, unit: Record, distances: Span) -> Order:
     found, drawn_bits = 0, random_bits(state.rng)
     for turn in range(4):
         cell = unit.cell + state.steps[(turn ^ drawn_bits) & 3]
-        is_better = not found or not script.places[cell].is_narrow
+        is_better = not found or not workspace.places[cell].is_narrow
         if (
             distances[cell] > distances[unit.cell]
             and can_enter(state, unit.owner, cell)
@@ -149,7 +149,7 @@ def _back_off(state: State, script: Script, unit: Record, distances: Span) -> Or
             found = cell
     if found:
         return make_order(MOVE, found, 0)
-    return wait_order(unit, STUCK_CYCLES if script.places[unit.cell].is_narrow else HOLDING)
+    return wait_order(unit, STUCK_CYCLES if workspace.places[unit.cell].is_narrow else HOLDING)
 
 
 @inline
@@ -166,12 +166,12 @@ def _leads_on(state: State, distances: Span, cell: int, reach: int, sought: int)
 
 @inline
 def _detour(
-    state: State, script: Script, unit: Record, distances: Span, reach: int, sought: int
+    state: State, workspace: Workspace, unit: Record, distances: Span, reach: int, sought: int
 ) -> int:
     """The first step of a breadth-first search for real progress; 0 if there is none nearby."""
-    places, queue = script.places, script.queue
-    script.head.stamp += 1
-    stamp, enough = script.head.stamp, max(reach, distances[unit.cell] - _CLEAR_STEPS - 1)
+    places, queue = workspace.places, workspace.queue
+    workspace.head.stamp += 1
+    stamp, enough = workspace.head.stamp, max(reach, distances[unit.cell] - _CLEAR_STEPS - 1)
     cell, ways, taken, queued = unit.cell, 0, 0, 0
     places[cell].mark = stamp
     for direction in range(4):
@@ -205,3 +205,37 @@ def _unmarked(state: State, places: Span, cell: int, stamp: int) -> int:
     up, right = places[cell - stride].mark != stamp, places[cell + 1].mark != stamp
     down, left = places[cell + stride].mark != stamp, places[cell - 1].mark != stamp
     return up | right << 1 | down << 2 | left << 3
+
+
+BOXED_IN, DELIVERING, HARVESTING, MARCHING, HOLDING = 2, 3, 4, 7, 8
+"""Errands, the most urgent first, each as the wait of a unit that is stuck on it."""
+_APPROACH, _LONGEST = 3, 40  # steps that a unit looks ahead for a corridor, and in all
+
+
+@routine
+def steps_to_taken_corridor(
+    state: State, workspace: Workspace, unit: Record, distances: Span, reach: int, sought: int
+) -> int:
+    """Over open ground, to a corridor on the unit's way that it must keep out of; or -1."""
+    places, cell, steps, has_friend = workspace.places, unit.cell, 0, False
+    for _ in range(_LONGEST):
+        if distances[cell] <= reach or surroundings(state, cell) & sought:
+            is_fighting = sought >> enemy_shift(unit.owner) & 1
+            return steps if has_friend and not is_fighting else -1
+        onward = 0
+        for direction in range(4):
+            there = cell + state.steps[direction]
+            is_better = not onward or not places[there].is_narrow
+            if distances[there] < distances[cell] and places[there].obstacle == FREE and is_better:
+                onward = there
+        if not places[onward].is_narrow:
+            steps += 1
+            if not onward or places[cell].is_narrow or steps > _APPROACH:
+                break
+        elif state.cells[onward].flags >> OWNED_SHIFT + 4 * unit.owner & 1:
+            friend = state.units[state.cells[onward].slot]
+            if friend.resources and not unit.resources:
+                return steps
+            has_friend |= friend.doing != WAIT or friend.detail < MARCHING  # the idle get pushed
+        cell = onward
+    return -1

@@ -1,6 +1,6 @@
 """Finding units, and the way to them."""
 
-from microrts_env.bots.rush.workspace import Rush
+from microrts_env.bots.rush.rush_state import RushState
 from microrts_env.engine.options import is_open, open_directions
 from microrts_env.engine.state import (
     MINE,
@@ -48,13 +48,13 @@ def nearest(state: State, cell: int, flag: int) -> int:
 
 
 @inline
-def first_step(state: State, bot: Rush, start: int, target: int, reach: int) -> int:
+def first_step(state: State, rush: RushState, start: int, target: int, reach: int) -> int:
     """The first direction of the reference's A* path to within `reach` of a cell, or NO_WAY."""
     direction = _head_straight(state, start, target, reach)
     if direction != NO_WAY:
         return direction
     is_surrounded = reach <= 1 and not (open_directions(state, target) or is_open(state, target))
-    return NO_WAY if is_surrounded else _search(state, bot, start, target, reach)
+    return NO_WAY if is_surrounded else _search(state, rush, start, target, reach)
 
 
 @inline
@@ -79,14 +79,14 @@ def _head_straight(state: State, start: int, target: int, reach: int) -> int:
 
 
 @routine
-def _search(state: State, bot: Rush, start: int, target: int, reach: int) -> int:
+def _search(state: State, rush: RushState, start: int, target: int, reach: int) -> int:
     """The whole of that search.
 
     A step leaves the priority as it is or raises it by 2, and ties go to the cell queued last.
     So the queue is two stacks. An entry is a cell, and the direction by which its path began.
     """
-    bot.head.search += 1
-    search, now, later = bot.head.search, bot.near, bot.far
+    rush.head.search += 1
+    search, now, later = rush.head.search, rush.near, rush.far
     target_x, target_y = position(state, target)
     entry, now_count, later_count = start << 2, 0, 0
     while True:
@@ -99,8 +99,8 @@ def _search(state: State, bot: Rush, start: int, target: int, reach: int) -> int
         entry = 0  # the top of `now` stays out of memory, so the next step need not wait for it
         for direction in range(4):
             neighbour = cell + state.steps[direction]
-            if bot.reached[neighbour] != search and is_open(state, neighbour):
-                bot.reached[neighbour] = search
+            if rush.reached[neighbour] != search and is_open(state, neighbour):
+                rush.reached[neighbour] = search
                 found = neighbour << 2 | select(cell == start, direction, began)
                 if closer >> direction & 1:
                     now[now_count], now_count, entry = entry, now_count + (entry != 0), found
@@ -116,24 +116,24 @@ def _search(state: State, bot: Rush, start: int, target: int, reach: int) -> int
 
 
 @routine
-def step_to_unexplored(state: State, bot: Rush, start: int, through_units: bool) -> int:
+def step_to_unexplored(state: State, rush: RushState, start: int, through_units: bool) -> int:
     """The first direction of a shortest path to a cell not yet seen, or NO_WAY."""
-    bot.head.search += 1
-    search, queue = bot.head.search, bot.near
-    bot.reached[start] = search
+    rush.head.search += 1
+    search, queue = rush.head.search, rush.near
+    rush.reached[start] = search
     queue[0], taken, count = start << 2, 0, 1
     while taken < count:
         cell, began = queue[taken] >> 2, queue[taken] & 3
         taken += 1
-        if not bot.explored[cell]:
+        if not rush.explored[cell]:
             return began
         for direction in range(4):
             neighbour = cell + state.steps[direction]
             flags = state.cells[neighbour].flags
             is_ground = flags != WALL and not flags & MINE
             may_enter = is_ground if through_units else is_open(state, neighbour)
-            if may_enter and bot.reached[neighbour] != search:
-                bot.reached[neighbour] = search
+            if may_enter and rush.reached[neighbour] != search:
+                rush.reached[neighbour] = search
                 queue[count] = neighbour << 2 | (direction if cell == start else began)
                 count += 1
     return NO_WAY

@@ -13,7 +13,7 @@ from microrts_env.native.jit import Record, inline
 from microrts_env.native.span import Span, cut, view, words
 from microrts_env.native.vectors import BLOCK_INTS, LANES, scan_block
 
-SCRIPT = record(
+HEAD = record(
     worker="i8",  # these are unit types, or -1 where the table has none
     base="i8",
     barracks="i8",
@@ -104,7 +104,7 @@ SLOT = record(
 
 MAX_DISTANCE_WORDS = 6 * 2**20
 _SCRAMBLE = 0x2545F4914F6CDD1D
-_SIDES_AT = words(SCRIPT)
+_SIDES_AT = words(HEAD)
 _STANDING_AT = _SIDES_AT + words(SIDE, 2)
 _WEIGHTS_AT = _STANDING_AT + words(SIDE, 2)
 _PARTS_AT = _WEIGHTS_AT + words(STEP_WEIGHTS, len(WEIGHTS))
@@ -116,7 +116,7 @@ _SNAPSHOT_WORDS = UNIT_WORDS + 1
 _WORDS_A_UNIT = 2 * (_FORECAST_WORDS + _STOCKPILE_WORDS) + _SLOT_WORDS + 1 + _SNAPSHOT_WORDS + 3
 
 
-class Script(NamedTuple):
+class Workspace(NamedTuple):
     buffer: Span
     head: Record
     sides: Span
@@ -134,10 +134,10 @@ class Script(NamedTuple):
     distances: Span  # a row for each goal that was asked for
 
 
-_PLACES_AT = _PARTS_AT + WORDS_A_FIELD * len(Script._fields)
+_PLACES_AT = _PARTS_AT + WORDS_A_FIELD * len(Workspace._fields)
 
 
-def blank_script(
+def blank_workspace(
     types_by_role: dict[str, int], width: int, height: int, max_cycles: int, max_rows: int
 ) -> Buffer:
     cells, units = (width + 2) * (height + 2), width * height + MAX_DEAD + 1
@@ -150,7 +150,7 @@ def blank_script(
         + BLOCK_INTS
     )
     buffer = np.zeros(fixed + rows * cells // 4 + 1, np.int64)
-    head = records(buffer, 0, SCRIPT)
+    head = records(buffer, 0, HEAD)
     for role, unit_type in types_by_role.items():
         head[role] = unit_type
     head["max_cycles"] = max_cycles
@@ -163,9 +163,9 @@ def sides_of(buffer: Buffer) -> np.ndarray:
 
 
 @inline
-def open_script(state: State, buffer: Span) -> Script:
+def open_workspace(state: State, buffer: Span) -> Workspace:
     cells, units = len(state.cells), len(state.units)
-    head = view(buffer, 0, 1, SCRIPT)[0]
+    head = view(buffer, 0, 1, HEAD)[0]
     regions = _PLACES_AT + cells * _PLACE_WORDS
     queue = regions + cells * _REGION_WORDS
     forecasts = queue + cells
@@ -175,7 +175,7 @@ def open_script(state: State, buffer: Span) -> Script:
     mines = slots + units * _SLOT_WORDS
     snapshot = mines + units
     distances = snapshot + units * _SNAPSHOT_WORDS + FIXED_WORDS
-    parts = Script(
+    parts = Workspace(
         buffer,
         head,
         view(buffer, _SIDES_AT, 2, SIDE),
@@ -196,8 +196,8 @@ def open_script(state: State, buffer: Span) -> Script:
 
 
 @inline
-def forecasts_of(script: Script, player: int) -> Span:
-    return cut(script.forecasts, player * len(script.slots), script.sides[player].units)
+def forecasts_of(workspace: Workspace, player: int) -> Span:
+    return cut(workspace.forecasts, player * len(workspace.slots), workspace.sides[player].units)
 
 
 @inline
@@ -209,21 +209,23 @@ def point_at(player: int, index: int) -> int:
 
 @inline
 def scan_forecasts(
-    script: Script, player: int, first: int, x: int, y: int, radius: int
+    workspace: Workspace, player: int, first: int, x: int, y: int, radius: int
 ) -> tuple[int, int]:
     """`scan_block` of a player's forecasts. A key has the penalty, and the index."""
-    block = cut(script.points, point_at(player, first), BLOCK_INTS)
-    return scan_block(block, script.sides[player].units - first, x, y, radius)
+    block = cut(workspace.points, point_at(player, first), BLOCK_INTS)
+    return scan_block(block, workspace.sides[player].units - first, x, y, radius)
 
 
 @inline
-def stockpiles_of(script: Script, player: int) -> Span:
-    return cut(script.stockpiles, player * len(script.slots), script.sides[player].stockpiles)
+def stockpiles_of(workspace: Workspace, player: int) -> Span:
+    return cut(
+        workspace.stockpiles, player * len(workspace.slots), workspace.sides[player].stockpiles
+    )
 
 
 @inline
-def own_forecast(script: Script, slot: int) -> Record:
-    return script.forecasts[script.slots[slot].forecast]
+def own_forecast(workspace: Workspace, slot: int) -> Record:
+    return workspace.forecasts[workspace.slots[slot].forecast]
 
 
 @inline

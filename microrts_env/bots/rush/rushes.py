@@ -1,5 +1,9 @@
 """A rush's turn: assign jobs, collect a wish from each, keep those that are legal."""
 
+from dataclasses import dataclass
+from typing import ClassVar
+
+from microrts_env.bots.interface import CompiledBot, open_turn
 from microrts_env.bots.rush.jobs import (
     BUILD,
     CHASE,
@@ -12,7 +16,7 @@ from microrts_env.bots.rush.jobs import (
     is_finished,
     keep_job,
 )
-from microrts_env.bots.rush.paths import (
+from microrts_env.bots.rush.pathfinding import (
     NO_WAY,
     distance,
     enemy_flag,
@@ -21,7 +25,13 @@ from microrts_env.bots.rush.paths import (
     step_to_unexplored,
     stockpile_flag,
 )
-from microrts_env.bots.rush.workspace import Rush
+from microrts_env.bots.rush.rush_state import (
+    WORKSPACE,
+    RushState,
+    open_rush,
+    rush_memory_words,
+    rush_workspace,
+)
 from microrts_env.engine.fog import mark_seen
 from microrts_env.engine.options import in_range, read_order, uncommitted, wait_order, work_kind
 from microrts_env.engine.plan import Plan, add_order, fits, seal_plan, start_plan
@@ -39,14 +49,17 @@ from microrts_env.engine.state import (
     make_order,
 )
 from microrts_env.engine.units import has_idle, next_idle
+from microrts_env.model.rules import Rules, find_type
+from microrts_env.native.buffers import Buffer, records
+from microrts_env.native.callbacks import Callback
 from microrts_env.native.jit import Record, inline, routine
-from microrts_env.native.span import copy
+from microrts_env.native.span import Span, clear, copy
 
 _ORDERED = -2
 
 
 @routine
-def plan_rush(state: State, bot: Rush, plan: Plan) -> None:
+def plan_rush(state: State, bot: RushState, plan: Plan) -> None:
     player, memory = plan.tally.player, bot.memory
     catch_up(state, bot)
     if has_idle(state, player):
@@ -76,7 +89,7 @@ def plan_rush(state: State, bot: Rush, plan: Plan) -> None:
 
 
 @inline
-def _emit(state: State, bot: Rush, plan: Plan) -> None:
+def _emit(state: State, bot: RushState, plan: Plan) -> None:
     """Keep the wishes that leave the player-action legal; every other idle unit waits."""
     player, wishes = plan.tally.player, plan.tally.count
     seal_plan(state, plan)
@@ -99,7 +112,7 @@ def _no_wish() -> Order:
 
 
 @inline
-def _wish(state: State, bot: Rush, job: Record) -> Order:
+def _wish(state: State, bot: RushState, job: Record) -> Order:
     unit = state.units[job.slot]
     if job.kind == TRAIN:
         return _produce(state, unit, job.type, _training_site(state, unit, job.type))
@@ -157,7 +170,7 @@ def _training_site(state: State, unit: Record, unit_type: int) -> int:
 
 
 @inline
-def _note_explored(state: State, bot: Rush, player: int) -> None:
+def _note_explored(state: State, bot: RushState, player: int) -> None:
     mark_seen(state, player, bot.seen)
     for cell in range(len(bot.seen)):
         bot.explored[cell] |= bot.seen[cell]
@@ -165,10 +178,64 @@ def _note_explored(state: State, bot: Rush, player: int) -> None:
 
 
 @inline
-def _explore(state: State, bot: Rush, cell: int) -> int:
+def _explore(state: State, bot: RushState, cell: int) -> int:
     """Under fog, head for the nearest cell not yet seen; once there is none, start over."""
     if not state.head.unseen:
         return NO_WAY
     if step_to_unexplored(state, bot, cell, True) == NO_WAY:
         copy(bot.explored, bot.seen)
     return step_to_unexplored(state, bot, cell, False)
+
+
+@Callback
+def _take_turn(game: Span, handle: Span, orders: Span) -> None:
+    state, bot, plan = open_turn(game, handle, orders)
+    rush = open_rush(state, bot)
+    if bot.last_time < 0:
+        if rush.memory.has_explored:
+            clear(rush.explored)
+        rush.memory.jobs = rush.memory.provisional = rush.memory.has_explored = 0
+    plan_rush(state, rush, plan)
+
+
+@dataclass(frozen=True)
+class WorkerRush(CompiledBot):
+    """One worker gathers; all the others attack."""
+
+    take_turn = _take_turn
+    watches = True
+    soldier: ClassVar[str] = ""
+
+    def check(self, rules: Rules) -> None:
+        types = ("Base", "Worker", "Barracks", self.soldier) if self.soldier else ("Base", "Worker")
+        for needed in types:
+            if find_type(rules, needed) < 0:
+                name = f"{self.soldier.lower() or 'worker'}-rush"
+                raise ValueError(f"{name} needs the unit type {needed}, which these rules lack")
+
+    def memory_words(self, width: int, height: int) -> int:
+        return rush_memory_words(width, height)
+
+    def workspace(self, rules: Rules, width: int, height: int) -> Buffer:
+        buffer = rush_workspace(width, height)
+        names = "base", "barracks", "worker", self.soldier.casefold()
+        records(buffer, 0, WORKSPACE)[0] = (*(find_type(rules, name) for name in names), 0)
+        return buffer
+
+
+class LightRush(WorkerRush):
+    """Builds a barracks and sends Light units."""
+
+    soldier = "Light"
+
+
+class HeavyRush(WorkerRush):
+    """Builds a barracks and sends Heavy units."""
+
+    soldier = "Heavy"
+
+
+class RangedRush(WorkerRush):
+    """Builds a barracks and sends Ranged units."""
+
+    soldier = "Ranged"

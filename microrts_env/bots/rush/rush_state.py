@@ -29,7 +29,7 @@ JOB = record(unit_id="i8", target_id="i8", slot="i4", target="i4", kind="i4", ty
 EXPLORED_AT, _REACHED_AT = words(MEMORY), words(WORKSPACE)
 
 
-class Rush(NamedTuple):
+class RushState(NamedTuple):
     memory: Record
     head: Record
     last_time: int
@@ -57,11 +57,11 @@ def rush_workspace(width: int, height: int) -> Buffer:
 
 
 @inline
-def open_rush(state: State, bot: BotState) -> Rush:
+def open_rush(state: State, bot: BotState) -> RushState:
     cells, slots = len(state.cells), len(state.units)
     seen = _REACHED_AT + cells
     near = seen + cells // 8 + 1
-    return Rush(
+    return RushState(
         view(bot.memory, 0, 1, MEMORY)[0],
         view(bot.workspace, 0, 1, WORKSPACE)[0],
         bot.last_time,
