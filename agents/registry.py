@@ -9,7 +9,7 @@ from typing import Any
 from agents import policy
 from agents.guided.guided_mcts import GuidedMCTS
 from agents.guided.informed_mcts import InformedMCTS
-from agents.java import agent as java
+from agents.java import java_agent as java
 from agents.search import planners
 from agents.search.planner import Planner
 from microrts_env import Agent, Bot

@@ -1,6 +1,6 @@
 """The agent `java`, under the name that programs and pickles of the first release use."""
 
-from agents.java.agent import JavaAgent
+from agents.java.java_agent import JavaAgent
 
 
 class JavaBot(JavaAgent):

@@ -11,7 +11,7 @@ import agents
 from agents.arena.game_loop import play_game, reset_players
 from agents.arena.tally import Tally, brief, tally_of
 from microrts_env import Agent, Game, Map
-from microrts_env.formats.official import competition_maps
+from microrts_env.formats.map_lookup import competition_maps
 
 TABLE = 2
 COMPETITION = [

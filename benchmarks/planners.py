@@ -12,7 +12,7 @@ import agents
 from benchmarks.hard_maps import KINDS, hard_map, open_map
 from benchmarks.matches import COMPETITION, TABLE, Log, cell, on_each, once_each
 from benchmarks.measure import print_heading, table_row
-from microrts_env.formats.official import competition_maps
+from microrts_env.formats.map_lookup import competition_maps
 
 RUSHES = [f"{kind}-rush" for kind in ("worker", "light", "heavy", "ranged")]
 KEPT_BACK = [

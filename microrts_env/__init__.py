@@ -8,9 +8,8 @@ with _importing(__name__):
     from microrts_env.encoding.encoding import Encoding, RejectedOrderError
     from microrts_env.envs.registration import register as _register
     from microrts_env.envs.zoo import env, parallel_env
-    from microrts_env.formats.bundled import map_names
     from microrts_env.formats.files import FormatError
-    from microrts_env.formats.official import competition_maps, official_map_names
+    from microrts_env.formats.map_lookup import competition_maps, map_names, official_map_names
     from microrts_env.formats.reasons import OptionScore, Reasons
     from microrts_env.formats.replays import Replay
     from microrts_env.formats.traces import Trace
@@ -22,8 +21,8 @@ with _importing(__name__):
     from microrts_env.model.map import Map
     from microrts_env.model.rules import Rules, UnitType
     from microrts_env.model.unit import Placement, Unit
-    from microrts_env.render.animation import save_gif
-    from microrts_env.render.page import save_page
+    from microrts_env.render.pixels import save_gif
+    from microrts_env.render.replay_page import save_page
 
     # isort: split
     from microrts_env import migrations as _migrations  # noqa: F401

@@ -10,8 +10,8 @@ from agents.cli import output
 from agents.cli.options import SeedOption
 from agents.java import fetching
 from agents.java.jars import CHAMPIONS
-from agents.java.server import Server
-from microrts_env.formats import official, release
+from agents.java.socket_server import Server
+from microrts_env.formats import map_lookup, release
 
 
 def fetch(
@@ -32,7 +32,7 @@ def fetch(
     done = "Checked its SHA-256 and unpacked it" if is_new else "It is already"
     output.say(
         f"{done} in {release.cache_folder()}\n"
-        f"Maps: {len(official.official_map_names())}; see `microrts maps --official`\n"
+        f"Maps: {len(map_lookup.official_map_names())}; see `microrts maps --official`\n"
         f"Bots, as java:bot=NAME with the extra 'java': {', '.join(CHAMPIONS)}"
     )
 

@@ -6,7 +6,7 @@ import typer
 
 from agents import policy
 from agents.cli import output
-from agents.java import agent as java
+from agents.java import java_agent as java
 from agents.registry import PLANNERS, names
 from agents.search.settings import Settings
 from microrts_env.bots.registry import BOTS

@@ -9,7 +9,7 @@ from agents.cli import output
 from agents.cli.options import RulesOption, read_rules
 from microrts_env import Game, Map, map_names
 from microrts_env.formats import release
-from microrts_env.formats.official import competition_maps, java_paths
+from microrts_env.formats.map_lookup import competition_maps, java_paths
 
 
 def maps(

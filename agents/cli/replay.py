@@ -9,9 +9,8 @@ import typer
 from agents.cli import output
 from microrts_env import Replay, save_gif
 from microrts_env.formats.files import replacing, suffix_of
-from microrts_env.render.animation import MAX_FRAMES
-from microrts_env.render.page import save_page
-from microrts_env.render.pixels import draw
+from microrts_env.render.pixels import MAX_FRAMES, draw
+from microrts_env.render.replay_page import save_page
 from microrts_env.support.checks import player_index
 
 _EVERY = 5

@@ -1,19 +1,50 @@
-"""A Java GameState that follows one of our games."""
+"""A game as plain numbers, which are quick to compare."""
 
 import json
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.java.snapshots import PendingRow, Snapshot, UnitRow
-from microrts_env.engine.state import ATTACK, NOBODY, PRODUCE, WAIT
+from microrts_env.engine import access
+from microrts_env.engine.state import ATTACK, IDLE, NOBODY, PRODUCE, WAIT
 from microrts_env.formats.unit_tables import rules_fields
 from microrts_env.model.action import Action, action_from_row
 from microrts_env.model.game import Game
+from microrts_env.model.internal import buffer_of, status_of
 from microrts_env.model.map import wall_grid
 from microrts_env.model.rules import Rules, type_names
 from microrts_env.support.checks import MAX_DURATION
+
+UnitRow = tuple[int, int, int, int, int, int]
+"""Type, owner, x, y, hit points, resources."""
+PendingRow = tuple[int, int, int, int, int]
+"""The unit's id, the start, and the three numbers of an action."""
+
+
+class Snapshot(NamedTuple):
+    """Units and pending actions are in the game's order."""
+
+    time: int
+    banks: tuple[int, int]
+    units: dict[int, UnitRow]
+    pending: list[PendingRow]
+    has_fog: bool
+
+
+def snapshot_of(game: Game) -> Snapshot:
+    game = game.clone()  # another thread may change it
+    status = status_of(game)
+    rows, slots = np.empty(status.slots, access.UNIT_ROW), np.empty(status.slots, np.int64)
+    count, busy = access.read_units(buffer_of(game), rows, slots)
+    listed = rows[:count].tolist()
+    actions = {row[0]: (row[1], *row[8:]) for row in listed if row[9] != IDLE}
+    pending = [actions[slot] for slot in slots[:busy].tolist()]
+    units = {row[1]: row[2:8] for row in listed}
+    return Snapshot(status.time, status.banks, units, pending, bool(status.unseen))
+
+
+# TODO(doc): A Java GameState that follows one of our games.
 
 ClassFinder = Callable[[str], Any]
 

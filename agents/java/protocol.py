@@ -12,11 +12,9 @@ from agents.registry import PLANNERS, make
 from agents.search.planner import Planner
 from microrts_env import Action, Agent, Game, Map, Rules
 from microrts_env.bots.agent import reset_agent, wants_turn
-from microrts_env.formats.actions import action_fields, order_element
-from microrts_env.formats.document import Node, XmlReader, parse
-from microrts_env.formats.states import read_position
+from microrts_env.formats.documents import Node, XmlReader, element, parse, to_line
+from microrts_env.formats.states import action_fields, order_element, read_position
 from microrts_env.formats.unit_tables import read_rules
-from microrts_env.formats.xml_writer import element, to_line
 from microrts_env.model.action import UnitOrder, order_pairs, orders_busy_units
 from microrts_env.model.game import game_at
 from microrts_env.model.internal import order_rows

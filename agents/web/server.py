@@ -19,7 +19,7 @@ from typing import Any
 
 from agents.web.live_game import LiveGame
 from microrts_env.render.bundling import bundle
-from microrts_env.render.page import replay_page
+from microrts_env.render.replay_page import replay_page
 from microrts_env.support.checks import whole
 
 HOST = "127.0.0.1"

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from microrts_env.encoding.rewards import MATERIAL, REWARDS
 from microrts_env.envs.base import optional_seed, state_between_steps
 from microrts_env.envs.display import Display
-from microrts_env.formats import bundled, official
+from microrts_env.formats import map_lookup
 from microrts_env.model.game import Game
 from microrts_env.model.map import Map, MapLike, as_map
 from microrts_env.render.pixels import draw_array
@@ -124,10 +124,10 @@ def find_map(path: MapLike) -> Map:
     if not isinstance(path, str | os.PathLike) or os.path.isfile(path):
         return as_map(PurePath(path) if isinstance(path, str) else path)
     given = PurePath(os.fspath(path).replace("\\", "/"))
-    if bundled.bundled_path(given.stem):
+    if map_lookup.bundled_path(given.stem):
         return as_map(given.stem)
     name = given.name.removesuffix(".xml")
-    if found := official.official_path(name):
+    if found := map_lookup.official_path(name):
         return as_map(found)
-    cause = f"{path}: no such file, and {bundled.unknown_map(name)}"
-    raise bundled.MapNotFoundError(cause + bundled.advice(name))
+    cause = f"{path}: no such file, and {map_lookup.unknown_map(name)}"
+    raise map_lookup.MapNotFoundError(cause + map_lookup.advice(name))

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from microrts_env.formats.actions import action_fields, read_action
-from microrts_env.formats.document import Node
+from microrts_env.formats.documents import Node
+from microrts_env.formats.states import action_fields, read_action
 from microrts_env.model.action import Action
 from microrts_env.model.rules import Rules
 from microrts_env.support.checks import MAX_ID, instance, real, show, whole

@@ -1,32 +1,82 @@
-"""Our own recordings: a state and the orders that followed. See docs/replays.md."""
+"""What a replay is made of. Each step has a time, and takes the game from the step before."""
 
 import bisect
 import copy
+import functools
 import hashlib
 import io
 import itertools
 import json
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
-from microrts_env.formats import long_documents
+from microrts_env.formats import documents
 from microrts_env.formats.archives import Content, open_contents, write_zip
-from microrts_env.formats.document import Node
+from microrts_env.formats.documents import Node
 from microrts_env.formats.files import PathLike, warn, write_bytes
 from microrts_env.formats.reasons import Reasons, read_reasons, reasons_fields
-from microrts_env.formats.states import read_state, state_fields
-from microrts_env.formats.step_fields import StepReader, step_fields
-from microrts_env.formats.steps import RecordedBoard, Step, Turn
-from microrts_env.formats.trace_steps import steps_of, trace_of
-from microrts_env.formats.traces import Trace, read_trace
+from microrts_env.formats.states import (
+    action_fields,
+    position_fields,
+    read_action,
+    read_position,
+    read_state,
+    state_fields,
+)
+from microrts_env.formats.traces import Trace, TraceEntry, read_trace
 from microrts_env.formats.unit_tables import own_rules, read_rules, rules_fields
 from microrts_env.model import ports
-from microrts_env.model.action import Orders, order_pairs
+from microrts_env.model.action import Orders, UnitOrder, order_pairs
 from microrts_env.model.game import Game, game_at
-from microrts_env.model.internal import position_of, run_to, skip_to_event
-from microrts_env.model.rules import RulesLike, action_row, as_rules
+from microrts_env.model.internal import due_cycles, position_of, run_to, skip_to_event, status_of
+from microrts_env.model.map import Map, have_same_terrain, resolved_units
+from microrts_env.model.position import Pending, Position, possible_pending
+from microrts_env.model.rules import Rules, RulesLike, action_row, as_rules
 from microrts_env.support.checks import MAX_CYCLE, flag, instance, player_index, show, whole
 from microrts_env.support.locks import synchronised
+
+
+class Turn(NamedTuple):
+    """One call of `Game.issue`."""
+
+    time: int
+    player: int
+    orders: tuple[UnitOrder, ...]
+    busy_units: bool = False
+
+    @property
+    def since(self) -> int:
+        """Up to this cycle the rules tell what happened."""
+        return self.time
+
+    def applied(self, game: Game) -> Game:
+        """The same game, changed."""
+        run_to(game, self.time)
+        orders = self.orders if self.busy_units else dict(self.orders)
+        game.issue(self.player, orders, busy_units=self.busy_units)
+        return game
+
+
+class RecordedBoard(NamedTuple):
+    """A state of a trace that the orders before it do not give."""
+
+    since: int
+    """Up to this cycle the rules tell what happened. From then until `time`, nothing is known."""
+    position: Position
+
+    @property
+    def time(self) -> int:
+        return self.position.time
+
+    def applied(self, game: Game) -> Game:
+        """Another game."""
+        return game_at(self.position, game.rules, 0, game.map)
+
+
+Step = Turn | RecordedBoard
+
+
+# TODO(doc): Our own recordings: a state and the orders that followed. See docs/replays.md.
 
 VERSION = 3
 _MEMBER = "microrts-replay.json"
@@ -146,7 +196,7 @@ class Replay:
     @synchronised
     def _zipped(self, name: str = "the replay") -> bytes:
         data = io.BytesIO()
-        write_zip(data, _MEMBER, long_documents.within_limits(self._json(), name))
+        write_zip(data, _MEMBER, documents.within_limits(self._json(), name))
         return data.getvalue()
 
     def _json(self) -> Iterator[str]:
@@ -169,7 +219,7 @@ class Replay:
     def load(path: PathLike, rules: RulesLike = None) -> "Replay":
         """Read one of our replays, or a Java trace. `rules` is for a trace with no table."""
         source, rules = str(path), None if rules is None else as_rules(rules)
-        with open_contents(path, long_documents.MAX_BYTES) as files:
+        with open_contents(path, documents.MAX_BYTES) as files:
             if _MEMBER in files:
                 return _read(files[_MEMBER], source, rules)
             other = "it is neither a replay nor a trace of the Java game"
@@ -220,7 +270,7 @@ def _from_trace(trace: Trace, source: str) -> Replay:
 
 
 def _read(content: Content, source: str, given: RulesLike) -> Replay:
-    root, nodes = long_documents.read_long(
+    root, nodes = documents.read_long(
         content, source, "turns", lambda root: all(map(root.has, _HEAD)), "it is no replay"
     )
     root.require_version(VERSION)
@@ -242,3 +292,124 @@ def _read(content: Content, source: str, given: RulesLike) -> Replay:
         if _fingerprint(replay.at(replay.end_time)) != root.text("check"):
             raise ValueError("its orders do not lead to the end that it recorded")
     return replay
+
+
+# TODO(doc): A replay's steps as JSON. See docs/replays.md.
+
+_ORDERS_REMEMBERED = 2**16
+
+
+def step_fields(step: Step, rules: Rules) -> dict[str, Any]:
+    if isinstance(step, RecordedBoard):
+        state = position_fields(step.position, rules)
+        del state["pgs"]["terrain"]  # it is that of the start
+        return {"since": step.since, "state": state}
+    orders = [{"ID": int(unit_id)} | action_fields(action) for unit_id, action in step.orders]
+    fields = {"time": step.time, "player": step.player, "orders": orders}
+    return fields | {"busy_units": True} if step.busy_units else fields
+
+
+class StepReader:
+    """An order that comes again, as most do, is read and held once."""
+
+    def __init__(self, start: Game) -> None:
+        rules = start.rules
+        self._start = start
+        self._known_order = functools.lru_cache(_ORDERS_REMEMBERED)(
+            lambda *fields: _read_order(Node("", "", dict(fields)), rules)
+        )
+
+    def read(self, node: Node) -> Step:
+        if node.has("state"):
+            position = read_position(node.child("state"), self._start.rules, "", self._start.map)
+            if not have_same_terrain(position.map, self._start.map):
+                raise node.error("its terrain is not that of the start")
+            return RecordedBoard(node.whole("since"), position)
+        rows = node.json_list("orders")
+        try:
+            orders = tuple(self._known_order(*row.items()) for row in rows)
+        except (AttributeError, TypeError, ValueError):  # read again, for the place and the cause
+            orders = tuple(_read_order(n, self._start.rules) for n in node.items("orders", ""))
+        busy_units = node.has("busy_units") and node.flag("busy_units")
+        return Turn(node.whole("time"), node.whole("player"), orders, busy_units)
+
+
+def _read_order(node: Node, rules: Rules) -> UnitOrder:
+    return node.whole("ID"), read_action(node, rules)
+
+
+# TODO(doc): From a trace's entries to a replay's steps, and back.
+
+
+def steps_of(trace: Trace) -> Iterator[Step]:
+    """The trace's orders, and its own board wherever they give another."""
+    game, previous = trace._start(), trace.entries[0]
+    for entry in trace.entries:
+        before = game.clone()
+        run_to(game, entry.time)
+        if not entry._has_board_of(game):
+            position = _recorded_position(before, previous.map, entry)
+            older_yields = status_of(game).older_yields
+            board = RecordedBoard(before.time, position._replace(older_yields=older_yields))
+            game = board.applied(game)
+            yield board
+        for player, orders in entry._turns_in(game):
+            turn = Turn(entry.time, player, orders, busy_units=True)
+            turn.applied(game)
+            yield turn
+        previous = entry
+
+
+def _recorded_position(before: Game, board_before: Map, entry: TraceEntry) -> Position:
+    """The entry's board, with the ids and the unfinished actions of the game at the one before."""
+    pairs = zip(board_before.units, before.units, strict=True)
+    our_ids = {theirs.id: ours.id for theirs, ours in pairs}
+    new_ids = itertools.count(status_of(before).next_id)
+    units = tuple(
+        unit._replace(id=our_ids[unit.id] if unit.id in our_ids else next(new_ids))
+        for unit in resolved_units(entry.map, before.rules)
+    )
+    standing = {(unit.type, unit.owner, unit.x, unit.y): unit.id for unit in units}
+    due = due_cycles(before)
+    pending = tuple(
+        Pending(unit_id, unit.started or 0, unit.action)
+        for unit in before.pending
+        if unit.action and due[unit.id] > entry.time
+        if (unit_id := standing.get((unit.type, unit.owner, unit.x, unit.y))) is not None
+    )
+    board = entry.map._with(units, entry.map.banks)
+    position = Position(board, entry.time, pending, next(new_ids), rng=entry.time)
+    return position._replace(pending=possible_pending(position, before.rules))
+
+
+def trace_of(start: Game, steps: Iterable[Step], end_time: int) -> Trace:
+    if start.pending:
+        raise ValueError("a trace cannot start from a state that has pending actions")
+    game = start.clone()
+    entries = [TraceEntry(game.time, position_of(game).map, ())]
+
+    def add_entry() -> None:
+        # Most units are as in the entry before, and so are held once.
+        board, known = position_of(game).map, {unit: unit for unit in entries[-1].map.units}
+        units = tuple(known.get(unit, unit) for unit in board.units)
+        entries.append(TraceEntry(game.time, board._with(units, board.banks), ()))
+
+    for step in steps:
+        run_to(game, step.since)
+        if entries[-1].time < game.time or (len(entries) == 1 and isinstance(step, Turn)):
+            add_entry()
+        if isinstance(step, Turn):
+            entries[-1] = entries[-1]._replace(orders=entries[-1].orders + _taken(step, game))
+        game = step.applied(game)
+        if isinstance(step, RecordedBoard):
+            add_entry()
+    run_to(game, end_time)
+    add_entry()
+    return Trace(game.rules, tuple(entries))
+
+
+def _taken(turn: Turn, game: Game) -> tuple[UnitOrder, ...]:
+    """Without the orders that we ignore, which the reference would obey."""
+    units = game.units if turn.busy_units else game.idle_units(turn.player)
+    obeying = {unit.id for unit in units if unit.owner == turn.player}
+    return tuple(order for order in turn.orders if order[0] in obeying)

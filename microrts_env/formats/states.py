@@ -2,38 +2,47 @@
 
 import json
 from typing import Any
+from xml.etree.ElementTree import Element
 
-from microrts_env.formats import bundled
-from microrts_env.formats.actions import ACTION_TAG, action_fields, read_action
-from microrts_env.formats.boards import BOARD_TAG, board_element, board_fields, read_board
-from microrts_env.formats.document import Node, is_document, not_a_document, parse
+from microrts_env.formats import map_lookup
+from microrts_env.formats.documents import (
+    Node,
+    element,
+    is_document,
+    parse,
+    to_text,
+)
 from microrts_env.formats.files import (
-    FormatError,
     PathLike,
-    failure,
     given_text,
     read_text,
     suffix_of,
     write_readable,
 )
-from microrts_env.formats.grid_reader import parse_grid
-from microrts_env.formats.xml_writer import element, to_text
+from microrts_env.formats.maps import (
+    PENDING_TAG,
+    STATE_TAG,
+    board_element,
+    board_fields,
+    board_node,
+    read_board,
+)
+from microrts_env.formats.text_grids import read_grid
+from microrts_env.model.action import Action, ActionKind, Direction
 from microrts_env.model.game import Game, game_at
 from microrts_env.model.internal import position_of
 from microrts_env.model.map import Map
 from microrts_env.model.position import Pending, Position
 from microrts_env.model.rules import Rules, RulesLike, as_rules
-from microrts_env.support.checks import seed_word, show
+from microrts_env.support.checks import seed_word, whole
 
-STATE_TAG = "rts.GameState"
-_PENDING_TAG = "unitAction"
 _CONTINUATION = "continuation"
 """Our one addition, which the reference skips: what else decides how the game goes on."""
 _CONTINUATION_VERSION = 1
 
 
 def load_state(source: PathLike, rules: RulesLike = None, seed: int | None = None) -> Game:
-    path = bundled.locate(source)
+    path = map_lookup.locate(source)
     text, rules = read_text(path), as_rules(rules)
     if not is_document(text):
         return Game(read_grid(text, str(path), rules, path.stem), rules, seed)
@@ -44,41 +53,12 @@ def parse_state(text: str, rules: RulesLike = None, seed: int | None = None) -> 
     return read_state(parse(given_text(text, "the state"), "the state"), as_rules(rules), seed)
 
 
-def read_grid(text: str, source: str, rules: Rules, name: str) -> Map:
-    """What is neither XML nor JSON. If it is no grid either, its name says what was meant."""
-    if not text.strip():
-        raise failure(source, "", "it is empty")
-    try:
-        return parse_grid(text, source, rules, name)
-    except FormatError:
-        if source.lower().endswith((".xml", ".json")):
-            raise not_a_document(text, source) from None
-        raise
-
-
-def is_under_way(root: Node) -> bool:
-    """Whether this is a state that holds more than its map does."""
-    if board_node(root) is root:
-        return False
-    has_pending = root.has("actions") and bool(root.items("actions", _PENDING_TAG))
-    return has_pending or root.whole("time", 0) != 0
-
-
-def board_node(root: Node) -> Node:
-    """The board of a map or of a state."""
-    if root.tag == STATE_TAG or root.has("pgs"):
-        return root.child("pgs", BOARD_TAG)
-    if root.tag not in ("", BOARD_TAG):
-        raise root.error(f"expected <{BOARD_TAG}> or <{STATE_TAG}>, not {show(root.tag)}")
-    return root
-
-
 def read_state(root: Node, rules: Rules, seed: int | None, name: str = "") -> Game:
     seed_word(seed)  # a bad seed is no fault of the file
     if board_node(root) is root:
         return Game(read_board(root, rules, name), rules, seed)
     position = read_position(root, rules, name)
-    with root.explaining(pending=root.items("actions", _PENDING_TAG)):
+    with root.explaining(pending=root.items("actions", PENDING_TAG)):
         return game_at(position if seed is None else position._replace(rng=None), rules, seed)
 
 
@@ -86,7 +66,7 @@ def read_position(root: Node, rules: Rules, name: str = "", earlier: Map | None 
     board = read_board(board_node(root), rules, name, earlier)
     pending = tuple(
         Pending(n.whole("ID"), n.whole("time"), read_action(n.child("action", ACTION_TAG), rules))
-        for n in root.items("actions", _PENDING_TAG)
+        for n in root.items("actions", PENDING_TAG)
     )
     position = Position(board, root.whole("time"), pending)
     return _continued(position, root.child(_CONTINUATION)) if root.has(_CONTINUATION) else position
@@ -132,8 +112,7 @@ def state_to_json(game: Game) -> str:
 def state_to_xml(game: Game) -> str:
     fields = state_fields(game)
     pending = (
-        element(_PENDING_TAG, row, [element(ACTION_TAG, row["action"])])
-        for row in fields["actions"]
+        element(PENDING_TAG, row, [element(ACTION_TAG, row["action"])]) for row in fields["actions"]
     )
     parts = [board_element(fields["pgs"]), element("actions", {}, pending)]
     if _CONTINUATION in fields:
@@ -144,3 +123,37 @@ def state_to_xml(game: Game) -> str:
 def save_state(game: Game, path: PathLike) -> None:
     is_xml = suffix_of(path, (".xml", ".json")) == ".xml"
     write_readable(path, state_to_xml(game) if is_xml else state_to_json(game) + "\n")
+
+
+# TODO(doc): The reference's UnitAction.
+
+ACTION_TAG = "UnitAction"
+_LEFT_OUT = -1
+
+
+def read_action(node: Node, rules: Rules) -> Action:
+    with node.explaining():
+        kind = ActionKind(whole("an action's type", node.whole("type"), 0, len(ActionKind) - 1))
+        parameter = node.whole("parameter", _LEFT_OUT)
+        if kind == ActionKind.WAIT:
+            return Action.wait(parameter)
+        if kind == ActionKind.ATTACK:
+            return Action.attack(node.whole("x"), node.whole("y"))
+        made = rules.unit_type(node.text("unitType")).name if kind == ActionKind.PRODUCE else None
+        return Action(kind, Direction(whole("the direction (parameter)", parameter, 0, 3)), made)
+
+
+def order_element(unit_id: int, action: Action) -> Element:
+    return element("action", {"unitID": unit_id}, [element(ACTION_TAG, action_fields(action))])
+
+
+def action_fields(action: Action) -> dict[str, Any]:
+    parameter = action.cycles if action.direction is None else int(action.direction)
+    fields = {
+        "type": int(action.kind),
+        "parameter": None if parameter == _LEFT_OUT else parameter,
+        "x": action.x,
+        "y": action.y,
+        "unitType": action.unit_type,
+    }
+    return {name: value for name, value in fields.items() if value is not None}

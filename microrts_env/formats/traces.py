@@ -6,15 +6,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
-from microrts_env.formats import long_documents
-from microrts_env.formats.actions import ACTION_TAG, order_element, read_action
+from microrts_env.formats import documents
 from microrts_env.formats.archives import Content, open_contents, write_zip
-from microrts_env.formats.boards import BOARD_TAG, BoardReader, board_element, board_fields
-from microrts_env.formats.document import Node
+from microrts_env.formats.documents import Node, element, to_text
 from microrts_env.formats.files import PathLike, failure, replacing, suffix_of, warn
-from microrts_env.formats.steps import Turn
+from microrts_env.formats.maps import BOARD_TAG, BoardReader, board_element, board_fields
+from microrts_env.formats.states import ACTION_TAG, order_element, read_action
 from microrts_env.formats.unit_tables import TABLE_TAG, own_rules, read_rules, rules_element
-from microrts_env.formats.xml_writer import element, to_text
 from microrts_env.model.action import UnitOrder
 from microrts_env.model.game import Game, game_at
 from microrts_env.model.internal import run_to
@@ -38,13 +36,13 @@ class TraceEntry(NamedTuple):
         ours = [unit[1:7] for unit in game.units]
         return ours == [unit[:6] for unit in self.map.units] and game.banks == self.map.banks
 
-    def _turns_in(self, game: Game) -> list[Turn]:
+    def _turns_in(self, game: Game) -> list[tuple[int, tuple[UnitOrder, ...]]]:
         """The orders for a game with this board: a turn for each run of one player's."""
         pairs = zip(self.map.units, game.units, strict=True)
         units = {theirs.id: ours for theirs, ours in pairs if ours.owner >= 0}
         orders = [(units[i], action) for i, action in self.orders if i in units]
         return [
-            Turn(self.time, owner, tuple((unit.id, action) for unit, action in run), True)
+            (owner, tuple((unit.id, action) for unit, action in run))
             for owner, run in itertools.groupby(orders, lambda order: order[0].owner)
         ]
 
@@ -59,7 +57,7 @@ class Trace:
     @staticmethod
     def load(path: PathLike, rules: RulesLike = None) -> "Trace":
         """Read a trace's XML or JSON, bare or alone in a zip. `rules` is for one with no table."""
-        with open_contents(path, long_documents.MAX_BYTES) as files:
+        with open_contents(path, documents.MAX_BYTES) as files:
             return read_trace(files, str(path), rules, "it is no trace of the Java game")
 
     def replay(self) -> Iterator[Game]:
@@ -75,8 +73,8 @@ class Trace:
             if not entry._has_board_of(game):
                 raise ValueError(self._departure(entry.time))
             yield game.clone()
-            for turn in entry._turns_in(game):
-                turn.applied(game)
+            for player, orders in entry._turns_in(game):
+                game.issue(player, orders, busy_units=True)
 
     def check(self) -> None:
         """Raise ValueError at the first cycle whose board is not what the orders give."""
@@ -86,7 +84,7 @@ class Trace:
     def save(self, path: PathLike) -> None:
         """Write `.xml`, or `.zip` with the XML in it."""
         suffix = suffix_of(path, (".zip", ".xml"))
-        chunks = long_documents.within_limits(self._xml(), str(path))
+        chunks = documents.within_limits(self._xml(), str(path))
         with replacing(path) as temporary, temporary.open("wb") as file:
             if suffix == ".zip":
                 write_zip(file, "game.xml", chunks)
@@ -129,7 +127,7 @@ def read_trace(files: dict[str, Content], source: str, given: RulesLike, otherwi
     if len(files) != 1:
         raise failure(source, "", f"the zip must hold one trace, not {len(files)} files")
     (content,) = files.values()
-    root, nodes = long_documents.read_long(content, source, "entries", _has_table, otherwise)
+    root, nodes = documents.read_long(content, source, "entries", _has_table, otherwise)
     if root.tag not in ("", TRACE_TAG):
         raise root.error(f"expected <{TRACE_TAG}>, not {show(root.tag)}")
     if not (root.tag or root.has("entries")):

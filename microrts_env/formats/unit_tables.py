@@ -4,9 +4,8 @@ import json
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from microrts_env.formats.document import Node, parse
+from microrts_env.formats.documents import Node, element, parse, to_text
 from microrts_env.formats.files import PathLike, read_text, suffix_of, warn, write_text
-from microrts_env.formats.xml_writer import element, to_text
 from microrts_env.model.rules import CONFLICT_POLICIES, Rules, RulesLike, UnitType, as_rules
 from microrts_env.support.checks import show
 

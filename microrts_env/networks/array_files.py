@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microrts_env.formats.archives import unzip
-from microrts_env.formats.document import Node, parse
+from microrts_env.formats.documents import Node, parse
 from microrts_env.formats.files import PathLike, decode, failure, read_bytes, replacing
 from microrts_env.support.checks import show
 

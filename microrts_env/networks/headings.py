@@ -3,7 +3,7 @@
 from typing import Any
 
 from microrts_env.encoding.encoding import Encoding
-from microrts_env.formats.document import Node
+from microrts_env.formats.documents import Node
 from microrts_env.formats.unit_tables import read_rules, rules_fields
 
 VERSION = 2

@@ -1,7 +1,6 @@
 """Games as text, pixels and pages. These names are the model's port."""
 
-from microrts_env.render.notebook import board_png
-from microrts_env.render.page import replay_frame
+from microrts_env.render.notebook import board_png, replay_frame
 from microrts_env.render.text import board_text
 
 __all__ = ["board_png", "board_text", "replay_frame"]

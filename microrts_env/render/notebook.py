@@ -4,8 +4,10 @@ import html
 import io
 from collections.abc import Iterable
 
+from microrts_env.formats.replays import Replay
 from microrts_env.model.game import Game
 from microrts_env.render.pixels import draw
+from microrts_env.render.replay_page import replay_page
 
 
 def board_png(game: Game) -> bytes:
@@ -29,3 +31,12 @@ def html_table(caption: str, columns: Iterable[str], rows: Iterable[Iterable[obj
 
 def _text(value: object) -> str:
     return html.escape(str(value))
+
+
+def replay_frame(replay: Replay) -> str:
+    """For a notebook. A sandboxed frame shares no names, styles or keys with its neighbours."""
+    return (
+        '<iframe title="A microRTS replay" sandbox="allow-scripts" width="100%" height="660" '
+        f'style="border: 0; border-radius: 12px" srcdoc="{html.escape(replay_page(replay))}">'
+        "</iframe>"
+    )

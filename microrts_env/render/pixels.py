@@ -1,18 +1,21 @@
 """A game as a picture. It needs no display."""
 
 import functools
+import itertools
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 
+from microrts_env.formats.files import PathLike, replacing
 from microrts_env.model.action import ActionKind, target_of
 from microrts_env.model.game import Game
 from microrts_env.model.rules import UnitType
 from microrts_env.model.unit import Unit
-from microrts_env.render.shapes import letter_of, shape_of
+from microrts_env.support.checks import instance, real, show
 
 Colour = tuple[int, int, int]
 BACKGROUND, GROUND, LINE, WALL = (22, 26, 33), (38, 44, 54), (48, 55, 67), (104, 113, 128)
@@ -159,3 +162,50 @@ def _draw_bar(pen: Any, game: Game, width: int) -> None:
     pen.text((width - 10, middle), f"bank {game.banks[1]}", OWNERS[1], font, "rm")
     clock = f"{game.time}: {result}" if game.done else f"cycle {game.time}"
     pen.text((width // 2, middle), clock, TEXT, font, "mm")
+
+
+# TODO(doc): How a unit type looks, in pictures and in pages.
+
+
+def shape_of(kind: UnitType) -> str:
+    """The shape follows what a type can do, so that users' own types get one too."""
+    if kind.is_resource:
+        return "hexagon"
+    if kind.is_stockpile:
+        return "square"
+    if not kind.can_move:
+        return "house"
+    if kind.can_harvest:
+        return "disc"
+    if kind.attack_range > 1:
+        return "triangle"
+    return "diamond" if kind.move_time < 10 else "octagon"
+
+
+def letter_of(kind: UnitType) -> str:
+    return "K" if kind.name == "Barracks" else kind.name[0].upper()
+
+
+# TODO(doc): GIFs. Pillow writes them itself, so no codec is needed.
+
+MAX_FRAMES = 3000
+_LAST_FRAME_MILLIS = 2000
+
+
+def save_gif(
+    games: Iterable[Game], path: PathLike, fps: float = 15, viewer: int | None = None
+) -> None:
+    """A frame for each state. With a `viewer`, what that player sees under fog."""
+    if not isinstance(games, Iterable):
+        raise TypeError(f"a GIF is made of games, such as replay.frames(), not {show(games)}")
+    millis = round(1000 / real("fps", fps, 0.1, 50))
+    frames = [
+        draw(instance("a frame", game, Game), viewer).quantize(64, Image.Quantize.FASTOCTREE)
+        for game in itertools.islice(games, MAX_FRAMES + 1)
+    ]
+    if not 0 < len(frames) <= MAX_FRAMES:
+        raise ValueError(f"a GIF takes from 1 to {MAX_FRAMES} frames")
+    durations = [millis] * (len(frames) - 1) + [_LAST_FRAME_MILLIS]
+    with replacing(path) as temporary:
+        first, *rest = frames
+        first.save(temporary, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)

@@ -10,7 +10,7 @@ from microrts_env.model.action import Action, target_of
 from microrts_env.model.game import Game
 from microrts_env.model.map import wall_grid
 from microrts_env.model.rules import Rules, UnitType, type_index
-from microrts_env.render.shapes import letter_of, shape_of
+from microrts_env.render.pixels import letter_of, shape_of
 
 Fields = dict[str, Any]
 

@@ -1,6 +1,6 @@
 """A game as text, plain or with terminal colours."""
 
-from microrts_env.formats.grid_notation import FREE, WALL, symbol_of, symbols
+from microrts_env.formats.text_grids import FREE, WALL, symbol_of, symbols
 from microrts_env.model.game import Game
 from microrts_env.model.map import wall_grid
 from microrts_env.model.unit import Unit

@@ -9,7 +9,7 @@ from playing import play_on, random_game
 from recordings import SAMPLES, SHARED, require_shared, shared_files
 
 from microrts_env import FormatError, Game, Map, MapGenerator, Rules, map_names
-from microrts_env.formats.bundled import ALIASES, locate
+from microrts_env.formats.map_lookup import ALIASES, locate
 from microrts_env.model.internal import position_of
 
 STATE_XML, STATE_JSON = ((SAMPLES / f"state.{kind}").read_text() for kind in ("xml", "json"))

@@ -10,7 +10,7 @@ from playing import game_from
 from recordings import DATA
 
 from microrts_env import Action, FormatError, Game, Map, Placement, Replay, Rules, Trace
-from microrts_env.formats import archives, files, long_documents
+from microrts_env.formats import archives, documents, files
 
 pytestmark = pytest.mark.slow
 
@@ -70,7 +70,7 @@ def test_a_recording_past_a_limit_is_not_written(tmp_path, monkeypatch, limit, v
     recording = replay if name == "game.replay" else replay.to_trace()
     recording.save(path := tmp_path / name)
     before = path.read_bytes()
-    monkeypatch.setattr(long_documents, limit, value)
+    monkeypatch.setattr(documents, limit, value)
     with pytest.raises(ValueError, match=r"is not written: .*limit"):
         recording.save(path)
     assert [file.read_bytes() for file in tmp_path.iterdir()] == [before]

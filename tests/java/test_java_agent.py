@@ -20,13 +20,12 @@ from recordings import ROOT, game_of, load, recordings
 
 import agents
 from agents.java import jars, jvm
-from agents.java.mirror import Mirror, java_table
-from agents.java.snapshots import snapshot_of
+from agents.java.mirror import Mirror, java_table, snapshot_of
 from microrts_env import Action, Game
 from microrts_env.compat import MicroRTSBotVecEnv, MicroRTSGridModeVecEnv, microrts_ai
 from microrts_env.formats import release
-from microrts_env.formats.actions import read_action
-from microrts_env.formats.document import parse
+from microrts_env.formats.documents import parse
+from microrts_env.formats.states import read_action
 from microrts_env.model.internal import shown_to, status_of
 
 pytestmark = pytest.mark.slow

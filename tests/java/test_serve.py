@@ -15,11 +15,11 @@ from mangling import mangled, rounds
 from playing import is_legal
 from recordings import DATA, SAMPLES
 
-from agents.java import server
+from agents.java import socket_server
 from agents.java.protocol import Conversation
 from microrts_env import Action, Game, Rules
-from microrts_env.formats.actions import read_action
-from microrts_env.formats.document import Node, parse
+from microrts_env.formats.documents import Node, parse
+from microrts_env.formats.states import read_action
 
 RECORDED = [
     line.split(": ", 1) for line in (SAMPLES / "socket-conversation.txt").read_text().splitlines()
@@ -51,7 +51,7 @@ class Client:
 
 @contextlib.contextmanager
 def serving(spec, **options):
-    with contextlib.closing(server.Server(spec, "127.0.0.1", 0, **options)) as running:
+    with contextlib.closing(socket_server.Server(spec, "127.0.0.1", 0, **options)) as running:
         threading.Thread(target=running.run, daemon=True).start()
         yield running.address
 
@@ -118,14 +118,14 @@ def test_the_command_serves_on_loopback_until_interrupted():
         (f"{OPENING}getAction 0\n{STATE[:200]}\n", "bad JSON"),
         (f"{OPENING}getAction 0\n{'[' * 9999}\n", "nests deeper"),
         (f"{OPENING}getAction 0\n{STATE.replace('Base', 'Castle')}\n", "Castle"),
-        ("x" * (server.MAX_LINE_BYTES + 9), "longer than the limit"),
+        ("x" * (socket_server.MAX_LINE_BYTES + 9), "longer than the limit"),
         ("budget 10", "not complete in 1 s"),
         (f"{OPENING}getAction 0\n", "not complete in 1 s"),
     ],
     ids=lambda value: str(value)[:24],
 )
 def test_a_bad_message_is_explained_and_ends_only_its_connection(message, cause, monkeypatch):
-    monkeypatch.setattr(server, "STALL_SECONDS", 1 if "complete" in cause else 60)
+    monkeypatch.setattr(socket_server, "STALL_SECONDS", 1 if "complete" in cause else 60)
     reports = []
     with serving("worker-rush", report=reports.append) as address, Client(address) as bystander:
         with Client(address) as client:
@@ -147,7 +147,7 @@ def test_a_message_cut_short_is_explained(message):
 
 
 def test_dropped_clients_and_too_many_leave_it_serving(monkeypatch):
-    monkeypatch.setattr(server, "MAX_CONNECTIONS", 3)
+    monkeypatch.setattr(socket_server, "MAX_CONNECTIONS", 3)
     with serving("random") as address, contextlib.ExitStack() as stack:
         silent = [stack.enter_context(Client(address)) for _ in range(4)]
         assert silent[0].hear() == ""
@@ -159,7 +159,7 @@ def test_dropped_clients_and_too_many_leave_it_serving(monkeypatch):
 
 FEW_DESCRIPTORS = """
 import os, resource, sys, threading
-from agents.java.server import Server
+from agents.java.socket_server import Server
 
 resource.setrlimit(resource.RLIMIT_NOFILE, (256, resource.getrlimit(resource.RLIMIT_NOFILE)[1]))
 server = Server("worker-rush", "127.0.0.1", 0)

@@ -25,11 +25,11 @@ from microrts_env import (
     Rules,
     save_page,
 )
-from microrts_env.formats.steps import RecordedBoard
+from microrts_env.formats.replays import RecordedBoard
 from microrts_env.model.action import target_of
 from microrts_env.model.internal import due_cycles
 from microrts_env.model.rules import type_names
-from microrts_env.render.timeline import recording_fields
+from microrts_env.render.replay_page import recording_fields
 
 pytestmark = pytest.mark.slow
 

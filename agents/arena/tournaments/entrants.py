@@ -10,7 +10,7 @@ from typing import Any
 import cloudpickle
 
 from agents.guided.informed_mcts import InformedMCTS
-from agents.java.agent import JavaAgent
+from agents.java.java_agent import JavaAgent
 from agents.policy import PolicyAgent
 from agents.search.planner import Planner
 from microrts_env import Agent, Bot, Game

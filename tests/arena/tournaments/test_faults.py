@@ -251,7 +251,7 @@ def raised(statement, module="mine"):
         ("raise type('JVMNotFoundException', (ValueError,), {})", "jpype._jvmfinder", True),
         ("raise OSError(errno.EAGAIN, 'nothing to read')", "mine", False),
         ("raise FileNotFoundError(errno.ENOENT, 'weights.pt')", "mine", False),
-        ("raise RuntimeError('the bot threw an exception')", "agents.java.agent", False),
+        ("raise RuntimeError('the bot threw an exception')", "agents.java.java_agent", False),
         ("from os import a_name_that_it_lacks", "mine", False),
     ],
 )

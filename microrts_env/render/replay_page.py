@@ -1,21 +1,41 @@
-"""A replay as what changed and when, so that a page can show any cycle without the rules."""
+"""A replay as one page, which needs no network and no server."""
 
+import base64
 import collections
 import copy
 import itertools
+import json
+import zlib
 from typing import Any
 
 import numpy as np
 
+from microrts_env.formats.files import PathLike, write_text
 from microrts_env.formats.reasons import Reasons
-from microrts_env.formats.replays import Replay
-from microrts_env.formats.steps import Turn
+from microrts_env.formats.replays import Replay, Turn
 from microrts_env.model.action import Action, ActionKind
 from microrts_env.model.game import Game
 from microrts_env.model.internal import due_cycles
 from microrts_env.model.rules import Rules, type_index
 from microrts_env.model.unit import Unit
+from microrts_env.render.bundling import bundle
 from microrts_env.render.scene import Fields, aimed_action, world_fields
+from microrts_env.support.checks import instance, player_index
+
+
+def save_page(replay: Replay, path: PathLike, viewer: int | None = None) -> None:
+    """Write the page. With a `viewer` it opens in that player's fog, but holds the whole game."""
+    write_text(path, replay_page(replay, viewer))
+
+
+def replay_page(replay: Replay, viewer: int | None = None) -> str:
+    viewer = None if viewer is None else player_index(viewer)
+    fields = recording_fields(instance("replay", replay, Replay)) | {"viewer": viewer}
+    packed = zlib.compress(json.dumps(fields, separators=(",", ":")).encode())
+    return bundle("replay", data=base64.b64encode(packed).decode())
+
+
+# TODO(doc): A replay as what changed and when, so that a page can show any cycle without the rules.
 
 INCOME_CYCLES = 100
 _LULL = 40  # cycles without a hit that end a fight

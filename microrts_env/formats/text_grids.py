@@ -1,24 +1,49 @@
-"""Reads a text grid. See docs/maps.md."""
+"""Our own map format, a grid that a person can type: its symbols and defaults."""
 
 import collections
 import re
+import string
 from collections.abc import Iterator
 
-from microrts_env.formats.files import FormatError, failure
-from microrts_env.formats.grid_notation import (
-    DEFAULT_BANK,
-    DEFAULT_MINE,
-    FREE,
-    LETTERS,
-    MINE,
-    VERSIONS,
-    WALL,
-    default_order,
+from microrts_env.formats.documents import (
+    not_a_document,
 )
-from microrts_env.model.map import Map, resolved_units
-from microrts_env.model.rules import Rules
+from microrts_env.formats.files import (
+    FormatError,
+    failure,
+)
+from microrts_env.model.map import Map, resolved_units, wall_grid
+from microrts_env.model.rules import Rules, type_index, type_names
 from microrts_env.model.unit import Placement
 from microrts_env.support.checks import MAX_SIDE, one_of, show, unknown
+
+VERSIONS = PLAIN, WITH_MINES_ON_WALLS = 1, 2
+"""A map is written in the earliest version that can hold it."""
+FREE, WALL, MINE = ".", "#", "$"
+LETTERS = {"B": "Base", "K": "Barracks", "W": "Worker", "L": "Light", "H": "Heavy", "R": "Ranged"}
+DEFAULT_BANK, DEFAULT_MINE = 5, 20
+_SPARE_LETTERS = "".join(sorted(set(string.ascii_uppercase) - set(LETTERS))) + "БГДЖЗИЛПФЦЧШ"
+
+
+def symbols(rules: Rules) -> dict[str, str]:
+    """Each type's character, in upper case: the standard one, or else a free letter."""
+    standard = {name: letter for letter, name in LETTERS.items()} | {"Resource": MINE}
+    chosen: dict[str, str] = {}
+    for name in type_names(rules):
+        spare = (c for c in name.upper() + _SPARE_LETTERS if c in _SPARE_LETTERS)
+        chosen[name] = standard.get(name) or next(c for c in spare if c not in chosen.values())
+    return chosen
+
+
+def symbol_of(letters: dict[str, str], unit_type: str, owner: int) -> str:
+    return letters[unit_type].lower() if owner == 1 else letters[unit_type]
+
+
+def default_order(units: list[Placement], rules: Rules) -> list[Placement]:
+    return sorted(units, key=lambda u: (type_index(rules, u.type), u.owner, u.y, u.x))
+
+
+# TODO(doc): Reads a text grid. See docs/maps.md.
 
 _SETTING = re.compile(r"([A-Za-z][\w-]+)\s*:(.*)")
 _KEYS = ("microrts-map", "banks", "mines", "letter", "unit", "on-wall", "order", "ids", "grid")
@@ -200,3 +225,47 @@ def _occupied_cell(word: str, units: dict[Cell, Placement]) -> Cell:
     if (cell := (_number(x), _number(y))) not in units:
         raise ValueError(f"the grid has no unit at {word}")
     return cell
+
+
+# TODO(doc): Writes a map as a text grid, leaving out what is a default.
+
+
+def grid_text(board: Map, rules: Rules) -> str:
+    units, letters = resolved_units(board, rules), symbols(rules)
+    amounts = collections.Counter(unit.resources for unit in units if unit.owner == -1)
+    amount = amounts.most_common(1)[0][0] if amounts else DEFAULT_MINE
+    on_walls = [f"{unit.x},{unit.y}" for unit in units if (unit.x, unit.y) in board.walls]
+    version = WITH_MINES_ON_WALLS if on_walls else PLAIN
+    lines = [f"microrts-map: {version}", f"banks: {board.banks[0]} {board.banks[1]}"]
+    lines += [f"mines: {amount}"] * bool(amounts)
+    used = sorted({unit.type for unit in units} - {*LETTERS.values(), "Resource"})
+    lines += [f"letter: {letters[name]} = {name}" for name in used]
+    for unit in units:
+        details = [f"hp={unit.hp}"] * (unit.hp != rules.unit_type(unit.type).hp)
+        details += [f"resources={unit.resources}"] * (unit.resources != amount * (unit.owner == -1))
+        lines += [" ".join([f"unit: {unit.x},{unit.y}", *details])] * bool(details)
+    lines += _wrapped("on-wall", on_walls)
+    if units != default_order(units, rules):
+        lines += _wrapped("order", [f"{unit.x},{unit.y}" for unit in units])
+    if [unit.id for unit in units] != list(range(len(units))):
+        lines += _wrapped("ids", [str(unit.id) for unit in units])
+    cells = [[WALL if is_wall else FREE for is_wall in row] for row in wall_grid(board).tolist()]
+    for unit in units:
+        cells[unit.y][unit.x] = symbol_of(letters, unit.type, unit.owner)
+    return "\n".join([*lines, "grid:", *map(" ".join, cells)]) + "\n"
+
+
+def _wrapped(key: str, words: list[str]) -> list[str]:
+    return [f"{key}: {' '.join(words[at : at + 16])}" for at in range(0, len(words), 16)]
+
+
+def read_grid(text: str, source: str, rules: Rules, name: str) -> Map:
+    """What is neither XML nor JSON. If it is no grid either, its name says what was meant."""
+    if not text.strip():
+        raise failure(source, "", "it is empty")
+    try:
+        return parse_grid(text, source, rules, name)
+    except FormatError:
+        if source.lower().endswith((".xml", ".json")):
+            raise not_a_document(text, source) from None
+        raise

@@ -5,7 +5,7 @@ import os
 import re
 from pathlib import Path, PurePosixPath
 
-from microrts_env.formats import official, release
+from microrts_env.formats import release
 from microrts_env.formats.files import PathLike, as_path
 from microrts_env.support.checks import unknown
 
@@ -54,10 +54,10 @@ def locate(source: PathLike) -> Path:
     if source and os.path.exists(path):
         return path
     java_path = PurePosixPath(str(path).replace("\\", "/"))
-    if found := official.official_path(str(java_path)):
+    if found := official_path(str(java_path)):
         return found
     name = java_path.name.removesuffix(".xml")
-    is_newer = str(java_path) == f"maps/{name}.xml" and name in official.NEWER_THAN_RELEASE
+    is_newer = str(java_path) == f"maps/{name}.xml" and name in NEWER_THAN_RELEASE
     if is_newer and (found := bundled_path(name)):
         return found
     if not (path.suffix or len(java_path.parts) > 1):
@@ -67,7 +67,7 @@ def locate(source: PathLike) -> Path:
         cause += advice(name)  # Brood War maps, such as (4)BloodBath.scmB, seem to have a suffix
     if bundled_path(java_path.stem):
         cause += f". Did you mean the bundled map {java_path.stem!r}?"
-    elif official.official_path(name):
+    elif official_path(name):
         cause += f". Did you mean the official map {name!r}?"
     raise MapNotFoundError(cause)
 
@@ -75,15 +75,13 @@ def locate(source: PathLike) -> Path:
 def unknown_map(name: str) -> str:
     """Suggests the nearest of all maps, but lists only the bundled ones."""
     is_part_of_bundled = any(name.lower() in each.lower() for each in _names())
-    cause = unknown(
-        "map", name, [*_names(), *(() if is_part_of_bundled else official.java_paths())]
-    )
+    cause = unknown("map", name, [*_names(), *(() if is_part_of_bundled else java_paths())])
     return f"{cause.rpartition(' Choose from: ')[0]} Choose from: {', '.join(_names())}"
 
 
 def advice(name: str) -> str:
     """A sentence on the official maps, to end the message for a map that was not found."""
-    if name in official.NEWER_THAN_RELEASE:
+    if name in NEWER_THAN_RELEASE:
         return (
             f". {name} is newer than the release that `microrts fetch` gets: "
             "copy its file from the Java microRTS"
@@ -91,3 +89,48 @@ def advice(name: str) -> str:
     if release.is_fetched():
         return ". `microrts maps --official` lists the Java game's maps"
     return f". If it is one of the Java game's maps, {release.FETCH_HINT}"
+
+
+# TODO(doc): The Java game's maps, which `microrts fetch` gets.
+
+_COMPETITION = {
+    "basesWorkers8x8A": 3000,
+    "FourBasesWorkers8x8": 3000,
+    "NoWhereToRun9x8": 4000,
+    "basesWorkers16x16A": 4000,
+    "TwoBasesBarracks16x16": 4000,
+    "DoubleGame24x24": 5000,
+    "BWDistantResources32x32": 6000,
+    "(4)BloodBath.scmB": 8000,
+}
+_MOVED = {"maps/bases8x8.xml": "maps/8x8/bases8x8.xml"}
+"""From a map's path in today's Java game to its path in the release."""
+NEWER_THAN_RELEASE = ("barricades24x24", "basesWorkers32x32A")
+
+
+def competition_maps() -> dict[str, int]:
+    """The competition's eight open maps, by name, each with its cycle limit."""
+    return dict(_COMPETITION)
+
+
+def official_map_names() -> list[str]:
+    """The names of the Java game's maps; none before `microrts fetch`."""
+    return list(java_paths())
+
+
+def java_paths() -> dict[str, str]:
+    """By name, such as `maps/8x8/bases8x8.xml` for `bases8x8`."""
+    return _java_paths(release.java_folder()) if release.is_fetched() else {}
+
+
+@functools.cache
+def _java_paths(folder: Path) -> dict[str, str]:
+    files = sorted((folder / "maps").rglob("*.xml"))
+    return {file.stem: file.relative_to(folder).as_posix() for file in files}
+
+
+def official_path(source: str) -> Path | None:
+    """The file for a map's name or its Java path."""
+    paths, given = java_paths(), _MOVED.get(source, source)
+    java_path = given if given in paths.values() else paths.get(given)
+    return release.java_folder() / java_path if java_path else None
