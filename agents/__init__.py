@@ -9,14 +9,13 @@ with _importing(__name__):
     from agents.arena.tournaments.runner import tournament
     from agents.arena.tournaments.standings import TournamentResult
     from agents.guided.guided_mcts import GuidedMCTS
-    from agents.guided.informed_mcts import InformedMCTS
+    from agents.informed.informed_mcts import InformedMCTS
     from agents.learning.progress import Progress
     from agents.learning.training import TrainingResult, train
     from agents.policy import PolicyAgent
     from agents.registry import make, names
     from agents.search.analysis import Analysis
-    from agents.search.planner import Planner
-    from agents.search.planners import (
+    from agents.search.planner import (
         LSI,
         MLPSMC,
         MLPSMCTS,
@@ -26,6 +25,7 @@ with _importing(__name__):
         GreedyMCTS,
         NaiveMC,
         NaiveMCTS,
+        Planner,
         TwoPhaseMC,
         TwoPhaseMCTS,
     )

@@ -8,9 +8,9 @@ from typing import Any
 
 from agents import policy
 from agents.guided.guided_mcts import GuidedMCTS
-from agents.guided.informed_mcts import InformedMCTS
+from agents.informed.informed_mcts import InformedMCTS
 from agents.java import java_agent as java
-from agents.search import planners
+from agents.search import planner
 from agents.search.planner import Planner
 from microrts_env import Agent, Bot
 from microrts_env.bots.agent import checked_agent, reset_agent
@@ -19,17 +19,17 @@ from microrts_env.support.checks import instance, show, unknown
 from microrts_env.support.parameters import parse_options
 
 PAPER_PLANNERS: dict[str, type[Planner]] = {
-    "naive-mc": planners.NaiveMC,
-    "naive-mcts": planners.NaiveMCTS,
-    "two-phase-mc": planners.TwoPhaseMC,
-    "two-phase-mcts": planners.TwoPhaseMCTS,
-    "greedy-mc": planners.GreedyMC,
-    "greedy-mcts": planners.GreedyMCTS,
-    "ucb1-mcts": planners.UCB1MCTS,
-    "ucb1-fpu-mcts": planners.UCB1FPUMCTS,
-    "mlps-mc": planners.MLPSMC,
-    "mlps-mcts": planners.MLPSMCTS,
-    "lsi": planners.LSI,
+    "naive-mc": planner.NaiveMC,
+    "naive-mcts": planner.NaiveMCTS,
+    "two-phase-mc": planner.TwoPhaseMC,
+    "two-phase-mcts": planner.TwoPhaseMCTS,
+    "greedy-mc": planner.GreedyMC,
+    "greedy-mcts": planner.GreedyMCTS,
+    "ucb1-mcts": planner.UCB1MCTS,
+    "ucb1-fpu-mcts": planner.UCB1FPUMCTS,
+    "mlps-mc": planner.MLPSMC,
+    "mlps-mcts": planner.MLPSMCTS,
+    "lsi": planner.LSI,
 }
 PLANNERS = PAPER_PLANNERS | {"guided-mcts": GuidedMCTS, "informed-mcts": InformedMCTS}
 _CALLABLE = re.compile(r"([A-Za-z_][\w.]*):([A-Za-z_][\w.]*)(?::(.*))?", re.DOTALL)

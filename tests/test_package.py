@@ -15,7 +15,8 @@ LAYERS = [
     *(f"microrts_env.{name}" for name in ("compat", "sb3", "migrations")),
     "microrts_env",
     "agents.launch",
-    *(f"agents.{name}" for name in ("bandits", "belief", "search", "policy", "guided", "java")),
+    *(f"agents.{name}" for name in ("bandits", "belief", "search", "policy", "guided", "informed")),
+    "agents.java",
     "agents.registry",
     *(
         f"agents.{name}"
@@ -32,7 +33,7 @@ ONLY_IMPORTERS = {
         "microrts_env.sb3",
         "microrts_env.networks.trainable",
         "agents.learning",
-        "agents.guided.guides",
+        "agents.informed.guides",
     ),
     "jpype": "agents.java.jvm",
 }
@@ -120,6 +121,7 @@ def test_the_wheel_runs_from_outside_the_checkout(tmp_path):
             "search",
             "bandits",
             "guided",
+            "informed",
             "belief",
             "java/test_serve.py",
             "-k",

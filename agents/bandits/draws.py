@@ -1,9 +1,9 @@
 """Drawing a legal macro-arm into the sampler's choices, one variable at a time."""
 
-from agents.bandits.storage import NONE, Bandit, Sampler, mean
+from agents.bandits.storage import NONE, Bandit, Sampler
 from microrts_env.native.bits import select
 from microrts_env.native.jit import Record, inline, routine
-from microrts_env.native.rng import below, uniform
+from microrts_env.native.rng import below
 from microrts_env.native.span import Span, cut
 
 DRAWN, DEAD_END = -1, -2
@@ -69,41 +69,3 @@ def draw_random(sampler: Sampler, bandit: Bandit) -> int:
         if not take_any(sampler, bandit, order[place]):
             return DEAD_END
     return DRAWN
-
-
-@inline
-def draw_from_marginals(sampler: Sampler, bandit: Bandit, epsilon: float) -> int:
-    """Naive sampling's exploration: each variable asks its own epsilon-greedy bandit."""
-    start_draw(sampler)
-    order, candidates = shuffled_variables(sampler, bandit), sampler.candidates
-    for place in range(len(order)):
-        variable = bandit.variables[order[place]]
-        left = variable.count
-        for index in range(left):
-            candidates[index] = variable.first + index
-        while True:
-            picked = _pick(sampler, bandit, cut(candidates, 0, left), epsilon)
-            if is_allowed(sampler, bandit, bandit.values[candidates[picked]]):
-                break
-            left -= 1
-            if left == 0:
-                return DEAD_END
-            candidates[picked] = candidates[left]
-        take(sampler, bandit, order[place], candidates[picked])
-    return DRAWN
-
-
-@inline
-def _pick(sampler: Sampler, bandit: Bandit, candidates: Span, epsilon: float) -> int:
-    """An untried candidate if there is one; else any with chance epsilon; else the best."""
-    untried, best, highest = 0, 0, -1e300
-    for place in range(len(candidates)):
-        value = bandit.values[candidates[place]]
-        sampler.spare[untried] = place
-        untried += is_untried(value)
-        best = select(mean(value) > highest, place, best)
-        highest = max(highest, mean(value))
-    if untried and (sampler.run.noise == 0 or uniform(sampler.rng) >= sampler.run.noise):
-        return sampler.spare[below(sampler.rng, untried)]
-    explores = uniform(sampler.rng) < epsilon
-    return select(explores, below(sampler.rng, len(candidates)), best)

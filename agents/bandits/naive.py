@@ -1,9 +1,20 @@
 """Naive sampling, in one phase or two, and plain epsilon-greedy."""
 
-from agents.bandits.draws import draw_from_marginals, draw_random
-from agents.bandits.storage import Bandit, Sampler, heap_of
+from agents.bandits.draws import (
+    DEAD_END,
+    DRAWN,
+    draw_random,
+    is_allowed,
+    is_untried,
+    shuffled_variables,
+    start_draw,
+    take,
+)
+from agents.bandits.storage import Bandit, Sampler, heap_of, mean
+from microrts_env.native.bits import select
 from microrts_env.native.jit import inline
 from microrts_env.native.rng import below, uniform
+from microrts_env.native.span import Span, cut
 
 
 @inline
@@ -39,3 +50,41 @@ def propose_greedy(sampler: Sampler, bandit: Bandit) -> int:
     if _explores(sampler, bandit, sampler.policy.epsilon_0):
         return draw_random(sampler, bandit)
     return heap_of(sampler.arena, bandit)[0].item
+
+
+@inline
+def draw_from_marginals(sampler: Sampler, bandit: Bandit, epsilon: float) -> int:
+    """Naive sampling's exploration: each variable asks its own epsilon-greedy bandit."""
+    start_draw(sampler)
+    order, candidates = shuffled_variables(sampler, bandit), sampler.candidates
+    for place in range(len(order)):
+        variable = bandit.variables[order[place]]
+        left = variable.count
+        for index in range(left):
+            candidates[index] = variable.first + index
+        while True:
+            picked = _pick(sampler, bandit, cut(candidates, 0, left), epsilon)
+            if is_allowed(sampler, bandit, bandit.values[candidates[picked]]):
+                break
+            left -= 1
+            if left == 0:
+                return DEAD_END
+            candidates[picked] = candidates[left]
+        take(sampler, bandit, order[place], candidates[picked])
+    return DRAWN
+
+
+@inline
+def _pick(sampler: Sampler, bandit: Bandit, candidates: Span, epsilon: float) -> int:
+    """An untried candidate if there is one; else any with chance epsilon; else the best."""
+    untried, best, highest = 0, 0, -1e300
+    for place in range(len(candidates)):
+        value = bandit.values[candidates[place]]
+        sampler.spare[untried] = place
+        untried += is_untried(value)
+        best = select(mean(value) > highest, place, best)
+        highest = max(highest, mean(value))
+    if untried and (sampler.run.noise == 0 or uniform(sampler.rng) >= sampler.run.noise):
+        return sampler.spare[below(sampler.rng, untried)]
+    explores = uniform(sampler.rng) < epsilon
+    return select(explores, below(sampler.rng, len(candidates)), best)

@@ -1,6 +1,5 @@
 """Runs a strategy on a CMAB, step by step or in one call."""
 
-import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -8,13 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.bandits import steps, storage
+from agents.bandits import storage
+from agents.bandits.arms import admit
 from agents.bandits.draws import DEAD_END, DRAWN
 from agents.bandits.lsi import notes_words
+from agents.bandits.naive import enter_phase
 from agents.bandits.problem import CMAB, MacroArm
 from agents.bandits.reading import BanditReader, run_of
+from agents.bandits.sampling import learn, propose
+from agents.bandits.storage import NONE, choices_of, open_bandit, open_sampler
 from agents.bandits.strategies import NaiveSampling, Strategy
-from microrts_env.native.buffers import records
+from microrts_env.native.buffers import Buffer, records
+from microrts_env.native.jit import kernel
+from microrts_env.native.span import copy, cut, span
 from microrts_env.support.checks import MAX_PLAYOUTS, instance, real, seed_word, whole
 from microrts_env.support.locks import exclusive, synchronised
 
@@ -76,9 +81,9 @@ class Solver:
     def _build_bandit(self) -> None:
         problem = self.problem
         counts = [len(values) for values in problem.variables.values()]
-        used = steps.BANDIT_AT + storage.bandit_words.py_func(len(counts), sum(counts))  # type: ignore[attr-defined]
+        used = BANDIT_AT + storage.bandit_words.py_func(len(counts), sum(counts))  # type: ignore[attr-defined]
         self._arena = np.zeros(used + notes_words.py_func(sum(counts)), np.int64)  # type: ignore[attr-defined]
-        head = records(self._arena, steps.BANDIT_AT, storage.BANDIT)
+        head = records(self._arena, BANDIT_AT, storage.BANDIT)
         head["variables"], head["values"] = len(counts), sum(counts)
         head["budget"], head["prior"] = problem.budget, problem._scaled(problem.prior)
         run_of(self._buffer)[["total", "used"]] = self._total, used
@@ -87,7 +92,7 @@ class Solver:
         bandit.values["resource"], bandit.values["cost"] = problem._resources, problem._costs
 
     def _bandit(self) -> BanditReader:
-        return BanditReader(self._arena, steps.BANDIT_AT)
+        return BanditReader(self._arena, BANDIT_AT)
 
     @property
     def iterations(self) -> int:
@@ -112,7 +117,7 @@ class Solver:
     def _propose(self) -> None:
         for attempt in range(_ATTEMPTS_WITH_A_FALLBACK if self._history else _ATTEMPTS):
             noise = min(attempt / _ATTEMPTS_TO_FULL_NOISE, 1.0)
-            proposal = steps.ask(self._buffer, self._arena, noise, self._choices)
+            proposal = ask(self._buffer, self._arena, noise, self._choices)
             if proposal == DRAWN and not self.problem._passes(self._choices.tolist()):
                 values = self._bandit().values
                 values["total"][self._choices] -= values["visits"][self._choices] == 0
@@ -129,9 +134,7 @@ class Solver:
             raise RuntimeError("call ask before each tell")
         reward = float(reward) if isinstance(reward, bool | np.bool_) else reward
         scaled = self.problem._scaled(reward)
-        while (told := steps.tell(self._buffer, self._arena, self._choices, scaled))[
-            0
-        ] == storage.NONE:
+        while (told := tell(self._buffer, self._arena, self._choices, scaled))[0] == storage.NONE:
             self._arena = np.concatenate([self._arena, np.zeros_like(self._arena)])
         self._is_asked = False
         sampled = self._numbers.setdefault(tuple(self._choices.tolist()), len(self._numbers))
@@ -190,7 +193,7 @@ class Solver:
     def __getstate__(self) -> dict[str, Any]:
         """Copies, since they are pickled after the turn has ended."""
         changing = "_buffer", "_arena", "_choices", "_numbers", "_history"
-        copies = {name: copy.copy(getattr(self, name)) for name in changing}
+        copies = {name: getattr(self, name).copy() for name in changing}
         return vars(self) | copies | {"policy_words": storage.RUN_AT}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -223,3 +226,39 @@ def solve(
     while not solver.done:
         solver.tell(problem.reward(solver.ask()))
     return solver
+
+
+BANDIT_AT = 1
+Choices = NDArray[np.int32]
+
+
+@kernel
+def ask(buffer: Buffer, arena: Buffer, noise: float, choices: Choices) -> int:
+    """Write the proposed choices, unless the result is DEAD_END."""
+    sampler = open_sampler(span(buffer), span(arena))
+    bandit = open_bandit(sampler.arena, BANDIT_AT)
+    sampler.run.noise = noise
+    enter_phase(sampler)
+    arm = propose(sampler, bandit)
+    if arm == DRAWN:
+        copy(span(choices), cut(sampler.choices, 0, len(choices)))
+    elif arm != DEAD_END:
+        copy(span(choices), choices_of(sampler.arena, bandit, arm))
+    return arm
+
+
+@kernel
+def tell(buffer: Buffer, arena: Buffer, choices: Choices, reward: float) -> tuple[int, int]:
+    """Return the macro-arm and the recommended one; or NONE, having learned nothing, if full."""
+    sampler = open_sampler(span(buffer), span(arena))
+    bandit = open_bandit(sampler.arena, BANDIT_AT)
+    copy(sampler.choices, span(choices))
+    arm = admit(sampler, bandit)
+    if arm != NONE:
+        for variable in range(len(choices)):
+            value = bandit.values[sampler.choices[variable]]
+            if value.visits == 0:
+                value.total = 0.0  # it counted refusals
+        sampler.run.spent += 1
+        learn(sampler, bandit, arm, reward)
+    return arm, bandit.head.best

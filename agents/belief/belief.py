@@ -2,18 +2,40 @@
 
 import collections
 from collections.abc import Mapping
+from typing import Annotated
 
 import numpy as np
+from numpy.typing import NDArray
 
-from agents.belief import kernels
-from agents.belief.spending import likely_products, missing_maker
-from agents.belief.tracks import Cell, Track, mirrored_tracks, starting_tracks, track_of
+from agents.belief.tracks import (
+    Cell,
+    Track,
+    likely_products,
+    mirrored_tracks,
+    missing_maker,
+    starting_tracks,
+    track_of,
+)
 from agents.belief.whereabouts import Whereabouts
 from microrts_env import Action, ActionKind, Game, Unit, UnitType
+from microrts_env.engine.options import in_range, is_open
+from microrts_env.engine.state import (
+    NOBODY,
+    ON_WALL,
+    WALL,
+    State,
+    cell_at,
+    is_on_map,
+    open_state,
+)
+from microrts_env.engine.units import add_unit, update_senses
 from microrts_env.model.action import target_of
 from microrts_env.model.internal import buffer_of, mark_changed, slots_by_id
 from microrts_env.model.map import have_same_terrain, start_of
 from microrts_env.model.rules import type_index
+from microrts_env.native.buffers import Buffer, Records, record
+from microrts_env.native.jit import inline, kernel
+from microrts_env.native.span import Span, span
 
 _MARCHING = 0.3  # the chance that a fighter which was never seen is on its way here
 _MOST_MARCHING = 8
@@ -111,9 +133,7 @@ class Belief:
         ]
         game = view.clone()
         mark_changed(game)
-        kernels.fill_in(
-            buffer_of(game), self._player, self._where.seen, np.array(rows, kernels.HIDDEN_UNIT)
-        )
+        fill_in(buffer_of(game), self._player, self._where.seen, np.array(rows, HIDDEN_UNIT))
         return game
 
     def _enemies(self) -> list[Track]:
@@ -168,4 +188,58 @@ def _start_of(unit: Unit, view: Game) -> int:
 def compile_belief(game: Game) -> None:
     """So that no clock pays for it."""
     Whereabouts(game.clone()).steps_from((0, 0))
-    kernels.fill_in(buffer_of(game.clone()), 0, game.visible(0), np.zeros(0, kernels.HIDDEN_UNIT))
+    fill_in(buffer_of(game.clone()), 0, game.visible(0), np.zeros(0, HIDDEN_UNIT))
+
+
+HIDDEN_UNIT = record(type="i8", owner="i8", x="i8", y="i8", hp="i8", resources="i8")
+_LEEWAY = 4  # steps from its place, for a unit that finds it taken
+
+
+@kernel
+def fill_in(
+    view: Buffer,
+    player: int,
+    seen: Annotated[NDArray[np.bool_], 2],
+    units: Annotated[Records, HIDDEN_UNIT],
+) -> None:
+    """Add hidden units to the player's view, where they change no option of the player's."""
+    state, rows = open_state(span(view)), span(units)
+    for index in range(len(rows)):
+        row = rows[index]
+        cell = cell_at(state, row.x, row.y)
+        is_on_wall = row.owner == NOBODY and state.cells[cell].flags == WALL
+        if not is_on_wall:
+            leeway = 0 if row.owner == NOBODY else _LEEWAY
+            cell = _hiding_place(state, player, span(seen), row.x, row.y, leeway)
+        if cell and not _is_within_reach(state, player, cell):
+            unit = state.units[add_unit(state, row.type, row.owner, cell)]
+            unit.hp, unit.resources = row.hp, row.resources
+            update_senses(state, unit)
+            unit.senses |= ON_WALL * is_on_wall
+    if state.head.unseen and state.players[1 - player].units > 1:  # it counted one for all
+        state.head.unseen = 0
+        state.players[1 - player].units -= 1
+
+
+@inline
+def _hiding_place(state: State, player: int, seen: Span, x: int, y: int, leeway: int) -> int:
+    for steps in range(leeway + 1):
+        for dy in range(-steps, steps + 1):
+            for side in (-1, 1):
+                there_x, there_y = x + side * (steps - abs(dy)), y + dy
+                if is_on_map(state, there_x, there_y):
+                    cell = cell_at(state, there_x, there_y)
+                    if is_open(state, cell) and not seen[there_y * state.setup.width + there_x]:
+                        return cell
+    return 0
+
+
+@inline
+def _is_within_reach(state: State, player: int, cell: int) -> bool:
+    """An edited table may let a unit reach farther than it sees."""
+    for slot in range(state.head.slots):
+        unit = state.units[slot]
+        reach = max(state.types[unit.type].range, 1)
+        if unit.alive and unit.owner == player and in_range(state, unit.cell, cell, reach):
+            return True
+    return False

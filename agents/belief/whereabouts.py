@@ -1,13 +1,22 @@
 """Where a hidden unit may be, given which cells have been seen and when."""
 
+from typing import Annotated
+
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.belief import kernels
 from agents.belief.tracks import Cell
 from microrts_env import Game
+from microrts_env.engine.state import (
+    cell_at,
+    open_state,
+)
+from microrts_env.engine.units import is_wall
 from microrts_env.model.internal import buffer_of
 from microrts_env.model.map import wall_grid
+from microrts_env.native.buffers import Buffer
+from microrts_env.native.jit import kernel
+from microrts_env.native.span import span
 
 _KEPT_CELLS = 2**20  # of steps, over all the cells that they were worked out from
 _EDGE = 3  # steps by which a cell at the edge of sight counts as farther
@@ -30,7 +39,7 @@ class Whereabouts:
             if len(self._steps) * self.seen.size > _KEPT_CELLS:
                 self._steps.clear()
             steps = np.full((self._view.height + 2, self._view.width + 2), -1, np.int32)
-            kernels.write_steps(buffer_of(self._view), *cell, steps)
+            write_steps(buffer_of(self._view), *cell, steps)
             self._steps[cell] = steps[1:-1, 1:-1]
         return self._steps[cell]
 
@@ -67,3 +76,19 @@ class Whereabouts:
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_steps": {}}
+
+
+@kernel
+def write_steps(game: Buffer, x: int, y: int, out: Annotated[NDArray[np.int32], 2]) -> None:
+    """The steps around the walls to each cell, border included. `out` holds negative numbers."""
+    state, steps = open_state(span(game)), span(out)
+    queue, taken, queued = state.scratch, 0, 1
+    queue[0] = cell_at(state, x, y)
+    steps[queue[0]] = 0
+    while taken < queued:
+        for direction in range(4):
+            there = queue[taken] + state.steps[direction]
+            if steps[there] < 0 and not is_wall(state, there):
+                steps[there], queue[queued] = steps[queue[taken]] + 1, there
+                queued += 1
+        taken += 1

@@ -1,1 +1,1 @@
-"""What plugs into the search as its evaluator, and the planners made of that."""
+"""guided-mcts: the search that the tactician's scripts guide."""

@@ -9,8 +9,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from agents.bandits.strategies import NaiveSampling
-from agents.guided import doctrine_sampling, script_evaluator
-from agents.guided.doctrine_bandits import DoctrineBandits, revised
+from agents.guided import script_evaluator
+from agents.guided.doctrine_bandits import DoctrineBandits, assess, revised, sample
 from agents.search.analysis import Analysis
 from agents.search.planner import Planner
 from agents.search.tree import Tree
@@ -74,7 +74,7 @@ class GuidedMCTS(Planner, strategy=Guided):
         return dataclasses.replace(analysis, doctrine=named)
 
     def _kernels(self) -> tuple[Any, ...]:
-        return script_evaluator.iterate, doctrine_sampling.sample, doctrine_sampling.assess
+        return script_evaluator.iterate, sample, assess
 
     def _make_trees(self, game: Game) -> list[Tree]:
         size, threads = (game.width, game.height), self._settings.threads

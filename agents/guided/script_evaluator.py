@@ -5,15 +5,23 @@ from typing import NamedTuple
 from agents.bandits.draws import DRAWN
 from agents.bandits.naive import propose_naive
 from agents.bandits.storage import Bandit, Sampler, choices_of, mean, open_bandit
-from agents.guided.proposals import ask_script, list_proposals
-from agents.guided.rollouts import play_out
-from agents.search.context import Search
-from agents.search.loop import run_iterations
+from agents.search.loop import Search, run_iterations
+from agents.search.material import evaluate_material
 from agents.search.nodes import NODE_WORDS
-from microrts_env.bots.tactician.workspace import Workspace, open_workspace
-from microrts_env.engine.state import State, open_state
+from microrts_env.bots.tactician.census import forget_census
+from microrts_env.bots.tactician.combat import FAR, FIGHT_STEPS
+from microrts_env.bots.tactician.decisions import note_orders, play_both_sides
+from microrts_env.bots.tactician.workspace import Workspace, forecasts_of, open_workspace
+from microrts_env.engine.options import (
+    list_options,
+    read_order,
+    wait_order,
+    write_order,
+)
+from microrts_env.engine.state import PRODUCE, STANDARD_WAIT, Order, State, open_state, position
+from microrts_env.engine.units import claims_cell, next_idle
 from microrts_env.native.buffers import Buffer, record
-from microrts_env.native.jit import Record, inline, parallel_kernel, with_methods
+from microrts_env.native.jit import Record, inline, parallel_kernel, routine, with_methods
 from microrts_env.native.rng import uniform
 from microrts_env.native.span import Span, span, view
 
@@ -94,3 +102,88 @@ def iterate(
     return run_iterations(
         evaluator, span(game), span(searching), span(sampling), span(arena), count
     )
+
+
+@routine
+def ask_script(state: State, script: Workspace, player: int, searches_fights: bool) -> int:
+    """Note the script's order for each idle unit, and return how many of them are in a fight."""
+    side = script.sides[player]
+    noise, side.noise = side.noise, 0.0
+    note_orders(state, script, player)
+    side.noise = noise
+
+    script.head.stamp += 1
+    slot, fighting = next_idle(state, player, -1), 0
+    while slot >= 0:
+        proposed = script.slots[slot]
+        proposed.fights = searches_fights and _until_foe_is_ready(state, script, slot) != FAR
+        fighting += proposed.fights
+        if not proposed.fights and claims_cell(proposed.kind):
+            script.places[proposed.target].mark = script.head.stamp
+        slot = next_idle(state, player, slot)
+    return fighting
+
+
+@inline
+def _until_foe_is_ready(state: State, script: Workspace, slot: int) -> int:
+    """Cycles until the nearest enemy that the unit is fighting is ready; FAR if there is none."""
+    unit = state.units[slot]
+    enemies, reach = forecasts_of(script, 1 - unit.owner), state.types[unit.type].range
+    x, y = position(state, unit.cell)
+    nearest, cycles = FAR, FAR
+    for index in range(len(enemies)):
+        forecast = enemies[index]
+        longer = max(reach, state.types[state.units[forecast.slot].type].range)
+        gap = abs(forecast.x - x) + abs(forecast.y - y)
+        if longer and gap <= longer + FIGHT_STEPS and gap < nearest:
+            nearest, cycles = gap, min(forecast.ready - state.head.time, STANDARD_WAIT)
+    return cycles
+
+
+@routine
+def list_proposals(state: State, script: Workspace, slot: int, out: Span) -> int:
+    """After `ask_script`. The script's order is first, and a unit with others can always wait."""
+    unit, proposed = state.units[slot], read_order(script.slots[slot])
+    count = 1
+    if script.slots[slot].fights:
+        for index in range(1, list_options(state, slot, out)):
+            order = read_order(out[index])
+            is_reserved = (
+                claims_cell(order.kind) and script.places[order.target].mark == script.head.stamp
+            )
+            is_on_budget = order.kind != PRODUCE or (proposed.kind, proposed.detail) == (
+                PRODUCE,
+                order.detail,
+            )
+            if is_on_budget and not is_reserved:
+                count = _add(out, count, slot, order, proposed)
+        count = _add(out, count, slot, wait_order(unit, STANDARD_WAIT), proposed)
+        if state.types[unit.type].can_move:
+            count = _add(out, count, slot, wait_order(unit, 1), proposed)
+            in_step = _until_foe_is_ready(state, script, slot)
+            if 1 < in_step < STANDARD_WAIT:
+                count = _add(out, count, slot, wait_order(unit, in_step), proposed)
+    write_order(out[0], slot, proposed)
+    return count
+
+
+@inline
+def _add(out: Span, count: int, slot: int, order: Order, proposed: Order) -> int:
+    write_order(out[count], slot, order)
+    return count + (order != proposed)
+
+
+_STAGES = 4
+MAX_WORK = 20_000
+"""A playout stops after so many orders, which keeps it to a few milliseconds on any map."""
+
+
+@routine
+def play_out(state: State, script: Workspace, player: int, cycles: int) -> float:
+    """The player's mean worth at a few even stages, which is steadier than that at the end."""
+    begun, enough, total = state.head.time, script.head.work + MAX_WORK, 0.0
+    forget_census(script)
+    for stage in range(1, _STAGES + 1):
+        play_both_sides(state, script, begun + cycles * stage // _STAGES, enough)
+        total += stage * evaluate_material(state, player)
+    return total / (_STAGES * (_STAGES + 1) // 2)

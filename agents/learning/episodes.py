@@ -6,7 +6,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.guided.material import evaluate_material
+from agents.search.material import evaluate_material
 from microrts_env.bots.interface import restart, take_turn, take_turn_in_view, wants_turn
 from microrts_env.encoding.choices import choice_of
 from microrts_env.engine.options import read_order

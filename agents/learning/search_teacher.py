@@ -3,11 +3,10 @@
 import numpy as np
 
 from agents.bandits.storage import open_bandit
-from agents.guided.informed_mcts import Informed
-from agents.guided.network_evaluator import INFORMING, NetworkIterate
+from agents.informed.informed_mcts import Informed
+from agents.informed.network_evaluator import INFORMING, NetworkIterate
 from agents.learning.episodes import WHOLE_SHARE
-from agents.search.context import SEARCH, open_search, search_buffer
-from agents.search.loop import start_search
+from agents.search.loop import SEARCH, open_search, search_buffer, start_search
 from agents.search.nodes import NODE_WORDS, node_words_at_most, tag_order
 from microrts_env import Game
 from microrts_env.encoding.choices import choice_of

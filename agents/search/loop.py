@@ -1,10 +1,10 @@
-"""The search loop: descend by the bandits, evaluate the leaf, and back the reward up.
-
-A macro-arm gets its node only on its second visit. Most are never visited again, so this
-saves most of the memory, and changes nothing else.
-"""
+"""What a search keeps besides its tree: its settings, and the path of one iteration."""
 
 import math
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from agents.bandits.arms import admit
 from agents.bandits.draws import DRAWN
@@ -12,6 +12,7 @@ from agents.bandits.naive import enter_phase
 from agents.bandits.sampling import learn
 from agents.bandits.storage import (
     NONE,
+    Bandit,
     Sampler,
     arm_at,
     heap_of,
@@ -19,18 +20,71 @@ from agents.bandits.storage import (
     open_bandit,
     open_sampler,
 )
-from agents.search.context import Search, open_search
-from agents.search.evaluator import Evaluator
 from agents.search.nodes import NODE_WORDS, add_node, load_node, node_at, play_arm
 from microrts_env.engine.evaluation import evaluate
+from microrts_env.engine.options import MAX_ADJACENT_OPTIONS, ORDER
 from microrts_env.engine.snapshot import copy_game
 from microrts_env.engine.state import NEVER, State, open_state
 from microrts_env.engine.tick import run_to_decision
 from microrts_env.engine.units import has_idle, is_over
-from microrts_env.native.buffers import Buffer
-from microrts_env.native.jit import inline, kernel
+from microrts_env.native.buffers import Buffer, record
+from microrts_env.native.jit import Record, inline, kernel
 from microrts_env.native.rng import random_bits
-from microrts_env.native.span import Span, span
+from microrts_env.native.span import Span, span, view, words
+
+MAX_DEPTH = 100
+SEARCH = record(
+    player="i8",
+    root="i8",  # NONE until the first iteration
+    root_time="i8",
+    nodes="i8",
+    length="i8",  # of the path
+    max_depth="i8",
+    lookahead="i8",
+    form="i8",
+    python_evaluates="i8",
+    root_evaluation="f8",  # if Python evaluates
+)
+STEP = record(node="i4", arm="i4")
+_PATH_AT = words(SEARCH)
+_OPTIONS_AT = _PATH_AT + words(STEP, MAX_DEPTH)
+_ORDER_WORDS = words(ORDER)
+
+
+class Search(NamedTuple):
+    head: Record
+    path: Span
+    options: Span
+
+
+def search_buffer(cells: int) -> Buffer:
+    return np.zeros(_OPTIONS_AT + words(ORDER, MAX_ADJACENT_OPTIONS + cells), np.int64)
+
+
+@inline
+def open_search(buffer: Span) -> Search:
+    options = view(buffer, _OPTIONS_AT, (len(buffer) - _OPTIONS_AT) // _ORDER_WORDS, ORDER)
+    path = view(buffer, _PATH_AT, MAX_DEPTH, STEP)
+    return Search(view(buffer, 0, 1, SEARCH)[0], path, options)
+
+
+class Evaluator(Protocol):
+    def enter_node(self, state: State, mover: int, is_root: bool) -> None:
+        """Called before a state becomes a node. It must leave the state as it is."""
+
+    def list_options(self, state: State, slot: int, out: Span) -> int:
+        """Write the orders that an idle unit may choose from, and count them."""
+
+    def propose(self, sampler: Sampler, bandit: Bandit) -> int:
+        """The tree policy: a node's next macro-arm, or DRAWN for the one in `sampler.choices`."""
+
+    def evaluate(self, state: State, search: Search, sampler: Sampler) -> float:
+        """The value of a leaf to the searching player, from -1 to 1. It may play the state on."""
+
+
+Iterate = Callable[[Buffer, Buffer, Buffer, Buffer, int], bool]
+"""An evaluator's kernel with its own buffers bound, which leaves those of `run_iterations`."""
+
 
 _LOG_DISCOUNT = math.log(0.99) / 10  # a cycle
 

@@ -4,6 +4,8 @@ Each idle unit is a variable and each of its options a value. A claimed cell is 
 the bank is the budget.
 """
 
+from typing import Any
+
 from agents.bandits.arms import FIRST_CAPACITY, TABLE_WORDS, arm_words
 from agents.bandits.informed import priors_words
 from agents.bandits.lsi import notes_words
@@ -23,7 +25,6 @@ from agents.bandits.storage import (
     has_room,
     open_bandit,
 )
-from agents.search.evaluator import Evaluator
 from microrts_env.engine.options import cost, is_blocked, read_order, uncommitted
 from microrts_env.engine.orders import begin
 from microrts_env.engine.snapshot import restore_snapshot, save_snapshot, snapshot_words
@@ -63,9 +64,7 @@ def tag_order(tag: int) -> Order:
 
 
 @inline
-def add_node(
-    evaluator: Evaluator, state: State, sampler: Sampler, player: int, options: Span
-) -> int:
+def add_node(evaluator: Any, state: State, sampler: Sampler, player: int, options: Span) -> int:
     """Make a node of the state. Return NONE unless it fits together with its first macro-arm."""
     arena, at, units = sampler.arena, sampler.run.used, count_idle(state, player)
     values_at = at + NODE_WORDS + bandit_words(units, 0)

@@ -12,11 +12,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from agents.bandits import strategies
 from agents.bandits.strategies import Strategy
 from agents.belief.belief import Belief, compile_belief
 from agents.search.analysis import Analysis, analyse, chosen_orders, reasons_in
-from agents.search.evaluator import Iterate
-from agents.search.playout_policy import iterate_for, kernel_for
+from agents.search.evaluators import iterate_for, kernel_for
+from agents.search.loop import Iterate
 from agents.search.settings import Settings
 from agents.search.tree import Tree
 from microrts_env import Action, Game
@@ -259,3 +260,47 @@ def _same(first: Game, second: Game) -> bool:
         getattr(first, name) == getattr(second, name)
         for name in ("time", "banks", "units", "pending")
     )
+
+
+class NaiveMC(Planner, strategy=strategies.NaiveSampling, tree=False):
+    """Monte Carlo search with naive sampling."""
+
+
+class NaiveMCTS(Planner, strategy=strategies.NaiveSampling):
+    """Tree search with naive sampling."""
+
+
+class TwoPhaseMC(Planner, strategy=strategies.TwoPhase, tree=False):
+    """Monte Carlo search with two-phase naive sampling."""
+
+
+class TwoPhaseMCTS(Planner, strategy=strategies.TwoPhase):
+    """Tree search with two-phase naive sampling."""
+
+
+class GreedyMC(Planner, strategy=strategies.EpsilonGreedy, tree=False):
+    """Monte Carlo search with epsilon-greedy sampling."""
+
+
+class GreedyMCTS(Planner, strategy=strategies.EpsilonGreedy):
+    """Tree search with epsilon-greedy sampling."""
+
+
+class UCB1MCTS(Planner, strategy=strategies.UCB1):
+    """Tree search with UCB1. With depth=1 it is Monte Carlo search."""
+
+
+class UCB1FPUMCTS(Planner, strategy=strategies.UCB1FPU):
+    """Tree search with UCB1 and first-play urgency. With depth=1 it is Monte Carlo search."""
+
+
+class MLPSMC(Planner, strategy=strategies.MLPS, tree=False):
+    """Monte Carlo search with greedy MLPS."""
+
+
+class MLPSMCTS(Planner, strategy=strategies.MLPS):
+    """Tree search with greedy MLPS."""
+
+
+class LSI(Planner, strategy=strategies.LinearSideInformation, tree=False):
+    """Monte Carlo search with linear side information and sequential halving."""

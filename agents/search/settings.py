@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from agents.search.context import MAX_DEPTH
+from agents.search.loop import MAX_DEPTH
 from microrts_env import Game
 from microrts_env.bots.registry import BOTS, parse_bot
 from microrts_env.engine.evaluation import FORMS, PAPER

@@ -1,31 +1,95 @@
-"""One search tree: its memory, and the slices in which the compiled loop is run."""
+"""A tree's memory, which grows with it. The tree refers to its parts by offset, so it may move."""
 
+import contextlib
 import math
+import mmap
+import sys
 import threading
 import time
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agents.bandits import storage
-from agents.bandits.arms import TABLE_WORDS
+from agents.bandits.arms import TABLE_WORDS, find
 from agents.bandits.reading import ArmTotals, BanditReader, run_of
+from agents.bandits.storage import (
+    choices_of,
+    open_bandit,
+    open_sampler,
+)
 from agents.bandits.strategies import Strategy
 from agents.search import loop
-from agents.search.arena import WORDS_A_MB, Arena
-from agents.search.context import SEARCH, search_buffer
-from agents.search.evaluator import Iterate
-from agents.search.nodes import NODE_WORDS, node_words_at_most
-from agents.search.playout_policy import RandomRollouts
-from agents.search.root import describe_best, describe_values, find_arm
+from agents.search.evaluators import RandomRollouts
+from agents.search.loop import SEARCH, Iterate, open_search, search_buffer
+from agents.search.nodes import NODE_WORDS, node_words_at_most, tag_order
 from agents.search.settings import Settings
 from microrts_env import Game
 from microrts_env.engine import access
+from microrts_env.engine.access import Rows, order_to_row
 from microrts_env.engine.options import MAX_ADJACENT_OPTIONS
+from microrts_env.engine.state import open_state
 from microrts_env.model.internal import buffer_of, game_over_buffer, status_of
 from microrts_env.model.rules import longest_range
 from microrts_env.native.buffers import Buffer, records
+from microrts_env.native.jit import kernel
+from microrts_env.native.span import copy, span
 from microrts_env.support.checks import MAX_PLAYOUTS, real
+
+WORDS_A_MB = 2**17
+_CAN_REMAP = sys.platform == "linux"
+
+
+class Arena:
+    """Only the pages that are written become resident."""
+
+    def __init__(self, cap: int) -> None:
+        self.words: Buffer = np.empty(0, np.int64)
+        """Keep no view of this across `grow`."""
+        self._cap = cap
+        self._mapping: mmap.mmap | None = None
+
+    def grow(self, needed: int, used: int) -> None:
+        """Have at least `needed` words, and keep the first `used`."""
+        # Past half the cap, take it all: a copy and its original then never exceed it together.
+        ample = 2 * needed if 4 * needed <= self._cap else self._cap
+        for size in (ample, min(needed + needed // 8, self._cap)):
+            with contextlib.suppress(MemoryError, OSError):
+                return self._resize(size, used)
+        raise MemoryError(
+            f"the machine refuses a search tree {-(-needed // WORDS_A_MB)} MB; "
+            "with a lower `memory`, the search goes on within that"
+        )
+
+    def _resize(self, size: int, used: int) -> None:
+        if not self._remap(size):
+            mapping = _map(size) if _CAN_REMAP else None
+            words = np.frombuffer(mapping, np.int64) if mapping else np.empty(size, np.int64)
+            words[:used] = self.words[:used]
+            self._mapping, self.words = mapping, words
+
+    def _remap(self, size: int) -> bool:
+        """Moving pages instead of copying them costs a timed search next to nothing."""
+        if self._mapping is None:
+            return False
+        self.words = np.empty(0, np.int64)
+        try:
+            self._mapping.resize(8 * size)
+        except BufferError:  # a view lives on, as in a traceback
+            return False
+        finally:
+            self.words = np.frombuffer(self._mapping, np.int64)
+        return True
+
+
+def _map(size: int) -> mmap.mmap:
+    assert sys.platform == "linux"
+    mapping = mmap.mmap(-1, 8 * size, flags=mmap.MAP_PRIVATE)
+    with contextlib.suppress(OSError, AttributeError):
+        mapping.madvise(mmap.MADV_HUGEPAGE)  # as NumPy does for a large array
+    return mapping
+
 
 _SPARE_WORDS = 8 * WORDS_A_MB  # with less room, slices would be short enough to cost time
 _SLICE_SECONDS = 0.02  # between looks at Ctrl-C
@@ -169,3 +233,34 @@ class Tree:
         rows = np.empty(len(self.root_bandit().values), access.ACTION_ROW)
         describe_values(buffer_of(self._root), self._arena, int(self._head["root"]), rows)
         return rows
+
+
+@kernel
+def describe_values(game: Buffer, arena: Buffer, root: int, rows: Rows) -> None:
+    """Write the order that each value of the root stands for. `game` is the root's."""
+    state, bandit = open_state(span(game)), open_bandit(span(arena), root + NODE_WORDS)
+    for index in range(len(bandit.variables)):
+        variable = bandit.variables[index]
+        for value in range(variable.first, variable.first + variable.count):
+            order_to_row(
+                state, variable.tag, tag_order(bandit.values[value].tag), span(rows)[value]
+            )
+
+
+@kernel
+def describe_best(game: Buffer, searching: Buffer, arena: Buffer, rows: Rows) -> int:
+    """Write the orders of the root's recommended macro-arm, and return how many there are."""
+    state, root = open_state(span(game)), open_search(span(searching)).head.root
+    bandit = open_bandit(span(arena), root + NODE_WORDS)
+    choices = choices_of(span(arena), bandit, bandit.head.best)
+    for index in range(len(choices)):
+        order = tag_order(bandit.values[choices[index]].tag)
+        order_to_row(state, bandit.variables[index].tag, order, span(rows)[index])
+    return len(choices)
+
+
+@kernel
+def find_arm(sampling: Buffer, arena: Buffer, root: int, choices: NDArray[np.int32]) -> int:
+    sampler = open_sampler(span(sampling), span(arena))
+    copy(sampler.choices, span(choices))
+    return find(sampler, open_bandit(sampler.arena, root + NODE_WORDS))

@@ -8,8 +8,8 @@ from playing import is_legal, run_python
 
 import agents
 from agents.registry import PAPER_PLANNERS
-from agents.search import arena, tree
-from agents.search.arena import WORDS_A_MB, Arena
+from agents.search import tree
+from agents.search.tree import WORDS_A_MB, Arena
 from microrts_env import Game
 
 
@@ -34,10 +34,10 @@ def test_growing_changes_no_result(spec, memory, monkeypatch):
     assert search() == growing
 
 
-@pytest.mark.parametrize("can_remap", {False, arena._CAN_REMAP})
+@pytest.mark.parametrize("can_remap", {False, tree._CAN_REMAP})
 @pytest.mark.parametrize("is_viewed", [False, True])
 def test_an_arena_keeps_its_content_and_its_cap(can_remap, is_viewed, monkeypatch):
-    monkeypatch.setattr(arena, "_CAN_REMAP", can_remap)
+    monkeypatch.setattr(tree, "_CAN_REMAP", can_remap)
     memory, used, views = Arena(100_000), 0, []
     for needed in (10, 1000, 20_000, 45_000):
         memory.grow(needed, used)

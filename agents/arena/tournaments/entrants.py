@@ -9,7 +9,7 @@ from typing import Any
 
 import cloudpickle
 
-from agents.guided.informed_mcts import InformedMCTS
+from agents.informed.informed_mcts import InformedMCTS
 from agents.java.java_agent import JavaAgent
 from agents.policy import PolicyAgent
 from agents.search.planner import Planner

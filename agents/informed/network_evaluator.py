@@ -6,8 +6,7 @@ import numpy as np
 
 from agents.bandits.informed import propose_informed, recommend, set_priors
 from agents.bandits.storage import NONE, Bandit, Sampler, open_bandit, open_sampler
-from agents.guided.material import evaluate_material
-from agents.guided.priors import (
+from agents.informed.priors import (
     REWARD_RANGE,
     WEIGHING,
     Weighing,
@@ -15,8 +14,8 @@ from agents.guided.priors import (
     list_unblocked,
     weights_room,
 )
-from agents.search.context import Search, open_search
-from agents.search.loop import run_iterations
+from agents.search.loop import Search, open_search, run_iterations
+from agents.search.material import evaluate_material
 from agents.search.nodes import MAX_TAGGED_WAIT, NODE_WORDS
 from microrts_env.bots.interface import BotInstance, restart, take_turn
 from microrts_env.encoding.choices import choice_of

@@ -1,25 +1,139 @@
-"""A tree that gathers leaves, and has a policy in Python judge them all in one call."""
+"""The evaluator of informed-mcts for a policy in Python, which gives the priors of each node."""
 
 import functools
 import threading
 from collections.abc import Sequence
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from agents.bandits.arms import admit
+from agents.bandits.informed import propose_informed, recommend, set_priors
+from agents.bandits.storage import NONE, Bandit, Sampler, arm_at, open_bandit, open_sampler
 from agents.bandits.strategies import Strategy
-from agents.guided import batch_evaluator
-from agents.guided.guides import Advice, Guide
-from agents.guided.priors import REWARD_RANGE, Weighing, weights_room
+from agents.informed.guides import Advice, Guide
+from agents.informed.priors import (
+    REWARD_RANGE,
+    WEIGHING,
+    Weighing,
+    complete_options,
+    list_unblocked,
+    weights_room,
+)
 from agents.search import loop
+from agents.search.loop import Search, expand, open_search, run_iterations
+from agents.search.material import evaluate_material
+from agents.search.nodes import MAX_TAGGED_WAIT, NODE_WORDS
 from agents.search.settings import Settings
 from agents.search.tree import Tree
 from microrts_env import Action, Game
-from microrts_env.engine.state import RNG_AT
+from microrts_env.engine.access import order_from_row
+from microrts_env.engine.options import read_order
+from microrts_env.engine.state import RNG_AT, WAIT, State, open_state
 from microrts_env.model.internal import buffer_of, game_over_buffer, is_deciding, slots_by_id
 from microrts_env.model.rules import action_row
-from microrts_env.native.buffers import Buffer, Records
+from microrts_env.native.buffers import Buffer, Records, record
+from microrts_env.native.jit import Record, kernel, with_methods
+from microrts_env.native.span import Span, cut, span
 
-_NO_CHANCES = np.zeros(0, batch_evaluator.CHANCE)
+CHANCE = record(slot="i8", kind="i8", first="i8", second="i8", chance="f8")
+LISTING = record(**WEIGHING, listed="i8")
+
+
+@with_methods
+class BatchEvaluator(NamedTuple):
+    head: Record
+    chances: Span  # of the state that is becoming a node; a unit without any gets even ones
+    weights: Span
+
+    def enter_node(self, state: State, mover: int, is_root: bool) -> None:
+        self.head.listed = 0
+
+    def list_options(self, state: State, slot: int, out: Span) -> int:
+        count = list_unblocked(state, slot, out)
+        weights = cut(self.weights, self.head.listed, count + 1)
+        for index in range(count):
+            weights[index] = 1e-20
+        for number in range(len(self.chances)):
+            row = self.chances[number]
+            if row.slot != slot:
+                continue
+            if row.kind == WAIT:
+                weights[0], out[0].detail = row.chance, min(row.first, MAX_TAGGED_WAIT)
+            for index in range(1, count):
+                if read_order(out[index]) == order_from_row(state, slot, row):
+                    weights[index] = row.chance
+        count = complete_options(state, slot, out, weights, count, self.head.evenly)
+        self.head.listed += count
+        return count
+
+    def propose(self, sampler: Sampler, bandit: Bandit) -> int:
+        if bandit.head.extra == NONE:
+            set_priors(sampler, bandit, self.weights)
+        return propose_informed(sampler, bandit, self.head)
+
+    def evaluate(self, state: State, search: Search, sampler: Sampler) -> float:
+        """Python does."""
+        return 0.0
+
+
+@kernel
+def descend(
+    listing: Annotated[Records, LISTING],
+    chances: Annotated[Records, CHANCE],
+    weights: NDArray[np.float32],
+    game: Buffer,
+    searching: Buffer,
+    sampling: Buffer,
+    arena: Buffer,
+    count: int,
+) -> bool:
+    """To one leaf. `chances` are for the root, if that is new."""
+    evaluator = BatchEvaluator(span(listing)[0], span(chances), span(weights))
+    return run_iterations(
+        evaluator, span(game), span(searching), span(sampling), span(arena), count
+    )
+
+
+@kernel
+def add_leaf(
+    listing: Annotated[Records, LISTING],
+    chances: Annotated[Records, CHANCE],
+    weights: NDArray[np.float32],
+    game: Buffer,
+    searching: Buffer,
+    sampling: Buffer,
+    arena: Buffer,
+) -> None:
+    """Make a node of the state in which a descent ended, if it is new and there is room."""
+    evaluator = BatchEvaluator(span(listing)[0], span(chances), span(weights))
+    search, sampler = open_search(span(searching)), open_sampler(span(sampling), span(arena))
+    last = search.path[search.head.length - 1]
+    if arm_at(sampler.arena, last.arm).child != NONE or search.head.length == search.head.max_depth:
+        return
+    node = expand(evaluator, open_state(span(game)), search, sampler, last.node, last.arm)
+    if node != NONE:
+        arm_at(sampler.arena, last.arm).child = node
+        bandit = open_bandit(sampler.arena, node + NODE_WORDS)
+        evaluator.propose(sampler, bandit)
+        admit(sampler, bandit)  # now, while there is sure to be room for a first macro-arm
+
+
+@kernel
+def settle_root(
+    listing: Annotated[Records, LISTING], searching: Buffer, sampling: Buffer, arena: Buffer
+) -> None:
+    bandit = open_bandit(span(arena), open_search(span(searching)).head.root + NODE_WORDS)
+    recommend(open_sampler(span(sampling), span(arena)), bandit, span(listing)[0])
+
+
+@kernel
+def material_of(game: Buffer, player: int) -> float:
+    return evaluate_material(open_state(span(game)), player)
+
+
+_NO_CHANCES = np.zeros(0, CHANCE)
 _OVERTIME = 20  # cycles for which a playout goes on until the searcher has an idle unit
 _RANDOM_CYCLES = 100  # of the playout that scores a leaf for a policy without a value
 
@@ -36,7 +150,7 @@ class BatchedTree(Tree):
         weighing: Weighing,
     ) -> None:
         self._guide, self._lock, self._batch, self._weighing = guide, lock, batch, weighing
-        self._listing = np.array([(*weighing, 0)], batch_evaluator.LISTING)
+        self._listing = np.array([(*weighing, 0)], LISTING)
         self._weights = np.zeros(weights_room(game, guide.encoding), np.float32)
         self._root_chances = _NO_CHANCES
         super().__init__(settings, strategy, game, self._descend)
@@ -47,7 +161,7 @@ class BatchedTree(Tree):
     ) -> bool:
         chances, self._root_chances = self._root_chances, _NO_CHANCES
         own = self._listing, chances, self._weights
-        return batch_evaluator.descend(*own, game, searching, sampling, arena, count)
+        return descend(*own, game, searching, sampling, arena, count)
 
     def set_root(self, game: Game, player: int, rng: int) -> None:
         super().set_root(game, player, rng)
@@ -72,9 +186,9 @@ class BatchedTree(Tree):
             arrays = self._searching, self._sampling, self._arena
             if first:
                 own = self._listing, _rows(leaf, first), self._weights
-                batch_evaluator.add_leaf(*own, buffer_of(leaf), *arrays)
+                add_leaf(*own, buffer_of(leaf), *arrays)
             loop.finish_iteration(buffer_of(end), *arrays, value)
-        batch_evaluator.settle_root(self._listing, self._searching, self._sampling, self._arena)
+        settle_root(self._listing, self._searching, self._sampling, self._arena)
 
     def _mover(self, game: Game) -> int:
         return self._player if is_deciding(game, self._player) else 1 - self._player
@@ -122,7 +236,7 @@ class BatchedTree(Tree):
             seed = int(buffer_of(game)[RNG_AT]) & (2**63 - 1)
             playout = game.playouts(self._player, 1, lookahead=_RANDOM_CYCLES, seed=seed)
             return float(playout[0]) / REWARD_RANGE
-        worth = batch_evaluator.material_of(buffer_of(game), self._player)
+        worth = material_of(buffer_of(game), self._player)
         if advice is None:
             return worth
         sign = 1 if self._mover(game) == self._player else -1
@@ -137,4 +251,4 @@ def _rows(game: Game, advice: Advice) -> Records:
         for unit_id, chances in advice.chances.items()
         for action, chance in chances.items()
     ]
-    return np.array(rows, batch_evaluator.CHANCE)
+    return np.array(rows, CHANCE)

@@ -7,13 +7,13 @@ from typing import Any, ClassVar
 
 from agents.bandits import storage
 from agents.bandits.strategies import Strategy
-from agents.guided.batched_tree import BatchedTree
 from agents.guided.guided_mcts import NOT_GUIDED
-from agents.guided.guides import Guide
-from agents.guided.network_evaluator import NetworkIterate
-from agents.guided.priors import Weighing
+from agents.informed.batched_tree import BatchedTree
+from agents.informed.guides import Guide
+from agents.informed.network_evaluator import NetworkIterate
+from agents.informed.priors import Weighing
 from agents.policy import PolicyAgent
-from agents.search.evaluator import Iterate
+from agents.search.loop import Iterate
 from agents.search.planner import Planner
 from agents.search.tree import Tree
 from microrts_env import Encoding, Game, Rules

@@ -1,15 +1,20 @@
 """The paper's evaluators: every option is open, and a leaf is played out and then scored."""
 
-from typing import NamedTuple
+import functools
+from typing import Any, NamedTuple
 
 from agents.bandits.sampling import propose
 from agents.bandits.storage import Bandit, Sampler
-from agents.search.context import Search
-from agents.search.loop import run_iterations
+from agents.search.loop import Iterate, Search, run_iterations
+from agents.search.settings import Settings
+from microrts_env import Game
+from microrts_env.bots.baselines import RandomBiased
 from microrts_env.bots.games import play_bots
-from microrts_env.bots.interface import restart
+from microrts_env.bots.interface import BotInstance, CompiledBot, restart
+from microrts_env.bots.registry import parse_bot
 from microrts_env.engine.evaluation import evaluate
 from microrts_env.engine.options import list_options
+from microrts_env.engine.plan import plan_buffer
 from microrts_env.engine.playout import play_biased
 from microrts_env.engine.state import State
 from microrts_env.native.buffers import Buffer
@@ -88,3 +93,29 @@ def iterate_with_bots(
     return run_iterations(
         evaluator, span(game), span(searching), span(sampling), span(arena), count
     )
+
+
+class RandomRollouts(functools.partial[bool]):
+    """Their cost is low, and known well enough to size a first slice by."""
+
+
+def kernel_for(settings: Settings) -> Any:
+    is_random = isinstance(parse_bot(settings.policy), RandomBiased)
+    return iterate_randomly if is_random else iterate_with_bots
+
+
+def iterate_for(settings: Settings, game: Game) -> Iterate:
+    """For one tree."""
+    if isinstance(bot := parse_bot(settings.policy), RandomBiased):
+        return RandomRollouts(iterate_randomly, settings._form)
+    return _WithBots(bot, settings._form, game)
+
+
+class _WithBots:
+    def __init__(self, bot: CompiledBot, form: int, game: Game) -> None:
+        self._bots = [BotInstance(bot, game.rules, game.width, game.height) for _ in range(2)]
+        addresses = self._bots[0].address, self._bots[1].address
+        self._own = form, addresses, plan_buffer(game.width * game.height, 2)
+
+    def __call__(self, *arguments: Any) -> bool:
+        return iterate_with_bots(*self._own, *arguments)

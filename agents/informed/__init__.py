@@ -1,0 +1,1 @@
+"""informed-mcts: the search that a learned policy guides."""
