@@ -3,11 +3,12 @@
 import copy
 import functools
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from microrts_env import Action, Encoding, Game, Rules
 from microrts_env.bots.agent import CompiledAgent
@@ -24,7 +25,7 @@ from microrts_env.support.locks import synchronised
 
 SHIPPED = Path(__file__).with_name("policies") / "generalist.npz"
 SHIPPED_BEFORE = SHIPPED.with_name("ppo-8x8.npz")
-"""The first release's, with which its tournaments go on."""
+"""The policy of the first release, with which that release's tournaments go on."""
 OPTIONS = {
     "path": "a file from `microrts train` or save_policy (default: the shipped policy)",
     "deterministic": "take the likeliest action instead of sampling as in training",
@@ -39,11 +40,14 @@ class PolicyAgent:
     It follows a model as that learns; as an env's opponent, it keeps the weights of that moment.
     """
 
+    _choose: Any
+    """From an observation, a mask and an rng (None for the likeliest) to an action."""
     _is_frozen = False
     _is_compiled = True
     _player: CompiledAgent | None = None
     """What plays a unit network."""
     _expected: tuple[Rules, bool] | None = None
+    """The rules and the fog that it was last checked against."""
 
     def __init__(
         self,
@@ -53,7 +57,6 @@ class PolicyAgent:
         deterministic: bool = False,
         seed: int | None = None,
     ) -> None:
-        self._choose: Any
         carried: Encoding | None
         if isinstance(policy, Network | UnitNetwork):
             self._choose, carried = policy, policy.encoding
@@ -137,18 +140,10 @@ class PolicyAgent:
         """
         game, player = instance("game", game, Game).clone(), player_index(player)
         observation, mask = self.encoding.observe(game, player)
-        if isinstance(self._choose, Network | UnitNetwork):
-            scores: Any = self._choose.logits(observation)
-        elif not self._is_function:
-            from microrts_env.sb3.models import logits_and_values
-
-            given = logits_and_values(self._choose.args[0], observation[None], mask[None])
-            scores = given and given[0]
-        else:
-            scores = None
-        if scores is None or game.done:
+        logits, _ = logits_and_values_of(self, observation[None], mask[None])
+        if logits is None or game.done:
             return {}
-        return chances_from_scores(self.encoding, game, player, scores, mask)
+        return chances_from_scores(self.encoding, game, player, logits, mask)
 
     def _expect(self, game: Game) -> None:
         """Refuse a game that the policy does not fit, and warn of one unlike its training."""
@@ -156,7 +151,7 @@ class PolicyAgent:
         if self._expected != now or not self._player:
             self.encoding._check_fit(game)
         if self._expected != now and not game.done:
-            warn_if_unlike(self._learned_under, self.encoding.fog, *now)
+            warn_if_unlike_training(self, *now)
             self._expected = now
 
     @property
@@ -164,7 +159,7 @@ class PolicyAgent:
         return NetworkBot(self._choose, self.deterministic) if self._player else None
 
     def _updated_player(self) -> CompiledAgent:
-        """`deterministic` may have been changed."""
+        """The compiled player, with the present value of `deterministic`."""
         player: Any = self._player
         player._compiled = self._compiled
         return player
@@ -178,16 +173,8 @@ class PolicyAgent:
         return copy.deepcopy(self) if self._follows_model else self
 
     @property
-    def _is_function(self) -> bool:
-        return getattr(self._choose, "func", None) is _call
-
-    @property
-    def _learned_under(self) -> Sequence[Rules]:
-        return getattr(self._choose, "learned_under", [self.encoding.rules])
-
-    @property
     def _follows_model(self) -> bool:
-        return getattr(self._choose, "func", _call) is not _call and not self._is_frozen
+        return network_of(self) is None and not is_function(self) and not self._is_frozen
 
     @synchronised
     def __deepcopy__(self, memo: dict[int, Any]) -> "PolicyAgent":
@@ -197,10 +184,51 @@ class PolicyAgent:
         if self._follows_model:
             from microrts_env.sb3.models import frozen_copy, predict
 
-            (model,) = self._choose.args
-            twin._choose, twin._is_frozen = functools.partial(predict, frozen_copy(model)), True
+            twin._choose = functools.partial(predict, frozen_copy(model_or_function_of(self)))
+            twin._is_frozen = True
         return twin
 
 
-def _call(policy: Callable[..., Any], observation: Any, mask: Any, random: object) -> Any:
+def _call(policy: Callable[..., Any], observation: Any, mask: Any, rng: object) -> Any:
+    """Gives a user's function the signature of `_choose`. Pickles name it."""
     return policy(observation, mask)
+
+
+# What our own code may know of a PolicyAgent beyond its public members.
+
+
+def network_of(agent: PolicyAgent) -> Network | UnitNetwork | None:
+    """The saved network that it plays; None for a model or a function."""
+    return agent._choose if isinstance(agent._choose, Network | UnitNetwork) else None
+
+
+def model_or_function_of(agent: PolicyAgent) -> Any:
+    """The Stable-Baselines3 model or the user's function that it plays; None for a network."""
+    return agent._choose.args[0] if network_of(agent) is None else None
+
+
+def is_function(agent: PolicyAgent) -> bool:
+    """Whether it plays a bare function, which gives an action and no probabilities."""
+    return network_of(agent) is None and agent._choose.func is _call
+
+
+def likeliest_action(agent: PolicyAgent, observation: NDArray[Any], mask: NDArray[np.int8]) -> Any:
+    return agent._choose(observation, mask, None)
+
+
+def logits_and_values_of(
+    agent: PolicyAgent, observations: NDArray[Any], masks: NDArray[np.int8]
+) -> tuple[Any, Any]:
+    """The policy's outputs for a batch. Either is None if the policy does not give it."""
+    if (network := network_of(agent)) is not None:
+        return np.stack([network.logits(observation) for observation in observations]), None
+    if is_function(agent):
+        return None, None
+    from microrts_env.sb3.models import logits_and_values
+
+    return logits_and_values(model_or_function_of(agent), observations, masks) or (None, None)
+
+
+def warn_if_unlike_training(agent: PolicyAgent, rules: Rules, fog: bool) -> None:
+    learned_under = getattr(network_of(agent), "learned_under", [agent.encoding.rules])
+    warn_if_unlike(learned_under, agent.encoding.fog, rules, fog)

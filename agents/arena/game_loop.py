@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterable, Mapping
 
-from agents.policy import PolicyAgent
+from agents.policy import PolicyAgent, is_function
 from microrts_env import Agent, Game, Replay
 from microrts_env.bots.agent import compiled_form, reset_agent, wants_turn
 from microrts_env.bots.games import play_compiled
@@ -75,7 +75,7 @@ def play_game(
 
 
 def require_reasons(agents: Iterable[object]) -> None:
-    able = (a for a in agents if not (isinstance(a, PolicyAgent) and a._is_function))
+    able = (a for a in agents if not (isinstance(a, PolicyAgent) and is_function(a)))
     methods = (getattr(a, name, None) for a in able for name in ("explain", "probabilities"))
     if not any(map(callable, methods)):
         raise ValueError(

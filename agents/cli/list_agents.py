@@ -8,6 +8,7 @@ from agents import policy
 from agents.cli import output
 from agents.java import java_agent as java
 from agents.registry import PLANNERS, names
+from agents.search.planner import all_options, strategy_options
 from agents.search.settings import Settings
 from microrts_env.bots.registry import BOTS
 from microrts_env.support.checks import one_of
@@ -29,7 +30,7 @@ def list_agents(
         return
     output.say(_summary(one_of("agent", name, names()))[1])
     if name in PLANNERS:
-        _print_options(PLANNERS[name]._options())
+        _print_options(all_options(PLANNERS[name]))
     elif name in BOTS and options_of(BOTS[name]):
         _print_options(options_of(BOTS[name]))
     elif name == "policy":
@@ -43,7 +44,7 @@ def _summary(name: str) -> tuple[str, str, str]:
         return name, "A learned policy.", ", ".join(policy.OPTIONS)
     if name == "java":
         return name, "A Java bot, such as a competition's champion.", ", ".join(java.OPTIONS)
-    own = options_of(BOTS.get(name) or PLANNERS[name]._strategy_type)
+    own = options_of(BOTS[name]) if name in BOTS else strategy_options(PLANNERS[name])
     shown = (key if o.default is None else f"{key}={o.default}" for key, o in own.items())
     return name, (BOTS.get(name) or PLANNERS[name]).__doc__ or "", ", ".join(shown)
 

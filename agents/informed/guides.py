@@ -6,10 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.policy import PolicyAgent
+from agents.policy import (
+    PolicyAgent,
+    is_function,
+    likeliest_action,
+    logits_and_values_of,
+    network_of,
+)
 from microrts_env import Action, Encoding, Game
 from microrts_env.encoding.actors import chances_from_scores
-from microrts_env.networks.convolutional import Network
 from microrts_env.networks.unit_network import UnitNetwork
 from microrts_env.support.checks import show
 
@@ -34,7 +39,7 @@ class Guide:
         if is_agent and encoding is not None:
             raise ValueError("this policy has its encoding already")
         self.agent: PolicyAgent = policy if is_agent else PolicyAgent(policy, encoding)
-        self._batched = policy if self.agent._is_function and not is_agent else None
+        self._batched = policy if is_function(self.agent) and not is_agent else None
 
     @property
     def encoding(self) -> Encoding:
@@ -43,7 +48,8 @@ class Guide:
     @property
     def network(self) -> UnitNetwork | None:
         """If it runs compiled."""
-        return self.agent._choose if isinstance(self.agent._choose, UnitNetwork) else None
+        network = network_of(self.agent)
+        return network if isinstance(network, UnitNetwork) else None
 
     def advise(self, turns: Sequence[tuple[Game, int]]) -> list[Advice]:
         """For each state and player, in one call of the policy."""
@@ -68,19 +74,17 @@ class Guide:
         ]
 
     def _call(self, observations: NDArray[Any], masks: NDArray[np.int8]) -> Any:
-        choose = self.agent._choose
         if hasattr(self._batched, "parameters"):
             return _run_module(self._batched, observations)
         if self._batched is not None:
             return self._batched(observations, masks)
-        if isinstance(choose, Network):
-            return np.stack([choose.logits(observation) for observation in observations])
-        if not self.agent._is_function:
-            from microrts_env.sb3.models import logits_and_values
-
-            if given := logits_and_values(choose.args[0], observations, masks):
-                return given
-        actions = [choose(*each, None) for each in zip(observations, masks, strict=True)]
+        logits, values = logits_and_values_of(self.agent, observations, masks)
+        if logits is not None:
+            return logits, values
+        actions = [
+            likeliest_action(self.agent, observation, mask)
+            for observation, mask in zip(observations, masks, strict=True)
+        ]
         return np.stack([self._as_logits(action) for action in actions])
 
     def _as_logits(self, action: Any) -> NDArray[np.float64]:

@@ -12,13 +12,12 @@ from agents.informed.batched_tree import BatchedTree
 from agents.informed.guides import Guide
 from agents.informed.network_evaluator import NetworkIterate
 from agents.informed.priors import Weighing
-from agents.policy import PolicyAgent
+from agents.policy import PolicyAgent, warn_if_unlike_training
 from agents.search.loop import Iterate
 from agents.search.planner import Planner
 from agents.search.tree import Tree
 from microrts_env import Encoding, Game, Rules
 from microrts_env.model.internal import status_of
-from microrts_env.networks.conditions import warn_if_unlike
 from microrts_env.support.checks import instance
 from microrts_env.support.parameters import Option, chance, count, number, option, switch
 
@@ -89,7 +88,7 @@ class InformedMCTS(Planner, strategy=Informed):
         # A belief shows a policy that never saw fog whole states.
         has_fog = bool(status_of(game).unseen) and (encoding.fog or not self._settings.belief)
         if self._checked != (game.rules, has_fog):
-            warn_if_unlike(self._guide.agent._learned_under, encoding.fog, game.rules, has_fog)
+            warn_if_unlike_training(self._guide.agent, game.rules, has_fog)
             self._checked = game.rules, has_fog
         super()._fit_trees(game)
 
@@ -113,3 +112,7 @@ class InformedMCTS(Planner, strategy=Informed):
     def __getstate__(self) -> dict[str, Any]:
         """With the weights, since the file may be gone or be another by then."""
         return super().__getstate__() | {"_guide": self._guide}
+
+
+def guiding_policy(planner: InformedMCTS) -> PolicyAgent:
+    return planner._guide.agent

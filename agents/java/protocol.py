@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 from agents.belief.belief import compile_belief
 from agents.registry import PLANNERS, make
-from agents.search.planner import Planner
+from agents.search.planner import Planner, set_deadline, settings_of
 from microrts_env import Action, Agent, Game, Map, Rules
 from microrts_env.bots.agent import reset_agent, wants_turn
 from microrts_env.formats.documents import Node, XmlReader, element, parse, to_line
@@ -86,7 +86,7 @@ class Conversation:
         agent = make(self._spec)
         if isinstance(agent, Planner) and (self._millis or self._playouts):
             given = {"millis": self._millis, "playouts": self._playouts}
-            own = {name: getattr(agent._settings, name) for name in given}
+            own = {name: getattr(settings_of(agent), name) for name in given}
             limits = {n: min(filter(None, (given[n], own[n])), default=None) for n in given}
             agent = make(self._spec, **limits)
         if self._seed is not None:
@@ -110,7 +110,7 @@ class Conversation:
         agent = self._agent = self._agent or self._new_agent()
         if isinstance(agent, Planner) and self._millis:
             kept = min(_KEPT_MILLIS + _KEPT_SHARE * self._millis, self._millis / 2)
-            agent._latest = begun + (self._millis - kept) / 1000
+            set_deadline(agent, begun + (self._millis - kept) / 1000)
         idle, busy_units = game.idle_units(player), orders_busy_units(agent)
         if not (busy_units or wants_turn(agent, game, player)):
             return []
@@ -151,6 +151,6 @@ def rehearse(spec: str) -> None:
     game = Game.from_json(Game("8x8-1base").to_json())
     with contextlib.suppress(ValueError):  # an agent may be made for another map
         order_rows(game, agent.act(game.clone(), 0), orders_busy_units(agent))
-    if isinstance(agent, Planner) and agent._settings.belief:
+    if isinstance(agent, Planner) and settings_of(agent).belief:
         compile_belief(game)
     game.idle_units(0)

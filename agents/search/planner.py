@@ -37,7 +37,7 @@ class Planner:
     _has_tree: ClassVar[bool]
     _defaults: ClassVar[dict[str, Any]] = {}
     """Of the shared options, where they are not the paper's."""
-    _latest = math.inf
+    _deadline = math.inf
     """By `time.perf_counter`, when a search must end whatever its budget."""
 
     def __init_subclass__(cls, strategy: type[Strategy] | None = None, tree: bool = True) -> None:
@@ -177,7 +177,7 @@ class Planner:
     def _search_trees(self, game: Game, player: int, cycles: int) -> Game:
         begun = time.perf_counter()
         playouts, seconds = self._budget(cycles)
-        deadline = min(begun + seconds, self._latest)
+        deadline = min(begun + seconds, self._deadline)
         root, self._root = self._root, None  # an interrupted search leaves no half-made tree
         self._stop.clear()
         games = [game]
@@ -260,6 +260,34 @@ def _same(first: Game, second: Game) -> bool:
         getattr(first, name) == getattr(second, name)
         for name in ("time", "banks", "units", "pending")
     )
+
+
+# What our own code may do with a planner beyond its public members.
+
+
+def all_options(kind: type[Planner]) -> dict[str, Option]:
+    return kind._options()
+
+
+def strategy_options(kind: type[Planner]) -> dict[str, Option]:
+    return options_of(kind._strategy_type)
+
+
+def given_options(planner: Planner) -> dict[str, Any]:
+    """The keywords that it was made with, but for the seed."""
+    return planner._given
+
+
+def settings_of(planner: Planner) -> Settings:
+    return planner._settings
+
+
+def set_deadline(planner: Planner, deadline: float) -> None:
+    """End every search by this time of `time.perf_counter`, whatever its budget."""
+    planner._deadline = deadline
+
+
+# The planners of the paper: a strategy, with a tree (MCTS) or without (MC).
 
 
 class NaiveMC(Planner, strategy=strategies.NaiveSampling, tree=False):

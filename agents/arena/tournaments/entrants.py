@@ -9,14 +9,12 @@ from typing import Any
 
 import cloudpickle
 
-from agents.informed.informed_mcts import InformedMCTS
+from agents.informed.informed_mcts import InformedMCTS, guiding_policy
 from agents.java.java_agent import JavaAgent
-from agents.policy import PolicyAgent
-from agents.search.planner import Planner
+from agents.policy import PolicyAgent, is_function, model_or_function_of, network_of
+from agents.search.planner import Planner, given_options, settings_of
 from microrts_env import Agent, Bot, Game
 from microrts_env.bots.agent import compiled_form
-from microrts_env.networks.convolutional import Network
-from microrts_env.networks.unit_network import UnitNetwork
 from microrts_env.support.checks import instance, show
 
 Entrants = Sequence[Agent | str] | Mapping[str, Agent | str]
@@ -58,9 +56,9 @@ def pack(name: str, agent: Agent) -> bytes:
     """The user's own module goes along, since a worker cannot be expected to have it."""
     parts: list[Any] = [type(agent)]
     if isinstance(agent, Planner):
-        parts.append(agent._settings.evaluation)
+        parts.append(settings_of(agent).evaluation)
     elif isinstance(agent, PolicyAgent):
-        parts += getattr(agent._choose, "args", ())
+        parts.append(model_or_function_of(agent))
     modules = {sys.modules.get(getattr(part, "__module__", "")) for part in parts}
     registered = cloudpickle.list_registry_pickle_by_value()
     own = [m for m in modules if m and _is_users_own(m) and m.__name__ not in registered]
@@ -93,12 +91,12 @@ def label(given: Agent | str, agent: Agent | str) -> str:
     elif isinstance(agent, JavaAgent):
         text = agent.name
     else:
-        options = agent._given.items() if isinstance(agent, Planner) else ()
+        options = given_options(agent).items() if isinstance(agent, Planner) else ()
         shown = ", ".join(f"{name}={_shown(name, value)}" for name, value in options)
         text = f"{type(agent).__name__}({shown})"
     agent = policy_in(agent) or agent
-    if isinstance(agent, PolicyAgent) and isinstance(agent._choose, Network | UnitNetwork):
-        text += _weights(agent._choose._weights.values())
+    if isinstance(agent, PolicyAgent) and (network := network_of(agent)):
+        text += _weights(network._weights.values())
     return text
 
 
@@ -111,18 +109,18 @@ def _shown(option: str, value: Any) -> Any:
 def describe(given: Agent | str, agent: Agent) -> str:
     """Enough to tell that a resumed tournament has another agent, as far as that can be known."""
     text, policy = label(given, agent), policy_in(agent)
-    if policy is None or (policy is agent and policy._is_function):
+    if policy is None or (policy is agent and is_function(policy)):
         return text
-    for model in getattr(policy._choose, "args", ()):
-        if hasattr(module := getattr(model, "policy", model), "state_dict"):
-            text += _weights(tensor.cpu().numpy() for tensor in module.state_dict().values())
+    model = model_or_function_of(policy)
+    if hasattr(module := getattr(model, "policy", model), "state_dict"):
+        text += _weights(tensor.cpu().numpy() for tensor in module.state_dict().values())
     is_named = isinstance(given, str) or policy is not agent
     return text if is_named else f"{text} deterministic={policy.deterministic}"
 
 
 def policy_in(agent: object) -> PolicyAgent | None:
     """The agent if it is a policy, or the one that guides it."""
-    agent = agent._guide.agent if isinstance(agent, InformedMCTS) else agent
+    agent = guiding_policy(agent) if isinstance(agent, InformedMCTS) else agent
     return agent if isinstance(agent, PolicyAgent) else None
 
 

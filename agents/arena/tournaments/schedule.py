@@ -17,14 +17,13 @@ from agents.arena.tournaments.entrants import (
     pack,
 )
 from agents.arena.tournaments.store import Settings
-from agents.policy import SHIPPED_BEFORE, PolicyAgent
+from agents.policy import SHIPPED_BEFORE, PolicyAgent, warn_if_unlike_training
 from agents.registry import as_agent
 from microrts_env import Game
 from microrts_env.envs.setting import playable
 from microrts_env.formats.unit_tables import rules_fields
 from microrts_env.model.map import MapLike, as_map
 from microrts_env.model.rules import RulesLike, as_rules
-from microrts_env.networks.conditions import warn_if_unlike
 from microrts_env.support.checks import MAX_CYCLE, checked_seed, flag, real, show, whole
 
 
@@ -81,7 +80,7 @@ class Schedule:
                 check_fit(entrant, agent, name, self._starts[name])
         for agent in agents.values():
             if isinstance(agent, PolicyAgent):  # a worker's warning would reach nobody
-                warn_if_unlike(agent._learned_under, agent.encoding.fog, table, flag("fog", fog))
+                warn_if_unlike_training(agent, table, flag("fog", fog))
         if whole("games", games, 2, MAX_GAMES) % 2:
             raise ValueError(f"games must be even, so that the seats balance, not {games}")
         self._fields: dict[str, Any] = {
