@@ -16,9 +16,9 @@ from microrts_env.bots.interface import BotInstance
 from microrts_env.encoding.actors import chances_from_scores
 from microrts_env.formats.files import as_path
 from microrts_env.model.internal import is_deciding, status_of
-from microrts_env.networks.conditions import warn_if_unlike
 from microrts_env.networks.convolutional import Network
 from microrts_env.networks.policy_files import load_network
+from microrts_env.networks.training_conditions import warn_if_unlike
 from microrts_env.networks.unit_network import NetworkBot, UnitNetwork
 from microrts_env.support.checks import flag, instance, player_index, seed_word, show
 from microrts_env.support.locks import synchronised

@@ -11,12 +11,12 @@ import numpy as np
 
 import agents
 from agents import Tally
-from agents.learning.maps import varied_map
-from agents.learning.starts import GENERATED
+from agents.learning.training_maps import GENERATED
 from benchmarks.matches import COMPETITION, cycle_limit
 from benchmarks.measure import print_heading, table_row
 from benchmarks.training_speed import EXAMPLE
 from microrts_env import Map
+from microrts_env.model.varied_maps import varied_map
 
 RUSHES = [f"{kind}-rush" for kind in ("worker", "light", "heavy", "ranged")]
 COAC = "java:bot=coac"

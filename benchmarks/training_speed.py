@@ -46,15 +46,15 @@ def _unit_policy(seconds: float, folder: Path) -> float:
 
 
 def _train(folder: Path) -> tuple[Progress, dict[str, float]]:
-    """Also return the seconds of each part of the loop, compiling left out."""
-    from agents.learning import loop, ppo
+    """Also return the seconds of each part of the trainer, compiling left out."""
+    from agents.learning import ppo, trainer
 
     parts = {
-        "Playing: engine, opponents, observations and the network": (loop.Collector, "collect"),
+        "Playing: engine, opponents, observations and the network": (trainer.Collector, "collect"),
         "Learning, in torch": (ppo, "update"),
-        "Choosing a teacher": (loop, "best_script"),
+        "Choosing a teacher": (trainer, "best_script"),
     }
-    seconds, compile_first = dict.fromkeys(parts, 0.0), loop._compile
+    seconds, compile_first = dict.fromkeys(parts, 0.0), trainer._compile
 
     def timing(label: str, function: Callable[..., Any]) -> Callable[..., Any]:
         def timed(*arguments: Any) -> Any:
@@ -70,7 +70,7 @@ def _train(folder: Path) -> tuple[Progress, dict[str, float]]:
         seconds.update(dict.fromkeys(parts, 0.0))
 
     with contextlib.ExitStack() as stack:
-        stack.enter_context(mock.patch.object(loop, "_compile", compile_untimed))
+        stack.enter_context(mock.patch.object(trainer, "_compile", compile_untimed))
         for label, (owner, name) in parts.items():
             stack.enter_context(mock.patch.object(owner, name, timing(label, getattr(owner, name))))
         last = agents.train(MAP, out=folder / "trained.npz").history[-1]

@@ -14,8 +14,8 @@ from rich.table import Table
 from agents.cli import output
 from agents.cli.options import ConflictsOption, FogOption, MaxCyclesOption, read_rules
 from agents.learning import training
+from agents.learning.hyperparameters import TrainSettings
 from agents.learning.progress import Progress
-from agents.learning.settings import TrainSettings
 from microrts_env.support.checks import unknown
 from microrts_env.support.parameters import options_of, parse_options
 

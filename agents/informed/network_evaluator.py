@@ -33,8 +33,8 @@ from microrts_env.native.dispatchers import expect
 from microrts_env.native.jit import Record, inline, parallel_kernel, routine, with_methods
 from microrts_env.native.rng import random_bits
 from microrts_env.native.span import Span, cut, span, view, words
+from microrts_env.networks.inference import Workspace, open_workspace
 from microrts_env.networks.unit_network import NetworkBot, UnitNetwork
-from microrts_env.networks.workspace import Workspace, open_workspace
 
 INFORMING = record(
     bot="i8",  # the address of the network as a bot, and of that one's workspace

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.learning.episodes import EPISODE, SAMPLE, SUCCESSORS, play_episode
-from agents.learning.search_teacher import SearchTeacher
-from agents.learning.settings import SEARCH, TrainSettings
-from agents.learning.starts import Starts
+from agents.learning.hyperparameters import SEARCH, TrainSettings
+from agents.learning.opponents import Played
+from agents.learning.teachers import SearchTeacher
+from agents.learning.training_game import EPISODE, SAMPLE, SUCCESSORS, play_episode
+from agents.learning.training_maps import Starts
 from microrts_env import Encoding, Game
 from microrts_env.bots.interface import BotInstance, CompiledBot
 from microrts_env.bots.tactician.bot import Tactician
@@ -34,13 +35,6 @@ class Batch(NamedTuple):
     records: Records
     shares: NDArray[np.uint8]
     """No columns unless the search teaches."""
-
-
-class Played(NamedTuple):
-    opponent: str
-    score: float
-    """1 for a win, 0.5 for a draw."""
-    decisions: int
 
 
 class Collector:

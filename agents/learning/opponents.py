@@ -1,11 +1,10 @@
 """Who the learner plays: scripts and its own past selves, the ones that it loses to more often."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.learning.collector import Played
 from agents.registry import as_agent
 from microrts_env import Rules
 from microrts_env.bots.agent import compiled_form
@@ -28,6 +27,13 @@ DEFAULT_OPPONENTS = {
 _SNAPSHOTS = 20  # over a run
 _MEMORY = 60  # games, about, that a win rate is the mean of
 _LEAST_NEED = 0.2  # of an opponent that is always beaten; one that always wins has 1 more
+
+
+class Played(NamedTuple):
+    opponent: str
+    score: float
+    """1 for a win, 0.5 for a draw."""
+    decisions: int
 
 
 class Opponents:

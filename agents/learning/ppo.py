@@ -7,7 +7,7 @@ import torch
 from numpy.typing import NDArray
 
 from agents.learning.collector import Batch
-from agents.learning.settings import TrainSettings
+from agents.learning.hyperparameters import TrainSettings
 from microrts_env.networks.trainable import UnitModule
 
 _MAX_NORM = 1.0

@@ -9,10 +9,10 @@ import numpy as np
 import torch
 
 from agents.learning import ppo
+from agents.learning.hyperparameters import TrainSettings
 from agents.learning.opponents import Opponents
 from agents.learning.progress import Progress
-from agents.learning.settings import TrainSettings
-from agents.learning.starts import Starts
+from agents.learning.training_maps import Starts
 from microrts_env import Encoding, FormatError
 from microrts_env.networks.array_files import Array, read_arrays, read_members, write_arrays
 from microrts_env.networks.policy_files import load_network

@@ -2,13 +2,32 @@
 
 import numpy as np
 
+from agents.bandits.storage import open_bandit
+from agents.informed.informed_mcts import Informed
+from agents.informed.network_evaluator import INFORMING, NetworkIterate
+from agents.learning.hyperparameters import TrainSettings
 from agents.learning.opponents import LEAGUE, Opponents
-from agents.learning.settings import TrainSettings
-from agents.learning.starts import Starts
+from agents.learning.training_game import WHOLE_SHARE
+from agents.learning.training_maps import Starts
+from agents.search.loop import SEARCH, open_search, search_buffer, start_search
+from agents.search.nodes import NODE_WORDS, node_words_at_most, tag_order
+from microrts_env import Game
 from microrts_env.bots.agent import CompiledAgent
 from microrts_env.bots.games import play_compiled
 from microrts_env.bots.tactician.bot import Tactician
 from microrts_env.bots.tactician.doctrine import DOCTRINES
+from microrts_env.encoding.choices import choice_of
+from microrts_env.engine.options import MAX_ADJACENT_OPTIONS
+from microrts_env.engine.state import State, open_state
+from microrts_env.model.internal import buffer_of
+from microrts_env.model.rules import longest_range
+from microrts_env.native.buffers import record, records
+from microrts_env.native.callbacks import Callback, address_of, call, span_at
+from microrts_env.native.jit import inline
+from microrts_env.native.rng import random_bits
+from microrts_env.native.span import Span, clear, cut, view
+from microrts_env.networks.inference import Workspace, open_workspace
+from microrts_env.networks.unit_network import UnitNetwork
 
 _CELLS, _MOST_GAMES = 30_000, 96  # for each script, over all its games
 
@@ -29,3 +48,68 @@ def best_script(starts: Starts, opponents: Opponents, settings: TrainSettings) -
         if (cells := cells + start.width * start.height) > _CELLS and number > 2:
             break
     return max(scores, key=scores.__getitem__)
+
+
+_BUFFERS = "informing", "game", "searching", "sampling", "arena"
+_HEAD = record(
+    rng="u8",
+    iterate="i8",
+    player="i8",
+    **{f"{name}{part}": "i8" for name in _BUFFERS for part in ("", "_words")},
+)
+# Unlike in play, the visits must keep to the policy where the search finds nothing better.
+_STRATEGY = Informed(epsilon_0=0.9, epsilon_l=0.003, temperature=1.0)
+_LOOKAHEAD, _DEPTH = 40, 10
+_UNITS = 64  # that the tree has full room for
+
+
+class SearchTeacher:
+    """For one game. Compiled code calls `address`, and passes it `head`."""
+
+    def __init__(
+        self, network: UnitNetwork, game: Game, playouts: int, player: int, seed: int
+    ) -> None:
+        self._iterate = NetworkIterate(network, game, _STRATEGY._weighing)
+        records(self._iterate.informing, 0, INFORMING)["count"] = playouts
+        cells, rules = (game.width + 2) * (game.height + 2), game.rules
+        searching = search_buffer(cells)
+        records(searching, 0, SEARCH)[["max_depth", "lookahead"]] = _DEPTH, _LOOKAHEAD
+        node_words = node_words_at_most(_UNITS, len(rules.unit_types), longest_range(rules))
+        self._buffers = (
+            *(self._iterate.informing, np.empty_like(buffer_of(game)), searching),
+            _STRATEGY._sampler_buffer(cells + MAX_ADJACENT_OPTIONS),
+            np.empty(min((playouts + 1) * node_words, 2**25), np.int64),
+        )
+        places = [part for each in self._buffers for part in (address_of(each), len(each))]
+        self.head = np.array([(seed, self._iterate.address, player, *places)], _HEAD).view(np.int64)
+        self.address = _advise.address
+
+
+@Callback
+def _advise(game: Span, teacher: Span, workspace: Span, out: Span) -> None:
+    """After the learner's turn. `out` gets a byte for each of its decisions and choices."""
+    state, head = open_state(game), view(teacher, 0, 1, _HEAD)[0]
+    informing = span_at(head.informing, head.informing_words)
+    copied, arena = span_at(head.game, head.game_words), span_at(head.arena, head.arena_words)
+    searching = span_at(head.searching, head.searching_words)
+    sampling = span_at(head.sampling, head.sampling_words)
+    seed = random_bits(view(teacher, 0, 1, np.uint64))
+    start_search(state, copied, searching, sampling, head.player, seed)
+    call(head.iterate, (informing, copied, searching, sampling, arena))
+    work = open_workspace(workspace)
+    shares = view(out, 0, work.head.count * work.spec.head.choices, np.uint8)
+    clear(shares)
+    if view(informing, 0, 1, INFORMING)[0].fits:
+        _write_shares(state, work, arena, open_search(searching).head.root, shares)
+
+
+@inline
+def _write_shares(state: State, work: Workspace, arena: Span, root: int, shares: Span) -> None:
+    bandit, choices = open_bandit(arena, root + NODE_WORDS), work.spec.head.choices
+    for rank in range(work.head.count):
+        made, variable = work.decisions[rank], bandit.variables[rank]
+        own = cut(shares, rank * choices, choices)
+        for index in range(variable.first, variable.first + variable.count):
+            value = bandit.values[index]
+            choice = choice_of(state, work.spec, made.frame, made.cell, tag_order(value.tag))
+            own[choice] += WHOLE_SHARE * value.visits // bandit.head.visits

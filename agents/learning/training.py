@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from agents.learning.hyperparameters import SEARCH, TrainSettings
 from agents.learning.opponents import Opponents
 from agents.learning.progress import Progress
-from agents.learning.settings import SEARCH, TrainSettings
-from agents.learning.starts import Starts
+from agents.learning.training_maps import Starts
 from agents.policy import SHIPPED, PolicyAgent
 from microrts_env.formats.files import PathLike, as_path, make_folder, suffix_of
 from microrts_env.networks.policy_files import load_network
@@ -65,21 +65,21 @@ def train(
     path, starts = as_path(out), Starts(map, rules)
     folder, chosen = path.with_suffix(".training"), Opponents(opponents, starts.rules)
     with needing_extra("train"):
-        from agents.learning import loop, ppo
+        from agents.learning import ppo, trainer
         from agents.learning.run import Run
 
     for bot, table in itertools.product(chosen.bots.values(), starts.rules):
         bot.expect(table, checked.fog)
     ppo.check_device(checked.device)
     run = Run(checked, starts, chosen, first)
-    if (folder / loop.CHECKPOINT).exists():
-        run.resume(folder / loop.CHECKPOINT)
+    if (folder / trainer.CHECKPOINT).exists():
+        run.resume(folder / trainer.CHECKPOINT)
     if os.path.lexists(path) and not run.claim(path):
         raise FileExistsError(f"{path} exists, and is not from this run; give another `out`")
     make_folder(folder)
     if run.share < 1:
-        loop.learn(run, path, folder, on_progress or (lambda _: None))
-    loop.write_results(run, path, folder, plots=True)
+        trainer.learn(run, path, folder, on_progress or (lambda _: None))
+    trainer.write_results(run, path, folder, plots=True)
     return TrainingResult(PolicyAgent(run.network()), path, folder, run.teacher, tuple(run.history))
 
 

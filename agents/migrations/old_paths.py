@@ -10,6 +10,8 @@ OLD_PATHS = {
     "agents.guided.informed_mcts:InformedMCTS": "agents.informed.informed_mcts:InformedMCTS",
     "agents.java.agent:JavaAgent": "agents.java.java_agent:JavaAgent",
     "agents.java.agent:JavaBotError": "agents.java.java_agent:JavaBotError",
+    "agents.learning.maps:unusual_map": "microrts_env.model.varied_maps:unusual_map",
+    "agents.learning.maps:varied_map": "microrts_env.model.varied_maps:varied_map",
     "agents.search.guided:Guided": "agents.guided.guided_mcts:Guided",
     "agents.search.guided:GuidedMCTS": "agents.guided.guided_mcts:GuidedMCTS",
     "agents.search.planners:GreedyMC": "agents.search.planner:GreedyMC",

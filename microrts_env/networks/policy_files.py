@@ -1,10 +1,13 @@
 """Saved policies, of either kind of network."""
 
+from typing import Any
+
+from microrts_env.encoding.encoding import Encoding
+from microrts_env.formats.documents import Node
 from microrts_env.formats.files import PathLike, failure
 from microrts_env.formats.unit_tables import read_rules, rules_fields
 from microrts_env.networks.array_files import read_arrays, read_members, write_arrays
 from microrts_env.networks.convolutional import Network
-from microrts_env.networks.headings import encoding_fields, read_encoding
 from microrts_env.networks.unit_network import UnitNetwork, layers_from
 from microrts_env.support.checks import one_of
 
@@ -42,3 +45,23 @@ def load_network(path: PathLike) -> Network | UnitNetwork:
         one_of("kind of network", heading.text("network"), ["unit"])
         learned_under = [read_rules(node) for node in heading.items("learned_under", "")]
         return UnitNetwork(encoding, layers_from(arrays), learned_under)
+
+
+VERSION = 2
+_NUMBERS, _FLAGS = ("width", "height", "wait", "max_units"), ("fog", "mirror")
+
+
+def encoding_fields(encoding: Encoding) -> dict[str, Any]:
+    names = "layout", *_NUMBERS, *_FLAGS, "compact", "mask"
+    fields = {name: getattr(encoding, name) for name in names}
+    return {"version": VERSION, **fields, "rules": rules_fields(encoding.rules)}
+
+
+def read_encoding(node: Node) -> Encoding:
+    fields: dict[str, Any] = {}
+    if node.whole("version") != 1:
+        node.require_version(VERSION)
+        fields |= {"compact": node.flag("compact"), "mask": node.text("mask")}
+    fields |= {name: node.whole(name) for name in _NUMBERS}
+    fields |= {name: node.flag(name) for name in _FLAGS}
+    return Encoding(layout=node.text("layout"), rules=read_rules(node.child("rules")), **fields)

@@ -15,9 +15,9 @@ from microrts_env.model.map import Map
 from microrts_env.model.rules import Rules
 from microrts_env.native.buffers import Buffer
 from microrts_env.networks import inference
-from microrts_env.networks.conditions import warn_if_unlike
+from microrts_env.networks.inference import workspace_buffer
 from microrts_env.networks.perceptron import MAX_LAYERS, MAX_WIDTH, Array, pack
-from microrts_env.networks.workspace import workspace_buffer
+from microrts_env.networks.training_conditions import warn_if_unlike
 from microrts_env.support.checks import whole
 
 Layers = Sequence[tuple[Array, Array]]

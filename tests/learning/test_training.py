@@ -11,8 +11,8 @@ import pytest
 from recordings import DATA, ROOT, require_module
 
 import agents
-from agents.learning.maps import unusual_map, varied_map
 from microrts_env import FormatError, Game, MapGenerator
+from microrts_env.model.varied_maps import unusual_map, varied_map
 
 SMALL = {
     "batch": 512,
@@ -66,9 +66,9 @@ def test_ppo_learns_without_a_teacher():
 @pytest.mark.parametrize("threads", [1, 2])
 @pytest.mark.slow
 def test_an_interrupted_run_ends_just_as_a_whole_one(monkeypatch, threads):
-    from agents.learning import loop
+    from agents.learning import trainer
 
-    monkeypatch.setattr(loop, "_CHECKPOINT_SECONDS", 0)
+    monkeypatch.setattr(trainer, "_CHECKPOINT_SECONDS", 0)
     settings = SMALL | {
         "map": ["8x8-1base", MapGenerator(9)],
         "rules": [1, 3],
@@ -108,7 +108,7 @@ def test_the_same_command_goes_on_after_a_signal(stop, tmp_path, microrts):
         "batch=512,width=16,teacher=light",
     ]
     code = (
-        "import agents.learning.loop as loop; loop._CHECKPOINT_SECONDS = 0;"
+        "from agents.learning import trainer; trainer._CHECKPOINT_SECONDS = 0;"
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler);"
         "from agents.cli.main import main; main()"
     )

@@ -15,7 +15,7 @@ import agents
 from agents.policy import SHIPPED
 from microrts_env import Action, Encoding, FormatError, Game, Rules
 from microrts_env.native.buffers import records
-from microrts_env.networks import workspace
+from microrts_env.networks import inference
 from microrts_env.networks.policy_files import load_network, save_network
 from microrts_env.networks.unit_network import UnitNetwork
 
@@ -35,8 +35,8 @@ def random_network(hidden=(70, 33), seed=0, **options):
 def compiled_outputs(agent, game, player):
     agent.act(game, player)
     buffer = agent._instance(game, player).workspace
-    head = records(buffer, 0, workspace.HEAD)[0]
-    decisions = records(buffer, head["decisions_at"], workspace.DECISION, head["count"])
+    head = records(buffer, 0, inference.HEAD)[0]
+    decisions = records(buffer, head["decisions_at"], inference.DECISION, head["count"])
     chances = buffer[head["probabilities_at"] :].view(np.float32)[: 65 * len(decisions)]
     return chances.reshape(-1, 65), decisions
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from agents.learning.maps import unusual_map, varied_map
 from microrts_env import Game, Map
 from microrts_env.envs.setting import playable
 from microrts_env.formats.unit_tables import rules_fields
 from microrts_env.model.map import as_map
 from microrts_env.model.rules import as_rules
+from microrts_env.model.varied_maps import unusual_map, varied_map
 from microrts_env.support.checks import instance
 
 GENERATORS = {"varied": varied_map, "unusual": unusual_map}

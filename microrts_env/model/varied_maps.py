@@ -4,7 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from microrts_env import Map, Placement
+from microrts_env.model.map import Map
+from microrts_env.model.unit import Placement
 
 Cell = tuple[int, int]
 _STEPS = ((0, -1), (1, 0), (0, 1), (-1, 0))

@@ -20,7 +20,7 @@ from microrts_env.native.callbacks import call
 from microrts_env.native.jit import Record, inline, parallel_kernel
 from microrts_env.native.rng import random_bits, uniform
 from microrts_env.native.span import Span, copy, cut, span, view
-from microrts_env.networks.workspace import Workspace, open_workspace
+from microrts_env.networks.inference import Workspace, open_workspace
 
 EPISODE = record(
     learner="i8",  # these three are addresses of bots; the teacher's may be 0

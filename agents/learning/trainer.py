@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from agents.learning import curves, ppo
+from agents.learning import ppo, run_files
 from agents.learning.collector import Collector
+from agents.learning.hyperparameters import SEARCH
 from agents.learning.progress import Progress
 from agents.learning.run import Run
-from agents.learning.settings import SEARCH
 from agents.learning.teachers import best_script
 from microrts_env.bots.agent import CompiledAgent
 from microrts_env.bots.games import play_compiled
@@ -31,7 +31,7 @@ def learn(run: Run, out: Path, folder: Path, on_progress: Callable[[Progress], o
     with (
         _torch_threads(settings.threads),
         contextlib.closing(Collector(settings, run.encoding, run.starts)) as collector,
-        contextlib.closing(curves.Board(folder / "tensorboard", run.steps)) as board,
+        contextlib.closing(run_files.Board(folder / "tensorboard", run.steps)) as board,
     ):
         _compile(run, collector)
         begun, saved_at = time.perf_counter() - run.seconds, run.seconds
@@ -73,9 +73,9 @@ def learn(run: Run, out: Path, folder: Path, on_progress: Callable[[Progress], o
 
 def write_results(run: Run, out: Path, folder: Path, plots: bool) -> None:
     save_network(run.network(), out)
-    curves.write_csv(folder / "curve.csv", run.history, list(run.opponents.weights))
+    run_files.write_csv(folder / "curve.csv", run.history, list(run.opponents.weights))
     if plots:
-        curves.write_plot(folder / "curve.png", run.history, list(run.opponents.weights))
+        run_files.write_plot(folder / "curve.png", run.history, list(run.opponents.weights))
 
 
 def _compile(run: Run, collector: Collector) -> None:
