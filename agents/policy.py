@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from microrts_env import Action, Encoding, Game, Rules
 from microrts_env.bots.agent import CompiledAgent
 from microrts_env.bots.interface import BotInstance
-from microrts_env.encoding.actors import chances_from_scores
+from microrts_env.encoding.encoding import chances_from_scores, codec_of
 from microrts_env.formats.files import as_path
 from microrts_env.model.internal import is_deciding, status_of
 from microrts_env.networks.convolutional import Network
@@ -117,7 +117,7 @@ class PolicyAgent:
             return {}
         if self._player:
             return self._updated_player().act(game, player)
-        if not self.encoding._is_sequential:
+        if not codec_of(self.encoding).is_sequential:
             return self._orders(game, player)
         orders: dict[int, Action] = {}
         known = game.view(player) if self.encoding.fog else game
@@ -149,7 +149,7 @@ class PolicyAgent:
         """Refuse a game that the policy does not fit, and warn of one unlike its training."""
         now = game.rules, bool(status_of(game).unseen)
         if self._expected != now or not self._player:
-            self.encoding._check_fit(game)
+            codec_of(self.encoding).check_fit(game)
         if self._expected != now and not game.done:
             warn_if_unlike_training(self, *now)
             self._expected = now

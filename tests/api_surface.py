@@ -18,7 +18,7 @@ from agents.bandits import CMAB, Solver
 from agents.cli.main import app
 from agents.search.analysis import MacroArmStats, OptionStats
 from microrts_env import Bot, Game, Replay, compat
-from microrts_env.envs.setting import EnvOptions
+from microrts_env.envs.env_options import EnvOptions
 from microrts_env.formats.traces import TraceEntry
 
 MODULES = ["microrts_env", "microrts_env.compat", "agents", "agents.bandits"]

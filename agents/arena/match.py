@@ -18,7 +18,7 @@ from microrts_env import Agent, Bot, Game, Replay
 from microrts_env.bots.agent import reset_agent
 from microrts_env.bots.games import Fixture, play_series, take_one_turn
 from microrts_env.engine import access
-from microrts_env.envs.setting import playable
+from microrts_env.envs.episodes import playable
 from microrts_env.formats.files import PathLike, make_folder
 from microrts_env.model.map import MapLike, as_map
 from microrts_env.model.rules import RulesLike, as_rules

@@ -26,7 +26,7 @@ from agents.web import server
 from agents.web.live_game import LiveGame
 from microrts_env import Game, Rules
 from microrts_env.bots.agent import reset_agent
-from microrts_env.envs.setting import playable
+from microrts_env.envs.episodes import playable
 from microrts_env.model.map import as_map
 from microrts_env.support.checks import MAX_CYCLE, seed_word, whole
 

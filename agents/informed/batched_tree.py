@@ -28,6 +28,7 @@ from agents.search.nodes import MAX_TAGGED_WAIT, NODE_WORDS
 from agents.search.settings import Settings
 from agents.search.tree import Tree
 from microrts_env import Action, Game
+from microrts_env.encoding.encoding import codec_of
 from microrts_env.engine.access import order_from_row
 from microrts_env.engine.options import read_order
 from microrts_env.engine.state import RNG_AT, WAIT, State, open_state
@@ -223,7 +224,7 @@ class BatchedTree(Tree):
 
     def _draw(self, game: Game, player: int, advice: Advice) -> dict[int, Action]:
         """In the sequential layout, for one unit; the others get their turns next."""
-        idle = [] if self._guide.encoding._is_sequential else game.idle_units(player)
+        idle = [] if codec_of(self._guide.encoding).is_sequential else game.idle_units(player)
         orders = {unit.id: Action.wait(1) for unit in idle}
         for unit_id, chances in advice.chances.items():
             bounds = np.cumsum([0.0, *chances.values()])

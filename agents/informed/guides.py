@@ -14,7 +14,7 @@ from agents.policy import (
     network_of,
 )
 from microrts_env import Action, Encoding, Game
-from microrts_env.encoding.actors import chances_from_scores
+from microrts_env.encoding.encoding import chances_from_scores, codec_of
 from microrts_env.networks.unit_network import UnitNetwork
 from microrts_env.support.checks import show
 
@@ -58,11 +58,11 @@ class Guide:
         observations, masks = (np.stack(arrays) for arrays in zip(*observed, strict=True))
         given = self._call(observations, masks)
         scores, values = given if isinstance(given, tuple) and len(given) == 2 else (given, None)
-        scores = _numbers("logits", scores, count, [encoding._mask_size])
+        scores = _numbers("logits", scores, count, [codec_of(encoding).mask_size])
         if np.isnan(scores).any() or np.isposinf(scores).any():
             raise ValueError("the policy's logits hold numbers that are not finite")
         if values is not None:
-            values = _numbers("values", values, count, sorted({1, encoding._actors}))
+            values = _numbers("values", values, count, sorted({1, codec_of(encoding).actors}))
             if not np.isfinite(values).all():
                 raise ValueError("the policy's values hold numbers that are not finite")
         return [
@@ -88,9 +88,9 @@ class Guide:
         return np.stack([self._as_logits(action) for action in actions])
 
     def _as_logits(self, action: Any) -> NDArray[np.float64]:
-        sizes = np.tile(self.encoding._part_sizes, self.encoding._actors)
+        sizes = np.tile(codec_of(self.encoding).part_sizes, codec_of(self.encoding).actors)
         logits = np.zeros(sizes.sum())
-        logits[sizes.cumsum() - sizes + self.encoding._checked_actions(action, ())] = _LEAD
+        logits[sizes.cumsum() - sizes + codec_of(self.encoding).checked_actions(action, ())] = _LEAD
         return logits
 
 

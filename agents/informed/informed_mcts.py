@@ -17,6 +17,7 @@ from agents.search.loop import Iterate
 from agents.search.planner import Planner
 from agents.search.tree import Tree
 from microrts_env import Encoding, Game, Rules
+from microrts_env.encoding.encoding import codec_of
 from microrts_env.model.internal import status_of
 from microrts_env.support.checks import instance
 from microrts_env.support.parameters import Option, chance, count, number, option, switch
@@ -84,7 +85,7 @@ class InformedMCTS(Planner, strategy=Informed):
 
     def _fit_trees(self, game: Game) -> None:
         encoding = self._guide.encoding
-        encoding._check_fit(game)
+        codec_of(encoding).check_fit(game)
         # A belief shows a policy that never saw fog whole states.
         has_fog = bool(status_of(game).unseen) and (encoding.fog or not self._settings.belief)
         if self._checked != (game.rules, has_fog):

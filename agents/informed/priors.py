@@ -3,6 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
+from microrts_env.encoding.encoding import codec_of
 from microrts_env.engine.options import (
     is_blocked,
     list_options,
@@ -34,7 +35,7 @@ WEIGHING = dict.fromkeys(Weighing._fields, "f8")
 
 def weights_room(game: Any, encoding: Any) -> int:
     """For the options of any node."""
-    return int(game.width * game.height * (len(encoding._choices) + 1))
+    return int(game.width * game.height * (len(codec_of(encoding).choices) + 1))
 
 
 @routine

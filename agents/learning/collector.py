@@ -16,6 +16,7 @@ from agents.learning.training_maps import Starts
 from microrts_env import Encoding, Game
 from microrts_env.bots.interface import BotInstance, CompiledBot
 from microrts_env.bots.tactician.bot import Tactician
+from microrts_env.encoding.encoding import codec_of
 from microrts_env.engine.plan import plan_buffer
 from microrts_env.model.internal import buffer_of, cell_bytes
 from microrts_env.native.buffers import Records
@@ -45,9 +46,11 @@ class Collector:
         size = settings.threads * self._room
         self.batch = Batch(
             np.zeros((size, len(encoding.feature_names)), np.uint8),
-            np.zeros((size, len(encoding._choices)), np.bool_),
+            np.zeros((size, len(codec_of(encoding).choices)), np.bool_),
             np.zeros(size, SAMPLE),
-            np.zeros((size, len(encoding._choices) * (settings.teacher == SEARCH)), np.uint8),
+            np.zeros(
+                (size, len(codec_of(encoding).choices) * (settings.teacher == SEARCH)), np.uint8
+            ),
         )
 
     def collect(

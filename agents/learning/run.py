@@ -14,6 +14,7 @@ from agents.learning.opponents import Opponents
 from agents.learning.progress import Progress
 from agents.learning.training_maps import Starts
 from microrts_env import Encoding, FormatError
+from microrts_env.encoding.encoding import codec_of
 from microrts_env.networks.array_files import Array, read_arrays, read_members, write_arrays
 from microrts_env.networks.policy_files import load_network
 from microrts_env.networks.trainable import UnitModule
@@ -36,12 +37,12 @@ class Run:
         self.settings, self.starts, self.opponents = settings, starts, opponents
         self.encoding = Encoding(8, 8, "egocentric", starts.rules[0], settings.fog, mirror=True)
         for rules in starts.rules:
-            self.encoding._check_rules(rules)
+            codec_of(self.encoding).check_rules(rules)
         self._learned_under = list(
             dict.fromkeys([*(start.learned_under if start else ()), *starts.rules])
         )
         if start:
-            start.encoding._check_rules(starts.rules[0])
+            codec_of(start.encoding).check_rules(starts.rules[0])
             self.encoding = dataclasses.replace(start.encoding, fog=settings.fog)
             self.module = UnitModule.from_network(start)
         else:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from microrts_env import Game, Map
-from microrts_env.envs.setting import playable
+from microrts_env.envs.episodes import playable
 from microrts_env.formats.unit_tables import rules_fields
 from microrts_env.model.map import as_map
 from microrts_env.model.rules import as_rules

@@ -11,17 +11,22 @@ from numpy.typing import NDArray
 
 from microrts_env.bots.agent import Agent, CompiledAgent, reset_agent, wants_turn
 from microrts_env.bots.interface import CompiledBot
-from microrts_env.compat import kernels
-from microrts_env.compat.base import DEFAULT_MAP, DEFAULT_WEIGHTS, BaseVecEnv, find_map
-from microrts_env.encoding.rewards import MATERIAL, REWARDS, WIN
-from microrts_env.engine.plan import plan_buffer
-from microrts_env.envs.setting import as_opponent, playable
+from microrts_env.compat.gym_interface import DEFAULT_MAP, DEFAULT_WEIGHTS, BaseVecEnv, find_map
+from microrts_env.encoding.rewards import MATERIAL, REWARDS, WIN, count_orders
+from microrts_env.engine.access import Rows, order_from_row
+from microrts_env.engine.options import write_order
+from microrts_env.engine.plan import open_plan, plan_buffer, start_plan
+from microrts_env.engine.state import open_state
+from microrts_env.envs.episodes import as_opponent, playable
 from microrts_env.envs.vector import MAX_ENVS
 from microrts_env.model.action import Orders, orders_busy_units
 from microrts_env.model.game import Game
 from microrts_env.model.internal import buffer_of, order_rows, shown_to
 from microrts_env.model.map import Map, MapLike
 from microrts_env.model.rules import Rules
+from microrts_env.native.buffers import Buffer
+from microrts_env.native.jit import kernel
+from microrts_env.native.span import span
 from microrts_env.support.checks import MAX_CYCLE, whole
 from microrts_env.support.locks import exclusive
 
@@ -120,7 +125,7 @@ class MicroRTSBotVecEnv(BaseVecEnv):
         game = self._playing[index]
         busy_units = [orders_busy_units(agent) for agent in self._pairs[index]]
         if len(rows := order_rows(game, orders[0], busy_units[0])):
-            kernels.reward_orders(buffer_of(game), rows, plan_buffer(len(rows)), raw)
+            reward_orders(buffer_of(game), rows, plan_buffer(len(rows)), raw)
         for player in (0, 1):
             game.issue(player, orders[player], busy_units=busy_units[player])
 
@@ -128,3 +133,17 @@ class MicroRTSBotVecEnv(BaseVecEnv):
 def _agent(ai: Any, rules: Rules) -> Agent:
     player = as_opponent(ai, rules)
     return CompiledAgent(player) if isinstance(player, CompiledBot) else copy.deepcopy(player)
+
+
+@kernel
+def reward_orders(game: Buffer, orders: Rows, work: Buffer, raw: NDArray[np.float64]) -> None:
+    """Add the raw rewards of player 0's orders, before they are issued."""
+    state, rows, plan = open_state(span(game)), span(orders), open_plan(span(work))
+    start_plan(plan, 0)
+    for index in range(len(rows)):
+        slot = rows[index].slot
+        if state.units[slot].owner == 0:
+            order = order_from_row(state, slot, rows[index])
+            write_order(plan.orders[plan.tally.count], slot, order)
+            plan.tally.count += 1
+    count_orders(state, plan, span(raw))

@@ -8,17 +8,22 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from microrts_env.compat import kernels
-from microrts_env.compat.base import DEFAULT_MAP, DEFAULT_WEIGHTS, BaseVecEnv, find_map
+from microrts_env.compat.gym_interface import DEFAULT_MAP, DEFAULT_WEIGHTS, BaseVecEnv, find_map
 from microrts_env.encoding.encoding import Encoding
+from microrts_env.encoding.gridnet import write_one_hots, write_option_mask
 from microrts_env.encoding.rewards import MATERIAL, REWARDS
-from microrts_env.envs import instances
+from microrts_env.encoding.spec import as_known, open_spec, viewpoint
+from microrts_env.envs import batch_memory
 from microrts_env.envs.batch import Batch
-from microrts_env.envs.setting import Opponent, as_opponent, playable
+from microrts_env.envs.batch_memory import batch_head, open_instance
+from microrts_env.envs.episodes import Opponent, as_opponent, playable
 from microrts_env.envs.vector import MAX_ENVS
 from microrts_env.model.game import Game
 from microrts_env.model.map import MapLike
 from microrts_env.model.rules import Rules
+from microrts_env.native.buffers import Buffer, Table
+from microrts_env.native.jit import bulk_kernel
+from microrts_env.native.span import cut, span
 from microrts_env.support.checks import MAX_CYCLE, whole
 from microrts_env.support.locks import exclusive
 
@@ -85,10 +90,10 @@ class MicroRTSGridModeVecEnv(BaseVecEnv):
         self._batch.max_cycles = whole("max_steps", max_steps, 1, MAX_CYCLE)
         self._actions = None
 
-        sizes = self.encoding._part_sizes
+        sizes = self._batch.codec.part_sizes
         self.num_planes = [5, 5, 3, len(rules.unit_types) + 1, 6, 2] + [1, 1] * self.partial_obs
         self.action_space_dims = sizes.tolist()
-        self.observation_space = spaces.Box(0, 1, self.encoding._shape, np.int32)
+        self.observation_space = spaces.Box(0, 1, self._batch.codec.observation_shape, np.int32)
         self.action_space = self.encoding.action_space()
         self.action_plane_space = spaces.MultiDiscrete(sizes)
 
@@ -97,7 +102,7 @@ class MicroRTSGridModeVecEnv(BaseVecEnv):
         for index in range(len(self._rows)):
             self._begin(index)
         self._is_reset = True
-        return self._write(self.encoding._shape, are_masks=False)
+        return self._write(self._batch.codec.observation_shape, are_masks=False)
 
     def _begin(self, index: int) -> None:
         rows, opponent = self._rows[index], self._opponents[index]
@@ -107,7 +112,7 @@ class MicroRTSGridModeVecEnv(BaseVecEnv):
         self._require_reset()
         out = np.empty((self.num_envs, *shape), np.int32)
         with self._batch.lock:
-            kernels.write_rows(*self._batch.arrays, out.reshape(-1), are_masks)
+            write_rows(*self._batch.arrays, out.reshape(-1), are_masks)
         return out
 
     def get_action_mask(self) -> Planes:
@@ -132,12 +137,12 @@ class MicroRTSGridModeVecEnv(BaseVecEnv):
             and actions.size == self.num_envs * self.action_space.nvec.size
         ):
             actions = actions.reshape(self.num_envs, -1)
-        return self.encoding._checked_actions(actions, (self.num_envs,))
+        return self._batch.codec.checked_actions(actions, (self.num_envs,))
 
     @exclusive
     def _step(self, actions: Any) -> tuple[Planes, Any, Any, list[dict[str, Any]]]:
         results, any_ended = self._batch.step(actions)
-        for index in self._batch.with_status(instances.ENDED) if any_ended else ():
+        for index in self._batch.with_status(batch_memory.ENDED) if any_ended else ():
             if self._cycle:
                 self._starts[index] = self._cycle[self._episodes % len(self._cycle)]
             self._episodes += 1
@@ -146,7 +151,7 @@ class MicroRTSGridModeVecEnv(BaseVecEnv):
         done = results.terminated | results.truncated
         infos = [{"raw_rewards": row} for row in raw]
         return (
-            self._write(self.encoding._shape, are_masks=False),
+            self._write(self._batch.codec.observation_shape, are_masks=False),
             raw.dot(self.reward_weight),
             done,
             infos,
@@ -202,3 +207,21 @@ class MicroRTSGridModeSharedMemVecEnv(MicroRTSGridModeVecEnv):
 
 def _opponent(ai: Any, rules: Rules) -> Opponent:
     return copy.deepcopy(as_opponent(ai, rules))
+
+
+@bulk_kernel
+def write_rows(
+    settings: Buffer, encoding: Buffer, memory: Table, out: NDArray[np.int32], are_masks: bool
+) -> None:
+    batch, spec = batch_head(span(settings)), open_spec(span(encoding))
+    size = spec.head.actors * (spec.head.choices if are_masks else spec.head.features)
+    for index in range(len(memory)):
+        instance = open_instance(batch, spec, span(memory), index)
+        for player in range(2):
+            if instance.seats[player].row >= 0:
+                row = cut(span(out), instance.seats[player].row * size, size)
+                known = as_known(instance.state, spec, player, instance.scratch)
+                if are_masks:
+                    write_option_mask(known, spec, player, instance.scratch.options, row)
+                else:
+                    write_one_hots(known, spec, viewpoint(spec, player), instance.scratch.seen, row)

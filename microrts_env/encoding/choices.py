@@ -1,8 +1,13 @@
 """Choices and the orders that they stand for, in a frame: one of the eight images of the board."""
 
-from microrts_env.encoding.spec import KINDS, Spec
+import numpy as np
+
+from microrts_env.encoding.spec import CHOICE, KINDS, Spec
 from microrts_env.engine.state import (
     ATTACK,
+    DELIVER,
+    HARVEST,
+    MOVE,
     PRODUCE,
     WAIT,
     Order,
@@ -11,6 +16,9 @@ from microrts_env.engine.state import (
     make_order,
     position,
 )
+from microrts_env.model.action import Direction
+from microrts_env.model.rules import Rules, longest_range, type_index
+from microrts_env.native.buffers import Buffer, Records
 from microrts_env.native.jit import inline
 
 FLIP_X, FLIP_Y, SWAP = 1, 2, 4
@@ -54,3 +62,36 @@ def order_of(state: State, spec: Spec, frame: int, wait: int, cell: int, index: 
         return make_order(ATTACK, aim_at(state, x + dx, y + dy), 0)
     target = cell + dy * state.setup.stride + dx
     return make_order(choice.kind, target, wait if choice.kind == WAIT else choice.detail)
+
+
+Choice = tuple[int, int, int, int]
+"""A kind, an offset and a product."""
+
+
+def list_choices(rules: Rules) -> dict[Choice, int]:
+    made = sorted({type_index(rules, n) for row in rules.unit_types for n in row.produces})
+    verbs = [(MOVE, 0), (HARVEST, 0), (DELIVER, 0), *((PRODUCE, index) for index in made)]
+    near = range(-longest_range(rules), longest_range(rules) + 1)
+    listed = [
+        (WAIT, 0, 0, 0),
+        *((kind, d.dx, d.dy, detail) for kind, detail in verbs for d in Direction),
+        *(
+            (ATTACK, x, y, 0)
+            for y in near
+            for x in near
+            if 0 < x * x + y * y <= longest_range(rules) ** 2
+        ),
+    ]
+    return {choice: index for index, choice in enumerate(listed)}
+
+
+def choice_tables(
+    choices: dict[Choice, int], room: int, types: int, reach: int
+) -> tuple[Records, Buffer]:
+    """A spec's `choices`, with room for so many, and its `index`."""
+    table = np.zeros(room, CHOICE)
+    index = np.zeros((KINDS + types, 2 * reach + 1, 2 * reach + 1), np.int64)
+    for (kind, dx, dy, product), number in choices.items():
+        table[number] = kind, dx, dy, product
+        index[KINDS + product if kind == PRODUCE else kind, dy + reach, dx + reach] = number
+    return table, index.ravel()

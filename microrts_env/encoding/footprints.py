@@ -3,16 +3,15 @@
 A footprint with no words is one that is not kept.
 """
 
-from microrts_env.encoding.compact import TIME_SCALE, put
-from microrts_env.encoding.features import (
+from microrts_env.encoding.actions import blank_mask
+from microrts_env.encoding.features import TIME_LEFT, TIME_SCALE, put
+from microrts_env.encoding.grid import (
     CLAIMED,
-    TIME_LEFT,
     blank_planes,
     erase_unit,
     own_planes_at,
     write_global_planes,
 )
-from microrts_env.encoding.masks import blank_mask
 from microrts_env.encoding.spec import GRID, Spec, Viewpoint, canvas_cell
 from microrts_env.engine.state import IDLE, State
 from microrts_env.engine.units import claims_cell, cycles_left

@@ -1,18 +1,43 @@
-"""What `observe` calls by address to write an observation and a mask. An env compiles just one."""
+"""What a player knows, and how an observation of it is asked for."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from microrts_env.encoding.egocentric.observation import write_rows
-from microrts_env.encoding.features import mark_selected, write_planes, write_unit_rows
+from microrts_env.encoding.actions import write_mask
+from microrts_env.encoding.egocentric.rows import write_rows
+from microrts_env.encoding.egocentric.scene import forget_terrain
 from microrts_env.encoding.footprints import erase_mask, erase_planes, note_footprint, update_clocks
+from microrts_env.encoding.grid import write_planes
 from microrts_env.encoding.gridnet import write_one_hots
-from microrts_env.encoding.masks import write_mask
-from microrts_env.encoding.observing import Scratch, open_scratch
-from microrts_env.encoding.spec import GRID, SEQUENTIAL, UNITS, Spec, open_spec, viewpoint
+from microrts_env.encoding.sequential import mark_selected
+from microrts_env.encoding.spec import (
+    EGOCENTRIC,
+    GRID,
+    SEQUENTIAL,
+    UNITS,
+    Scratch,
+    Spec,
+    as_known,
+    open_scratch,
+    open_spec,
+    viewpoint,
+)
+from microrts_env.encoding.unit_rows import write_unit_rows
 from microrts_env.engine.state import State, open_state
-from microrts_env.native.callbacks import Callback
-from microrts_env.native.jit import inline
-from microrts_env.native.span import Bytes, Span, view
+from microrts_env.native.buffers import Buffer
+from microrts_env.native.callbacks import Callback, call
+from microrts_env.native.jit import inline, kernel
+from microrts_env.native.span import Bytes, Span, cut, span, view
+
+
+@inline
+def observe(
+    known: State, spec: Spec, player: int, scratch: Scratch, footprint: Span, out: Span, mask: Span
+) -> int:
+    """`known` is from `as_known`, and both targets are bytes. Return how many units got no row."""
+    scratch.request.player = player
+    call(spec.head.observer, (known.buffer, spec.buffer, scratch.buffer, footprint, out, mask))
+    return scratch.request.unlisted
 
 
 @Callback.bulk
@@ -61,3 +86,20 @@ def _replace_mask(known: State, spec: Spec, scratch: Scratch, last: Span, mask: 
     write_mask(known, spec, viewer, scratch.options, mask)
     if len(last):
         note_footprint(known, spec, viewer, last)
+
+
+@kernel
+def observe_game(
+    game: Buffer,
+    encoding: Buffer,
+    player: int,
+    work: Buffer,
+    out: NDArray[np.uint8],
+    mask: NDArray[np.uint8],
+) -> None:
+    state, spec = open_state(span(game)), open_spec(span(encoding))
+    scratch = open_scratch(state, spec, span(work))
+    if spec.head.layout == EGOCENTRIC:
+        forget_terrain(scratch.own)
+    known, no_footprint = as_known(state, spec, player, scratch), cut(span(work), 0, 0)
+    observe(known, spec, player, scratch, no_footprint, span(out), span(mask))

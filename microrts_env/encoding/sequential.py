@@ -1,18 +1,42 @@
 """The sequential layout. Choices gather in a plan, and are shown as if they were issued."""
 
+from microrts_env.encoding.actions import IGNORED, ILLEGAL, frame_of, note_fault
 from microrts_env.encoding.choices import order_of
-from microrts_env.encoding.decoding import IGNORED, ILLEGAL, note_fault
-from microrts_env.encoding.observing import Scratch, as_known, frame_of
+from microrts_env.encoding.grid import GRID_FEATURES, SELECTED, own_planes_at
 from microrts_env.encoding.rewards import count_order
-from microrts_env.encoding.spec import Spec, viewpoint
+from microrts_env.encoding.spec import (
+    Scratch,
+    Spec,
+    Viewpoint,
+    as_known,
+    canvas_cell,
+    viewpoint,
+)
 from microrts_env.engine.options import is_blocked, is_option, read_order, wait_order, write_order
 from microrts_env.engine.orders import issue
 from microrts_env.engine.plan import Plan
 from microrts_env.engine.snapshot import copy_game
 from microrts_env.engine.state import WAIT, State, open_state
-from microrts_env.engine.units import next_idle
-from microrts_env.native.jit import Record, routine
-from microrts_env.native.span import Span
+from microrts_env.engine.units import (
+    is_over,
+    next_idle,
+)
+from microrts_env.native.jit import Record, inline, routine
+from microrts_env.native.span import Span, clear, cut
+
+SEQUENTIAL_FEATURES = (*GRID_FEATURES, "selected")
+
+
+@inline
+def mark_selected(state: State, spec: Spec, viewer: Viewpoint, planes: Span) -> None:
+    """Mark the unit that the next action is for."""
+    area = spec.head.width * spec.head.height
+    plane = cut(planes, own_planes_at(spec) + SELECTED * area, area)
+    clear(plane)
+    slot = -1 if is_over(state) else next_idle(state, viewer.player, -1)
+    if slot >= 0:
+        plane[canvas_cell(state, spec, viewer, state.units[slot].cell)] = 1
+
 
 NO_CHOICE = -1
 """In place of an action: it is the other player's turn."""

@@ -4,6 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from microrts_env.engine.fog import make_view
+from microrts_env.engine.options import (
+    MAX_ADJACENT_OPTIONS,
+    ORDER,
+)
 from microrts_env.engine.state import (
     ATTACK,
     Order,
@@ -14,7 +19,7 @@ from microrts_env.engine.state import (
 )
 from microrts_env.native.buffers import record
 from microrts_env.native.jit import Record, inline
-from microrts_env.native.span import Span, view, words
+from microrts_env.native.span import Span, cut, view, words
 
 LAYOUTS = ("grid", "units", "gridnet", "sequential", "egocentric")
 GRID, UNITS, GRIDNET, SEQUENTIAL, EGOCENTRIC = range(5)
@@ -22,6 +27,8 @@ BY_RANK = ("units", "sequential", "egocentric")
 """Their actors are the idle units in list order. Those of the others are the cells."""
 IN_PLANES = ("grid", "sequential")
 """Their features come first in an observation's shape. Those of the others come last."""
+ANY_SIZE = ("units", "egocentric")
+"""Their shapes do not depend on the map, so any map fits."""
 
 SPEC = record(
     layout="i8",
@@ -100,3 +107,46 @@ def shown_offset(state: State, viewer: Viewpoint, cell: int, target: int) -> tup
 def attack_at(state: State, viewer: Viewpoint, cell: int, dx: int, dy: int) -> Order:
     x, y = position(state, cell)
     return make_order(ATTACK, aim_at(state, x + dx * viewer.turn, y + dy * viewer.turn), 0)
+
+
+MAX_REACH = 16
+_MAX_OPTIONS = MAX_ADJACENT_OPTIONS + (2 * MAX_REACH + 1) ** 2
+REQUEST = record(player="i8", unlisted="i8")
+_OPTIONS_AT = words(REQUEST)
+_SEEN_AT = _OPTIONS_AT + words(ORDER, _MAX_OPTIONS)
+
+
+class Scratch(NamedTuple):
+    """Room to encode a game in."""
+
+    buffer: Span
+    request: Record
+    options: Span
+    seen: Span
+    known: Span  # for the view under fog, or the game after a player's choices so far
+    own: Span  # whatever follows, for a layout that needs more
+
+
+def scratch_words(width: int, height: int, game_words: int, copies_game: bool) -> int:
+    return _SEEN_AT + copies_game * ((width + 2) * (height + 2) // 8 + 1 + game_words)
+
+
+@inline
+def open_scratch(state: State, spec: Spec, buffer: Span) -> Scratch:
+    cells = len(state.cells) if spec.head.fog else 0
+    view_at = _SEEN_AT + ((cells + 7) >> 3)
+    own_at = view_at + (state.setup.size if spec.head.fog else 0)
+    return Scratch(
+        buffer,
+        view(buffer, 0, 1, REQUEST)[0],
+        view(buffer, _OPTIONS_AT, _MAX_OPTIONS, ORDER),
+        view(buffer, _SEEN_AT, cells, np.uint8),
+        cut(buffer, view_at, len(buffer) - view_at),
+        cut(buffer, own_at, len(buffer) - own_at),
+    )
+
+
+@inline
+def as_known(state: State, spec: Spec, player: int, scratch: Scratch) -> State:
+    """The game itself or, under fog, the player's view; then `scratch.seen` holds what it sees."""
+    return make_view(state, player, scratch.known, scratch.seen) if spec.head.fog else state

@@ -1,5 +1,6 @@
 """Many games that step together: their memory, their Python opponents, and threads."""
 
+import copy
 import functools
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
@@ -8,16 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microrts_env.bots.agent import Agent, reset_agent, wants_turn, watches
-from microrts_env.bots.interface import CompiledBot
+from microrts_env.bots.interface import BotInstance, CompiledBot
 from microrts_env.bots.registry import parse_bot
-from microrts_env.encoding.encoding import Encoding, Observation
+from microrts_env.encoding.encoding import Encoding, Observation, codec_of, state_encoding
 from microrts_env.encoding.footprints import footprint_words
-from microrts_env.encoding.observing import scratch_words
 from microrts_env.engine.access import Rows
 from microrts_env.engine.plan import plan_buffer
-from microrts_env.envs import batch_pickles, instances, queries, stalemates, stepping
-from microrts_env.envs.adviser import Adviser, Seats
-from microrts_env.envs.bot_pool import BotPool
+from microrts_env.envs import batch_memory, stalemates, stepping
+from microrts_env.envs.compiled_bots import Adviser, BotPool, Seats
 from microrts_env.envs.results import Results, ResultsPool
 from microrts_env.model.action import Orders, orders_busy_units
 from microrts_env.model.game import Game
@@ -33,10 +32,12 @@ from microrts_env.native.buffers import Buffer, Records, records
 from microrts_env.native.threads import MAX_THREADS, ThreadPool
 from microrts_env.support.checks import MAX_CYCLE, seed_word, whole
 from microrts_env.support.locks import buffer_lock
+from microrts_env.support.unpickling import migrated
 
 MAX_BYTES = 16 * 2**30
 _BOT_BYTES_A_CELL = 120  # about what a rush takes
 MAX_ADVISERS = 8
+PICKLE_VERSION = 2
 _CHOOSING = ["units_left", "chosen_at"]
 _NO_ACTIONS = np.zeros(0, np.int64)
 
@@ -49,6 +50,20 @@ class _Answer(NamedTuple):
     rows: Rows
     listing: object
     """What the rows were made from. Another thread may change a live game."""
+
+
+class SavedGame(NamedTuple):
+    start: Game
+    buffer: Buffer
+    status: int
+    seats: list[tuple[int, int]]
+    """The controller and the row of each."""
+    bot: BotInstance | None
+    drawn: tuple[int, int] = (-1, -1)
+    is_stalemate: bool = False
+    choosing: list[tuple[int, int]] | None = None
+    """With `plans`, how far each seat has come with its choices in the sequential layout."""
+    plans: Buffer | None = None
 
 
 class Batch:
@@ -64,26 +79,26 @@ class Batch:
         in_place: bool = False,
     ) -> None:
         self.encoding, self._observes = encoding, not as_microrts_py
+        self.codec = codec = codec_of(encoding)
         width, height = encoding.width, encoding.height
         game_words = len(buffer_of(Game(Map(width, height), encoding.rules, 0)))
-        scratch_at = instances.GAME_AT + game_words
-        copies_game = encoding.fog or encoding._is_sequential
-        footprints_at = scratch_at + scratch_words(width, height, game_words, copies_game)
-        footprints_at += encoding._own_words(width, height)
+        scratch_at = batch_memory.GAME_AT + game_words
+        copies_game = encoding.fog or codec.is_sequential
+        footprints_at = scratch_at + codec.scratch_words(width, height, game_words, copies_game)
         plans_at = self._plans_at = footprints_at + 2 * in_place * footprint_words(width * height)
         size = plans_at + len(plan_buffer(width * height, 2))
         bots = _BOT_BYTES_A_CELL * width * height * (2 * games - rows)
-        observation = encoding._dtype.itemsize * int(np.prod(encoding._shape))
-        needed = 8 * size * games + bots + rows * (observation + encoding._mask_size)
+        observation = codec.observation_dtype.itemsize * int(np.prod(codec.observation_shape))
+        needed = 8 * size * games + bots + rows * (observation + codec.mask_size)
         if needed > MAX_BYTES:
             raise ValueError(
                 f"these envs need {needed >> 30} GB, and the limit is {MAX_BYTES >> 30} GB"
             )
         parts = size, scratch_at, footprints_at, plans_at
-        head = np.array([(0, every_cycle, as_microrts_py, 0, *parts)], instances.BATCH)
+        head = np.array([(0, every_cycle, as_microrts_py, 0, *parts)], batch_memory.BATCH)
         self._settings = np.concatenate([head.view(np.int64), weights.view(np.int64)])
         self._memory = np.zeros((games, size), np.int64)
-        spec = encoding._spec_to_observe if self._observes else encoding._spec
+        spec = codec.spec_with_observer if self._observes else codec.spec
         self.arrays = self._settings, spec, self._memory
         """What every kernel on the batch starts with."""
         self.lock = buffer_lock()
@@ -104,10 +119,10 @@ class Batch:
 
     @property
     def _head(self) -> Any:
-        return records(self._settings, 0, instances.BATCH)[0]
+        return records(self._settings, 0, batch_memory.BATCH)[0]
 
     def _seats(self, index: int) -> Records:
-        return records(self._memory[index], instances.SEATS_AT, instances.SEAT, 2)
+        return records(self._memory[index], batch_memory.SEATS_AT, batch_memory.SEAT, 2)
 
     @property
     def max_cycles(self) -> int:
@@ -120,7 +135,7 @@ class Batch:
     @property
     def weights(self) -> NDArray[np.float64]:
         """Of the rewards. Writes go through."""
-        return self._settings[instances.WEIGHTS_AT :].view(np.float64)
+        return self._settings[batch_memory.WEIGHTS_AT :].view(np.float64)
 
     def end_stalemates(self) -> None:
         self._head["stalemate_test"] = stalemates.end_if_stalemate.address
@@ -143,14 +158,14 @@ class Batch:
         if isinstance(opponent, CompiledBot):
             opponent.expect(start.rules, self.encoding.fog)
         if opponent is None or isinstance(opponent, CompiledBot):
-            controller, compiled, agent = instances.BOT, opponent, None
+            controller, compiled, agent = batch_memory.BOT, opponent, None
         else:
             reset_agent(opponent, seeds[1] >> 32)
-            controller = instances.WATCHER if watches(opponent) else instances.AGENT
-            controller = instances.POLLED if orders_busy_units(opponent) else controller
+            controller = batch_memory.WATCHER if watches(opponent) else batch_memory.AGENT
+            controller = batch_memory.POLLED if orders_busy_units(opponent) else controller
             compiled, agent = None, opponent
         seats = tuple(
-            n for row in rows for n in (controller if row < 0 else instances.LEARNER, row)
+            n for row in rows for n in (controller if row < 0 else batch_memory.LEARNER, row)
         )
         with self.lock:
             if (handle := self._handles.pop(index, None)) is not None:
@@ -172,14 +187,14 @@ class Batch:
             self._starts[index], self._bot_seeds[index] = start, seeds[1]
             for adviser in self._advisers.values():
                 adviser.new_games.add(index)
-            self._memory[index, 0] = instances.FRESH if self._observes else instances.PLAYING
+            self._memory[index, 0] = batch_memory.FRESH if self._observes else batch_memory.PLAYING
 
     def game(self, index: int) -> Game:
         """The live game: it follows the steps until the next reset."""
         with self.lock:
             if index not in self._handles:
                 start = self._start_of(index)
-                buffer = self._memory[index, instances.GAME_AT :][: len(buffer_of(start))]
+                buffer = self._memory[index, batch_memory.GAME_AT :][: len(buffer_of(start))]
                 self._handles[index] = game_over_buffer(buffer, start.map, start.rules, self.lock)
             return self._handles[index]
 
@@ -190,12 +205,12 @@ class Batch:
 
     def game_to_act_in(self, index: int, player: int) -> Game:
         """In the sequential layout, a copy in which the player's choices so far are issued."""
-        if not self.encoding._is_sequential:
+        if not self.codec.is_sequential:
             return self.game(index)
         with self.lock:
             start = self._start_of(index)
             buffer = np.zeros_like(buffer_of(start))
-            queries.copy_after_choices(*self.arrays, index, player, buffer)
+            batch_memory.copy_after_choices(*self.arrays, index, player, buffer)
         return game_over_buffer(buffer, start.map, start.rules)
 
     def units_left(self, index: int) -> list[int]:
@@ -205,11 +220,11 @@ class Batch:
     def states(self) -> Observation:
         """For each row, the whole of its game."""
         self._start_of(len(self._memory) - 1)
-        whole = self.encoding._whole
-        states = np.empty((self._rows, *whole._shape), np.float32)
+        whole = codec_of(state_encoding(self.encoding))
+        states = np.empty((self._rows, *whole.observation_shape), np.float32)
         with self.lock:
-            queries.write_states(*self.arrays, whole._spec, states)
-        return states.astype(whole._dtype, copy=False)
+            batch_memory.write_states(*self.arrays, whole.spec, states)
+        return states.astype(whole.observation_dtype, copy=False)
 
     def bot_actions(self, key: Hashable, make_bot: Callable[[], CompiledBot]) -> Buffer:
         """What a bot would do in each row. Those asked most recently keep their memories."""
@@ -246,8 +261,8 @@ class Batch:
             for index, answer in answers:
                 self._hand_in(index, answer)
             paused, ended = self._run(0, len(self._memory), actions, results)
-        for index in self.with_status(instances.PAUSED) if paused else ():
-            while self._memory[index, 0] == instances.PAUSED:
+        for index in self.with_status(batch_memory.PAUSED) if paused else ():
+            while self._memory[index, 0] == batch_memory.PAUSED:
                 answer = self._ask(index)
                 with self.lock:
                     self._hand_in(index, answer)
@@ -256,8 +271,8 @@ class Batch:
 
     def _collect_orders(self) -> list[tuple[int, _Answer]]:
         """No game moves until every agent has answered, so an error in one changes nothing."""
-        games = [i for i in self._agents if self._memory[i, 0] != instances.FRESH]
-        if self.encoding._is_sequential:  # only with the learner's last unit does a game move
+        games = [i for i in self._agents if self._memory[i, 0] != batch_memory.FRESH]
+        if self.codec.is_sequential:  # only with the learner's last unit does a game move
             games = [i for i in games if self.units_left(i)[1 - self._agents[i][1]] <= 1]
         return [(i, self._ask(i)) for i in games]
 
@@ -302,7 +317,7 @@ class Batch:
     def __copy__(self) -> "Batch":
         """It shares only the Python agents."""
         with self.lock:
-            state = batch_pickles.detached(self.__getstate__())
+            state = _detached(self.__getstate__())
         twin = Batch.__new__(Batch)
         twin.__setstate__(state)
         return twin
@@ -312,7 +327,7 @@ class Batch:
         head = self._head
         flags = bool(head["every_cycle"]), self._threads, not self._observes, self.in_place
         return {
-            "version": batch_pickles.VERSION,
+            "version": PICKLE_VERSION,
             "arguments": (self.encoding, len(self._memory), self._rows, self.weights, *flags),
             "max_cycles": self.max_cycles,
             "agents": self._agents,
@@ -326,33 +341,35 @@ class Batch:
             },
         }
 
-    def _saved(self, index: int, start: Game) -> batch_pickles.SavedGame:
+    def _saved(self, index: int, start: Game) -> SavedGame:
         row, seats = self._memory[index], self._seats(index)
-        head = records(row, 0, instances.INSTANCE)[0]
-        return batch_pickles.SavedGame(
+        head = records(row, 0, batch_memory.INSTANCE)[0]
+        return SavedGame(
             start,
-            row[instances.GAME_AT :][: len(buffer_of(start))],
+            row[batch_memory.GAME_AT :][: len(buffer_of(start))],
             int(head["status"]),
             seats[["controller", "row"]].tolist(),
             self._bots.playing.get(index),
             (int(head["map"]), int(head["opponent"])),
             bool(head["is_stalemate"]),
             seats[_CHOOSING].tolist(),
-            row[self._plans_at :] if self.encoding._is_sequential else None,
+            row[self._plans_at :] if self.codec.is_sequential else None,
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = batch_pickles.current(state)
+        state = migrated(Batch, state)
+        if state["version"] > PICKLE_VERSION:
+            raise ValueError("this env was pickled by a later release")
         Batch.__init__(self, *state["arguments"])
         self.max_cycles, self._agents = state["max_cycles"], state["agents"]
-        self._bot_seeds = state.get("bot_seeds", self._bot_seeds)
-        self._advisers = state.get("advisers", {})
-        if state.get("ends_stalemates"):
+        self._bot_seeds = state["bot_seeds"]
+        self._advisers = state["advisers"]
+        if state["ends_stalemates"]:
             self.end_stalemates()
         for index, saved in state["games"].items():
             self._restore(index, saved)
 
-    def _restore(self, index: int, saved: batch_pickles.SavedGame) -> None:
+    def _restore(self, index: int, saved: SavedGame) -> None:
         row, flat = self._memory[index], tuple(n for seat in saved.seats for n in seat)
         stepping.start_game(
             *self.arrays,
@@ -363,12 +380,24 @@ class Batch:
             (0, 0),
             saved.drawn,
         )
-        head = records(row, 0, instances.INSTANCE)[0]
+        head = records(row, 0, batch_memory.INSTANCE)[0]
         head["status"], head["is_stalemate"] = saved.status, saved.is_stalemate
-        row[instances.GAME_AT :][: len(saved.buffer)] = saved.buffer
+        row[batch_memory.GAME_AT :][: len(saved.buffer)] = saved.buffer
         self._starts[index] = saved.start
         if saved.plans is not None:
             row[self._plans_at :], self._seats(index)[_CHOOSING] = saved.plans, saved.choosing
         if saved.bot is not None:
             self._bots.playing[index] = saved.bot
             self._seats(index)["bot"] = saved.bot.address
+
+
+def _detached(state: dict[str, Any]) -> dict[str, Any]:
+    """A batch's state, which later steps then leave as it is."""
+    games = {
+        index: saved._replace(
+            buffer=saved.buffer.copy(), bot=copy.copy(saved.bot), plans=copy.copy(saved.plans)
+        )
+        for index, saved in state["games"].items()
+    }
+    shallow = {name: copy.copy(state[name]) for name in ("agents", "bot_seeds")}
+    return state | shallow | {"games": games, "advisers": copy.deepcopy(state["advisers"])}

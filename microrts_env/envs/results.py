@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from microrts_env.encoding.encoding import Encoding
-from microrts_env.envs import instances, stepping
+from microrts_env.encoding.encoding import Encoding, codec_of
+from microrts_env.envs import batch_memory, stepping
 from microrts_env.native.buffers import aligned_bytes
 
-_FIELDS = instances.OUTCOME.names or ()
+_FIELDS = batch_memory.OUTCOME.names or ()
 KEYS = tuple(name for name in _FIELDS if not name.startswith("first_"))
 """Of the numbers in `info`."""
 _SHOWN = slice(len(_FIELDS) - len(KEYS), None)
@@ -25,13 +25,20 @@ class Observed:
     """The observations and the masks of so many rows, which are most of the memory."""
 
     def __init__(self, encoding: Encoding, rows: int, is_writeable: bool) -> None:
-        size = encoding._dtype.itemsize * math.prod(encoding._shape)
+        size = codec_of(encoding).observation_dtype.itemsize * math.prod(
+            codec_of(encoding).observation_shape
+        )
         values_owner, values = aligned_bytes(rows * size)
-        masks_owner, masks = aligned_bytes(rows * encoding._mask_size)
+        masks_owner, masks = aligned_bytes(rows * codec_of(encoding).mask_size)
         self.owners = values_owner, masks_owner
-        self.as_bytes = values.reshape(rows, size), masks.reshape(rows, encoding._mask_size)
-        self.observations = values.view(encoding._dtype).reshape(rows, *encoding._shape)
-        self.masks = masks.view(np.int8).reshape(rows, *encoding._mask_shape)
+        self.as_bytes = (
+            values.reshape(rows, size),
+            masks.reshape(rows, codec_of(encoding).mask_size),
+        )
+        self.observations = values.view(codec_of(encoding).observation_dtype).reshape(
+            rows, *codec_of(encoding).observation_shape
+        )
+        self.masks = masks.view(np.int8).reshape(rows, *codec_of(encoding).mask_shape)
         self.observations.flags.writeable = self.masks.flags.writeable = is_writeable
 
 
@@ -44,7 +51,7 @@ class Results:
     """
 
     def __init__(self, rows: int, threads: int, observed: Observed) -> None:
-        sizes = (1 + threads) * stepping.LINE, rows * len(_FIELDS), rows * instances.REWARD_COUNT
+        sizes = (1 + threads) * stepping.LINE, rows * len(_FIELDS), rows * batch_memory.REWARD_COUNT
         self._counts = np.zeros(sum(sizes), np.int64)
         self.shared, outcomes, raw = np.split(self._counts, np.cumsum(sizes[:2]))
         self.outcomes = outcomes.reshape(rows, -1)
@@ -150,9 +157,3 @@ class ResultsPool:
         observed = self._in_place or Observed(encoding, rows * observes, is_writeable=True)
         self._issued.append(Results(rows, threads, observed))
         return self._issued[-1]
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return ResultsPool, self._arguments
-
-
-Supply = ResultsPool  # as pickles of earlier releases name it

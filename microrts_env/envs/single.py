@@ -8,10 +8,11 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
-from microrts_env.encoding.encoding import Mask, Observation
-from microrts_env.envs.base import METADATA, GymnasiumEnv, optional_seed
+from microrts_env.encoding.encoding import Mask, Observation, state_encoding
+from microrts_env.envs.batch_env import METADATA, GymnasiumEnv, optional_seed
+from microrts_env.envs.env_options import Setting
+from microrts_env.envs.episodes import Opponents
 from microrts_env.envs.results import Results
-from microrts_env.envs.setting import Opponents, Setting
 from microrts_env.model.action import Action
 from microrts_env.model.game import Game
 from microrts_env.support.locks import exclusive
@@ -50,7 +51,7 @@ class MicroRTSEnv(GymnasiumEnv, gymnasium.Env[Observation, Any]):
         source = self._source_for(options)
         super().reset(seed=optional_seed(seed))
         self._is_playing = False
-        self.player = source.begin(self._setting, self._batch, 0, [0], self.np_random)
+        self.player = self._begin_game(source, 0, [0], self.np_random)
         self._is_playing = True
         observation, *_, info = self._unpack(self._batch.observe())
         return observation, info
@@ -58,7 +59,7 @@ class MicroRTSEnv(GymnasiumEnv, gymnasium.Env[Observation, Any]):
     @exclusive
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         self._require_playing()
-        checked = self.encoding._checked_actions(action, ())
+        checked = self._batch.codec.checked_actions(action, ())
         self._check_strictly(0, self.player, checked)
         results, is_over = self._batch.step(checked)
         self._is_playing = not is_over
@@ -91,7 +92,7 @@ class MicroRTSEnv(GymnasiumEnv, gymnasium.Env[Observation, Any]):
 
     def state(self) -> Observation:
         """The whole game: player 0's grid observation without fog."""
-        return self.encoding._whole.observe(self.game, 0)[0]
+        return state_encoding(self.encoding).observe(self.game, 0)[0]
 
     def render(self) -> Any:
         return self._draw(0, self.player)

@@ -15,7 +15,7 @@ from microrts_env.engine.state import (
     position,
 )
 from microrts_env.engine.units import births_and_deaths
-from microrts_env.envs.instances import ENDED, INSTANCE
+from microrts_env.envs.batch_memory import ENDED, INSTANCE
 from microrts_env.native.callbacks import Callback
 from microrts_env.native.jit import inline, routine
 from microrts_env.native.span import Span, clear, view

@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microrts_env.bots.interface import restart, take_turn_in_view, wants_turn
-from microrts_env.encoding.decoding import REPORT, decode
+from microrts_env.encoding.actions import REPORT, decode
 from microrts_env.encoding.egocentric.scene import forget_terrain
 from microrts_env.encoding.footprints import forget_footprint
-from microrts_env.encoding.legacy import decode_by_cell
-from microrts_env.encoding.observing import as_known, observe
+from microrts_env.encoding.gridnet import decode_by_cell
+from microrts_env.encoding.observers import observe
 from microrts_env.encoding.rewards import MATERIAL, WIN, count_orders
 from microrts_env.encoding.sequential import add_choice, after_choices
-from microrts_env.encoding.spec import EGOCENTRIC, SEQUENTIAL, Spec, open_spec
+from microrts_env.encoding.spec import EGOCENTRIC, SEQUENTIAL, Spec, as_known, open_spec
 from microrts_env.engine.access import Rows, rows_to_plan
 from microrts_env.engine.evaluation import PAPER, evaluate
 from microrts_env.engine.plan import Plan, issue_plan, open_plan, start_plan
@@ -21,7 +21,7 @@ from microrts_env.engine.snapshot import copy_game
 from microrts_env.engine.state import NOBODY, open_state
 from microrts_env.engine.tick import needs_orders, next_event
 from microrts_env.engine.units import count_idle, has_idle, is_over, winner
-from microrts_env.envs.instances import (
+from microrts_env.envs.batch_memory import (
     AGENT,
     BOT,
     ENDED,

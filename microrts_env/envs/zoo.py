@@ -1,21 +1,159 @@
-"""The PettingZoo env."""
+"""What PettingZoo's two forms of env have in common."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 from numpy.typing import NDArray
 from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils import wrappers
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
-from microrts_env.envs.base import METADATA
-from microrts_env.envs.setting import OPTION_NAMES
-from microrts_env.envs.two_players import PLAYERS, ByAgent, TwoPlayerEnv, by_agent, player_of
-from microrts_env.envs.unit_by_unit import MicroRTSSequentialEnv
+from microrts_env.encoding.encoding import Observation, state_encoding
+from microrts_env.encoding.sequential import NO_CHOICE
+from microrts_env.envs.batch_env import METADATA, BatchEnv, optional_seed
+from microrts_env.envs.env_options import OPTION_NAMES, Setting
+from microrts_env.envs.episodes import Source
+from microrts_env.envs.results import Results
+from microrts_env.model.action import Action
+from microrts_env.model.game import Game
 from microrts_env.model.internal import is_deciding
-from microrts_env.support.checks import one_of, show
+from microrts_env.support.checks import instance, one_of, player_index, show
 from microrts_env.support.locks import exclusive
+
+PLAYERS = ("player_0", "player_1")
+ByAgent = dict[str, Any]
+
+
+class TwoPlayerEnv(BatchEnv):
+    def __init__(self, map: Any = "8x8-1base", **options: Any) -> None:
+        self._setting = Setting({"map": map, **options})
+        self._batch = self._setting.batch(games=1, rows=2)
+        self._sources = [Source(self._setting.maps)]
+        self.possible_agents = list(PLAYERS)
+        self.agents: list[str] = []
+        self.action_spaces = {agent: self.encoding.action_space() for agent in PLAYERS}
+        self.observation_spaces = {
+            agent: spaces.Dict(
+                observation=self.encoding.observation_space(),
+                action_mask=spaces.Box(0, 1, self._batch.codec.mask_shape, np.int8),
+            )
+            for agent in PLAYERS
+        }
+        self.state_space = state_encoding(self.encoding).observation_space()
+        self._random = np.random.default_rng()
+
+    def observation_space(self, agent: str) -> spaces.Dict:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> spaces.Space[Any]:
+        return self.action_spaces[agent]
+
+    @property
+    def game(self) -> Game:
+        """The live game, hidden parts included."""
+        return self._batch.game(0)
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """What the episodes are drawn with."""
+        return self._random
+
+    @np_random.setter
+    def np_random(self, random: np.random.Generator) -> None:
+        self._random = instance("np_random", random, np.random.Generator)
+
+    def _begin(self, seed: int | None, options: Any) -> Results:
+        source = self._source_for(options)
+        if seed is not None:
+            self._random = np.random.default_rng(optional_seed(seed))
+        self._begin_game(source, 0, [0, 1], self._random)
+        self.agents, self._is_playing = list(PLAYERS), True
+        self._show_to_human(None)
+        return self._batch.observe()
+
+    def to_action(self, agent: str | int, orders: Mapping[int, Action]) -> Any:
+        """The action that gives these orders, such as a planner's."""
+        player = player_of(agent)
+        return self.encoding.to_action(self._batch.game_to_act_in(0, player), player, orders)
+
+    def to_orders(self, agent: str | int, action: Any) -> dict[int, Action]:
+        player = player_of(agent)
+        return self.encoding.to_orders(self._batch.game_to_act_in(0, player), player, action)
+
+    def bot_actions(self, bot: Any) -> ByAgent:
+        """What a compiled bot would do in each seat."""
+        return dict(zip(PLAYERS, self._bot_actions(bot), strict=True))
+
+    def state(self) -> Observation:
+        """The whole game: player 0's grid observation without fog."""
+        return state_encoding(self.encoding).observe(self.game, 0)[0]
+
+    def render(self) -> Any:
+        return self._draw(0, None)
+
+
+def player_of(agent: str | int) -> int:
+    if isinstance(agent, str):
+        return PLAYERS.index(one_of("agent", agent, PLAYERS))
+    return player_index(agent)
+
+
+def by_agent(results: Results) -> tuple[ByAgent, ...]:
+    """Spelled out, since loops here would be a tenth of a step."""
+    observations, masks = results.observations, results.masks
+    rewards, (terminated, truncated) = results.rewards.tolist(), results.ends.tolist()
+    infos = results.row_infos()
+    return (
+        {
+            "player_0": {"observation": observations[0], "action_mask": masks[0]},
+            "player_1": {"observation": observations[1], "action_mask": masks[1]},
+        },
+        {"player_0": rewards[0], "player_1": rewards[1]},
+        {"player_0": terminated[0], "player_1": terminated[1]},
+        {"player_0": truncated[0], "player_1": truncated[1]},
+        {"player_0": infos[0], "player_1": infos[1]},
+    )
+
+
+class MicroRTSSequentialEnv(TwoPlayerEnv, AECEnv):
+    """Player 0 orders its idle units, then player 1. Neither sees the other's choices."""
+
+    metadata = METADATA | {"name": "microrts_v0", "is_parallelizable": False}
+
+    @exclusive
+    def reset(self, seed: int | None = None, options: Mapping[str, Any] | None = None) -> None:
+        results = self._begin(seed, options)
+        self._cumulative_rewards = dict.fromkeys(PLAYERS, 0.0)
+        self._skip_agent_selection = None
+        self._take(results)
+
+    @exclusive
+    def step(self, action: Any) -> None:
+        agent = self.agent_selection
+        if self.terminations[agent] or self.truncations[agent]:
+            self._was_dead_step(action)
+            return
+        player, actions = PLAYERS.index(agent), np.full(2, NO_CHOICE, np.int64)
+        checked = self._batch.codec.checked_actions(action, ())
+        self._check_strictly(0, player, checked)
+        actions[player] = checked[0]
+        results, is_over = self._batch.step(actions)
+        self._is_playing = not is_over
+        self._cumulative_rewards[agent] = 0.0
+        self._take(results)
+        self._accumulate_rewards()
+        self._show_to_human(None)
+
+    def _take(self, results: Results) -> None:
+        step = by_agent(results)
+        self._observations, self.rewards, self.terminations, self.truncations, self.infos = step
+        first, second = self._batch.units_left(0)
+        self.agent_selection: str = PLAYERS[bool(second and not first)]
+
+    def observe(self, agent: str) -> ByAgent:
+        return self._observations[agent]
 
 
 class MicroRTSParallelEnv(TwoPlayerEnv, ParallelEnv):
@@ -42,7 +180,7 @@ class MicroRTSParallelEnv(TwoPlayerEnv, ParallelEnv):
 
     def _both_actions(self, actions: Mapping[str, Any]) -> NDArray[np.int64]:
         if type(actions) is dict and len(actions) == 2 and not self._setting.strict:
-            joined = self.encoding._joined_if_valid(
+            joined = self._batch.codec.joined_if_valid(
                 actions.get("player_0"), actions.get("player_1")
             )
             if joined is not None:
@@ -58,8 +196,8 @@ class MicroRTSParallelEnv(TwoPlayerEnv, ParallelEnv):
         if PLAYERS[player] not in actions:
             if is_deciding(self._batch.game_to_act_in(0, player), player):
                 raise ValueError(f"{PLAYERS[player]} has idle units but no action")
-            return np.zeros(self.encoding._highest.shape, np.int64)
-        action = self.encoding._checked_actions(actions[PLAYERS[player]], ())
+            return np.zeros(self._batch.codec.action_size, np.int64)
+        action = self._batch.codec.checked_actions(actions[PLAYERS[player]], ())
         self._check_strictly(0, player, action)
         return action
 

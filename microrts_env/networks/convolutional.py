@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from microrts_env.encoding.encoding import Encoding, Mask, Observation
+from microrts_env.encoding.encoding import Encoding, Mask, Observation, codec_of
 from microrts_env.support.checks import MAX_SIDE, whole
 
 _MAX_BLOCKS = 400
@@ -28,7 +28,7 @@ class Network:
             "stem": (channels, len(encoding.feature_names), 3, 3),
             **{f"blocks.{n}": (channels, channels, 3, 3) for n in range(len(dilations))},
             "context": (channels, 2 * channels),
-            "choose": (int(encoding._part_sizes.sum()), channels),
+            "choose": (int(codec_of(encoding).part_sizes.sum()), channels),
         }
         self._weights = {}
         for layer, shape in layers.items():
@@ -41,7 +41,7 @@ class Network:
 
     def logits(self, observation: Observation) -> Array:
         """A row for each cell."""
-        values = self.encoding._unpacked(observation)
+        values = codec_of(self.encoding).unpacked(observation)
         planes = values if self.encoding.layout == "gridnet" else values.transpose(1, 2, 0)
         hidden = self._convolve("stem", planes, 1)
         for number, dilation in enumerate(self._dilations):
@@ -73,6 +73,6 @@ class Network:
         if random is not None:
             scores[allowed] += random.gumbel(size=np.count_nonzero(allowed))
         parts = np.split(
-            np.where(allowed, scores, -np.inf), self.encoding._part_sizes.cumsum()[:-1], 1
+            np.where(allowed, scores, -np.inf), codec_of(self.encoding).part_sizes.cumsum()[:-1], 1
         )
         return np.stack([part.argmax(axis=1) for part in parts], axis=1).ravel()

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from microrts_env.encoding.egocentric.columns import columns
-from microrts_env.encoding.encoding import Encoding
+from microrts_env.encoding.encoding import Encoding, codec_of
 from microrts_env.model.rules import Rules, type_names
 from microrts_env.networks.perceptron import MAX_LAYERS, MAX_WIDTH
 from microrts_env.networks.unit_network import UnitNetwork
@@ -29,7 +29,7 @@ class UnitModule(nn.Module):
         widths = [whole("the width of a layer", width, 1, MAX_WIDTH) for width in hidden]
         highest = torch.tensor(list(columns(type_names(encoding.rules)).values()))
         self.register_buffer("scale", (_SCALED_TO / highest).clamp(max=1), persistent=False)
-        sizes = [len(highest), *widths, len(encoding._choices) + 1]
+        sizes = [len(highest), *widths, len(codec_of(encoding).choices) + 1]
         self.weights, self.biases = nn.ParameterList(), nn.ParameterList()
         for number, (inputs, outputs) in enumerate(itertools.pairwise(sizes)):
             gain = 0.01 if number == len(widths) else 1.0

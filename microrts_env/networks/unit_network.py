@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from microrts_env.bots.interface import CompiledBot
-from microrts_env.encoding.encoding import Encoding, Observation
+from microrts_env.encoding.encoding import Encoding, Observation, codec_of
 from microrts_env.model.game import Game
 from microrts_env.model.internal import buffer_of
 from microrts_env.model.map import Map
@@ -38,7 +38,7 @@ class UnitNetwork:
         whole("the number of hidden layers", len(layers) - 1, 1, MAX_LAYERS)
         inputs = len(encoding.feature_names)
         for number, (weight, bias) in enumerate(layers):
-            outputs = len(encoding._choices) + 1
+            outputs = len(codec_of(encoding).choices) + 1
             if number < len(layers) - 1:
                 outputs = whole("the width of a layer", bias.size, 1, MAX_WIDTH)
             if (weight.shape, bias.shape) != ((outputs, inputs), (outputs,)):
@@ -51,7 +51,7 @@ class UnitNetwork:
         self.encoding, self.learned_under = encoding, tuple(learned_under) or (encoding.rules,)
         self.layers = [(np.array(w, np.float32), np.array(b, np.float32)) for w, b in layers]
         # Workspaces hold the addresses of these two, so they must live as long as the network.
-        self._packed, self._spec = pack(self.layers), encoding._spec
+        self._packed, self._spec = pack(self.layers), codec_of(encoding).spec
 
     @property
     def _weights(self) -> dict[str, Array]:
@@ -95,7 +95,7 @@ class NetworkBot(CompiledBot):
         """Its fields are no options, and are checked already."""
 
     def check(self, rules: Rules) -> None:
-        self.network.encoding._check_rules(rules)
+        codec_of(self.network.encoding).check_rules(rules)
 
     def expect(self, rules: Rules, fog: bool) -> None:
         warn_if_unlike(self.network.learned_under, self.network.encoding.fog, rules, fog)

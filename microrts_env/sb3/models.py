@@ -12,19 +12,20 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 from stable_baselines3.common.save_util import load_from_zip_file
 
-from microrts_env.encoding.encoding import Encoding, Mask, Observation
+from microrts_env.encoding.encoding import Encoding, Mask, Observation, codec_of
 from microrts_env.formats.files import PathLike, as_path
 from microrts_env.networks.convolutional import Network
 from microrts_env.networks.policy_files import save_network
-from microrts_env.sb3.distribution import UnitDistribution
-from microrts_env.sb3.policy import ConvPolicy
-from microrts_env.sb3.unit_policy import UnitPolicy
+from microrts_env.sb3.policies import ConvPolicy, UnitDistribution, UnitPolicy
 
 
 def encoding_of(model: Any) -> Encoding | None:
     """That of the model's env, which may not be the one that it was made with."""
     encoding = getattr((getattr(model, "env", None) or model).action_space, "encoding", None)
-    if encoding is not None and model.observation_space.shape != encoding._shape:
+    if (
+        encoding is not None
+        and model.observation_space.shape != codec_of(encoding).observation_shape
+    ):
         raise ValueError(
             "a wrapper reshaped this model's observations. Write a function that does the same "
             "and calls the model, and pass that with encoding=env.encoding"

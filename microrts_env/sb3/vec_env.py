@@ -10,10 +10,9 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from microrts_env.encoding.encoding import Encoding, Observation
-from microrts_env.envs.by_row import OPTIONS, ByRow
 from microrts_env.envs.episodes import as_changes, reset_options
 from microrts_env.envs.results import KEYS
-from microrts_env.envs.vector import MicroRTSVectorEnv
+from microrts_env.envs.vector import OPTIONS, ByRow, MicroRTSVectorEnv
 from microrts_env.support.locks import synchronised
 
 

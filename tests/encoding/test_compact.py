@@ -11,6 +11,7 @@ from recordings import DATA
 import agents
 import microrts_env
 from microrts_env import Action, Direction, Encoding, Game, Map, Placement
+from microrts_env.encoding.encoding import codec_of
 
 LAYOUTS = ["grid", "units", "gridnet", "sequential"]
 
@@ -29,8 +30,8 @@ def test_bytes_hold_what_the_floats_do(layout):
         (packed, *_, info), (values, *_, flat) = envs.step(actions), floats.step(actions)
         assert packed.dtype == np.uint8
         assert packed in envs.observation_space
-        difference = np.abs(envs.encoding._unpacked(packed) - values)
-        assert (difference <= envs.encoding._along_features(error)).all()
+        difference = np.abs(codec_of(envs.encoding).unpacked(packed) - values)
+        assert (difference <= codec_of(envs.encoding).along_features(error)).all()
         assert (info["action_mask"].reshape(5, -1) == flat["action_mask"]).all()
     shapes = {"grid": (100, 65), "units": (64, 65), "gridnet": (100, 78), "sequential": (65,)}
     assert info["action_mask"].shape == (5, *shapes[layout])

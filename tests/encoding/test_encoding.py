@@ -7,6 +7,7 @@ import pytest
 from playing import game_from, is_legal, play_on, random_game
 
 from microrts_env import Action, Bot, Direction, Encoding, Game, Map
+from microrts_env.encoding.encoding import codec_of
 from microrts_env.model.internal import position_of
 
 LAYOUTS = ["grid", "units", "gridnet"]
@@ -51,13 +52,13 @@ def test_orders_survive_the_trip_and_sampled_actions_are_never_illegal(layout, m
             mask = encoding.observe(game, player)[1]
             assert (
                 mask[np.cumsum(space.nvec) - space.nvec + action]
-                .reshape(encoding._actors, -1)[:, 0]
+                .reshape(codec_of(encoding).actors, -1)[:, 0]
                 .all()
             )
             assert encoding.to_orders(game, player, action, strict=True) == orders
             assert np.add.reduceat(mask, np.cumsum(space.nvec) - space.nvec).min() > 0
             assert is_legal(game, player, encoding.to_orders(game, player, space.sample()))
-            sampled = space.sample(mask).reshape(encoding._actors, -1)
+            sampled = space.sample(mask).reshape(codec_of(encoding).actors, -1)
             for actor in np.flatnonzero(sampled[:, 0]):
                 alone = sampled * (np.arange(len(sampled)) == actor)[:, None]
                 assert is_legal(

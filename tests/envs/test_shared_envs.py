@@ -13,7 +13,7 @@ from racing import in_a_fork, race, watch_kernels
 import microrts_env
 from microrts_env import Action, Bot
 from microrts_env.compat import MicroRTSGridModeVecEnv, microrts_ai
-from microrts_env.envs import queries, stepping
+from microrts_env.envs import batch_memory, compiled_bots, stepping
 from microrts_env.model.internal import lock_of
 
 
@@ -49,7 +49,10 @@ def test_steps_take_turns_and_readers_change_nothing(opponent, threads):
 def test_every_kernel_on_a_batch_runs_under_the_lock_of_its_live_games(monkeypatch):
     envs, step = vector(opponent="naive-mc:playouts=2", layout="sequential")
     held = watch_kernels(
-        monkeypatch, [stepping, queries], envs._batch._memory, lock_of(envs.games[0])
+        monkeypatch,
+        [stepping, batch_memory, compiled_bots],
+        envs._batch._memory,
+        lock_of(envs.games[0]),
     )
     envs.reset(seed=0)
     for _ in range(9):

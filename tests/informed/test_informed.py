@@ -11,6 +11,7 @@ from recordings import require_module
 import agents
 from agents.policy import SHIPPED, SHIPPED_BEFORE
 from microrts_env import Action, Direction, Encoding, Game
+from microrts_env.encoding.encoding import codec_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:this policy learned")
 
@@ -88,7 +89,9 @@ def test_the_search_overrules_a_function_that_would_wait(layout, lookahead):
     def hesitant(observations, masks):
         assert observations.shape[1:] == encoding.observation_space().shape
         sizes.append(len(masks))
-        logits = np.zeros((len(masks), encoding._actors, masks[0].size // encoding._actors))
+        logits = np.zeros(
+            (len(masks), codec_of(encoding).actors, masks[0].size // codec_of(encoding).actors)
+        )
         logits[..., 0] = 2
         return logits, np.zeros(len(masks))
 

@@ -10,7 +10,7 @@ import agents
 from microrts_env import Bot, Encoding, Game, Replay
 from microrts_env.bots import games
 from microrts_env.bots.games import play_compiled
-from microrts_env.encoding import kernels
+from microrts_env.encoding import encoding as encoding_module
 from microrts_env.engine import access
 from microrts_env.model.internal import buffer_of, lock_of, mark_changed, run_to
 
@@ -25,7 +25,9 @@ def is_sound(game):
 
 def test_every_kernel_on_a_game_runs_under_its_lock(monkeypatch):
     game, encoding = Game("8x8-1base"), Encoding(8, 8)
-    held = watch_kernels(monkeypatch, [access, games, kernels], buffer_of(game), lock_of(game))
+    held = watch_kernels(
+        monkeypatch, [access, games, encoding_module], buffer_of(game), lock_of(game)
+    )
     game.options(game.idle_units(0)[0])
     for read in (game.branching_factor, game.evaluate, game.visible, game.view):
         read(0)

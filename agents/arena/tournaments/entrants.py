@@ -15,6 +15,7 @@ from agents.policy import PolicyAgent, is_function, model_or_function_of, networ
 from agents.search.planner import Planner, given_options, settings_of
 from microrts_env import Agent, Bot, Game
 from microrts_env.bots.agent import compiled_form
+from microrts_env.encoding.encoding import codec_of
 from microrts_env.support.checks import instance, show
 
 Entrants = Sequence[Agent | str] | Mapping[str, Agent | str]
@@ -24,7 +25,7 @@ def check_fit(name: str, agent: Agent, map_name: str, start: Game) -> None:
     """A mistake in the settings is not to be ranked as a row of forfeits."""
     try:
         if policy := policy_in(agent):
-            policy.encoding._check_fit(start)
+            codec_of(policy.encoding).check_fit(start)
         elif isinstance(agent, Bot):
             agent._compiled.check(start.rules)
         elif compiled := compiled_form(agent):

@@ -20,7 +20,7 @@ from agents.arena.tournaments.store import Settings
 from agents.policy import SHIPPED_BEFORE, PolicyAgent, warn_if_unlike_training
 from agents.registry import as_agent
 from microrts_env import Game
-from microrts_env.envs.setting import playable
+from microrts_env.envs.episodes import playable
 from microrts_env.formats.unit_tables import rules_fields
 from microrts_env.model.map import MapLike, as_map
 from microrts_env.model.rules import RulesLike, as_rules

@@ -2,7 +2,7 @@
 
 import copy
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,18 +14,20 @@ from microrts_env.encoding.encoding import Encoding
 from microrts_env.encoding.rewards import reward_weights
 from microrts_env.envs.batch import Batch
 from microrts_env.envs.display import FPS, RENDER_MODES, Display
+from microrts_env.envs.env_options import Setting
 from microrts_env.envs.episodes import (
-    Changer,
     Changes,
     Source,
+    SourceLoader,
     as_changes,
+    as_opponent,
+    draw_start,
     reset_options,
-    sources_of_version_1,
 )
-from microrts_env.envs.setting import Setting, as_opponent
 from microrts_env.native.buffers import Buffer
 from microrts_env.support.checks import checked_seed, show
 from microrts_env.support.locks import synchronised
+from microrts_env.support.unpickling import migrated
 
 METADATA: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": FPS}
 
@@ -100,14 +102,36 @@ class BatchEnv:
     def _set_drawn(self, name: str, value: Any) -> None:
         self._change({0: {name: value}})
 
-    def _changer(self) -> Changer:
-        return Changer(self._setting, self.max_cycles, self._copies_agents)
+    def _begin_game(
+        self, source: Source, index: int, rows: Sequence[int], rng: np.random.Generator
+    ) -> int:
+        """Draw an episode and start it in a game. Return the seat of its first learner."""
+        setting = self._setting
+        start, name = draw_start(source.map, setting.encoding, rng)
+        map_number = setting.number_of("map", name)
+        if source.opponent is None or source.seat is None:
+            self._batch.start(index, start, rows, None, rng, (map_number, -1))
+            return 0
+        seat, _ = source.seat.draw(rng)
+        opponent, name = source.opponent.draw(rng)
+        drawn = map_number, setting.number_of("opponent", name)
+        row_of_player = [-1, rows[0]] if seat else [rows[0], -1]
+        self._batch.start(index, start, row_of_player, opponent, rng, drawn)
+        return seat
+
+    def _loader(self) -> SourceLoader:
+        return SourceLoader(self.encoding, self.max_cycles, self._copies_agents)
+
+    def _number_names(self, loader: SourceLoader) -> None:
+        """Call it once nothing can fail any more, so that `info` counts in the order given."""
+        for option, name in loader.loaded_names():
+            self._setting.number_of(option, name)
 
     def _changed(self, changes: Mapping[int, Changes]) -> dict[int, Source]:
         """The sources of these games as they would be. If this raises, nothing has changed."""
-        changer = self._changer()
-        sources = {i: changer.changed(self._sources[i], change) for i, change in changes.items()}
-        changer.number_names()
+        loader = self._loader()
+        sources = {i: loader.changed(self._sources[i], change) for i, change in changes.items()}
+        self._number_names(loader)
         return sources
 
     def _source_for(self, options: Any) -> Source:
@@ -169,10 +193,7 @@ class BatchEnv:
         return state_between_steps(self)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_sources" not in state:
-            pairings = state.pop("_pairings", None) or [state.pop("_pairing", None)]
-            state["_sources"] = sources_of_version_1(state["_setting"], pairings)
-        vars(self).update(state)
+        vars(self).update(migrated(BatchEnv, state))
 
 
 class GymnasiumEnv(BatchEnv):
@@ -198,12 +219,12 @@ class GymnasiumEnv(BatchEnv):
 
     def _first_sources(self, opponent: Any, seat: Any, count: int) -> list[Source]:
         """For so many games against an opponent. The options are checked even if that is none."""
-        changer = self._changer()
-        seats, _ = changer.pool("seat", seat), changer.pool("opponent", opponent)
+        loader = self._loader()
+        seats, _ = loader.pool("seat", seat), loader.pool("opponent", opponent)
         if count:
-            changer.number_names()
+            self._number_names(loader)
         maps = self._setting.maps
-        return [Source(maps, changer.pool("opponent", opponent), seats) for _ in range(count)]
+        return [Source(maps, loader.pool("opponent", opponent), seats) for _ in range(count)]
 
 
 def state_between_steps(env: object) -> dict[str, Any]:

@@ -1,18 +1,21 @@
 """A batch of games in memory. An instance is one row of words, with all that a game needs."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from microrts_env.encoding.decoding import FAULT_FIELDS
-from microrts_env.encoding.observing import Scratch, open_scratch
+from microrts_env.encoding.actions import FAULT_FIELDS
+from microrts_env.encoding.grid import blank_planes, write_planes
 from microrts_env.encoding.rewards import REWARDS
-from microrts_env.encoding.spec import Spec
+from microrts_env.encoding.sequential import after_choices
+from microrts_env.encoding.spec import Scratch, Spec, open_scratch, open_spec, viewpoint
 from microrts_env.engine.plan import Plan, open_plan
+from microrts_env.engine.snapshot import copy_game
 from microrts_env.engine.state import State, open_state
-from microrts_env.native.buffers import half, record
-from microrts_env.native.jit import Record, inline
-from microrts_env.native.span import Span, cut, view, words
+from microrts_env.native.buffers import Buffer, Table, half, record
+from microrts_env.native.jit import Record, bulk_kernel, inline, kernel
+from microrts_env.native.span import Span, cut, span, view, words
 
 LEARNER, BOT, AGENT, WATCHER, POLLED = range(5)
 """Who plays a seat. The last three are Python objects: a watcher is told of every event, and a
@@ -99,3 +102,33 @@ def choices_so_far(instance: Instance, player: int) -> Plan:
     if seat.chosen_at != instance.state.head.time:
         seat.chosen_at, plan.tally.count = instance.state.head.time, 0
     return plan
+
+
+@kernel
+def copy_after_choices(
+    settings: Buffer, encoding: Buffer, memory: Table, index: int, player: int, target: Buffer
+) -> None:
+    spec = open_spec(span(encoding))
+    instance = open_instance(batch_head(span(settings)), spec, span(memory), index)
+    plan = choices_so_far(instance, player)
+    copy_game(span(target), after_choices(instance.state, spec, instance.scratch, plan))
+
+
+@bulk_kernel
+def write_states(
+    settings: Buffer,
+    encoding: Buffer,
+    memory: Table,
+    whole: Buffer,
+    out: Annotated[NDArray[np.float32], 4],
+) -> None:
+    """For each row, player 0's planes in the encoding `whole`, which has no fog."""
+    batch, spec = batch_head(span(settings)), open_spec(span(encoding))
+    shown = open_spec(span(whole))
+    for index in range(len(memory)):
+        instance = open_instance(batch, spec, span(memory), index)
+        for player in range(2):
+            if instance.seats[player].row >= 0:
+                row = cut(span(out), instance.seats[player].row * shown.head.size, shown.head.size)
+                blank_planes(instance.state, shown, viewpoint(shown, 0), row)
+                write_planes(instance.state, shown, viewpoint(shown, 0), instance.scratch.seen, row)

@@ -10,7 +10,7 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from microrts_env.encoding.rewards import MATERIAL, REWARDS
-from microrts_env.envs.base import optional_seed, state_between_steps
+from microrts_env.envs.batch_env import optional_seed, state_between_steps
 from microrts_env.envs.display import Display
 from microrts_env.formats import map_lookup
 from microrts_env.model.game import Game

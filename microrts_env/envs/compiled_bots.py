@@ -1,0 +1,174 @@
+"""The compiled opponents of a batch's games."""
+
+from collections.abc import Callable, Iterable
+from typing import Annotated, Any
+
+import numpy as np
+
+from microrts_env.bots.interface import BotInstance, CompiledBot, take_turn_in_view, wants_turn
+from microrts_env.encoding.actions import actor_of, frame_of
+from microrts_env.encoding.choices import choice_of
+from microrts_env.encoding.encoding import Encoding, codec_of
+from microrts_env.encoding.gridnet import write_parts
+from microrts_env.encoding.sequential import after_choices
+from microrts_env.encoding.spec import GRIDNET, Spec, open_spec, viewpoint
+from microrts_env.engine.options import is_option, read_order
+from microrts_env.engine.plan import (
+    Plan,
+    add_order,
+    fits,
+    open_plan,
+    plan_buffer,
+    seal_plan,
+    start_plan,
+)
+from microrts_env.engine.state import WAIT, State
+from microrts_env.engine.units import next_idle
+from microrts_env.envs.batch_memory import ENDED, batch_head, choices_so_far, open_instance
+from microrts_env.model.game import Game
+from microrts_env.native.buffers import Buffer, Records, Table, record
+from microrts_env.native.jit import inline, kernel
+from microrts_env.native.span import Span, cut, span
+
+_SPARE = 16
+
+
+class BotPool:
+    """Reuses the instances of finished games, since a new one costs more than a reset."""
+
+    def __init__(self) -> None:
+        self.playing: dict[int, BotInstance] = {}
+        self._free: dict[Any, list[BotInstance]] = {}
+        self._free_count = 0
+
+    def seat(self, index: int, bot: CompiledBot | None, start: Game) -> int:
+        """Replace the bot of a game. Return the address of its instance, or 0 for no bot."""
+        last, taken = self.playing.get(index), None
+        if bot is not None:
+            wanted = bot, start.rules, start.width, start.height
+            if last and last.made_for == wanted:
+                return last.address
+            free = self._free.get(_key(wanted))
+            self._free_count -= bool(free)
+            taken = self.playing[index] = free.pop() if free else BotInstance(*wanted)
+        elif last:
+            del self.playing[index]
+        if last:
+            self._release(last)
+        return taken.address if taken else 0
+
+    def _release(self, instance: BotInstance) -> None:
+        if self._free_count > len(self.playing) + _SPARE:  # opponents or sizes that are gone
+            self._free, self._free_count = {}, 0
+        self._free.setdefault(_key(instance.made_for), []).append(instance)
+        self._free_count += 1
+
+
+def _key(made_for: tuple[Any, ...]) -> tuple[Any, ...]:
+    """A batch has one set of rules, and hashing them is slow."""
+    bot, _, *size = made_for
+    return bot, *size
+
+
+Seats = Iterable[tuple[int, Game, int]]
+"""For each learner of a game: its row, the game's start, and random numbers for a bot."""
+
+
+class Adviser:
+    """It has a memory for each row, and plans once a cycle however often it is asked."""
+
+    def __init__(self, bot: CompiledBot, encoding: Encoding, games: int, rows: int) -> None:
+        self._bot, self._instances = bot, BotPool()
+        self._shape = rows, *codec_of(encoding).action_shape
+        self._asked = np.zeros(rows, ASKED)
+        self._work = plan_buffer(encoding.width * encoding.height)
+        self._plans = np.zeros(rows * len(self._work), np.int64)
+        self.new_games = set(range(games))
+        """Those that began after it was last asked."""
+
+    def actions(
+        self, arrays: tuple[Buffer, Buffer, Buffer], seats: Callable[[int], Seats]
+    ) -> Buffer:
+        for index in self.new_games:
+            for row, start, rng in seats(index):
+                self._asked[row] = self._instances.seat(row, self._bot, start), -1
+                self._instances.playing[row].restart(rng)
+        self.new_games.clear()
+        actions = np.zeros(self._shape, np.int64)
+        ask_bots(*arrays, self._asked, self._plans, self._work, actions.reshape(-1))
+        return actions
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        for row, instance in self._instances.playing.items():
+            self._asked["bot"][row] = instance.address
+
+
+ASKED = record(bot="i8", time="i8")
+"""The address of a row's bot, and the cycle for which it last made a plan."""
+
+
+@kernel
+def ask_bots(
+    settings: Buffer,
+    encoding: Buffer,
+    memory: Table,
+    asked: Annotated[Records, ASKED],
+    plans: Buffer,
+    work: Buffer,
+    actions: Buffer,
+) -> None:
+    """`plans` has a plan for each row, and `work` room for one. `actions` starts as zeros."""
+    batch, spec = batch_head(span(settings)), open_spec(span(encoding))
+    size = spec.head.actors * spec.head.parts
+    for index in range(len(memory)):
+        instance = open_instance(batch, spec, span(memory), index)
+        state = instance.state
+        for player in range(2):
+            row = instance.seats[player].row
+            if row < 0 or instance.head.status == ENDED:
+                continue
+            last, orders = span(asked)[row], cut(span(plans), row * len(work), len(work))
+            if last.time != state.head.time:
+                last.time = state.head.time
+                start_plan(open_plan(orders), player)
+                if wants_turn(state, last.bot, player):
+                    fog, viewed, seen = (
+                        spec.head.fog != 0,
+                        instance.scratch.known,
+                        instance.scratch.seen,
+                    )
+                    take_turn_in_view(state, last.bot, player, orders, fog, viewed, seen)
+            known = after_choices(state, spec, instance.scratch, choices_so_far(instance, player))
+            action = cut(span(actions), row * size, size)
+            _write_action(state, known, spec, open_plan(orders), open_plan(span(work)), action)
+
+
+@inline
+def _write_action(
+    state: State, known: State, spec: Spec, plan: Plan, kept: Plan, action: Span
+) -> None:
+    """An order that an env would drop stays a wait."""
+    player, place_in_plan, parts = plan.tally.player, state.scratch, spec.head.parts
+    viewer = viewpoint(spec, player)
+    for slot in range(state.head.slots):
+        place_in_plan[slot] = -1
+    for index in range(plan.tally.count):
+        place_in_plan[plan.orders[index].slot] = index
+    start_plan(kept, player)
+    slot, rank = next_idle(known, player, -1), 0
+    while slot >= 0 and rank < spec.head.actors:
+        unit = known.units[slot]
+        place = place_in_plan[state.cells[unit.cell].slot]
+        if place >= 0:
+            order = read_order(plan.orders[place])
+            if order.kind != WAIT and is_option(known, unit, order) and fits(known, kept, order):
+                add_order(known, kept, slot, order)
+                own = cut(action, actor_of(known, spec, viewer, slot, rank) * parts, parts)
+                if spec.head.layout == GRIDNET:
+                    write_parts(known, spec, viewer, unit.cell, order, own)
+                else:
+                    frame = frame_of(known, spec, viewer, unit)[0]
+                    own[0] = choice_of(known, spec, frame, unit.cell, order)
+        slot, rank = next_idle(known, player, slot), rank + 1
+    seal_plan(known, kept)
