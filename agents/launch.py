@@ -23,7 +23,7 @@ def _is_the_command() -> bool:
 
 
 def _exit_now(*_: object) -> NoReturn:
-    """An exception could be swallowed, and outside `running` there is nothing to clean up."""
+    """Exit without an exception, which could be swallowed. Only a command has to clean up."""
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(Exception):
             stream.flush()
@@ -31,7 +31,7 @@ def _exit_now(*_: object) -> NoReturn:
 
 
 @contextlib.contextmanager
-def running(is_compiling: Callable[[], bool]) -> Iterator[None]:
+def interruptible(is_compiling: Callable[[], bool]) -> Iterator[None]:
     """Within this, Ctrl-C is a KeyboardInterrupt, so that a command can clean up."""
     exits_now = signal.getsignal(signal.SIGINT) is _exit_now
     try:

@@ -1,4 +1,4 @@
-"""Matches whose games are noted in a file as they end, so that a measurement can be resumed."""
+"""Matches whose games are stored as they end, so that a measurement can be resumed."""
 
 import functools
 import json
@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import agents
+from agents.arena.database import Schema, open_database
 from agents.arena.game_loop import play_game, reset_players
 from agents.arena.tally import Tally, brief, tally_of
 from microrts_env import Agent, Game, Map
@@ -21,6 +22,11 @@ COMPETITION = [
     "TwoBasesBarracks16x16",
 ]
 """Those of 8x8 and 16x16."""
+_COLUMNS = """
+    agent TEXT NOT NULL, opponent TEXT NOT NULL, map TEXT NOT NULL, number INTEGER NOT NULL,
+    fog INTEGER NOT NULL, winner INTEGER, PRIMARY KEY (agent, opponent, map, number, fog)
+"""
+_SCHEMA = Schema("a benchmark's games", b"uRTB", {"games": _COLUMNS}, {1: ""})
 
 
 class Fixture(NamedTuple):
@@ -57,10 +63,16 @@ def _agent(spec: str, is_opponent: bool) -> Agent:
 
 
 class Log:
+    """The winners so far. It is no tournament, since each map has a cycle limit of its own."""
+
     def __init__(self, path: Path) -> None:
         self._path = path
-        lines = path.read_text().splitlines() if path.exists() else []
-        self._winners = {tuple(key): winner for *key, winner in map(json.loads, lines)}
+        with open_database(path, _SCHEMA, create=True) as database:
+            database.prepare()
+            rows = database.execute("SELECT * FROM games").fetchall()
+        if (earlier := path.with_suffix(".jsonl")).exists():  # as earlier releases wrote it
+            rows += map(json.loads, earlier.read_text().splitlines())
+        self._winners = {tuple(key): winner for *key, winner in rows}
 
     def tally(
         self, spec: str, opponent: str, fixtures: Iterable[Fixture], fog: bool = False
@@ -71,16 +83,15 @@ class Log:
         )
 
     def _winner(self, spec: str, opponent: str, fixture: Fixture, fog: bool) -> int | None:
-        (board, number), seat = fixture, fixture.number % 2
-        if (key := (spec, opponent, board.name, number, fog)) not in self._winners:
-            pair, seed = (
-                (_agent(spec, False), _agent(opponent, True)),
-                zlib.crc32(repr(key).encode()),
-            )
-            players, game = (pair[seat], pair[1 - seat]), Game(board, TABLE, seed)
-            reset_players(players, (seed, seed))
+        board, number = fixture
+        key = spec, opponent, board.name, number, fog
+        if key not in self._winners:
+            pair, seat = (_agent(spec, False), _agent(opponent, True)), number % 2
+            players, seed = (pair[seat], pair[1 - seat]), zlib.crc32(repr(key).encode())
+            game = Game(board, TABLE, seed)
+            reset_players(players, seed)
             play_game(game, players, cycle_limit(board), fog)
             self._winners[key] = game.winner
-            with self._path.open("a") as file:
-                print(json.dumps([*key, game.winner]), file=file)
+            with open_database(self._path, _SCHEMA, create=False) as database:
+                database.add("games", (*key, game.winner))
         return self._winners[key]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from agents.arena.game_loop import play_cycle
 from benchmarks.released import RELEASE
 from microrts_env import Bot, Game
 
@@ -96,8 +97,7 @@ def position(map_name: str, cycle: int) -> Game:
     """Player 0's first decision from `cycle` on, in a seeded game of random-biased."""
     game, bot = Game(map_name), Bot("random-biased", seed=0)
     while game.time < cycle or not game.idle_units(0):
-        for player, orders in enumerate([bot.act(game, 0), bot.act(game, 1)]):
-            game.issue(player, orders)
+        play_cycle(game, (bot, bot))
         game.advance()
         if game.done:
             raise RuntimeError(f"the game on {map_name} ended before cycle {cycle}")

@@ -150,7 +150,7 @@ def main() -> None:
     parser.add_argument("--agents", nargs="+", help="for thinking-time and fog")
     args = parser.parse_args()
     args.folder.mkdir(exist_ok=True)
-    SECTIONS[args.section](args, Log(args.folder / "games.jsonl"))
+    SECTIONS[args.section](args, Log(args.folder / "games.sqlite"))
 
 
 if __name__ == "__main__":

@@ -55,6 +55,7 @@ def pick(side: int, bases: int, macro_arms: float) -> Iterator[Map]:
         game = Game(start(side, bases))
         bots = [Bot("random-biased", seed=seed + player) for player in (0, 1)]
         while not game.done and game.time < 3000:
+            # Unlike in `play_cycle`, player 1 sees player 0's orders. The boards were picked so.
             for player, bot in enumerate(bots):
                 game.issue(player, bot.act(game, player))
             game.advance()

@@ -19,6 +19,7 @@ def _position(name: str, cycle: int) -> Game:
     """From a game between two rushes, which play alike in every release."""
     game = Game(name, Rules.standard(2))
     bots = agents.make("light-rush"), agents.make("ranged-rush")
+    # Not `play_cycle`, which the releases that run this file have elsewhere, or not at all.
     while game.time < cycle or not game.idle_units(0):
         for player, orders in enumerate([bot.act(game, seat) for seat, bot in enumerate(bots)]):
             game.issue(player, orders)

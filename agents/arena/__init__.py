@@ -1,1 +1,1 @@
-"""Agents against each other."""
+"""Matches and tournaments, and the workers and result files that experiments use too."""

@@ -1,4 +1,4 @@
-"""Making sure that a Dask worker runs the same code as the machine that stores its results."""
+"""A Dask cluster as a pool, whose workers must run the same code as this machine."""
 
 import concurrent.futures as futures
 import contextlib
@@ -23,6 +23,7 @@ _log = logging.getLogger("microrts_env")
 
 @contextlib.contextmanager
 def cluster_pool(address: str, work: Callable[[T], R]) -> Iterator[Pool[T, R]]:
+    """The workers of the scheduler at this address."""
     with needing_extra("dask"):
         from distributed import Client, KilledWorker
     had_workers = True
@@ -56,6 +57,8 @@ def cluster_pool(address: str, work: Callable[[T], R]) -> Iterator[Pool[T, R]]:
 
 
 class Version(NamedTuple):
+    """What must be the same on every machine."""
+
     release: str | None
     """None for a checkout that is not installed."""
     source: str
@@ -90,7 +93,7 @@ class _Call(NamedTuple):
 
 
 def checked_call(work: Callable[[Any], Any], task: Any) -> bytes:
-    """Unpickling this checks the version and then does the work.
+    """Bytes that, when they are unpickled, check the version and then do the work.
 
     So Dask handles only `pickle.loads` and bytes, and a worker that lacks our modules fails in the
     task, where we hear of it.

@@ -1,4 +1,4 @@
-"""SQLite files that say what they hold, and in which version.
+"""The one kind of file that results are stored in: SQLite, marked with its content and version.
 
 Clusters have old libraries, so the SQL here keeps to what SQLite 3.7.17 knows.
 """
@@ -9,14 +9,18 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from microrts_env.formats.files import FormatError, PathLike, as_path, failure
+from microrts_env.support.unpickling import migrated
 
 _KNOWS_STRICT = (3, 37)
-_MARK_IN_HEADER, _VERSION_IN_HEADER = slice(68, 72), slice(60, 64)
+_VERSION_IN_HEADER, _MARK_IN_HEADER = slice(60, 64), slice(68, 72)  # by SQLite's file format
 _LOCK_FAILURES = "SQLITE_IOERR_LOCK", "SQLITE_IOERR_RDLOCK", "SQLITE_PROTOCOL", "SQLITE_BUSY"
 
 
 class Schema(NamedTuple):
+    """The tables of one kind of file, in each of its versions."""
+
     what: str
+    """The kind of file, as an error names it."""
     mark: bytes
     """Four bytes, stored as SQLite's application id."""
     tables: Mapping[str, str]
@@ -33,11 +37,16 @@ class Schema(NamedTuple):
 
 
 class Database:
+    """An open file. Outside a `transaction`, each statement is one."""
+
     def __init__(self, connection: sqlite3.Connection, schema: Schema, source: str) -> None:
-        self.connection, self._schema, self._source = connection, schema, source
+        self._connection, self.schema, self._source = connection, schema, source
+
+    def execute(self, statement: str, values: Sequence[object] = ()) -> sqlite3.Cursor:
+        return self._connection.execute(statement, values)
 
     def _number(self, query: str) -> int:
-        return int(self.connection.execute(query).fetchone()[0])
+        return int(self.execute(query).fetchone()[0])
 
     @property
     def version(self) -> int:
@@ -49,13 +58,20 @@ class Database:
     @contextlib.contextmanager
     def transaction(self, writes: bool) -> Iterator[None]:
         """After an error, or a kill, the file is as it was before."""
-        with self.connection:
-            self.connection.execute("BEGIN IMMEDIATE" if writes else "BEGIN")
+        with self._connection:
+            self.execute("BEGIN IMMEDIATE" if writes else "BEGIN")
             yield
 
+    def prepare(self) -> None:
+        """Make the file ready for `add`, whether it is new or of any version."""
+        with self.transaction(writes=True):
+            self.fill_if_empty()
+            self.check()
+            self.upgrade()
+
     def fill_if_empty(self) -> bool:
-        """Whether it was empty. Call it in a transaction."""
-        schema, execute = self._schema, self.connection.execute
+        """Create the tables in an empty file, and say whether it was. Call it in a transaction."""
+        schema, execute = self.schema, self.execute
         tables = self._number("SELECT count(*) FROM sqlite_master")
         if tables or self._number("PRAGMA application_id"):
             return False
@@ -66,7 +82,8 @@ class Database:
         return True
 
     def check(self) -> None:
-        schema, execute = self._schema, self.connection.execute
+        """Refuse a file of another kind, of a newer version, or with damage."""
+        schema, execute = self.schema, self.execute
         if self._number("PRAGMA application_id") != int.from_bytes(schema.mark):
             raise self.error(f"it is not {schema.what}")
         if (version := self.version) not in schema.options:
@@ -82,7 +99,7 @@ class Database:
 
     def _has_declared_types(self, table: str) -> bool:
         """Without STRICT, SQLite stores anything in any column."""
-        columns = self.connection.execute(f"PRAGMA table_info({table})")
+        columns = self.execute(f"PRAGMA table_info({table})")
         sound = " AND ".join(
             f"(typeof({name}) = '{kind.lower()}' OR {name} IS NULL AND NOT {is_required})"
             for _, name, kind, is_required, *_ in columns
@@ -91,57 +108,24 @@ class Database:
 
     def upgrade(self) -> None:
         """Give a checked file the newest version's tables. Call it in a transaction."""
-        schema, execute = self._schema, self.connection.execute
-        if self.version == schema.version:
-            return
-        for table in schema.tables:
-            users_own = execute(
-                "SELECT sql FROM sqlite_master WHERE tbl_name = ? COLLATE NOCASE"
-                " AND type IN ('index', 'trigger') AND sql NOT NULL",
-                [table],
-            ).fetchall()
-            # Renaming the table instead would redirect users' views to the old one.
-            execute(f"CREATE TEMP TABLE upgrading AS SELECT * FROM {table}")
-            execute(f"DROP TABLE {table}")
-            execute(schema.definition(table, schema.version))
-            execute(f"INSERT INTO {table} SELECT * FROM temp.upgrading")
-            execute("DROP TABLE temp.upgrading")
-            for (statement,) in users_own:
-                execute(statement)
-        execute(f"PRAGMA user_version = {schema.version}")
+        migrated(Database, self)
 
     def add(self, table: str, row: Sequence[object]) -> None:
-        """If another run has stored a row with this key, that one stays."""
+        """Store a row. If another run has stored one with this key, that one stays."""
         places = ", ".join("?" * len(row))
         try:
-            self.connection.execute(f"INSERT INTO {table} VALUES ({places})", row)
+            self.execute(f"INSERT INTO {table} VALUES ({places})", row)
         except sqlite3.IntegrityError as error:
             if error.sqlite_errorname != "SQLITE_CONSTRAINT_PRIMARYKEY":
                 raise
 
 
-def _words(statement: object) -> tuple[str, ...]:
-    return tuple(str(statement).split())
-
-
-def _check_library(path: PathLike, header: bytes, schema: Schema) -> None:
-    """An old SQLite takes a STRICT table for damage."""
-    version = int.from_bytes(header[_VERSION_IN_HEADER])
-    is_strict = "STRICT" in schema.options.get(version, "")
-    is_ours = header[_MARK_IN_HEADER] == schema.mark
-    if is_ours and is_strict and sqlite3.sqlite_version_info < _KNOWS_STRICT:
-        cause = (
-            f"version {version} of this file needs SQLite 3.37, and this Python has "
-            f"{sqlite3.sqlite_version}. Resume it once where SQLite is newer: "
-            f"that makes it version {schema.version}, which opens here too"
-        )
-        raise failure(str(path), "", cause)
-
-
 @contextlib.contextmanager
 def open_database(path: PathLike, schema: Schema, create: bool) -> Iterator[Database]:
+    """Within this, SQLite's errors become an `OSError` or a `FormatError` that names the file."""
     file = as_path(path)
-    with file.open("a+b" if create else "rb") as opened:  # for the system's word on what is wrong
+    # If the file cannot be opened, the system says why, and SQLite does not.
+    with file.open("a+b" if create else "rb") as opened:
         opened.seek(0)
         header = opened.read(_MARK_IN_HEADER.stop)
     if len(header) == 1:  # which SQLite would take for an empty database
@@ -155,7 +139,28 @@ def open_database(path: PathLike, schema: Schema, create: bool) -> Iterator[Data
     except (sqlite3.DatabaseError, UnicodeDecodeError) as error:
         name = getattr(error, "sqlite_errorname", "SQLITE_ERROR")
         if isinstance(error, sqlite3.OperationalError) and name != "SQLITE_ERROR":
-            hint = ". On a network file system, locks may not work" * (name in _LOCK_FAILURES)
-            raise OSError(f"{path}: {error}{hint}. The results stored so far are safe") from None
+            cause = str(error)
+            if name in _LOCK_FAILURES:
+                cause += ". On a network file system, locks may not work"
+            raise OSError(f"{path}: {cause}. The results stored so far are safe") from None
         cause = f"it is not {schema.what}, or is damaged: {str(error)[:100]}"
         raise failure(str(path), "", cause) from None
+
+
+def _words(statement: object) -> tuple[str, ...]:
+    """For comparing statements, whatever their white space."""
+    return tuple(str(statement).split())
+
+
+def _check_library(path: PathLike, header: bytes, schema: Schema) -> None:
+    """Refuse a file that is too new for this SQLite, which would report it as damaged."""
+    version = int.from_bytes(header[_VERSION_IN_HEADER])
+    is_strict = "STRICT" in schema.options.get(version, "")
+    is_ours = header[_MARK_IN_HEADER] == schema.mark
+    if is_ours and is_strict and sqlite3.sqlite_version_info < _KNOWS_STRICT:
+        cause = (
+            f"version {version} of this file needs SQLite 3.37, and this Python has "
+            f"{sqlite3.sqlite_version}. Resume it once where SQLite is newer: "
+            f"that makes it version {schema.version}, which opens here too"
+        )
+        raise failure(str(path), "", cause)

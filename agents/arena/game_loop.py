@@ -1,4 +1,4 @@
-"""How a match asks an agent for its reasons. See docs/browser.md."""
+"""The loop in which two agents play one game: for matches, tournaments, experiments and humans."""
 
 import time
 from collections.abc import Iterable, Mapping
@@ -12,34 +12,56 @@ from microrts_env.model.action import Orders, orders_busy_units
 from microrts_env.model.internal import is_deciding, shown_to, skip_to_event
 from microrts_env.support.checks import instance, seed_word, show
 
-
-def reset_players(players: tuple[Agent, Agent], seeds: tuple[int, int]) -> None:
-    """A seat takes up its seed plus its number, so the two may be the same."""
-    for agent, seed in zip(players, seeds_by_seat(*seeds), strict=True):
-        reset_agent(agent, seed)
+Players = tuple[Agent, Agent]
+"""By seat."""
 
 
-def seeds_by_seat(first: int, second: int) -> tuple[int, int]:
-    return seed_word(first) >> 32, seed_word(second + 1) >> 32
-
-
-def are_compiled(players: tuple[Agent, Agent]) -> bool:
-    return all(compiled_form(agent) and not orders_busy_units(agent) for agent in players)
+def play_game(
+    game: Game,
+    players: Players,
+    max_cycles: int,
+    fog: bool,
+    replay: Replay | None = None,
+    reasons: bool = False,
+) -> tuple[float, float]:
+    """Play on to the end or the cycle limit. Return the seconds that each seat took."""
+    if are_compiled(players) and replay is None:
+        # The compiled twin of the loop below, for speed. It plays the same game.
+        play_compiled(game, players, max_cycles, fog)
+        return 0.0, 0.0
+    acts_every_cycle = any(map(orders_busy_units, players))
+    seconds = 0.0, 0.0
+    while not game.done and game.time < max_cycles:
+        taken = play_cycle(game, players, fog, replay, reasons)
+        seconds = seconds[0] + taken[0], seconds[1] + taken[1]
+        may_act_next_cycle = acts_every_cycle or is_deciding(game, 0) or is_deciding(game, 1)
+        skip_to_event(game, game.time + 1 if may_act_next_cycle else max_cycles)
+    if replay is not None:
+        replay.finish(game.time)
+    return seconds
 
 
 def play_cycle(
-    game: Game, players: tuple[Agent, Agent], fog: bool, replay: Replay | None, reasons: bool
+    game: Game,
+    players: Players,
+    fog: bool = False,
+    replay: Replay | None = None,
+    reasons: bool = False,
 ) -> list[float]:
-    """Ask for this cycle's orders, issue and record them. Return each seat's seconds."""
+    """Ask both seats for orders, then issue and record them. Return each seat's seconds.
+
+    The caller moves the game's clock.
+    """
     seconds, busy_units = [0.0, 0.0], [orders_busy_units(agent) for agent in players]
     orders: list[Orders] = [{}, {}]
     for seat, agent in enumerate(players):
         if busy_units[seat] or wants_turn(agent, game, seat):
-            shown, begun = shown_to(game, seat, fog), time.perf_counter()
+            shown = shown_to(game, seat, fog)
+            begun = time.perf_counter()
             orders[seat] = agent.act(shown, seat)
             seconds[seat] = time.perf_counter() - begun
             if reasons and replay is not None and (orders[seat] or is_deciding(game, seat)):
-                replay.add_reasons(game.time, seat, reasons_of(agent, shown, seat))
+                replay.add_reasons(game.time, seat, _reasons_of(agent, shown, seat))
     for seat in (0, 1):
         game.issue(seat, orders[seat], busy_units=busy_units[seat])
         if replay is not None:
@@ -47,34 +69,24 @@ def play_cycle(
     return seconds
 
 
-def play_game(
-    game: Game,
-    players: tuple[Agent, Agent],
-    max_cycles: int,
-    fog: bool,
-    replay: Replay | None = None,
-    reasons: bool = False,
-) -> tuple[float, float]:
-    """Play on to the end or the limit. Return the seconds that each seat took.
+def are_compiled(players: Players) -> bool:
+    """Whether the two can play each other without Python."""
+    return all(compiled_form(agent) and not orders_busy_units(agent) for agent in players)
 
-    An agent that orders busy units has a choice in every cycle, and so is asked in each.
-    """
-    busy_units = [orders_busy_units(agent) for agent in players]
-    if are_compiled(players) and replay is None:
-        play_compiled(game, players, max_cycles, fog)
-        return 0.0, 0.0
-    seconds = [0.0, 0.0]
-    while not game.done and game.time < max_cycles:
-        taken = play_cycle(game, players, fog, replay, reasons)
-        seconds = [seconds[0] + taken[0], seconds[1] + taken[1]]
-        is_waited_on = any(busy_units) or is_deciding(game, 0) or is_deciding(game, 1)
-        skip_to_event(game, game.time + 1 if is_waited_on else max_cycles)
-    if replay is not None:
-        replay.finish(game.time)
-    return seconds[0], seconds[1]
+
+def reset_players(players: Players, seed: int) -> None:
+    """Get both ready for a game, each with a seed of its own that follows from this one."""
+    for seat, agent in enumerate(players):
+        reset_agent(agent, seat_seed(seed, seat))
+
+
+def seat_seed(seed: int, seat: int) -> int:
+    """What the agent in this seat is reset with. It has 32 bits, which any library accepts."""
+    return seed_word(seed + seat) >> 32
 
 
 def require_reasons(agents: Iterable[object]) -> None:
+    """Refuse to record reasons if none of these agents gives any. See docs/browser.md."""
     able = (a for a in agents if not (isinstance(a, PolicyAgent) and is_function(a)))
     methods = (getattr(a, name, None) for a in able for name in ("explain", "probabilities"))
     if not any(map(callable, methods)):
@@ -84,8 +96,8 @@ def require_reasons(agents: Iterable[object]) -> None:
         )
 
 
-def reasons_of(agent: object, game: Game, player: int) -> Reasons | None:
-    """For the orders that `act` has just given in this game. `explain` goes first."""
+def _reasons_of(agent: object, game: Game, player: int) -> Reasons | None:
+    """Why the agent gave its latest orders: from `explain`, or else from `probabilities`."""
     if callable(explain := getattr(agent, "explain", None)):
         reasons = explain(game, player)
         return None if reasons is None else instance("what explain returns", reasons, Reasons)

@@ -17,15 +17,14 @@ _ERROR_TEXTS = re.compile(
     "can't allocate memory|can't start new thread|failed to map segment|bad_alloc|out of memory"
 )
 _MORE_THAN_ANY_MACHINE = 2**44
-"""Items of an array."""
+"""Items of an array. To ask for so many is the agent's mistake."""
 _OUTSIDE_SIGNALS = {
     getattr(signal, f"SIG{name}")
     for name in ("HUP", "INT", "QUIT", "KILL", "TERM", "USR1", "USR2", "XCPU")
     if hasattr(signal, f"SIG{name}")
 }
-_SIGNALLED = (
-    128  # plus the signal, is the code of a process that handles it and exits, as Java does
-)
+_SIGNALLED = 128
+"""A process that handles a signal and exits, as Java does, has this code plus the signal."""
 _CODES_OF_FAILED_ALLOCATIONS = -signal.SIGABRT, -signal.SIGSEGV, 1, 127
 """How C++, C, OpenBLAS or Java, and the dynamic loader end a process that gets no memory."""
 
@@ -35,19 +34,22 @@ class MachineError(OSError, RuntimeError):
 
 
 def stopped(cause: str) -> MachineError:
+    """The error that stops a run which can be resumed."""
     return MachineError(f"{cause}. The results so far are safe, and the same call resumes")
 
 
 def summary(error: BaseException) -> str:
+    """Its type and message."""
     return "".join(traceback.format_exception_only(error)).strip()
 
 
 def machine_fault(error: BaseException) -> str | None:
     """The cause, if the error or one that led to it is a lack of resources or of software."""
-    return next((summary(link) for link in _chain(error) if _is_lack(link)), None)
+    return next((summary(link) for link in _chain(error) if _is_shortage(link)), None)
 
 
 def _chain(error: BaseException | None) -> Iterator[BaseException]:
+    """The error, and those that led to it."""
     seen = set()
     while error is not None and id(error) not in seen:
         seen.add(id(error))
@@ -55,7 +57,7 @@ def _chain(error: BaseException | None) -> Iterator[BaseException]:
         error = error.__cause__ or error.__context__
 
 
-def _is_lack(error: BaseException) -> bool:
+def _is_shortage(error: BaseException) -> bool:
     if isinstance(error, MemoryError):  # NumPy's says what was asked for
         return math.prod(getattr(error, "shape", ())) < _MORE_THAN_ANY_MACHINE
     if isinstance(error, ModuleNotFoundError) or _ERROR_NAMES.search(type(error).__name__):

@@ -1,4 +1,4 @@
-"""Games between two agents."""
+"""Matches: a series of games between two agents, who alternate seats."""
 
 import itertools
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from agents.arena.game_loop import (
     are_compiled,
     play_game,
     require_reasons,
-    seeds_by_seat,
+    seat_seed,
 )
 from agents.arena.tally import Tally, match_table, seats_of, tally_of
 from agents.registry import as_agent
@@ -26,9 +26,14 @@ from microrts_env.native.dispatchers import expect
 from microrts_env.support.checks import MAX_CYCLE, flag, seed_word, whole
 
 MAX_GAMES = 10**7
+SEAT_LABELS = {"seat 0": 0, "seat 1": 1, "total": None}
+"""The rows of a match's report, each with the argument for `MatchResult.tally`."""
+_SEEDS_A_GAME = 3  # one for each seat, and the game's own
 
 
 class GameResult(NamedTuple):
+    """How one game of a match ended."""
+
     seat: int
     """Of the first agent."""
     winner: int | None
@@ -41,7 +46,7 @@ class GameResult(NamedTuple):
 
 @dataclass(frozen=True)
 class MatchResult:
-    """From the first agent's side."""
+    """The games of a match. Wins and losses are the first agent's."""
 
     games: tuple[GameResult, ...]
 
@@ -63,75 +68,7 @@ class MatchResult:
         return self.tally().losses
 
     def _repr_html_(self) -> str:
-        seats = {"seat 0": 0, "seat 1": 1, "total": None}
-        return match_table((label, self.tally(seat)) for label, seat in seats.items())
-
-
-def play_games(
-    first: Agent | str,
-    second: Agent | str,
-    map: MapLike,
-    games: int,
-    rules: RulesLike,
-    seed: int | None,
-    max_cycles: int,
-    fog: bool,
-    replays: PathLike | None,
-    reasons: bool = False,
-    states: bool = True,
-) -> Iterator[tuple[GameResult, Game]]:
-    """Each game's result and last state, as it ends. Without `states`, the start may stand in."""
-    games, fog = whole("games", games, 1, MAX_GAMES), flag("fog", fog)
-    max_cycles, rules = whole("max_cycles", max_cycles, 1, MAX_CYCLE), as_rules(rules)
-    board, root = as_map(map, rules), seed_word(seed)
-    pair, names = (as_agent(first), as_agent(second)), (_name(first), _name(second))
-    if not are_compiled(pair):
-        expect(take_one_turn, access.issue_rows, access.skip_to_event, access.read_units)
-    start = playable(board, rules)
-    if flag("reasons", reasons):
-        if replays is None:
-            raise ValueError("reasons are kept in the replays, so give a folder for those")
-        require_reasons(pair)
-    paths = None if replays is None else unused_paths(replays)
-    roots = [root_seed(agent, seed, root) for agent in pair]
-    fixtures = (_fixture(number, roots, root) for number in range(games))
-    if are_compiled(pair) and not (states or paths):
-        # The last is played the usual way, which leaves the agents as that would.
-        series = play_series(start, pair, itertools.islice(fixtures, games - 1), max_cycles, fog)
-        yield from ((GameResult(*end, (0.0, 0.0)), start) for end in series)
-    for seat, seeds, rng in fixtures:
-        players = (pair[seat], pair[1 - seat])
-        for agent, own in zip(players, seeds, strict=True):
-            reset_agent(agent, own)
-        game = start.clone(rng)
-        replay = Replay(game, (names[seat], names[1 - seat])) if paths else None
-        seconds = play_game(game, players, max_cycles, fog, replay, reasons)
-        if replay and paths:
-            replay.save(next(paths))
-        yield GameResult(seat, game.winner, game.time, not game.done, seconds), game
-
-
-def _fixture(number: int, roots: list[int], root: int) -> Fixture:
-    seat, offset = number % 2, 3 * number
-    seeds = seeds_by_seat(roots[seat] + offset, roots[1 - seat] + offset)
-    return Fixture(seat, seeds, root + offset + 2)
-
-
-def root_seed(agent: Agent, seed: int | None, root: int) -> int:
-    """Where the match has no seed, a built-in agent keeps to its own."""
-    return getattr(agent, "_first_word", root) if seed is None else root
-
-
-def _name(agent: Agent | str) -> str:
-    if isinstance(agent, Bot):
-        return agent._spec
-    return agent if isinstance(agent, str) else str(getattr(agent, "name", type(agent).__name__))
-
-
-def unused_paths(folder: PathLike) -> Iterator[Path]:
-    make_folder(folder)
-    paths = (Path(folder, f"{number}.replay") for number in itertools.count(1))
-    return (path for path in paths if not path.exists())
+        return match_table((label, self.tally(seat)) for label, seat in SEAT_LABELS.items())
 
 
 def play(
@@ -153,6 +90,79 @@ def play(
     built-in agent's follow from its own. `replays` is a folder to save each game in, under the
     lowest number that is free. With `reasons`, those also hold why each move was chosen.
     """
-    options = rules, seed, max_cycles, fog, replays, reasons
-    played = play_games(first, second, map, games, *options, states=False)
+    played = play_games(
+        first, second, map, games, rules, seed, max_cycles, fog, replays, reasons, end_states=False
+    )
     return MatchResult(tuple(result for result, _ in played))
+
+
+def play_games(
+    first: Agent | str,
+    second: Agent | str,
+    map: MapLike,
+    games: int,
+    rules: RulesLike,
+    seed: int | None,
+    max_cycles: int,
+    fog: bool,
+    replays: PathLike | None,
+    reasons: bool = False,
+    end_states: bool = True,
+) -> Iterator[tuple[GameResult, Game]]:
+    """Play a match, and yield each game's result and last state as it ends.
+
+    Without `end_states`, compiled agents play faster, and the start may stand in for a last state.
+    """
+    games, fog = whole("games", games, 1, MAX_GAMES), flag("fog", fog)
+    max_cycles, rules = whole("max_cycles", max_cycles, 1, MAX_CYCLE), as_rules(rules)
+    board, match_seed = as_map(map, rules), seed_word(seed)
+    pair, names = (as_agent(first), as_agent(second)), (_name(first), _name(second))
+    if not are_compiled(pair):
+        expect(take_one_turn, access.issue_rows, access.skip_to_event, access.read_units)
+    start = playable(board, rules)
+    if flag("reasons", reasons):
+        if replays is None:
+            raise ValueError("reasons are kept in the replays, so give a folder for those")
+        require_reasons(pair)
+    paths = None if replays is None else replay_paths(replays)
+    agent_seeds = [agent_seed(agent, seed, match_seed) for agent in pair]
+    fixtures = (_fixture(number, agent_seeds, match_seed) for number in range(games))
+    if are_compiled(pair) and not (end_states or paths):
+        # The last game is left to the loop below, so that the agents end in the same state.
+        series = play_series(start, pair, itertools.islice(fixtures, games - 1), max_cycles, fog)
+        yield from ((GameResult(*end, (0.0, 0.0)), start) for end in series)
+    for seat, seeds, game_seed in fixtures:
+        players = (pair[seat], pair[1 - seat])
+        for agent, own in zip(players, seeds, strict=True):
+            reset_agent(agent, own)
+        game = start.clone(game_seed)
+        replay = Replay(game, (names[seat], names[1 - seat])) if paths else None
+        seconds = play_game(game, players, max_cycles, fog, replay, reasons)
+        if replay and paths:
+            replay.save(next(paths))
+        yield GameResult(seat, game.winner, game.time, not game.done, seconds), game
+
+
+def _fixture(number: int, agent_seeds: list[int], match_seed: int) -> Fixture:
+    """The seats and seeds of the game with this number."""
+    seat, offset = number % 2, _SEEDS_A_GAME * number
+    seeds = seat_seed(agent_seeds[seat] + offset, 0), seat_seed(agent_seeds[1 - seat] + offset, 1)
+    return Fixture(seat, seeds, match_seed + offset + 2)
+
+
+def agent_seed(agent: Agent, seed: int | None, match_seed: int) -> int:
+    """The match's seed; but if the user gave no `seed`, a built-in agent keeps its own."""
+    return getattr(agent, "_first_word", match_seed) if seed is None else match_seed
+
+
+def _name(agent: Agent | str) -> str:
+    if isinstance(agent, Bot):
+        return agent._spec
+    return agent if isinstance(agent, str) else str(getattr(agent, "name", type(agent).__name__))
+
+
+def replay_paths(folder: PathLike) -> Iterator[Path]:
+    """For replays: `1.replay`, `2.replay` and so on, without those that exist."""
+    make_folder(folder)
+    paths = (Path(folder, f"{number}.replay") for number in itertools.count(1))
+    return (path for path in paths if not path.exists())

@@ -1,6 +1,5 @@
-"""Wins, draws and losses, and the score that they make."""
+"""Wins, draws and losses, the score that they make, and their tables in a notebook."""
 
-import collections
 import math
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -9,6 +8,8 @@ from microrts_env.render.notebook import html_table
 from microrts_env.support.checks import whole
 
 Z_95 = 1.959964
+"""The standard deviations that a normal 95% interval reaches to each side."""
+_COLUMNS = "wins", "draws", "losses", "win ratio", "95% interval"
 
 
 class Tally(NamedTuple):
@@ -39,43 +40,50 @@ class Tally(NamedTuple):
 
 
 def tally_of(games: Iterable[tuple[int, int | None, bool]]) -> Tally:
-    """Each game is our seat, the winner's, and whether it reached the cycle limit."""
-    outcomes: collections.Counter[bool | None] = collections.Counter()
-    at_limit = 0
+    """Each game is given as our seat, the winner's, and whether it reached the cycle limit."""
+    wins = draws = losses = time_limit_draws = 0
     for seat, winner, at_time_limit in games:
-        outcomes[None if winner is None else winner == seat] += 1
-        at_limit += at_time_limit
-    return Tally(outcomes[True], outcomes[None], outcomes[False], at_limit)
+        if winner is None:
+            draws += 1
+        elif winner == seat:
+            wins += 1
+        else:
+            losses += 1
+        time_limit_draws += at_time_limit
+    return Tally(wins, draws, losses, time_limit_draws)
 
 
 def seats_of(seat: int | None) -> tuple[int, ...]:
+    """That seat, checked, or both for None."""
     return (0, 1) if seat is None else (whole("seat", seat, 0, 1),)
 
 
 def brief(tally: Tally) -> str:
+    """As wins-draws-losses."""
     return f"{tally.wins}-{tally.draws}-{tally.losses}"
 
 
-# TODO(doc): Results as a notebook shows them.
-
-TALLY_COLUMNS = "wins", "draws", "losses", "win ratio", "95% interval"
-
-
-def tally_cells(tally: Tally) -> tuple[object, ...]:
-    low, high = tally.interval
-    return *tally[:3], f"{tally.win_ratio:.0%}", f"{low:.0%} to {high:.0%}"
-
-
 def match_table(tallies: Iterable[tuple[str, Tally]]) -> str:
-    rows = [(label, *tally_cells(tally)) for label, tally in tallies if tally.games]
-    return html_table("The first agent's results", ("", *TALLY_COLUMNS), rows)
+    rows = [(label, *_cells(tally)) for label, tally in tallies if tally.games]
+    return html_table("The first agent's results", ("", *_COLUMNS), rows)
 
 
 def standings_table(ranked: Iterable[tuple[str, Tally, float]], played: int, planned: int) -> str:
     """`ranked` has each agent's name, tally and rating, the best first."""
     rows = [
-        (rank, agent, *tally_cells(tally), f"{elo:.0f}")
+        (rank, agent, *_cells(tally), f"{elo:.0f}")
         for rank, (agent, tally, elo) in enumerate(ranked, 1)
     ]
     caption = f"Standings after {played:,} of {planned:,} games"
-    return html_table(caption, ("", "agent", *TALLY_COLUMNS, "Elo"), rows)
+    return html_table(caption, ("", "agent", *_COLUMNS, "Elo"), rows)
+
+
+def _cells(tally: Tally) -> tuple[object, ...]:
+    low, high = tally.interval
+    return (
+        tally.wins,
+        tally.draws,
+        tally.losses,
+        f"{tally.win_ratio:.0%}",
+        f"{low:.0%} to {high:.0%}",
+    )

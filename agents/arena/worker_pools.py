@@ -1,4 +1,4 @@
-"""Where work is run: this machine's cores, or a Dask cluster."""
+"""Pools of workers that run tasks, and the pool of this machine's processes."""
 
 import concurrent.futures as futures
 import contextlib
@@ -24,6 +24,8 @@ R = TypeVar("R")
 
 @dataclass(frozen=True)
 class Pool(Generic[T, R]):
+    """Workers, here or on a cluster, that turn each task `T` into a result `R`."""
+
     submit: Callable[[T], futures.Future[R]]
     capacity: Callable[[], int]
     """How many tasks can run at once, just now."""
@@ -31,7 +33,7 @@ class Pool(Generic[T, R]):
     """The cause of an error, if it lies with the machines."""
 
     def results(self, tasks: Iterator[T]) -> Iterator[tuple[T, R]]:
-        """As they end. Tasks are drawn only a little ahead of the workers."""
+        """Each task with its result, as it ends. Few tasks are drawn ahead of the workers."""
         try:
             yield from self._results(tasks)
         except MachineError:
@@ -66,9 +68,9 @@ def worker_count(workers: int | None) -> int:
 
 @contextlib.contextmanager
 def process_pool(workers: int | None, work: Callable[[T], R]) -> Iterator[Pool[T, R]]:
-    """For work that can be trusted to end. The workers go when the pool or its owner does."""
+    """Processes for work that can be trusted to end. They exit with the pool or its owner."""
     count, context = worker_count(workers), multiprocessing.get_context("spawn")
-    lifeline, held = context.Pipe(duplex=False)
+    worker_end, owner_end = context.Pipe(duplex=False)
     sizes = [min(left, _WORKERS_AN_EXECUTOR) for left in range(count, 0, -_WORKERS_AN_EXECUTOR)]
     unfinished: list[set[futures.Future[R]]] = [set() for _ in sizes]
 
@@ -84,18 +86,22 @@ def process_pool(workers: int | None, work: Callable[[T], R]) -> Iterator[Pool[T
 
     with contextlib.ExitStack() as stack:
         executors = [
-            stack.enter_context(futures.ProcessPoolExecutor(size, context, _hold_on, (lifeline,)))
+            stack.enter_context(
+                futures.ProcessPoolExecutor(size, context, _start_worker, (worker_end,))
+            )
             for size in sizes
         ]
-        stack.enter_context(held)
+        stack.enter_context(owner_end)
         yield Pool(submit, lambda: count, explain)
 
 
-def _hold_on(lifeline: Connection) -> None:
-    def end_with_it() -> None:
+def _start_worker(worker_end: Connection) -> None:
+    """Leave Ctrl-C to the pool's owner, and exit once its end of the pipe closes."""
+
+    def exit_with_owner() -> None:
         with contextlib.suppress(EOFError, OSError):
-            lifeline.recv()
+            worker_end.recv()
         os._exit(0)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=end_with_it, daemon=True).start()
+    threading.Thread(target=exit_with_owner, daemon=True).start()

@@ -1,3 +1,5 @@
+"""`python -m agents.cli`, which is the `microrts` command."""
+
 from agents.cli.main import main
 
 if __name__ == "__main__":

@@ -12,6 +12,8 @@ from agents.search.planner import Planner
 from microrts_env import Game, TooTangledError
 from microrts_env.support.checks import whole
 
+_LOG10_OF_2 = 0.30103
+
 
 def analyse(
     agent: Annotated[
@@ -50,7 +52,7 @@ def analyse(
 
 
 def _shortened(number: int) -> str:
-    return f"{number:,}" if number < 10**15 else f"about 10^{number.bit_length() * 0.30103:.0f}"
+    return f"{number:,}" if number < 10**15 else f"about 10^{number.bit_length() * _LOG10_OF_2:.0f}"
 
 
 def _as_fields(analysis: Analysis, top: int) -> dict[str, Any]:
@@ -67,12 +69,13 @@ def _as_fields(analysis: Analysis, top: int) -> dict[str, Any]:
 
 
 def _print(analysis: Analysis, top: int, legal: str) -> None:
-    output.say(
+    summary = (
         f"\nplayer {analysis.player}: {analysis.playouts:,} playouts in {analysis.millis:.1f} ms; "
         f"{analysis.macro_arms:,} macro-arms tried (legal: {legal}); {analysis.nodes:,} nodes"
-        + "; the memory cap was reached"
-        * analysis.memory_full
     )
+    if analysis.memory_full:
+        summary += "; the memory cap was reached"
+    output.say(summary)
     if analysis.doctrine:
         output.say("doctrine: " + ", ".join(f"{k} {v}" for k, v in analysis.doctrine.items()))
     names = {unit.id: f"{unit.type} ({unit.x}, {unit.y})" for unit in analysis.units}
@@ -89,11 +92,9 @@ def _print(analysis: Analysis, top: int, legal: str) -> None:
         ],
     )
     output.say("\nEach unit's options:")
-    output.print_table(
-        ("unit", "option", "visits", "mean"),
-        [
-            (names[unit.id] * (rank == 0), action, visits, "" if mean is None else f"{mean:+.4f}")
-            for unit, options in analysis.units.items()
-            for rank, (action, visits, mean) in enumerate(sorted(options, key=lambda o: -o.visits))
-        ],
-    )
+    rows = []
+    for unit, options in analysis.units.items():
+        for rank, (action, visits, mean) in enumerate(sorted(options, key=lambda o: -o.visits)):
+            name = names[unit.id] if rank == 0 else ""
+            rows.append((name, action, visits, "" if mean is None else f"{mean:+.4f}"))
+    output.print_table(("unit", "option", "visits", "mean"), rows)

@@ -1,4 +1,4 @@
-"""`microrts compile`."""
+"""`microrts compile`: finds every kernel in the source, and builds them on all cores."""
 
 import contextlib
 import os
@@ -23,6 +23,8 @@ from microrts_env.formats.files import make_folder
 from microrts_env.native.cache import cache_folder, portable_kinds
 from microrts_env.native.compile_processes import CAN_CLAIM, start_worker
 
+_ENTRY_POINT = re.compile(r"^@(?:\w*kernel|Callback(?:\.bulk)?)\ndef (\w+)", re.MULTILINE)
+
 
 def compile_all(
     out: Annotated[
@@ -45,11 +47,11 @@ def compile_all(
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(folder)) from None
     place = {"NUMBA_CACHE_DIR": str(folder.parent)} if given else {}
-    names, processors = kernel_names(), targets(portable)
+    names, processors = kernel_names(), _targets(portable)
     with progress_bar(quiet_seconds=0) as bar:
         task = bar.add_task("kernels", total=len(names) * len(processors))
         for target in processors:
-            for _ in compile_kernels(names, place | target, count):
+            for _ in _compile_kernels(names, place | target, count):
                 bar.advance(task)
     kind = "any processor of this architecture" if portable else "this kind of processor"
     output.say(f"{len(names)} kernels for {kind} are in {folder}.")
@@ -57,13 +59,8 @@ def compile_all(
         output.say(f"To use them, set NUMBA_CACHE_DIR={folder.parent}. It may be read-only.")
 
 
-# TODO(doc): Compiling every kernel in advance, on all cores.
-
-_ENTRY_POINT = re.compile(r"^@(?:\w*kernel|Callback(?:\.bulk)?)\ndef (\w+)", re.MULTILINE)
-
-
 def kernel_names() -> list[str]:
-    """From the source, since to import every module would need every extra."""
+    """Every kernel's name, read from the source, as importing all of it would need every extra."""
     names = []
     for package in (agents, microrts_env):
         folder = Path(package.__file__ or "").parent
@@ -74,17 +71,17 @@ def kernel_names() -> list[str]:
     return names
 
 
-def targets(portable: bool) -> list[dict[str, str]]:
+def _targets(portable: bool) -> list[dict[str, str]]:
     """The variables by which Numba is told each kind of processor."""
     if not portable:
         return [{}]
     return [{"NUMBA_CPU_NAME": kind.name, "NUMBA_CPU_FEATURES": ""} for kind in portable_kinds()]
 
 
-def compile_kernels(
+def _compile_kernels(
     names: Sequence[str], variables: Mapping[str, str], workers: int
 ) -> Iterator[str]:
-    """Each name, as its kernel is stored."""
+    """Compile them in worker processes, and yield each name as its kernel is stored."""
     left = list(names)
     while left:  # one that an outside process had claimed may need another try
         count = min(workers, len(left)) if CAN_CLAIM else 1
@@ -97,6 +94,7 @@ def compile_kernels(
 
 
 def _run_workers(shares: list[list[str]], variables: Mapping[str, str]) -> Iterator[str]:
+    """Start a worker for each list of names, and yield the names that they report."""
     lines: queue.SimpleQueue[str | int] = queue.SimpleQueue()
     with contextlib.ExitStack() as stack:
         errors = stack.enter_context(tempfile.TemporaryFile("w+", errors="replace"))
@@ -115,7 +113,7 @@ def _run_workers(shares: list[list[str]], variables: Mapping[str, str]) -> Itera
 
 
 def _read(worker: subprocess.Popen[str], lines: queue.SimpleQueue[str | int]) -> None:
-    """Its status comes last."""
+    """Queue each line that the worker prints, and then its exit status."""
     for line in worker.stdout or ():
         lines.put(line.strip())
     lines.put(worker.wait())

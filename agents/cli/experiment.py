@@ -82,7 +82,16 @@ def experiment(
     output.say(f"{chosen.title}: {done:,} of {len(planned):,} trials for seed {seed}.")
     seconds = costs.estimate_seconds(set(chosen.trials(chosen.full, seed)), findings)
     output.say(f"The full size takes about {costs.in_words(seconds)} of one core.")
-    report = chosen.report(findings)
+    _show_report(chosen.report(findings), out, number, evaluation)
+
+
+def _announce(missing: list[Trial], findings: Findings) -> None:
+    cost = costs.in_words(costs.estimate_seconds(missing, findings))
+    output.say(f"{len(missing):,} trials to run: about {cost} of one core.")
+
+
+def _show_report(report: Report, out: Path, number: int, evaluation: str) -> None:
+    """Print the tables, and write the report's files into `out`."""
     if evaluation != DEFAULT_EVALUATION:
         ending = f" (evaluation: {evaluation})"
         report.tables[:] = [table._replace(title=table.title + ending) for table in report.tables]
@@ -94,11 +103,6 @@ def experiment(
         _save(report, out / f"experiment-{number}{suffix}")
     else:
         output.say("Too few are finished for a report.")
-
-
-def _announce(missing: list[Trial], findings: Findings) -> None:
-    cost = costs.in_words(costs.estimate_seconds(missing, findings))
-    output.say(f"{len(missing):,} trials to run: about {cost} of one core.")
 
 
 def _save(report: Report, stem: Path) -> None:

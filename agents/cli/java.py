@@ -1,4 +1,4 @@
-"""`microrts fetch`."""
+"""`microrts fetch` and `microrts serve`, the commands for working with the Java game."""
 
 import contextlib
 from pathlib import Path
@@ -35,9 +35,6 @@ def fetch(
         f"Maps: {len(map_lookup.official_map_names())}; see `microrts maps --official`\n"
         f"Bots, as java:bot=NAME with the extra 'java': {', '.join(CHAMPIONS)}"
     )
-
-
-# TODO(doc): `microrts serve`.
 
 
 def serve(

@@ -28,7 +28,8 @@ def list_agents(
         _print_options(options_of(Settings))
         output.say("\nWrite name:option=value,... or, for your own agent, module:callable.")
         return
-    output.say(_summary(one_of("agent", name, names()))[1])
+    _, what_it_is, _ = _summary(one_of("agent", name, names()))
+    output.say(what_it_is)
     if name in PLANNERS:
         _print_options(all_options(PLANNERS[name]))
     elif name in BOTS and options_of(BOTS[name]):
@@ -40,6 +41,7 @@ def list_agents(
 
 
 def _summary(name: str) -> tuple[str, str, str]:
+    """An agent's row in the list: its name, what it is, and its own options."""
     if name == "policy":
         return name, "A learned policy.", ", ".join(policy.OPTIONS)
     if name == "java":

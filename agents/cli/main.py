@@ -1,4 +1,4 @@
-"""The commands, and how a mistake is reported."""
+"""The entry point of `microrts`: its list of commands, and how a mistake is reported."""
 
 import importlib.metadata
 import io
@@ -73,7 +73,7 @@ USAGE_ERROR = 2
 
 
 def main() -> None:
-    with launch.running(is_compiling=has_abandoned_work):
+    with launch.interruptible(is_compiling=has_abandoned_work):
         _run()
 
 
@@ -87,10 +87,11 @@ def _run() -> None:
             warnings.showwarning = _show_warning
             app(prog_name="microrts")
     except (ValueError, TypeError, OSError, MemoryError, MissingExtraError) as error:
-        if not isinstance(error, OSError) and not _was_raised_here(error):
+        if not isinstance(error, OSError) and not _was_raised_by_our_code(error):
             raise  # a fault in a user's own agent: the traceback is the help that they need
-        has_file = isinstance(error, OSError) and error.filename and error.strerror
-        cause = f"{error.filename}: {error.strerror}" if has_file else error  # type: ignore[union-attr]
+        cause = str(error)
+        if isinstance(error, OSError) and error.filename and error.strerror:
+            cause = f"{error.filename}: {error.strerror}"
         output.say(f"error: {cause}", stderr=True)
         sys.exit(USAGE_ERROR)
 
@@ -99,6 +100,6 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     output.say(f"warning: {message}", stderr=True)
 
 
-def _was_raised_here(error: BaseException) -> bool:
+def _was_raised_by_our_code(error: BaseException) -> bool:
     origin = Path(traceback.extract_tb(error.__traceback__)[-1].filename)
     return any(origin.is_relative_to(folder) for folder in _OURS)

@@ -27,7 +27,7 @@ def maps(
 ) -> None:
     """List the bundled maps, or show or convert one."""
     table = read_rules(rules)
-    if (name is not None) + official + competition > 1:
+    if [name is not None, official, competition].count(True) > 1:
         raise ValueError("give only one of a map, --official and --competition")
     if name is None:
         if save is not None:

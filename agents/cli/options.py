@@ -1,4 +1,4 @@
-"""TODO(doc)."""
+"""The options that several commands take."""
 
 import dataclasses
 from pathlib import Path

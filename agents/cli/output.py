@@ -1,4 +1,4 @@
-"""What the commands have in common: options, and output that keeps users' text as text."""
+"""Printing lines, tables and boards, so that users' text stays text."""
 
 import json
 import re
@@ -26,7 +26,7 @@ def console(stderr: bool = False) -> Console:
 
 
 def plain(value: object) -> Text:
-    """With no markup, and control characters spelled out."""
+    """The value as text without markup, and with its control characters spelled out."""
     return Text(_CONTROL.sub(lambda match: repr(match[0])[1:-1], str(value)))
 
 

@@ -1,4 +1,4 @@
-"""`microrts play`."""
+"""`microrts play`: a match between two agents, or a game with `human` in one seat."""
 
 import contextlib
 from pathlib import Path
@@ -6,8 +6,15 @@ from typing import Annotated
 
 import typer
 
-from agents.arena.game_loop import require_reasons
-from agents.arena.match import GameResult, MatchResult, play_games, root_seed, unused_paths
+from agents.arena.game_loop import require_reasons, seat_seed
+from agents.arena.match import (
+    SEAT_LABELS,
+    GameResult,
+    MatchResult,
+    agent_seed,
+    play_games,
+    replay_paths,
+)
 from agents.cli import output
 from agents.cli.options import (
     ConflictsOption,
@@ -29,6 +36,9 @@ from microrts_env.bots.agent import reset_agent
 from microrts_env.envs.episodes import playable
 from microrts_env.model.map import as_map
 from microrts_env.support.checks import MAX_CYCLE, seed_word, whole
+
+HUMAN = "human"
+"""Only this command knows the name. Whatever else makes agents refuses it."""
 
 
 def play(
@@ -62,7 +72,7 @@ def play(
     if HUMAN in (first, second):
         if games != 1:
             raise ValueError("a human plays one game at a time; leave out --games")
-        result, last = play_by_hand(first, second, map_name, *setting, port or 0, not no_browser)
+        result, last = _play_by_hand(first, second, map_name, *setting, port or 0, not no_browser)
         results.append(result)
     elif port is not None or no_browser:
         raise ValueError("--port and --no-browser are for a game with human")
@@ -83,33 +93,17 @@ def play(
         )
         return
     output.print_board(last)
-    output.say(f"\n{'The last game: ' * (games > 1)}{_verdict(results[-1], first, second)}.")
-    if games > 1:
+    verdict = _verdict(results[-1], first, second)
+    if games == 1:
+        output.say(f"\n{verdict}.")
+    else:
+        output.say(f"\nThe last game: {verdict}.")
         output.say(f"\n{first} against {second} on {map_name}:")
-        seats = {"seat 0": 0, "seat 1": 1, "total": None}
-        rows = [(label, *match.tally(seat)) for label, seat in seats.items()]
+        rows = [(label, *match.tally(seat)) for label, seat in SEAT_LABELS.items()]
         output.print_table(("", "wins", "draws", "losses", "draws at the cycle limit"), rows)
 
 
-def _untimed(result: GameResult) -> dict[str, object]:
-    """So that a seed fixes the whole output."""
-    return {name: value for name, value in result._asdict().items() if name != "seconds"}
-
-
-def _verdict(result: GameResult, first: str, second: str) -> str:
-    if result.winner is None:
-        return f"{first} and {second} drew at cycle {result.cycles}"
-    winner, loser = (first, second) if result.winner == result.seat else (second, first)
-    return f"{winner} (player {result.winner}) beat {loser} at cycle {result.cycles}"
-
-
-# TODO(doc): `microrts play` with `human` in a seat.
-
-HUMAN = "human"
-"""Only this command knows the name. Whatever else makes agents refuses it."""
-
-
-def play_by_hand(
+def _play_by_hand(
     first: str,
     second: str,
     map_name: str,
@@ -122,16 +116,17 @@ def play_by_hand(
     port: int,
     opens_browser: bool,
 ) -> tuple[GameResult, Game]:
-    """The result from the first seat, and the last state."""
+    """Serve one game to a browser. Return its result, as a match would, and its last state."""
     if first == second:
         raise ValueError("only one of the two players can be human")
-    seat, max_cycles = int(second == HUMAN), whole("max_cycles", max_cycles, 1, MAX_CYCLE)
-    game = playable(as_map(map_name, rules), rules).clone(root := seed_word(seed))
-    opponent = make(first if seat else second)
+    seat = 0 if first == HUMAN else 1
+    max_cycles = whole("max_cycles", max_cycles, 1, MAX_CYCLE)
+    start, match_seed = playable(as_map(map_name, rules), rules), seed_word(seed)
+    game, opponent = start.clone(match_seed), make(second if first == HUMAN else first)
     if reasons:
         require_reasons([opponent])
-    reset_agent(opponent, seed_word(root_seed(opponent, seed, root) + 1 - seat) >> 32)
-    paths = None if replays is None else unused_paths(replays)
+    reset_agent(opponent, seat_seed(agent_seed(opponent, seed, match_seed), 1 - seat))
+    paths = None if replays is None else replay_paths(replays)
     live = LiveGame(game, opponent, seat, (first, second), max_cycles, fog, reasons)
     with server.serving(live, port) as site:
         output.say(f"Play at {site.url}", stderr=True)
@@ -151,3 +146,15 @@ def play_by_hand(
             while not live.has_quit.wait(0.2):  # on Windows, Ctrl-C cannot end an endless wait
                 pass
     return result._replace(seat=0), game
+
+
+def _untimed(result: GameResult) -> dict[str, object]:
+    """A result's fields without its seconds, so that a seed fixes the whole output."""
+    return {name: value for name, value in result._asdict().items() if name != "seconds"}
+
+
+def _verdict(result: GameResult, first: str, second: str) -> str:
+    if result.winner is None:
+        return f"{first} and {second} drew at cycle {result.cycles}"
+    winner, loser = (first, second) if result.winner == result.seat else (second, first)
+    return f"{winner} (player {result.winner}) beat {loser} at cycle {result.cycles}"

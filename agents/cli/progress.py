@@ -11,7 +11,7 @@ from rich.progress import MofNCompleteColumn, Progress, Task, TaskID
 
 from agents.cli.output import console, say
 
-_LEAST_SECONDS, _MOST_SECONDS = 5, 600
+_LEAST_SECONDS, _MOST_SECONDS = 5, 600  # between two lines of a log
 
 
 class _Line(NamedTuple):
@@ -65,7 +65,7 @@ class ProgressBar(Progress):
 
 
 def progress_bar(quiet_seconds: float = 5) -> Progress:
-    """On standard error. Outside a terminal it is a few lines, none in the first seconds."""
+    """A bar on standard error. A log gets no line in the first `quiet_seconds`."""
     return ProgressBar(console(stderr=True), quiet_seconds)
 
 
@@ -77,5 +77,8 @@ def resumable(what: str) -> Iterator[Callable[[int, int], None]]:
             task = bar.add_task(what)
             yield lambda done, planned: bar.update(task, completed=done, total=planned)
     except KeyboardInterrupt:
-        say(f"interrupted; the finished {what} are stored, and the same command resumes", True)
+        say(
+            f"interrupted; the finished {what} are stored, and the same command resumes",
+            stderr=True,
+        )
         raise

@@ -40,7 +40,7 @@ def replay(
 ) -> None:
     """Watch a recorded game in a window, print it, or convert it."""
     recording, viewer = Replay.load(path, rules), None if viewer is None else player_index(viewer)
-    game = recording.at(recording.end_time if at in (None, -1) else at or 0)
+    game = recording.at(recording.end_time if at is None or at == -1 else at)
     known = game if viewer is None else game.view(viewer)
     if save is None:
         if at is None:

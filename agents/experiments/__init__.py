@@ -1,1 +1,1 @@
-"""The five experiments of the paper."""
+"""The paper's five experiments and two more. `runner.py` lists them by number."""

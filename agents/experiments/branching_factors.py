@@ -19,7 +19,7 @@ _STEP = 10
 """Most actions last a multiple of this many cycles, so most units are idle together."""
 
 
-class _Measured(NamedTuple):
+class _MeasuredGame(NamedTuple):
     cycles: int
     decisions: list[Decision]
 
@@ -35,16 +35,16 @@ class BranchingFactors:
                 yield Trial(BRANCHING, script, "naive-mc", name, budget, repeat, seed)
 
     def report(self, findings: Findings) -> Report:
-        """Of the highest budget only."""
+        """The report on the highest budget only."""
         ours = {trial: finding for trial, finding in findings.items() if trial.kind == BRANCHING}
         if not (by_budget := even_rounds(ours, len(_SCRIPTS))):
             return Report([], [])
         budget = max(by_budget)
-        games: dict[str, list[_Measured]] = collections.defaultdict(list)
+        games: dict[str, list[_MeasuredGame]] = collections.defaultdict(list)
         for trial in sorted(by_budget[budget], key=lambda t: (EIGHT_MAPS.index(t.map), t)):
             found = ours[trial].value
             decisions = [Decision(*row) for row in found["decisions"]]
-            games[trial.map].append(_Measured(found["cycles"], decisions))
+            games[trial.map].append(_MeasuredGame(found["cycles"], decisions))
         by_side = {
             side: [game for name in games if name.startswith(side) for game in games[name]]
             for side in ("8x8", "12x12")
@@ -59,17 +59,25 @@ class BranchingFactors:
                 _shares({s: g for s, g in by_side.items() if g}),
             ],
             [
-                Panel("over a game", "cycle", "mean branching factor", over_time, False, True),
+                Panel(
+                    "over a game",
+                    "cycle",
+                    "mean branching factor",
+                    over_time,
+                    log_x=False,
+                    log_y=True,
+                ),
                 Panel("exploration", "branching factor", "macro-arms tried", explored),
             ],
         )
 
 
-def _counted(games: list[_Measured]) -> list[tuple[Decision, int]]:
+def _counted(games: list[_MeasuredGame]) -> list[tuple[Decision, int]]:
+    """The decisions whose branching factor could be counted, each with that factor."""
     return [(d, d.branching) for game in games for d in game.decisions if d.branching is not None]
 
 
-def _by_map(games: dict[str, list[_Measured]], budget: int) -> Table:
+def _by_map(games: dict[str, list[_MeasuredGame]], budget: int) -> Table:
     rows = []
     for name, played in games.items():
         factors = [factor for _, factor in _counted(played)]
@@ -98,11 +106,11 @@ def _short(value: float) -> str:
     return f"{value:,.0f}" if value < 10**5 else f"{value:.1e}"
 
 
-def _by_decision(game: _Measured) -> list[float]:
+def _by_decision(game: _MeasuredGame) -> list[float]:
     return [factor for _, factor in _counted([game])]
 
 
-def _by_cycle(game: _Measured) -> list[float]:
+def _by_cycle(game: _MeasuredGame) -> list[float]:
     """The mean of the two players in each cycle in which either acts. Doing nothing counts 1."""
     cycles: dict[int, list[int | None]] = collections.defaultdict(lambda: [1, 1])
     for decision in game.decisions:
@@ -110,7 +118,7 @@ def _by_cycle(game: _Measured) -> list[float]:
     return [(first + second) / 2 for first, second in cycles.values() if first and second]
 
 
-def _medians(games: dict[str, list[_Measured]]) -> Table:
+def _medians(games: dict[str, list[_MeasuredGame]]) -> Table:
     rows = []
     for name, played in games.items():
         in_step, others = (
@@ -123,19 +131,19 @@ def _medians(games: dict[str, list[_Measured]]) -> Table:
     return Table(
         "Median branching factor, with 95% intervals",
         (
-            *("map", "of decisions", "of cycles, both players averaged"),
-            *(
-                f"of decisions in every {_STEP}th cycle",
-                "of the others",
-                f"share in every {_STEP}th",
-            ),
+            "map",
+            "of decisions",
+            "of cycles, both players averaged",
+            f"of decisions in every {_STEP}th cycle",
+            "of the others",
+            f"share in every {_STEP}th",
         ),
         rows,
     )
 
 
 def _median(by_game: Sequence[Sequence[float]]) -> str:
-    """With a bootstrap over whole games, since the decisions in one are far from independent."""
+    """The median, with an interval that resamples whole games, as their decisions correlate."""
     by_game, rng = [factors for factors in by_game if factors], random.Random(0)
     if not by_game:
         return "-"
@@ -147,19 +155,20 @@ def _median(by_game: Sequence[Sequence[float]]) -> str:
     return f"{_short(statistics.median(itertools.chain(*by_game)))} ({_short(low)}-{_short(high)})"
 
 
-def _shares(games: dict[str, list[_Measured]]) -> Table:
+def _shares(games: dict[str, list[_MeasuredGame]]) -> Table:
     rows = []
     for side, played in games.items():
         counted = _counted(played)
-        classes = collections.Counter((n >= 1000) + (n > 10**6) for _, n in counted)
-        shares = [classes[index] / len(counted) for index in range(3)]
+        small = sum(factor < 1000 for _, factor in counted)
+        large = sum(factor > 10**6 for _, factor in counted)
+        shares = [count / len(counted) for count in (small, len(counted) - small - large, large)]
         shares.append(statistics.fmean(decision.explored / n for decision, n in counted))
         rows.append([side, *(f"{share:.1%}" for share in shares)])
     columns = ("maps", "under 1,000", "up to a million", "more", "mean share of macro-arms tried")
     return Table("Decisions by their branching factor", columns, rows)
 
 
-def _over_time(games: list[_Measured]) -> list[Point]:
+def _over_time(games: list[_MeasuredGame]) -> list[Point]:
     groups = collections.defaultdict(list)
     for decision, factor in _counted(games):
         groups[decision.cycle // _CYCLES_A_POINT * _CYCLES_A_POINT].append(factor)
@@ -168,10 +177,13 @@ def _over_time(games: list[_Measured]) -> list[Point]:
     return [Point(cycle, mean, mean, mean, len(groups[cycle])) for cycle, mean in means.items()]
 
 
-def _explored(games: list[_Measured]) -> list[Point]:
+def _explored(games: list[_MeasuredGame]) -> list[Point]:
+    """The macro-arms tried, by branching factor in steps of half a power of ten."""
     groups = collections.defaultdict(list)
     for decision, factor in _counted(games):
         groups[round(2 * math.log10(factor))].append(decision.explored)
     return [
-        mean_point(10 ** (step / 2), tried) for step, tried in sorted(groups.items()) if tried[1:]
+        mean_point(10 ** (step / 2), tried)
+        for step, tried in sorted(groups.items())
+        if len(tried) > 1
     ]

@@ -17,9 +17,10 @@ _SECONDS_A_TRIAL = 0.002
 
 
 def estimate_seconds(trials: Iterable[Trial], findings: Findings) -> float:
-    """From the finished trials of that kind and map, at the nearest budget; else from a model.
+    """The cost of these trials, which is taken to grow in step with the playouts.
 
-    Either way the cost is taken to grow in step with the playouts.
+    It is scaled from the finished trials of the same kind and map, at the nearest budget. Without
+    any, it comes from a model.
     """
     seconds: dict[tuple[str, str], dict[int, list[float]]] = collections.defaultdict(dict)
     for trial, finding in findings.items():
@@ -36,7 +37,7 @@ def estimate_seconds(trials: Iterable[Trial], findings: Findings) -> float:
 
 
 def _playouts(kind: str, budget: int) -> int:
-    return budget + SCORING_PLAYOUTS * (kind == SAMPLING)
+    return budget + SCORING_PLAYOUTS if kind == SAMPLING else budget
 
 
 def _modelled_seconds(kind: str, name: str, budget: int) -> float:

@@ -1,4 +1,4 @@
-"""What every experiment has: sizes, trials, and a report."""
+"""What an experiment is: the trials for each size, and a report of their findings."""
 
 import collections
 from collections.abc import Iterator
@@ -7,10 +7,14 @@ from typing import NamedTuple, Protocol
 from agents.experiments.report import Report
 from agents.experiments.trials import Findings, Trial
 
-EIGHT_MAPS = tuple(f"{side}x{side}-{bases}base" for side in (8, 12) for bases in (1, 2, 3, 4))
+SMALL_MAPS = tuple(f"8x8-{bases}base" for bases in (1, 2, 3, 4))
+MEDIUM_MAPS = tuple(f"12x12-{bases}base" for bases in (1, 2, 3, 4))
+EIGHT_MAPS = SMALL_MAPS + MEDIUM_MAPS
 
 
 class Size(NamedTuple):
+    """How much of an experiment to run. A budget is a number of playouts."""
+
     repeats: int
     budgets: tuple[int, ...]
     maps: tuple[str, ...]
@@ -22,10 +26,10 @@ class Experiment(Protocol):
     full: Size
 
     def trials(self, size: Size, seed: int) -> Iterator[Trial]:
-        """Repeat by repeat, so that a run cut short is even. Some may come twice."""
+        """The trials, repeat by repeat, so that a run cut short is even. Some may come twice."""
 
     def report(self, findings: Findings) -> Report:
-        """Of whichever findings belong to this experiment, at any size."""
+        """The report on those of the findings that belong to this experiment, at any size."""
 
 
 def even_rounds(findings: Findings, trials_a_round: int) -> dict[int, Findings]:
@@ -43,6 +47,7 @@ def even_rounds(findings: Findings, trials_a_round: int) -> dict[int, Findings]:
     widest = max(reversed(maps.values()), key=len, default=set())
     even: dict[int, Findings] = collections.defaultdict(dict)
     for (budget, repeat), names in maps.items():
-        for name in sorted(widest) if names == widest else ():
-            even[budget] |= rounds[budget, repeat, name]
+        if names == widest:
+            for name in sorted(names):
+                even[budget] |= rounds[budget, repeat, name]
     return even

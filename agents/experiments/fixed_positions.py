@@ -19,7 +19,9 @@ TWO_PHASE = (
 )
 
 
-class Sampling:
+class FixedPositions:
+    """Compares strategies, each given by its label and its planner's text."""
+
     def __init__(self, title: str, strategies: Mapping[str, str], budgets: tuple[int, ...]) -> None:
         self.title, self._strategies = title, strategies
         self.quick = Size(5, (100, 300, 1000), SIZES)
@@ -58,26 +60,26 @@ class Sampling:
         return Report([self._last_rewards(panels)] if panels else [], panels)
 
     def _last_rewards(self, panels: list[Panel]) -> Table:
+        """The rewards at each position's highest budget."""
         lasts = [{label: points[-1] for label, points in p.series.items()} for p in panels]
+        headings = [
+            f"{panel.title} at {max(last.values()).x:,}"
+            for panel, last in zip(panels, lasts, strict=True)
+        ]
         return Table(
             "Expected reward, with its 95% interval. * overlaps the best",
-            [
-                "strategy",
-                *(
-                    f"{p.title} at {max(last.values()).x:,}"
-                    for p, last in zip(panels, lasts, strict=True)
-                ),
-            ],
+            ["strategy", *headings],
             [[label, *(_cell(last[label], last) for last in lasts)] for label in self._strategies],
         )
 
 
 def _cell(point: Point, rivals: dict[str, Point]) -> str:
     best = max(rivals.values(), key=lambda rival: rival.y)
-    return plus_minus(point, 4) + " *" * (point.high >= best.low)
+    text = plus_minus(point, 4)
+    return f"{text} *" if point.high >= best.low else text
 
 
-STRATEGIES = Sampling(
+STRATEGIES = FixedPositions(
     "The sampling strategies",
     {
         "NS(0.8, 0.4, 0)": NAIVE,
@@ -90,7 +92,7 @@ STRATEGIES = Sampling(
     },
     (100, 200, 300, 600, 1000, 2000, 5000, 10_000),
 )
-VARIANTS = Sampling(
+VARIANTS = FixedPositions(
     "The variants of naïve sampling",
     {
         "NS(0.8, 0.4, 0)": NAIVE,

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from agents.arena.tally import Tally, brief
 from agents.experiments.design import Size
-from agents.experiments.report import Panel, Point, Report, Table
-from agents.experiments.round_robins import LARGE_MAP, Winners, in_percent, tally_between
+from agents.experiments.report import Panel, Report, Table, in_percent, win_ratio_point
+from agents.experiments.round_robins import LARGE_MAP, Winners, tally_between
 from agents.experiments.trials import GAME, Findings, Trial
 
 Condition = tuple[str, int]
@@ -60,14 +60,14 @@ class HeadToHead:
     def _weight(self, claim: Claim, name: str, budget: int) -> int:
         if budget in self.full.budgets:
             return claim.weights.get((name, budget), 0)
-        return int(any(name == own for own, _ in claim.weights))
+        return 1 if any(name == own for own, _ in claim.weights) else 0
 
     def report(self, findings: Findings) -> Report:
         scores, changes, panels = [], [], []
         for label, claim in CLAIMS.items():
             tallies, series = _tallies(claim, findings), collections.defaultdict(list)
             for (name, budget), tally in tallies.items():
-                series[name].append(Point(budget, tally.win_ratio, *tally.interval, tally.games))
+                series[name].append(win_ratio_point(budget, tally))
                 score = in_percent(series[name][-1])
                 scores.append([label, _in_words((name, budget)), brief(tally), score])
             changes += [
@@ -97,11 +97,11 @@ def _seatings(claim: Claim) -> list[tuple[str, str]]:
 
 
 def _tallies(claim: Claim, findings: Findings) -> dict[Condition, Tally]:
-    """A game counts once those of the other seat and pair have ended too."""
+    """A claim's results. A game counts once those of the other seat and pair have ended too."""
     seatings, maps = _seatings(claim), [name for name, _ in claim.weights]
     rounds: dict[tuple[str, int, int], Winners] = collections.defaultdict(dict)
     for trial, finding in findings.items():
-        if trial.kind == GAME and trial[1:3] in seatings and trial.map in maps:
+        if trial.kind == GAME and trial.players in seatings and trial.map in maps:
             rounds[trial.map, trial.budget, trial.repeat][trial] = finding.value
     games: dict[Condition, Winners] = collections.defaultdict(dict)
     for name, budget, number in sorted(rounds, key=lambda key: (maps.index(key[0]), key)):
@@ -116,7 +116,7 @@ def _in_words(condition: Condition) -> str:
 
 
 def _difference(before: Tally, after: Tally) -> str:
-    """With Newcombe's interval, which joins the two of Wilson's."""
+    """The change of the win ratio, with Newcombe's interval, which joins the two of Wilson's."""
     change = after.win_ratio - before.win_ratio
     down = math.hypot(after.win_ratio - after.interval[0], before.interval[1] - before.win_ratio)
     up = math.hypot(after.interval[1] - after.win_ratio, before.win_ratio - before.interval[0])

@@ -34,7 +34,7 @@ _T_95 = 2.262157  # Student's, for the mean of ten
 
 
 class ManyPositions:
-    """A size's maps stand for the ten positions of their size."""
+    """Each map of a `Size` stands for the ten positions with about its branching factor."""
 
     title = "The strategies in thirty positions"
     quick = Size(1, (100,), SIZES)
@@ -70,7 +70,7 @@ class ManyPositions:
 def _leads(
     means: dict[tuple[int, str, str], float], names: tuple[str, ...], budget: int
 ) -> dict[str, Point]:
-    """Over naive sampling. The positions are the sample, since a lead differs between them."""
+    """Each rival's lead over naive sampling. The sample is the positions, as their leads differ."""
 
     def lead(spec: str) -> Point:
         each = [means[budget, name, spec] - means[budget, name, NAIVE] for name in names]

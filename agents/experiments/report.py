@@ -1,18 +1,22 @@
-"""An experiment's report as files."""
+"""An experiment's report: its tables and plots, and the files that they are written as."""
 
 import csv
 import io
 import math
 import statistics
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from agents.arena.tally import Z_95
+from agents.arena.tally import Z_95, Tally
 from microrts_env.formats.files import PathLike, replacing
 from microrts_env.support.extras import needing_extra
 
+_MARKERS = "osD^v<>P"
+
 
 class Point(NamedTuple):
+    """A measured `y`, with its 95% interval from `low` to `high`."""
+
     x: float
     y: float
     low: float
@@ -21,6 +25,8 @@ class Point(NamedTuple):
 
 
 class Panel(NamedTuple):
+    """One plot of a figure."""
+
     title: str
     x_label: str
     y_label: str
@@ -43,18 +49,23 @@ class Report(NamedTuple):
 
 
 def mean_point(x: float, values: Sequence[float]) -> Point:
-    """With the normal 95% interval; one sample has none, so its ends are NaN."""
+    """The mean, with its normal 95% interval. One sample has none, so the ends are then NaN."""
     mean, count = statistics.fmean(values), len(values)
     reach = Z_95 * statistics.stdev(values) / math.sqrt(count) if count > 1 else math.nan
     return Point(x, mean, mean - reach, mean + reach, count)
 
 
+def win_ratio_point(x: float, tally: Tally) -> Point:
+    return Point(x, tally.win_ratio, *tally.interval, tally.games)
+
+
+def in_percent(point: Point) -> str:
+    return f"{100 * point.y:.0f} ({100 * point.low:.0f}-{100 * point.high:.0f})"
+
+
 def plus_minus(point: Point, digits: int) -> str:
     reach = point.high - point.y
     return f"{point.y:.{digits}f}" + ("" if math.isnan(reach) else f" ± {reach:.{digits}f}")
-
-
-_MARKERS = "osD^v<>P"
 
 
 def as_markdown(tables: Sequence[Table]) -> str:
@@ -84,28 +95,7 @@ def save_figure(panels: Sequence[Panel], path: PathLike) -> None:
     figure = Figure(figsize=(max(4.2 * columns, 7), 3.3 * rows + 0.7), layout="constrained")
     shares_legend = len({tuple(panel.series) for panel in panels}) == 1
     for axes, panel in zip(figure.subplots(rows, columns, squeeze=False).flat, panels, strict=True):
-        for marker, label in zip(_MARKERS, panel.plotted or panel.series, strict=False):
-            points = panel.series[label]
-            x, y, low, high = ([point[field] for point in points] for field in range(4))
-            (line,) = axes.plot(x, y, marker=marker, markersize=3.5, linewidth=1.3, label=label)
-            if len(points) == 1:  # side by side, so that the intervals can be told apart
-                line.set_xdata(x := [x[0] * (0.93 + 0.03 * _MARKERS.index(marker))])
-                axes.vlines(x, low, high, color=line.get_color(), alpha=0.5)
-            else:
-                axes.fill_between(x, low, high, color=line.get_color(), alpha=0.13, linewidth=0)
-        axes.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label)
-        axes.set_yscale("log" if panel.log_y else "linear")
-        if panel.log_x:
-            axes.set_xscale("log")
-            if len(ticks := sorted({p.x for ps in panel.series.values() for p in ps})) <= 8:
-                axes.set_xticks(
-                    ticks, [f"{t / 1000:g}k" if t >= 1000 else f"{t:.0f}" for t in ticks]
-                )
-                axes.set_xticks([], minor=True)
-                if len(ticks) == 1:
-                    axes.set_xlim(ticks[0] / 2, ticks[0] * 2)
-                axes.tick_params("x", labelsize="x-small")
-        axes.spines[["top", "right"]].set_visible(False)
+        _draw_panel(axes, panel)
         if not shares_legend:
             axes.legend(fontsize="x-small", frameon=False)
     if shares_legend:
@@ -113,3 +103,29 @@ def save_figure(panels: Sequence[Panel], path: PathLike) -> None:
         figure.legend(*entries, loc="outside lower center", ncols=4, frameon=False)
     with replacing(path) as temporary:
         figure.savefig(temporary, format="png", dpi=100)
+
+
+def _draw_panel(axes: Any, panel: Panel) -> None:
+    for marker, label in zip(_MARKERS, panel.plotted or panel.series, strict=False):
+        points = panel.series[label]
+        x, y = [point.x for point in points], [point.y for point in points]
+        low, high = [point.low for point in points], [point.high for point in points]
+        (line,) = axes.plot(x, y, marker=marker, markersize=3.5, linewidth=1.3, label=label)
+        if len(points) == 1:  # side by side, so that the intervals can be told apart
+            x = [x[0] * (0.93 + 0.03 * _MARKERS.index(marker))]
+            line.set_xdata(x)
+            axes.vlines(x, low, high, color=line.get_color(), alpha=0.5)
+        else:
+            axes.fill_between(x, low, high, color=line.get_color(), alpha=0.13, linewidth=0)
+    axes.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label)
+    axes.set_yscale("log" if panel.log_y else "linear")
+    if panel.log_x:
+        axes.set_xscale("log")
+        ticks = sorted({point.x for points in panel.series.values() for point in points})
+        if len(ticks) <= 8:
+            axes.set_xticks(ticks, [f"{t / 1000:g}k" if t >= 1000 else f"{t:.0f}" for t in ticks])
+            axes.set_xticks([], minor=True)
+            if len(ticks) == 1:
+                axes.set_xlim(ticks[0] / 2, ticks[0] * 2)
+            axes.tick_params("x", labelsize="x-small")
+    axes.spines[["top", "right"]].set_visible(False)

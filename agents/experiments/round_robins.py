@@ -4,8 +4,8 @@ import itertools
 from collections.abc import Collection, Iterator, Mapping
 
 from agents.arena.tally import Tally, tally_of
-from agents.experiments.design import EIGHT_MAPS, Size, even_rounds
-from agents.experiments.report import Panel, Point, Report, Table
+from agents.experiments.design import EIGHT_MAPS, MEDIUM_MAPS, SMALL_MAPS, Size, even_rounds
+from agents.experiments.report import Panel, Point, Report, Table, in_percent, win_ratio_point
 from agents.experiments.trials import GAME, Findings, Trial
 
 LARGE_MAP = "12x12-6base"
@@ -57,9 +57,10 @@ def _pairs(field: Field) -> list[tuple[str, str]]:
 
 
 def _even_games(findings: Findings, field: Field, maps: tuple[str, ...]) -> dict[int, Winners]:
+    """By budget, the winners of this field's complete rounds on these maps."""
     pairs = set(_pairs(field))
     ours = {
-        t: f for t, f in findings.items() if t.kind == GAME and t.map in maps and t[1:3] in pairs
+        t: f for t, f in findings.items() if t.kind == GAME and t.map in maps and t.players in pairs
     }
     return {
         budget: {trial: finding.value for trial, finding in found.items()}
@@ -69,19 +70,17 @@ def _even_games(findings: Findings, field: Field, maps: tuple[str, ...]) -> dict
 
 def _scores(games: dict[int, Winners], sides: Mapping[str, Contrast]) -> dict[str, list[Point]]:
     def point(budget: int, contrast: Contrast) -> Point:
-        tally = tally_between(games[budget], *contrast)
-        return Point(budget, tally.win_ratio, *tally.interval, tally.games)
+        return win_ratio_point(budget, tally_between(games[budget], *contrast))
 
     return {label: [point(budget, side) for budget in games] for label, side in sides.items()}
 
 
 def tally_between(winners: Winners, ours: Collection[str], theirs: Collection[str]) -> Tally:
+    """The results of one group of agents in its games against another."""
     return tally_of(
         (seat, winner, False)
         for trial, winner in winners.items()
-        for seat, (own, other) in enumerate(
-            itertools.permutations((trial.player_0, trial.player_1))
-        )
+        for seat, (own, other) in enumerate((trial.players, trial.players[::-1]))
         if own in ours and other in theirs
     )
 
@@ -95,10 +94,6 @@ def _table(title: str, games: dict[int, Winners], scores: dict[str, list[Point]]
             *([label, *map(in_percent, points)] for label, points in scores.items()),
         ],
     )
-
-
-def in_percent(point: Point) -> str:
-    return f"{100 * point.y:.0f} ({100 * point.low:.0f}-{100 * point.high:.0f})"
 
 
 def _named(*names: str) -> Field:
@@ -119,8 +114,8 @@ BUDGETS = RoundRobins(
     "Round robins",
     {
         "all maps": (_SIX, EIGHT_MAPS),
-        "8x8 maps": (_SIX, EIGHT_MAPS[:4]),
-        "12x12 maps": (_SIX, EIGHT_MAPS[4:]),
+        "8x8 maps": (_SIX, SMALL_MAPS),
+        "12x12 maps": (_SIX, MEDIUM_MAPS),
         LARGE_MAP: (_SIX, (LARGE_MAP,)),
     },
     {

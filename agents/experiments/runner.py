@@ -1,4 +1,4 @@
-"""Running an experiment: the trials that its store lacks, for as long as is allowed."""
+"""The experiments by number, and running one: the trials that its file lacks, in a time limit."""
 
 import itertools
 import math
@@ -46,6 +46,7 @@ def resized(
     budgets: Sequence[int],
     maps: Sequence[str],
 ) -> Size:
+    """The size, with whichever of the repeats, budgets and maps are given in place of its own."""
     wanted = Size(
         size.repeats if repeats is None else whole("repeats", repeats, 1, MAX_REPEATS),
         tuple(whole("budget", budget, 1, MAX_BUDGET) for budget in budgets) or size.budgets,
@@ -60,7 +61,7 @@ def resized(
 
 
 def _require_trials(experiment: Experiment, budgets: Sequence[int], maps: Sequence[str]) -> None:
-    """An experiment need not run every budget on every map."""
+    """Refuse budgets and maps that make no trial. Not every budget is run on every map."""
 
     def runs(budget: int, name: str) -> bool:
         return any(experiment.trials(Size(1, (budget,), (name,)), 0))
@@ -87,9 +88,10 @@ def run(
     evaluation: str = DEFAULT_EVALUATION,
     announce: Callable[[list[Trial], Findings], object] = lambda missing, findings: None,
 ) -> Findings:
-    """Return all that the store then holds for this seed and evaluation.
+    """Run the missing trials. Return all that the file then holds for this seed and evaluation.
 
-    Trials under way are finished. `announce` is called before the first starts.
+    After `minutes`, only the queued trials are finished.
+    `announce` is called before the first starts.
     """
     evaluation = one_of("evaluation", evaluation, FORMS)
     check_workers(workers, scheduler)

@@ -3,14 +3,17 @@
 import contextlib
 import json
 from collections.abc import Iterator
+from typing import Any
 
 from agents.arena.database import Database, Schema, open_database
+from agents.experiments.positions import is_known
 from agents.experiments.trials import (
     DEFAULT_EVALUATION,
+    GAME,
+    SAMPLING,
     Finding,
     Findings,
     Trial,
-    could_find,
     without_evaluation,
 )
 from microrts_env.formats.files import PathLike
@@ -32,16 +35,13 @@ _SCHEMA = Schema(
 
 class TrialStore:
     def __init__(self, database: Database) -> None:
-        with database.transaction(writes=True):
-            database.fill_if_empty()
-            database.check()
-            database.upgrade()
-        self._database, self._connection = database, database.connection
+        database.prepare()
+        self._database = database
 
     def findings(self, seed: int, evaluation: str = DEFAULT_EVALUATION) -> Findings:
-        """Those of one evaluation, by trials that do not name it."""
+        """The stored findings of one seed and evaluation. Their trials do not name the latter."""
         findings = {}
-        rows = self._connection.execute("SELECT * FROM trials WHERE seed = ?", [seed])
+        rows = self._database.execute("SELECT * FROM trials WHERE seed = ?", [seed])
         for *key, value, seconds in rows:
             finding = self._read(Trial(*key), value, seconds)
             trial, form = without_evaluation(Trial(*key))
@@ -51,7 +51,7 @@ class TrialStore:
 
     def _read(self, trial: Trial, text: str, seconds: float) -> Finding:
         with contextlib.suppress(ValueError):
-            if could_find(trial, value := json.loads(text)):
+            if _could_find(trial, value := json.loads(text)):
                 return Finding(value, seconds)
         raise self._database.error(f"a trial on {show(trial.map)} is damaged")
 
@@ -64,3 +64,24 @@ class TrialStore:
 def open_trial_store(path: PathLike) -> Iterator[TrialStore]:
     with open_database(path, _SCHEMA, create=True) as database:
         yield TrialStore(database)
+
+
+def _could_find(trial: Trial, value: Any) -> bool:
+    """Whether a stored value has the form that this trial gives."""
+    if trial.budget < 1 or not is_known(trial.map):
+        return False
+    if trial.kind == SAMPLING:
+        return isinstance(value, float) and -1 <= value <= 1
+    if trial.kind == GAME:
+        return value in (0, 1, None)
+    match value:
+        case {"cycles": int(), "decisions": [_, *_] as decisions}:
+            return all(map(_is_decision, decisions))
+    return False
+
+
+def _is_decision(row: Any) -> bool:
+    match row:
+        case [int(), 0 | 1, int() | None as branching, int()]:
+            return branching is None or branching > 0
+    return False

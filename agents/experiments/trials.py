@@ -1,13 +1,12 @@
-"""The smallest pieces of an experiment. A result follows from its trial alone."""
+"""Trials, the smallest pieces of an experiment. What one finds follows from the trial alone."""
 
-import json
 import re
 import time
 from typing import Any, NamedTuple
 
 from agents.arena.game_loop import play_game, reset_players
-from agents.arena.tournaments.schedule import digest
-from agents.experiments.positions import is_known, start_of
+from agents.arena.tournaments.schedule import seed_from
+from agents.experiments.positions import start_of
 from agents.registry import PLANNERS, make
 from microrts_env import Action, Agent, Game, TooTangledError
 from microrts_env.bots.agent import watches
@@ -22,6 +21,7 @@ _EVALUATION = re.compile(r"[:,]evaluation=(\w+)$")
 
 class Trial(NamedTuple):
     kind: str
+    """`SAMPLING` scores one decision, `BRANCHING` measures a game, and `GAME` finds its winner."""
     player_0: str
     player_1: str
     """Empty when there is only a position to decide."""
@@ -30,9 +30,14 @@ class Trial(NamedTuple):
     repeat: int
     seed: int
 
+    @property
+    def players(self) -> tuple[str, str]:
+        return self.player_0, self.player_1
+
 
 class Finding(NamedTuple):
     value: Any
+    """By the kind of trial: a reward, a game's length and decisions, or a winner."""
     seconds: float
     """Of processor time."""
 
@@ -40,8 +45,19 @@ class Finding(NamedTuple):
 Findings = dict[Trial, Finding]
 
 
+class Decision(NamedTuple):
+    """What a `BRANCHING` trial notes of one player's turn."""
+
+    cycle: int
+    player: int
+    branching: int | None
+    """None if it was too tangled to count."""
+    explored: int
+    """The macro-arms that the planner tries there in one cycle's budget."""
+
+
 def with_evaluation(trial: Trial, form: str) -> Trial:
-    """Its planners name any evaluation but the default, so stored trials cannot be mixed up."""
+    """The trial as it is run and stored: its planners name any evaluation but the default."""
 
     def named(spec: str) -> str:
         if form == DEFAULT_EVALUATION or not _is_planner(spec):
@@ -52,9 +68,9 @@ def with_evaluation(trial: Trial, form: str) -> Trial:
 
 
 def without_evaluation(trial: Trial) -> tuple[Trial, str]:
-    """The inverse."""
+    """The inverse of `with_evaluation`: the plain trial, and its evaluation."""
     found = _EVALUATION.search(trial.player_0) or _EVALUATION.search(trial.player_1)
-    first, second = (_EVALUATION.sub("", spec) for spec in (trial.player_0, trial.player_1))
+    first, second = (_EVALUATION.sub("", spec) for spec in trial.players)
     plain = trial._replace(player_0=first, player_1=second)
     return plain, found[1] if found else DEFAULT_EVALUATION
 
@@ -62,29 +78,8 @@ def without_evaluation(trial: Trial) -> tuple[Trial, str]:
 def run_trial(trial: Trial) -> Finding:
     run = {SAMPLING: _score_choice, BRANCHING: _measure_game, GAME: _find_winner}[trial.kind]
     begun = time.thread_time()
-    value = run(trial, int(digest(json.dumps(trial)), 16))
+    value = run(trial, seed_from(trial))
     return Finding(value, time.thread_time() - begun)
-
-
-def could_find(trial: Trial, value: Any) -> bool:
-    """Whether a stored value has the form that this trial gives."""
-    if trial.budget < 1 or not is_known(trial.map):
-        return False
-    if trial.kind == SAMPLING:
-        return isinstance(value, float) and -1 <= value <= 1
-    if trial.kind == GAME:
-        return value in (0, 1, None)
-    match value:
-        case {"cycles": int(), "decisions": [_, *_] as decisions}:
-            return all(map(_is_decision, decisions))
-    return False
-
-
-def _is_decision(row: Any) -> bool:
-    match row:
-        case [int(), 0 | 1, int() | None as branching, int()]:
-            return branching is None or branching > 0
-    return False
 
 
 def _score_choice(trial: Trial, seed: int) -> float:
@@ -104,7 +99,7 @@ def _player(spec: str, budget: int) -> Agent:
 
 def _play(trial: Trial, players: tuple[Agent, Agent], seed: int) -> Game:
     game = Game(trial.map)
-    reset_players(players, (seed, seed))
+    reset_players(players, seed)
     play_game(game, players, MAX_CYCLES, fog=False)
     return game
 
@@ -114,17 +109,8 @@ def _find_winner(trial: Trial, seed: int) -> int | None:
     return _play(trial, players, seed).winner
 
 
-class Decision(NamedTuple):
-    cycle: int
-    player: int
-    branching: int | None
-    """None if it was too tangled to count."""
-    explored: int
-    """The macro-arms that the planner tries there in one cycle's budget."""
-
-
-class _Measured:
-    """A player whose every decision is measured first."""
+class _MeasuredPlayer:
+    """An agent that first notes each decision. The planner `probe` searches it for that."""
 
     watches = True
 
@@ -153,8 +139,7 @@ def _measure_game(trial: Trial, seed: int) -> dict[str, Any]:
     decisions: list[Decision] = []
     probe = make(trial.player_1, playouts=trial.budget, seed=seed + 2)
     first, second = (
-        _Measured(_player(spec, trial.budget), probe, decisions)
-        for spec in (trial.player_0, trial.player_1)
+        _MeasuredPlayer(_player(spec, trial.budget), probe, decisions) for spec in trial.players
     )
     game = _play(trial, (first, second), seed)
     return {"cycles": game.time, "winner": game.winner, "decisions": decisions}

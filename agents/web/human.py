@@ -25,14 +25,15 @@ class Human:
         self.queues: dict[int, list[str]] = {}
         self.visible: NDArray[np.bool_] | None = None
         self._landmarks: dict[Cell, Unit] = {}
+        """The buildings and mines that are in view, or were when their cell was last seen."""
         self._producing: dict[int, tuple[Action, object]] = {}
         """The latest orders to produce, each with the task or the queue that it came from."""
         self.game = game
         self.observe(game)
 
     def observe(self, game: Game) -> None:
-        """To be called after each cycle."""
-        self._strike_off_begun(game)
+        """Take in the player's view. Call it after each cycle."""
+        self._drop_begun_production(game)
         for maker in self.game.pending:
             if maker.id in self.tasks and maker.action and not self._kind(maker).can_move:
                 born = game.unit_at(*target_of(maker.action, maker.x, maker.y))
@@ -49,8 +50,8 @@ class Human:
         self.tasks = {i: task for i, task in self.tasks.items() if i in living}
         self.queues = {i: queue for i, queue in self.queues.items() if i in living}
 
-    def _strike_off_begun(self, game: Game) -> None:
-        """An order that a clash cancelled stays, to be given again."""
+    def _drop_begun_production(self, game: Game) -> None:
+        """Drop what is now being produced. An order that a clash cancelled is given again."""
         for unit_id, (order, source) in self._producing.items():
             if (maker := game.unit(unit_id)) is None:
                 continue
@@ -78,7 +79,7 @@ class Human:
             self.queues.pop(unit.id, None)
 
     def train(self, units: Sequence[Unit], made: UnitType) -> None:
-        """In whichever of these buildings has least to do."""
+        """Queue a unit in whichever of these buildings has least to do."""
         makers = self._makers(units, made, can_move=False)
         maker = min(makers, key=lambda u: (len(self.queues.get(u.id, ())), u.action is not None))
         if len(queue := self.queues.setdefault(maker.id, [])) >= MAX_QUEUE:
@@ -86,7 +87,7 @@ class Human:
         queue.append(made.name)
 
     def build(self, units: Sequence[Unit], made: UnitType, cell: Cell) -> None:
-        """With the nearest of these units."""
+        """Have the nearest of these units build on the cell."""
         makers = self._makers(units, made, can_move=True)
         if cell in self._landmarks or cell in self.game.map.walls:
             raise ValueError("nothing can be built there")
@@ -94,7 +95,7 @@ class Human:
         self.tasks[maker.id] = Build(cell, made.name)
 
     def act(self) -> dict[int, Action]:
-        """For the game last observed. A unit with nothing to do stays idle, to obey at once."""
+        """Orders for the game last observed. A unit without a task stays idle, to obey at once."""
         if not (idle := self.game.idle_units(self.player)):
             return {}
         turn = Turn(self.game, self.player, self._landmarks, self.visible)
@@ -104,7 +105,8 @@ class Human:
                 self._train_next(turn, unit)
             elif task := self.tasks.pop(unit.id, None):
                 left = task.pursue(turn, unit)
-                self.tasks |= {unit.id: left} if left else {}
+                if left:
+                    self.tasks[unit.id] = left
         orders = turn.finish(idle)
         for unit in idle:
             if (order := orders.get(unit.id)) and order.kind == ActionKind.PRODUCE:
@@ -137,7 +139,8 @@ class Human:
     def _makers(self, units: Sequence[Unit], made: UnitType, can_move: bool) -> list[Unit]:
         able = [unit for unit in units if made.name in self._kind(unit).produces]
         if not (makers := [unit for unit in able if self._kind(unit).can_move == can_move]):
-            raise ValueError(f"none of these units can {('train', 'build')[can_move]} {made.name}")
+            verb = "build" if can_move else "train"
+            raise ValueError(f"none of these units can {verb} {made.name}")
         return makers
 
     def _kind(self, unit: Unit) -> UnitType:

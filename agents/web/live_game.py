@@ -18,7 +18,8 @@ from microrts_env.support.checks import flag, instance, one_of, show, whole
 
 SPEEDS = 5, 10, 20, 40, 80, 160
 """In cycles a second."""
-_FIELDS = {
+_FIRST_SPEED = 10
+_COMMAND_FIELDS = {
     "send": ("units", "x", "y", "target"),
     "attack-move": ("units", "x", "y"),
     "stop": ("units",),
@@ -52,10 +53,10 @@ class LiveGame:
         self._seat, self._max_cycles, self._fog, self._reasons = seat, max_cycles, fog, reasons
         self._lock = threading.Lock()
         self._human = Human(shown_to(game, seat, fog), seat, fog)
-        own = _Seated(self._human, self._lock)
-        self._players = (opponent, own) if seat else (own, opponent)
+        own = _HumanAgent(self._human, self._lock)
+        self._players = (own, opponent) if seat == 0 else (opponent, own)
         self._world = world_fields(self._human.game, players) | {"name": game.map.name}
-        self._is_paused, self._speed, self._has_resigned = True, SPEEDS[1], False
+        self._is_paused, self._speed, self._has_resigned = True, _FIRST_SPEED, False
         self._last_request = -_UNWATCHED_SECONDS
         self._cycle_begun: float | None = None
         self._seconds = [0.0, 0.0]
@@ -85,7 +86,7 @@ class LiveGame:
         return self._result
 
     def step(self) -> None:
-        """Play one cycle."""
+        """Play one cycle. Unlike `play_game` this skips none, since the human may act in any."""
         game, self._cycle_begun = self.game, time.monotonic()
         taken = play_cycle(game, self._players, self._fog, self.replay, self._reasons)
         self._seconds[1 - self._seat] += taken[1 - self._seat]
@@ -103,12 +104,12 @@ class LiveGame:
         self._result = GameResult(self._seat, winner, self.game.time, at_limit, seconds)
 
     def setup(self) -> Fields:
-        """`Setup` in `static/play.d.ts`."""
+        """What the page is told once: `Setup` in `static/play.d.ts`."""
         fields = {"world": self._world, "seat": self._seat, "maxCycles": self._max_cycles}
         return fields | {"speeds": SPEEDS}
 
     def state(self) -> Fields:
-        """`State` in `static/play.d.ts`."""
+        """What the page is told at each request: `State` in `static/play.d.ts`."""
         with self._lock:
             now = self._last_request = time.monotonic()
             view, visible = self._human.game, self._human.visible
@@ -155,9 +156,9 @@ class LiveGame:
     def obey(self, command: object) -> None:
         """Carry out a command of the page. A ValueError or TypeError means nothing changed."""
         given: dict[str, Any] = instance("a command", command, dict)
-        name = one_of("command", given.get("do"), _FIELDS)
-        if given.keys() != {"do", *_FIELDS[name]}:
-            raise ValueError(f"{name} takes {', '.join(_FIELDS[name]) or 'nothing'}")
+        name = one_of("command", given.get("do"), _COMMAND_FIELDS)
+        if given.keys() != {"do", *_COMMAND_FIELDS[name]}:
+            raise ValueError(f"{name} takes {', '.join(_COMMAND_FIELDS[name]) or 'nothing'}")
         with self._lock:
             if name == "quit":
                 self._has_resigned = True
@@ -204,7 +205,7 @@ class LiveGame:
         orders[name]()
 
 
-class _Seated:
+class _HumanAgent:
     """The human as a match sees an agent."""
 
     def __init__(self, human: Human, lock: threading.Lock) -> None:

@@ -11,7 +11,7 @@ import socketserver
 import sys
 import threading
 import webbrowser
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from pathlib import Path
@@ -64,7 +64,7 @@ class GameServer(socketserver.ThreadingTCPServer):
 
     @property
     def url(self) -> str:
-        """A browser sends the part after # to no site, and unlike a cookie to no other port."""
+        """The token follows #, which a browser sends nowhere. A cookie would reach all ports."""
         return f"http://{HOST}:{self.port}/#{self.token}"
 
     @functools.cached_property
@@ -76,7 +76,7 @@ class GameServer(socketserver.ThreadingTCPServer):
             super().handle_error(request, client_address)
 
     def shutdown_request(self, request: Any) -> None:
-        """Closing on a refused request that is still unread would lose the answer to it."""
+        """Read what is left of a request first, since closing on it would lose our answer."""
         with contextlib.suppress(OSError):
             request.shutdown(socket.SHUT_WR)
             request.settimeout(_LINGER_SECONDS)
@@ -97,7 +97,7 @@ def serving(live: LiveGame, port: int = 0) -> Iterator[GameServer]:
 
 
 def has_screen() -> bool:
-    """Without one, `webbrowser` might start a text browser in the terminal."""
+    """Whether there is a display. Without one, `webbrowser` might start a text browser."""
     if "SSH_CONNECTION" in os.environ or "SSH_TTY" in os.environ:
         return False
     return sys.platform in ("darwin", "win32") or any(
@@ -106,7 +106,7 @@ def has_screen() -> bool:
 
 
 def open_in_browser(url: str) -> None:
-    """In a thread, since some browsers return only once they are closed."""
+    """Open it from a thread, since some browsers return only once they are closed."""
     threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
 
 
@@ -115,15 +115,19 @@ class _Handler(BaseHTTPRequestHandler):
     protocol_version, timeout, disable_nagle_algorithm = "HTTP/1.1", 30, True
 
     def do_GET(self) -> None:
+        self._answer(self._get)
+
+    def do_POST(self) -> None:
+        self._answer(self._post)
+
+    def _answer(self, respond: Callable[[], tuple[str, bytes]]) -> None:
+        """`respond` gives the content type and the body, or refuses."""
         try:
             self._check_site()
-            self._send(HTTPStatus.OK, *(self._post() if self.command == "POST" else self._get()))
+            self._send(HTTPStatus.OK, *respond())
         except _RefusedError as refusal:
             self.close_connection = True  # its body may be unread
             self._send(refusal.status, *_as_json({"error": str(refusal)}))
-
-    def do_POST(self) -> None:
-        self.do_GET()
 
     def _check_site(self) -> None:
         host = self._header("Host")
@@ -187,7 +191,7 @@ class _Handler(BaseHTTPRequestHandler):
         self.wfile.write(body)
 
     def log_message(self, format: str, *args: Any) -> None:
-        """The page asks many times a second."""
+        """Log nothing, since the page asks many times a second."""
 
 
 def _is_secret(given: str, secret: str) -> bool:

@@ -1,1 +1,1 @@
-"""Round robins on many cores, stored as they go."""
+"""Round robins and gauntlets on many cores, stored as they go. `runner.py` is the start."""

@@ -1,17 +1,22 @@
-"""Sending agents to worker processes, which may share no disk with this one."""
+"""A tournament's agents: their names, their descriptions in its file, and their pickles.
+
+Names and descriptions are stored, and seed the games, so their text must never change. It has the
+names of classes and options, and no module's.
+"""
 
 import hashlib
 import sys
 import sysconfig
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 
 from agents.informed.informed_mcts import InformedMCTS, guiding_policy
 from agents.java.java_agent import JavaAgent
 from agents.policy import PolicyAgent, is_function, model_or_function_of, network_of
+from agents.registry import as_agent
 from agents.search.planner import Planner, given_options, settings_of
 from microrts_env import Agent, Bot, Game
 from microrts_env.bots.agent import compiled_form
@@ -21,20 +26,27 @@ from microrts_env.support.checks import instance, show
 Entrants = Sequence[Agent | str] | Mapping[str, Agent | str]
 
 
-def check_fit(name: str, agent: Agent, map_name: str, start: Game) -> None:
-    """A mistake in the settings is not to be ranked as a row of forfeits."""
-    try:
-        if policy := policy_in(agent):
-            codec_of(policy.encoding).check_fit(start)
-        elif isinstance(agent, Bot):
-            agent._compiled.check(start.rules)
-        elif compiled := compiled_form(agent):
-            compiled.check(start.rules)
-    except ValueError as error:
-        raise ValueError(f"{show(name)} cannot play on {show(map_name)}: {error}") from None
+_INSTALLED = [Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")]
+
+
+class Entrant(NamedTuple):
+    given: Agent | str
+    """As the user wrote it."""
+    agent: Agent
+    description: str
+    """What the file knows it by."""
+    packed: bytes
+    """Its pickle, for the workers."""
+
+
+def make_entrant(name: str, given: Agent | str) -> Entrant:
+    agent = as_agent(given)
+    packed = pack(name, agent)
+    return Entrant(given, agent, _describe(given, agent), packed)
 
 
 def by_name(entrants: Entrants) -> dict[str, Agent | str]:
+    """Those of a list are named by their text or their `label`."""
     if isinstance(entrants, str):
         raise TypeError("the agents must be a list, or a dict by name, not one string")
     if isinstance(entrants, Mapping):
@@ -50,11 +62,68 @@ def by_name(entrants: Entrants) -> dict[str, Agent | str]:
     return named
 
 
-_INSTALLED = [Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")]
+def check_fit(name: str, agent: Agent, map_name: str, start: Game) -> None:
+    """Refuse an agent that cannot play this map and these rules, lest it forfeit every game."""
+    try:
+        if policy := _policy_in(agent):
+            codec_of(policy.encoding).check_fit(start)
+        elif isinstance(agent, Bot):
+            agent._compiled.check(start.rules)
+        elif compiled := compiled_form(agent):
+            compiled.check(start.rules)
+    except ValueError as error:
+        raise ValueError(f"{show(name)} cannot play on {show(map_name)}: {error}") from None
+
+
+def label(given: Agent | str, agent: Agent | str) -> str:
+    """An agent's name if it was given none, and its whole description in the first release."""
+    if isinstance(given, str):
+        text = given
+    elif isinstance(agent, Bot):
+        text = agent._spec
+    elif isinstance(agent, JavaAgent):
+        text = agent.name
+    else:
+        options = given_options(agent).items() if isinstance(agent, Planner) else ()
+        shown = ", ".join(f"{name}={_shown(name, value)}" for name, value in options)
+        text = f"{type(agent).__name__}({shown})"
+    agent = _policy_in(agent) or agent
+    if isinstance(agent, PolicyAgent) and (network := network_of(agent)):
+        text += _weights_digest(network._weights.values())
+    return text
+
+
+def _shown(option: str, value: Any) -> Any:
+    """An option's value in a label: never an address, which changes, nor a policy's layers."""
+    is_plain = " at 0x" in repr(value) or (option == "policy" and hasattr(value, "parameters"))
+    return getattr(value, "__name__", type(value).__name__ if is_plain else value)
+
+
+def _describe(given: Agent | str, agent: Agent) -> str:
+    """Enough to tell that a resumed tournament has another agent, as far as that can be known."""
+    text, policy = label(given, agent), _policy_in(agent)
+    if policy is None or (policy is agent and is_function(policy)):
+        return text
+    model = model_or_function_of(policy)
+    if hasattr(module := getattr(model, "policy", model), "state_dict"):
+        text += _weights_digest(tensor.cpu().numpy() for tensor in module.state_dict().values())
+    is_named = isinstance(given, str) or policy is not agent
+    return text if is_named else f"{text} deterministic={policy.deterministic}"
+
+
+def _policy_in(agent: object) -> PolicyAgent | None:
+    """The agent if it is a policy, or the one that guides it."""
+    agent = guiding_policy(agent) if isinstance(agent, InformedMCTS) else agent
+    return agent if isinstance(agent, PolicyAgent) else None
+
+
+def _weights_digest(arrays: Iterable[Any]) -> str:
+    digest = hashlib.sha256(b"".join(array.tobytes() for array in arrays))
+    return f" [weights {digest.hexdigest()[:8]}]"
 
 
 def pack(name: str, agent: Agent) -> bytes:
-    """The user's own module goes along, since a worker cannot be expected to have it."""
+    """Pickle an agent with the user's own modules, since a worker may share no disk with us."""
     parts: list[Any] = [type(agent)]
     if isinstance(agent, Planner):
         parts.append(settings_of(agent).evaluation)
@@ -81,50 +150,3 @@ def _is_users_own(module: Any) -> bool:
     if file is None or module.__name__.partition(".")[0] in ("agents", "microrts_env"):
         return False
     return not any(Path(file).is_relative_to(folder) for folder in _INSTALLED)
-
-
-def label(given: Agent | str, agent: Agent | str) -> str:
-    """An agent's name if it was given none, and its whole description in the first release."""
-    if isinstance(given, str):
-        text = given
-    elif isinstance(agent, Bot):
-        text = agent._spec
-    elif isinstance(agent, JavaAgent):
-        text = agent.name
-    else:
-        options = given_options(agent).items() if isinstance(agent, Planner) else ()
-        shown = ", ".join(f"{name}={_shown(name, value)}" for name, value in options)
-        text = f"{type(agent).__name__}({shown})"
-    agent = policy_in(agent) or agent
-    if isinstance(agent, PolicyAgent) and (network := network_of(agent)):
-        text += _weights(network._weights.values())
-    return text
-
-
-def _shown(option: str, value: Any) -> Any:
-    """Not its address, which would differ in the next run, nor all the layers of a policy."""
-    is_plain = " at 0x" in repr(value) or (option == "policy" and hasattr(value, "parameters"))
-    return getattr(value, "__name__", type(value).__name__ if is_plain else value)
-
-
-def describe(given: Agent | str, agent: Agent) -> str:
-    """Enough to tell that a resumed tournament has another agent, as far as that can be known."""
-    text, policy = label(given, agent), policy_in(agent)
-    if policy is None or (policy is agent and is_function(policy)):
-        return text
-    model = model_or_function_of(policy)
-    if hasattr(module := getattr(model, "policy", model), "state_dict"):
-        text += _weights(tensor.cpu().numpy() for tensor in module.state_dict().values())
-    is_named = isinstance(given, str) or policy is not agent
-    return text if is_named else f"{text} deterministic={policy.deterministic}"
-
-
-def policy_in(agent: object) -> PolicyAgent | None:
-    """The agent if it is a policy, or the one that guides it."""
-    agent = guiding_policy(agent) if isinstance(agent, InformedMCTS) else agent
-    return agent if isinstance(agent, PolicyAgent) else None
-
-
-def _weights(arrays: Iterable[Any]) -> str:
-    digest = hashlib.sha256(b"".join(array.tobytes() for array in arrays))
-    return f" [weights {digest.hexdigest()[:8]}]"

@@ -28,12 +28,92 @@ _SIGNAL_SECONDS = 0.2
 """How long a signal to a whole job may take to get from one of its processes to the next."""
 _JAVA_EXIT_SECONDS = 2
 """On SIGTERM, Java raises in the bot at once, but takes its time to exit."""
+LOAD_SECONDS = 15
+"""What unpickling may take beyond the timeout."""
+_LONGEST_STEP = 0.5
+"""The clock is read far more often than this, unless the job is suspended."""
 _TRIES = 3
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 _WORKER = "from agents.arena.tournaments.worker import main; main()"
 
 
-class _Process:
+class Referee:
+    """Keeps the worker processes. Each thread that calls `play` gets one to itself."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._idle: list[_WorkerProcess] = []
+        self._all: set[_WorkerProcess] = set()
+        self._watchdog: Watchdog | None = None
+        self._is_closed = False
+
+    def play(self, task: Task) -> Outcome:
+        interruptions: list[Interruption] = []
+        while len(interruptions) < _TRIES:
+            # An old process may be at fault itself, with what earlier games left in it.
+            process = self._take(must_be_new=bool(interruptions))
+            try:
+                outcome = process.play(task)
+                if not isinstance(outcome, Interruption):
+                    return outcome
+                interruptions.append(outcome)
+                process.close()
+            finally:
+                self._put_back(process)
+        # A signal from outside does not find the same agent at the same cycle every time.
+        cause, record = interruptions[-1]
+        endings = {r and (r.winner, r.cycles, r.cause) for _, r in interruptions}
+        if record and len(endings) == 1:
+            return record, None
+        game = task.fixture
+        raise stopped(
+            f"the game of {show(game.player_0)} against {show(game.player_1)} on {show(game.map)} "
+            f"failed {_TRIES} times, for a cause that may be the machine's: {cause}"
+        )
+
+    def _take(self, must_be_new: bool) -> "_WorkerProcess":
+        with self._lock:
+            if self._is_closed:
+                raise RuntimeError("the referee is closed")
+            if self._idle and not must_be_new:
+                return self._idle.pop()
+            if self._idle:  # so that there are never more processes than threads
+                self._discard(self._idle.pop())
+            self._watchdog = self._watchdog or Watchdog()
+            self._all.add(process := _WorkerProcess(self._watchdog))
+            return process
+
+    def _put_back(self, process: "_WorkerProcess") -> None:
+        with self._lock:
+            if process.is_alive:
+                self._idle.append(process)
+            else:
+                self._discard(process)
+
+    def _discard(self, process: "_WorkerProcess") -> None:
+        self._all.discard(process)
+        process.close()
+
+    def close(self) -> None:
+        with self._lock:
+            self._is_closed = True
+            for process in self._all:
+                process.close()
+            if self._watchdog:
+                self._watchdog.close()
+
+
+_ON_THIS_WORKER = Referee()
+
+
+def play_on_cluster(task: Task) -> Outcome:
+    """What a Dask worker runs. Its processes end when it does."""
+    return _ON_THIS_WORKER.play(task)
+
+
+class _WorkerProcess:
+    """The referee's handle on one process that runs `worker.main`."""
+
     def __init__(self, watchdog: Watchdog) -> None:
         with contextlib.ExitStack() as undo:
             descriptor, path = tempfile.mkstemp(prefix="microrts-")
@@ -93,6 +173,7 @@ class _Process:
         return self._after_exit(task, kills_before)
 
     def _checked(self, task: Task, reply: Any) -> Outcome | Interruption:
+        """The worker's reply, unless it is a traceback or a forfeit that a signal caused."""
         if isinstance(reply, str):
             raise RuntimeError(f"a worker could not play {task.fixture}:\n{reply}")
         if not isinstance(reply, Interruption) and reply[0].ending == "forfeit":
@@ -104,6 +185,7 @@ class _Process:
         return reply
 
     def _after_exit(self, task: Task, kills_before: int) -> Outcome | Interruption:
+        """Judge whether an agent or the machine ended the process."""
         code = self._child.returncode
         sent = outside_signal(code)
         ending = f"its process got {sent.name}" if sent else f"its process ended with code {code}"
@@ -130,89 +212,9 @@ def _remove(path: str) -> None:
         os.unlink(path)
 
 
-class Referee:
-    """Any number of threads may call `play`; each gets a process to itself."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._idle: list[_Process] = []
-        self._all: set[_Process] = set()
-        self._watchdog: Watchdog | None = None
-        self._is_closed = False
-
-    def play(self, task: Task) -> Outcome:
-        interruptions: list[Interruption] = []
-        while len(interruptions) < _TRIES:
-            # An old process may be at fault itself, with what earlier games left in it.
-            process = self._take(must_be_new=bool(interruptions))
-            try:
-                outcome = process.play(task)
-                if not isinstance(outcome, Interruption):
-                    return outcome
-                interruptions.append(outcome)
-                process.close()
-            finally:
-                self._put_back(process)
-        # A signal from outside does not find the same agent at the same cycle every time.
-        cause, record = interruptions[-1]
-        points = {r and (r.winner, r.cycles, r.cause) for _, r in interruptions}
-        if record and len(points) == 1:
-            return record, None
-        first, second, place = map(show, task.fixture[:3])
-        raise stopped(
-            f"the game of {first} against {second} on {place} failed {_TRIES} times, "
-            f"for a cause that may be the machine's: {cause}"
-        )
-
-    def _take(self, must_be_new: bool) -> _Process:
-        with self._lock:
-            if self._is_closed:
-                raise RuntimeError("the referee is closed")
-            if self._idle and not must_be_new:
-                return self._idle.pop()
-            if self._idle:  # so that there are never more processes than threads
-                self._discard(self._idle.pop())
-            self._watchdog = self._watchdog or Watchdog()
-            self._all.add(process := _Process(self._watchdog))
-            return process
-
-    def _put_back(self, process: _Process) -> None:
-        with self._lock:
-            if process.is_alive:
-                self._idle.append(process)
-            else:
-                self._discard(process)
-
-    def _discard(self, process: _Process) -> None:
-        self._all.discard(process)
-        process.close()
-
-    def close(self) -> None:
-        with self._lock:
-            self._is_closed = True
-            for process in self._all:
-                process.close()
-            if self._watchdog:
-                self._watchdog.close()
-
-
-_ON_THIS_WORKER = Referee()
-
-
-def play_on_cluster(task: Task) -> Outcome:
-    """What a Dask worker runs. Its processes end when it does."""
-    return _ON_THIS_WORKER.play(task)
-
-
-# TODO(doc): How long an agent has been silent, not counting what the machine took.
-
-LOAD_SECONDS = 15
-"""What unpickling may take beyond the timeout."""
-_LONGEST_STEP = 0.5
-"""The clock is read far more often than this, unless the job is suspended."""
-
-
 class DecisionClock:
+    """Times an agent's call against the timeout, without the delays that the machine caused."""
+
     def __init__(self, timeout: float, status: Any, now: float) -> None:
         self._timeout = self._left = timeout
         self._last, self._last_time = status, now

@@ -10,7 +10,7 @@ from agents.arena.tournaments.entrants import Entrants
 from agents.arena.tournaments.referee import Referee, play_on_cluster
 from agents.arena.tournaments.schedule import Fixture, Schedule, Task
 from agents.arena.tournaments.standings import TournamentResult
-from agents.arena.tournaments.store import Store, open_store
+from agents.arena.tournaments.store import TournamentStore, open_store
 from agents.arena.tournaments.worker import Outcome
 from agents.arena.worker_pools import Pool, check_workers, worker_count
 from microrts_env.formats.files import PathLike, as_path, failure, make_folder, write_bytes
@@ -46,8 +46,8 @@ def tournament(
     schedule = Schedule(agents, map, games, gauntlet, rules, seed, max_cycles, fog, timeout)
     check_workers(workers, scheduler)
     pool = _local_pool(workers) if scheduler is None else cluster_pool(scheduler, play_on_cluster)
-    with pool as players, open_store(out, create=True) as store:
-        played = _begin(store, schedule, out)
+    with pool as referees, open_store(out, create=True) as store:
+        played = _enter_schedule(store, schedule, out)
         if replays is not None:
             make_folder(replays)
         tasks = (
@@ -55,7 +55,7 @@ def tournament(
         )
         done = len(played)
         progress(done, schedule.size)
-        for task, (record, replay) in players.results(tasks):
+        for task, (record, replay) in referees.results(tasks):
             if replay is not None and replays is not None:
                 record = record._replace(replay=schedule.replay_name(task.fixture))
                 write_bytes(as_path(replays) / record.replay, replay)
@@ -65,21 +65,20 @@ def tournament(
     return TournamentResult.load(out)
 
 
-def _begin(store: Store, schedule: Schedule, path: PathLike) -> set[Fixture]:
+def _enter_schedule(store: TournamentStore, schedule: Schedule, path: PathLike) -> set[Fixture]:
     """Enter the schedule in the file. Return those of its games that are already played."""
     with store.changing() as stored:
         if stored is None:
             store.set_settings(schedule.settings)
             return set()
-        schedule.take_map_names(stored.maps)
-        schedule.take_first_release_agents(stored.agents)
+        schedule.align_with(stored)
         asked = schedule.settings
         if conflicts := stored.conflicts(asked):
             cause = f"it holds a tournament with other settings ({'; '.join(conflicts)})"
             raise failure(str(path), "", f"{cause}. Use those, or another file")
         grown = stored.joined(asked)
         planned = whole("the number of games in all", grown.planned(), 1, MAX_GAMES)
-        in_file = {game[:4] for game in store.games()}
+        in_file = {Fixture(g.player_0, g.player_1, g.map, g.round) for g in store.games()}
         played = {fixture for fixture in schedule.fixtures() if fixture in in_file}
         if len(played) == schedule.size < planned and grown.runs != stored.runs:
             # It would play nothing, and then report on a tournament that it did not ask for.
@@ -91,6 +90,7 @@ def _begin(store: Store, schedule: Schedule, path: PathLike) -> set[Fixture]:
 
 @contextlib.contextmanager
 def _local_pool(workers: int | None) -> Iterator[Pool[Task, Outcome]]:
+    """A thread for each worker, which waits on a process of the referee's."""
     count = worker_count(workers)
     with futures.ThreadPoolExecutor(count) as threads, contextlib.closing(Referee()) as referee:
         yield Pool(lambda task: threads.submit(referee.play, task), lambda: count)

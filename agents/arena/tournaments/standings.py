@@ -1,4 +1,4 @@
-"""A tournament's results, summed up."""
+"""A tournament's result: its tallies and ratings, and the standings as JSON, CSV or a plot."""
 
 import collections
 import csv
@@ -22,6 +22,8 @@ _Side = tuple[GameRecord, int]
 
 
 class Standing(NamedTuple):
+    """One agent's row of the standings."""
+
     agent: str
     wins: int
     draws: int
@@ -33,12 +35,15 @@ class Standing(NamedTuple):
     """A draw counts half."""
     low: float
     high: float
+    """`low` to `high` is the 95% interval of the win ratio."""
     elo: float
     seconds_per_game: float
 
 
 @dataclass(frozen=True)
 class TournamentResult:
+    """The games that a tournament's file holds, finished or not."""
+
     agents: tuple[str, ...]
     games: tuple[GameRecord, ...]
     planned: int
@@ -48,29 +53,31 @@ class TournamentResult:
     def load(path: PathLike) -> "TournamentResult":
         with open_store(path, create=False) as store:
             settings, games = store.contents()
-        if strangers := {name for game in games for name in game[:2]} - set(settings.agents):
+        players = {name for game in games for name in (game.player_0, game.player_1)}
+        if strangers := players - set(settings.agents):
             raise failure(str(path), "", f"it has games of {min(strangers)!r}, who is not entered")
         return TournamentResult(tuple(settings.agents), tuple(games), settings.planned())
 
     def __getstate__(self) -> dict[str, Any]:
-        """Without the index."""
+        """Without the cached `_sides`."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @functools.cached_property
     def _sides(self) -> dict[str, dict[str | None, list[_Side]]]:
-        """By agent, and then by opponent or None for all. One pass serves a whole report."""
+        """Each agent's games, by opponent or None for all, so that a report takes one pass."""
         sides: dict[str, dict[str | None, list[_Side]]] = {
             agent: collections.defaultdict(list) for agent in self.agents
         }
         for game in self.games:
-            for seat, (agent, opponent) in enumerate((game[:2], game[1::-1])):
+            players = game.player_0, game.player_1
+            for seat, (agent, opponent) in enumerate((players, players[::-1])):
                 if agent in sides:
                     sides[agent][None].append(side := (game, seat))
                     sides[agent][opponent].append(side)
         return sides
 
     def tally(self, agent: str, opponent: str | None = None, seat: int | None = None) -> Tally:
-        """The agent's, against one opponent or all, and from one seat or both."""
+        """The agent's results against one opponent or all, and from one seat or both."""
         for name in (agent, agent if opponent is None else opponent):
             if not (isinstance(name, str) and name in self._sides):
                 one_of("agent", name, self.agents)
@@ -82,7 +89,7 @@ class TournamentResult:
         )
 
     def _repr_html_(self) -> str:
-        ranked = ((row.agent, Tally(*row[1:5]), row.elo) for row in self.standings())
+        ranked = ((row.agent, self.tally(row.agent), row.elo) for row in self.standings())
         return standings_table(ranked, len(self.games), self.planned)
 
     def standings(self) -> list[Standing]:
@@ -101,40 +108,39 @@ class TournamentResult:
         return sorted(rows, key=lambda row: -row.elo)
 
     def _ratings(self) -> list[float]:
-        """The Bradley-Terry fit. One imagined draw for each pair that met keeps it finite."""
+        """Elo, by a Bradley-Terry fit. An imagined draw for each pair that met keeps it finite."""
         index = {name: number for number, name in enumerate(self.agents)}
         points = np.zeros((len(index), len(index)))
         for game in self.games:
             share = 0.5 if game.winner is None else 1 - game.winner
             points[index[game.player_0], index[game.player_1]] += share
             points[index[game.player_1], index[game.player_0]] += 1 - share
-        points += 0.5 * (points + points.T > 0)
+        points[points + points.T > 0] += 0.5
         met, skill = points + points.T, np.zeros(len(index))
         for _ in range(100):  # Newton's method, with short steps
             chance = 1 / (1 + np.exp(skill - skill[:, None]))
-            spread = met * chance * (1 - chance)
-            surplus = (points - met * chance).sum(axis=1)
-            step = np.linalg.lstsq(np.diag(spread.sum(axis=1)) - spread, surplus, rcond=None)[0]
+            variance = met * chance * (1 - chance)
+            gradient = (points - met * chance).sum(axis=1)
+            step = np.linalg.lstsq(np.diag(variance.sum(axis=1)) - variance, gradient, rcond=None)[
+                0
+            ]
             skill += step / max(1, longest := np.abs(step).max())
             if longest < 1e-13:
                 break
         return list((_MEAN_ELO + 400 / math.log(10) * (skill - skill.mean())).tolist())
 
 
-# TODO(doc): A tournament's results as CSV, JSON or a plot.
-
-
 def as_fields(result: TournamentResult) -> dict[str, Any]:
-    standings = [
-        row._asdict()
-        | {"by_seat": [result.tally(row.agent, seat=seat)._asdict() for seat in (0, 1)]}
-        | {
-            "against": {
-                o: result.tally(row.agent, o)._asdict() for o in result.agents if o != row.agent
-            }
+    """The whole report, for JSON."""
+
+    def with_tallies(row: Standing) -> dict[str, Any]:
+        opponents = [name for name in result.agents if name != row.agent]
+        return row._asdict() | {
+            "by_seat": [result.tally(row.agent, seat=seat)._asdict() for seat in (0, 1)],
+            "against": {name: result.tally(row.agent, name)._asdict() for name in opponents},
         }
-        for row in result.standings()
-    ]
+
+    standings = [with_tallies(row) for row in result.standings()]
     games = [game._asdict() for game in result.games]
     return {"version": 1, "planned": result.planned, "standings": standings, "games": games}
 
@@ -147,7 +153,7 @@ def as_csv(result: TournamentResult) -> str:
 
 
 def _as_text(name: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
+    """Quoted if it starts like a formula, which a spreadsheet would run."""
     return f"'{name}" if name.lstrip().startswith(tuple("=+-@")) or name[:1] in "\t\r" else name
 
 

@@ -1,4 +1,4 @@
-"""What a tournament's file says of itself, and how a later run may add to that."""
+"""A tournament's file: its settings, to which a later run may add, and a row for each game."""
 
 import contextlib
 import json
@@ -11,8 +11,43 @@ from agents.arena.database import Database, Schema, open_database
 from agents.arena.match import MAX_GAMES
 from microrts_env.formats.files import PathLike
 from microrts_env.support.checks import show
+from microrts_env.support.unpickling import migrated
 
 _CONDITIONS = "rules", "seed", "max_cycles", "fog", "timeout"
+
+
+_GAMES = """
+    player_0 TEXT NOT NULL, player_1 TEXT NOT NULL, map TEXT NOT NULL, round INTEGER NOT NULL,
+    winner INTEGER CHECK (winner IN (0, 1)), ending TEXT NOT NULL, cycles INTEGER NOT NULL,
+    seconds_0 REAL NOT NULL, seconds_1 REAL NOT NULL, cause TEXT NOT NULL, replay TEXT NOT NULL,
+    PRIMARY KEY (player_0, player_1, map, round)
+"""
+_SCHEMA = Schema(
+    "a tournament's file",
+    b"uRTS",
+    {"settings": "json TEXT NOT NULL", "games": _GAMES},
+    {1: "STRICT", 2: ""},
+)
+
+
+class GameRecord(NamedTuple):
+    """How one game of a tournament ended."""
+
+    player_0: str
+    player_1: str
+    map: str
+    round: int
+    winner: int | None
+    """A seat, or None for a draw."""
+    ending: str
+    """'played', 'time limit' or 'forfeit'."""
+    cycles: int
+    seconds_0: float
+    seconds_1: float
+    cause: str = ""
+    """Of a forfeit."""
+    replay: str = ""
+    """The name of its file, if one was saved."""
 
 
 class Run(NamedTuple):
@@ -25,6 +60,8 @@ class Run(NamedTuple):
 
 
 class Settings(NamedTuple):
+    """What a tournament consists of, over all its runs."""
+
     agents: dict[str, str]
     """The description of each, by name."""
     maps: dict[str, str]
@@ -34,28 +71,23 @@ class Settings(NamedTuple):
     runs: list[Run]
 
     @staticmethod
-    def of_one_run(fields: Any) -> "Settings":
-        """From a call's arguments, which is also how version 1 of the file has them."""
-        match fields:
-            case {"agents": dict(agents), "maps": dict(maps), "games": games, "gauntlet": first}:
-                run = Run(sorted(agents), sorted(maps), games, first)
-                return Settings.from_fields(fields | {"runs": [run._asdict()]})
-        raise ValueError("these are not a tournament's settings")
-
-    @staticmethod
     def from_fields(fields: Any) -> "Settings":
+        """The inverse of `fields`. Anything else is a `ValueError`."""
         match fields:
             case {"agents": dict(agents), "maps": dict(maps), "runs": [_, *_] as runs}:
                 conditions = {name: fields.get(name) for name in _CONDITIONS}
-                return Settings(agents, maps, conditions, [_run(r, agents, maps) for r in runs])
+                return Settings(
+                    agents, maps, conditions, [_checked_run(r, agents, maps) for r in runs]
+                )
         raise ValueError("these are not a tournament's settings")
 
     def fields(self) -> dict[str, Any]:
+        """As the file has them, in JSON."""
         runs = [run._asdict() for run in self.runs]
         return {"agents": self.agents, "maps": self.maps, **self.conditions, "runs": runs}
 
     def planned(self) -> int:
-        """A game that several runs ask for counts once."""
+        """The number of games in all. One that several runs ask for counts once."""
         numbers = {name: number for number, name in enumerate(self.agents)}
         total = 0
         for name in self.maps:
@@ -85,6 +117,7 @@ class Settings(NamedTuple):
         return found
 
     def joined(self, asked: "Settings") -> "Settings":
+        """These settings, grown by the runs that are asked for."""
         runs = self.runs + [run for run in asked.runs if run not in self.runs]
         return Settings(self.agents | asked.agents, self.maps | asked.maps, self.conditions, runs)
 
@@ -105,7 +138,7 @@ class Settings(NamedTuple):
         return found
 
 
-def _run(fields: Any, entered: dict[str, str], known_maps: dict[str, str]) -> Run:
+def _checked_run(fields: Any, entered: dict[str, str], known_maps: dict[str, str]) -> Run:
     match fields:
         case {"agents": list(agents), "maps": list(maps), "games": int(games), "gauntlet": first}:
             if (
@@ -122,76 +155,42 @@ def _listed(names: list[str]) -> str:
     return ", ".join(map(show, names))
 
 
-# TODO(doc): A tournament's results in one SQLite file. Each game is its own transaction.
+class TournamentStore:
+    """An open file. Each game is added in a transaction of its own."""
 
-_GAMES = """
-    player_0 TEXT NOT NULL, player_1 TEXT NOT NULL, map TEXT NOT NULL, round INTEGER NOT NULL,
-    winner INTEGER CHECK (winner IN (0, 1)), ending TEXT NOT NULL, cycles INTEGER NOT NULL,
-    seconds_0 REAL NOT NULL, seconds_1 REAL NOT NULL, cause TEXT NOT NULL, replay TEXT NOT NULL,
-    PRIMARY KEY (player_0, player_1, map, round)
-"""
-_SCHEMA = Schema(
-    "a tournament's file",
-    b"uRTS",
-    {"settings": "json TEXT NOT NULL", "games": _GAMES},
-    {1: "STRICT", 2: ""},
-)
-
-
-class GameRecord(NamedTuple):
-    player_0: str
-    player_1: str
-    map: str
-    round: int
-    winner: int | None
-    """A seat, or None for a draw."""
-    ending: str
-    """'played', 'time limit' or 'forfeit'."""
-    cycles: int
-    seconds_0: float
-    seconds_1: float
-    cause: str = ""
-    """Of a forfeit."""
-    replay: str = ""
-    """The name of its file, if one was saved."""
-
-
-class Store:
     def __init__(self, database: Database) -> None:
-        self._database, self._connection = database, database.connection
+        self._database = database
 
     @contextlib.contextmanager
     def changing(self) -> Iterator[Settings | None]:
-        """Gives the settings, or None for a new file. After an error the file is untouched."""
+        """A transaction that gives the settings, or None for a new file. An error undoes it."""
         with self._database.transaction(writes=True):
             yield None if self._database.fill_if_empty() else self._settings()
 
     def set_settings(self, settings: Settings) -> None:
-        """Call it within `changing`."""
+        """Store them, in the newest version of the file. Call it within `changing`."""
         self._database.upgrade()
         text = json.dumps(settings.fields())
-        if self._connection.execute("SELECT json FROM settings").fetchall() != [(text,)]:
-            self._connection.execute("DELETE FROM settings")
+        if self._database.execute("SELECT json FROM settings").fetchall() != [(text,)]:
+            self._database.execute("DELETE FROM settings")
             self._database.add("settings", [text])
 
     def contents(self) -> tuple[Settings, list[GameRecord]]:
-        """Of one moment, though a run may be adding to the file."""
+        """The settings and games of one moment, though a run may be adding to the file."""
         with self._database.transaction(writes=False):
             return self._settings(), self.games()
 
     def _settings(self) -> Settings:
         self._database.check()
-        rows = self._connection.execute("SELECT json FROM settings").fetchall()
-        read = Settings.of_one_run if self._database.version == 1 else Settings.from_fields
+        rows = self._database.execute("SELECT json FROM settings").fetchall()
         with contextlib.suppress(ValueError, RecursionError):
             ((text,),) = rows
-            return read(json.loads(text))
+            _, fields = migrated(Settings, (self._database.version, json.loads(text)))
+            return Settings.from_fields(fields)
         raise self._database.error("its settings are damaged")
 
     def games(self) -> list[GameRecord]:
-        rows = self._connection.execute(
-            "SELECT * FROM games ORDER BY round, map, player_0, player_1"
-        )
+        rows = self._database.execute("SELECT * FROM games ORDER BY round, map, player_0, player_1")
         return [GameRecord(*row) for row in rows]
 
     def add(self, game: GameRecord) -> None:
@@ -199,6 +198,6 @@ class Store:
 
 
 @contextlib.contextmanager
-def open_store(path: PathLike, create: bool) -> Iterator[Store]:
+def open_store(path: PathLike, create: bool) -> Iterator[TournamentStore]:
     with open_database(path, _SCHEMA, create) as database:
-        yield Store(database)
+        yield TournamentStore(database)

@@ -21,12 +21,12 @@ def apart_from_terminal() -> dict[str, Any]:
 
 
 def environment() -> dict[str, str]:
-    """For a Python that finds the modules that this one does."""
+    """The variables with which another Python finds the modules that this one does."""
     return os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
 
 
 def end_tree(leader: psutil.Process) -> None:
-    """Kill its descendants, which may have left its group, and its group, which has the orphans."""
+    """Kill a process, its descendants, which may have left its group, and its group's orphans."""
     members = []
     with contextlib.suppress(psutil.Error):
         members = leader.children(recursive=True)
@@ -65,6 +65,7 @@ class Watchdog:
         self._send(-pid)
 
     def _send(self, number: int) -> None:
+        """A line with a process id, which is negated to forget that process."""
         with contextlib.suppress(OSError, ValueError):  # the games can go on without it
             self._process.stdin.write(b"%d\n" % number)
 
@@ -74,6 +75,7 @@ class Watchdog:
 
 
 def _keep_watch() -> None:
+    """Read process ids until the owner's pipe closes, and then end those processes."""
     signal.signal(signal.SIGTERM, signal.SIG_IGN)  # it has to outlast the rest of a job
     watched: dict[int, psutil.Process] = {}
     for pid in map(int, sys.stdin):

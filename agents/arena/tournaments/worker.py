@@ -16,36 +16,39 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 import psutil
 
-from agents.arena.game_loop import play_game, reset_players
+from agents.arena.game_loop import are_compiled, play_game, reset_players
 from agents.arena.machine_faults import machine_fault, summary
 from agents.arena.tournaments.schedule import Task
 from agents.arena.tournaments.store import GameRecord
 from agents.arena.tournaments.watchdog import end_tree
 from microrts_env import Agent, Game, Replay
-from microrts_env.bots.agent import compiled_form, reset_agent, watches
+from microrts_env.bots.agent import reset_agent, watches
 from microrts_env.model.action import Orders, order_pairs, orders_busy_units
 from microrts_env.model.internal import order_rows
 
 NOBODY = -1
+"""The seat in the status while no agent's code is running."""
 COMPILE_SECONDS = 300
 IMPORT_SECONDS = 15
 """For a package's native libraries to load, or for Java to start."""
+_MAX_CAUSE_LENGTH = 2000
 STATUS = np.dtype(
     [
-        ("seat", "i8"),
-        ("calls", "i8"),
+        ("seat", "i8"),  # whose code is running
+        ("calls", "i8"),  # of agents' code, so far
         ("cycle", "i8"),
-        ("seconds", "f8", 2),
-        ("is_loading", "i8"),
-        ("delays", "i8"),
-        ("delayed_call", "i8"),
-        ("extra_seconds", "f8"),
-        ("resumptions", "i8"),
+        ("seconds", "f8", 2),  # spent in `act`, by seat
+        ("is_loading", "i8"),  # whether the call unpickles an agent
+        ("delays", "i8"),  # imports and compiles so far, each of which restarts the clock
+        ("delayed_call", "i8"),  # the call that had the latest delay
+        ("extra_seconds", "f8"),  # what that call may take beyond the timeout
+        ("resumptions", "i8"),  # of the job, after it was suspended
         ("has_java", "i8"),
     ]
 )
-"""Shared with the referee, who can read it even once this process is dead."""
+"""What the worker is doing, in shared memory that the referee can read even after a crash."""
 Outcome = tuple[GameRecord, bytes | None]
+"""A game's record, and the file of its replay."""
 _log = logging.getLogger("microrts_env")
 
 
@@ -58,17 +61,18 @@ class Interruption(NamedTuple):
 
 
 def forfeit(task: Task, status: Any, cause: str) -> GameRecord:
+    """The record of a game that is lost by the seat in the status."""
     winner, seconds = 1 - int(status["seat"]), status["seconds"].tolist()
     if status["is_loading"]:
         cause += " while it was unpickled"
-    text = cause[:2000].encode(errors="backslashreplace").decode()
+    text = cause[:_MAX_CAUSE_LENGTH].encode(errors="backslashreplace").decode()
     return GameRecord(
         *task.fixture, winner, "forfeit", int(status["cycle"]), seconds[0], seconds[1], text
     )
 
 
 class _Watched:
-    """Notes in the status whose code is running. After an error, it still says so."""
+    """An agent that notes in the status when its code runs. After an error, the note stays."""
 
     agent: Agent
 
@@ -95,7 +99,7 @@ class _Watched:
         self._status["is_loading"] = False
 
     def unload(self) -> None:
-        """A destructor can hang too."""
+        """Drop the agent on its own time, since a destructor can hang too."""
         self._call(lambda: delattr(self, "agent"))
 
     def act(self, game: Game, player: int) -> Any:
@@ -119,17 +123,18 @@ class _Watched:
 
 
 def _play(task: Task, status: Any) -> Outcome | Interruption:
-    game = task.start.clone(task.seed + 2)
-    replay = Replay(game, task.fixture[:2]) if task.records else None
+    """Play one game. An agent's error is a forfeit, and the machine's an interruption."""
+    game = task.start.clone(task.seed + 2)  # the seats take the two seeds before
+    replay = Replay(game, task.fixture.players) if task.saves_replay else None
     first, second = _Watched(0, game, status), _Watched(1, game, status)
     try:
         # New agents for each game, so that no result depends on what this process played before.
         first.load(task.agents[0])
         second.load(task.agents[1])
         players: tuple[Agent, Agent] = first.agent, second.agent
-        if task.fog or task.records or not all(map(compiled_form, players)):
+        if task.saves_replay or not are_compiled(players):
             players = first, second
-        reset_players(players, (task.seed, task.seed))
+        reset_players(players, task.seed)
         play_game(game, players, task.max_cycles, task.fog, replay)
         del players
         first.unload()
@@ -155,7 +160,7 @@ def _play(task: Task, status: Any) -> Outcome | Interruption:
 
 
 def _zipped(replay: Replay, task: Task) -> bytes | None:
-    """A game that is past the limits of a replay still has a result."""
+    """The replay's file, or None if it is past the limits. The game has a result either way."""
     try:
         return replay._zipped()
     except ValueError as error:
@@ -164,7 +169,7 @@ def _zipped(replay: Replay, task: Task) -> bytes | None:
 
 
 def _handled_signal(error: BaseException) -> str | None:
-    """An agent's library may turn SIGTERM into an exception."""
+    """The cause, if an agent's library has turned SIGTERM into this exception."""
     handler = signal.getsignal(signal.SIGTERM)
     code = getattr(handler, "__code__", None)
     frames = traceback.walk_tb(error.__traceback__)
@@ -179,7 +184,7 @@ def _allow_delay(status: Any, seconds: float) -> None:
 
 
 class _ImportNoter:
-    """A finder that finds nothing. Importing is as slow as the disk, whichever agent asks."""
+    """An import hook that only allows a delay, since a slow disk is no fault of the agent."""
 
     def __init__(self, status: Any) -> None:
         self._status = status
@@ -211,7 +216,7 @@ def _note_delays(status: Any) -> None:
 
 
 def _listen(requests: BinaryIO, tasks: queue.SimpleQueue[bytes]) -> None:
-    """When the referee goes, so does this process, with all that its agents started."""
+    """Queue the referee's tasks. When it goes, end this process and all that agents started."""
     try:
         while True:
             tasks.put(pickle.load(requests))
@@ -223,6 +228,7 @@ def _listen(requests: BinaryIO, tasks: queue.SimpleQueue[bytes]) -> None:
 
 
 def main() -> None:
+    """Play the tasks that come on standard input, and reply on standard output."""
     # Agents may print and read as they like: the pipes move out of their way.
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)

@@ -290,7 +290,7 @@ def test_a_game_too_long_for_a_replay_keeps_its_result(monkeypatch, caplog):
         raise ValueError("it is larger than the limit")
 
     monkeypatch.setattr(Replay, "_zipped", refuse)
-    task = task_of("random")._replace(records=True)
+    task = task_of("random")._replace(saves_replay=True)
     record, replay = worker._play(task, np.zeros(1, worker.STATUS)[0])
     assert (record.ending, replay) == ("time limit", None)
     assert "gets no replay: it is larger" in caplog.text

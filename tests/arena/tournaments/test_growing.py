@@ -14,7 +14,7 @@ from recordings import DATA, require_module
 import agents
 from agents.arena.tournaments import runner, worker
 from agents.arena.worker_pools import Pool
-from microrts_env import FormatError, Map
+from microrts_env import Bot, Encoding, FormatError, Map
 
 FIELD = ["random-biased", "random", "worker-rush"]
 SMALL, WIDE = Map.from_text("W . . w\n. . . ."), Map.from_text("W . . . w\nW . . . w")
@@ -135,6 +135,73 @@ def test_a_released_tournament_goes_on_with_the_policy_that_it_began_with(tmp_pa
     with pytest.warns(UserWarning, match="first release's policy"):
         result = agents.tournament(["worker-rush", "policy"], path, games=4)
     assert (len(played), result.tally("policy").losses) == (2, 4)  # today's would have won
+
+
+def bank_lead(game, player):
+    return (game.banks[player] - game.banks[1 - player]) / 100
+
+
+def first_allowed(observation, mask):
+    return mask.argmax()
+
+
+class Idler:
+    def act(self, game, player):
+        return {}
+
+    def reset(self, seed=None):
+        pass
+
+
+def first_field():
+    """As the first release entered them in its sample."""
+    return [
+        Bot("worker-rush"),
+        Bot("passive", seed=3),
+        Idler(),
+        agents.NaiveMCTS(playouts=5, epsilon_0=0.5, policy="light-rush"),
+        agents.NaiveMC(playouts=5, evaluation=bank_lead),
+        agents.LSI(playouts=5, fill="F"),
+        agents.GuidedMCTS(playouts=5, tactics=False),
+        agents.PolicyAgent.load(DATA / "version-1-policy.npz", deterministic=True),
+        "greedy-mc:playouts=5",
+    ]
+
+
+def second_field():
+    """As the second release entered them in its sample."""
+    network = agents.PolicyAgent.load(DATA / "version-2-unit-policy.npz")
+    return [
+        *first_field(),
+        Bot("tactician", script="growth"),
+        network,
+        agents.PolicyAgent(first_allowed, Encoding(8, 8, "sequential")),
+        agents.InformedMCTS(playouts=5, policy=network),
+        agents.InformedMCTS(playouts=5, temperature=1.0),
+        "policy",
+    ]
+
+
+@pytest.mark.parametrize(("version", "make_field"), [(1, first_field), (2, second_field)])
+def test_a_released_tournament_knows_its_entrants_as_objects(tmp_path, played, version, make_field):
+    if version == 1 and sqlite3.sqlite_version_info < (3, 37):
+        pytest.skip("version 1 needs SQLite 3.37")
+    path = shutil.copy(DATA / f"version-{version}-entrants.sqlite", tmp_path)
+    before = agents.TournamentResult.load(path)
+    result = agents.tournament(make_field(), path, games=2, gauntlet=True, max_cycles=5)
+    assert (result.agents, len(result.games)) == (before.agents, before.planned)
+    assert len(played) == before.planned - len(before.games) < before.planned
+    assert {(game.ending, game.cause) for game in result.games} == {("time limit", "")}
+
+
+@pytest.mark.parametrize("field", [["random-biased", "light-rush"], ["tactician", "policy"]])
+@pytest.mark.filterwarnings("ignore:.*fog")
+def test_compiled_entrants_play_under_fog_as_they_do_from_python(tmp_path, played, field):
+    compiled = agents.tournament(field, tmp_path / "a", games=2, fog=True)
+    recorded = agents.tournament(field, tmp_path / "b", games=2, fog=True, replays=tmp_path)
+    for fast, slow in zip(compiled.games, recorded.games, strict=True):
+        assert (fast.winner, fast.ending, fast.cycles) == (slow.winner, slow.ending, slow.cycles)
+        assert fast.seconds_0 == 0 < slow.seconds_0
 
 
 def test_another_policy_under_a_stored_name_is_refused(tmp_path, played):
