@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from agents.belief.tracks import Cell
 from microrts_env import Game
+from microrts_env.engine.paths import STEPS_SHIFT, fill_ways
 from microrts_env.engine.state import (
     cell_at,
     open_state,
@@ -38,7 +39,7 @@ class Whereabouts:
         if cell not in self._steps:
             if len(self._steps) * self.seen.size > _KEPT_CELLS:
                 self._steps.clear()
-            steps = np.full((self._view.height + 2, self._view.width + 2), -1, np.int32)
+            steps = np.empty((self._view.height + 2, self._view.width + 2), np.int32)
             write_steps(buffer_of(self._view), *cell, steps)
             self._steps[cell] = steps[1:-1, 1:-1]
         return self._steps[cell]
@@ -80,15 +81,10 @@ class Whereabouts:
 
 @kernel
 def write_steps(game: Buffer, x: int, y: int, out: Annotated[NDArray[np.int32], 2]) -> None:
-    """The steps around the walls to each cell, border included. `out` holds negative numbers."""
-    state, steps = open_state(span(game)), span(out)
-    queue, taken, queued = state.scratch, 0, 1
-    queue[0] = cell_at(state, x, y)
-    steps[queue[0]] = 0
-    while taken < queued:
-        for direction in range(4):
-            there = queue[taken] + state.steps[direction]
-            if steps[there] < 0 and not is_wall(state, there):
-                steps[there], queue[queued] = steps[queue[taken]] + 1, there
-                queued += 1
-        taken += 1
+    """Write the steps around the walls to each cell, border included; -1 where there is no way."""
+    state, ways = open_state(span(game)), span(out)
+    start, unreached = cell_at(state, x, y), len(ways)
+    fill_ways(state, start, ways, unreached - 1, unreached)
+    for cell in range(len(ways)):
+        steps = ways[cell] >> STEPS_SHIFT
+        ways[cell] = -1 if steps == unreached or (steps > 0 and is_wall(state, cell)) else steps

@@ -7,7 +7,20 @@ _RING = ((0, -1), (1, -1), (1, 0), (1, 1), (0, 1), (-1, 1), (-1, 0), (-1, -1))
 
 
 def sides(cell: Cell) -> list[Cell]:
-    return [(cell[0] + dx, cell[1] + dy) for dx, dy in _RING[::2]]
+    x, y = cell
+    return [(x, y - 1), (x + 1, y), (x, y + 1), (x - 1, y)]
+
+
+def connected(starts: set[Cell], free: set[Cell]) -> set[Cell]:
+    """The starts, and the free cells that can be walked to from them.
+
+    This is for a map in the making, which has no game for `engine/paths.py` to search.
+    """
+    reached, edge = set(starts), starts
+    while edge:
+        edge = {side for cell in edge for side in sides(cell) if side in free} - reached
+        reached |= edge
+    return reached
 
 
 class Ground:
@@ -62,13 +75,10 @@ class Ground:
         left = self._free - blocked
         if blocked & self._kept or not blocked <= self._free or not left:
             return False
-        reached, edge = {min(left)}, {min(left)}
-        while edge:
-            edge = {side for cell in edge for side in sides(cell) if side in left} - reached
-            reached |= edge
-        if reached == left:
-            self._free = left
-        return reached == left
+        if connected({min(left)}, left) != left:
+            return False
+        self._free = left
+        return True
 
     def _paired(self, cells: Iterable[Cell]) -> set[Cell]:
         return {each for cell in cells for each in (cell, self.twin(cell))}

@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 from microrts_env.model.map import Map
+from microrts_env.model.symmetric_grid import connected, sides
 from microrts_env.model.unit import Placement
 
 Cell = tuple[int, int]
@@ -151,16 +152,10 @@ class _Draft:
         blocked = self.walls | {
             cell for cell, unit in self.units.items() if unit.type not in _SOLDIERS
         }
-        starts = [(owned[0][0][0] + dx, owned[0][0][1] + dy) for dx, dy in _STEPS]
-        unread = [cell for cell in starts if self._is_free(cell)][:1]
-        reached = set(unread)
-        while unread:
-            x, y = unread.pop()
-            for cell in ((x + dx, y + dy) for dx, dy in _STEPS):
-                if cell not in reached and 0 <= cell[0] < self.width and 0 <= cell[1] < self.height:
-                    reached.add(cell)
-                    unread += [cell] * (cell not in blocked)
-        return reached >= self.units.keys()
+        starts = [cell for cell in sides(owned[0][0]) if self._is_free(cell)]
+        cells = {(x, y) for x in range(self.width) for y in range(self.height)}
+        reached = connected(set(starts[:1]), cells - blocked)
+        return all(not reached.isdisjoint(sides(cell)) for cell in self.units)
 
     def to_map(self) -> Map:
         bank = int(self._random.choice([5, 5, 5, 5, 5, 5, 2, 10, 20]))

@@ -2,14 +2,13 @@
 
 from microrts_env.encoding.egocentric.scene import Scene
 from microrts_env.engine.options import surroundings
+from microrts_env.engine.paths import fill_ways
 from microrts_env.engine.state import EMPTY, MOVE, OCCUPIED, State, position
-from microrts_env.engine.units import is_wall
 from microrts_env.native.jit import inline, routine
 from microrts_env.native.span import cut
 
 UNREACHED = 0xFFF
 _FARTHEST = UNREACHED - 16  # leaves room for a penalty
-_NO_WAY = UNREACHED << 4
 _DETOUR_CELLS, _PROGRESS = 32, 3
 
 
@@ -46,27 +45,16 @@ def _add_row(state: State, scene: Scene, start: int) -> int:
     scene.head.next_row = (row + 1) % min(len(scene.paths) // size, size)
     sites[sites[row].owner].row = -1
     sites[row].owner, sites[start].row = start, row
-    ways = cut(scene.paths, row * size, size)
-    for cell in range(size):
-        ways[cell] = _NO_WAY
-    ways[start], state.scratch[0], taken, queued = 0, start, 0, 1
-    while taken < queued:
-        cell = state.scratch[taken]
-        taken += 1
-        steps = min((ways[cell] >> 4) + 1, _FARTHEST)
-        for direction in range(4):
-            there = cell + state.steps[direction]
-            if ways[there] >> 4 >= steps:
-                if ways[there] == _NO_WAY:
-                    ways[there], state.scratch[queued] = steps << 4, there
-                    queued += not is_wall(state, there)  # reached, since a mine may be on it
-                ways[there] |= 1 << direction if cell == start else ways[cell] & 15
+    fill_ways(state, start, cut(scene.paths, row * size, size), _FARTHEST, UNREACHED)
     return row
 
 
 @routine
 def clear_directions(state: State, scene: Scene, start: int, goal: int, sought: int) -> int:
-    """The first steps of the shortest clear ways that get well nearer, or next to `sought`."""
+    """The first steps of the shortest clear ways that get well nearer, or next to `sought`.
+
+    The tactician's search for a detour finds one way; trained policies read all of them from this.
+    """
     sites = scene.sites
     scene.head.stamp += 1
     stamp, enough = scene.head.stamp << 8, steps_between(state, scene, goal, start) - _PROGRESS
