@@ -11,7 +11,7 @@ import numpy as np
 
 import agents
 from agents import Tally
-from agents.learning.training_maps import GENERATED
+from agents.learning.training_maps import GENERATOR_SEEDS
 from benchmarks.matches import COMPETITION, cycle_limit
 from benchmarks.measure import print_heading, table_row
 from benchmarks.training_speed import EXAMPLE
@@ -100,7 +100,7 @@ def stock_ppo(args: argparse.Namespace) -> None:
 
 
 def unseen_maps(args: argparse.Namespace) -> None:
-    generated = [varied_map(GENERATED + number) for number in range(args.games // 2)]
+    generated = [varied_map(GENERATOR_SEEDS + number) for number in range(args.games // 2)]
     print_heading(f"{args.policy} on maps that it never saw", "Maps", "Table", *RUSHES, "tactician")
     sets = {
         "generated": generated,

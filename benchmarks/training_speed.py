@@ -46,7 +46,7 @@ def _unit_policy(seconds: float, folder: Path) -> float:
 
 
 def _train(folder: Path) -> tuple[Progress, dict[str, float]]:
-    """Also return the seconds of each part of the trainer, compiling left out."""
+    """Also return the seconds of each part of the loop, compiling left out."""
     from agents.learning import ppo, trainer
 
     parts = {
@@ -54,12 +54,12 @@ def _train(folder: Path) -> tuple[Progress, dict[str, float]]:
         "Learning, in torch": (ppo, "update"),
         "Choosing a teacher": (trainer, "best_script"),
     }
-    seconds, compile_first = dict.fromkeys(parts, 0.0), trainer._compile
+    seconds, compile_first = dict.fromkeys(parts, 0.0), trainer._compile_kernels
 
     def timing(label: str, function: Callable[..., Any]) -> Callable[..., Any]:
-        def timed(*arguments: Any) -> Any:
+        def timed(*arguments: Any, **keywords: Any) -> Any:
             begun = time.perf_counter()
-            result = function(*arguments)
+            result = function(*arguments, **keywords)
             seconds[label] += time.perf_counter() - begun
             return result
 
@@ -70,7 +70,7 @@ def _train(folder: Path) -> tuple[Progress, dict[str, float]]:
         seconds.update(dict.fromkeys(parts, 0.0))
 
     with contextlib.ExitStack() as stack:
-        stack.enter_context(mock.patch.object(trainer, "_compile", compile_untimed))
+        stack.enter_context(mock.patch.object(trainer, "_compile_kernels", compile_untimed))
         for label, (owner, name) in parts.items():
             stack.enter_context(mock.patch.object(owner, name, timing(label, getattr(owner, name))))
         last = agents.train(MAP, out=folder / "trained.npz").history[-1]

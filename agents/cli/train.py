@@ -1,4 +1,4 @@
-"""`microrts train`."""
+"""`microrts train`: its flags, and its display of progress."""
 
 import contextlib
 from collections.abc import Callable, Iterator
@@ -14,12 +14,12 @@ from rich.table import Table
 from agents.cli import output
 from agents.cli.options import ConflictsOption, FogOption, MaxCyclesOption, read_rules
 from agents.learning import training
-from agents.learning.hyperparameters import TrainSettings
+from agents.learning.hyperparameters import TrainSettings, with_present_names
 from agents.learning.progress import Progress
-from microrts_env.support.checks import unknown
+from microrts_env.support.checks import refuse_unknown
 from microrts_env.support.parameters import options_of, parse_options
 
-_LINES = 10  # outside a terminal
+_LINES = 10  # of progress in a run, outside a terminal
 
 
 def train(
@@ -62,30 +62,40 @@ def train(
     max_cycles: MaxCyclesOption = 3000,
     threads: Annotated[int | None, typer.Option(help="[default: all cores, up to 8]")] = None,
     device: Annotated[str, typer.Option(help="Where to learn: cpu, cuda, mps.")] = "cpu",
-    others: Annotated[str, typer.Option("--set", help="Other settings, as name=value,...")] = "",
-    lists: Annotated[bool, typer.Option("--settings", help="List those, and stop.")] = False,
+    other_settings: Annotated[
+        str, typer.Option("--set", help="Other settings, as name=value,...")
+    ] = "",
+    lists_settings: Annotated[
+        bool, typer.Option("--settings", help="List those, and stop.")
+    ] = False,
 ) -> None:
     """Train a policy. After Ctrl-C or a kill, the same command goes on."""
-    given: dict[str, Any] = {"fog": fog, "seed": seed, "max_cycles": max_cycles, "device": device}
-    given |= {"minutes": minutes, "steps": steps, "threads": threads}
-    options = {name: each for name, each in options_of(TrainSettings).items() if name not in given}
-    if lists:
+    flags: dict[str, Any] = {
+        "minutes": minutes,
+        "steps": steps,
+        "seed": seed,
+        "fog": fog,
+        "max_cycles": max_cycles,
+        "threads": threads,
+        "device": device,
+    }
+    options = {name: each for name, each in options_of(TrainSettings).items() if name not in flags}
+    if lists_settings:
         rows = [(name, o.default, o.allowed, o.meaning) for name, o in options.items()]
         output.print_table(("setting", "default", "range", "meaning"), rows)
         return
-    settings = parse_options(others)
-    for name in sorted(settings.keys() - options):
-        raise ValueError(unknown("setting for --set", name, options))
-    settings |= {name: value for name, value in given.items() if value is not None}
+    settings = with_present_names(parse_options(other_settings))
+    refuse_unknown("setting for --set", settings, options)
+    settings |= {name: value for name, value in flags.items() if value is not None}
     if teacher is not None and settings.setdefault("teacher", teacher) != teacher:
         raise ValueError("the teacher is given twice, by --teacher and by --set")
     tables = [read_rules(table, conflicts) for table in rules or ["1"]]
     rounds = 0
 
-    def on_progress(now: Progress) -> None:
+    def on_progress(progress: Progress) -> None:
         nonlocal rounds
         rounds += 1
-        show(now)
+        show(progress)
 
     with _display() as show:
         result = training.train(
@@ -110,26 +120,28 @@ def train(
     )
 
 
-def _summary(now: Progress) -> str:
-    clock = f"{int(now.seconds) // 60}:{int(now.seconds) % 60:02}"
-    decisions = f"{now.steps:,} decisions ({now.steps / now.seconds:,.0f} a second)"
-    return f"{now.share:.0%} in {clock}: {now.games:,} games, {decisions}"
+def _summary(progress: Progress) -> str:
+    minutes, seconds = divmod(int(progress.seconds), 60)
+    decisions = f"{progress.steps:,} decisions ({progress.steps / progress.seconds:,.0f} a second)"
+    return f"{progress.share:.0%} in {minutes}:{seconds:02}: {progress.games:,} games, {decisions}"
 
 
 @contextlib.contextmanager
 def _display() -> Iterator[Callable[[Progress], None]]:
-    console, shown = output.console(stderr=True), -1
-
-    def show(now: Progress) -> None:
-        nonlocal shown
-        if console.is_terminal:
-            live.update(Group(output.plain(_summary(now)), _bars(now)), refresh=True)
-        elif shown < (line := int(now.share * _LINES)) < _LINES:
-            rates = ", ".join(f"{name} {rate:.0%}" for name, rate in now.win_rates.items())
-            output.say(f"{_summary(now)}; {rates}", stderr=True)
-            shown = line
-
+    """Gives a function that shows progress: as live bars in a terminal, and else as a few lines."""
+    console, last_line = output.console(stderr=True), -1
     live = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
+
+    def show(progress: Progress) -> None:
+        nonlocal last_line
+        line = int(progress.share * _LINES)
+        if console.is_terminal:
+            live.update(Group(output.plain(_summary(progress)), _bars(progress)), refresh=True)
+        elif last_line < line < _LINES:
+            rates = ", ".join(f"{name} {rate:.0%}" for name, rate in progress.win_rates.items())
+            output.say(f"{_summary(progress)}; {rates}", stderr=True)
+            last_line = line
+
     try:
         with live if console.is_terminal else contextlib.nullcontext():
             yield show
@@ -138,9 +150,9 @@ def _display() -> Iterator[Callable[[Progress], None]]:
         raise
 
 
-def _bars(now: Progress) -> Table:
+def _bars(progress: Progress) -> Table:
     table = Table.grid(padding=(0, 2))
-    for name, rate in now.win_rates.items():
+    for name, rate in progress.win_rates.items():
         bar = ProgressBar(1, rate, width=30, complete_style="blue", finished_style="blue")
         table.add_row(output.plain(name), bar, f"{rate:4.0%}")
     return table

@@ -1,6 +1,7 @@
-"""Plays training games on several threads, and gathers their samples."""
+"""Plays a round's training games on several threads, and gathers their samples into a batch."""
 
 import functools
+import math
 import threading
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -8,100 +9,110 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.learning.hyperparameters import SEARCH, TrainSettings
-from agents.learning.opponents import Played
+from agents.learning.hyperparameters import NO_TEACHER, SEARCH_TEACHER, TrainSettings
+from agents.learning.opponents import PlayedGame
 from agents.learning.teachers import SearchTeacher
-from agents.learning.training_game import EPISODE, SAMPLE, SUCCESSORS, play_episode
-from agents.learning.training_maps import Starts
+from agents.learning.training_game import (
+    EPISODE,
+    EPISODE_SETTINGS,
+    SAMPLE,
+    UNIT_KEYS,
+    play_episode,
+)
+from agents.learning.training_maps import TrainingMaps
 from microrts_env import Encoding, Game
 from microrts_env.bots.interface import BotInstance, CompiledBot
 from microrts_env.bots.tactician.bot import Tactician
 from microrts_env.encoding.encoding import codec_of
 from microrts_env.engine.plan import plan_buffer
+from microrts_env.engine.state import NOBODY
 from microrts_env.model.internal import buffer_of, cell_bytes
 from microrts_env.native.buffers import Records
 from microrts_env.native.dispatchers import expect
 from microrts_env.native.threads import ThreadPool
-from microrts_env.networks.unit_network import NetworkBot
+from microrts_env.networks.unit_network import NetworkBot, UnitNetwork
 
 _LONGEST_GAME = 2**16  # in samples; the later ones of a longer game are not used
-_MOST_KEPT = 1024  # or long stand-offs would fill every batch
+_MOST_GAMES_WITHOUT_A_SAMPLE = 100
 
-Draw = Callable[[np.random.Generator], tuple[str, CompiledBot]]
+DrawOpponent = Callable[[np.random.Generator], tuple[str, CompiledBot]]
 
 
 class Batch(NamedTuple):
+    """A round's samples, each one unit's decision. The next round overwrites the arrays."""
+
     rows: NDArray[np.uint8]
+    """The observations, in the egocentric layout."""
     masks: NDArray[np.bool_]
-    records: Records
-    shares: NDArray[np.uint8]
-    """No columns unless the search teaches."""
+    samples: Records
+    """Of the dtype `SAMPLE`."""
+    visit_shares: NDArray[np.uint8]
+    """The search's visits to each choice. It has no columns unless the search teaches."""
+    indices: NDArray[np.int64]
+    """The places in the arrays that are filled. Each thread fills a section from its start."""
 
 
 class Collector:
-    def __init__(self, settings: TrainSettings, encoding: Encoding, starts: Starts) -> None:
+    def __init__(self, settings: TrainSettings, encoding: Encoding, maps: TrainingMaps) -> None:
         expect(play_episode, NetworkBot.take_turn)
-        self._settings, self._starts, self._pool = settings, starts, ThreadPool()
-        self._room = -(-settings.batch // settings.threads) + _LONGEST_GAME
-        size = settings.threads * self._room
-        self.batch = Batch(
-            np.zeros((size, len(encoding.feature_names)), np.uint8),
-            np.zeros((size, len(codec_of(encoding).choices)), np.bool_),
-            np.zeros(size, SAMPLE),
-            np.zeros(
-                (size, len(codec_of(encoding).choices) * (settings.teacher == SEARCH)), np.uint8
-            ),
-        )
+        self._settings, self._maps = settings, maps
+        self._threads = ThreadPool()
+        self._section = math.ceil(settings.batch / settings.threads) + _LONGEST_GAME
+        size, choices = settings.threads * self._section, len(codec_of(encoding).choices)
+        self._rows = np.zeros((size, len(encoding.feature_names)), np.uint8)
+        self._masks = np.zeros((size, choices), np.bool_)
+        self._samples = np.zeros(size, SAMPLE)
+        has_search = settings.teacher == SEARCH_TEACHER
+        self._visit_shares = np.zeros((size, choices if has_search else 0), np.uint8)
+
+    def close(self) -> None:
+        self._threads.close()
 
     def collect(
         self,
-        learner: NetworkBot,
-        teacher: str | None,
-        draw: Draw,
+        network: UnitNetwork,
+        draw_opponent: DrawOpponent,
+        *,
+        teacher: str,
+        is_imitation: bool,
         samples: int,
         seed: Sequence[int],
-        imitates: bool,
-    ) -> tuple[NDArray[np.int64], list[Played]]:
-        """Play whole games for about so many samples. Return where in `batch` they are."""
-        threads, stop = self._settings.threads, threading.Event()
-        counts, played = [0] * threads, [list[Played]() for _ in range(threads)]
+    ) -> tuple[Batch, list[PlayedGame]]:
+        """Play whole games until they have given at least so many samples."""
+        threads, stop, learner = self._settings.threads, threading.Event(), NetworkBot(network)
+        sections = [slice(n * self._section, (n + 1) * self._section) for n in range(threads)]
+        episodes = [self._new_episode(is_imitation) for _ in range(threads)]
+        played: list[list[PlayedGame]] = [[] for _ in range(threads)]
 
-        def play(thread: int) -> None:
-            random, first = np.random.default_rng([*seed, thread]), thread * self._room
-            arrays = [array[first : first + self._room] for array in self.batch]
-            episode = self._blank_episode(imitates)
+        def fill_section(thread: int) -> None:
+            rng = np.random.default_rng([*seed, thread])
+            episode, games = episodes[thread], played[thread]
             while episode["count"][0] * threads < samples and not stop.is_set():
-                start = self._starts.draw(random)
-                name, opponent = draw(random)
-                episode["seat"], episode["seed"] = random.integers(2), random.integers(2**63)
-                self._play(episode, start, learner, opponent, teacher, arrays)
-                played[thread].append(_result(name, episode[0]))
-                if len(played[thread]) >= 100 and not episode["count"][0]:
+                start = self._maps.draw(rng)
+                name, opponent = draw_opponent(rng)
+                episode["seat"] = rng.integers(2)
+                episode["seed"] = rng.integers(2**63)
+                self._play(episode, start, learner, opponent, teacher, sections[thread])
+                games.append(_result(name, episode[0]))
+                if len(games) >= _MOST_GAMES_WITHOUT_A_SAMPLE and not episode["count"][0]:
                     raise ValueError("on these maps, the learner's units never have a choice")
-            counts[thread] = int(episode["count"][0])
 
-        self._pool.run([functools.partial(play, n) for n in range(threads)], on_failure=stop.set)
-        places = [n * self._room + np.arange(count) for n, count in enumerate(counts)]
-        return np.concatenate(places), [game for games in played for game in games]
+        tasks = [functools.partial(fill_section, thread) for thread in range(threads)]
+        self._threads.run(tasks, on_failure=stop.set)
+        filled = [
+            section.start + np.arange(episode["count"][0])
+            for section, episode in zip(sections, episodes, strict=True)
+        ]
+        indices = np.concatenate(filled)
+        batch = Batch(self._rows, self._masks, self._samples, self._visit_shares, indices)
+        return batch, [game for games in played for game in games]
 
-    def _blank_episode(self, imitates: bool) -> Records:
-        episode, settings = np.zeros(1, EPISODE), self._settings
-        for name in (
-            "fog",
-            "max_cycles",
-            "discount",
-            "trace_decay",
-            "material_reward",
-            "draw_reward",
-            "sure_share",
-            "search_share",
-        ):
-            episode[name] = getattr(settings, name)
-        episode["most_kept"], episode["imitates"] = _MOST_KEPT, imitates
+    def _new_episode(self, is_imitation: bool) -> Records:
+        episode = np.zeros(1, EPISODE)
+        for name in EPISODE_SETTINGS:
+            episode[name] = getattr(self._settings, name)
+        episode["is_imitation"] = is_imitation
         return episode
-
-    def close(self) -> None:
-        self._pool.close()
 
     def _play(
         self,
@@ -109,31 +120,47 @@ class Collector:
         start: Game,
         learner: NetworkBot,
         opponent: CompiledBot,
-        teacher: str | None,
-        arrays: Sequence[np.ndarray],
+        teacher: str,
+        section: slice,
     ) -> None:
-        given: dict[str, CompiledBot] = {"learner": learner, "opponent": opponent}
-        if teacher not in (None, SEARCH):
-            given["teacher"] = Tactician(teacher, self._settings.max_cycles)
-        size, cells = (start.width, start.height), start.width * start.height
-        bots = {role: BotInstance(bot, start.rules, *size) for role, bot in given.items()}
+        """Play one game, and add its samples to a section of the batch."""
+        settings, cells = self._settings, start.width * start.height
+        roles: dict[str, CompiledBot] = {"learner": learner, "opponent": opponent}
+        search_head = visits = np.empty(0, np.int64)
+        if teacher == SEARCH_TEACHER:
+            seat, seed = int(episode["seat"][0]), int(episode["seed"][0])
+            search = SearchTeacher(learner.network, start, settings.search_playouts, seat, seed)
+            episode["search"], search_head = search.address, search.head
+            visit_bytes = cells * self._visit_shares.shape[1]
+            visits = np.empty(visit_bytes // 8 + 1, np.int64)
+        elif teacher != NO_TEACHER:
+            roles["teacher"] = Tactician(teacher, settings.max_cycles)
+        # The kernel has only their addresses, so this keeps them alive.
+        bots = {
+            role: BotInstance(bot, start.rules, start.width, start.height)
+            for role, bot in roles.items()
+        }
         for role, bot in bots.items():
             episode[role] = bot.address
-        head = visits = np.empty(0, np.int64)
-        if teacher == SEARCH:
-            seat, seed = int(episode["seat"][0]), int(episode["seed"][0])
-            search = SearchTeacher(
-                learner.network, start, self._settings.search_playouts, seat, seed
-            )
-            episode["search"], head = search.address, search.head
-            visits = np.empty(cells * self.batch.shares.shape[1] // 8 + 1, np.int64)
-        game, view = np.empty((2, len(buffer_of(start))), np.int64)
-        room = game, view, cell_bytes(start), plan_buffer(cells, 3), bots["learner"].workspace
+        game, viewed = np.empty((2, len(buffer_of(start))), np.int64)
         play_episode(
-            episode, buffer_of(start), *room, np.empty(SUCCESSORS, np.int64), head, visits, *arrays
+            episode,
+            buffer_of(start),
+            game,
+            viewed,
+            cell_bytes(start),
+            plan_buffer(cells, 3),
+            bots["learner"].workspace,
+            np.empty(UNIT_KEYS, np.int64),
+            search_head,
+            visits,
+            self._rows[section],
+            self._masks[section],
+            self._samples[section],
+            self._visit_shares[section],
         )
 
 
-def _result(opponent: str, episode: np.void) -> Played:
-    score = 0.5 if episode["winner"] < 0 else float(episode["winner"] == episode["seat"])
-    return Played(opponent, score, int(episode["decisions"]))
+def _result(opponent: str, episode: np.void) -> PlayedGame:
+    score = 0.5 if episode["winner"] == NOBODY else float(episode["winner"] == episode["seat"])
+    return PlayedGame(opponent, score, int(episode["decisions"]))

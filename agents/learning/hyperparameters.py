@@ -1,20 +1,37 @@
-"""The settings of a training run. The defaults need no tuning."""
+"""The settings of a training run, and how they are read from keywords."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from microrts_env.bots.tactician.doctrine import DOCTRINES
 from microrts_env.native.threads import MAX_THREADS
 from microrts_env.networks.perceptron import MAX_LAYERS, MAX_WIDTH
-from microrts_env.support.checks import MAX_CYCLE, instance
+from microrts_env.support.checks import MAX_CYCLE, instance, refuse_unknown
 from microrts_env.support.host import usable_cores
-from microrts_env.support.parameters import Checked, chance, choice, count, number, option, switch
+from microrts_env.support.parameters import (
+    Checked,
+    chance,
+    choice,
+    count,
+    number,
+    option,
+    options_of,
+    switch,
+)
 
-SEARCH = "search"
+# The teachers that are no script of the tactician.
+BEST_SCRIPT, NO_TEACHER, SEARCH_TEACHER = "best", "none", "search"
+FORMER_NAMES = {"learning_rate": "rate", "gamma": "discount", "gae_lambda": "trace_decay"}
+"""The released spellings of three settings. They are still accepted, and checkpoints store them."""
 
-
-def _cores() -> int:
-    return min(usable_cores(), 8)
+_DEFAULT_MINUTES = 2
+_DEFAULT_THREADS = min(usable_cores(), 8)
+# The search stays ahead of the policy, so it teaches throughout; and its advice is noisy.
+_DEFAULTS_WITH_SEARCH = {"imitation": 1, "imitation_steps": 10**13, "imitation_rate": 2e-4}
+_OF_SHAPE = "width", "later_width", "layers"
+_OF_SEARCH = "search_playouts", "search_share"
+_OF_IMITATION = "imitation", "imitation_steps", "imitation_rate", "teacher_weight", "teacher_until"
 
 
 def _text(name: str, value: Any) -> str:
@@ -24,41 +41,41 @@ def _text(name: str, value: Any) -> str:
 @dataclass(frozen=True)
 class TrainSettings(Checked):
     minutes: float | None = number(None, 0.001, 10**6, "the budget by the clock, compiling aside")
-    steps: int | None = count(None, 1, 10**13, "or in decisions trained on")
+    steps: int | None = count(None, 1, 10**13, "the budget in decisions trained on")
     seed: int = count(0, 0, 2**63 - 1, "with steps, it fixes the result on one machine")
     fog: bool = switch("both players see only their views")
     max_cycles: int = count(3000, 1, min(MAX_CYCLE, 10**5), "a game is a draw at this cycle")
-    threads: int = count(_cores(), 1, MAX_THREADS, "for playing and for learning")
+    threads: int = count(_DEFAULT_THREADS, 1, MAX_THREADS, "for playing and for learning")
     device: str = option(
         "cpu", "where to learn; games are played on the processor", "cpu, cuda, mps", _text
     )
 
     width: int = count(128, 1, MAX_WIDTH, "of the first hidden layer")
-    later_width: int = count(128, 1, MAX_WIDTH, "of each later one")
+    later_width: int = count(128, 1, MAX_WIDTH, "of each later hidden layer")
     layers: int = count(2, 1, MAX_LAYERS, "hidden layers")
 
     teacher: str = choice(
-        "best",
-        ("best", "none", SEARCH, *DOCTRINES),
+        BEST_SCRIPT,
+        (BEST_SCRIPT, NO_TEACHER, SEARCH_TEACHER, *DOCTRINES),
         "the tactician's script to imitate, or the search",
     )
     search_playouts: int = count(48, 2, 10**5, "of the search, for a decision")
-    search_share: float = number(0.1, 0.001, 1, "of the decisions, that it searches")
+    search_share: float = number(0.1, 0.001, 1, "the share of the decisions that are searched")
     imitation: float = chance(0.2, "the share of the budget spent on imitation alone")
-    imitation_steps: int = count(2_500_000, 1, 10**13, "but at most so many decisions")
-    teacher_weight: float = number(0.02, 0, 100, "of imitation as PPO begins")
-    teacher_until: float = number(0.25, 0.001, 100, "the share of PPO by which that has faded to 0")
+    imitation_steps: int = count(2_500_000, 1, 10**13, "the most decisions of imitation alone")
+    teacher_weight: float = number(0.02, 0, 100, "of the imitation loss as PPO begins")
+    teacher_until: float = number(0.25, 0.001, 100, "the share of PPO over which imitation fades")
 
     batch: int = count(32768, 64, 2**22, "samples, each one unit's decision, between updates")
     minibatch: int = count(2048, 16, 2**20, "samples in a step of the optimiser")
     epochs: int = count(1, 1, 100, "passes over a batch")
-    imitation_rate: float = number(3e-3, 0, 1, "Adam's rate during imitation")
-    rate: float = number(5e-4, 0, 1, "and as PPO begins; it falls to 0")
+    imitation_rate: float = number(3e-3, 0, 1, "Adam's learning rate as imitation begins")
+    learning_rate: float = number(5e-4, 0, 1, "Adam's learning rate as PPO begins; it falls to 0")
     clip: float = chance(0.2, "PPO's limit on the ratio")
-    entropy: float = number(0.007, 0, 100, "the bonus as PPO begins; it falls to 0")
-    value_weight: float = number(1.0, 0, 100, "of the value's loss")
-    discount: float = chance(0.9995, "for each cycle")
-    trace_decay: float = chance(0.985, "GAE's lambda, for each cycle")
+    entropy: float = number(0.007, 0, 100, "the entropy bonus as PPO begins; it falls to 0")
+    value_weight: float = number(1.0, 0, 100, "of the value loss")
+    gamma: float = chance(0.9995, "the discount, for each cycle")
+    gae_lambda: float = chance(0.985, "GAE's lambda, for each cycle")
     material_reward: float = number(
         1.0, 0, 100, "for the change in the share of material; a win is 1"
     )
@@ -71,5 +88,38 @@ class TrainSettings(Checked):
             raise ValueError("give the budget as minutes or as steps: one, and not both")
 
     @property
-    def hidden(self) -> list[int]:
+    def hidden_widths(self) -> list[int]:
         return [self.width] + [self.later_width] * (self.layers - 1)
+
+
+def read_settings(keywords: Mapping[str, Any], has_start: bool) -> TrainSettings:
+    """Check the keywords of `train`, and refuse any that would have no effect."""
+    given = with_present_names(keywords)
+    if has_start and (name := _first_given(given, _OF_SHAPE)):
+        raise ValueError(f"with `start`, the network has its shape already, so drop {name}")
+    refuse_unknown("setting of train", given, options_of(TrainSettings))
+    if given.get("minutes") is None and given.get("steps") is None:
+        given["minutes"] = _DEFAULT_MINUTES
+    teacher = given.setdefault("teacher", NO_TEACHER if has_start else BEST_SCRIPT)
+    if teacher == NO_TEACHER and (name := _first_given(given, _OF_IMITATION)):
+        raise ValueError(f"{name} is for imitation, so it needs a teacher, such as teacher=best")
+    if teacher == SEARCH_TEACHER:
+        given = _DEFAULTS_WITH_SEARCH | given
+    elif name := _first_given(given, _OF_SEARCH):
+        raise ValueError(f"{name} needs teacher={SEARCH_TEACHER}")
+    return TrainSettings(**given)
+
+
+def with_present_names(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy in which each of `FORMER_NAMES` is replaced."""
+    renamed = dict(keywords)
+    for present, former in FORMER_NAMES.items():
+        if former in renamed:
+            if present in renamed:
+                raise ValueError(f"{former} is the former name of {present}, so give only one")
+            renamed[present] = renamed.pop(former)
+    return renamed
+
+
+def _first_given(given: Mapping[str, Any], names: Collection[str]) -> str | None:
+    return min(given.keys() & names, default=None)

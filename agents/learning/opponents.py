@@ -1,4 +1,4 @@
-"""Who the learner plays: scripts and its own past selves, the ones that it loses to more often."""
+"""Who the learner plays: bots, saved policies, and a league of its present and past selves."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -10,6 +10,7 @@ from microrts_env import Rules
 from microrts_env.bots.agent import compiled_form
 from microrts_env.bots.interface import CompiledBot
 from microrts_env.bots.registry import parse_bot
+from microrts_env.envs.pools import Pool, make_pool
 from microrts_env.networks.unit_network import NetworkBot, UnitNetwork
 from microrts_env.support.checks import instance, real
 
@@ -24,59 +25,75 @@ DEFAULT_OPPONENTS = {
     "tactician:script=random": 4.0,
     LEAGUE: 3.0,
 }
-_SNAPSHOTS = 20  # over a run
-_MEMORY = 60  # games, about, that a win rate is the mean of
-_LEAST_NEED = 0.2  # of an opponent that is always beaten; one that always wins has 1 more
+_PAST_SELVES = 20  # over a run
+_LATEST_SHARE = 0.5  # of the league's games, that are against the present weights
+_RECENT_GAMES = 60  # about so many make a win rate
+_LEAST_PRIORITY = 0.2  # of an opponent that is always beaten; one that always wins has 1 more
 
 
-class Played(NamedTuple):
+class PlayedGame(NamedTuple):
     opponent: str
     score: float
-    """1 for a win, 0.5 for a draw."""
+    """The learner's: 1 for a win, 0.5 for a draw."""
     decisions: int
 
 
 class Opponents:
+    """Each is drawn by its given weight times a priority, which is higher while it wins."""
+
     def __init__(
         self, given: Mapping[str, float] | Sequence[str] | str | None, rules: Sequence[Rules]
     ) -> None:
         self.weights = _weights(given, rules)
-        self.bots = {name: _bot(name, rules) for name in self.weights if name != LEAGUE}
-        self.win_rates = dict.fromkeys(self.weights, 0.0)
-        self.games = dict.fromkeys(self.weights, 0)
+        self.names = list(self.weights)
+        self.bots = {name: _bot(name, rules) for name in self.names if name != LEAGUE}
+        self.win_rates = dict.fromkeys(self.names, 0.0)
+        """The learner's, against each."""
+        self.games = dict.fromkeys(self.names, 0)
         self.past_selves: list[UnitNetwork] = []
-        self._weigh()
+        self._pool = self._prioritised()
 
-    def prepare(self, latest: UnitNetwork, progress: float) -> None:
-        """Before each round of games."""
+    def start_round(self, latest: UnitNetwork, share: float) -> None:
+        """Fix the chances and the league for a round. `share` is that of the budget spent."""
         self._latest = latest
-        if LEAGUE in self.weights and progress * _SNAPSHOTS >= len(self.past_selves) + 1:
+        if LEAGUE in self.weights and share * _PAST_SELVES >= len(self.past_selves) + 1:
             self.past_selves.append(latest)
-        self._weigh()
+        self._pool = self._prioritised()
 
-    def _weigh(self) -> None:
-        needs = [w * (_LEAST_NEED + 1 - self.win_rates[name]) for name, w in self.weights.items()]
-        self._bounds = np.cumsum(needs)
+    def draw_name(self, rng: np.random.Generator) -> str:
+        return self._pool.draw(rng)[0]
 
-    def draw_name(self, random: np.random.Generator) -> str:
-        return list(self.weights)[self._bounds.searchsorted(random.random() * self._bounds[-1])]
-
-    def draw(self, random: np.random.Generator) -> tuple[str, CompiledBot]:
-        if (name := self.draw_name(random)) != LEAGUE:
+    def draw(self, rng: np.random.Generator) -> tuple[str, CompiledBot]:
+        name = self.draw_name(rng)
+        if name != LEAGUE:
             return name, self.bots[name]
-        if not self.past_selves or random.random() < 0.5:
+        if not self.past_selves or rng.random() < _LATEST_SHARE:
             return name, NetworkBot(self._latest)
-        return name, NetworkBot(self.past_selves[random.integers(len(self.past_selves))])
+        return name, NetworkBot(self.past_selves[rng.integers(len(self.past_selves))])
 
-    def note(self, games: Iterable[Played]) -> None:
-        for name, score, *_ in games:
+    def record(self, games: Iterable[PlayedGame]) -> None:
+        """Count the games into the win rates."""
+        for name, score, _ in games:
             self.games[name] += 1
-            self.win_rates[name] += (score - self.win_rates[name]) / min(self.games[name], _MEMORY)
+            averaged = min(self.games[name], _RECENT_GAMES)
+            self.win_rates[name] += (score - self.win_rates[name]) / averaged
+
+    def _prioritised(self) -> Pool[str]:
+        weights = {
+            name: weight * (_LEAST_PRIORITY + 1 - self.win_rates[name])
+            for name, weight in self.weights.items()
+        }
+        return make_pool("opponents", weights, str, str)
 
 
 def _weights(given: Any, rules: Sequence[Rules]) -> dict[str, float]:
+    """Read the argument `opponents`. In a list, a name weighs as often as it occurs."""
     if given is None:
-        return {name: w for name, w in DEFAULT_OPPONENTS.items() if _can_play(name, rules)}
+        return {
+            name: weight
+            for name, weight in DEFAULT_OPPONENTS.items()
+            if name == LEAGUE or _can_play(name, rules)
+        }
     if not isinstance(given, Mapping):
         names = given if isinstance(given, list | tuple) else [given]
         given = {instance("an opponent's name", name, str): names.count(name) for name in names}
@@ -89,9 +106,9 @@ def _weights(given: Any, rules: Sequence[Rules]) -> dict[str, float]:
 
 
 def _can_play(name: str, rules: Sequence[Rules]) -> bool:
-    """A rush needs the standard types."""
+    """Whether a bot can play under all the rules. A rush needs the standard types."""
     try:
-        for each in rules if name != LEAGUE else ():
+        for each in rules:
             parse_bot(name).check(each)
     except ValueError:
         return False

@@ -1,117 +1,172 @@
-"""One round of learning from a batch: PPO for each unit, plus imitation of the teacher."""
+"""Learning from a batch: PPO with a ratio for each unit's choice, and imitation of the teacher."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
+from torch import Tensor
 
 from agents.learning.collector import Batch
 from agents.learning.hyperparameters import TrainSettings
 from microrts_env.networks.trainable import UnitModule
 
-_MAX_NORM = 1.0
+_MAX_GRAD_NORM = 1.0
 _IMITATION_DIVISOR = 4  # its gradients are far less noisy, so smaller batches do
+_MINIBATCH_MULTIPLE = 64  # torch keeps a compiled product for each shape, so there must be few
+_MASKED_LOGIT = -1e4
+_LEAST_LOG_PROB = -30
+_LOGGED = "value_loss", "imitation_loss", "entropy", "clipped"
 
 
 class Schedule(NamedTuple):
+    """The hyperparameters that change from one round to the next."""
+
+    is_imitation: bool
+    """Whether the policy only imitates, with no PPO loss."""
     batch: int
     minibatch: int
-    rate: float
-    ppo: float
-    """From here on, the weights of the losses."""
-    teacher: float
-    entropy: float
+    learning_rate: float
+    teacher_weight: float
+    entropy_weight: float
 
 
 def imitation_schedule(settings: TrainSettings, done: float) -> Schedule:
-    """Here and below, `done` is the share of the phase that is over."""
-    sizes = settings.batch, settings.minibatch
-    batch, minibatch = (max(size // _IMITATION_DIVISOR, 16) for size in sizes)
-    return Schedule(batch, minibatch, settings.imitation_rate * (1 - 0.8 * done), 0, 1, 0)
+    """For a round of imitation alone. `done` is the share of that phase that is over."""
+    return Schedule(
+        is_imitation=True,
+        batch=max(settings.batch // _IMITATION_DIVISOR, 16),
+        minibatch=max(settings.minibatch // _IMITATION_DIVISOR, 16),
+        learning_rate=settings.imitation_rate * (1 - 0.8 * done),
+        teacher_weight=1,
+        entropy_weight=0,
+    )
 
 
 def ppo_schedule(settings: TrainSettings, done: float, has_teacher: bool) -> Schedule:
-    teacher = settings.teacher_weight * max(1 - done / settings.teacher_until, 0) * has_teacher
-    rate, entropy = settings.rate * (1 - done), settings.entropy * (1 - done)
-    return Schedule(settings.batch, settings.minibatch, rate, 1, teacher, entropy)
+    """For a round of PPO. `done` is the share of that phase that is over."""
+    teacher_share = max(1 - done / settings.teacher_until, 0) if has_teacher else 0
+    return Schedule(
+        is_imitation=False,
+        batch=settings.batch,
+        minibatch=settings.minibatch,
+        learning_rate=settings.learning_rate * (1 - done),
+        teacher_weight=settings.teacher_weight * teacher_share,
+        entropy_weight=settings.entropy * (1 - done),
+    )
+
+
+class Minibatch(NamedTuple):
+    """Some samples as tensors. `training_game.SAMPLE` and `Batch` describe the fields."""
+
+    rows: Tensor
+    masks: Tensor
+    choice: Tensor
+    teacher_choice: Tensor
+    old_log_prob: Tensor
+    old_value: Tensor
+    lambda_return: Tensor
+    visit_shares: Tensor | None
 
 
 def update(
     module: UnitModule,
     optimiser: torch.optim.Optimizer,
     batch: Batch,
-    places: NDArray[np.int64],
-    now: Schedule,
+    schedule: Schedule,
     settings: TrainSettings,
-    random: np.random.Generator,
+    rng: np.random.Generator,
 ) -> dict[str, float]:
-    """Return the means of the losses."""
-    device, records = torch.device(settings.device), batch.records
-    precision = _quickest_precision(device)
-    spread = float((records["target"][places] - records["value"][places]).std()) + 1e-6
-    optimiser.param_groups[0]["lr"], totals = now.rate, []
-    parts = max(round(len(places) / now.minibatch), 1)
-    for part in (
-        p for _ in range(settings.epochs) for p in np.array_split(random.permutation(places), parts)
-    ):
-        # A few shapes only: torch keeps a compiled product for each that it meets.
-        part = part[: len(part) // 64 * 64 or len(part)]
-        rows, mask = (torch.from_numpy(a.take(part, axis=0)).to(device) for a in batch[:2])
-        chosen = records.take(part)
-        choice, label, before, old_value, target = (
-            torch.from_numpy(chosen[name].copy()).to(device)
-            for name in ("choice", "label", "log_probability", "value", "target")
-        )
-        scores, value = module(rows, precision)
-        log_chances = scores.masked_fill(~mask, -1e4).log_softmax(dim=1)
+    """Take a step of the optimiser for each minibatch. Return the means of what is logged."""
+    device = torch.device(settings.device)
+    precision = _fastest_precision(device)
+    optimiser.param_groups[0]["lr"] = schedule.learning_rate
+    returns, values = batch.samples["lambda_return"], batch.samples["value"]
+    advantage_std = float((returns[batch.indices] - values[batch.indices]).std()) + 1e-6
+    logged = []
+    for indices in _shuffled_parts(batch.indices, schedule.minibatch, settings.epochs, rng):
+        minibatch = _minibatch(batch, indices, device)
+        logits, value = module(minibatch.rows, precision)
+        log_probs = logits.masked_fill(~minibatch.masks, _MASKED_LOGIT).log_softmax(dim=1)
 
-        advantage = target - old_value
-        advantage = (advantage - advantage.mean()) / spread
-        ratio = (log_chances.gather(1, choice.long()[:, None])[:, 0] - before).exp()
-        clipped = ratio.clamp(1 - settings.clip, 1 + settings.clip)
-        policy_loss = -torch.minimum(ratio * advantage, clipped * advantage).mean()
-        value_loss = (value - target).square().mean()
-        bounded = log_chances.clamp(min=-30)
-        if batch.shares.size:
-            shares = torch.from_numpy(batch.shares.take(part, axis=0)).to(device) * mask
-            imitation_loss = -(
-                (shares * bounded).sum(dim=1) / shares.sum(dim=1).clamp(min=1)
-            ).mean()
+        advantage = minibatch.lambda_return - minibatch.old_value
+        advantage = (advantage - advantage.mean()) / advantage_std
+        log_prob = log_probs.gather(1, minibatch.choice[:, None])[:, 0]
+        ratio = (log_prob - minibatch.old_log_prob).exp()
+        clipped_ratio = ratio.clamp(1 - settings.clip, 1 + settings.clip)
+        clip_fraction = (ratio != clipped_ratio).float().mean()
+        policy_loss = -torch.minimum(ratio * advantage, clipped_ratio * advantage).mean()
+
+        value_loss = (value - minibatch.lambda_return).square().mean()
+
+        floored_log_probs = log_probs.clamp(min=_LEAST_LOG_PROB)
+        if not schedule.teacher_weight:
+            imitation_loss = torch.zeros((), device=device)
+        elif minibatch.visit_shares is None:
+            imitation_loss = torch.nn.functional.nll_loss(log_probs, minibatch.teacher_choice)
         else:
-            imitation_loss = torch.nn.functional.nll_loss(log_chances, label.long())
-        imitation_loss = imitation_loss * (now.teacher > 0)
-        entropy = -(bounded.exp() * bounded).sum() / len(part)
+            shares = minibatch.visit_shares * minibatch.masks
+            imitation_loss = _cross_entropy(floored_log_probs, shares)
+
+        entropy = -(floored_log_probs.exp() * floored_log_probs).sum() / len(indices)
 
         loss = settings.value_weight * value_loss
-        for weight, term in (
-            (now.ppo, policy_loss),
-            (now.teacher, imitation_loss),
-            (now.entropy, -entropy),
-        ):
-            loss = loss + weight * term if weight else loss
+        if not schedule.is_imitation:
+            loss = loss + policy_loss
+        if schedule.teacher_weight:
+            loss = loss + schedule.teacher_weight * imitation_loss
+        if schedule.entropy_weight:
+            loss = loss - schedule.entropy_weight * entropy
+
         optimiser.zero_grad()
         loss.backward()
-        torch.nn.utils.clip_grad_norm_(module.parameters(), _MAX_NORM, foreach=True)
+        torch.nn.utils.clip_grad_norm_(module.parameters(), _MAX_GRAD_NORM, foreach=True)
         optimiser.step()
-        totals.append(
-            torch.stack(
-                [value_loss, imitation_loss, entropy, (ratio != clipped).float().mean()]
-            ).detach()
-        )
-    means = torch.stack(totals).mean(dim=0).tolist()
-    return dict(zip(("value_loss", "imitation_loss", "entropy", "clipped"), means, strict=True))
+        logged.append(torch.stack([value_loss, imitation_loss, entropy, clip_fraction]).detach())
+    return dict(zip(_LOGGED, torch.stack(logged).mean(dim=0).tolist(), strict=True))
 
 
-def check_device(name: str) -> None:
-    try:
-        torch.zeros(1, device=name).cpu()
-    except (RuntimeError, AssertionError, ImportError) as error:
-        cause = str(error).partition("\n")[0][:200]
-        raise ValueError(f"torch cannot use the device {name!r}: {cause}") from None
+def _shuffled_parts(
+    indices: NDArray[np.int64], size: int, epochs: int, rng: np.random.Generator
+) -> Iterator[NDArray[np.int64]]:
+    """For each epoch, the indices in a new order and in parts of about that size."""
+    count = max(round(len(indices) / size), 1)
+    for _ in range(epochs):
+        for part in np.array_split(rng.permutation(indices), count):
+            if len(part) < _MINIBATCH_MULTIPLE:
+                yield part
+            else:
+                yield part[: len(part) - len(part) % _MINIBATCH_MULTIPLE]
 
 
-def _quickest_precision(device: torch.device) -> torch.dtype:
-    """For the products alone. Without instructions for it, bfloat16 is far slower than float32."""
+def _minibatch(batch: Batch, indices: NDArray[np.int64], device: torch.device) -> Minibatch:
+    samples = batch.samples.take(indices)
+
+    def taken(array: np.ndarray) -> Tensor:
+        return torch.from_numpy(array.take(indices, axis=0)).to(device)
+
+    def field(name: str) -> Tensor:
+        return torch.from_numpy(samples[name].copy()).to(device)
+
+    return Minibatch(
+        rows=taken(batch.rows),
+        masks=taken(batch.masks),
+        choice=field("choice").long(),
+        teacher_choice=field("teacher_choice").long(),
+        old_log_prob=field("log_prob"),
+        old_value=field("value"),
+        lambda_return=field("lambda_return"),
+        visit_shares=taken(batch.visit_shares) if batch.visit_shares.size else None,
+    )
+
+
+def _cross_entropy(log_probs: Tensor, shares: Tensor) -> Tensor:
+    """The mean cross-entropy with target distributions whose rows need not add up to 1."""
+    return -((shares * log_probs).sum(dim=1) / shares.sum(dim=1).clamp(min=1)).mean()
+
+
+def _fastest_precision(device: torch.device) -> torch.dtype:
+    """The dtype for matrix products. bfloat16 is far slower without instructions for it."""
     has_instructions = getattr(torch.cpu, "_is_avx512_bf16_supported", lambda: False)()
     return torch.bfloat16 if device.type == "cpu" and has_instructions else torch.float32

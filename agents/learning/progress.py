@@ -1,11 +1,11 @@
-"""What a run has achieved at one moment."""
+"""What a run has achieved at one moment. It is apart from the run, which needs torch."""
 
 from typing import NamedTuple
 
 
 class Progress(NamedTuple):
     share: float
-    """Of the budget, from 0 to 1."""
+    """The share of the budget that is spent, from 0 to 1."""
     seconds: float
     steps: int
     """Decisions trained on. A decision is one cycle's orders for all the learner's idle units."""

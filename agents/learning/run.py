@@ -1,84 +1,72 @@
-"""All that a run is between two rounds, and its checkpoint."""
+"""The state of a training run between two rounds."""
 
 import dataclasses
-import hashlib
-from pathlib import Path
-from typing import Any
 
-import numpy as np
 import torch
 
 from agents.learning import ppo
-from agents.learning.hyperparameters import TrainSettings
+from agents.learning.hyperparameters import NO_TEACHER, TrainSettings
 from agents.learning.opponents import Opponents
 from agents.learning.progress import Progress
-from agents.learning.training_maps import Starts
-from microrts_env import Encoding, FormatError
+from agents.learning.training_maps import TrainingMaps
+from microrts_env import Encoding
 from microrts_env.encoding.encoding import codec_of
-from microrts_env.networks.array_files import Array, read_arrays, read_members, write_arrays
-from microrts_env.networks.policy_files import load_network
 from microrts_env.networks.trainable import UnitModule
-from microrts_env.networks.unit_network import UnitNetwork, layers_from
-
-VERSION = 1
-_KIND, _MAX_BYTES = "microrts_checkpoint", 2**31
-_MOMENTS = ("step", "exp_avg", "exp_avg_sq")
-_OF_THE_MACHINE = ("threads", "device")
+from microrts_env.networks.unit_network import UnitNetwork
 
 
 class Run:
+    """The network, its optimiser, its opponents and the counts so far.
+
+    `start` is a network to train further; without one, the weights are random.
+    """
+
     def __init__(
         self,
         settings: TrainSettings,
-        starts: Starts,
+        maps: TrainingMaps,
         opponents: Opponents,
         start: UnitNetwork | None,
     ) -> None:
-        self.settings, self.starts, self.opponents = settings, starts, opponents
-        self.encoding = Encoding(8, 8, "egocentric", starts.rules[0], settings.fog, mirror=True)
-        for rules in starts.rules:
+        _check_device(settings.device)
+        self.settings, self.maps, self.opponents, self.start = settings, maps, opponents, start
+        # The egocentric layout fits every map, whatever size it is given.
+        self.encoding = Encoding(8, 8, "egocentric", maps.rules[0], settings.fog, mirror=True)
+        for rules in maps.rules:
             codec_of(self.encoding).check_rules(rules)
-        self._learned_under = list(
-            dict.fromkeys([*(start.learned_under if start else ()), *starts.rules])
-        )
         if start:
-            codec_of(start.encoding).check_rules(starts.rules[0])
+            codec_of(start.encoding).check_rules(maps.rules[0])
             self.encoding = dataclasses.replace(start.encoding, fog=settings.fog)
             self.module = UnitModule.from_network(start)
         else:
-            self.module = UnitModule(
-                self.encoding, settings.hidden, torch.Generator().manual_seed(settings.seed)
-            )
+            generator = torch.Generator().manual_seed(settings.seed)
+            self.module = UnitModule(self.encoding, settings.hidden_widths, generator)
+        earlier_rules = start.learned_under if start else ()
+        self._learned_under = list(dict.fromkeys([*earlier_rules, *maps.rules]))
         self.module.to(settings.device)
         self.optimiser = torch.optim.Adam(
             self.module.parameters(), betas=(0.9, 0.99), eps=1e-6, fused=True
         )
         self.teacher = settings.teacher
-        self.rounds, self.seconds, self.steps = 0, 0.0, 0
+        """As in the settings, until the best script is known."""
+        self.rounds = 0
+        self.steps = 0
+        self.seconds = 0.0
         self.ppo_from: float | None = None
-        self._written: list[str] = []
-        """Digests of the policies that `out` may hold: a kill can come before it is replaced."""
+        """The share of the budget at which imitation ended."""
         self.history: list[Progress] = []
-        given = {k: v for k, v in dataclasses.asdict(settings).items() if k not in _OF_THE_MACHINE}
-        origin = start and _digest(start)
-        self._identity = (
-            given | starts.digests() | {"opponents": opponents.weights, "start": origin}
-        )
 
     @property
     def share(self) -> float:
-        """Of the budget, that is spent."""
-        settings = self.settings
-        return min(
-            self.steps / settings.steps
-            if settings.steps
-            else self.seconds / 60 / (settings.minutes or 0),
-            1.0,
-        )
+        """The share of the budget that is spent."""
+        if self.settings.minutes is not None:
+            return min(self.seconds / 60 / self.settings.minutes, 1.0)
+        assert self.settings.steps is not None
+        return min(self.steps / self.settings.steps, 1.0)
 
-    def schedule(self) -> ppo.Schedule:
-        """For the next round. It notes when imitation ends."""
-        settings, has_teacher = self.settings, self.teacher != "none"
+    def next_schedule(self) -> ppo.Schedule:
+        """The schedule of the coming round. When imitation is over, this sets `ppo_from`."""
+        settings, has_teacher = self.settings, self.teacher != NO_TEACHER
         if self.ppo_from is None:
             if has_teacher and settings.imitation:
                 done = max(self.share / settings.imitation, self.steps / settings.imitation_steps)
@@ -89,6 +77,7 @@ class Run:
         return ppo.ppo_schedule(settings, done, has_teacher)
 
     def network(self) -> UnitNetwork:
+        """A copy of the present weights, in the form that plays compiled."""
         return self.module.to_network(self.encoding, self._learned_under)
 
     def progress(self, losses: dict[str, float]) -> Progress:
@@ -96,84 +85,10 @@ class Run:
         rates = {name: rate for name, rate in self.opponents.win_rates.items() if games[name]}
         return Progress(self.share, self.seconds, self.steps, sum(games.values()), rates, losses)
 
-    def claim(self, path: Path) -> bool:
-        """Whether this run wrote the file, and so may replace it."""
-        try:
-            network = load_network(path)
-        except (FormatError, OSError):
-            return False
-        if not isinstance(network, UnitNetwork) or _digest(network) not in self._written:
-            return False
-        self._written = [_digest(network)]  # the next checkpoint must still know it
-        return True
 
-    def save(self, path: Path) -> None:
-        self._written = [*self._written[-1:], _digest(self.network())]
-        arrays: dict[str, Array] = {}
-        for name, parameter in self.module.named_parameters():
-            tensors = {"value": parameter} | self.optimiser.state[parameter]
-            arrays |= {f"{name}/{part}": t.detach().cpu().numpy() for part, t in tensors.items()}
-        for number, network in enumerate(self.opponents.past_selves):
-            arrays |= {f"past-{number}/{name}": array for name, array in network._weights.items()}
-        heading = {
-            "version": VERSION,
-            "identity": self._identity,
-            "written": self._written,
-            **{
-                name: getattr(self, name)
-                for name in ("teacher", "ppo_from", "rounds", "seconds", "steps", "history")
-            },
-            "win_rates": self.opponents.win_rates,
-            "games": self.opponents.games,
-            "past_selves": len(self.opponents.past_selves),
-        }
-        write_arrays(path, _KIND, heading, arrays, compresses=False)
-
-    def resume(self, path: Path) -> None:
-        members = read_members(path, _MAX_BYTES)
-        heading, arrays = read_arrays(members, str(path), _KIND, "a checkpoint of `microrts train`")
-        heading.require_version(VERSION)
-        stored = heading.child("identity").fields
-        # A setting that is newer than the checkpoint is not held against it.
-        if others := [
-            name for name, value in self._identity.items() if stored.get(name, value) != value
-        ]:
-            raise ValueError(
-                f"{path.parent} holds a run with other settings: {', '.join(others)}. Give the "
-                "same ones to go on with it, or another `out`; `start` takes a policy to train on"
-            )
-        try:
-            self._restore(heading.fields, arrays)
-        except (KeyError, TypeError, ValueError, RuntimeError) as error:
-            raise heading.error(f"the checkpoint is damaged: {error!r}") from None
-
-    def _restore(self, fields: dict[str, Any], arrays: dict[str, Array]) -> None:
-        self.teacher = dataclasses.replace(self.settings, teacher=fields["teacher"]).teacher
-        self.rounds, self.steps, self.seconds = (
-            int(fields["rounds"]),
-            int(fields["steps"]),
-            float(fields["seconds"]),
-        )
-        self.ppo_from = None if fields["ppo_from"] is None else float(fields["ppo_from"])
-        self._written = [str(digest) for digest in fields["written"]]
-        self.history = [Progress(*row) for row in fields["history"]]
-        for name in self.opponents.weights:
-            self.opponents.win_rates[name] = float(np.clip(fields["win_rates"][name], 0, 1))
-            self.opponents.games[name] = max(int(fields["games"][name]), 0)
-        for name, parameter in self.module.named_parameters():
-            value, step, *means = (
-                torch.tensor(arrays[f"{name}/{part}"], dtype=torch.float32, device=parameter.device)
-                for part in ("value", *_MOMENTS)
-            )
-            if any(each.shape != parameter.shape for each in (value, *means)) or step.ndim:
-                raise ValueError(f"{name} has another shape")
-            parameter.data.copy_(value)
-            self.optimiser.state[parameter] = dict(zip(_MOMENTS, (step, *means), strict=True))
-        for number in range(fields["past_selves"]):
-            prefix = f"past-{number}/"
-            own = {n.removeprefix(prefix): a for n, a in arrays.items() if n.startswith(prefix)}
-            self.opponents.past_selves.append(UnitNetwork(self.encoding, layers_from(own)))
-
-
-def _digest(network: UnitNetwork) -> str:
-    return hashlib.sha256(network._packed.tobytes()).hexdigest()[:16]
+def _check_device(name: str) -> None:
+    try:
+        torch.zeros(1, device=name).cpu()
+    except (RuntimeError, AssertionError, ImportError) as error:
+        cause = str(error).partition("\n")[0][:200]
+        raise ValueError(f"torch cannot use the device {name!r}: {cause}") from None

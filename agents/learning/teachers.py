@@ -1,4 +1,4 @@
-"""Picks the tactician's script that is best to imitate, by a short contest on the training maps."""
+"""What the learner imitates: the best of the tactician's scripts, or informed-mcts."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from agents.informed.network_evaluator import INFORMING, NetworkIterate
 from agents.learning.hyperparameters import TrainSettings
 from agents.learning.opponents import LEAGUE, Opponents
 from agents.learning.training_game import WHOLE_SHARE
-from agents.learning.training_maps import Starts
+from agents.learning.training_maps import TrainingMaps
 from agents.search.loop import SEARCH, open_search, search_buffer, start_search
 from agents.search.nodes import NODE_WORDS, node_words_at_most, tag_order
 from microrts_env import Game
@@ -29,42 +29,51 @@ from microrts_env.native.span import Span, clear, cut, view
 from microrts_env.networks.inference import Workspace, open_workspace
 from microrts_env.networks.unit_network import UnitNetwork
 
-_CELLS, _MOST_GAMES = 30_000, 96  # for each script, over all its games
+# The contest ends when each script has played so many games, or on maps of so many cells in all.
+_MOST_GAMES, _MOST_CELLS = 96, 30_000
+_LEAST_GAMES = 4
 
-
-def best_script(starts: Starts, opponents: Opponents, settings: TrainSettings) -> str:
-    """Every script plays the same games. In place of the league, it meets any other doctrine."""
-    random, scores, cells = np.random.default_rng(settings.seed), dict.fromkeys(DOCTRINES, 0.0), 0
-    for number in range(_MOST_GAMES):
-        start, name, seat = starts.draw(random), opponents.draw_name(random), number % 2
-        opponent = Tactician("random") if name == LEAGUE else opponents.bots[name]
-        for script in DOCTRINES:
-            game, players = (
-                start.clone(number),
-                [CompiledAgent(bot, number) for bot in (Tactician(script), opponent)],
-            )
-            play_compiled(game, (players[seat], players[1 - seat]), settings.max_cycles)
-            scores[script] += 0.5 if game.winner is None else game.winner == seat
-        if (cells := cells + start.width * start.height) > _CELLS and number > 2:
-            break
-    return max(scores, key=scores.__getitem__)
-
-
-_BUFFERS = "informing", "game", "searching", "sampling", "arena"
-_HEAD = record(
-    rng="u8",
-    iterate="i8",
-    player="i8",
-    **{f"{name}{part}": "i8" for name in _BUFFERS for part in ("", "_words")},
-)
 # Unlike in play, the visits must keep to the policy where the search finds nothing better.
 _STRATEGY = Informed(epsilon_0=0.9, epsilon_l=0.003, temperature=1.0)
 _LOOKAHEAD, _DEPTH = 40, 10
 _UNITS = 64  # that the tree has full room for
+_MOST_ARENA_WORDS = 2**25
+_BUFFERS = "informing", "game", "searching", "sampling", "arena"
+_HEAD = record(
+    rng="u8",  # first, so that the head is also a span of its random-number state
+    iterate="i8",
+    player="i8",
+    **{f"{name}{part}": "i8" for name in _BUFFERS for part in ("", "_words")},
+)
+"""What the compiled search needs: its callback, and the address and length of each buffer."""
+
+
+def best_script(maps: TrainingMaps, opponents: Opponents, settings: TrainSettings) -> str:
+    """The tactician's script that wins a short contest on the training maps.
+
+    Every script plays the same games. In place of the league, it meets a random doctrine.
+    """
+    rng = np.random.default_rng(settings.seed)
+    scores, cells = dict.fromkeys(DOCTRINES, 0.0), 0
+    for number in range(_MOST_GAMES):
+        start, name, seat = maps.draw(rng), opponents.draw_name(rng), number % 2
+        opponent = Tactician("random") if name == LEAGUE else opponents.bots[name]
+        for script in DOCTRINES:
+            game = start.clone(number)
+            own, other = CompiledAgent(Tactician(script), number), CompiledAgent(opponent, number)
+            play_compiled(game, (own, other) if seat == 0 else (other, own), settings.max_cycles)
+            scores[script] += 0.5 if game.winner is None else float(game.winner == seat)
+        cells += start.width * start.height
+        if cells > _MOST_CELLS and number + 1 >= _LEAST_GAMES:
+            break
+    return max(scores, key=scores.__getitem__)
 
 
 class SearchTeacher:
-    """For one game. Compiled code calls `address`, and passes it `head`."""
+    """informed-mcts for one game: it searches with the learner's network, and reports its visits.
+
+    Compiled code calls `address`, and passes it `head`.
+    """
 
     def __init__(
         self, network: UnitNetwork, game: Game, playouts: int, player: int, seed: int
@@ -76,9 +85,11 @@ class SearchTeacher:
         records(searching, 0, SEARCH)[["max_depth", "lookahead"]] = _DEPTH, _LOOKAHEAD
         node_words = node_words_at_most(_UNITS, len(rules.unit_types), longest_range(rules))
         self._buffers = (
-            *(self._iterate.informing, np.empty_like(buffer_of(game)), searching),
+            self._iterate.informing,
+            np.empty_like(buffer_of(game)),
+            searching,
             _STRATEGY._sampler_buffer(cells + MAX_ADJACENT_OPTIONS),
-            np.empty(min((playouts + 1) * node_words, 2**25), np.int64),
+            np.empty(min((playouts + 1) * node_words, _MOST_ARENA_WORDS), np.int64),
         )
         places = [part for each in self._buffers for part in (address_of(each), len(each))]
         self.head = np.array([(seed, self._iterate.address, player, *places)], _HEAD).view(np.int64)
@@ -87,7 +98,7 @@ class SearchTeacher:
 
 @Callback
 def _advise(game: Span, teacher: Span, workspace: Span, out: Span) -> None:
-    """After the learner's turn. `out` gets a byte for each of its decisions and choices."""
+    """Search the turn that the learner just took. `out` gets a byte for each unit and choice."""
     state, head = open_state(game), view(teacher, 0, 1, _HEAD)[0]
     informing = span_at(head.informing, head.informing_words)
     copied, arena = span_at(head.game, head.game_words), span_at(head.arena, head.arena_words)
@@ -105,11 +116,14 @@ def _advise(game: Span, teacher: Span, workspace: Span, out: Span) -> None:
 
 @inline
 def _write_shares(state: State, work: Workspace, arena: Span, root: int, shares: Span) -> None:
+    """Each choice's share of the root's visits, out of `WHOLE_SHARE`."""
     bandit, choices = open_bandit(arena, root + NODE_WORDS), work.spec.head.choices
     for rank in range(work.head.count):
-        made, variable = work.decisions[rank], bandit.variables[rank]
+        decision, variable = work.decisions[rank], bandit.variables[rank]
         own = cut(shares, rank * choices, choices)
         for index in range(variable.first, variable.first + variable.count):
             value = bandit.values[index]
-            choice = choice_of(state, work.spec, made.frame, made.cell, tag_order(value.tag))
+            choice = choice_of(
+                state, work.spec, decision.frame, decision.cell, tag_order(value.tag)
+            )
             own[choice] += WHOLE_SHARE * value.visits // bandit.head.visits

@@ -1,101 +1,107 @@
-"""The training loop: play a batch of games, learn from it, and keep a checkpoint."""
+"""The training loop: play a batch of games, learn from it, log, and keep a checkpoint."""
 
 import contextlib
 import time
 from collections.abc import Callable, Iterator
-from pathlib import Path
 
 import numpy as np
 import torch
 
-from agents.learning import ppo, run_files
+from agents.learning import ppo
 from agents.learning.collector import Collector
-from agents.learning.hyperparameters import SEARCH
+from agents.learning.hyperparameters import BEST_SCRIPT, NO_TEACHER, SEARCH_TEACHER
 from agents.learning.progress import Progress
 from agents.learning.run import Run
+from agents.learning.run_files import RunFiles, TensorBoardLog
 from agents.learning.teachers import best_script
 from microrts_env.bots.agent import CompiledAgent
 from microrts_env.bots.games import play_compiled
 from microrts_env.bots.tactician.bot import Tactician
-from microrts_env.networks.policy_files import save_network
 from microrts_env.networks.unit_network import NetworkBot
 
-CHECKPOINT = "checkpoint.npz"
 _CHECKPOINT_SECONDS, _PLOT_SECONDS = 10, 120
-_ROWS = 300  # of the curve, at most
+_CURVE_ROWS = 300  # at most
 
 
-def learn(run: Run, out: Path, folder: Path, on_progress: Callable[[Progress], object]) -> None:
-    """Spend what is left of the budget."""
+def spend_budget(run: Run, files: RunFiles, on_progress: Callable[[Progress], object]) -> None:
+    """Train in rounds until the run's budget is spent."""
     settings, opponents = run.settings, run.opponents
     with (
         _torch_threads(settings.threads),
-        contextlib.closing(Collector(settings, run.encoding, run.starts)) as collector,
-        contextlib.closing(run_files.Board(folder / "tensorboard", run.steps)) as board,
+        contextlib.closing(Collector(settings, run.encoding, run.maps)) as collector,
+        contextlib.closing(TensorBoardLog(files.folder, run.steps)) as log,
     ):
-        _compile(run, collector)
-        begun, saved_at = time.perf_counter() - run.seconds, run.seconds
-        if run.teacher == "best":
-            run.teacher = best_script(run.starts, opponents, settings)
+        _compile_kernels(run, collector)
+        start_time = time.perf_counter() - run.seconds
+        saved_at = run.seconds
+        if run.teacher == BEST_SCRIPT:
+            run.teacher = best_script(run.maps, opponents, settings)
 
         while run.share < 1:
-            now, network = run.schedule(), run.network()
-            opponents.prepare(network, run.share)
+            schedule = run.next_schedule()
+            network = run.network()
+            opponents.start_round(network, run.share)
             seed = [settings.seed, run.rounds]
-            places, games = collector.collect(
-                NetworkBot(network),
-                run.teacher if now.teacher else None,
-                opponents.draw,
-                now.batch,
-                seed,
-                not now.ppo,
-            )
-            random = np.random.default_rng([*seed, settings.threads])
-            losses = ppo.update(
-                run.module, run.optimiser, collector.batch, places, now, settings, random
-            )
 
-            opponents.note(games)
-            run.rounds, run.seconds = run.rounds + 1, time.perf_counter() - begun
+            # Play whole games, in compiled code.
+            batch, games = collector.collect(
+                network,
+                opponents.draw,
+                teacher=run.teacher if schedule.teacher_weight else NO_TEACHER,
+                is_imitation=schedule.is_imitation,
+                samples=schedule.batch,
+                seed=seed,
+            )
+            opponents.record(games)
+
+            # Learn from their samples. The playing threads took the streams below this one.
+            rng = np.random.default_rng([*seed, settings.threads])
+            losses = ppo.update(run.module, run.optimiser, batch, schedule, settings, rng)
+
+            # Count and log.
+            run.rounds += 1
             run.steps += sum(game.decisions for game in games)
+            run.seconds = time.perf_counter() - start_time
             progress = run.progress(losses)
-            if not run.history or run.share == 1 or run.share >= run.history[-1].share + 1 / _ROWS:
+            is_last = run.share == 1
+            if is_last or not run.history or run.share >= run.history[-1].share + 1 / _CURVE_ROWS:
                 run.history.append(progress)
-                board.add(progress)
-            if run.share == 1 or run.seconds >= saved_at + _CHECKPOINT_SECONDS:
-                run.save(folder / CHECKPOINT)
-                write_results(
-                    run, out, folder, run.seconds // _PLOT_SECONDS > saved_at // _PLOT_SECONDS
-                )
+                log.add(progress)
+
+            # Save.
+            if is_last or run.seconds >= saved_at + _CHECKPOINT_SECONDS:
+                files.write_checkpoint()
+                files.write_policy_and_curve()
+                if run.seconds // _PLOT_SECONDS > saved_at // _PLOT_SECONDS:
+                    files.write_plot()
                 saved_at = run.seconds
             on_progress(progress)
 
 
-def write_results(run: Run, out: Path, folder: Path, plots: bool) -> None:
-    save_network(run.network(), out)
-    run_files.write_csv(folder / "curve.csv", run.history, list(run.opponents.weights))
-    if plots:
-        run_files.write_plot(folder / "curve.png", run.history, list(run.opponents.weights))
-
-
-def _compile(run: Run, collector: Collector) -> None:
-    """So that the budget does not pay for it."""
-    learner, game = NetworkBot(run.network()), run.starts.firsts[0]
-    for bot in (
-        *run.opponents.bots.values(),
-        *[Tactician()] * (run.teacher not in ("none", SEARCH)),
-    ):
+def _compile_kernels(run: Run, collector: Collector) -> None:
+    """Run each kernel once before the clock starts, so that the budget does not pay to compile."""
+    bots = list(run.opponents.bots.values())
+    if run.teacher not in (NO_TEACHER, SEARCH_TEACHER):
+        bots.append(Tactician())
+    game = run.maps.first_games[0]
+    for bot in bots:
         play_compiled(game.clone(), (CompiledAgent(bot, 0), CompiledAgent(bot, 0)), game.time + 1)
+    network = run.network()
     collector.collect(
-        learner, SEARCH if run.teacher == SEARCH else None, lambda _: ("", learner), 1, [0], False
+        network,
+        lambda _: ("", NetworkBot(network)),
+        teacher=SEARCH_TEACHER if run.teacher == SEARCH_TEACHER else NO_TEACHER,
+        is_imitation=False,
+        samples=1,
+        seed=[0],
     )
 
 
 @contextlib.contextmanager
 def _torch_threads(count: int) -> Iterator[None]:
-    before = torch.get_num_threads()
+    previous = torch.get_num_threads()
     torch.set_num_threads(count)
     try:
         yield
     finally:
-        torch.set_num_threads(before)
+        torch.set_num_threads(previous)

@@ -1,34 +1,20 @@
 """`train`: checks what it is given, and starts or resumes a run."""
 
 import itertools
-import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from agents.learning.hyperparameters import SEARCH, TrainSettings
+from agents.learning.hyperparameters import read_settings
 from agents.learning.opponents import Opponents
 from agents.learning.progress import Progress
-from agents.learning.training_maps import Starts
+from agents.learning.training_maps import TrainingMaps
 from agents.policy import SHIPPED, PolicyAgent
-from microrts_env.formats.files import PathLike, as_path, make_folder, suffix_of
+from microrts_env.formats.files import PathLike, as_path, suffix_of
 from microrts_env.networks.policy_files import load_network
 from microrts_env.networks.unit_network import UnitNetwork
-from microrts_env.support.checks import unknown
 from microrts_env.support.extras import needing_extra
-from microrts_env.support.parameters import options_of
-
-DEFAULT_MINUTES = 2
-# The search stays ahead of the policy, so it teaches throughout; and its advice is noisy.
-_WITH_SEARCH: dict[str, Any] = {"imitation": 1, "imitation_steps": 10**13, "imitation_rate": 2e-4}
-_OF_IMITATION = {
-    "imitation",
-    "imitation_steps",
-    "imitation_rate",
-    "teacher_weight",
-    "teacher_until",
-}
 
 
 @dataclass(frozen=True)
@@ -36,7 +22,7 @@ class TrainingResult:
     agent: PolicyAgent
     path: Path
     folder: Path
-    """Of the checkpoint, `curve.csv`, `curve.png` and TensorBoard's logs."""
+    """It holds the checkpoint, `curve.csv`, `curve.png` and TensorBoard's logs."""
     teacher: str
     history: tuple[Progress, ...]
 
@@ -57,51 +43,32 @@ def train(
 
     `map` is a map, a generator, `"varied"`, `"unusual"`, or a list of these; `rules` may be a list
     too. `start` is a saved policy to train further, or `"policy"` for the shipped one.
-    `microrts train --settings` lists the other keywords.
+    `microrts train --settings` lists the other keywords, such as `learning_rate` and `gamma`.
     """
-    first = None if start is None else _first_network(start, settings)
-    checked = _settings(settings | {"minutes": minutes, "steps": steps}, first is not None)
+    start_network = None if start is None else _load_start(start)
+    checked = read_settings(settings | {"minutes": minutes, "steps": steps}, start is not None)
     suffix_of(out, [".npz"])
-    path, starts = as_path(out), Starts(map, rules)
-    folder, chosen = path.with_suffix(".training"), Opponents(opponents, starts.rules)
+    maps = TrainingMaps(map, rules)
+    rivals = Opponents(opponents, maps.rules)
     with needing_extra("train"):
-        from agents.learning import ppo, trainer
         from agents.learning.run import Run
+        from agents.learning.run_files import RunFiles
+        from agents.learning.trainer import spend_budget
 
-    for bot, table in itertools.product(chosen.bots.values(), starts.rules):
+    for bot, table in itertools.product(rivals.bots.values(), maps.rules):
         bot.expect(table, checked.fog)
-    ppo.check_device(checked.device)
-    run = Run(checked, starts, chosen, first)
-    if (folder / trainer.CHECKPOINT).exists():
-        run.resume(folder / trainer.CHECKPOINT)
-    if os.path.lexists(path) and not run.claim(path):
-        raise FileExistsError(f"{path} exists, and is not from this run; give another `out`")
-    make_folder(folder)
+    run = Run(checked, maps, rivals, start_network)
+    files = RunFiles(run, as_path(out))
+    files.resume_or_create()
     if run.share < 1:
-        trainer.learn(run, path, folder, on_progress or (lambda _: None))
-    trainer.write_results(run, path, folder, plots=True)
-    return TrainingResult(PolicyAgent(run.network()), path, folder, run.teacher, tuple(run.history))
+        spend_budget(run, files, on_progress or (lambda _: None))
+    files.write_policy_and_curve()
+    files.write_plot()
+    agent = PolicyAgent(run.network())
+    return TrainingResult(agent, files.policy, files.folder, run.teacher, tuple(run.history))
 
 
-def _settings(given: dict[str, Any], has_start: bool) -> TrainSettings:
-    for name in sorted(given.keys() - options_of(TrainSettings)):
-        raise ValueError(unknown("setting of train", name, options_of(TrainSettings)))
-    if given["minutes"] is None and given["steps"] is None:
-        given["minutes"] = DEFAULT_MINUTES
-    if has_start:
-        given.setdefault("teacher", "none")
-    for name in sorted(given.keys() & _OF_IMITATION if given.get("teacher") == "none" else ()):
-        raise ValueError(f"{name} is for imitation, so it needs a teacher, such as teacher=best")
-    if given.get("teacher") == SEARCH:
-        return TrainSettings(**_WITH_SEARCH | given)
-    for name in sorted(given.keys() & {"search_playouts", "search_share"}):
-        raise ValueError(f"{name} needs teacher={SEARCH}")
-    return TrainSettings(**given)
-
-
-def _first_network(start: PathLike, settings: Mapping[str, Any]) -> UnitNetwork:
-    for name in sorted(settings.keys() & {"width", "later_width", "layers"}):
-        raise ValueError(f"with `start`, the network has its shape already, so drop {name}")
+def _load_start(start: PathLike) -> UnitNetwork:
     network = load_network(SHIPPED if start == "policy" else as_path(start))
     if not isinstance(network, UnitNetwork):
         raise ValueError(

@@ -1,4 +1,4 @@
-"""Random maps that are fair: the same for both players when turned by 180 degrees."""
+"""`MapGenerator`: random maps that are fair, being the same when turned by 180 degrees."""
 
 import itertools
 from collections.abc import Sequence
@@ -7,13 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from microrts_env.engine.state import NOBODY
 from microrts_env.model.map import Map
-from microrts_env.model.symmetric_grid import Cell, Ground, sides
+from microrts_env.model.symmetric_grid import SIDES, Cell, SymmetricGrid, sides
 from microrts_env.model.unit import Placement
 from microrts_env.support.checks import MAX_AMOUNT, MAX_SIDE, real, seed_word, whole
 
 _ATTEMPTS, _ATTEMPTS_AT_A_FENCE = 50, 500
+_ATTEMPTS_AT_AN_ISLAND = 100
 _ISLANDERS = "Worker", "Barracks"
+_LONGEST_CHOKE = 3
+_JITTER = 4  # steps, at most, that are added to a distance so that places vary
 
 
 @dataclass(frozen=True)
@@ -57,176 +61,201 @@ class MapGenerator:
             raise ValueError("gate_resources is what each gate holds, so it needs gates")
 
     def __call__(self, seed: int | None = None) -> Map:
-        random, size = np.random.default_rng(seed_word(seed)), (self.width, self.height or 0)
+        rng, size = np.random.default_rng(seed_word(seed)), (self.width, self.height or self.width)
         is_fenced = self.gates or self.chokes
-        for _ in range(_ATTEMPTS_AT_A_FENCE if is_fenced and max(size) <= 32 else _ATTEMPTS):
-            if board := self._attempt(Ground(*size), random, seed):
+        attempts = _ATTEMPTS_AT_A_FENCE if is_fenced and max(size) <= 32 else _ATTEMPTS
+        for _ in range(attempts):
+            if board := self._attempt(SymmetricGrid(*size), rng, f"generated-{seed}"):
                 return board
-        raise ValueError(
-            "no such map was found; ask for fewer bases or mines"
-            + ", gates, chokes or islands, or for a larger map" * bool(is_fenced or self.islands)
-        )
+        message = "no such map was found; ask for fewer bases or mines"
+        if is_fenced or self.islands:
+            message += ", gates, chokes or islands, or for a larger map"
+        raise ValueError(message)
 
-    def _attempt(self, ground: Ground, random: np.random.Generator, seed: int | None) -> Map | None:
-        width, height = ground.width, ground.height
+    def _attempt(self, grid: SymmetricGrid, rng: np.random.Generator, name: str) -> Map | None:
+        """A map, or None if something did not fit. Player 1's half is added last."""
+        width, height = grid.width, grid.height
         cells = [(x, y) for y in range(height) for x in range(width)]
-        home = int(random.integers(width)), int(random.integers(max(height // 3, 1)))
+        home = int(rng.integers(width)), int(rng.integers(max(height // 3, 1)))
         kinds = ["Base"] * self.bases + ["Resource"] * self.mines + ["Worker"] * self.bases
-        units = self._place(ground, random, cells, home, kinds)
+        units = self._place(grid, rng, cells, home, kinds)
         if units is None:
             return None
         walls: list[Cell] = []
         yard = {(unit.x, unit.y) for unit in units}
+
         if self.gates or self.chokes:
-            if not (fence := fence_in(ground, random, sorted(yard), self.gates, self.chokes)):
+            fence = _fence_in(grid, rng, sorted(yard), self.gates, self.chokes)
+            if fence is None:
                 return None
             walls, yard = fence.walls, fence.yard
-            units += [
-                Placement("Resource", -1, x, y, None, self.gate_resources) for x, y in fence.gates
-            ]
+            units += [_mine(cell, self.gate_resources) for cell in fence.gates]
+
         if self.distant_mines:
-            outside = [cell for cell in cells if yard.isdisjoint((cell, ground.twin(cell)))]
-            field = _remotest(random, outside, (home, ground.twin(home)))
-            mines = self._place(ground, random, outside, field, ["Resource"] * self.distant_mines)
+            outside = [cell for cell in cells if yard.isdisjoint((cell, grid.twin(cell)))]
+            field = _remotest(rng, outside, (home, grid.twin(home)))
+            mines = self._place(grid, rng, outside, field, ["Resource"] * self.distant_mines)
             if mines is None:
                 return None
             units += mines
+
         for _ in range(self.islands):
-            if not (island := wall_island(ground, random, yard)):
+            island = _wall_island(grid, rng, yard)
+            if island is None:
                 return None
-            units.append(Placement(_ISLANDERS[random.integers(2)], 0, *island[0]))
-            walls += island[1]
-        paired = {each for cell in walls for each in (cell, ground.twin(cell))}
-        for index in random.permutation(len(cells)):
-            if len(paired) + 2 <= self.walls * len(cells) and ground.block(cells[index]):
-                paired |= {cells[index], ground.twin(cells[index])}
-        both = tuple(each for unit in units for each in (unit, _twin(ground, unit)))
-        return Map(width, height, both, frozenset(paired), name=f"generated-{seed}")
+            units.append(Placement(_ISLANDERS[rng.integers(2)], 0, *island.cell))
+            walls += island.walls
+
+        all_walls = grid.with_twins(walls)
+        for index in rng.permutation(len(cells)):
+            if len(all_walls) + 2 <= self.walls * len(cells) and grid.try_block(cells[index]):
+                all_walls |= grid.with_twins([cells[index]])
+        all_units = tuple(each for unit in units for each in (unit, _twin(grid, unit)))
+        return Map(width, height, all_units, frozenset(all_walls), name=name)
 
     def _place(
         self,
-        ground: Ground,
-        random: np.random.Generator,
+        grid: SymmetricGrid,
+        rng: np.random.Generator,
         cells: list[Cell],
         centre: Cell,
         kinds: list[str],
     ) -> list[Placement] | None:
-        """Player 0's units, close to the centre."""
-        distance = _steps(cells, centre) + random.uniform(0, 4, len(cells))
-        nearby, units = iter([cells[index] for index in np.argsort(distance)]), []
+        """Put mines and player 0's units on the cells closest to the centre, if all fit."""
+        distances = _distances(cells, centre) + rng.uniform(0, _JITTER, len(cells))
+        untried = iter([cells[index] for index in np.argsort(distances)])
+        units = []
         for kind in kinds:
-            # A worker can walk away, so it blocks nothing.
-            cell = next(filter(ground.reserve if kind == "Worker" else ground.block, nearby), None)
+            take = grid.try_place_worker if kind == "Worker" else grid.try_block
+            cell = next((cell for cell in untried if take(cell)), None)
             if cell is None:
                 return None
-            ground.keep_access(cell)
-            is_mine = kind == "Resource"
-            units.append(
-                Placement(kind, -is_mine, cell[0], cell[1], None, self.resources * is_mine)
-            )
+            grid.keep_access(cell)
+            if kind == "Resource":
+                units.append(_mine(cell, self.resources))
+            else:
+                units.append(Placement(kind, 0, *cell, None, 0))
         return units
 
 
-def _steps(cells: list[Cell], goal: Cell) -> np.ndarray:
+def _mine(cell: Cell, resources: int) -> Placement:
+    return Placement("Resource", NOBODY, *cell, None, resources)
+
+
+def _twin(grid: SymmetricGrid, unit: Placement) -> Placement:
+    x, y = grid.twin((unit.x, unit.y))
+    return unit._replace(owner=NOBODY if unit.owner == NOBODY else 1, x=x, y=y)
+
+
+def _distances(cells: list[Cell], goal: Cell) -> np.ndarray:
+    """In steps, as if nothing were in the way."""
     return np.asarray(np.abs(np.reshape(cells, (-1, 2)) - goal).sum(axis=1))
 
 
-def _remotest(random: np.random.Generator, cells: list[Cell], homes: tuple[Cell, Cell]) -> Cell:
-    distance = np.minimum(*(_steps(cells, home) for home in homes))
-    return cells[np.argmax(distance + random.uniform(0, 4, len(cells)))]
+def _remotest(rng: np.random.Generator, cells: list[Cell], homes: tuple[Cell, Cell]) -> Cell:
+    distances = np.minimum(_distances(cells, homes[0]), _distances(cells, homes[1]))
+    return cells[np.argmax(distances + rng.uniform(0, _JITTER, len(cells)))]
 
 
-def _twin(ground: Ground, unit: Placement) -> Placement:
-    x, y = ground.twin((unit.x, unit.y))
-    return unit._replace(owner=-1 if unit.owner < 0 else 1, x=x, y=y)
-
-
-_LONGEST_CHOKE = 3
-_ISLAND_TRIES = 100
-
-
-class Fence(NamedTuple):
+class _Fence(NamedTuple):
     walls: list[Cell]
     gates: list[Cell]
     yard: set[Cell]
+    """The cells inside it."""
 
 
-def fence_in(
-    ground: Ground, random: np.random.Generator, home: Sequence[Cell], gates: int, chokes: int
-) -> Fence | None:
-    """A rectangle around `home`, from snug to nearly half of the map; None if it does not fit."""
-    xs, ys = (
-        _span(random, [cell[axis] for cell in home], size)
-        for axis, size in enumerate((ground.width, ground.height))
-    )
+class _Opening(NamedTuple):
+    """A cell of a fence, and the free cells on either side of it."""
+
+    cell: Cell
+    inside: Cell
+    outside: Cell
+
+
+def _fence_in(
+    grid: SymmetricGrid, rng: np.random.Generator, home: Sequence[Cell], gates: int, chokes: int
+) -> _Fence | None:
+    """Build a rectangle around `home`, from snug to nearly half of the map, if it fits."""
+    xs = _yard_range(rng, [x for x, _ in home], grid.width)
+    ys = _yard_range(rng, [y for _, y in home], grid.height)
     yard = set(itertools.product(xs, ys))
     around = itertools.product(range(xs[0] - 1, xs[-1] + 2), range(ys[0] - 1, ys[-1] + 2))
     fence = [
         (x, y)
         for x, y in around
-        if (x, y) not in yard and 0 <= x < ground.width and 0 <= y < ground.height
+        if (x, y) not in yard and 0 <= x < grid.width and 0 <= y < grid.height
     ]
-    doors = [
-        (cell, way)
-        for cell in (fence[index] for index in random.permutation(len(fence)))
-        if (way := _way_through(ground, cell, yard))
-    ][: gates + chokes]
+    possible = [_opening_at(grid, fence[index], yard) for index in rng.permutation(len(fence))]
+    openings = [opening for opening in possible if opening][: gates + chokes]
     taken = yard.union(fence)
-    if len(doors) < gates + chokes or taken & set(map(ground.twin, taken)):
+    if len(openings) < gates + chokes or taken & set(map(grid.twin, taken)):
         return None
-    for cell, way in doors:
-        ground.keep([cell, *way])
-    walls = [cell for cell in fence if cell not in dict(doors)]
-    if not ground.block_all(walls):
+    for opening in openings:
+        grid.keep_free([opening.cell, opening.inside, opening.outside])
+    open_cells = [opening.cell for opening in openings]
+    walls = [cell for cell in fence if cell not in open_cells]
+    if not grid.try_block_all(walls):
         return None
-    for cell, (_, outside) in doors[gates:]:
-        walls += _lengthen(ground, cell, outside, int(random.integers(_LONGEST_CHOKE)))
-    return Fence(walls, [cell for cell, _ in doors[:gates]], yard)
+    for choke in openings[gates:]:
+        walls += _lengthen(grid, choke, int(rng.integers(_LONGEST_CHOKE)))
+    return _Fence(walls, open_cells[:gates], yard)
 
 
-def _span(random: np.random.Generator, taken: Sequence[int], size: int) -> range:
-    """It reaches the edge of the map if a fence there would leave only a strip."""
-    before, after = random.integers(0, 2 + size // 5, 2).tolist()
+def _yard_range(rng: np.random.Generator, taken: Sequence[int], size: int) -> range:
+    """A yard's extent on one axis. It goes to the edge if a fence would leave only a strip."""
+    before, after = rng.integers(0, 2 + size // 5, 2).tolist()
     low, high = min(taken) - before, max(taken) + after
     return range(0 if low <= 2 else low, size if high >= size - 3 else high + 1)
 
 
-def _way_through(ground: Ground, cell: Cell, yard: set[Cell]) -> tuple[Cell, Cell] | None:
-    """The free cells inside and outside."""
-    around = sides(cell)
-    for inside, outside in zip(around, around[2:] + around[:2], strict=True):
-        if inside in yard and ground.is_free(inside) and ground.is_free(outside):
-            return inside, outside
+def _opening_at(grid: SymmetricGrid, cell: Cell, yard: set[Cell]) -> _Opening | None:
+    x, y = cell
+    for dx, dy in SIDES:
+        inside, outside = (x + dx, y + dy), (x - dx, y - dy)
+        if inside in yard and inside in grid.free and outside in grid.free:
+            return _Opening(cell, inside, outside)
     return None
 
 
-def _lengthen(ground: Ground, door: Cell, outside: Cell, length: int) -> list[Cell]:
-    dx, dy = outside[0] - door[0], outside[1] - door[1]
+def _lengthen(grid: SymmetricGrid, choke: _Opening, length: int) -> list[Cell]:
+    """Wall both flanks of a choke for so many cells outwards, where that is possible."""
+    x, y = choke.cell
+    dx, dy = choke.outside[0] - x, choke.outside[1] - y
     flanks = [
-        (door[0] + step * dx + side * dy, door[1] + step * dy + side * dx)
+        (x + step * dx + side * dy, y + step * dy + side * dx)
         for step in range(1, length + 1)
         for side in (-1, 1)
     ]
-    return list(filter(ground.block, flanks))
+    return [cell for cell in flanks if grid.try_block(cell)]
 
 
-def wall_island(
-    ground: Ground, random: np.random.Generator, yard: set[Cell]
-) -> tuple[Cell, list[Cell]] | None:
-    """One or two cells inside walls, and a place to shoot at each. Return one, and the walls."""
-    for _ in range(_ISLAND_TRIES):
-        cell = int(random.integers(ground.width)), int(random.integers(ground.height))
-        island = {cell, sides(cell)[random.integers(4)] if random.integers(2) else cell}
-        walls = sorted({s for each in island for s in sides(each) if ground.is_free(s)} - island)
+class _Island(NamedTuple):
+    cell: Cell
+    """Where its unit stands."""
+    walls: list[Cell]
+
+
+def _wall_island(grid: SymmetricGrid, rng: np.random.Generator, yard: set[Cell]) -> _Island | None:
+    """Wall in one or two cells outside the yard, and keep a place from which to shoot at each."""
+    for _ in range(_ATTEMPTS_AT_AN_ISLAND):
+        cell = int(rng.integers(grid.width)), int(rng.integers(grid.height))
+        island = {cell}
+        if rng.integers(2):
+            island.add(sides(cell)[rng.integers(4)])
+        around = {side for each in island for side in sides(each)}
+        walls = sorted((around & grid.free) - island)
         taken = island.union(walls)
-        posts = [
-            [s for side in sides(each) for s in sides(side) if ground.is_free(s) and s not in taken]
-            for each in sorted(island)
-        ]
-        twins = set(map(ground.twin, taken))
-        posts = [[post for post in each if post not in twins] for each in posts]
-        is_clear = not (taken | twins) & yard and not taken & twins
-        if is_clear and all(posts) and ground.block_all(taken):
-            ground.keep(each[0] for each in posts)
-            return cell, walls
+        twins = set(map(grid.twin, taken))
+        both = taken | twins
+        posts = [_firing_posts(grid, each, both) for each in sorted(island)]
+        is_clear = both.isdisjoint(yard) and taken.isdisjoint(twins)
+        if is_clear and all(posts) and grid.try_block_all(taken):
+            grid.keep_free(each[0] for each in posts)
+            return _Island(cell, walls)
     return None
+
+
+def _firing_posts(grid: SymmetricGrid, target: Cell, taken: set[Cell]) -> list[Cell]:
+    """The free cells two steps from the target, but for those that are taken."""
+    nearby = [cell for side in sides(target) for cell in sides(side)]
+    return [cell for cell in nearby if cell in grid.free and cell not in taken]

@@ -8,14 +8,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from microrts_env.formats.archives import unzip
 from microrts_env.formats.documents import Node, parse
 from microrts_env.formats.files import PathLike, decode, failure, read_bytes, replacing
+from microrts_env.networks.perceptron import Array
 from microrts_env.support.checks import show
-
-Array = NDArray[np.float32]
 
 
 def write_arrays(
@@ -25,22 +23,24 @@ def write_arrays(
     arrays: Mapping[str, Array],
     compresses: bool,
 ) -> None:
-    """The heading is the array named `kind`, of bytes."""
+    """Write the arrays, and the heading as one more array of bytes, whose name is `kind`."""
     named: Any = {kind: np.frombuffer(json.dumps(heading).encode(), np.uint8), **arrays}
     with replacing(path) as temporary, temporary.open("wb") as file:
-        (np.savez_compressed if compresses else np.savez)(file, **named)
+        save = np.savez_compressed if compresses else np.savez
+        save(file, **named)
         file.flush()
         os.fsync(file.fileno())
 
 
 def read_members(path: PathLike, limit: int) -> dict[str, bytes]:
+    """The files in the archive, by name. `limit` is in bytes."""
     return unzip(read_bytes(path, limit), str(path), limit)
 
 
 def read_arrays(
     members: Mapping[str, bytes], source: str, kind: str, what: str
 ) -> tuple[Node, dict[str, Array]]:
-    """`what` says, for an error, what the file should have been."""
+    """The heading and the arrays. `what` says, for an error, what the file should have been."""
     arrays = {n.removesuffix(".npy"): _read_array(data, source, n) for n, data in members.items()}
     if kind not in arrays:
         raise failure(source, "", f"it is not {what}")
@@ -48,7 +48,7 @@ def read_arrays(
 
 
 def _read_array(data: bytes, source: str, name: str) -> Array:
-    """Not `np.load`, which would first allocate whatever size the header claims."""
+    """Read a `.npy`. `np.load` would first allocate whatever size the header claims."""
     file = io.BytesIO(data)
     try:
         np.lib.format.read_magic(file)

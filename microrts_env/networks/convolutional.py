@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microrts_env.encoding.encoding import Encoding, Mask, Observation, codec_of
+from microrts_env.networks.perceptron import Array
 from microrts_env.support.checks import MAX_SIDE, whole
 
 _MAX_BLOCKS = 400
-Array = NDArray[np.float32]
 
 
 class Network:
@@ -39,6 +39,14 @@ class Network:
                     raise ValueError(f"{name} holds numbers that are not finite")
                 self._weights[name] = weights[name]
 
+    @property
+    def weights(self) -> dict[str, Array]:
+        return self._weights
+
+    @property
+    def dilations(self) -> list[int]:
+        return self._dilations
+
     def logits(self, observation: Observation) -> Array:
         """A row for each cell."""
         values = codec_of(self.encoding).unpacked(observation)
@@ -55,24 +63,23 @@ class Network:
         return inputs @ weight.reshape(len(weight), -1).T + self._weights[f"{layer}.bias"]
 
     def _convolve(self, layer: str, planes: Array, step: int) -> Array:
+        """A 3×3 convolution with the dilation `step`, and a ReLU."""
         height, width, depth = planes.shape
         padded = np.zeros((height + 2 * step, width + 2 * step, depth), np.float32)
         padded[step:-step, step:-step] = planes
         offsets = (0, step, 2 * step)
         windows = np.stack([padded[y:, x:][:height, :width] for y in offsets for x in offsets], -1)
-        return np.maximum(self._linear(layer, windows.reshape(height * width, -1)), 0).reshape(
-            height, width, -1
-        )
+        outputs = self._linear(layer, windows.reshape(height * width, -1))
+        return np.maximum(outputs, 0).reshape(height, width, -1)
 
     def __call__(
-        self, observation: Observation, mask: Mask, random: np.random.Generator | None
+        self, observation: Observation, mask: Mask, rng: np.random.Generator | None
     ) -> NDArray[np.int64]:
         """Sample an action; or, with no generator, take the likeliest."""
-        scores = self.logits(observation).astype(np.float64)
-        allowed = mask.reshape(scores.shape) != 0
-        if random is not None:
-            scores[allowed] += random.gumbel(size=np.count_nonzero(allowed))
-        parts = np.split(
-            np.where(allowed, scores, -np.inf), codec_of(self.encoding).part_sizes.cumsum()[:-1], 1
-        )
+        logits = self.logits(observation).astype(np.float64)
+        allowed = mask.reshape(logits.shape) != 0
+        if rng is not None:
+            logits[allowed] += rng.gumbel(size=np.count_nonzero(allowed))
+        logits[~allowed] = -np.inf
+        parts = np.split(logits, codec_of(self.encoding).part_sizes.cumsum()[:-1], axis=1)
         return np.stack([part.argmax(axis=1) for part in parts], axis=1).ravel()

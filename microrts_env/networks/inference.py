@@ -1,4 +1,7 @@
-"""A unit network's workspace as a bot: where its weights are, and its latest turn."""
+"""A unit network's turn, in compiled code.
+
+Its workspace keeps what each unit saw and chose, which the trainer and informed-mcts then read.
+"""
 
 import itertools
 import math
@@ -31,7 +34,7 @@ from microrts_env.native.jit import Record, inline
 from microrts_env.native.rng import uniform
 from microrts_env.native.span import Span, clear, cut, view, words
 from microrts_env.networks.perceptron import (
-    ROOM_WORDS,
+    SCRATCH_WORDS,
     Perceptron,
     open_perceptron,
     output,
@@ -39,108 +42,124 @@ from microrts_env.networks.perceptron import (
     run_hidden,
 )
 
+_LEAST_LOGIT = -60.0  # below the best, so that an allowed choice never has the probability 0
 _PARTS = (
     "decisions",
     "rows",
     "probabilities",
     "options",
     "choices",
-    "room",
+    "scratch",
     "seen",
-    "view",
+    "viewed",
     "scene",
 )
 HEAD = record(
-    weights="i8",  # these four are addresses and lengths
+    weights="i8",  # the address of the packed perceptron
     weight_words="i8",
-    spec="i8",
+    spec="i8",  # the address of the encoding's spec
     spec_words="i8",
     deterministic="i8",
     count="i8",  # of the latest turn's decisions
     **{f"{part}_at": "i8" for part in _PARTS},
 )
+"""The start of a workspace. The parts follow it, in the order of `_PARTS`."""
 DECISION = record(id="i8", value="f8", cell="i4", frame="i4", wait="i4", options="i4", choice="i4")
-"""With one option, a unit has no row and no value."""
+"""What one idle unit chose, and of how many options. With only one, it has no row and no value."""
 _ORDER_WORDS, _DECISION_WORDS = words(ORDER), words(DECISION)
 
 
 class Workspace(NamedTuple):
+    """A network's memory as a bot. An idle unit's rank is its place among the player's."""
+
     head: Record
     spec: Spec
     net: Perceptron
-    decisions: Span
-    rows: Span  # for each decision, as wide as the network's padded input
-    probabilities: Span  # for each decision and choice; 0 only where it is not allowed
-    options: Span
-    choices: Span
-    seen: Span  # these two are for its own view, if it learned under fog
-    known: Span
+    decisions: Span  # by rank
+    rows: Span  # see `row_of`
+    probabilities: Span  # see `probabilities_of`
+    options: Span  # scratch: one unit's orders
+    choices: Span  # scratch: those that it may give, as numbers of the layout
+    seen: Span  # scratch for `make_view`
+    viewed: Span  # the player's view, if the network learned under fog
     scene: Span
 
 
 def workspace_buffer(
-    weights: Buffer, spec: Buffer, deterministic: bool, width: int, height: int, game_words: int
+    weights: Buffer, spec: Buffer, deterministic: bool, width: int, height: int, view_words: int
 ) -> Buffer:
-    """The caller must keep `weights` and `spec` alive."""
-    given = records(spec, 0, SPEC)[0]
-    actors, options = (
-        int(min(given["actors"], width * height)),
-        MAX_ADJACENT_OPTIONS + int(given["choices"]),
-    )
-    sizes = {
+    """A workspace for maps of that size. The caller must keep `weights` and `spec` alive."""
+    layout = records(spec, 0, SPEC)[0]
+    actors = int(min(layout["actors"], width * height))
+    choices = int(layout["choices"])
+    options = MAX_ADJACENT_OPTIONS + choices
+    part_words = {
         "decisions": words(DECISION, actors),
-        "rows": actors * padded(int(given["features"])) // 8,
-        "probabilities": actors * int(given["choices"]) // 2 + 1,
+        "rows": actors * padded(int(layout["features"])) // 8,  # bytes
+        "probabilities": actors * choices // 2 + 1,  # float32
         "options": words(ORDER, options),
         "choices": options,
-        "room": ROOM_WORDS,
-        "seen": (width + 2) * (height + 2) // 8 + 1,
-        "view": game_words * int(given["fog"]),
+        "scratch": SCRATCH_WORDS,
+        "seen": (width + 2) * (height + 2) // 8 + 1,  # bytes
+        "viewed": view_words,
         "scene": scene_words(width, height),
     }
-    *starts, size = itertools.accumulate((sizes[part] for part in _PARTS), initial=words(HEAD))
+    *starts, size = itertools.accumulate((part_words[part] for part in _PARTS), initial=words(HEAD))
     buffer = np.zeros(size, np.int64)
-    addresses = address_of(weights), len(weights), address_of(spec), len(spec)
-    records(buffer, 0, HEAD)[0] = *addresses, deterministic, 0, *starts
+    head = records(buffer, 0, HEAD)[0]
+    head["weights"], head["weight_words"] = address_of(weights), len(weights)
+    head["spec"], head["spec_words"] = address_of(spec), len(spec)
+    head["deterministic"] = deterministic
+    for part, start in zip(_PARTS, starts, strict=True):
+        head[f"{part}_at"] = start
     return buffer
 
 
 @inline
 def open_workspace(buffer: Span) -> Workspace:
     head = view(buffer, 0, 1, HEAD)[0]
-    weights, room = span_at(head.weights, head.weight_words), cut(buffer, head.room_at, ROOM_WORDS)
+    weights = span_at(head.weights, head.weight_words)
+    decisions = (head.rows_at - head.decisions_at) // _DECISION_WORDS
+    row_bytes = 8 * (head.probabilities_at - head.rows_at)
+    probabilities = 2 * (head.options_at - head.probabilities_at)
     options = (head.choices_at - head.options_at) // _ORDER_WORDS
     return Workspace(
         head,
         open_spec(span_at(head.spec, head.spec_words)),
-        open_perceptron(weights, room),
-        view(
-            buffer,
-            head.decisions_at,
-            (head.rows_at - head.decisions_at) // _DECISION_WORDS,
-            DECISION,
-        ),
-        view(buffer, head.rows_at, 8 * (head.probabilities_at - head.rows_at), np.uint8),
-        view(
-            buffer, head.probabilities_at, 2 * (head.options_at - head.probabilities_at), np.float32
-        ),
+        open_perceptron(weights, cut(buffer, head.scratch_at, SCRATCH_WORDS)),
+        view(buffer, head.decisions_at, decisions, DECISION),
+        view(buffer, head.rows_at, row_bytes, np.uint8),
+        view(buffer, head.probabilities_at, probabilities, np.float32),
         view(buffer, head.options_at, options, ORDER),
         cut(buffer, head.choices_at, options),
-        view(buffer, head.seen_at, 8 * (head.view_at - head.seen_at), np.uint8),
-        cut(buffer, head.view_at, head.scene_at - head.view_at),
+        view(buffer, head.seen_at, 8 * (head.viewed_at - head.seen_at), np.uint8),
+        cut(buffer, head.viewed_at, head.scene_at - head.viewed_at),
         cut(buffer, head.scene_at, len(buffer) - head.scene_at),
     )
 
 
-_LEAST_SCORE = -60.0  # so that a choice that is allowed never has the probability 0
+@inline
+def row_of(work: Workspace, rank: int) -> Span:
+    """A unit's observation, padded to the width of the network's input."""
+    width = work.net.widths[0]
+    return cut(work.rows, rank * width, width)
+
+
+@inline
+def probabilities_of(work: Workspace, rank: int) -> Span:
+    """A unit's probability for each choice. It is 0 only where the choice is not allowed."""
+    choices = work.spec.head.choices
+    return cut(work.probabilities, rank * choices, choices)
 
 
 @Callback
 def take_turn(game: Span, handle: Span, orders: Span) -> None:
+    """A network that learned under fog is shown only its view, even in a game without fog."""
     state, bot, plan = open_turn(game, handle, orders)
     work, player = open_workspace(bot.workspace), plan.tally.player
-    spec, hides = work.spec, work.spec.head.fog != 0 and not state.head.unseen
-    known = make_view(state, player, work.known, work.seen) if hides else state
+    spec = work.spec
+    needs_view = spec.head.fog != 0 and not state.head.unseen
+    known = make_view(state, player, work.viewed, work.seen) if needs_view else state
     if bot.last_time < 0:
         forget_terrain(work.scene)
     count = _decide(known, spec, work, player, bot.rng)
@@ -149,35 +168,40 @@ def take_turn(game: Span, handle: Span, orders: Span) -> None:
         unit = known.units[slot]
         order = wait_order(unit, 1)  # as in an env, for a unit without a row or with a clash
         if rank < count:
-            made = work.decisions[rank]
-            wanted = order_of(known, spec, made.frame, made.wait, unit.cell, made.choice)
-            order = wanted if fits(known, plan, wanted) else order
+            decision = work.decisions[rank]
+            chosen = order_of(
+                known, spec, decision.frame, decision.wait, unit.cell, decision.choice
+            )
+            if fits(known, plan, chosen):
+                order = chosen
         add_order(known, plan, slot, order)
         slot, rank = next_idle(known, player, slot), rank + 1
-    if hides:
+    if needs_view:
         seal_plan(known, plan)
         adopt_plan(state, known, plan)
 
 
 @inline
 def _decide(state: State, spec: Spec, work: Workspace, player: int, rng: Span) -> int:
+    """Fill in a decision for each idle unit, up to the layout's limit. Return how many."""
     scene, is_prepared = open_scene(state, work.scene), False
-    slot, rank, stride = next_idle(state, player, -1), 0, work.net.widths[0]
+    slot, rank = next_idle(state, player, -1), 0
     while slot >= 0 and rank < spec.head.actors:
-        unit, made = state.units[slot], work.decisions[rank]
-        made.id, made.cell, made.choice = unit.id, unit.cell, 0
-        made.frame, made.wait = frame_and_wait(state, spec, unit)
-        made.options = _list_choices(state, spec, work, slot, made.frame)
-        chances = cut(work.probabilities, rank * spec.head.choices, spec.head.choices)
-        clear(chances)
-        chances[0] = 1
-        if made.options > 1:
+        unit, decision = state.units[slot], work.decisions[rank]
+        decision.id, decision.cell, decision.choice = unit.id, unit.cell, 0
+        decision.frame, decision.wait = frame_and_wait(state, spec, unit)
+        decision.options = _list_choices(state, spec, work, slot, decision.frame)
+        probabilities = probabilities_of(work, rank)
+        clear(probabilities)
+        probabilities[0] = 1  # to wait, unless it has more options
+        if decision.options > 1:
             if not is_prepared:
                 prepare_scene(state, scene, player)
                 is_prepared = True
-            row = cut(work.rows, rank * stride, stride)
-            write_row(state, scene, slot, made.frame, made.wait, cut(row, 0, spec.head.features))
-            _choose(work, row, chances, made, -1.0 if work.head.deterministic else uniform(rng))
+            row = row_of(work, rank)
+            features = cut(row, 0, spec.head.features)
+            write_row(state, scene, slot, decision.frame, decision.wait, features)
+            _choose(work, row, probabilities, decision, rng)
         slot, rank = next_idle(state, player, slot), rank + 1
     work.head.count = rank
     return rank
@@ -185,6 +209,7 @@ def _decide(state: State, spec: Spec, work: Workspace, player: int, rng: Span) -
 
 @inline
 def _list_choices(state: State, spec: Spec, work: Workspace, slot: int, frame: int) -> int:
+    """Put a unit's allowed choices in `work.choices`, and return how many there are."""
     unit, count = state.units[slot], 0
     for index in range(list_options(state, slot, work.options)):
         order = read_order(work.options[index])
@@ -195,20 +220,26 @@ def _list_choices(state: State, spec: Spec, work: Workspace, slot: int, frame: i
 
 
 @inline
-def _choose(work: Workspace, row: Span, chances: Span, made: Record, drawn: float) -> None:
-    """`drawn` is from 0 to 1, or negative for the likeliest choice."""
-    at, choices, best = run_hidden(work.net, row), cut(work.choices, 0, made.options), -np.inf
-    made.value = output(work.net, at, len(chances))
-    for index in range(len(choices)):
-        score = chances[choices[index]] = output(work.net, at, choices[index])
-        if score > best:
-            best, made.choice = score, choices[index]
+def _choose(work: Workspace, row: Span, probabilities: Span, decision: Record, rng: Span) -> None:
+    """Run the network on a row, take the softmax over the allowed choices, and pick one."""
+    last_layer = run_hidden(work.net, row)
+    decision.value = output(work.net, last_layer, len(probabilities))
+    allowed, best = cut(work.choices, 0, decision.options), -np.inf
+    for index in range(len(allowed)):
+        logit = output(work.net, last_layer, allowed[index])
+        probabilities[allowed[index]] = logit
+        if logit > best:
+            best, decision.choice = logit, allowed[index]
     total = 0.0
-    for index in range(len(choices)):
-        chances[choices[index]] = math.exp(max(chances[choices[index]] - best, _LEAST_SCORE))
-        total += chances[choices[index]]
-    for index in range(len(choices)):
-        chance = chances[choices[index]] = chances[choices[index]] / total
-        if 0 <= drawn < chance:
-            made.choice = choices[index]
-        drawn -= chance
+    for index in range(len(allowed)):
+        choice = allowed[index]
+        probabilities[choice] = math.exp(max(probabilities[choice] - best, _LEAST_LOGIT))
+        total += probabilities[choice]
+    is_sampled = not work.head.deterministic
+    drawn = uniform(rng) if is_sampled else 0.0
+    for index in range(len(allowed)):
+        probability = probabilities[allowed[index]] / total
+        probabilities[allowed[index]] = probability
+        if is_sampled and 0 <= drawn < probability:
+            decision.choice = allowed[index]
+        drawn -= probability

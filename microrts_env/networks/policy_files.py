@@ -1,4 +1,4 @@
-"""Saved policies, of either kind of network."""
+"""Saved policies: a convolutional or a unit network's weights, with its encoding."""
 
 from typing import Any
 
@@ -11,24 +11,25 @@ from microrts_env.networks.convolutional import Network
 from microrts_env.networks.unit_network import UnitNetwork, layers_from
 from microrts_env.support.checks import one_of
 
-MAX_POLICY_BYTES = 256 * 2**20
+_MAX_BYTES = 256 * 2**20
 _KIND = "microrts_policy"
+_VERSION = 2
+_NUMBERS = "width", "height", "wait", "max_units"
+_FLAGS = "fog", "mirror"
 
 
 def save_network(network: Network | UnitNetwork, path: PathLike) -> None:
-    heading = encoding_fields(network.encoding)
+    heading = {"version": _VERSION, **_encoding_fields(network.encoding)}
     if isinstance(network, Network):
-        heading |= {"dilations": network._dilations}
+        heading["dilations"] = network.dilations
     else:
-        heading |= {
-            "network": "unit",
-            "learned_under": list(map(rules_fields, network.learned_under)),
-        }
-    write_arrays(path, _KIND, heading, network._weights, compresses=True)
+        heading["network"] = "unit"
+        heading["learned_under"] = [rules_fields(rules) for rules in network.learned_under]
+    write_arrays(path, _KIND, heading, network.weights, compresses=True)
 
 
 def load_network(path: PathLike) -> Network | UnitNetwork:
-    members = read_members(path, MAX_POLICY_BYTES)
+    members = read_members(path, _MAX_BYTES)
     if "policy.pth" in members:
         raise failure(
             str(path),
@@ -39,7 +40,7 @@ def load_network(path: PathLike) -> Network | UnitNetwork:
     what = "a policy saved by `microrts train` or microrts_env.sb3.save_policy"
     heading, arrays = read_arrays(members, str(path), _KIND, what)
     with heading.explaining():
-        encoding = read_encoding(heading)
+        encoding = _read_encoding(heading)
         if not heading.has("network"):
             return Network(encoding, heading.json_list("dilations"), arrays)
         one_of("kind of network", heading.text("network"), ["unit"])
@@ -47,20 +48,16 @@ def load_network(path: PathLike) -> Network | UnitNetwork:
         return UnitNetwork(encoding, layers_from(arrays), learned_under)
 
 
-VERSION = 2
-_NUMBERS, _FLAGS = ("width", "height", "wait", "max_units"), ("fog", "mirror")
-
-
-def encoding_fields(encoding: Encoding) -> dict[str, Any]:
+def _encoding_fields(encoding: Encoding) -> dict[str, Any]:
     names = "layout", *_NUMBERS, *_FLAGS, "compact", "mask"
     fields = {name: getattr(encoding, name) for name in names}
-    return {"version": VERSION, **fields, "rules": rules_fields(encoding.rules)}
+    return {**fields, "rules": rules_fields(encoding.rules)}
 
 
-def read_encoding(node: Node) -> Encoding:
+def _read_encoding(node: Node) -> Encoding:
     fields: dict[str, Any] = {}
-    if node.whole("version") != 1:
-        node.require_version(VERSION)
+    if node.whole("version") != 1:  # which lacks these two fields
+        node.require_version(_VERSION)
         fields |= {"compact": node.flag("compact"), "mask": node.text("mask")}
     fields |= {name: node.whole(name) for name in _NUMBERS}
     fields |= {name: node.flag(name) for name in _FLAGS}

@@ -1,4 +1,4 @@
-"""The unit network in torch. Only what trains imports this."""
+"""The unit network in torch: the twin of the compiled form that has gradients."""
 
 import itertools
 from collections.abc import Sequence
@@ -13,11 +13,11 @@ from microrts_env.networks.perceptron import MAX_LAYERS, MAX_WIDTH
 from microrts_env.networks.unit_network import UnitNetwork
 from microrts_env.support.checks import whole
 
-_SCALED_TO = 3  # the highest value of any input
+_HIGHEST_INPUT = 3  # a feature that can be higher is scaled down to this
 
 
 class UnitModule(nn.Module):
-    """Maps rows of the egocentric layout to the scores of their choices, and their values."""
+    """Maps rows of the egocentric layout to the logits of their choices, and their values."""
 
     scale: Tensor
 
@@ -28,7 +28,7 @@ class UnitModule(nn.Module):
         whole("the number of hidden layers", len(hidden), 1, MAX_LAYERS)
         widths = [whole("the width of a layer", width, 1, MAX_WIDTH) for width in hidden]
         highest = torch.tensor(list(columns(type_names(encoding.rules)).values()))
-        self.register_buffer("scale", (_SCALED_TO / highest).clamp(max=1), persistent=False)
+        self.register_buffer("scale", (_HIGHEST_INPUT / highest).clamp(max=1), persistent=False)
         sizes = [len(highest), *widths, len(codec_of(encoding).choices) + 1]
         self.weights, self.biases = nn.ParameterList(), nn.ParameterList()
         for number, (inputs, outputs) in enumerate(itertools.pairwise(sizes)):
@@ -37,7 +37,7 @@ class UnitModule(nn.Module):
             self.biases.append(torch.zeros(outputs))
 
     def _layers(self) -> list[tuple[Tensor, Tensor]]:
-        """Scaling the first weights costs less than scaling the rows."""
+        """The weights and biases. The scale goes into the first, which is cheaper than the rows."""
         first, *others = self.weights
         return list(zip([first * self.scale, *others], self.biases, strict=True))
 
@@ -61,6 +61,7 @@ class UnitModule(nn.Module):
         module = cls(network.encoding, widths, torch.Generator())
         with torch.no_grad():
             for number, (weight, bias) in enumerate(network.layers):
-                module.weights[number].copy_(torch.tensor(weight) / (1 if number else module.scale))
+                module.weights[number].copy_(torch.tensor(weight))
                 module.biases[number].copy_(torch.tensor(bias))
+            module.weights[0].div_(module.scale)
         return module

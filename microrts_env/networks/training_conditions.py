@@ -9,20 +9,23 @@ from microrts_env.model.rules import Rules
 def warn_if_unlike(
     learned_under: Sequence[Rules], learned_fog: bool, rules: Rules, fog: bool
 ) -> None:
+    """Warn if the rules or the fog of a game are not those of the policy's training."""
     if rules not in learned_under:
-        learned = " and ".join(map(_name, learned_under))
-        _warn(f"this policy learned under {learned}, and is played under {_name(rules)}")
+        learned = " and ".join(map(_describe_rules, learned_under))
+        _warn(f"this policy learned under {learned}, and is played under {_describe_rules(rules)}")
     if fog != learned_fog:
-        _warn(f"this policy learned {_fog(learned_fog)}, and is played {_fog(fog)}")
+        _warn(
+            f"this policy learned {_describe_fog(learned_fog)}, and is played {_describe_fog(fog)}"
+        )
 
 
-def _name(rules: Rules) -> str:
+def _describe_rules(rules: Rules) -> str:
     tables = [n for n in (1, 2, 3) if Rules.standard(n).unit_types == rules.unit_types]
     table = f"table {tables[0]}" if tables else "an edited table"
     return table if rules.conflicts == "cancel-both" else f"{table} with {rules.conflicts}"
 
 
-def _fog(fog: bool) -> str:
+def _describe_fog(fog: bool) -> str:
     return "under fog" if fog else "without fog"
 
 

@@ -14,20 +14,18 @@ from microrts_env.model.internal import buffer_of
 from microrts_env.model.map import Map
 from microrts_env.model.rules import Rules
 from microrts_env.native.buffers import Buffer
-from microrts_env.networks import inference
-from microrts_env.networks.inference import workspace_buffer
-from microrts_env.networks.perceptron import MAX_LAYERS, MAX_WIDTH, Array, pack
+from microrts_env.networks.inference import take_turn, workspace_buffer
+from microrts_env.networks.perceptron import MAX_LAYERS, MAX_WIDTH, Array, Layers, pack
 from microrts_env.networks.training_conditions import warn_if_unlike
 from microrts_env.support.checks import whole
 
-Layers = Sequence[tuple[Array, Array]]
 _MAX_WEIGHT = 1e3  # far past any that training gives
 
 
 class UnitNetwork:
-    """From a row of the egocentric layout to a score for each choice, and last the value.
+    """A perceptron from a unit's row of the egocentric layout to its logits and, last, a value.
 
-    A layer is a weight and a bias. `learned_under` is all the rules that it was trained with.
+    `learned_under` is all the rules that it was trained with.
     """
 
     def __init__(
@@ -38,8 +36,9 @@ class UnitNetwork:
         whole("the number of hidden layers", len(layers) - 1, 1, MAX_LAYERS)
         inputs = len(encoding.feature_names)
         for number, (weight, bias) in enumerate(layers):
-            outputs = len(codec_of(encoding).choices) + 1
-            if number < len(layers) - 1:
+            if number == len(layers) - 1:
+                outputs = len(codec_of(encoding).choices) + 1
+            else:
                 outputs = whole("the width of a layer", bias.size, 1, MAX_WIDTH)
             if (weight.shape, bias.shape) != ((outputs, inputs), (outputs,)):
                 raise ValueError(f"layer {number} does not have the shape {(outputs, inputs)}")
@@ -51,23 +50,23 @@ class UnitNetwork:
         self.encoding, self.learned_under = encoding, tuple(learned_under) or (encoding.rules,)
         self.layers = [(np.array(w, np.float32), np.array(b, np.float32)) for w, b in layers]
         # Workspaces hold the addresses of these two, so they must live as long as the network.
-        self._packed, self._spec = pack(self.layers), codec_of(encoding).spec
+        self.packed, self.spec = pack(self.layers), codec_of(encoding).spec
 
     @property
-    def _weights(self) -> dict[str, Array]:
-        names = "weight", "bias"
-        return {
-            f"{n}.{name}": array
-            for n, layer in enumerate(self.layers)
-            for name, array in zip(names, layer, strict=True)
-        }
+    def weights(self) -> dict[str, Array]:
+        """The layers' arrays, by the names that files give them."""
+        arrays = {}
+        for number, (weight, bias) in enumerate(self.layers):
+            arrays[f"{number}.weight"], arrays[f"{number}.bias"] = weight, bias
+        return arrays
 
     def logits(self, observation: Observation) -> Array:
-        """A row for each unit. It is for reading; a turn is played by the compiled form."""
+        """A row for each unit. This NumPy twin of the compiled form serves `probabilities`."""
         hidden = observation.astype(np.float32)
         for weight, bias in self.layers[:-1]:
             hidden = np.maximum(hidden @ weight.T + bias, 0)
-        return (hidden @ self.layers[-1][0].T + self.layers[-1][1])[:, :-1]
+        weight, bias = self.layers[-1]
+        return (hidden @ weight.T + bias)[:, :-1]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return UnitNetwork, (self.encoding, self.layers, self.learned_under)
@@ -77,7 +76,7 @@ class UnitNetwork:
 
 
 def layers_from(arrays: Mapping[str, Array]) -> Layers:
-    """The inverse of `UnitNetwork._weights`."""
+    """The inverse of `UnitNetwork.weights`."""
     names = [(f"{number}.weight", f"{number}.bias") for number in range(len(arrays) // 2)]
     if arrays.keys() != {name for pair in names for name in pair}:
         raise ValueError("its arrays are not a weight and a bias for each layer")
@@ -86,10 +85,12 @@ def layers_from(arrays: Mapping[str, Array]) -> Layers:
 
 @dataclass(frozen=True)
 class NetworkBot(CompiledBot):
+    """A unit network as a player. If `deterministic`, it takes the likeliest choice."""
+
     network: UnitNetwork
     deterministic: bool = False
 
-    take_turn = inference.take_turn
+    take_turn = take_turn
 
     def __post_init__(self) -> None:
         """Its fields are no options, and are checked already."""
@@ -101,11 +102,10 @@ class NetworkBot(CompiledBot):
         warn_if_unlike(self.network.learned_under, self.network.encoding.fog, rules, fog)
 
     def workspace(self, rules: Rules, width: int, height: int) -> Buffer:
-        encoding = self.network.encoding
-        game_words = _game_words(rules, width, height) if encoding.fog else 0
-        weights = self.network._packed
+        network = self.network
+        view_words = _game_words(rules, width, height) if network.encoding.fog else 0
         return workspace_buffer(
-            weights, self.network._spec, self.deterministic, width, height, game_words
+            network.packed, network.spec, self.deterministic, width, height, view_words
         )
 
 

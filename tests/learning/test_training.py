@@ -11,8 +11,7 @@ import pytest
 from recordings import DATA, ROOT, require_module
 
 import agents
-from microrts_env import FormatError, Game, MapGenerator
-from microrts_env.model.varied_maps import unusual_map, varied_map
+from microrts_env import FormatError, MapGenerator
 
 SMALL = {
     "batch": 512,
@@ -31,7 +30,7 @@ def _in_a_folder_of_its_own(tmp_path, monkeypatch):
 
 
 def weights(result):
-    return np.concatenate([array.ravel() for array in result.agent._choose._weights.values()])
+    return np.concatenate([array.ravel() for array in result.agent._choose.weights.values()])
 
 
 @pytest.mark.slow
@@ -57,7 +56,13 @@ def test_it_learns_to_beat_a_rush_and_leaves_its_curves():
 
 
 def test_ppo_learns_without_a_teacher():
-    settings = {"teacher": "none", "batch": 2048, "minibatch": 256, "rate": 2e-3, "threads": 1}
+    settings = {
+        "teacher": "none",
+        "batch": 2048,
+        "minibatch": 256,
+        "learning_rate": 2e-3,
+        "threads": 1,
+    }
     result = agents.train("melee8x8", steps=30_000, opponents="random-biased", **settings)
     rates = [row.win_rates["random-biased"] for row in result.history]
     assert rates[0] < 0.4 < 0.75 < rates[-1]
@@ -139,7 +144,7 @@ def test_a_budget_of_minutes_is_spent_and_fog_is_kept():
 
 @pytest.mark.filterwarnings("ignore:this policy learned")
 def test_it_goes_on_from_a_policy_and_plays_against_one():
-    settings = {"steps": 500, "batch": 256, "rate": 0.0, "threads": 1}
+    settings = {"steps": 500, "batch": 256, "learning_rate": 0.0, "threads": 1}
     result = agents.train(
         "walls12x12", start="policy", opponents={"policy": 2, "league": 1}, rules=3, **settings
     )
@@ -170,6 +175,38 @@ STORED = {
 }
 
 
+RENAMED = [
+    ("learning_rate", "rate", 0.01),
+    ("gamma", "discount", 0.9),
+    ("gae_lambda", "trace_decay", 0.5),
+]
+
+
+@pytest.mark.parametrize(("present", "former", "value"), RENAMED)
+def test_a_setting_acts_alike_by_its_present_and_former_names(present, former, value, microrts):
+    settings = {"steps": 300, "batch": 256, "teacher": "none", "threads": 1}
+    result = agents.train(out="present.npz", **settings, **{present: value})
+    by_former = agents.train(out="former.npz", **settings, **{former: value})
+    assert np.array_equal(weights(result), weights(by_former))
+    assert not np.array_equal(weights(result), weights(agents.train(**settings)))
+    for name in (present, former):
+        words = f"--steps 300 --teacher none --out present.npz --set batch=256,{name}={value}"
+        assert "had already finished" in microrts("train", *words.split())
+    with pytest.raises(ValueError, match=f"{former} is the former name of {present}"):
+        agents.train(**{present: value, former: value})
+    listed = microrts("train", "--settings").splitlines()
+    assert {present, former} & {word for line in listed for word in line.split()[:1]} == {present}
+
+
+@pytest.mark.parametrize(("present", "former", "value"), RENAMED)
+def test_a_stored_checkpoint_knows_the_renamed_settings(present, former, value, tmp_path):
+    (tmp_path / "policy.training").mkdir()
+    shutil.copy(DATA / "version-1-checkpoint.npz", tmp_path / "policy.training" / "checkpoint.npz")
+    for name in (present, former):
+        with pytest.raises(ValueError, match=rf"other settings: {present}\."):
+            agents.train(**STORED, **{name: value})
+
+
 def test_nothing_is_overwritten(tmp_path):
     (tmp_path / "mine.npz").write_text("mine")
     with pytest.raises(FileExistsError, match="another `out`"):
@@ -198,7 +235,9 @@ def test_nothing_is_overwritten(tmp_path):
         ("--opponent naive-mcts", "only what runs compiled"),
         ("--opponent wroker-rush", "Did you mean 'worker-rush'"),
         ("--device cuda:99", "cannot use the device"),
-        ("--set rat=1", "Did you mean 'rate'"),
+        ("--set lerning_rate=1", "Did you mean 'learning_rate'"),
+        ("--set rate=0.1,learning_rate=0.1", "rate is the former name of learning_rate"),
+        ("--set discount=2", "gamma must be from 0 to 1"),
         ("--start policy --set imitation=0.5", "needs a teacher"),
         ("--out policy.zip", "must end in .npz"),
         ("--start policy --set width=3", "has its shape already"),
@@ -214,14 +253,3 @@ def test_the_missing_extra_is_named():
     code = "import sys; sys.modules['torch'] = None; import agents; agents.train()"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=ROOT)
     assert "comes with the extra 'train'" in done.stderr
-
-
-@pytest.mark.parametrize("seed", range(20))
-@pytest.mark.parametrize("generate", [varied_map, unusual_map])
-def test_a_varied_map_is_fair(generate, seed):
-    board = generate(seed)
-    kinds = [sorted(u.type for u in board.units if u.owner == owner) for owner in (0, 1)]
-    assert kinds[0] == kinds[1] != []
-    assert 8 <= min(board.width, board.height) <= max(board.width, board.height) <= 32
-    assert board == generate(seed)
-    assert not Game(board).done

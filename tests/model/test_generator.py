@@ -1,10 +1,11 @@
-"""Gates, chokes, islands and distant mines."""
+"""The map generators: gates, chokes, islands, distant mines, and the varied maps."""
 
 import hashlib
 
 import pytest
 
-from microrts_env import MapGenerator
+from microrts_env import Game, MapGenerator
+from microrts_env.model.varied_maps import unusual_map, varied_map
 
 
 def reached(board, start, through=()):
@@ -84,3 +85,20 @@ def test_distant_mines_are_far_from_both_homes():
 def test_what_cannot_be_made_is_refused(options, cause):
     with pytest.raises(ValueError, match=cause):
         MapGenerator(**options)(0)
+
+
+@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("generate", [varied_map, unusual_map])
+def test_a_varied_map_is_fair(generate, seed):
+    board = generate(seed)
+    kinds = [sorted(u.type for u in board.units if u.owner == owner) for owner in (0, 1)]
+    assert kinds[0] == kinds[1] != []
+    assert 8 <= min(board.width, board.height) <= max(board.width, board.height) <= 32
+    assert board == generate(seed)
+    assert not Game(board).done
+
+
+def test_the_varied_maps_are_the_released_ones():
+    boards = [generate(seed) for generate in (varied_map, unusual_map) for seed in range(100)]
+    text = repr([(board.name, board.units, sorted(board.walls), board.banks) for board in boards])
+    assert hashlib.md5(text.encode()).hexdigest() == "f00cf9bdae0a46fb4a9769a16de37db3"

@@ -167,7 +167,7 @@ def test_a_file_keeps_everything_and_is_checked(tmp_path):
     save_network(UnitNetwork(network.encoding, network.layers, rules), path)
     loaded = load_network(path)
     assert (loaded.encoding, loaded.learned_under) == (network.encoding, rules)
-    assert np.array_equal(loaded._packed, network._packed)
+    assert np.array_equal(loaded.packed, network.packed)
     with np.load(path) as file:
         arrays = dict(file)
     heading = arrays["microrts_policy"].tobytes()

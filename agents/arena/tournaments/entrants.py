@@ -89,7 +89,7 @@ def label(given: Agent | str, agent: Agent | str) -> str:
         text = f"{type(agent).__name__}({shown})"
     agent = _policy_in(agent) or agent
     if isinstance(agent, PolicyAgent) and (network := network_of(agent)):
-        text += _weights_digest(network._weights.values())
+        text += _weights_digest(network.weights.values())
     return text
 
 
