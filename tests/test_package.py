@@ -76,7 +76,7 @@ def test_every_folder_has_its_layer():
 
 def test_importing_loads_nothing_heavy():
     code = "import sys, microrts_env.compat; assert 'agents' not in sys.modules; import agents"
-    heavy = {"torch", "matplotlib", "pygame", "dask", "jpype"}
+    heavy = {"torch", "matplotlib", "pygame", "dask", "jpype", "unearth", "httpx2"}
     done = run_python("-c", f"{code}; print({heavy} & set(sys.modules))")
     assert done.stdout == "set()\n", done.stderr
 

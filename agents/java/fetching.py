@@ -9,7 +9,6 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
-from agents.java.package_index import FAULTS, PackageIndex, pip_settings, without_login
 from microrts_env.formats import release
 from microrts_env.formats.release import PROJECT, RELEASE
 
@@ -31,11 +30,7 @@ def fetch(archive: Path | None = None, index_url: str | None = None) -> bool:
     return True
 
 
-def _checked(content: bytes, origin: object) -> bytes:
-    """These very bytes are then unpacked, so the file cannot change after the check."""
-    if hashlib.sha256(content).hexdigest() != SHA256:
-        raise ValueError(f"{origin} is not {ARCHIVE} as released: its SHA-256 is not {SHA256}")
-    return content
+# Getting the archive
 
 
 def _read(path: Path) -> bytes:
@@ -51,20 +46,20 @@ def _kept_copy() -> bytes | None:
 
 
 def _download(index_url: str | None) -> bytes:
-    settings = pip_settings()
+    """The archive from the first of pip's sources that has it as released."""
+    # Imported here, so that no other command waits for an HTTP client to load.
+    from agents.java.downloading import Source
+    from agents.java.pip_settings import PipSettings, without_login
+
+    settings, causes = PipSettings.read(), []
     if index_url is not None:
-        settings |= dict.fromkeys(("no-index", "extra-index-url", "find-links"), "")
-        settings["index-url"] = index_url
-    index, causes = PackageIndex(settings), []
-    for page in index.pages(PROJECT):
+        settings = settings.with_only_index(index_url)
+    for page in settings.pages(PROJECT):
         try:
-            urls = [url for name, url in index.links(page) if name.replace("_", "-") == ARCHIVE]
-            if urls:
-                return _checked(index.read(urls[0], SIZE, page), "its file")
-            cause = "it does not list the file"
-        except FAULTS as error:
+            return _checked(Source(page, settings).download(ARCHIVE, SIZE), "its file")
+        except (OSError, ValueError) as error:
             cause = str(error).strip() or type(error).__name__
-        causes.append(f"\n  {without_login(page)}: {cause}")
+            causes.append(f"\n  {without_login(page)}: {cause}")
     tried = "".join(causes) or " pip is set to use no index"
     raise OSError(
         f"could not download {ARCHIVE}:{tried}\n"
@@ -72,27 +67,18 @@ def _download(index_url: str | None) -> bytes:
     )
 
 
-def _files(content: bytes) -> Iterator[tuple[PurePosixPath, bytes]]:
-    """Plain files only, and no Java sources: the game is run as a black box."""
-    with tarfile.open(fileobj=io.BytesIO(content), mode="r|gz") as tar:
-        for member in tar:
-            path = PurePosixPath(member.name)
-            if path.parts[:1] != (RELEASE,) or ".." in path.parts:
-                raise ValueError(f"{ARCHIVE} holds {member.name!r}, outside its own folder")
-            if member.isfile() and path.suffix != ".java" and (file := tar.extractfile(member)):
-                yield path, file.read()
+def _checked(content: bytes, origin: object) -> bytes:
+    """The content, if its hash is right. It is held in memory, so it cannot change afterwards."""
+    if hashlib.sha256(content).hexdigest() != SHA256:
+        raise ValueError(f"{origin} is not {ARCHIVE} as released: its SHA-256 is not {SHA256}")
+    return content
 
 
-def _is_unpacked(content: bytes) -> bool:
-    folder = release.cache_folder()
-    try:
-        return all((folder / path).read_bytes() == data for path, data in _files(content))
-    except OSError:
-        return False
+# Unpacking it
 
 
 def _install(content: bytes, staging: Path) -> None:
-    """The folder appears by one rename, so that no reader finds a part of it."""
+    """Unpack into `staging`, then rename the folder, so that no reader finds a part of it."""
     for path, data in _files(content):
         (staging / path).parent.mkdir(parents=True, exist_ok=True)
         (staging / path).write_bytes(data)
@@ -107,3 +93,22 @@ def _install(content: bytes, staging: Path) -> None:
         if not _is_unpacked(content):  # else another fetch has just done the same
             raise
     release.marker().touch()
+
+
+def _is_unpacked(content: bytes) -> bool:
+    folder = release.cache_folder()
+    try:
+        return all((folder / path).read_bytes() == data for path, data in _files(content))
+    except OSError:
+        return False
+
+
+def _files(content: bytes) -> Iterator[tuple[PurePosixPath, bytes]]:
+    """The archive's plain files, without the Java sources: the game is run as a black box."""
+    with tarfile.open(fileobj=io.BytesIO(content), mode="r|gz") as tar:
+        for member in tar:
+            path = PurePosixPath(member.name)
+            if path.parts[:1] != (RELEASE,) or ".." in path.parts:
+                raise ValueError(f"{ARCHIVE} holds {member.name!r}, outside its own folder")
+            if member.isfile() and path.suffix != ".java" and (file := tar.extractfile(member)):
+                yield path, file.read()
