@@ -18,10 +18,11 @@ CHAMPIONS = {
 }
 """The class and the jar of each competition bot in the release."""
 _MAYARI = "mayariBot.mayari"
-_CLASSES = {name: found[0] for name, found in CHAMPIONS.items()} | {"mayari": _MAYARI}
+_CLASSES = {bot: name for bot, (name, _) in CHAMPIONS.items()} | {"mayari": _MAYARI}
 
 
 def class_of(bot: str) -> str:
+    """The full name of a bot's class, from a short name or from that name itself."""
     return _CLASSES.get(bot, bot)
 
 
@@ -65,6 +66,7 @@ def _classes(jar: Path) -> frozenset[str]:
 
 @functools.lru_cache(maxsize=32)
 def _classes_in_file(jar: Path, modified: int) -> frozenset[str]:
+    """The classes in a jar. `modified` is only there to renew the cache."""
     try:
         with zipfile.ZipFile(jar) as archive:
             return _class_names(archive.namelist())

@@ -1,4 +1,4 @@
-"""A Java bot as an agent."""
+"""A bot of the Java game as one of our agents."""
 
 import os
 import random
@@ -12,13 +12,21 @@ from agents.java.seeding import find_generators
 from microrts_env.engine.state import STANDARD_WAIT
 from microrts_env.model.action import Action
 from microrts_env.model.game import Game
-from microrts_env.support.checks import instance, player_index, seed_word, show, unknown
+from microrts_env.model.map import have_same_terrain
+from microrts_env.support.checks import (
+    instance,
+    player_index,
+    refuse_unknown,
+    seed_word,
+    show,
+)
 
 OPTIONS = {
     "bot": f"{', '.join(jars.CHAMPIONS)}; or a class's full name (default: coac)",
     "jar": "a jar or a folder of classes that holds the bot, if it is your own",
 }
 _FRAMES_SHOWN = 5
+_ANALYSIS_MILLIS = 1000
 
 
 class JavaBotError(RuntimeError):
@@ -48,10 +56,11 @@ class JavaAgent:
         self._jar = None if jar is None else os.path.abspath(os.path.expanduser(jar))
         self.name = f"java:bot={self._bot}" + (f",jar={jar}" if jar else "")
         self._first_word = seed_word(seed)
-        self._seats: dict[int, Seat] = {}
+        self._seats: dict[int, _Seat] = {}
         self._check()
 
     def _check(self) -> None:
+        """Refuse a missing class, jar or Java, without starting Java. A subclass may put it off."""
         self._class_path()
         jvm.find_java()
 
@@ -79,10 +88,12 @@ class JavaAgent:
             with jvm.silenced():
                 if seat is None:
                     classes, name = jvm.classes_of(class_path), jars.class_of(self._bot)
-                    seat = Seat(classes, name, game, player, self._first_word ^ player)
+                    seat = _Seat(classes, name, game, player, self._first_word ^ player)
                 orders = seat.take_turn(game)
         except jvm.jdk_class("java.lang.Throwable") as error:
-            raise JavaBotError(f"{self.name}, in cycle {game.time}: {_trace(error)}") from None
+            raise JavaBotError(
+                f"{self.name}, in cycle {game.time}: {_stack_trace(error)}"
+            ) from None
         self._seats[player] = seat
         by_unit = dict(orders)
         return by_unit if len(by_unit) == len(orders) else orders
@@ -96,25 +107,14 @@ class JavaAgent:
 
 
 def from_options(options: dict[str, Any]) -> JavaAgent:
-    valid = [*OPTIONS, "seed"]
-    for option in sorted(options.keys() - valid):
-        raise ValueError(unknown("option of java", option, valid))
+    """The agent for the options of a name such as `java:bot=coac`."""
+    refuse_unknown("option of java", options, [*OPTIONS, "seed"])
     return JavaAgent(**options)
 
 
-def _trace(error: Any) -> str:
-    while (cause := error.getCause()) is not None:
-        error = cause
-    frames = list(error.getStackTrace())[:_FRAMES_SHOWN]
-    return "\n  at ".join(str(part.toString()) for part in (error, *frames))
+class _Seat:
+    """One instance of a Java bot, playing one side of one game."""
 
-
-# TODO(doc): One instance of a Java bot, playing one game.
-
-_ANALYSIS_MILLIS = 1000
-
-
-class Seat:
     def __init__(self, classes: jvm.Classes, name: str, game: Game, player: int, seed: int) -> None:
         self._player, self._rules, self._map = player, game.rules, game.map
         self._mirror, self._rng = Mirror(classes, game, player), random.Random(seed)
@@ -127,19 +127,19 @@ class Seat:
         self._bot.preGameAnalysis(start.clone(), _ANALYSIS_MILLIS)
 
     def continues_in(self, game: Game) -> bool:
-        """Other rules, other terrain or an earlier cycle mean another game."""
-        board, known = game.map, self._map
+        """Whether this is the same game: the same rules and terrain, and no earlier cycle."""
         return (
             game.time >= self._mirror.shown.time
             and (game.rules is self._rules or game.rules == self._rules)
-            and (board.width, board.height, board.walls) == (known.width, known.height, known.walls)
+            and have_same_terrain(game.map, self._map)
         )
 
     def take_turn(self, game: Game) -> list[tuple[int, Action]]:
-        answer = self._consult(self._mirror.show(snapshot_of(game)))
+        answer = self._get_action(self._mirror.show(snapshot_of(game)))
         return [] if answer is None else self._mirror.read_orders(answer)
 
-    def _consult(self, state: Any) -> Any:
+    def _get_action(self, state: Any) -> Any:
+        """The bot's `PlayerAction`. If it throws under fog, its idle units wait."""
         self._seed(self._shared_generators)  # so that no other game's draws matter
         try:
             return self._bot.getAction(self._player, state)
@@ -171,9 +171,20 @@ def _construct(classes: jvm.Classes, name: str, table: Any) -> Any:
     found = classes.load(name)
     if not classes.load("ai.core.AI").isAssignableFrom(found):
         raise ValueError(f"the class {name} is no bot: it does not extend ai.core.AI")
-    makers = {tuple(maker.getParameterTypes()): maker for maker in found.getConstructors()}
-    if maker := makers.get((table.getClass(),)):
-        return maker.newInstance(table)
-    if maker := makers.get(()):
-        return maker.newInstance()
+    constructors = {
+        tuple(constructor.getParameterTypes()): constructor
+        for constructor in found.getConstructors()
+    }
+    if constructor := constructors.get((table.getClass(),)):
+        return constructor.newInstance(table)
+    if constructor := constructors.get(()):
+        return constructor.newInstance()
     raise ValueError(f"{name} has no public constructor that takes a UnitTypeTable, or nothing")
+
+
+def _stack_trace(error: Any) -> str:
+    """The Java exception's root cause, with its innermost frames."""
+    while (cause := error.getCause()) is not None:
+        error = cause
+    frames = list(error.getStackTrace())[:_FRAMES_SHOWN]
+    return "\n  at ".join(str(part.toString()) for part in (error, *frames))

@@ -12,16 +12,17 @@ from typing import Any
 
 from microrts_env.support.extras import needing_extra
 
-_OPTIONS = (
-    "-Xrs",  # signals stay Python's, Ctrl-C among them
+_OPTIONS = ("-Xrs",)  # signals stay Python's, Ctrl-C among them
+_OPTIONS_FOR_BOTS = (
+    *_OPTIONS,
     "-XX:+UseSerialGC",  # a tournament has a JVM on every core
     "-Djava.awt.headless=true",
     "--add-opens=java.base/java.lang=ALL-UNNAMED",  # to seed Math.random
     "--add-opens=java.base/java.util=ALL-UNNAMED",  # and Collections.shuffle
 )
 _lock = threading.Lock()
-_process: int | None = None
-"""The one that the JVM runs in."""
+_process_id: int | None = None
+"""The id of the process that the JVM runs in."""
 _is_muted = False
 
 
@@ -45,10 +46,10 @@ def find_java() -> Any:
 
 def start(class_path: Sequence[Path] = (), *, for_bots: bool = True) -> Any:
     """Return JPype, with a JVM running. One that is started for bots prints nothing."""
-    global _process, _is_muted
-    if _process == os.getpid() and not class_path:
+    global _process_id, _is_muted
+    if _process_id == os.getpid() and not class_path:
         return sys.modules["jpype"]
-    if _process not in (None, os.getpid()):
+    if _process_id not in (None, os.getpid()):
         raise RuntimeError(
             "Java does not survive a fork, and a Java bot has played in the parent process: "
             "start the workers with 'spawn', as in AsyncVectorEnv(..., context='spawn')"
@@ -59,11 +60,11 @@ def start(class_path: Sequence[Path] = (), *, for_bots: bool = True) -> Any:
             for path in class_path:
                 jpype.addClassPath(path)
         else:
-            _start_jvm(jpype, class_path, _OPTIONS if for_bots else _OPTIONS[:1])
+            _start_jvm(jpype, class_path, _OPTIONS_FOR_BOTS if for_bots else _OPTIONS)
             if for_bots:
-                _set_streams(_nowhere(), _nowhere())
+                _set_streams(_null_stream(), _null_stream())
                 _is_muted = True
-        _process = os.getpid()
+        _process_id = os.getpid()
     return jpype
 
 
@@ -78,40 +79,16 @@ def _start_jvm(jpype: Any, class_path: Sequence[Path], options: Sequence[str]) -
         raise JavaMissingError(f"Java did not start (tested with Java 17): {error}") from None
 
 
+# Classes
+
+
 @functools.cache
 def jdk_class(name: str) -> Any:
     return find_java().JClass(name)
 
 
-@functools.cache
-def _nowhere() -> Any:
-    return jdk_class("java.io.PrintStream")(jdk_class("java.io.OutputStream").nullOutputStream())
-
-
-def _set_streams(out: Any, err: Any) -> None:
-    system = jdk_class("java.lang.System")
-    system.setOut(out)
-    system.setErr(err)
-
-
-def silenced() -> contextlib.AbstractContextManager[None]:
-    """Bots print as they go. A JVM that runs other code too gets its streams back afterwards."""
-    return contextlib.nullcontext() if _is_muted else _without_streams()
-
-
-@contextlib.contextmanager
-def _without_streams() -> Iterator[None]:
-    system = jdk_class("java.lang.System")
-    usual = system.out, system.err
-    _set_streams(_nowhere(), _nowhere())
-    try:
-        yield
-    finally:
-        _set_streams(*usual)
-
-
 class Classes:
-    """Those of one class path, apart from all others, so that bots' jars cannot clash."""
+    """The classes of one class path, with a loader of their own, so that jars cannot clash."""
 
     def __init__(self, class_path: Sequence[Path]) -> None:
         self._jpype = start()
@@ -134,3 +111,33 @@ class Classes:
 @functools.cache
 def classes_of(class_path: tuple[Path, ...]) -> Classes:
     return Classes(class_path)
+
+
+# What bots print
+
+
+def silenced() -> contextlib.AbstractContextManager[None]:
+    """Drop what Java prints. A JVM that runs other code too gets its streams back afterwards."""
+    return contextlib.nullcontext() if _is_muted else _without_streams()
+
+
+@contextlib.contextmanager
+def _without_streams() -> Iterator[None]:
+    system = jdk_class("java.lang.System")
+    usual = system.out, system.err
+    _set_streams(_null_stream(), _null_stream())
+    try:
+        yield
+    finally:
+        _set_streams(*usual)
+
+
+def _set_streams(out: Any, err: Any) -> None:
+    system = jdk_class("java.lang.System")
+    system.setOut(out)
+    system.setErr(err)
+
+
+@functools.cache
+def _null_stream() -> Any:
+    return jdk_class("java.io.PrintStream")(jdk_class("java.io.OutputStream").nullOutputStream())

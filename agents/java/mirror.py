@@ -1,4 +1,4 @@
-"""A game as plain numbers, which are quick to compare."""
+"""Our game as the Java objects that a bot reads, and the bot's answer as our orders."""
 
 import json
 from collections.abc import Callable
@@ -9,7 +9,7 @@ import numpy as np
 from microrts_env.engine import access
 from microrts_env.engine.state import ATTACK, IDLE, NOBODY, PRODUCE, WAIT
 from microrts_env.formats.unit_tables import rules_fields
-from microrts_env.model.action import Action, action_from_row
+from microrts_env.model.action import Action, Direction, action_from_row
 from microrts_env.model.game import Game
 from microrts_env.model.internal import buffer_of, status_of
 from microrts_env.model.map import wall_grid
@@ -20,10 +20,14 @@ UnitRow = tuple[int, int, int, int, int, int]
 """Type, owner, x, y, hit points, resources."""
 PendingRow = tuple[int, int, int, int, int]
 """The unit's id, the start, and the three numbers of an action."""
+# Both are plain tuples, since they are built for every unit in every cycle.
+_TYPE, _OWNER = 0, 1
+_UNIT_ID = 0
+ClassFinder = Callable[[str], Any]
 
 
 class Snapshot(NamedTuple):
-    """Units and pending actions are in the game's order."""
+    """A game as plain numbers, which are quick to compare. All is in the game's order."""
 
     time: int
     banks: tuple[int, int]
@@ -37,29 +41,18 @@ def snapshot_of(game: Game) -> Snapshot:
     status = status_of(game)
     rows, slots = np.empty(status.slots, access.UNIT_ROW), np.empty(status.slots, np.int64)
     count, busy = access.read_units(buffer_of(game), rows, slots)
-    listed = rows[:count].tolist()
-    actions = {row[0]: (row[1], *row[8:]) for row in listed if row[9] != IDLE}
+    units, actions = {}, {}
+    for row in rows[:count].tolist():
+        slot, unit_id, unit_type, owner, x, y, hp, resources, start, kind, first, second = row
+        units[unit_id] = unit_type, owner, x, y, hp, resources
+        if kind != IDLE:
+            actions[slot] = unit_id, start, kind, first, second
     pending = [actions[slot] for slot in slots[:busy].tolist()]
-    units = {row[1]: row[2:8] for row in listed}
     return Snapshot(status.time, status.banks, units, pending, bool(status.unseen))
 
 
-# TODO(doc): A Java GameState that follows one of our games.
-
-ClassFinder = Callable[[str], Any]
-
-
-def java_table(classes: ClassFinder, rules: Rules) -> Any:
-    fields = rules_fields(rules)
-    table = classes("rts.units.UnitTypeTable").fromJSON(json.dumps(fields))
-    for given in fields["unitTypes"]:  # Java's reader gets these two wrong
-        unit_type = table.getUnitType(given["name"])
-        unit_type.harvestTime, unit_type.returnTime = given["harvestTime"], given["returnTime"]
-    return table
-
-
 class Mirror:
-    """Only what has changed crosses into Java.
+    """A Java `GameState` that follows one of our games. Only what has changed crosses into Java.
 
     A unit keeps one object for its whole life, as in the Java engine: bots remember it by that.
     """
@@ -87,7 +80,7 @@ class Mirror:
         self.shown = Snapshot(0, (0, 0), {}, [], False)
 
     def show(self, now: Snapshot) -> Any:
-        """Return the state to hand to the bot."""
+        """Bring the Java state up to date, and return what the bot may see of it."""
         before = self.shown
         self._set_time(self._state, now.time)
         if now.banks != before.banks:
@@ -108,7 +101,7 @@ class Mirror:
         old, new = list(before.units), list(now.units)
         if new[: len(old)] != old:
             for unit_id in before.units.keys() - now.units.keys():
-                if not now.has_fog or before.units[unit_id][1] == self._player:
+                if not now.has_fog or before.units[unit_id][_OWNER] == self._player:
                     self._mark_dead(unit_id)
             self._unit_list.clear()
             old = []
@@ -116,28 +109,29 @@ class Mirror:
             self._unit_list.add(self._units[unit_id])
 
     def _write_unit(self, unit_id: int, row: UnitRow) -> None:
-        kind, owner, x, y, hp, resources = row
+        unit_type, owner, x, y, hp, resources = row
         old = self._written.get(unit_id)
-        if old is None or old[:2] != (kind, owner):
-            unit = self._new_unit(unit_id, owner, self._types[kind], x, y, resources)
+        if old is None or old[_TYPE] != unit_type or old[_OWNER] != owner:
+            unit = self._new_unit(unit_id, owner, self._types[unit_type], x, y, resources)
             unit.setHitPoints(hp)
-            self._units[unit_id] = unit
-        else:
-            unit = self._units[unit_id]
-            if x != old[2]:
-                unit.setX(x)
-            if y != old[3]:
-                unit.setY(y)
-            if hp != old[4]:
-                unit.setHitPoints(hp)
-            if resources != old[5]:
-                unit.setResources(resources)
+            self._units[unit_id], self._written[unit_id] = unit, row
+            return
+        unit = self._units[unit_id]
+        _, _, old_x, old_y, old_hp, old_resources = old
+        if x != old_x:
+            unit.setX(x)
+        if y != old_y:
+            unit.setY(y)
+        if hp != old_hp:
+            unit.setHitPoints(hp)
+        if resources != old_resources:
+            unit.setResources(resources)
         self._written[unit_id] = row
 
     def _mark_dead(self, unit_id: int) -> None:
-        """A bot may still hold the object."""
+        """Forget a unit, and empty its Java object, which a bot may still hold."""
         unit = self._units.pop(unit_id)
-        if self._written.pop(unit_id)[1] == NOBODY:
+        if self._written.pop(unit_id)[_OWNER] == NOBODY:
             unit.setResources(0)
         else:
             unit.setHitPoints(0)
@@ -148,8 +142,8 @@ class Mirror:
         kept = [row for row in old if row in lasting]
         if new[: len(kept)] == kept:
             for row in old:
-                if row not in lasting and row[0] in self._units:
-                    self._assignments.remove(self._units[row[0]])
+                if row not in lasting and row[_UNIT_ID] in self._units:
+                    self._assignments.remove(self._units[row[_UNIT_ID]])
         else:  # an action came into sight, or took another's place
             self._assignments.clear()
             kept = []
@@ -164,24 +158,35 @@ class Mirror:
             self._assignments.put(unit, self._new_assignment(unit, action, start))
 
     def read_orders(self, player_action: Any) -> list[tuple[int, Action]]:
-        """Those for the player's units, busy or not, with their ids."""
+        """The orders in a Java `PlayerAction` for the player's units, busy or not."""
         orders, pairs = [], player_action.getActions()
         for index in range(pairs.size()):
             pair = pairs.get(index)
             unit = pair.m_a
             unit_id = int(unit.getID())
-            if (row := self.shown.units.get(unit_id)) and row[1] == self._player:
+            if (row := self.shown.units.get(unit_id)) and row[_OWNER] == self._player:
                 action = action_from_row(*self._action_row(unit, pair.m_b), self._names)
                 orders.append((unit_id, action))
         return orders
 
     def _action_row(self, unit: Any, action: Any) -> tuple[int, int, int]:
+        """A Java `UnitAction` as the three numbers of one of ours."""
         kind = int(action.getType())
         if kind == ATTACK:
             return kind, int(action.getLocationX()), int(action.getLocationY())
         first = int(action.getDirection())
-        if kind != WAIT and not (WAIT < kind < ATTACK and 0 <= first < 4):
+        if kind != WAIT and not (WAIT < kind < ATTACK and 0 <= first < len(Direction)):
             kind, first = WAIT, int(action.ETA(unit))  # as any order that is no option
         if kind == PRODUCE:
             return kind, first, self._names.index(str(action.getUnitType().name))
         return kind, max(-MAX_DURATION, min(first, MAX_DURATION)), 0
+
+
+def java_table(classes: ClassFinder, rules: Rules) -> Any:
+    """The rules as a Java `UnitTypeTable`."""
+    fields = rules_fields(rules)
+    table = classes("rts.units.UnitTypeTable").fromJSON(json.dumps(fields))
+    for given in fields["unitTypes"]:  # Java's reader gets these two wrong
+        unit_type = table.getUnitType(given["name"])
+        unit_type.harvestTime, unit_type.returnTime = given["harvestTime"], given["returnTime"]
+    return table

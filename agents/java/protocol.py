@@ -12,8 +12,8 @@ from agents.registry import PLANNERS, make
 from agents.search.planner import Planner, set_deadline, settings_of
 from microrts_env import Action, Agent, Game, Map, Rules
 from microrts_env.bots.agent import reset_agent, wants_turn
-from microrts_env.formats.documents import Node, XmlReader, element, parse, to_line
-from microrts_env.formats.states import action_fields, order_element, read_position
+from microrts_env.formats.documents import Node, XmlReader, element, parse, xml_line
+from microrts_env.formats.states import action_fields, obeyed_orders, order_element, read_position
 from microrts_env.formats.unit_tables import read_rules
 from microrts_env.model.action import UnitOrder, order_pairs, orders_busy_units
 from microrts_env.model.game import game_at
@@ -32,13 +32,14 @@ _COMMANDS = {
     "getAction": ("getAction 0|1", "([01])"),
     "gameOver": ("gameOver -1|0|1", "(-1|0|1)"),
 }
+"""Each command's form as an error shows it, and the pattern of its arguments."""
 _LONGEST_MILLIS = 86_400_000
 _KEPT_SHARE, _KEPT_MILLIS = 0.08, 4
 """Of the budget, for the client's own writing and reading, which its clock includes."""
 
 
 class Conversation:
-    """With one client. A `ValueError` says what was wrong with its message."""
+    """The protocol's state for one client. A `ValueError` says what is wrong with a message."""
 
     def __init__(self, spec: str, seed: int | None = None, fog: bool = False) -> None:
         self._spec, self._seed, self._fog = spec, seed, fog
@@ -50,6 +51,7 @@ class Conversation:
         self._games = 0
 
     def answer(self, line: str, next_line: Callable[[], str]) -> str:
+        """The reply to a command's line. `next_line` gives the lines that follow it."""
         begun = time.perf_counter()
         command, _, rest = line.strip().partition(" ")
         if command not in _COMMANDS:
@@ -59,15 +61,15 @@ class Conversation:
             raise ValueError(f"expected {form!r}, not {show(line.strip())}")
         numbers = [int(number) for number in match.groups()]
         if command == "getAction":
-            state = _document(next_line, "the state")
+            state = _read_document(next_line, "the state")
             orders = self._orders(self._read_game(state, numbers[0]), numbers[0], begun)
             return _as_xml(orders) if state.tag else _as_json(orders)
         if command == "budget":
             self._start_game(*numbers)
         elif command == "utt":
-            self._rules = read_rules(_document(next_line, "the unit table"))
+            self._rules = read_rules(_read_document(next_line, "the unit table"))
         elif command == "preGameAnalysis":
-            shown = self._read_game(_document(next_line, "the state"), 0)
+            shown = self._read_game(_read_document(next_line, "the state"), 0)
             self._start = self._last_board if shown.time == 0 else None
         else:
             self._start = None
@@ -85,10 +87,10 @@ class Conversation:
     def _new_agent(self) -> Agent:
         agent = make(self._spec)
         if isinstance(agent, Planner) and (self._millis or self._playouts):
-            given = {"millis": self._millis, "playouts": self._playouts}
-            own = {name: getattr(settings_of(agent), name) for name in given}
-            limits = {n: min(filter(None, (given[n], own[n])), default=None) for n in given}
-            agent = make(self._spec, **limits)
+            own = settings_of(agent)
+            millis = _lower_limit(self._millis, own.millis)
+            playouts = _lower_limit(self._playouts, own.playouts)
+            agent = make(self._spec, millis=millis, playouts=playouts)
         if self._seed is not None:
             reset_agent(agent, self._seed + self._games)
         self._games += 1
@@ -99,11 +101,12 @@ class Conversation:
             raise ValueError("a state came before the unit table (utt)")
         position = read_position(state, self._rules, earlier=self._last_board)
         self._last_board = position.map
-        if self._fog or not any(unit.owner == 1 - player for unit in position.map.units):
-            position = position._replace(unseen=2 - player)
-        start = (
-            self._start if self._start and have_same_terrain(self._start, position.map) else None
-        )
+        enemy = 1 - player
+        if self._fog or not any(unit.owner == enemy for unit in position.map.units):
+            position = position._replace(unseen=1 + enemy)  # 0 would mean no fog
+        start = self._start
+        if start and not have_same_terrain(start, position.map):
+            start = None
         return game_at(position, self._rules, position.time, reached_from(position.map, start))
 
     def _orders(self, game: Game, player: int, begun: float) -> list[UnitOrder]:
@@ -115,16 +118,31 @@ class Conversation:
         if not (busy_units or wants_turn(agent, game, player)):
             return []
         given = agent.act(game.clone(), player)
-        order_rows(game, given, busy_units)
-        # The Java game would obey an order for a busy or enemy unit, and rests one left out for 10.
-        obeying = {u.id for u in (game.units if busy_units else idle) if u.owner == player}
-        orders = [(int(i), action) for i, action in order_pairs(given, busy_units) if i in obeying]
+        order_rows(game, given, busy_units)  # refuses what is no order
+        orders = obeyed_orders(game, player, order_pairs(given, busy_units), busy_units)
+        # The Java game would rest a unit that is left out for 10 cycles.
         ordered = {unit_id for unit_id, _ in orders}
         return orders + [(unit.id, Action.wait(1)) for unit in idle if unit.id not in ordered]
 
 
-def _document(next_line: Callable[[], str], what: str) -> Node:
-    """JSON is one line. XML ends with its root, on that line or a later one."""
+def warm_up(spec: str) -> None:
+    """Check the agent, and compile all that a game needs."""
+    agent = make(spec, playouts=1) if spec.partition(":")[0].strip() in PLANNERS else make(spec)
+    game = Game.from_json(Game("8x8-1base").to_json())
+    with contextlib.suppress(ValueError):  # an agent may be made for another map
+        order_rows(game, agent.act(game.clone(), 0), orders_busy_units(agent))
+    if isinstance(agent, Planner) and settings_of(agent).belief:
+        compile_belief(game)
+    game.idle_units(0)  # compiles its kernel
+
+
+def _lower_limit(first: float | None, second: float | None) -> float | None:
+    """The lower of two limits, where 0 or None is no limit."""
+    return min((limit for limit in (first, second) if limit), default=None)
+
+
+def _read_document(next_line: Callable[[], str], what: str) -> Node:
+    """Read one line of JSON, or XML up to the line on which its root ends."""
     line = next_line()
     if not line.lstrip().startswith("<"):
         return parse(line, what)
@@ -142,15 +160,4 @@ def _as_json(orders: list[UnitOrder]) -> str:
 
 
 def _as_xml(orders: list[UnitOrder]) -> str:
-    return to_line(element("PlayerAction", {}, itertools.starmap(order_element, orders)))
-
-
-def rehearse(spec: str) -> None:
-    """Check the agent, and compile all that a game needs."""
-    agent = make(spec, playouts=1) if spec.partition(":")[0].strip() in PLANNERS else make(spec)
-    game = Game.from_json(Game("8x8-1base").to_json())
-    with contextlib.suppress(ValueError):  # an agent may be made for another map
-        order_rows(game, agent.act(game.clone(), 0), orders_busy_units(agent))
-    if isinstance(agent, Planner) and settings_of(agent).belief:
-        compile_belief(game)
-    game.idle_units(0)
+    return xml_line(element("PlayerAction", {}, itertools.starmap(order_element, orders)))

@@ -18,13 +18,13 @@ _MAX_OBJECTS = 500
 
 
 def find_generators(classes: jvm.Classes, bot: Any) -> tuple[list[Any], list[Any]]:
-    """Those in the fields of the bot and its parts; and the static ones, which bots share."""
+    """The bot's own generators, in its fields and its parts'; and the static, shared ones."""
     generator = jvm.jdk_class("java.util.Random")
     seen = jvm.jdk_class("java.util.IdentityHashMap")()
     own: list[Any] = []
     shared = list(_game_generators(classes))
     parts = [bot]
-    for part in parts:
+    for part in parts:  # the list grows as parts are found
         for field, is_static in _fields(part.getClass()):
             # JPype cannot wrap an object whose methods name a class that is missing.
             with contextlib.suppress(jvm.jdk_class("java.lang.LinkageError")):
@@ -39,6 +39,7 @@ def find_generators(classes: jvm.Classes, bot: Any) -> tuple[list[Any], list[Any
 
 
 def _contents(value: Any) -> list[Any]:
+    """The items of a Java list or array, or else the value alone."""
     if isinstance(value, jvm.jdk_class("java.util.List")):
         value = value.toArray()
     if not isinstance(value, jvm.jdk_class("java.lang.Object")[:]):
@@ -47,7 +48,7 @@ def _contents(value: Any) -> list[Any]:
 
 
 def _seedable(generators: list[Any]) -> list[Any]:
-    """Some subclasses refuse a seed."""
+    """The plain `java.util.Random`s, since some subclasses refuse a seed."""
     return [found for found in generators if found.getClass().getName() == "java.util.Random"]
 
 
@@ -65,7 +66,7 @@ def _game_generators(classes: jvm.Classes) -> tuple[Any, ...]:
 
 @functools.cache
 def _fields(java_class: Any) -> tuple[tuple[Any, bool], ...]:
-    """Those that hold objects, and whether each is static. Java's own classes are not entered."""
+    """A class's fields that hold objects, each with whether it is static. The JDK's give none."""
     if java_class.getClassLoader() is None or str(java_class.getName()).startswith("rts."):
         return ()
     modifier, found = jvm.jdk_class("java.lang.reflect.Modifier"), []

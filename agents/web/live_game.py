@@ -11,9 +11,10 @@ from agents.web.human import Human
 from agents.web.routes import Cell
 from agents.web.tasks import Build
 from microrts_env import Action, Agent, Game, Replay, Unit, UnitType
+from microrts_env.formats.maps import digits
 from microrts_env.model.internal import due_cycles, shown_to, status_of
 from microrts_env.model.rules import type_index
-from microrts_env.render.scene import Fields, aimed_action, digits, world_fields
+from microrts_env.render.scene import Fields, aimed_action, world_fields
 from microrts_env.support.checks import flag, instance, one_of, show, whole
 
 SPEEDS = 5, 10, 20, 40, 80, 160

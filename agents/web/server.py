@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 from agents.web.live_game import LiveGame
+from microrts_env.formats.replays import replay_bytes
 from microrts_env.render.bundling import bundle
 from microrts_env.render.replay_page import replay_page
 from microrts_env.support.checks import whole
@@ -153,7 +154,7 @@ class _Handler(BaseHTTPRequestHandler):
         if live.result and _is_secret(self.path, f"{server.replay_path}.html"):
             return _HTML, server.replay_page
         if live.result and _is_secret(self.path, f"{server.replay_path}.replay"):
-            return _FILE, live.replay._zipped()
+            return _FILE, replay_bytes(live.replay)
         self._check_token()
         if self.path == "/setup":
             return _as_json(live.setup())

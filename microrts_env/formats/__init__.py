@@ -1,4 +1,8 @@
-"""Maps, states, unit tables and traces, as files. These names are the model's port."""
+"""Maps, states, unit tables, traces and replays as files, with a module for each format.
+
+`files` turns bytes into text, and `documents` reads XML and JSON alike. The names here are those
+that `Game`, `Map` and `Rules` call, through `model/ports.py`.
+"""
 
 from microrts_env.formats.maps import load_map, map_to_text, parse_map, save_map
 from microrts_env.formats.states import (

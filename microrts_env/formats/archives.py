@@ -14,14 +14,8 @@ from microrts_env.formats.files import FormatError, PathLike, as_path, check_siz
 _MAX_MEMBERS = 1000
 _MAX_PIPED_BYTES = 128 * 2**20  # a pipe cannot be read twice, so it is held whole
 _CHUNK_BYTES = 2**18
-
 Content = Callable[[], Iterator[bytes]]
 """Each call gives a file's bytes from the start, a chunk at a time."""
-
-
-def unzip(data: bytes, source: str, limit: int) -> dict[str, bytes]:
-    members = _members(io.BytesIO(data), source, limit)
-    return {name: b"".join(content()) for name, content in members.items()}
 
 
 @contextlib.contextmanager
@@ -43,6 +37,12 @@ def open_contents(path: PathLike, limit: int) -> Iterator[dict[str, Content]]:
         yield _members(file, source, limit) if file.read(2) == b"PK" else {"": bare}
 
 
+def unzip(data: bytes, source: str, limit: int) -> dict[str, bytes]:
+    """Each file's bytes by name, if together they are within the limit."""
+    members = _members(io.BytesIO(data), source, limit)
+    return {name: b"".join(content()) for name, content in members.items()}
+
+
 def write_zip(file: IO[bytes], name: str, chunks: Iterable[bytes]) -> None:
     """A zip of one file. It has no date, so the same content gives the same bytes."""
     member = zipfile.ZipInfo(name)
@@ -51,12 +51,8 @@ def write_zip(file: IO[bytes], name: str, chunks: Iterable[bytes]) -> None:
         packed.writelines(chunks)
 
 
-def _chunks(file: IO[bytes]) -> Iterator[bytes]:
-    return iter(lambda: file.read(_CHUNK_BYTES), b"")
-
-
 def _members(file: IO[bytes], source: str, limit: int) -> dict[str, Content]:
-    with _explaining(source):
+    with _reporting_damage(source):
         archive = zipfile.ZipFile(file)
         members = [
             member
@@ -73,12 +69,16 @@ def _unpacked(archive: zipfile.ZipFile, member: zipfile.ZipInfo, source: str) ->
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         # The other methods unpack without bound, whatever size the zip declares.
         raise failure(source, "", "the zip must use the usual compression, deflate")
-    with _explaining(source), archive.open(member) as file:
+    with _reporting_damage(source), archive.open(member) as file:
         yield from _chunks(file)
 
 
+def _chunks(file: IO[bytes]) -> Iterator[bytes]:
+    return iter(lambda: file.read(_CHUNK_BYTES), b"")
+
+
 @contextlib.contextmanager
-def _explaining(source: str) -> Iterator[None]:
+def _reporting_damage(source: str) -> Iterator[None]:
     try:
         yield
     except FormatError:

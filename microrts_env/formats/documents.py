@@ -1,6 +1,9 @@
-"""The reference writes the same data as XML and as JSON. This reads either as a tree of nodes."""
+"""XML and JSON, in which the Java game writes the same data, read as one tree of nodes.
 
-import collections
+`parse` reads a document whole. `read_long` reads one that is mostly a long list, such as a trace,
+an item at a time. For writing, `element` builds XML from the plain values that JSON holds.
+"""
+
 import contextlib
 import itertools
 import json
@@ -24,14 +27,23 @@ from microrts_env.support.checks import show
 
 MAX_DEPTH = 32
 MAX_PARTS = 2_000_000
-"""Tags, or objects and lists. A tiny one takes a hundred times its size once it is read."""
+"""Parts are tags, or objects and lists. A tiny one takes a hundred times its size once read."""
 _OPENING = re.compile(r"\s*+(?:(?://|#).*+\s*+)*+[<{\[]")  # past comments, so as to name them
 _WHOLE = re.compile(r"[+-]?[0-9]{1,30}")
 _JSON_STRING_OR_BRACKET = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[\[\]{}]')
+MAX_LONG_BYTES = 2**30
+MAX_ITEM_BYTES, MAX_ITEM_PARTS = MAX_FILE_BYTES, 500_000
+"""For one item of a long document, and for all that is outside its list."""
+_SPACE = re.compile(r"[ \t\n\r]*")
+_LONGEST_TOKEN = 64
+"""A number or a word that is this near the end of the text at hand may be cut short."""
 
 
 class Node:
-    """An XML element or a JSON object. XML's attributes and child elements are its fields."""
+    """An XML element or a JSON object, with its place in the file for the sake of errors.
+
+    XML's attributes and child elements are its fields. Only XML's nodes have a `tag`.
+    """
 
     __slots__ = ("children", "fields", "place", "source", "tag", "text_parts")
 
@@ -45,7 +57,10 @@ class Node:
 
     @contextlib.contextmanager
     def explaining(self, **lists: Sequence["Node"]) -> Iterator[None]:
-        """Report the model's refusal at this node, or at the one of `lists` that it blames."""
+        """Turn a `TypeError` or `ValueError` into a `FormatError` at this node.
+
+        If the model blames one item, such as a `unit`, the place is that item's node in `lists`.
+        """
         try:
             yield
         except FormatError:
@@ -89,6 +104,7 @@ class Node:
         return str(value).strip().lower() == "true"
 
     def child(self, name: str, xml_tag: str = "") -> "Node":
+        """The one node under `name` in JSON, or under `xml_tag` where XML names it otherwise."""
         if not self.tag:
             if name not in self.fields:
                 raise self.error(f"{name} is missing")
@@ -109,6 +125,7 @@ class Node:
         return [self.json_node(f"{name}[{index}]", value) for index, value in values]
 
     def only(self, tag: str) -> list["Node"]:
+        """The child elements, which must all have this tag."""
         for child in self.children:
             if child.tag != tag:
                 raise child.error(f"expected <{tag}>, not {show(child.tag)}")
@@ -120,13 +137,18 @@ class Node:
         return values
 
     def json_node(self, name: str, value: Any) -> "Node":
+        """The node for an object that this one holds under `name`."""
         place = f"{self.place}.{name}" if self.place else name
         if not isinstance(value, dict):
             raise failure(self.source, place, f"expected an object, not {show(value)}")
         return Node(self.source, place, value)
 
 
+# Reading a whole document
+
+
 def is_document(text: str) -> bool:
+    """Whether the text starts as XML or JSON does."""
     return _OPENING.match(text) is not None
 
 
@@ -136,6 +158,7 @@ def not_a_document(text: str, source: str) -> FormatError:
 
 
 def parse(text: str, source: str) -> Node:
+    """The root of a document that is read whole. `source` names it in errors."""
     if not is_document(text):
         raise not_a_document(text, source)
     is_xml = text.lstrip().startswith("<")
@@ -147,7 +170,25 @@ def parse(text: str, source: str) -> Node:
     return Node(source, "", {}).json_node("", _parse_json(text, source))
 
 
-def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _parse_json(text: str, source: str) -> Any:
+    depth = 0
+    for token in _JSON_STRING_OR_BRACKET.finditer(text):
+        first = text[token.start()]
+        if first in "[{":
+            depth += 1
+        elif first in "]}":
+            depth -= 1
+        if depth > MAX_DEPTH:
+            raise _too_deep(source)
+        if depth <= 0:  # the document has ended, and the parser refuses whatever follows
+            break
+    try:
+        return json.loads(text, object_pairs_hook=_without_repeats, strict=False)
+    except ValueError as error:
+        raise _bad_json(source, error) from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     for key, value in pairs:
         if key in fields:
@@ -156,36 +197,8 @@ def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return fields
 
 
-def too_deep(source: str, place: str = "") -> FormatError:
-    return failure(source, place, f"it nests deeper than the limit of {MAX_DEPTH}")
-
-
-def bad_json(source: str, error: ValueError) -> FormatError:
-    if not isinstance(error, json.JSONDecodeError):
-        return failure(source, "", str(error).partition(";")[0])
-    is_comment = error.doc[error.pos : error.pos + 1] in ("/", "#")
-    cause = f"bad JSON: {error.msg.removesuffix(' at')}"
-    place = f"line {error.lineno}, column {error.colno}"
-    return failure(source, place, "JSON allows no comments" if is_comment else cause)
-
-
-def _parse_json(text: str, source: str) -> Any:
-    depth = 0
-    for token in _JSON_STRING_OR_BRACKET.finditer(text):
-        first = text[token.start()]
-        depth += (first in "[{") - (first in "]}")
-        if depth > MAX_DEPTH:
-            raise too_deep(source)
-        if depth <= 0:  # the document has ended, and the parser refuses whatever follows
-            break
-    try:
-        return json.loads(text, object_pairs_hook=without_repeats, strict=False)
-    except ValueError as error:
-        raise bad_json(source, error) from None
-
-
 class XmlReader:
-    """Builds the tree from text that may come in pieces."""
+    """Builds the tree of nodes from XML that may come in pieces."""
 
     def __init__(self, source: str) -> None:
         self._source, self._open = source, [Node(source, "", {})]
@@ -228,7 +241,7 @@ class XmlReader:
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         if len(self._open) > MAX_DEPTH:
-            raise too_deep(self._source, self._here())
+            raise _too_deep(self._source, self._here())
         node = Node(self._source, self._here(), attributes, tag)
         self._open[-1].children.append(node)
         self._open.append(node)
@@ -244,14 +257,20 @@ class XmlReader:
         raise failure(self._source, self._here(), "XML entities and document types are refused")
 
 
-# TODO(doc): XML or JSON that is mostly one long list, read and written an item at a time.
+def _too_deep(source: str, place: str = "") -> FormatError:
+    return failure(source, place, f"it nests deeper than the limit of {MAX_DEPTH}")
 
-MAX_BYTES = 2**30
-MAX_ITEM_BYTES, MAX_ITEM_PARTS = MAX_FILE_BYTES, 500_000
-"""For one item, and for all that is outside the list. Parts are tags, or objects and lists."""
-_SPACE = re.compile(r"[ \t\n\r]*")
-_LONGEST_TOKEN = 64
-"""A number or a word that is this near the end of the text at hand may be cut short."""
+
+def _bad_json(source: str, error: ValueError) -> FormatError:
+    if not isinstance(error, json.JSONDecodeError):
+        return failure(source, "", str(error).partition(";")[0])
+    is_comment = error.doc[error.pos : error.pos + 1] in ("/", "#")
+    cause = f"bad JSON: {error.msg.removesuffix(' at')}"
+    place = f"line {error.lineno}, column {error.colno}"
+    return failure(source, place, "JSON allows no comments" if is_comment else cause)
+
+
+# Reading a long document
 
 
 def read_long(
@@ -263,29 +282,15 @@ def read_long(
     by `is_ready`, that happens at once, and the items come from a second reading.
     `otherwise` is the complaint about what is neither XML nor a JSON object.
     """
-    nodes = _nodes(content, source, name, otherwise)
+    nodes = _root_and_items(content, source, name, otherwise)
     if not is_ready(root := next(nodes)):
-        collections.deque(nodes, maxlen=0)
-        nodes = itertools.islice(_nodes(content, source, name, otherwise), 1, None)
+        for _ in nodes:  # reading past the list completes the root
+            pass
+        nodes = itertools.islice(_root_and_items(content, source, name, otherwise), 1, None)
     return root, nodes
 
 
-def within_limits(pieces: Iterable[str], what: str) -> Iterator[bytes]:
-    """Encode a document, given an item a piece. Raise at one that `read_long` would refuse."""
-    total = 0
-    for piece in pieces:
-        total += len(data := piece.encode())
-        check_writable(what, total, MAX_BYTES)
-        check_writable(f"one cycle of {what}", len(data), MAX_ITEM_BYTES)
-        if sum(map(piece.count, "<{[")) > MAX_ITEM_PARTS:
-            limit = f"the limit of {MAX_ITEM_PARTS:,} parts"
-            raise ValueError(
-                f"{what} is not written: one cycle is past {limit}, and would not load"
-            )
-        yield data
-
-
-def _nodes(content: Content, source: str, name: str, otherwise: str) -> Iterator[Node]:
+def _root_and_items(content: Content, source: str, name: str, otherwise: str) -> Iterator[Node]:
     """The root, as far as the list, and then the items."""
     pieces, opening = decode_chunks(content(), source), ""
     for piece in pieces:
@@ -302,13 +307,9 @@ def _nodes(content: Content, source: str, name: str, otherwise: str) -> Iterator
     raise failure(source, "", found if first else "it is empty")
 
 
-def _too_many(source: str, parts: str) -> FormatError:
-    return failure(
-        source, "", f"one part of it has more {parts} than the limit of {MAX_ITEM_PARTS:,}"
-    )
-
-
 class _LongXml(XmlReader):
+    """Takes each item out of the list as soon as it is complete."""
+
     _LIST_DEPTH = 3  # the document, the root and the list
 
     def __init__(self, source: str, name: str) -> None:
@@ -329,7 +330,9 @@ class _LongXml(XmlReader):
             yield from self._items
             self._items.clear()
         root = self.finish()
-        yield from [root] * (not is_root_given) + self._items
+        if not is_root_given:
+            yield root
+        yield from self._items
 
     def _is_in_list(self) -> bool:
         return len(self._open) == self._LIST_DEPTH and self._open[-1].tag == self._name
@@ -357,23 +360,23 @@ class _LongJson:
         self._text, self._at = "", 0
         self._line = self._column = 0  # of the text that has been let go
         self._size_outside = self._parts_outside = 0
-        self._decoder = json.JSONDecoder(object_pairs_hook=without_repeats, strict=False)
+        self._decoder = json.JSONDecoder(object_pairs_hook=_without_repeats, strict=False)
 
     def nodes(self, name: str) -> Iterator[Node]:
         root, has_list = Node(self._source, "", {}), False
         for _ in self._members("{", "}"):
             if self._peek() != '"':
                 raise self._error("Expecting property name enclosed in double quotes")
-            if (key := self._value(is_kept=True)) in root.fields:
+            if (key := self._value(is_outside_list=True)) in root.fields:
                 raise root.error(f"the key {show(key)} is repeated in one object")
-            self._take(":")
+            self._expect(":")
             if key == name and self._peek() == "[":
                 root.fields[key], has_list = [], True
                 yield root
                 for index in self._members("[", "]"):
-                    yield root.json_node(f"{name}[{index}]", self._value(is_kept=False))
+                    yield root.json_node(f"{name}[{index}]", self._value(is_outside_list=False))
             else:
-                root.fields[key] = self._value(is_kept=True)
+                root.fields[key] = self._value(is_outside_list=True)
         if self._peek():
             raise self._error("Extra data")
         if not has_list:
@@ -381,46 +384,47 @@ class _LongJson:
 
     def _members(self, opening: str, closing: str) -> Iterator[int]:
         """Stop before each member, which the caller then reads."""
-        self._take(opening)
+        self._expect(opening)
         for index in itertools.count():
             if self._peek() == closing:
                 break
             if index:
-                self._take(",")
+                self._expect(",")
             yield index
         self._at += 1
 
     def _peek(self) -> str:
+        """The next character after any white space, or nothing at the end."""
         while True:
             space = _SPACE.match(self._text, self._at)
             self._at = space.end() if space else self._at
-            if self._at < len(self._text) or not self._read_on():
+            if self._at < len(self._text) or not self._read_more():
                 return self._text[self._at : self._at + 1]
 
-    def _take(self, symbol: str) -> None:
+    def _expect(self, symbol: str) -> None:
         if self._peek() != symbol:
             raise self._error(f"Expecting {symbol!r} delimiter")
         self._at += 1
 
-    def _value(self, is_kept: bool) -> Any:
+    def _value(self, is_outside_list: bool) -> Any:
         self._peek()
         while True:
             try:
                 value, end = self._decoder.raw_decode(self._text, self._at)
             except RecursionError:
-                raise too_deep(self._source) from None
+                raise _too_deep(self._source) from None
             except json.JSONDecodeError as error:
                 is_cut = self._is_near_end(error.pos) or error.msg.startswith("Unterminated")
                 offset = error.pos - self._at
-                if not (is_cut and self._read_on()):
+                if not (is_cut and self._read_more()):
                     self._at += offset
                     raise self._error(error.msg) from None
             except ValueError as error:
-                raise bad_json(self._source, error) from None
+                raise _bad_json(self._source, error) from None
             else:
-                if not (self._is_near_end(end) and self._read_on()):
+                if not (self._is_near_end(end) and self._read_more()):
                     break
-        if is_kept:
+        if is_outside_list:
             self._size_outside += end - self._at
             self._parts_outside += max(self._parts_up_to(end), 1)
             self._check(self._size_outside, self._parts_outside)
@@ -438,7 +442,7 @@ class _LongJson:
         if parts > MAX_ITEM_PARTS + _LONGEST_TOKEN:
             raise _too_many(self._source, "objects and lists")
 
-    def _read_on(self) -> bool:
+    def _read_more(self) -> bool:
         """Double what is unread, so that a long value is parsed few times. False at the end."""
         unread, more, size = len(self._text) - self._at, [], 0
         self._check(unread, self._parts_up_to(len(self._text)))
@@ -451,6 +455,7 @@ class _LongJson:
         return size > 0
 
     def _place(self) -> tuple[int, int]:
+        """The line and column of the next character, both from 0."""
         lines = self._text.count("\n", 0, self._at)
         line_start = self._text.rfind("\n", 0, self._at) + 1 if lines else -self._column
         return self._line + lines, self._at - line_start
@@ -458,10 +463,16 @@ class _LongJson:
     def _error(self, message: str) -> FormatError:
         error = json.JSONDecodeError(message, self._text, self._at)
         error.lineno, error.colno = (number + 1 for number in self._place())
-        return bad_json(self._source, error)
+        return _bad_json(self._source, error)
 
 
-# TODO(doc): Builds the reference's XML from the plain values that its JSON holds.
+def _too_many(source: str, parts: str) -> FormatError:
+    return failure(
+        source, "", f"one part of it has more {parts} than the limit of {MAX_ITEM_PARTS:,}"
+    )
+
+
+# Writing
 
 
 def element(tag: str, fields: Mapping[str, Any] = {}, children: Iterable[Element] = ()) -> Element:
@@ -476,12 +487,27 @@ def element(tag: str, fields: Mapping[str, Any] = {}, children: Iterable[Element
     return made
 
 
-def to_line(root: Element) -> str:
-    """In ASCII, which a reader takes the same way whatever its default encoding."""
+def xml_line(root: Element) -> str:
+    """The XML as one line of ASCII, which every default encoding reads alike."""
     return ElementTree.tostring(root, encoding="us-ascii").decode()
 
 
-def to_text(root: Element, level: int = 0) -> str:
-    """`level` is the element's depth in its document."""
+def xml_text(root: Element, level: int = 0) -> str:
+    """The XML, indented as an element at this depth of its document."""
     ElementTree.indent(root, level=level)
     return "  " * level + ElementTree.tostring(root, encoding="unicode") + "\n"
+
+
+def within_limits(pieces: Iterable[str], what: str) -> Iterator[bytes]:
+    """Encode a document that comes an item at a time, unless `read_long` would refuse it."""
+    total = 0
+    for piece in pieces:
+        total += len(data := piece.encode())
+        check_writable(what, total, MAX_LONG_BYTES)
+        check_writable(f"one cycle of {what}", len(data), MAX_ITEM_BYTES)
+        if sum(map(piece.count, "<{[")) > MAX_ITEM_PARTS:
+            limit = f"the limit of {MAX_ITEM_PARTS:,} parts"
+            raise ValueError(
+                f"{what} is not written: one cycle is past {limit}, and would not load"
+            )
+        yield data

@@ -16,15 +16,14 @@ from microrts_env.support.checks import show
 
 MAX_FILE_BYTES = 32 * 2**20
 PathLike = str | os.PathLike[str]
-
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_DECLARED = re.compile(rb"\s*<\?xml[^>]{0,100}encoding\s*=\s*[\"']([\w.-]{1,40})")
+_DECLARED_ENCODING = re.compile(rb"\s*<\?xml[^>]{0,100}encoding\s*=\s*[\"']([\w.-]{1,40})")
 _END_OF_FILE_MARK = "\x1a"
 
 
@@ -33,7 +32,9 @@ class FormatError(ValueError):
 
 
 def failure(source: str, place: str, cause: object) -> FormatError:
-    return FormatError(f"{source}{', ' if place else ''}{place}: {cause}")
+    """The error for a file, where `place` is such as `line 3`, or empty."""
+    where = f"{source}, {place}" if place else source
+    return FormatError(f"{where}: {cause}")
 
 
 def warn(source: str, cause: str) -> None:
@@ -44,10 +45,21 @@ def warn(source: str, cause: str) -> None:
     warnings.warn(f"{source}: {cause}", stacklevel=level)
 
 
+# Paths
+
+
 def as_path(path: PathLike) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"expected a path, not {show(path)}")
     return Path(path)
+
+
+def suffix_of(path: PathLike, allowed: Collection[str]) -> str:
+    """The path's suffix in lower case, which must be one of those allowed."""
+    suffix = as_path(path).suffix.lower()
+    if suffix not in allowed:
+        raise ValueError(f"{path}: the name must end in {' or '.join(allowed)}")
+    return suffix
 
 
 def make_folder(path: PathLike) -> Path:
@@ -57,9 +69,11 @@ def make_folder(path: PathLike) -> Path:
     return folder
 
 
-def check_size(source: str, size: int, limit: int = MAX_FILE_BYTES) -> None:
-    if size > limit:
-        raise failure(source, "", f"it is larger than the limit of {limit >> 20} MB")
+# Reading
+
+
+def read_text(path: PathLike) -> str:
+    return decode(read_bytes(path), str(path))
 
 
 def read_bytes(path: PathLike, limit: int = MAX_FILE_BYTES) -> bytes:
@@ -70,22 +84,23 @@ def read_bytes(path: PathLike, limit: int = MAX_FILE_BYTES) -> bytes:
     return data
 
 
-def read_text(path: PathLike) -> str:
-    return decode(read_bytes(path), str(path))
-
-
 def given_text(text: str | bytes, source: str) -> str:
     """Text that a caller passed in place of a file."""
     if not isinstance(text, str | bytes):
         raise TypeError(f"expected text, not {show(text)}")
     check_size(source, len(text))
-    return decode(text, source) if isinstance(text, bytes) else _tidy(text)
+    return decode(text, source) if isinstance(text, bytes) else _normalised(text)
+
+
+def check_size(source: str, size: int, limit: int = MAX_FILE_BYTES) -> None:
+    if size > limit:
+        raise failure(source, "", f"it is larger than the limit of {limit >> 20} MB")
 
 
 def decode(data: bytes, source: str) -> str:
     """Bytes of an undeclared code page become U+FFFD: harmless in a comment, refused in a name."""
     with _decoding(data, source) as encoding:
-        return _tidy(data.decode(encoding, "replace"))
+        return _normalised(data.decode(encoding, "replace"))
 
 
 def decode_chunks(chunks: Iterator[bytes], source: str) -> Iterator[str]:
@@ -96,14 +111,16 @@ def decode_chunks(chunks: Iterator[bytes], source: str) -> Iterator[str]:
         for text in codecs.iterdecode(itertools.chain([first], chunks), encoding, "replace"):
             # A cut before a bracket parts no letter from its accent, and no CR from its LF.
             cut = max(text.rfind("<"), text.rfind("{"))
-            cut = len(text) if cut < 0 else cut
-            yield _tidy(held + text[:cut])
+            if cut < 0:
+                cut = len(text)
+            yield _normalised(held + text[:cut])
             held = text[cut:]
-    yield _tidy(held)
+    yield _normalised(held)
 
 
 @contextlib.contextmanager
 def _decoding(data: bytes, source: str) -> Iterator[str]:
+    """Give the encoding of data that starts so, and report one that Python does not know."""
     if data.startswith((b"PK\x03\x04", b"\x1f\x8b")):
         raise failure(source, "", "it is a compressed archive; unpack it first")
     encoding = _encoding(data)
@@ -114,26 +131,23 @@ def _decoding(data: bytes, source: str) -> Iterator[str]:
 
 
 def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     if len(data) > 1 and (data[0] == 0) != (data[1] == 0):
         return "utf-16-be" if data[0] == 0 else "utf-16-le"
-    declared = match[1].decode() if (match := _DECLARED.match(data)) else "utf-8"
+    declared = match[1].decode() if (match := _DECLARED_ENCODING.match(data)) else "utf-8"
     # A declaration that could be read as ASCII is not in UTF-16, whatever it says.
     return "utf-8" if declared.lower().startswith("utf") else declared
 
 
-def _tidy(text: str) -> str:
+def _normalised(text: str) -> str:
+    """With Unix line ends, composed accents, and no mark at either end."""
     text = unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip(_END_OF_FILE_MARK))
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def suffix_of(path: PathLike, allowed: Collection[str]) -> str:
-    suffix = as_path(path).suffix.lower()
-    if suffix not in allowed:
-        raise ValueError(f"{path}: the name must end in {' or '.join(allowed)}")
-    return suffix
+# Writing
 
 
 @contextlib.contextmanager
@@ -166,7 +180,7 @@ def write_csv_text(path: PathLike, text: str) -> None:
 
 
 def write_readable(path: PathLike, text: str) -> None:
-    """Write only what `read_text` will take."""
+    """Write the text, unless it is too long for `read_text` to read back."""
     check_writable(str(path), len(data := text.encode()), MAX_FILE_BYTES)
     write_bytes(path, data)
 

@@ -1,4 +1,8 @@
-"""The maps that come with the package, and how any map is found."""
+"""Finds a map's file from its name or path.
+
+The *bundled* maps come with the package. The *official* ones are the Java game's, which
+`microrts fetch` gets.
+"""
 
 import functools
 import os
@@ -11,8 +15,7 @@ from microrts_env.support.checks import unknown
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the maps inside the package; a checkout has them beside it.
-_FOLDER = _PACKAGE / "maps" if (_PACKAGE / "maps").is_dir() else _PACKAGE.parent / "maps"
-
+_BUNDLED_FOLDER = _PACKAGE / "maps" if (_PACKAGE / "maps").is_dir() else _PACKAGE.parent / "maps"
 ALIASES = {
     f"basesWorkers{side}x{side}A": f"basesWorkers{side}x{side}" for side in (8, 12, 16, 24, 32)
 } | {
@@ -21,78 +24,7 @@ ALIASES = {
     "ThreeBasesWorkers8x8": "8x8-3base",
     "FourBasesWorkers8x8": "8x8-4base",
 }
-"""The reference's names for the same layouts."""
-
-
-class MapNotFoundError(FileNotFoundError, ValueError):
-    """Neither a map's name nor a file."""
-
-
-def map_names() -> list[str]:
-    """The names of the bundled maps."""
-    return list(_names())
-
-
-@functools.cache
-def _names() -> tuple[str, ...]:
-    def natural(name: str) -> str:
-        return re.sub(r"\d+", lambda number: number[0].zfill(4), name)
-
-    return tuple(sorted((path.stem for path in _FOLDER.glob("*.txt")), key=natural))
-
-
-def bundled_path(name: str) -> Path | None:
-    name = ALIASES.get(name, name)
-    return _FOLDER / f"{name}.txt" if name in _names() else None
-
-
-def locate(source: PathLike) -> Path:
-    """A bundled name means that map in any folder. Next comes a file, then an official map."""
-    if isinstance(source, str) and (path := bundled_path(source)):
-        return path
-    path = as_path(source)
-    if source and os.path.exists(path):
-        return path
-    java_path = PurePosixPath(str(path).replace("\\", "/"))
-    if found := official_path(str(java_path)):
-        return found
-    name = java_path.name.removesuffix(".xml")
-    is_newer = str(java_path) == f"maps/{name}.xml" and name in NEWER_THAN_RELEASE
-    if is_newer and (found := bundled_path(name)):
-        return found
-    if not (path.suffix or len(java_path.parts) > 1):
-        raise MapNotFoundError(f"{unknown_map(str(source))}; or give a file's path{advice(name)}")
-    cause = f"{source}: no such file"
-    if java_path.parts[0] == "maps" or (len(java_path.parts) == 1 and name.startswith("(")):
-        cause += advice(name)  # Brood War maps, such as (4)BloodBath.scmB, seem to have a suffix
-    if bundled_path(java_path.stem):
-        cause += f". Did you mean the bundled map {java_path.stem!r}?"
-    elif official_path(name):
-        cause += f". Did you mean the official map {name!r}?"
-    raise MapNotFoundError(cause)
-
-
-def unknown_map(name: str) -> str:
-    """Suggests the nearest of all maps, but lists only the bundled ones."""
-    is_part_of_bundled = any(name.lower() in each.lower() for each in _names())
-    cause = unknown("map", name, [*_names(), *(() if is_part_of_bundled else java_paths())])
-    return f"{cause.rpartition(' Choose from: ')[0]} Choose from: {', '.join(_names())}"
-
-
-def advice(name: str) -> str:
-    """A sentence on the official maps, to end the message for a map that was not found."""
-    if name in NEWER_THAN_RELEASE:
-        return (
-            f". {name} is newer than the release that `microrts fetch` gets: "
-            "copy its file from the Java microRTS"
-        )
-    if release.is_fetched():
-        return ". `microrts maps --official` lists the Java game's maps"
-    return f". If it is one of the Java game's maps, {release.FETCH_HINT}"
-
-
-# TODO(doc): The Java game's maps, which `microrts fetch` gets.
-
+"""The Java game's names for the same layouts."""
 _COMPETITION = {
     "basesWorkers8x8A": 3000,
     "FourBasesWorkers8x8": 3000,
@@ -105,12 +37,85 @@ _COMPETITION = {
 }
 _MOVED = {"maps/bases8x8.xml": "maps/8x8/bases8x8.xml"}
 """From a map's path in today's Java game to its path in the release."""
-NEWER_THAN_RELEASE = ("barricades24x24", "basesWorkers32x32A")
+_NEWER_THAN_RELEASE = ("barricades24x24", "basesWorkers32x32A")
 
 
-def competition_maps() -> dict[str, int]:
-    """The competition's eight open maps, by name, each with its cycle limit."""
-    return dict(_COMPETITION)
+class MapNotFoundError(FileNotFoundError, ValueError):
+    """Neither a map's name nor a file."""
+
+
+def locate(source: PathLike) -> Path:
+    """A map's file. A bundled name comes first, then a file's path, then an official map."""
+    if isinstance(source, str) and (path := bundled_path(source)):
+        return path
+    path = as_path(source)
+    if source and os.path.exists(path):
+        return path
+    java_path = PurePosixPath(str(path).replace("\\", "/"))
+    if found := official_path(str(java_path)):
+        return found
+    name = java_path.name.removesuffix(".xml")
+    is_newer = str(java_path) == f"maps/{name}.xml" and name in _NEWER_THAN_RELEASE
+    if is_newer and (found := bundled_path(name)):
+        return found
+    if not path.suffix and len(java_path.parts) <= 1:
+        raise MapNotFoundError(f"{unknown_map(str(source))}; or give a file's path{advice(name)}")
+    raise MapNotFoundError(f"{source}: no such file{_hints(java_path, name)}")
+
+
+def _hints(java_path: PurePosixPath, name: str) -> str:
+    """Sentences on what a path that leads to no file may have meant."""
+    hints = ""
+    if java_path.parts[0] == "maps" or (len(java_path.parts) == 1 and name.startswith("(")):
+        hints += advice(name)  # Brood War maps, such as (4)BloodBath.scmB, seem to have a suffix
+    if bundled_path(java_path.stem):
+        hints += f". Did you mean the bundled map {java_path.stem!r}?"
+    elif official_path(name):
+        hints += f". Did you mean the official map {name!r}?"
+    return hints
+
+
+def unknown_map(name: str) -> str:
+    """The message for an unknown name. It suggests any map, but lists only the bundled ones."""
+    is_part_of_bundled = any(name.lower() in each.lower() for each in _bundled_names())
+    cause = unknown("map", name, [*_bundled_names(), *(() if is_part_of_bundled else java_paths())])
+    return f"{cause.rpartition(' Choose from: ')[0]} Choose from: {', '.join(_bundled_names())}"
+
+
+def advice(name: str) -> str:
+    """A sentence on the official maps, to end the message for a map that was not found."""
+    if name in _NEWER_THAN_RELEASE:
+        return (
+            f". {name} is newer than the release that `microrts fetch` gets: "
+            "copy its file from the Java microRTS"
+        )
+    if release.is_fetched():
+        return ". `microrts maps --official` lists the Java game's maps"
+    return f". If it is one of the Java game's maps, {release.FETCH_HINT}"
+
+
+# Bundled maps
+
+
+def map_names() -> list[str]:
+    """The names of the bundled maps."""
+    return list(_bundled_names())
+
+
+def bundled_path(name: str) -> Path | None:
+    name = ALIASES.get(name, name)
+    return _BUNDLED_FOLDER / f"{name}.txt" if name in _bundled_names() else None
+
+
+@functools.cache
+def _bundled_names() -> tuple[str, ...]:
+    def natural(name: str) -> str:
+        return re.sub(r"\d+", lambda number: number[0].zfill(4), name)
+
+    return tuple(sorted((path.stem for path in _BUNDLED_FOLDER.glob("*.txt")), key=natural))
+
+
+# Official maps
 
 
 def official_map_names() -> list[str]:
@@ -118,15 +123,9 @@ def official_map_names() -> list[str]:
     return list(java_paths())
 
 
-def java_paths() -> dict[str, str]:
-    """By name, such as `maps/8x8/bases8x8.xml` for `bases8x8`."""
-    return _java_paths(release.java_folder()) if release.is_fetched() else {}
-
-
-@functools.cache
-def _java_paths(folder: Path) -> dict[str, str]:
-    files = sorted((folder / "maps").rglob("*.xml"))
-    return {file.stem: file.relative_to(folder).as_posix() for file in files}
+def competition_maps() -> dict[str, int]:
+    """The competition's eight open maps, by name, each with its cycle limit."""
+    return dict(_COMPETITION)
 
 
 def official_path(source: str) -> Path | None:
@@ -134,3 +133,14 @@ def official_path(source: str) -> Path | None:
     paths, given = java_paths(), _MOVED.get(source, source)
     java_path = given if given in paths.values() else paths.get(given)
     return release.java_folder() / java_path if java_path else None
+
+
+def java_paths() -> dict[str, str]:
+    """Each official map's path in the Java game by name, such as `maps/8x8/bases8x8.xml`."""
+    return _java_paths(release.java_folder()) if release.is_fetched() else {}
+
+
+@functools.cache
+def _java_paths(folder: Path) -> dict[str, str]:
+    files = sorted((folder / "maps").rglob("*.xml"))
+    return {file.stem: file.relative_to(folder).as_posix() for file in files}

@@ -1,4 +1,8 @@
-"""Maps in any of the three formats, told apart by their content."""
+"""Maps, as a text grid or as the Java game's `PhysicalGameState` in XML or JSON.
+
+The formats are told apart by their content. States and traces hold the same `PhysicalGameState`,
+which is there called a board: the terrain, the banks and the units.
+"""
 
 import contextlib
 import functools
@@ -9,6 +13,7 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 import numpy as np
+from numpy.typing import NDArray
 
 from microrts_env.formats import map_lookup
 from microrts_env.formats.documents import (
@@ -16,7 +21,7 @@ from microrts_env.formats.documents import (
     element,
     is_document,
     parse,
-    to_text,
+    xml_text,
 )
 from microrts_env.formats.files import (
     PathLike,
@@ -32,33 +37,23 @@ from microrts_env.model.rules import Rules, RulesLike, as_rules
 from microrts_env.model.unit import Placement
 from microrts_env.support.checks import MAX_SIDE, show, whole
 
+BOARD_TAG = "rts.PhysicalGameState"
+_PLAYER_TAG, _UNIT_TAG = "rts.Player", "rts.units.Unit"
+_Terrain = tuple[int, int, frozenset[tuple[int, int]]]
+"""The width, the height and the walls."""
+STATE_TAG = "rts.GameState"
+PENDING_TAG = "unitAction"
+
 
 def load_map(source: PathLike, rules: RulesLike = None) -> Map:
     path = map_lookup.locate(source)
-    read = _read_bundled if isinstance(source, str) and map_lookup.bundled_path(source) else _read
-    return read(path, as_rules(rules))
-
-
-def _read(path: Path, rules: Rules) -> Map:
-    return _parse(read_text(path), str(path), rules, path.stem)
-
-
-_read_bundled = functools.lru_cache(maxsize=32)(_read)
+    if isinstance(source, str) and map_lookup.bundled_path(source):
+        return _read_bundled(path, as_rules(rules))
+    return _read_file(path, as_rules(rules))
 
 
 def parse_map(text: str, rules: RulesLike = None) -> Map:
-    return _parse(given_text(text, "the map"), "the map", as_rules(rules), "")
-
-
-def _parse(text: str, source: str, rules: Rules, name: str) -> Map:
-    if not is_document(text):
-        return read_grid(text, source, rules, name)
-    root = parse(text, source)
-    board = read_board(board_node(root), rules, name)
-    if is_under_way(root):
-        dropped = "its clock and pending actions are dropped; Game.load keeps them"
-        warn(source, f"it is a saved state, and as a map {dropped}")
-    return board
+    return _read_text(given_text(text, "the map"), "the map", as_rules(rules), "")
 
 
 def map_to_text(board: Map, rules: RulesLike = None) -> str:
@@ -68,23 +63,54 @@ def map_to_text(board: Map, rules: RulesLike = None) -> str:
 def save_map(board: Map, path: PathLike, rules: RulesLike = None) -> None:
     suffix = suffix_of(path, (".xml", ".json", ".txt"))
     if suffix == ".txt":
-        write_readable(path, map_to_text(board, rules))
-        return
-    fields = board_fields(board, as_rules(rules))
-    write_readable(
-        path, to_text(board_element(fields)) if suffix == ".xml" else json.dumps(fields) + "\n"
-    )
+        text = map_to_text(board, rules)
+    elif suffix == ".xml":
+        text = xml_text(board_element(board_fields(board, as_rules(rules))))
+    else:
+        text = json.dumps(board_fields(board, as_rules(rules))) + "\n"
+    write_readable(path, text)
 
 
-# TODO(doc): The reference's PhysicalGameState: terrain, banks and units.
+def _read_file(path: Path, rules: Rules) -> Map:
+    return _read_text(read_text(path), str(path), rules, path.stem)
 
-BOARD_TAG = "rts.PhysicalGameState"
-_PLAYER_TAG, _UNIT_TAG = "rts.Player", "rts.units.Unit"
-_Terrain = tuple[int, int, frozenset[tuple[int, int]]]
+
+_read_bundled = functools.lru_cache(maxsize=32)(_read_file)
+
+
+def _read_text(text: str, source: str, rules: Rules, name: str) -> Map:
+    if not is_document(text):
+        return read_grid(text, source, rules, name)
+    root = parse(text, source)
+    board = read_board(board_node(root), rules, name)
+    if _is_under_way(root):
+        dropped = "its clock and pending actions are dropped; Game.load keeps them"
+        warn(source, f"it is a saved state, and as a map {dropped}")
+    return board
+
+
+def _is_under_way(root: Node) -> bool:
+    """Whether this is a state that holds more than its map does."""
+    if board_node(root) is root:
+        return False
+    has_pending = root.has("actions") and bool(root.items("actions", PENDING_TAG))
+    return has_pending or root.whole("time", 0) != 0
+
+
+# Reading a board
+
+
+def board_node(root: Node) -> Node:
+    """The node that holds the board, in the document of a map or of a state."""
+    if root.tag == STATE_TAG or root.has("pgs"):
+        return root.child("pgs", BOARD_TAG)
+    if root.tag not in ("", BOARD_TAG):
+        raise root.error(f"expected <{BOARD_TAG}> or <{STATE_TAG}>, not {show(root.tag)}")
+    return root
 
 
 def read_board(node: Node, rules: Rules, name: str = "", earlier: Map | None = None) -> Map:
-    """With an `earlier` board of the same game, the size and the terrain may be left out."""
+    """Read a board. Given an `earlier` one of its game, it may leave out size and terrain."""
     unit_nodes = node.items("units", _UNIT_TAG)
     with node.explaining(unit=unit_nodes):
         width, height, walls = _read_terrain(node, earlier)
@@ -115,25 +141,18 @@ class BoardReader:
         return self._last
 
     def _read_changes(self, node: Node, last: Map) -> Map | None:
-        rows = {(*n.fields.items(), *n.children): n for n in node.items("units", _UNIT_TAG)}
-        new = {key: _read_unit(row) for key, row in rows.items() if key not in self._units}
+        """The board, checking only the units that differ from the last. None if any two clash."""
+        unit_nodes = node.items("units", _UNIT_TAG)
+        by_content = {(*unit.fields.items(), *unit.children): unit for unit in unit_nodes}
+        new = {key: _read_unit(unit) for key, unit in by_content.items() if key not in self._units}
         changes = Map(last.width, last.height, tuple(new.values()), last.walls, _read_banks(node))
         known = self._units | dict(zip(new, resolved_units(changes, self._rules), strict=True))
-        self._units = {key: known[key] for key in rows}
-        units, count = tuple(self._units.values()), len(node.items("units", _UNIT_TAG))
-        is_sound = len({u.id for u in units}) == len({(u.x, u.y) for u in units}) == count
-        return last._with(units, changes.banks) if is_sound else None
-
-
-def _read_terrain(node: Node, earlier: Map | None) -> _Terrain:
-    width = whole("width", node.whole("width", earlier.width if earlier else None), 1, MAX_SIDE)
-    height = whole("height", node.whole("height", earlier.height if earlier else None), 1, MAX_SIDE)
-    if earlier and not node.has("terrain"):
-        if (width, height) != (earlier.width, earlier.height):
-            raise ValueError("the map has another size than before, and its terrain is missing")
-        return width, height, earlier.walls
-    with (node.child("terrain") if node.tagged("terrain") else node).explaining():
-        return width, height, _walls("".join(node.text("terrain").split()), width, height)
+        self._units = {key: known[key] for key in by_content}
+        units = tuple(self._units.values())
+        ids, cells = {unit.id for unit in units}, {(unit.x, unit.y) for unit in units}
+        if len(ids) == len(cells) == len(unit_nodes):
+            return last._with(units, changes.banks)
+        return None
 
 
 def _read_unit(node: Node) -> Placement:
@@ -150,13 +169,25 @@ def _read_banks(node: Node) -> tuple[int, int]:
         if index in banks:
             raise player.error(f"player {index} is repeated")
         banks[index] = player.whole("resources")
-    if len(banks) < 2:
-        raise node.error(f"player {int(0 in banks)} is missing")
+    if missing := {0, 1} - banks.keys():
+        raise node.error(f"player {min(missing)} is missing")
     return banks[0], banks[1]
 
 
+def _read_terrain(node: Node, earlier: Map | None) -> _Terrain:
+    width = whole("width", node.whole("width", earlier.width if earlier else None), 1, MAX_SIDE)
+    height = whole("height", node.whole("height", earlier.height if earlier else None), 1, MAX_SIDE)
+    if earlier and not node.has("terrain"):
+        if (width, height) != (earlier.width, earlier.height):
+            raise ValueError("the map has another size than before, and its terrain is missing")
+        return width, height, earlier.walls
+    with (node.child("terrain") if node.tagged("terrain") else node).explaining():
+        return width, height, _walls_of("".join(node.text("terrain").split()), width, height)
+
+
 @functools.lru_cache(maxsize=4)  # a trace repeats its terrain in every entry
-def _walls(terrain: str, width: int, height: int) -> frozenset[tuple[int, int]]:
+def _walls_of(terrain: str, width: int, height: int) -> frozenset[tuple[int, int]]:
+    """The walls in a terrain's text: a digit a cell, or runs of A (free) and B (wall)."""
     if len(terrain) > 8 * width * height:
         raise ValueError(f"the terrain is far longer than the {width * height} cells of the map")
     if terrain[:1] in ("A", "B", "a", "b"):
@@ -183,7 +214,11 @@ def _refuse_stray(pattern: str, terrain: str, expected: str) -> None:
         )
 
 
+# Writing a board
+
+
 def board_fields(board: Map, rules: Rules) -> dict[str, Any]:
+    """The board as the plain values of its JSON."""
     units = [
         {"type": u.type, "ID": u.id, "player": u.owner, "x": u.x, "y": u.y}
         | {"resources": u.resources, "hitpoints": u.hp}
@@ -192,13 +227,14 @@ def board_fields(board: Map, rules: Rules) -> dict[str, Any]:
     return {
         "width": board.width,
         "height": board.height,
-        "terrain": (wall_grid(board).view(np.uint8) + ord("0")).tobytes().decode(),
+        "terrain": digits(wall_grid(board)),
         "players": [{"ID": player, "resources": bank} for player, bank in enumerate(board.banks)],
         "units": units,
     }
 
 
 def board_element(fields: dict[str, Any]) -> Element:
+    """The XML for what `board_fields` gives."""
     terrain = element("terrain")
     terrain.text = fields["terrain"]
     players = element("players", {}, (element(_PLAYER_TAG, row) for row in fields["players"]))
@@ -207,22 +243,6 @@ def board_element(fields: dict[str, Any]) -> Element:
     return element(BOARD_TAG, size, [terrain, players, units])
 
 
-STATE_TAG = "rts.GameState"
-PENDING_TAG = "unitAction"
-
-
-def is_under_way(root: Node) -> bool:
-    """Whether this is a state that holds more than its map does."""
-    if board_node(root) is root:
-        return False
-    has_pending = root.has("actions") and bool(root.items("actions", PENDING_TAG))
-    return has_pending or root.whole("time", 0) != 0
-
-
-def board_node(root: Node) -> Node:
-    """The board of a map or of a state."""
-    if root.tag == STATE_TAG or root.has("pgs"):
-        return root.child("pgs", BOARD_TAG)
-    if root.tag not in ("", BOARD_TAG):
-        raise root.error(f"expected <{BOARD_TAG}> or <{STATE_TAG}>, not {show(root.tag)}")
-    return root
+def digits(cells: NDArray[Any]) -> str:
+    """A grid of flags as a 0 or a 1 for each cell, row by row."""
+    return (cells.astype(np.uint8) + ord("0")).tobytes().decode()

@@ -1,4 +1,4 @@
-"""Why an agent chose its orders, and that as JSON. See docs/browser.md."""
+"""Why an agent chose its orders, and how a replay stores that. See docs/browser.md."""
 
 import sys
 from collections.abc import Iterable, Mapping
@@ -15,6 +15,7 @@ MAX_NOTES, MAX_NOTE_LENGTH = 32, 200
 _MAX_VISITS = 2**53  # the most that a page counts exactly
 _ROUNDING = 1e-4  # by which a sum of single-precision probabilities may pass 1
 _DIGITS = 5
+_FIGURES = "visits", "mean", "probability"
 
 
 class OptionScore(NamedTuple):
@@ -46,10 +47,12 @@ class Reasons:
             for unit_id, scores in self.units.items()
         }
         object.__setattr__(self, "units", units)
-        object.__setattr__(self, "notes", {_note(k): _note(v) for k, v in self.notes.items()})
+        object.__setattr__(
+            self, "notes", {_checked_note(k): _checked_note(v) for k, v in self.notes.items()}
+        )
 
 
-def _note(value: object) -> str:
+def _checked_note(value: object) -> str:
     whole("the length of a note", len(text := str(value)), 0, MAX_NOTE_LENGTH)
     return text
 
@@ -57,10 +60,12 @@ def _note(value: object) -> str:
 def _checked_scores(scores: Iterable[OptionScore]) -> tuple[OptionScore, ...]:
     if not isinstance(scores, Iterable):
         raise TypeError(f"a unit's scores must be a list of OptionScore, not {show(scores)}")
-    return tuple(_checked(instance("each of a unit's scores", s, OptionScore)) for s in scores)
+    return tuple(
+        _checked_score(instance("each of a unit's scores", s, OptionScore)) for s in scores
+    )
 
 
-def _checked(score: OptionScore) -> OptionScore:
+def _checked_score(score: OptionScore) -> OptionScore:
     action, visits, mean, probability = score
     if visits is not None:
         visits = whole("visits", visits, 0, _MAX_VISITS)
@@ -75,6 +80,21 @@ def _rounded(value: float) -> float:
     return float(f"{value:.{_DIGITS}g}")
 
 
+# As JSON
+
+
+def read_reasons(node: Node, rules: Rules) -> Reasons:
+    units = {
+        unit.whole("ID"): [
+            OptionScore(read_action(o, rules), *map(o.fields.get, _FIGURES))
+            for o in unit.items("options", "")
+        ]
+        for unit in node.items("units", "")
+    }
+    with node.explaining():
+        return Reasons(units, node.child("notes").fields)
+
+
 def reasons_fields(reasons: Reasons) -> dict[str, Any]:
     units = [
         {"ID": unit_id, "options": [_score_fields(score) for score in scores]}
@@ -84,17 +104,5 @@ def reasons_fields(reasons: Reasons) -> dict[str, Any]:
 
 
 def _score_fields(score: OptionScore) -> dict[str, Any]:
-    figures = zip(OptionScore._fields[1:], score[1:], strict=True)
-    return action_fields(score.action) | {name: v for name, v in figures if v is not None}
-
-
-def read_reasons(node: Node, rules: Rules) -> Reasons:
-    units = {
-        unit.whole("ID"): [
-            OptionScore(read_action(o, rules), *map(o.fields.get, OptionScore._fields[1:]))
-            for o in unit.items("options", "")
-        ]
-        for unit in node.items("units", "")
-    }
-    with node.explaining():
-        return Reasons(units, node.child("notes").fields)
+    figures = {name: value for name in _FIGURES if (value := getattr(score, name)) is not None}
+    return action_fields(score.action) | figures

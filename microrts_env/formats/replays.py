@@ -1,4 +1,8 @@
-"""What a replay is made of. Each step has a time, and takes the game from the step before."""
+"""Our own recordings of games. See docs/replays.md.
+
+A replay is a start and a list of *steps*, each of which takes the game on from the one before. A
+step is a `Turn` of orders or, in a replay made from a trace, a `RecordedBoard`.
+"""
 
 import bisect
 import copy
@@ -7,7 +11,7 @@ import hashlib
 import io
 import itertools
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from microrts_env.formats import documents
@@ -17,13 +21,22 @@ from microrts_env.formats.files import PathLike, warn, write_bytes
 from microrts_env.formats.reasons import Reasons, read_reasons, reasons_fields
 from microrts_env.formats.states import (
     action_fields,
+    obeyed_orders,
     position_fields,
     read_action,
     read_position,
     read_state,
     state_fields,
 )
-from microrts_env.formats.traces import Trace, TraceEntry, read_trace
+from microrts_env.formats.traces import (
+    Trace,
+    TraceEntry,
+    departure_message,
+    has_board_of,
+    orders_by_player,
+    read_trace,
+    start_of_trace,
+)
 from microrts_env.formats.unit_tables import own_rules, read_rules, rules_fields
 from microrts_env.model import ports
 from microrts_env.model.action import Orders, UnitOrder, order_pairs
@@ -34,6 +47,13 @@ from microrts_env.model.position import Pending, Position, possible_pending
 from microrts_env.model.rules import Rules, RulesLike, action_row, as_rules
 from microrts_env.support.checks import MAX_CYCLE, flag, instance, player_index, show, whole
 from microrts_env.support.locks import synchronised
+from microrts_env.support.unpickling import migrated
+
+VERSION = 3
+_MEMBER = "microrts-replay.json"
+_HEAD = "version", "players", "rules", "start"
+_CHECKPOINT_STEPS, _CELLS_A_STEP, _MAX_CHECKPOINTS = 50, 16, 512
+_ORDERS_REMEMBERED = 2**16
 
 
 class Turn(NamedTuple):
@@ -49,8 +69,8 @@ class Turn(NamedTuple):
         """Up to this cycle the rules tell what happened."""
         return self.time
 
-    def applied(self, game: Game) -> Game:
-        """The same game, changed."""
+    def apply(self, game: Game) -> Game:
+        """Run the game to this cycle and issue the orders. Return the same game."""
         run_to(game, self.time)
         orders = self.orders if self.busy_units else dict(self.orders)
         game.issue(self.player, orders, busy_units=self.busy_units)
@@ -68,20 +88,12 @@ class RecordedBoard(NamedTuple):
     def time(self) -> int:
         return self.position.time
 
-    def applied(self, game: Game) -> Game:
-        """Another game."""
+    def apply(self, game: Game) -> Game:
+        """A new game in this state, to take the place of the one given."""
         return game_at(self.position, game.rules, 0, game.map)
 
 
 Step = Turn | RecordedBoard
-
-
-# TODO(doc): Our own recordings: a state and the orders that followed. See docs/replays.md.
-
-VERSION = 3
-_MEMBER = "microrts-replay.json"
-_HEAD = "version", "players", "rules", "start"
-_CHECKPOINT_STEPS, _CELLS_A_STEP, _MAX_CHECKPOINTS = 50, 16, 512
 
 
 class Replay:
@@ -118,7 +130,7 @@ class Replay:
             self.end_time = max(self.end_time, time)
 
     def reasons(self, time: int, player: int) -> Reasons | None:
-        """Those recorded for the player's decision in this cycle."""
+        """The reasons recorded for the player's decision in this cycle."""
         time = whole("the cycle", time, self.start_time, self.end_time)
         return self._reasons.get((time, player_index(player)))
 
@@ -130,7 +142,8 @@ class Replay:
             return
         self.end_time = whole("the time of orders", step.time, self.end_time, MAX_CYCLE)
         if step.orders:
-            self._steps.append(Turn(self.end_time, player_index(step.player), *step[2:]))
+            player = player_index(step.player)
+            self._steps.append(Turn(self.end_time, player, step.orders, step.busy_units))
 
     @synchronised
     def finish(self, time: int) -> None:
@@ -141,7 +154,7 @@ class Replay:
         """The game in this cycle, with the cycle's orders issued."""
         time = whole("the cycle", time, self.start_time, self.end_time)
         count = bisect.bisect_right(self._steps, time, key=lambda step: step.time)
-        game = self._after(count)
+        game = self._game_after(count)
         known_until = min(time, self._known_until(count))
         run_to(game, known_until)
         if known_until < time:  # the board stands still until the next recorded one
@@ -159,14 +172,14 @@ class Replay:
         game, steps, done = self._checkpoints[0].clone(), self._steps, 0
         while True:
             while done < len(steps) and steps[done].time == game.time:
-                game, done = steps[done].applied(game), done + 1
+                game, done = steps[done].apply(game), done + 1
             yield game.clone()
             if game.time == self.end_time:
                 return
             if game.time < self._known_until(done):
                 skip_to_event(game, self._known_until(done))
             else:
-                game, done = steps[done].applied(game), done + 1
+                game, done = steps[done].apply(game), done + 1
 
     def frames(self, every: int = 1) -> Iterator[Game]:
         """The game at every so many cycles, and at its end."""
@@ -178,14 +191,16 @@ class Replay:
         """How far the rules alone take the game after so many steps."""
         return self._steps[done].since if done < len(self._steps) else self.end_time
 
-    def _after(self, count: int) -> Game:
+    def _game_after(self, count: int) -> Game:
+        """The game after so many steps, played from the nearest checkpoint."""
+        # The spacing doubles as the replay grows, so that the checkpoints stay few.
         doublings = (len(self._steps) // (_MAX_CHECKPOINTS * self._spacing)).bit_length()
         spacing = self._spacing << doublings
         earlier = range(count - count % spacing, -1, -spacing)
         first = next(done for done in earlier if done in self._checkpoints)
         game = self._checkpoints[first].clone()
         for index in range(first, count):
-            game = self._steps[index].applied(game)
+            game = self._steps[index].apply(game)
             if (index + 1) % spacing == 0:
                 self._checkpoints[index + 1] = game.clone()
         return game
@@ -194,34 +209,18 @@ class Replay:
         write_bytes(path, self._zipped(str(path)))
 
     @synchronised
-    def _zipped(self, name: str = "the replay") -> bytes:
+    def _zipped(self, name: str) -> bytes:
         data = io.BytesIO()
-        write_zip(data, _MEMBER, documents.within_limits(self._json(), name))
+        write_zip(data, _MEMBER, documents.within_limits(_json_pieces(self), name))
         return data.getvalue()
-
-    def _json(self) -> Iterator[str]:
-        start, dump = self._checkpoints[0], json.JSONEncoder(separators=(",", ":")).encode
-        if len(self.players) != 2:
-            raise ValueError(f"players must be two names, not {show(self.players)}")
-        end = {"end": self.end_time, "check": _fingerprint(self.at(self.end_time))}
-        head = VERSION, self.players, rules_fields(start.rules), state_fields(start)
-        yield dump(dict(zip(_HEAD, head, strict=True))).removesuffix("}") + ',"turns":['
-        steps = (step_fields(step, start.rules) for step in self._steps)
-        decisions = (
-            {"time": time, "player": player, "reasons": reasons_fields(reasons)}
-            for (time, player), reasons in self._reasons.items()
-        )
-        for index, fields in enumerate(itertools.chain(steps, decisions)):
-            yield "," * (index > 0) + dump(fields)
-        yield "]," + dump(end).removeprefix("{")
 
     @staticmethod
     def load(path: PathLike, rules: RulesLike = None) -> "Replay":
         """Read one of our replays, or a Java trace. `rules` is for a trace with no table."""
         source, rules = str(path), None if rules is None else as_rules(rules)
-        with open_contents(path, documents.MAX_BYTES) as files:
+        with open_contents(path, documents.MAX_LONG_BYTES) as files:
             if _MEMBER in files:
-                return _read(files[_MEMBER], source, rules)
+                return _read_replay(files[_MEMBER], source, rules)
             other = "it is neither a replay nor a trace of the Java game"
             trace = read_trace(files, source, rules, other)
         with Node(source, "", {}).explaining():
@@ -229,47 +228,48 @@ class Replay:
 
     @staticmethod
     def from_trace(trace: Trace) -> "Replay":
-        """Where the orders do not give the trace's board, that board is taken, with a warning."""
+        """The trace as a replay. A board that the orders do not give is taken, with a warning."""
         return _from_trace(trace, "the trace")
 
     @synchronised
     def to_trace(self) -> Trace:
-        """For the Java game, which shows a trace's boards but cannot repeat our random numbers."""
-        return trace_of(self._checkpoints[0], self._steps, self.end_time)
-
-    @synchronised
-    def __getstate__(self) -> dict[str, Any]:
-        """Copies, since they are pickled after the turn has ended."""
-        growing = "_steps", "_checkpoints", "_reasons"
-        return vars(self) | {name: getattr(self, name).copy() for name in growing}
+        """As a trace for the Java game, which shows it but cannot repeat our random numbers."""
+        return _to_trace(self._checkpoints[0], self._steps, self.end_time)
 
     def _repr_html_(self) -> str:
         return ports.render.replay_frame(self)
 
+    @synchronised
+    def __getstate__(self) -> dict[str, Any]:
+        """What can grow is copied, since it is pickled after the lock is released."""
+        growing = "_steps", "_checkpoints", "_reasons"
+        return vars(self) | {name: getattr(self, name).copy() for name in growing}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_turns" in state:  # the first release
-            turns = state.pop("_turns")
-            state["_steps"] = [turn._replace(orders=tuple(turn.orders.items())) for turn in turns]
-            state["_checkpoints"] = {0: state["_checkpoints"][0]}
-        vars(self).update({"_reasons": {}} | state)
+        vars(self).update(migrated(Replay, state))
 
 
-def _fingerprint(game: Game) -> str:
-    board = game.banks, [unit[:7] for unit in game.units]
-    return hashlib.sha256(json.dumps(board).encode()).hexdigest()[:16]
+# For our own code; none of this is public
 
 
-def _from_trace(trace: Trace, source: str) -> Replay:
-    replay = Replay(trace._start())
-    for step in steps_of(trace):
-        replay._add_step(step)
-    replay.finish(trace.entries[-1].time)
-    if first := next((step for step in replay._steps if isinstance(step, RecordedBoard)), None):
-        warn(source, f"{trace._departure(first.time)}; the recorded boards are shown instead")
-    return replay
+def replay_bytes(replay: Replay) -> bytes:
+    """The content of the file that `Replay.save` writes."""
+    return replay._zipped("the replay")
 
 
-def _read(content: Content, source: str, given: RulesLike) -> Replay:
+def turns_of(replay: Replay) -> list[Turn]:
+    return [step for step in replay._steps if isinstance(step, Turn)]
+
+
+def reasons_of(replay: Replay) -> Mapping[tuple[int, int], Reasons]:
+    """All that were recorded, by cycle and player."""
+    return replay._reasons
+
+
+# Reading
+
+
+def _read_replay(content: Content, source: str, given: RulesLike) -> Replay:
     root, nodes = documents.read_long(
         content, source, "turns", lambda root: all(map(root.has, _HEAD)), "it is no replay"
     )
@@ -278,7 +278,7 @@ def _read(content: Content, source: str, given: RulesLike) -> Replay:
     if len(players := root.json_list("players")) != 2:
         raise root.error(f"players must be two names, not {show(players)}")
     start = read_state(root.child("start"), rules, None)
-    replay, reader = Replay(start, players), StepReader(start)
+    replay, reader = Replay(start, players), _StepReader(start)
     for node in nodes:
         with node.explaining():
             if node.has("reasons"):
@@ -294,23 +294,8 @@ def _read(content: Content, source: str, given: RulesLike) -> Replay:
     return replay
 
 
-# TODO(doc): A replay's steps as JSON. See docs/replays.md.
-
-_ORDERS_REMEMBERED = 2**16
-
-
-def step_fields(step: Step, rules: Rules) -> dict[str, Any]:
-    if isinstance(step, RecordedBoard):
-        state = position_fields(step.position, rules)
-        del state["pgs"]["terrain"]  # it is that of the start
-        return {"since": step.since, "state": state}
-    orders = [{"ID": int(unit_id)} | action_fields(action) for unit_id, action in step.orders]
-    fields = {"time": step.time, "player": step.player, "orders": orders}
-    return fields | {"busy_units": True} if step.busy_units else fields
-
-
-class StepReader:
-    """An order that comes again, as most do, is read and held once."""
+class _StepReader:
+    """Reads a replay's steps. An order that comes again, as most do, is read and held once."""
 
     def __init__(self, start: Game) -> None:
         rules = start.rules
@@ -338,24 +323,76 @@ def _read_order(node: Node, rules: Rules) -> UnitOrder:
     return node.whole("ID"), read_action(node, rules)
 
 
-# TODO(doc): From a trace's entries to a replay's steps, and back.
+# Writing
 
 
-def steps_of(trace: Trace) -> Iterator[Step]:
+def _json_pieces(replay: Replay) -> Iterator[str]:
+    """The replay's JSON, with each item of its list `turns` as a piece of its own."""
+    start, dump = replay._checkpoints[0], json.JSONEncoder(separators=(",", ":")).encode
+    if len(replay.players) != 2:
+        raise ValueError(f"players must be two names, not {show(replay.players)}")
+    end = {"end": replay.end_time, "check": _fingerprint(replay.at(replay.end_time))}
+    head = VERSION, replay.players, rules_fields(start.rules), state_fields(start)
+    yield dump(dict(zip(_HEAD, head, strict=True))).removesuffix("}") + ',"turns":['
+    steps = (_step_fields(step, start.rules) for step in replay._steps)
+    decisions = (
+        {"time": time, "player": player, "reasons": reasons_fields(reasons)}
+        for (time, player), reasons in replay._reasons.items()
+    )
+    separator = ""
+    for fields in itertools.chain(steps, decisions):
+        yield separator + dump(fields)
+        separator = ","
+    yield "]," + dump(end).removeprefix("{")
+
+
+def _step_fields(step: Step, rules: Rules) -> dict[str, Any]:
+    if isinstance(step, RecordedBoard):
+        state = position_fields(step.position, rules)
+        del state["pgs"]["terrain"]  # it is that of the start
+        return {"since": step.since, "state": state}
+    orders = [{"ID": int(unit_id)} | action_fields(action) for unit_id, action in step.orders]
+    fields = {"time": step.time, "player": step.player, "orders": orders}
+    if step.busy_units:
+        fields["busy_units"] = True
+    return fields
+
+
+def _fingerprint(game: Game) -> str:
+    """A hash of the last board, by which a reader knows that it has played the same game."""
+    units = [(u.id, u.type, u.owner, u.x, u.y, u.hp, u.resources) for u in game.units]
+    return hashlib.sha256(json.dumps([game.banks, units]).encode()).hexdigest()[:16]
+
+
+# From a trace, and to one
+
+
+def _from_trace(trace: Trace, source: str) -> Replay:
+    replay = Replay(start_of_trace(trace))
+    for step in _steps_of(trace):
+        replay._add_step(step)
+    replay.finish(trace.entries[-1].time)
+    if first := next((step for step in replay._steps if isinstance(step, RecordedBoard)), None):
+        departure = departure_message(trace, first.time)
+        warn(source, f"{departure}; the recorded boards are shown instead")
+    return replay
+
+
+def _steps_of(trace: Trace) -> Iterator[Step]:
     """The trace's orders, and its own board wherever they give another."""
-    game, previous = trace._start(), trace.entries[0]
+    game, previous = start_of_trace(trace), trace.entries[0]
     for entry in trace.entries:
         before = game.clone()
         run_to(game, entry.time)
-        if not entry._has_board_of(game):
+        if not has_board_of(game, entry):
             position = _recorded_position(before, previous.map, entry)
             older_yields = status_of(game).older_yields
             board = RecordedBoard(before.time, position._replace(older_yields=older_yields))
-            game = board.applied(game)
+            game = board.apply(game)
             yield board
-        for player, orders in entry._turns_in(game):
+        for player, orders in orders_by_player(game, entry):
             turn = Turn(entry.time, player, orders, busy_units=True)
-            turn.applied(game)
+            turn.apply(game)
             yield turn
         previous = entry
 
@@ -382,7 +419,7 @@ def _recorded_position(before: Game, board_before: Map, entry: TraceEntry) -> Po
     return position._replace(pending=possible_pending(position, before.rules))
 
 
-def trace_of(start: Game, steps: Iterable[Step], end_time: int) -> Trace:
+def _to_trace(start: Game, steps: Iterable[Step], end_time: int) -> Trace:
     if start.pending:
         raise ValueError("a trace cannot start from a state that has pending actions")
     game = start.clone()
@@ -399,17 +436,11 @@ def trace_of(start: Game, steps: Iterable[Step], end_time: int) -> Trace:
         if entries[-1].time < game.time or (len(entries) == 1 and isinstance(step, Turn)):
             add_entry()
         if isinstance(step, Turn):
-            entries[-1] = entries[-1]._replace(orders=entries[-1].orders + _taken(step, game))
-        game = step.applied(game)
+            orders = obeyed_orders(game, step.player, step.orders, step.busy_units)
+            entries[-1] = entries[-1]._replace(orders=(*entries[-1].orders, *orders))
+        game = step.apply(game)
         if isinstance(step, RecordedBoard):
             add_entry()
     run_to(game, end_time)
     add_entry()
     return Trace(game.rules, tuple(entries))
-
-
-def _taken(turn: Turn, game: Game) -> tuple[UnitOrder, ...]:
-    """Without the orders that we ignore, which the reference would obey."""
-    units = game.units if turn.busy_units else game.idle_units(turn.player)
-    obeying = {unit.id for unit in units if unit.owner == turn.player}
-    return tuple(order for order in turn.orders if order[0] in obeying)

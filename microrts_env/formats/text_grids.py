@@ -1,4 +1,4 @@
-"""Our own map format, a grid that a person can type: its symbols and defaults."""
+"""Our own map format, a grid of characters that a person can type. See docs/maps.md."""
 
 import collections
 import re
@@ -9,7 +9,6 @@ from microrts_env.formats.documents import (
     not_a_document,
 )
 from microrts_env.formats.files import (
-    FormatError,
     failure,
 )
 from microrts_env.model.map import Map, resolved_units, wall_grid
@@ -17,17 +16,23 @@ from microrts_env.model.rules import Rules, type_index, type_names
 from microrts_env.model.unit import Placement
 from microrts_env.support.checks import MAX_SIDE, one_of, show, unknown
 
-VERSIONS = PLAIN, WITH_MINES_ON_WALLS = 1, 2
+_VERSIONS = _PLAIN, _WITH_MINES_ON_WALLS = 1, 2
 """A map is written in the earliest version that can hold it."""
 FREE, WALL, MINE = ".", "#", "$"
-LETTERS = {"B": "Base", "K": "Barracks", "W": "Worker", "L": "Light", "H": "Heavy", "R": "Ranged"}
-DEFAULT_BANK, DEFAULT_MINE = 5, 20
-_SPARE_LETTERS = "".join(sorted(set(string.ascii_uppercase) - set(LETTERS))) + "БГДЖЗИЛПФЦЧШ"
+_LETTERS = {"B": "Base", "K": "Barracks", "W": "Worker", "L": "Light", "H": "Heavy", "R": "Ranged"}
+_DEFAULT_BANK, _DEFAULT_MINE = 5, 20
+_SPARE_LETTERS = "".join(sorted(set(string.ascii_uppercase) - set(_LETTERS))) + "БГДЖЗИЛПФЦЧШ"
+_SETTING = re.compile(r"([A-Za-z][\w-]+)\s*:(.*)")
+_KEYS = ("microrts-map", "banks", "mines", "letter", "unit", "on-wall", "order", "ids", "grid")
+_REPEATABLE = ("letter", "unit", "on-wall", "order", "ids")
+_MAX_LINES = 4 * MAX_SIDE**2
+_WORDS_A_LINE = 16
+Cell = tuple[int, int]
 
 
 def symbols(rules: Rules) -> dict[str, str]:
     """Each type's character, in upper case: the standard one, or else a free letter."""
-    standard = {name: letter for letter, name in LETTERS.items()} | {"Resource": MINE}
+    standard = {name: letter for letter, name in _LETTERS.items()} | {"Resource": MINE}
     chosen: dict[str, str] = {}
     for name in type_names(rules):
         spare = (c for c in name.upper() + _SPARE_LETTERS if c in _SPARE_LETTERS)
@@ -36,37 +41,31 @@ def symbols(rules: Rules) -> dict[str, str]:
 
 
 def symbol_of(letters: dict[str, str], unit_type: str, owner: int) -> str:
+    """A unit's character among those of `symbols`: player 1's are in lower case."""
     return letters[unit_type].lower() if owner == 1 else letters[unit_type]
 
 
-def default_order(units: list[Placement], rules: Rules) -> list[Placement]:
+def _default_order(units: list[Placement], rules: Rules) -> list[Placement]:
     return sorted(units, key=lambda u: (type_index(rules, u.type), u.owner, u.y, u.x))
 
 
-# TODO(doc): Reads a text grid. See docs/maps.md.
-
-_SETTING = re.compile(r"([A-Za-z][\w-]+)\s*:(.*)")
-_KEYS = ("microrts-map", "banks", "mines", "letter", "unit", "on-wall", "order", "ids", "grid")
-_REPEATABLE = ("letter", "unit", "on-wall", "order", "ids")
-_MAX_LINES = 4 * MAX_SIDE**2
-
-Cell = tuple[int, int]
+# Reading
 
 
-def parse_grid(text: str, source: str, rules: Rules, name: str) -> Map:
-    reader = _Reader(rules)
+def read_grid(text: str, source: str, rules: Rules, name: str) -> Map:
+    """Read text that is neither XML nor JSON. A failure is worded for what `source` seems to be."""
+    if not text.strip():
+        raise failure(source, "", "it is empty")
+    reader = _GridReader(rules)
     try:
         return reader.read(text, name)
-    except FormatError:
-        raise
     except (TypeError, ValueError) as error:
-        if culprit := getattr(error, "culprit", None):
-            unit = reader.listed[culprit[1]]
-            reader.place = reader.places[unit.x, unit.y]
-        raise failure(source, reader.place, error) from None
+        if source.lower().endswith((".xml", ".json")):
+            raise not_a_document(text, source) from None
+        raise failure(source, reader.place_of(error), error) from None
 
 
-class _Reader:
+class _GridReader:
     """Reads one grid, keeping track of the place for the sake of errors."""
 
     def __init__(self, rules: Rules) -> None:
@@ -75,14 +74,16 @@ class _Reader:
         self.places: dict[Cell, str] = {}
         self.listed: list[Placement] = []
         self.settings: dict[str, list[tuple[str, str]]] = collections.defaultdict(list)
+        """By key, the place and the value of each line."""
         self.rows: list[tuple[int, str]] = []
+        """The grid's lines, with their numbers."""
 
     def read(self, text: str, name: str) -> Map:
-        self._split(text)
-        banks = self._numbers("banks") or [DEFAULT_BANK]
+        self._read_lines(text)
+        banks = self._numbers("banks") or [_DEFAULT_BANK]
         if len(banks) > 2:
             raise ValueError("a third player: give one bank for both players, or one each")
-        units, walls, width = self._cells()
+        units, walls, width = self._read_cells()
         self._apply_details(units)
         for value in self._values("on-wall"):
             walls.update(_occupied_cell(word, units) for word in _words(value))
@@ -90,10 +91,18 @@ class _Reader:
         self.place = ""
         size = width, len(self.rows)
         board = Map(*size, tuple(self.listed), frozenset(walls), (banks[0], banks[-1]), name)
-        resolved_units(board, self.rules)
+        resolved_units(board, self.rules)  # checks the units against the rules
         return board
 
-    def _split(self, text: str) -> None:
+    def place_of(self, error: Exception) -> str:
+        """Where the unit stands that the error blames, or else where the reading stopped."""
+        if culprit := getattr(error, "culprit", None):
+            _, index = culprit
+            return self.places[self.listed[index].x, self.listed[index].y]
+        return self.place
+
+    def _read_lines(self, text: str) -> None:
+        """Sort the lines into settings and the grid's rows."""
         if text.count("\n") > _MAX_LINES:
             raise ValueError(f"it has more lines than the limit of {_MAX_LINES}")
         # '#' is a wall, so it starts a comment only above a line that says where the grid begins.
@@ -121,8 +130,10 @@ class _Reader:
     def _add_setting(self, key: str, value: str) -> None:
         if self.settings[key] and key not in _REPEATABLE:
             raise ValueError(f"{key} is repeated")
-        if key == "microrts-map" and value not in map(str, VERSIONS):
-            raise ValueError(f"this release reads versions up to {VERSIONS[-1]}, not {show(value)}")
+        if key == "microrts-map" and value not in map(str, _VERSIONS):
+            raise ValueError(
+                f"this release reads versions up to {_VERSIONS[-1]}, not {show(value)}"
+            )
         if key == "grid" and value:
             raise ValueError("the grid starts on the line after 'grid:'")
         if key != "grid" and not value:
@@ -130,6 +141,7 @@ class _Reader:
         self.settings[key].append((self.place, value))
 
     def _values(self, key: str) -> Iterator[str]:
+        """The values of a setting, each while `place` is its line."""
         for place, value in self.settings[key]:
             self.place = place
             yield value
@@ -138,7 +150,7 @@ class _Reader:
         return [_number(word) for value in self._values(key) for word in value.split()]
 
     def _legend(self) -> dict[str, str]:
-        legend = LETTERS | {MINE: "Resource"}
+        legend = _LETTERS | {MINE: "Resource"}
         for value in self._values("letter"):
             letter, _, type_name = (part.strip() for part in value.partition("="))
             if len(letter) != 1 or not (letter.isalpha() or letter == MINE):
@@ -148,9 +160,10 @@ class _Reader:
             legend[letter.upper()] = self.rules.unit_type(type_name).name
         return legend
 
-    def _cells(self) -> tuple[dict[Cell, Placement], set[Cell], int]:
+    def _read_cells(self) -> tuple[dict[Cell, Placement], set[Cell], int]:
+        """The units by cell, the walls and the width."""
         legend = self._legend()
-        amount, *extra = self._numbers("mines") or [DEFAULT_MINE]
+        amount, *extra = self._numbers("mines") or [_DEFAULT_MINE]
         if extra:
             raise ValueError("mines takes one number; a 'unit:' line sets a single mine")
         units, walls, width = {}, set(), 0
@@ -177,7 +190,7 @@ class _Reader:
         kind = self.rules.unit_type(legend[symbol.upper()])
         if kind.is_resource:
             return Placement(kind.name, -1, x, y, resources=amount)
-        return Placement(kind.name, int(symbol.islower()), x, y)
+        return Placement(kind.name, 1 if symbol.islower() else 0, x, y)
 
     def _apply_details(self, units: dict[Cell, Placement]) -> None:
         for value in self._values("unit"):
@@ -192,6 +205,7 @@ class _Reader:
                     units[cell] = units[cell]._replace(resources=_number(number))
 
     def _in_order(self, units: dict[Cell, Placement]) -> list[Placement]:
+        """The units that `order` names and then the rest, with any `ids`."""
         first: dict[Cell, Placement] = {}
         for value in self._values("order"):
             for word in _words(value):
@@ -199,7 +213,7 @@ class _Reader:
                     raise ValueError(f"the order names {word} twice")
                 first[cell] = units[cell]
         rest = [unit for cell, unit in units.items() if cell not in first]
-        listed = [*first.values(), *default_order(rest, self.rules)]
+        listed = [*first.values(), *_default_order(rest, self.rules)]
         if ids := self._numbers("ids"):
             if len(ids) != len(listed):
                 raise ValueError(f"there are {len(ids)} ids for {len(listed)} units")
@@ -208,6 +222,7 @@ class _Reader:
 
 
 def _words(value: str) -> list[str]:
+    """Split at spaces, except those around a comma or an equals sign."""
     spaced = " ".join(value.split())
     return re.sub(r" ?([,=]) ?", r"\1", spaced).split()
 
@@ -227,25 +242,26 @@ def _occupied_cell(word: str, units: dict[Cell, Placement]) -> Cell:
     return cell
 
 
-# TODO(doc): Writes a map as a text grid, leaving out what is a default.
+# Writing
 
 
 def grid_text(board: Map, rules: Rules) -> str:
+    """The map as a grid, under the settings that differ from the defaults."""
     units, letters = resolved_units(board, rules), symbols(rules)
-    amounts = collections.Counter(unit.resources for unit in units if unit.owner == -1)
-    amount = amounts.most_common(1)[0][0] if amounts else DEFAULT_MINE
     on_walls = [f"{unit.x},{unit.y}" for unit in units if (unit.x, unit.y) in board.walls]
-    version = WITH_MINES_ON_WALLS if on_walls else PLAIN
+    version = _WITH_MINES_ON_WALLS if on_walls else _PLAIN
     lines = [f"microrts-map: {version}", f"banks: {board.banks[0]} {board.banks[1]}"]
-    lines += [f"mines: {amount}"] * bool(amounts)
-    used = sorted({unit.type for unit in units} - {*LETTERS.values(), "Resource"})
-    lines += [f"letter: {letters[name]} = {name}" for name in used]
+    usual_mine = _DEFAULT_MINE
+    if amounts := [unit.resources for unit in units if unit.owner == -1]:
+        [(usual_mine, _)] = collections.Counter(amounts).most_common(1)
+        lines.append(f"mines: {usual_mine}")
+    own_types = sorted({unit.type for unit in units} - {*_LETTERS.values(), "Resource"})
+    lines += [f"letter: {letters[name]} = {name}" for name in own_types]
     for unit in units:
-        details = [f"hp={unit.hp}"] * (unit.hp != rules.unit_type(unit.type).hp)
-        details += [f"resources={unit.resources}"] * (unit.resources != amount * (unit.owner == -1))
-        lines += [" ".join([f"unit: {unit.x},{unit.y}", *details])] * bool(details)
+        if details := _unit_details(unit, rules, usual_mine):
+            lines.append(" ".join([f"unit: {unit.x},{unit.y}", *details]))
     lines += _wrapped("on-wall", on_walls)
-    if units != default_order(units, rules):
+    if units != _default_order(units, rules):
         lines += _wrapped("order", [f"{unit.x},{unit.y}" for unit in units])
     if [unit.id for unit in units] != list(range(len(units))):
         lines += _wrapped("ids", [str(unit.id) for unit in units])
@@ -255,17 +271,15 @@ def grid_text(board: Map, rules: Rules) -> str:
     return "\n".join([*lines, "grid:", *map(" ".join, cells)]) + "\n"
 
 
+def _unit_details(unit: Placement, rules: Rules, usual_mine: int) -> list[str]:
+    details = []
+    if unit.hp != rules.unit_type(unit.type).hp:
+        details.append(f"hp={unit.hp}")
+    if unit.resources != (usual_mine if unit.owner == -1 else 0):
+        details.append(f"resources={unit.resources}")
+    return details
+
+
 def _wrapped(key: str, words: list[str]) -> list[str]:
-    return [f"{key}: {' '.join(words[at : at + 16])}" for at in range(0, len(words), 16)]
-
-
-def read_grid(text: str, source: str, rules: Rules, name: str) -> Map:
-    """What is neither XML nor JSON. If it is no grid either, its name says what was meant."""
-    if not text.strip():
-        raise failure(source, "", "it is empty")
-    try:
-        return parse_grid(text, source, rules, name)
-    except FormatError:
-        if source.lower().endswith((".xml", ".json")):
-            raise not_a_document(text, source) from None
-        raise
+    starts = range(0, len(words), _WORDS_A_LINE)
+    return [f"{key}: {' '.join(words[at : at + _WORDS_A_LINE])}" for at in starts]

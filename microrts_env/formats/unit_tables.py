@@ -1,10 +1,10 @@
-"""The reference's UnitTypeTable, in XML and JSON."""
+"""The Java game's `UnitTypeTable`, which is our `Rules`, in XML and JSON."""
 
 import json
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from microrts_env.formats.documents import Node, element, parse, to_text
+from microrts_env.formats.documents import Node, element, parse, xml_text
 from microrts_env.formats.files import PathLike, read_text, suffix_of, warn, write_text
 from microrts_env.model.rules import CONFLICT_POLICIES, Rules, RulesLike, UnitType, as_rules
 from microrts_env.support.checks import show
@@ -26,6 +26,7 @@ _NUMBERS = {
     "harvestAmount": "harvest_amount",
     "sightRadius": "sight",
 }
+"""From the Java game's name for a figure to ours."""
 _FLAGS = {
     "isResource": "is_resource",
     "isStockpile": "is_stockpile",
@@ -37,6 +38,16 @@ _FLAGS = {
 
 def load_rules(path: PathLike) -> Rules:
     return read_rules(parse(read_text(path), str(path)))
+
+
+def save_rules(rules: Rules, path: PathLike) -> None:
+    if suffix_of(path, (".xml", ".json")) == ".xml":
+        write_text(path, xml_text(rules_element(rules)))
+    else:
+        write_text(path, json.dumps(rules_fields(rules), indent=1) + "\n")
+
+
+# Reading
 
 
 def read_rules(node: Node) -> Rules:
@@ -54,21 +65,6 @@ def read_rules(node: Node) -> Rules:
         return Rules(tuple(map(_read_type, rows)), _read_policy(node))
 
 
-def own_rules(own: Rules, given: RulesLike, source: str) -> Rules:
-    """A recording is played by its own table, whatever was given for those that have none."""
-    if given is not None and as_rules(given) != own:
-        warn(source, "it has a unit table of its own, which is used instead of the one given")
-    return own
-
-
-def _read_policy(node: Node) -> str:
-    if 1 <= (number := node.whole(_POLICY)) <= len(CONFLICT_POLICIES):
-        return CONFLICT_POLICIES[number - 1]
-    played = f"it is played as {CONFLICT_POLICIES[0]}, as in the Java game"
-    warn(node.source, f"{_POLICY} is {show(number)}, which is no conflict policy; {played}")
-    return CONFLICT_POLICIES[0]
-
-
 def _read_type(node: Node) -> UnitType:
     fields: dict[str, Any] = {ours: node.whole(theirs) for theirs, ours in _NUMBERS.items()}
     fields |= {ours: node.flag(theirs) for theirs, ours in _FLAGS.items()}
@@ -83,7 +79,26 @@ def _read_type(node: Node) -> UnitType:
         return UnitType(node.text("name"), produces=tuple(produces), **fields)
 
 
+def _read_policy(node: Node) -> str:
+    if 1 <= (number := node.whole(_POLICY)) <= len(CONFLICT_POLICIES):
+        return CONFLICT_POLICIES[number - 1]
+    played = f"it is played as {CONFLICT_POLICIES[0]}, as in the Java game"
+    warn(node.source, f"{_POLICY} is {show(number)}, which is no conflict policy; {played}")
+    return CONFLICT_POLICIES[0]
+
+
+def own_rules(own: Rules, given: RulesLike, source: str) -> Rules:
+    """A recording's `own` table, with a warning if another was `given` for it."""
+    if given is not None and as_rules(given) != own:
+        warn(source, "it has a unit table of its own, which is used instead of the one given")
+    return own
+
+
+# Writing
+
+
 def rules_fields(rules: Rules) -> dict[str, Any]:
+    """The table as the plain values of its JSON."""
     rows = [
         {"ID": index, "name": row.name}
         | {theirs: getattr(row, ours) for theirs, ours in (_NUMBERS | _FLAGS).items()}
@@ -102,10 +117,3 @@ def rules_element(rules: Rules) -> Element:
     fields = rules_fields(rules)
     rows = (element(_TYPE_TAG, row, links(row)) for row in fields["unitTypes"])
     return element(TABLE_TAG, fields, rows)
-
-
-def save_rules(rules: Rules, path: PathLike) -> None:
-    if suffix_of(path, (".xml", ".json")) == ".xml":
-        write_text(path, to_text(rules_element(rules)))
-    else:
-        write_text(path, json.dumps(rules_fields(rules), indent=1) + "\n")

@@ -1,4 +1,7 @@
-"""Games as text, pixels and pages. These names are the model's port."""
+"""Games as text, pixels and pages.
+
+The names here are those that `Game` and `Replay` call, through `model/ports.py`.
+"""
 
 from microrts_env.render.notebook import board_png, replay_frame
 from microrts_env.render.text import board_text

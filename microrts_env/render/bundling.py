@@ -37,8 +37,10 @@ def bundle(name: str, folders: Sequence[Path] = (), data: str = "", connects: bo
     body = _INCLUDE.sub(lambda found: read(found[1]), read(f"{name}.html"))
     policy = (
         f"default-src 'none'; script-src {_digest(script)}; style-src {_digest(style)}; "
-        "img-src data:; base-uri 'none'; form-action 'none'" + "; connect-src 'self'" * connects
+        "img-src data:; base-uri 'none'; form-action 'none'"
     )
+    if connects:
+        policy += "; connect-src 'self'"
     return f"""<!doctype html>
 <html lang="en">
 <head>

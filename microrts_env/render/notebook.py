@@ -1,4 +1,4 @@
-"""What a notebook shows for a game, and for a table of results."""
+"""What a notebook shows for a game, a replay and a table of results."""
 
 import html
 import io
@@ -16,27 +16,27 @@ def board_png(game: Game) -> bytes:
     return data.getvalue()
 
 
-def html_table(caption: str, columns: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
-    """Unstyled, so that it takes the notebook's theme."""
-
-    def cells(tag: str, values: Iterable[object]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{_text(value)}</{tag}>" for value in values) + "</tr>"
-
-    return (
-        '<table class="tex2jax_ignore mathjax_ignore">'  # or a name between dollars is a formula
-        f"<caption>{_text(caption)}</caption><thead>{cells('th', columns)}</thead>"
-        f"<tbody>{''.join(cells('td', row) for row in rows)}</tbody></table>"
-    )
-
-
-def _text(value: object) -> str:
-    return html.escape(str(value))
-
-
 def replay_frame(replay: Replay) -> str:
-    """For a notebook. A sandboxed frame shares no names, styles or keys with its neighbours."""
+    """The replay's page in a sandboxed frame, which shares nothing with its neighbours."""
     return (
         '<iframe title="A microRTS replay" sandbox="allow-scripts" width="100%" height="660" '
         f'style="border: 0; border-radius: 12px" srcdoc="{html.escape(replay_page(replay))}">'
         "</iframe>"
     )
+
+
+def html_table(caption: str, columns: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
+    """A table with no style of its own, so that it takes the notebook's theme."""
+
+    def cells(tag: str, values: Iterable[object]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{_escaped(value)}</{tag}>" for value in values) + "</tr>"
+
+    return (
+        '<table class="tex2jax_ignore mathjax_ignore">'  # or a name between dollars is a formula
+        f"<caption>{_escaped(caption)}</caption><thead>{cells('th', columns)}</thead>"
+        f"<tbody>{''.join(cells('td', row) for row in rows)}</tbody></table>"
+    )
+
+
+def _escaped(value: object) -> str:
+    return html.escape(str(value))

@@ -1,10 +1,13 @@
-"""A replay as one page, which needs no network and no server."""
+"""A replay as one page, which needs no network and no server.
+
+The page gets what changed and when, so that it can show any cycle without the rules.
+"""
 
 import base64
 import collections
 import copy
-import itertools
 import json
+import operator
 import zlib
 from typing import Any
 
@@ -12,7 +15,7 @@ import numpy as np
 
 from microrts_env.formats.files import PathLike, write_text
 from microrts_env.formats.reasons import Reasons
-from microrts_env.formats.replays import Replay, Turn
+from microrts_env.formats.replays import Replay, reasons_of, turns_of
 from microrts_env.model.action import Action, ActionKind
 from microrts_env.model.game import Game
 from microrts_env.model.internal import due_cycles
@@ -21,6 +24,15 @@ from microrts_env.model.unit import Unit
 from microrts_env.render.bundling import bundle
 from microrts_env.render.scene import Fields, aimed_action, world_fields
 from microrts_env.support.checks import instance, player_index
+
+INCOME_CYCLES = 100
+_LULL = 40  # cycles without a hit that end a fight
+_IDLE = -1
+_identity = operator.attrgetter("id", "type", "owner")
+"""More than the id, since a trace's recorded boards may use one again."""
+_all_but_start = operator.attrgetter(*(name for name in Unit._fields if name != "started"))
+Change = tuple[Unit | None, Unit | None]
+"""A unit before and after. None is not born yet, or gone."""
 
 
 def save_page(replay: Replay, path: PathLike, viewer: int | None = None) -> None:
@@ -35,15 +47,8 @@ def replay_page(replay: Replay, viewer: int | None = None) -> str:
     return bundle("replay", data=base64.b64encode(packed).decode())
 
 
-# TODO(doc): A replay as what changed and when, so that a page can show any cycle without the rules.
-
-INCOME_CYCLES = 100
-_LULL = 40  # cycles without a hit that end a fight
-_IDLE = -1
-
-
 def recording_fields(replay: Replay) -> Fields:
-    """`Recording` in `static/scene.d.ts`."""
+    """All that the page shows, as `Recording` in `static/scene.d.ts` describes it."""
     replay = copy.copy(replay)  # another thread may add to it
     start = game = replay.at(replay.start_time)
     actions = _ActionTable(start.rules)
@@ -76,12 +81,11 @@ def _result(end: Game) -> str:
     return f"{('blue', 'orange')[end.winner]} wins at cycle {end.time}"
 
 
-Change = tuple[Unit | None, Unit | None]
-"""A unit before and after. None is not born yet, or gone."""
+# What is gathered from the replay's events
 
 
 class _ActionTable:
-    """Each action once, as seen from its unit."""
+    """Numbers each distinct action, so that the page gets it once."""
 
     def __init__(self, rules: Rules) -> None:
         self.rows: list[Fields] = []
@@ -107,11 +111,11 @@ class _Tracks:
         """Each living unit's track, and the time of its last row."""
 
     def update(self, game: Game) -> list[Change]:
-        # With the type and the owner, since a trace's recorded boards may use an id again.
-        units = {unit[:3]: unit for unit in game.units}
+        units = {_identity(unit): unit for unit in game.units}
         changes: list[Change] = []
         for key in [key for key in self._shown if key not in units]:
-            self._open.pop(key)[0]["gone"] = game.time
+            track, _ = self._open.pop(key)
+            track["gone"] = game.time
             changes.append((self._shown[key], None))
         due = due_cycles(game)
         for key, unit in units.items():
@@ -123,22 +127,22 @@ class _Tracks:
         return changes
 
     def _add_row(self, game: Game, unit: Unit, due: int) -> None:
-        if unit[:3] not in self._open:
+        if _identity(unit) not in self._open:
             fields = {"id": str(unit.id), "type": type_index(game.rules, unit.type)}
             self.tracks.append(fields | {"owner": unit.owner, "gone": None, "rows": []})
-        track, last = self._open.get(unit[:3], (self.tracks[-1], 0))
+        track, last = self._open.get(_identity(unit), (self.tracks[-1], 0))
         doing = _IDLE, 0, 0
         if unit.action is not None and unit.started is not None:
             index = self._actions.index(unit.action, unit)
             doing = index, game.time - unit.started, due - unit.started
         track["rows"] += game.time - last, unit.x, unit.y, unit.hp, unit.resources, *doing
-        self._open[unit[:3]] = track, game.time
+        self._open[_identity(unit)] = track, game.time
 
 
 def _only_waits_on(before: Unit, after: Unit) -> bool:
-    """Bots repeat a wait in every cycle. The page does not show when one began."""
+    """Whether the unit has only renewed its wait, which bots do in every cycle."""
     is_waiting = after.action is not None and after.action.kind == ActionKind.WAIT
-    return is_waiting and before[:-1] == after[:-1]
+    return is_waiting and _all_but_start(before) == _all_but_start(after)
 
 
 class _Fog:
@@ -162,17 +166,21 @@ class _Fog:
 
 
 class _Series:
+    """A chart's line, with a point wherever its value changes."""
+
     def __init__(self) -> None:
         self.times: list[int] = []
         self.values: list[float] = []
 
     def set(self, time: int, value: float) -> None:
-        if self.values[-1:] != [value]:
+        if not self.values or self.values[-1] != value:
             self.times.append(time)
             self.values.append(value)
 
 
 class _Charts:
+    """The hits, and the series of the evaluation, armies, income and banks."""
+
     def __init__(self) -> None:
         self.hits: list[tuple[int, int, int]] = []
         self._banks, self._armies = (_Series(), _Series()), (_Series(), _Series())
@@ -209,9 +217,9 @@ class _Charts:
         incomes = _Series(), _Series()
         for income, steps in zip(incomes, self._income_steps, strict=True):
             times = sorted({start, *(time for time in steps if time <= end)})
-            for time, total in zip(
-                times, itertools.accumulate(map(steps.__getitem__, times)), strict=True
-            ):
+            total = 0
+            for time in times:
+                total += steps[time]
                 income.set(time, total)
         charts = (
             ("Evaluation", "blue's lead", (self._evaluation,)),
@@ -231,17 +239,22 @@ class _Decisions:
     def __init__(self, replay: Replay, actions: _ActionTable) -> None:
         self.rows: list[Fields] = []
         self._actions = actions
-        self._waiting = collections.deque(sorted(replay._reasons.items()))
-        self._orders: dict[tuple[int, int], dict[int, Action]] = {k: {} for k in replay._reasons}
+        self._reasons = reasons_of(replay)
+        self._waiting = collections.deque(sorted(self._reasons))
+        """The cycle and player of each decision that has no row yet."""
+        self._orders: dict[tuple[int, int], dict[int, Action]] = {k: {} for k in self._reasons}
         self._game: Game | None = None
-        for step in replay._steps:
-            if isinstance(step, Turn) and step[:2] in self._orders:
-                self._orders[step.time, step.player].update(step.orders)
+        for turn in turns_of(replay):
+            if (turn.time, turn.player) in self._orders:
+                self._orders[turn.time, turn.player].update(turn.orders)
 
     def update(self, game: Game) -> None:
-        """A decision that gave no orders may lie between two events, on the earlier's board."""
-        while self._waiting and self._waiting[0][0][0] <= game.time:
-            (time, player), reasons = self._waiting.popleft()
+        while self._waiting:
+            time, player = self._waiting[0]
+            if time > game.time:
+                break
+            reasons = self._reasons[self._waiting.popleft()]
+            # A decision that gave no orders may lie between two events, on the earlier's board.
             board = self._game if self._game and time < game.time else game
             self.rows.append(self._row(board, time, player, reasons))
         self._game = game
@@ -255,7 +268,10 @@ class _Decisions:
                 if order and order.cycles is not None and order not in listed:
                     order = next((a for a in listed if a.cycles is not None), order)  # any wait
                 played = None if order is None else index(order, unit)
-                rows = [(index(score.action, unit), *score[1:]) for score in scores]
+                rows = [
+                    (index(score.action, unit), score.visits, score.mean, score.probability)
+                    for score in scores
+                ]
                 units.append({"id": str(unit_id), "played": played, "scores": rows})
         notes = list(reasons.notes.items())
         return {"time": time, "player": player, "notes": notes, "units": units}

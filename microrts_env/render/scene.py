@@ -3,9 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
+from microrts_env.formats.maps import digits
 from microrts_env.model.action import Action, target_of
 from microrts_env.model.game import Game
 from microrts_env.model.map import wall_grid
@@ -27,12 +25,8 @@ def world_fields(game: Game, players: Sequence[str]) -> Fields:
     }
 
 
-def digits(cells: NDArray[Any]) -> str:
-    return (cells.astype(np.uint8) + ord("0")).tobytes().decode()
-
-
 def aimed_action(action: Action, x: int, y: int, rules: Rules) -> Fields:
-    """The action of a unit at (x, y)."""
+    """The action of a unit at (x, y), with its target as an offset from there."""
     to_x, to_y = target_of(action, x, y)
     return {
         "label": str(action),
@@ -45,9 +39,13 @@ def aimed_action(action: Action, x: int, y: int, rules: Rules) -> Fields:
 
 def _type_fields(kind: UnitType, rules: Rules) -> Fields:
     damage = "–".join(map(str, sorted({kind.min_damage, kind.max_damage})))
-    facts = [f"cost {kind.cost}", f"sight {kind.sight}"] * (not kind.is_resource)
-    facts += [f"damage {damage}", f"range {kind.attack_range}"] * kind.can_attack
-    facts += [f"{kind.move_time} cycles a step"] * kind.can_move
+    facts = []
+    if not kind.is_resource:
+        facts += [f"cost {kind.cost}", f"sight {kind.sight}"]
+    if kind.can_attack:
+        facts += [f"damage {damage}", f"range {kind.attack_range}"]
+    if kind.can_move:
+        facts.append(f"{kind.move_time} cycles a step")
     return {
         "name": kind.name,
         "letter": "" if kind.is_resource else letter_of(kind),

@@ -13,28 +13,30 @@ os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
 with needing_extra("window"):
     import pygame
 
-_TRACK = 18  # the height of the bar that seeks
+_TRACK, _TRACK_MARGIN = 18, 6  # the height of the bar that seeks, and the space around it
 _FPS, _FASTEST = 30, 64
 _KEYS = "space: pause, left/right: step, up/down: speed, click: seek, q: quit"
 
 
 class Window:
-    """Opens with its first picture, and stays shut once its user has closed it."""
+    """A window that opens with its first picture, and stays shut once its user closes it."""
 
     def __init__(self, title: str = "microRTS") -> None:
         self._title, self._clock = title, pygame.time.Clock()
         self.is_closed = False
 
     def show(self, picture: Image.Image, fps: float, progress: float | None = None) -> list[Any]:
-        """Return what the user has done since the last picture."""
+        """Show the picture, and return pygame's events since the last one."""
         if self.is_closed:
             return []
-        screen = self._screen((picture.width, picture.height + _TRACK * (progress is not None)))
+        height = picture.height if progress is None else picture.height + _TRACK
+        screen = self._screen((picture.width, height))
         screen.fill(BACKGROUND)
         screen.blit(pygame.image.frombytes(picture.tobytes(), picture.size, "RGB"), (0, 0))
         if progress is not None:
             for share, colour in ((1, WALL), (progress, TEXT)):
-                screen.fill(colour, (0, picture.height + 6, picture.width * share, _TRACK - 12))
+                top, thickness = picture.height + _TRACK_MARGIN, _TRACK - 2 * _TRACK_MARGIN
+                screen.fill(colour, (0, top, picture.width * share, thickness))
         pygame.display.flip()
         self._clock.tick(fps)
         events = pygame.event.get()
@@ -50,9 +52,8 @@ class Window:
             pygame.display.init()
         except pygame.error as error:
             raise OSError(f"no window can be opened: {error}") from None
-        if pygame.display.get_driver() in ("offscreen", "dummy") and not os.environ.get(
-            "SDL_VIDEODRIVER"
-        ):
+        is_headless = pygame.display.get_driver() in ("offscreen", "dummy")
+        if is_headless and not os.environ.get("SDL_VIDEODRIVER"):
             raise OSError("there is no display to open a window on; save a GIF instead")
         pygame.display.set_caption(self._title)
         pygame.key.set_repeat(300, 30)
@@ -91,17 +92,19 @@ class Playback:
                 self._press(event.key)
             elif is_dragged or event.type == pygame.MOUSEBUTTONDOWN:
                 self.time = first + round((last - first) * event.pos[0] / (picture.width - 1))
-        self.time = min(max(self.time + self.speed * (not self.is_paused), first), last)
+        if not self.is_paused:
+            self.time += self.speed
+        self.time = min(max(self.time, first), last)
 
     def _press(self, key: int) -> None:
         if key == pygame.K_SPACE:
             self.is_paused = not self.is_paused
         elif key in (pygame.K_LEFT, pygame.K_RIGHT):
             self.time, self.is_paused = self.time + (1 if key == pygame.K_RIGHT else -1), True
-        elif key in (pygame.K_UP, pygame.K_DOWN):
-            self.speed = (
-                min(self.speed * 2, _FASTEST) if key == pygame.K_UP else max(self.speed // 2, 1)
-            )
+        elif key == pygame.K_UP:
+            self.speed = min(self.speed * 2, _FASTEST)
+        elif key == pygame.K_DOWN:
+            self.speed = max(self.speed // 2, 1)
         elif key in (pygame.K_HOME, pygame.K_END):
             self.time = self._replay.start_time if key == pygame.K_HOME else self._replay.end_time
         elif key in (pygame.K_q, pygame.K_ESCAPE):

@@ -11,6 +11,7 @@ from recordings import DATA
 
 from microrts_env import Action, FormatError, Game, Map, Placement, Replay, Rules, Trace
 from microrts_env.formats import archives, documents, files
+from microrts_env.formats.replays import replay_bytes
 
 pytestmark = pytest.mark.slow
 
@@ -50,7 +51,7 @@ def test_memory_does_not_follow_the_repeated_terrain(tmp_path):
 @pytest.mark.slow
 def test_a_replay_of_over_two_million_orders(tmp_path):
     """As the first release wrote it. The text is multiplied, since playing it takes long."""
-    with zipfile.ZipFile(io.BytesIO(waiting_game(4, 201)._zipped())) as short:
+    with zipfile.ZipFile(io.BytesIO(replay_bytes(waiting_game(4, 201)))) as short:
         (name,) = short.namelist()
         text = short.read(name).replace(b'"version":2', b'"version":1')
     order = b'{"ID":0,"type":0,"parameter":1}'
@@ -62,7 +63,7 @@ def test_a_replay_of_over_two_million_orders(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("limit", "value"), [("MAX_BYTES", 6000), ("MAX_ITEM_BYTES", 900), ("MAX_ITEM_PARTS", 9)]
+    ("limit", "value"), [("MAX_LONG_BYTES", 6000), ("MAX_ITEM_BYTES", 900), ("MAX_ITEM_PARTS", 9)]
 )
 @pytest.mark.parametrize("name", ["game.replay", "game.zip", "game.xml"])
 def test_a_recording_past_a_limit_is_not_written(tmp_path, monkeypatch, limit, value, name):
@@ -74,7 +75,7 @@ def test_a_recording_past_a_limit_is_not_written(tmp_path, monkeypatch, limit, v
     with pytest.raises(ValueError, match=r"is not written: .*limit"):
         recording.save(path)
     assert [file.read_bytes() for file in tmp_path.iterdir()] == [before]
-    if limit == "MAX_BYTES":
+    if limit == "MAX_LONG_BYTES":
         with pytest.raises(FormatError, match="larger than the limit"):
             Replay.load(path)
 

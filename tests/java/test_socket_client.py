@@ -10,6 +10,7 @@ from test_serve import serving
 
 from microrts_env import ActionKind, Map, Trace
 from microrts_env.formats import release
+from microrts_env.formats.traces import orders_by_player
 
 pytestmark = pytest.mark.slow
 
@@ -62,6 +63,6 @@ def test_the_java_games_orders_for_busy_units_replay_exactly(traces):
     for trace in traces:
         busy = 0
         for entry, game in zip(trace.entries, trace.replay(), strict=True):
-            turns = entry._turns_in(game)
-            busy += sum(game.unit(i).action is not None for turn in turns for i, _ in turn.orders)
+            runs = orders_by_player(game, entry)
+            busy += sum(game.unit(i).action is not None for _, orders in runs for i, _ in orders)
         assert busy > 30

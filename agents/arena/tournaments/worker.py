@@ -23,6 +23,7 @@ from agents.arena.tournaments.store import GameRecord
 from agents.arena.tournaments.watchdog import end_tree
 from microrts_env import Agent, Game, Replay
 from microrts_env.bots.agent import reset_agent, watches
+from microrts_env.formats.replays import replay_bytes
 from microrts_env.model.action import Orders, order_pairs, orders_busy_units
 from microrts_env.model.internal import order_rows
 
@@ -162,7 +163,7 @@ def _play(task: Task, status: Any) -> Outcome | Interruption:
 def _zipped(replay: Replay, task: Task) -> bytes | None:
     """The replay's file, or None if it is past the limits. The game has a result either way."""
     try:
-        return replay._zipped()
+        return replay_bytes(replay)
     except ValueError as error:
         _log.warning("%s gets no replay: %s", task.fixture, error)
         return None

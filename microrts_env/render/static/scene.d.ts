@@ -1,4 +1,4 @@
-// What Python sends to the pages: see render/scene.py and render/timeline.py.
+// What Python sends to the pages: see render/scene.py and render/replay_page.py.
 
 type Shape = "hexagon" | "square" | "house" | "disc" | "triangle" | "diamond" | "octagon";
 
