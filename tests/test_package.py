@@ -20,7 +20,14 @@ LAYERS = [
     "agents.registry",
     *(
         f"agents.{name}"
-        for name in ("learning", "arena", "experiments", "java.protocol", "java.server", "web")
+        for name in (
+            "learning",
+            "arena",
+            "experiments",
+            "java.protocol",
+            "java.socket_server",
+            "web",
+        )
     ),
     "agents.migrations",
     "agents",
