@@ -64,6 +64,7 @@ def moves(spec: str, board: Any, fog: bool, cycles: int = 300) -> Any:
     """Every order of a game against random-biased."""
     game, given = Game(board, 3, seed=2), []
     players = [agents.make(spec, seed=3), agents.make("random-biased", seed=4)]
+    # Not `play_cycle`: this also runs on the releases, and keeps the orders.
     while game.time < cycles and not game.done:
         views = [game.view(seat) if fog else game for seat in (0, 1)]
         orders = [player.act(views[seat], seat) for seat, player in enumerate(players)]

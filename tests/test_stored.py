@@ -9,6 +9,7 @@ import pytest
 from recordings import DATA
 
 import agents
+from agents.experiments.design import Size
 from agents.experiments.runner import EXPERIMENTS
 from agents.experiments.trial_store import open_trial_store
 from microrts_env import Action, Direction, Encoding, Game, Replay, Rules
@@ -106,3 +107,10 @@ def test_the_trials_of_experiments(tmp_path, version):
     with open_trial_store(shutil.copy(sample, tmp_path)) as store:
         findings = store.findings(0)
     assert [len(EXPERIMENTS[n].report(findings).panels) for n in (2, 3, 4)] == [1, 2, 2]
+    # A run that is resumed asks for the same trials, and so does not repeat them.
+    budgets, maps = (tuple({getattr(t, key) for t in findings}) for key in ("budget", "map"))
+    repeats, asked = 1 + max(trial.repeat for trial in findings), set()
+    for experiment in (EXPERIMENTS[n] for n in (2, 3, 4)):
+        own = tuple(name for name in maps if name in experiment.full.maps)
+        asked |= set(experiment.trials(Size(repeats, budgets, own), 0))
+    assert findings.keys() <= asked

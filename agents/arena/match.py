@@ -15,7 +15,7 @@ from agents.arena.game_loop import (
 from agents.arena.tally import Tally, match_table, seats_of, tally_of
 from agents.registry import as_agent
 from microrts_env import Agent, Bot, Game, Replay
-from microrts_env.bots.agent import reset_agent
+from microrts_env.bots.agent import own_seed, reset_agent, spec_of
 from microrts_env.bots.games import Fixture, play_series, take_one_turn
 from microrts_env.engine import access
 from microrts_env.envs.episodes import playable
@@ -152,12 +152,13 @@ def _fixture(number: int, agent_seeds: list[int], match_seed: int) -> Fixture:
 
 def agent_seed(agent: Agent, seed: int | None, match_seed: int) -> int:
     """The match's seed; but if the user gave no `seed`, a built-in agent keeps its own."""
-    return getattr(agent, "_first_word", match_seed) if seed is None else match_seed
+    own = own_seed(agent) if seed is None else None
+    return match_seed if own is None else own
 
 
 def _name(agent: Agent | str) -> str:
     if isinstance(agent, Bot):
-        return agent._spec
+        return spec_of(agent)
     return agent if isinstance(agent, str) else str(getattr(agent, "name", type(agent).__name__))
 
 

@@ -54,9 +54,8 @@ def experiment(
     The size says what to run. The report covers all that the folder holds for the seed and
     the evaluation.
     """
-    chosen = runner.EXPERIMENTS[
-        whole("the experiment's number", number, 1, len(runner.EXPERIMENTS))
-    ]
+    number = whole("the experiment's number", number, 1, len(runner.EXPERIMENTS))
+    chosen = runner.EXPERIMENTS[number]
     base = chosen.full if one_of("size", size, ("quick", "full")) == "full" else chosen.quick
     wanted = runner.resized(chosen, base, repeats, budgets or (), maps or ())
     evaluation = one_of("evaluation", evaluation, FORMS)

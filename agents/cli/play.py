@@ -67,19 +67,21 @@ def play(
 ) -> None:
     """Play games between two agents, or play one yourself in a browser, as `human`."""
     table = read_rules(rules, conflicts)
-    setting = table, seed, max_cycles, fog, replays, reasons
+    conditions = table, seed, max_cycles, fog, replays, reasons
     results = []
     if HUMAN in (first, second):
         if games != 1:
             raise ValueError("a human plays one game at a time; leave out --games")
-        result, last = _play_by_hand(first, second, map_name, *setting, port or 0, not no_browser)
+        result, last = _play_by_hand(
+            first, second, map_name, *conditions, port or 0, not no_browser
+        )
         results.append(result)
     elif port is not None or no_browser:
         raise ValueError("--port and --no-browser are for a game with human")
     else:
         with progress_bar() as bar:
             task = bar.add_task("games", total=games)
-            for result, game in play_games(first, second, map_name, games, *setting):
+            for result, game in play_games(first, second, map_name, games, *conditions):
                 results.append(result)
                 last = game
                 bar.advance(task)

@@ -90,8 +90,7 @@ def run(
 ) -> Findings:
     """Run the missing trials. Return all that the file then holds for this seed and evaluation.
 
-    After `minutes`, only the queued trials are finished.
-    `announce` is called before the first starts.
+    After `minutes`, only the queued trials are finished. `announce` is called before the first.
     """
     evaluation = one_of("evaluation", evaluation, FORMS)
     check_workers(workers, scheduler)

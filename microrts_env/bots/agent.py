@@ -138,15 +138,25 @@ class Bot(CompiledAgent):
         self.name, self._given = name, options
         super().__init__(make_bot(name, options), seed)
 
-    @property
-    def _spec(self) -> str:
-        """As `agents.make` reads it."""
-        text = ",".join(f"{option}={value}" for option, value in self._given.items())
-        return f"{self.name}:{text}" if text else self.name
-
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(migrated(Bot, state))
 
     def __repr__(self) -> str:
         options = "".join(f", {option}={value!r}" for option, value in self._given.items())
         return f"Bot({self.name!r}{options})"
+
+
+def spec_of(bot: Bot) -> str:
+    """Its name and options, as `agents.make` reads them."""
+    text = ",".join(f"{option}={value}" for option, value in bot._given.items())
+    return f"{bot.name}:{text}" if text else bot.name
+
+
+def compiled_bot_of(agent: CompiledAgent) -> CompiledBot:
+    """The bot inside. Unlike `compiled_form`, this answers for a subclass too."""
+    return agent._compiled
+
+
+def own_seed(agent: object) -> int | None:
+    """The seed word that a built-in agent starts each game from. A user's agent has none."""
+    return getattr(agent, "_first_word", None)

@@ -99,7 +99,8 @@ class MicroRTSBotVecEnv(BaseVecEnv):
     @exclusive
     def step(self, actions: Any) -> Step:
         self._require_reset()
-        # No game moves until every bot has answered, so an error in one changes no game.
+        # Unlike in a match, no game moves until the bots of all have answered, so that an error in
+        # one changes no game.
         answers = [[self._ask(i, player) for player in (0, 1)] for i in range(self.num_envs)]
         raw, done = np.zeros((self.num_envs, len(REWARDS))), np.zeros(self.num_envs, np.bool_)
         for index, game in enumerate(self._playing):

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from microrts_env.bots.agent import Agent, Bot, checked_agent, compiled_form
+from microrts_env.bots.agent import Agent, Bot, checked_agent, compiled_form, spec_of
 from microrts_env.bots.interface import CompiledBot
 from microrts_env.bots.registry import BOTS, parse_bot
 from microrts_env.encoding.encoding import Encoding
@@ -221,7 +221,7 @@ def opponent_name(opponent: Any) -> str:
     if isinstance(opponent, str):
         return opponent
     if isinstance(opponent, Bot):
-        return opponent._spec
+        return spec_of(opponent)
     name = getattr(opponent, "name", None)
     return name if isinstance(name, str) else type(opponent).__name__
 

@@ -19,13 +19,11 @@ from agents.policy import PolicyAgent, is_function, model_or_function_of, networ
 from agents.registry import as_agent
 from agents.search.planner import Planner, given_options, settings_of
 from microrts_env import Agent, Bot, Game
-from microrts_env.bots.agent import compiled_form
+from microrts_env.bots.agent import compiled_bot_of, compiled_form, spec_of
 from microrts_env.encoding.encoding import codec_of
 from microrts_env.support.checks import instance, show
 
 Entrants = Sequence[Agent | str] | Mapping[str, Agent | str]
-
-
 _INSTALLED = [Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")]
 
 
@@ -46,7 +44,7 @@ def make_entrant(name: str, given: Agent | str) -> Entrant:
 
 
 def by_name(entrants: Entrants) -> dict[str, Agent | str]:
-    """Those of a list are named by their text or their `label`."""
+    """The agents by name. In a list, an agent's name is its text or its `label`."""
     if isinstance(entrants, str):
         raise TypeError("the agents must be a list, or a dict by name, not one string")
     if isinstance(entrants, Mapping):
@@ -63,12 +61,12 @@ def by_name(entrants: Entrants) -> dict[str, Agent | str]:
 
 
 def check_fit(name: str, agent: Agent, map_name: str, start: Game) -> None:
-    """Refuse an agent that cannot play this map and these rules, lest it forfeit every game."""
+    """Refuse an agent that cannot play this map and these rules, as it would only forfeit."""
     try:
         if policy := _policy_in(agent):
             codec_of(policy.encoding).check_fit(start)
         elif isinstance(agent, Bot):
-            agent._compiled.check(start.rules)
+            compiled_bot_of(agent).check(start.rules)
         elif compiled := compiled_form(agent):
             compiled.check(start.rules)
     except ValueError as error:
@@ -80,7 +78,7 @@ def label(given: Agent | str, agent: Agent | str) -> str:
     if isinstance(given, str):
         text = given
     elif isinstance(agent, Bot):
-        text = agent._spec
+        text = spec_of(agent)
     elif isinstance(agent, JavaAgent):
         text = agent.name
     else:
@@ -100,7 +98,7 @@ def _shown(option: str, value: Any) -> Any:
 
 
 def _describe(given: Agent | str, agent: Agent) -> str:
-    """Enough to tell that a resumed tournament has another agent, as far as that can be known."""
+    """Text that differs when a resumed tournament has another agent, as far as we can tell."""
     text, policy = label(given, agent), _policy_in(agent)
     if policy is None or (policy is agent and is_function(policy)):
         return text

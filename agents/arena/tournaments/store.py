@@ -14,8 +14,6 @@ from microrts_env.support.checks import show
 from microrts_env.support.unpickling import migrated
 
 _CONDITIONS = "rules", "seed", "max_cycles", "fog", "timeout"
-
-
 _GAMES = """
     player_0 TEXT NOT NULL, player_1 TEXT NOT NULL, map TEXT NOT NULL, round INTEGER NOT NULL,
     winner INTEGER CHECK (winner IN (0, 1)), ending TEXT NOT NULL, cycles INTEGER NOT NULL,

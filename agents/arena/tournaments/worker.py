@@ -16,13 +16,13 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 import psutil
 
-from agents.arena.game_loop import are_compiled, play_game, reset_players
+from agents.arena.game_loop import play_game, reset_players
 from agents.arena.machine_faults import machine_fault, summary
 from agents.arena.tournaments.schedule import Task
 from agents.arena.tournaments.store import GameRecord
 from agents.arena.tournaments.watchdog import end_tree
 from microrts_env import Agent, Game, Replay
-from microrts_env.bots.agent import reset_agent, watches
+from microrts_env.bots.agent import compiled_form, reset_agent, watches
 from microrts_env.formats.replays import replay_bytes
 from microrts_env.model.action import Orders, order_pairs, orders_busy_units
 from microrts_env.model.internal import order_rows
@@ -133,7 +133,7 @@ def _play(task: Task, status: Any) -> Outcome | Interruption:
         first.load(task.agents[0])
         second.load(task.agents[1])
         players: tuple[Agent, Agent] = first.agent, second.agent
-        if task.saves_replay or not are_compiled(players):
+        if task.saves_replay or not all(map(compiled_form, players)):
             players = first, second
         reset_players(players, task.seed)
         play_game(game, players, task.max_cycles, task.fog, replay)
