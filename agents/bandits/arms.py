@@ -25,7 +25,7 @@ from microrts_env.native.span import Span, clear, copy, cut, view
 FIRST_CAPACITY = 4
 TABLE_WORDS = ENTRY_WORDS + 1  # for each unit of capacity
 _HASH_FACTOR = 0x2545F4914F6CDD1D
-_RANKING_STEP = 32
+_RANKING_STEP = 32  # all are ranked again when the visits have grown by one part in so many
 
 
 @inline
@@ -76,7 +76,7 @@ def find(sampler: Sampler, bandit: Bandit) -> int:
 
 
 @inline
-def _index(buckets: Span, arm: int, code: int) -> None:
+def _add_to_buckets(buckets: Span, arm: int, code: int) -> None:
     index = code & (len(buckets) - 1)
     while buckets[index] != NONE:
         index = (index + 1) & (len(buckets) - 1)
@@ -101,7 +101,7 @@ def admit(sampler: Sampler, bandit: Bandit) -> int:
     arm = arm_at(arena, at)
     arm.total, arm.visits, arm.place, arm.child, arm.hash = 0.0, 0, head.arms, NONE, code
     copy(choices_of(arena, bandit, at), choices)
-    _index(_buckets(arena, head), at, code)
+    _add_to_buckets(_buckets(arena, head), at, code)
     head.arms += 1
     entry = heap_of(arena, bandit)[arm.place]
     entry.key, entry.item = -math.inf, at
@@ -110,17 +110,18 @@ def admit(sampler: Sampler, bandit: Bandit) -> int:
 
 @routine
 def _move_table(arena: Span, bandit: Bandit, table: int, capacity: int) -> None:
+    """Move the heap to a larger table, and build its hash table anew."""
     head, heap = bandit.head, heap_of(arena, bandit)
     copy(view(arena, table, capacity, ENTRY), heap)
     head.table, head.capacity = table, capacity
     buckets = _buckets(arena, head)
     clear(buckets)
     for place in range(len(heap)):
-        _index(buckets, heap[place].item, arm_at(arena, heap[place].item).hash)
+        _add_to_buckets(buckets, heap[place].item, arm_at(arena, heap[place].item).hash)
 
 
 @inline
-def score(sampler: Sampler, bandit: Bandit, arm: Record) -> float:
+def _score(sampler: Sampler, bandit: Bandit, arm: Record) -> float:
     """The mean on a scale from 0 to 1, plus UCB1's bonus if the strategy has one."""
     key = 0.5 + 0.5 * mean(arm)
     if sampler.policy.ucb_c > 0:
@@ -136,14 +137,15 @@ def rank(sampler: Sampler, bandit: Bandit, at: int) -> None:
         _rank_all(sampler, bandit)
         return
     heap, arm = heap_of(arena, bandit), arm_at(arena, at)
-    key, place = score(sampler, bandit, arm), arm.place
+    key, place = _score(sampler, bandit, arm), arm.place
     while place > 0 and heap[(place - 1) >> 1].key < key:
-        place = _shift(arena, heap, (place - 1) >> 1, place)
+        place = _move_entry(arena, heap, (place - 1) >> 1, place)
     _sink(arena, heap, place, key, at)
 
 
 @inline
-def _shift(arena: Span, heap: Span, origin: int, place: int) -> int:
+def _move_entry(arena: Span, heap: Span, origin: int, place: int) -> int:
+    """Move a heap's entry from `origin` to `place`, and return the place that is now free."""
     heap[place] = heap[origin]
     arm_at(arena, heap[place].item).place = place
     return origin
@@ -151,24 +153,28 @@ def _shift(arena: Span, heap: Span, origin: int, place: int) -> int:
 
 @inline
 def _sink(arena: Span, heap: Span, place: int, key: float, at: int) -> None:
+    """Put a macro-arm at a free place of the heap, or as far below it as its key requires."""
     while 2 * place + 1 < len(heap):
         child = 2 * place + 1
         child += heap[min(child + 1, len(heap) - 1)].key > heap[child].key
         if heap[child].key <= key:
             break
-        place = _shift(arena, heap, child, place)
+        place = _move_entry(arena, heap, child, place)
     heap[place].key, heap[place].item = key, at
     arm_at(arena, at).place = place
 
 
 @routine
 def _rank_all(sampler: Sampler, bandit: Bandit) -> None:
-    """Take up a new ln N. Doing so only when N has grown by 1/32 keeps an iteration's cost flat,
-    and leaves a bonus less than 0.5% short."""
+    """Rebuild the heap with the present ln N in UCB1's bonus.
+
+    Doing so only when N has grown by 1/32 keeps an iteration's cost flat, and leaves a bonus less
+    than 0.5% short.
+    """
     arena, head = sampler.arena, bandit.head
     head.log_visits = math.log(head.visits)
     head.rank_again_at = head.visits + 1 + head.visits // _RANKING_STEP
     heap = heap_of(arena, bandit)
     for place in range(len(heap) - 1, -1, -1):
         at = heap[place].item
-        _sink(arena, heap, place, score(sampler, bandit, arm_at(arena, at)), at)
+        _sink(arena, heap, place, _score(sampler, bandit, arm_at(arena, at)), at)

@@ -7,10 +7,11 @@ from microrts_env.native.rng import below
 from microrts_env.native.span import Span, cut
 
 DRAWN, DEAD_END = -1, -2
-"""What a strategy proposes if not a known macro-arm: the sampler's choices, or nothing."""
+"""Proposals other than a known macro-arm: the one in the sampler's choices, and none at all."""
 
 PATIENCE = 8
-"""An untried value's total counts down its refusals; after this many it stops going first."""
+"""Untried values go first, until a problem's `legal` has refused them this often. Meanwhile their
+`total` is minus the number of refusals."""
 
 
 @inline
@@ -26,12 +27,14 @@ def start_draw(sampler: Sampler) -> None:
 
 @inline
 def is_allowed(sampler: Sampler, bandit: Bandit, value: Record) -> bool:
+    """Whether the value's resource is free, and its cost fits, in the draw under way."""
     is_free = sampler.taken[value.resource] != sampler.run.stamp
     return is_free & (sampler.run.cost + value.cost <= bandit.head.budget)
 
 
 @inline
 def take(sampler: Sampler, bandit: Bandit, variable: int, index: int) -> None:
+    """Give the variable the value at this index, and use up its resource and cost."""
     value = bandit.values[index]
     sampler.choices[variable] = index
     sampler.taken[value.resource] = select(value.resource == NONE, 0, sampler.run.stamp)
@@ -63,6 +66,7 @@ def take_any(sampler: Sampler, bandit: Bandit, variable: int) -> bool:
 
 @routine
 def draw_random(sampler: Sampler, bandit: Bandit) -> int:
+    """Give each variable, in random order, any legal value. Return DRAWN or DEAD_END."""
     start_draw(sampler)
     order = shuffled_variables(sampler, bandit)
     for place in range(len(order)):

@@ -10,13 +10,14 @@ import math
 import numpy as np
 
 from agents.bandits.draws import DRAWN, is_allowed, start_draw, take
-from agents.bandits.storage import Bandit, Sampler, allocate, arm_at, choices_of, heap_of
+from agents.bandits.storage import NONE, Bandit, Sampler, allocate, arm_at, choices_of, heap_of
 from microrts_env.native.jit import Record, inline, routine
 from microrts_env.native.rng import uniform
 from microrts_env.native.span import Span, copy, cut, view
 
-_TINY = 1e-30
-_DOUBT = 4  # samples after which half of an advantage is believed
+TINY = 1e-30
+"""Keeps a logarithm finite."""
+_SHRINKAGE = 4  # samples after which half of an advantage is believed
 
 
 @inline
@@ -30,15 +31,8 @@ def _log_priors(sampler: Sampler, bandit: Bandit) -> Span:
 
 
 @inline
-def set_priors(sampler: Sampler, bandit: Bandit, log_priors: Span) -> None:
-    """One for each value. The arena must have room for `priors_words`."""
-    bandit.head.extra = allocate(sampler, priors_words(len(bandit.values)))
-    copy(_log_priors(sampler, bandit), cut(log_priors, 0, len(bandit.values)))
-
-
-@inline
 def _mean_reward(bandit: Bandit) -> float:
-    """Each sample counts once among the values of any one variable."""
+    """The mean of all the bandit's rewards. Each is in the total of one value of variable 0."""
     total = 0.0
     for index in range(bandit.variables[0].count):
         total += bandit.values[index].total
@@ -48,22 +42,30 @@ def _mean_reward(bandit: Bandit) -> float:
 @inline
 def _score(sampler: Sampler, bandit: Bandit, scoring: Record, index: int, baseline: float) -> float:
     value = bandit.values[index]
-    advantage = (value.total - value.visits * baseline) / (value.visits + _DOUBT)
+    advantage = (value.total - value.visits * baseline) / (value.visits + _SHRINKAGE)
     return float(_log_priors(sampler, bandit)[index] + advantage / scoring.prior_weight)
 
 
 @inline
-def propose_informed(sampler: Sampler, bandit: Bandit, scoring: Record) -> int:
+def propose_informed(sampler: Sampler, bandit: Bandit, scoring: Record, log_priors: Span) -> int:
+    """A bandit's first proposal stores `log_priors`, one for each value; later ones ignore them.
+
+    The arena must then have room for `priors_words`.
+    """
+    if bandit.head.extra == NONE:
+        bandit.head.extra = allocate(sampler, priors_words(len(bandit.values)))
+        copy(_log_priors(sampler, bandit), cut(log_priors, 0, len(bandit.values)))
     explores = bandit.head.arms > 0 and uniform(sampler.rng) < sampler.policy.epsilon_0
-    _draw(sampler, bandit, scoring, scoring.temperature * explores)
+    _draw(sampler, bandit, scoring, scoring.temperature if explores else 0.0)
     return DRAWN
 
 
 @routine
 def _draw(sampler: Sampler, bandit: Bandit, scoring: Record, temperature: float) -> None:
-    """The variables pick in their order, and one whose pick is ruled out takes its last value.
+    """Draw by the softmax of the scores; at temperature 0, take the highest.
 
-    That is how an env treats a policy's orders, and so what its probabilities are made for.
+    The variables pick in their order, and one whose pick is ruled out takes its last value. That
+    is how an env treats a policy's orders, and so what its probabilities are made for.
     """
     baseline = _mean_reward(bandit)
     start_draw(sampler)
@@ -72,7 +74,7 @@ def _draw(sampler: Sampler, bandit: Bandit, scoring: Record, temperature: float)
         for index in range(variable.first, variable.first + variable.count):
             score = _score(sampler, bandit, scoring, index, baseline)
             if temperature:  # with Gumbel's noise, the highest is a draw from the softmax
-                score -= temperature * math.log(_TINY - math.log(uniform(sampler.rng) + _TINY))
+                score -= temperature * math.log(TINY - math.log(uniform(sampler.rng) + TINY))
             if score > highest:
                 best, highest = index, score
         if not is_allowed(sampler, bandit, bandit.values[best]):
@@ -82,7 +84,7 @@ def _draw(sampler: Sampler, bandit: Bandit, scoring: Record, temperature: float)
 
 @routine
 def recommend(sampler: Sampler, bandit: Bandit, scoring: Record) -> None:
-    """The best is the macro-arm of the highest scores or, if untried, the nearest one to it."""
+    """Set the bandit's best to the macro-arm of the highest scores, or the nearest tried one."""
     heap, baseline, highest = heap_of(sampler.arena, bandit), _mean_reward(bandit), -math.inf
     _draw(sampler, bandit, scoring, 0.0)
     for place in range(len(heap)):

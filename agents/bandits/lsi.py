@@ -29,7 +29,7 @@ from agents.bandits.storage import (
     mean,
 )
 from microrts_env.native.bits import bit_length
-from microrts_env.native.buffers import record
+from microrts_env.native.buffers import Buffer, record, records
 from microrts_env.native.jit import Record, inline, routine
 from microrts_env.native.rng import below, uniform
 from microrts_env.native.span import Span, clear, cut, view, words
@@ -48,10 +48,13 @@ PROGRESS = record(
 _PROGRESS_WORDS = words(PROGRESS)
 _WEIGHT_FLOOR = 0.01
 _STRIDE = 2**31 - 1  # a prime, so that stepping by it visits every value before any repeats
-_MAX_REPEATS = 1000
+_MAX_REPEATS = 1000  # of draws that bring no new candidate
+_MAX_ROUNDS = 30  # enough to halve the largest budget
 
 
 class Notes(NamedTuple):
+    """What LSI keeps for a bandit, at its head's `extra`."""
+
     progress: Record
     weights: Span  # by value
     ranking: Span  # of the variables by entropy, or of the values in one draw by union
@@ -60,6 +63,11 @@ class Notes(NamedTuple):
 @inline
 def notes_words(values: int) -> int:
     return _PROGRESS_WORDS + values * (1 + ENTRY_WORDS)
+
+
+def probes_tried(arena: Buffer, notes: int) -> int:
+    """How many macro-arms served as probes, and were forgotten when the candidates were drawn."""
+    return 0 if notes == NONE else int(records(arena, notes, PROGRESS)["probe_arms"][0])
 
 
 @inline
@@ -74,7 +82,10 @@ def _open_notes(sampler: Sampler, bandit: Bandit) -> Notes:
 
 @routine
 def propose_lsi(sampler: Sampler, bandit: Bandit) -> int:
-    """For the one bandit of an arena that has room for `notes_words`."""
+    """The next probe, candidate or survivor.
+
+    The bandit must be the only one in its arena, which must have room for `notes_words`.
+    """
     if bandit.head.extra == NONE:
         bandit.head.extra = allocate(sampler, notes_words(len(bandit.values)))
         clear(cut(sampler.arena, bandit.head.extra, _PROGRESS_WORDS))
@@ -99,6 +110,7 @@ def propose_lsi(sampler: Sampler, bandit: Bandit) -> int:
 
 @routine
 def learn_lsi(sampler: Sampler, bandit: Bandit, arm: int, reward: float) -> None:
+    """Credit a probe's reward to its values, or count a pull of the round of halving."""
     progress = _open_notes(sampler, bandit).progress
     if progress.phase == PROBING:
         choices = choices_of(sampler.arena, bandit, arm)
@@ -117,7 +129,7 @@ def learn_lsi(sampler: Sampler, bandit: Bandit, arm: int, reward: float) -> None
 
 @inline
 def _probing_budget(sampler: Sampler, bandit: Bandit) -> int:
-    """The same for every value; or, if the share does not reach them all, one for some."""
+    """The iterations for probing: equally many for each value, if they reach all values."""
     share = int(sampler.policy.first_share * sampler.run.total)
     return share if share < len(bandit.values) else share - share % len(bandit.values)
 
@@ -151,11 +163,13 @@ def _draw_probe(sampler: Sampler, bandit: Bandit, progress: Record) -> int:
 
 @inline
 def _rounds(arms: int) -> int:
+    """How many halvings leave one of so many macro-arms."""
     return bit_length(arms - 1)
 
 
 @routine
 def _start_generating(sampler: Sampler, bandit: Bandit, notes: Notes) -> None:
+    """Turn the probes into weights, forget their macro-arms, and fix the number of candidates."""
     for index in range(len(bandit.variables)):
         entropy = _weigh(bandit, bandit.variables[index], notes.weights)
         notes.ranking[index].key, notes.ranking[index].item = -entropy, index
@@ -163,7 +177,7 @@ def _start_generating(sampler: Sampler, bandit: Bandit, notes: Notes) -> None:
 
     # As many candidates as can each be sampled at least once in every round.
     budget, candidates = sampler.run.total - sampler.run.spent, 1
-    for rounds in range(1, 31):
+    for rounds in range(1, _MAX_ROUNDS + 1):
         candidates = max(candidates, min(budget // rounds, 1 << rounds))
     candidates = max(int(candidates * sampler.policy.candidate_share), 1)
     head, progress = bandit.head, notes.progress
@@ -200,7 +214,8 @@ def _draw_candidate(sampler: Sampler, bandit: Bandit, notes: Notes) -> bool:
     for _ in range(_MAX_REPEATS):
         if notes.progress.draws_left <= 0 and bandit.head.arms:
             break
-        notes.progress.draws_left -= not 0 < sampler.run.noise < 1
+        if not 0 < sampler.run.noise < 1:  # trying again after a refusal is free
+            notes.progress.draws_left -= 1
         start_draw(sampler)
         if sampler.policy.by_union:
             is_complete = _draw_by_union(sampler, bandit, notes)
@@ -212,18 +227,19 @@ def _draw_candidate(sampler: Sampler, bandit: Bandit, notes: Notes) -> bool:
 
 
 @inline
-def _race(sampler: Sampler, weight: float) -> float:
-    """Of several of these, each is the highest with a chance in proportion to its weight."""
+def _weighted_key(sampler: Sampler, weight: float) -> float:
+    """A random key. Among several, each is the highest in proportion to its weight."""
     return math.log(1 - uniform(sampler.rng)) / weight
 
 
 @inline
 def _draw_by_entropy(sampler: Sampler, bandit: Bandit, notes: Notes) -> bool:
+    """Draw each variable's value by the weights, the variable of least entropy first."""
     for place in range(len(bandit.variables)):
         variable = bandit.variables[notes.ranking[place].item]
         best, highest = -1, -math.inf
         for index in range(variable.first, variable.first + variable.count):
-            key = _race(sampler, notes.weights[index])
+            key = _weighted_key(sampler, notes.weights[index])
             if key > highest and is_allowed(sampler, bandit, bandit.values[index]):
                 best, highest = index, key
         if best < 0:
@@ -234,12 +250,13 @@ def _draw_by_entropy(sampler: Sampler, bandit: Bandit, notes: Notes) -> bool:
 
 @inline
 def _draw_by_union(sampler: Sampler, bandit: Bandit, notes: Notes) -> bool:
+    """Draw from the values of all variables at once, until each variable has one."""
     for owner in range(len(bandit.variables)):
         sampler.choices[owner] = -1
         variable = bandit.variables[owner]
         for index in range(variable.first, variable.first + variable.count):
-            notes.ranking[index].key = _race(sampler, notes.weights[index])
-            notes.ranking[index].item = owner << 32 | index
+            notes.ranking[index].key = _weighted_key(sampler, notes.weights[index])
+            notes.ranking[index].item = owner << 32 | index  # both in one item
     _sort_descending(notes.ranking)
     assigned = 0
     for place in range(len(notes.ranking)):
@@ -251,21 +268,25 @@ def _draw_by_union(sampler: Sampler, bandit: Bandit, notes: Notes) -> bool:
 
 
 @routine
-def _start_round(sampler: Sampler, bandit: Bandit, progress: Record, had: int) -> None:
-    """Share what is left equally between the rounds to come. Each survivor `had` some already."""
+def _start_round(sampler: Sampler, bandit: Bandit, progress: Record, pulled: int) -> None:
+    """Share what is left of the budget equally between the rounds of halving to come.
+
+    `pulled` is how often each survivor has been sampled in this round already.
+    """
     while progress.survivors > 1:
-        left = sampler.run.total - sampler.run.spent + had * progress.survivors
-        each = max(left // (progress.survivors * _rounds(progress.survivors)), 1) - had
+        left = sampler.run.total - sampler.run.spent + pulled * progress.survivors
+        each = max(left // (progress.survivors * _rounds(progress.survivors)), 1) - pulled
         if each > 0:
             progress.pulls_left = each * progress.survivors
             return
         _halve(sampler, bandit, progress)
-        had = 0
+        pulled = 0
     sampler.run.finished = True
 
 
 @routine
 def _halve(sampler: Sampler, bandit: Bandit, progress: Record) -> None:
+    """Keep the better half of the survivors."""
     survivors = cut(heap_of(sampler.arena, bandit), 0, progress.survivors)
     for place in range(len(survivors)):
         survivors[place].key = mean(arm_at(sampler.arena, survivors[place].item))

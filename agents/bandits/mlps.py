@@ -22,6 +22,7 @@ _UNTRIED = 1e6  # stands for the infinite bonus of an untried value, and prefers
 
 @routine
 def propose_mlps(sampler: Sampler, bandit: Bandit) -> int:
+    """The best macro-arm of several greedy passes, each over the variables in another order."""
     widest = 0
     for index in range(len(bandit.variables)):
         widest = max(widest, bandit.variables[index].count)
@@ -39,7 +40,7 @@ def propose_mlps(sampler: Sampler, bandit: Bandit) -> int:
 
 @inline
 def _greedy_pass(sampler: Sampler, bandit: Bandit, bonus: float) -> float:
-    """Draw one macro-arm, and return its W."""
+    """Draw one macro-arm, and return its weight: the paper's W."""
     start_draw(sampler)
     order = shuffled_variables(sampler, bandit)
     means, shared = 0.0, 0.0  # the least visited value so far decides the shared bonus

@@ -19,7 +19,7 @@ from microrts_env.native.span import Span, cut
 
 @inline
 def enter_phase(sampler: Sampler) -> None:
-    """Before each iteration."""
+    """Set the run's epsilons to those of the phase that the next iteration is in."""
     policy, run = sampler.policy, sampler.run
     first = run.spent + 1 <= policy.first_count + policy.first_share * run.total
     run.epsilon_0 = policy.first_epsilon_0 if first else policy.epsilon_0
@@ -28,14 +28,8 @@ def enter_phase(sampler: Sampler) -> None:
 
 
 @inline
-def _explores(sampler: Sampler, bandit: Bandit, epsilon: float) -> bool:
-    # Trying again after a refusal keeps the share of exploration at epsilon.
-    insists = (bandit.head.arms == 0) | (0 < sampler.run.noise < 1)
-    return insists | (uniform(sampler.rng) < epsilon)
-
-
-@inline
 def propose_naive(sampler: Sampler, bandit: Bandit) -> int:
+    """Explore through the local bandits, or exploit through the global one."""
     run = sampler.run
     if _explores(sampler, bandit, run.epsilon_0):
         return draw_from_marginals(sampler, bandit, run.epsilon_l)
@@ -47,9 +41,17 @@ def propose_naive(sampler: Sampler, bandit: Bandit) -> int:
 
 @inline
 def propose_greedy(sampler: Sampler, bandit: Bandit) -> int:
+    """Explore with a random macro-arm, or exploit the one with the best mean."""
     if _explores(sampler, bandit, sampler.policy.epsilon_0):
         return draw_random(sampler, bandit)
     return heap_of(sampler.arena, bandit)[0].item
+
+
+@inline
+def _explores(sampler: Sampler, bandit: Bandit, epsilon: float) -> bool:
+    # Trying again after a refusal keeps the share of exploration at epsilon.
+    insists = (bandit.head.arms == 0) | (0 < sampler.run.noise < 1)
+    return insists | (uniform(sampler.rng) < epsilon)
 
 
 @inline
@@ -63,7 +65,7 @@ def draw_from_marginals(sampler: Sampler, bandit: Bandit, epsilon: float) -> int
         for index in range(left):
             candidates[index] = variable.first + index
         while True:
-            picked = _pick(sampler, bandit, cut(candidates, 0, left), epsilon)
+            picked = _pick_locally(sampler, bandit, cut(candidates, 0, left), epsilon)
             if is_allowed(sampler, bandit, bandit.values[candidates[picked]]):
                 break
             left -= 1
@@ -75,7 +77,7 @@ def draw_from_marginals(sampler: Sampler, bandit: Bandit, epsilon: float) -> int
 
 
 @inline
-def _pick(sampler: Sampler, bandit: Bandit, candidates: Span, epsilon: float) -> int:
+def _pick_locally(sampler: Sampler, bandit: Bandit, candidates: Span, epsilon: float) -> int:
     """An untried candidate if there is one; else any with chance epsilon; else the best."""
     untried, best, highest = 0, 0, -1e300
     for place in range(len(candidates)):

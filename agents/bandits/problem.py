@@ -74,28 +74,13 @@ class CMAB:
             fits = (
                 len(set(used)) == len(used) and sum(self._costs[i] for i in choices) <= self.budget
             )
-            if fits and self._passes(choices):
-                yield self._arm(choices)
+            if fits and passes_test(self, choices):
+                yield macro_arm(self, choices)
 
     @property
     def combinations(self) -> int:
         """How many macro-arms there are, legal or not."""
         return math.prod(map(len, self.variables.values()))
-
-    def _arm(self, choices: Iterable[int]) -> MacroArm:
-        return dict(self._pairs[index] for index in choices)
-
-    def _passes(self, choices: Iterable[int]) -> bool:
-        return self._test is None or bool(self._test(self._arm(choices)))
-
-    def _scaled(self, reward: float) -> float:
-        """A reward on the strategies' scale, where the range is -1 to 1."""
-        low, high = self.reward_range
-        return 2 * (real("a reward", reward, -_LARGEST, _LARGEST) - low) / (high - low) - 1
-
-    def _unscaled(self, reward: float) -> float:
-        low, high = self.reward_range
-        return low + (reward + 1) / 2 * (high - low)
 
 
 def _checked_variables(variables: Mapping[Any, Iterable[Any]]) -> dict[Any, tuple[Any, ...]]:
@@ -110,3 +95,37 @@ def _checked_variables(variables: Mapping[Any, Iterable[Any]]) -> dict[Any, tupl
         if room < 0:
             raise ValueError(f"there are more values than the limit of {MAX_VALUES}")
     return checked
+
+
+# What a Solver may know of a CMAB. All values are numbered in a row, and `choices` has such a
+# number for each variable.
+
+
+def numbered_values(problem: CMAB) -> list[tuple[Any, Any]]:
+    """Each value as `(variable, value)`."""
+    return problem._pairs
+
+
+def resources_and_costs(problem: CMAB) -> tuple[list[int], list[int]]:
+    """Of each value. Resources are numbered from 1, and 0 is none."""
+    return problem._resources, problem._costs
+
+
+def macro_arm(problem: CMAB, choices: Iterable[int]) -> MacroArm:
+    return dict(problem._pairs[index] for index in choices)
+
+
+def passes_test(problem: CMAB, choices: Iterable[int]) -> bool:
+    """Whether the problem's `legal`, if it has one, accepts the macro-arm."""
+    return problem._test is None or bool(problem._test(macro_arm(problem, choices)))
+
+
+def scaled(problem: CMAB, reward: float) -> float:
+    """A reward on the strategies' scale, where the range is -1 to 1."""
+    low, high = problem.reward_range
+    return 2 * (real("a reward", reward, -_LARGEST, _LARGEST) - low) / (high - low) - 1
+
+
+def unscaled(problem: CMAB, reward: float) -> float:
+    low, high = problem.reward_range
+    return low + (reward + 1) / 2 * (high - low)

@@ -22,7 +22,7 @@ from microrts_env.native.jit import inline
 
 @inline
 def propose(sampler: Sampler, bandit: Bandit) -> int:
-    """A macro-arm that was tried before, or DRAWN, or DEAD_END."""
+    """The macro-arm to sample next: the offset of one that was tried, or DRAWN, or DEAD_END."""
     kind = sampler.policy.kind
     if kind == NAIVE:
         return propose_naive(sampler, bandit)
@@ -30,12 +30,14 @@ def propose(sampler: Sampler, bandit: Bandit) -> int:
         return propose_greedy(sampler, bandit)
     if kind == UCB:
         return propose_ucb(sampler, bandit)
-    return propose_lsi(sampler, bandit) if kind == LSI else propose_mlps(sampler, bandit)
+    if kind == LSI:
+        return propose_lsi(sampler, bandit)
+    return propose_mlps(sampler, bandit)
 
 
 @inline
 def learn(sampler: Sampler, bandit: Bandit, at: int, reward: float) -> None:
-    """The caller has counted the iteration in `run.spent`."""
+    """Record a reward of the macro-arm at `at`. The caller has counted it in `run.spent`."""
     head, arm = bandit.head, arm_at(sampler.arena, at)
     head.visits += 1
     arm.visits += 1

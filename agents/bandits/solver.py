@@ -7,26 +7,46 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.bandits import storage
 from agents.bandits.arms import admit
 from agents.bandits.draws import DEAD_END, DRAWN
 from agents.bandits.lsi import notes_words
 from agents.bandits.naive import enter_phase
-from agents.bandits.problem import CMAB, MacroArm
-from agents.bandits.reading import BanditReader, run_of
+from agents.bandits.problem import (
+    CMAB,
+    MacroArm,
+    macro_arm,
+    numbered_values,
+    passes_test,
+    resources_and_costs,
+    scaled,
+    unscaled,
+)
 from agents.bandits.sampling import learn, propose
-from agents.bandits.storage import NONE, choices_of, open_bandit, open_sampler
-from agents.bandits.strategies import NaiveSampling, Strategy
-from microrts_env.native.buffers import Buffer, records
+from agents.bandits.storage import (
+    NONE,
+    RNG_AT,
+    RUN_AT,
+    BanditView,
+    blank_bandit,
+    choices_at,
+    choices_of,
+    open_bandit,
+    open_sampler,
+    run_of,
+)
+from agents.bandits.strategies import NaiveSampling, Strategy, needs_total, new_sampler
+from microrts_env.native.buffers import Buffer
 from microrts_env.native.jit import kernel
 from microrts_env.native.span import copy, cut, span
 from microrts_env.support.checks import MAX_PLAYOUTS, instance, real, seed_word, whole
 from microrts_env.support.locks import exclusive, synchronised
+from microrts_env.support.unpickling import migrated
 
-_ATTEMPTS_TO_FULL_NOISE = 20
+_ATTEMPTS_TO_FULL_NOISE = 20  # each refused proposal makes the next more random
 _ATTEMPTS_WITH_A_FALLBACK, _ATTEMPTS = 200, 100_000
 _MAX_ENUMERATED = 10**6
-_FIRST_POLICY_WORDS = 15
+_BANDIT_AT = NONE + 1
+Choices = NDArray[np.int32]
 
 
 class Sampled(NamedTuple):
@@ -65,34 +85,32 @@ class Solver:
         self.problem = instance("problem", problem, CMAB)
         self.strategy = NaiveSampling() if strategy is None else strategy
         instance("strategy", self.strategy, Strategy)  # type: ignore[type-abstract]
-        if iterations is None and self.strategy._needs_total:
+        if iterations is None and needs_total(self.strategy):
             raise ValueError(f"{type(strategy).__name__} needs the number of iterations in advance")
         self._total = whole(
             "iterations", MAX_PLAYOUTS if iterations is None else iterations, 1, MAX_PLAYOUTS
         )
-        self._buffer = self.strategy._sampler_buffer(len(problem._pairs) + 1)
-        self._buffer.view(np.uint64)[storage.RNG_AT] = seed_word(seed)
+        self._buffer = new_sampler(self.strategy, len(numbered_values(problem)) + 1)
+        self._buffer.view(np.uint64)[RNG_AT] = seed_word(seed)
         self._choices = np.zeros(len(problem.variables), np.int32)
         self._is_asked = False
-        self._numbers: dict[tuple[int, ...], int] = {}
+        self._numbers: dict[tuple[int, ...], int] = {}  # of the macro-arms, as they came
         self._history: list[tuple[int, int, float]] = []  # sampled, recommended, reward
         self._build_bandit()
 
     def _build_bandit(self) -> None:
         problem = self.problem
         counts = [len(values) for values in problem.variables.values()]
-        used = BANDIT_AT + storage.bandit_words.py_func(len(counts), sum(counts))  # type: ignore[attr-defined]
-        self._arena = np.zeros(used + notes_words.py_func(sum(counts)), np.int64)  # type: ignore[attr-defined]
-        head = records(self._arena, BANDIT_AT, storage.BANDIT)
-        head["variables"], head["values"] = len(counts), sum(counts)
-        head["budget"], head["prior"] = problem.budget, problem._scaled(problem.prior)
-        run_of(self._buffer)[["total", "used"]] = self._total, used
+        arena = blank_bandit(counts, _BANDIT_AT)
+        run_of(self._buffer)[["total", "used"]] = self._total, len(arena)
+        room_for_lsi = notes_words.py_func(sum(counts))  # type: ignore[attr-defined]
+        self._arena = np.concatenate([arena, np.zeros(room_for_lsi, np.int64)])
         bandit = self._bandit()
-        bandit.variables["count"], bandit.variables["first"] = counts, np.cumsum([0, *counts[:-1]])
-        bandit.values["resource"], bandit.values["cost"] = problem._resources, problem._costs
+        bandit.head["budget"], bandit.head["prior"] = problem.budget, scaled(problem, problem.prior)
+        bandit.values["resource"], bandit.values["cost"] = resources_and_costs(problem)
 
-    def _bandit(self) -> BanditReader:
-        return BanditReader(self._arena, BANDIT_AT)
+    def _bandit(self) -> BanditView:
+        return BanditView(self._arena, _BANDIT_AT)
 
     @property
     def iterations(self) -> int:
@@ -110,22 +128,25 @@ class Solver:
         if not self._is_asked:
             if self.iterations >= self._total:
                 raise RuntimeError(f"the budget of {self._total} iterations is spent")
-            self._propose()
+            self._choose()
             self._is_asked = True
-        return self.problem._arm(self._choices.tolist())
+        return macro_arm(self.problem, self._choices.tolist())
 
-    def _propose(self) -> None:
+    def _choose(self) -> None:
+        """Put a legal macro-arm in `_choices`; if none turns up, the recommended one."""
         for attempt in range(_ATTEMPTS_WITH_A_FALLBACK if self._history else _ATTEMPTS):
             noise = min(attempt / _ATTEMPTS_TO_FULL_NOISE, 1.0)
-            proposal = ask(self._buffer, self._arena, noise, self._choices)
-            if proposal == DRAWN and not self.problem._passes(self._choices.tolist()):
+            proposal = _propose(self._buffer, self._arena, noise, self._choices)
+            if proposal == DRAWN and not passes_test(self.problem, self._choices.tolist()):
                 values = self._bandit().values
-                values["total"][self._choices] -= values["visits"][self._choices] == 0
+                untried = self._choices[values["visits"][self._choices] == 0]
+                values["total"][untried] -= 1  # see PATIENCE
             elif proposal != DEAD_END:
                 return
         if not self._history:
             raise ValueError(f"no legal macro-arm was found in {_ATTEMPTS} attempts")
-        self._choices[:] = list(self._numbers)[self._history[-1][1]]
+        _, recommended, _ = self._history[-1]
+        self._choices[:] = list(self._numbers)[recommended]
 
     @exclusive
     def tell(self, reward: float) -> None:
@@ -133,20 +154,20 @@ class Solver:
         if not self._is_asked:
             raise RuntimeError("call ask before each tell")
         reward = float(reward) if isinstance(reward, bool | np.bool_) else reward
-        scaled = self.problem._scaled(reward)
-        while (told := tell(self._buffer, self._arena, self._choices, scaled))[0] == storage.NONE:
+        learned = scaled(self.problem, reward)
+        while (best := _learn(self._buffer, self._arena, self._choices, learned)) == NONE:
             self._arena = np.concatenate([self._arena, np.zeros_like(self._arena)])
         self._is_asked = False
         sampled = self._numbers.setdefault(tuple(self._choices.tolist()), len(self._numbers))
-        best = self._arena[told[1] + storage.ARM_WORDS :].view(np.int32)[: len(self._choices)]
-        self._history.append((sampled, self._numbers[tuple(best.tolist())], float(reward)))
+        recommended = self._numbers[choices_at(self._arena, best, len(self._choices))]
+        self._history.append((sampled, recommended, float(reward)))
 
     @property
     @synchronised
     def recommended(self) -> MacroArm:
         """The most sampled macro-arm, ties going to the higher mean."""
         self._require_samples()
-        return self.problem._arm(self._bandit().best().choices)
+        return macro_arm(self.problem, self._bandit().best().choices)
 
     @property
     @synchronised
@@ -157,14 +178,16 @@ class Solver:
     def top(self, count: int = 10) -> list[Sampled]:
         """The most sampled macro-arms."""
         arms = self._bandit().most_visited(whole("count", count, 0, MAX_PLAYOUTS))
-        return [self._sampled(self.problem._arm(a.choices), a.visits, a.total) for a in arms]
+        return [self._sampled(macro_arm(self.problem, a.choices), a.visits, a.total) for a in arms]
 
     @synchronised
     def marginals(self) -> dict[Any, list[Sampled]]:
         """For each variable, what is known of each of its values."""
         known: dict[Any, list[Sampled]] = {name: [] for name in self.problem.variables}
         totals = self._bandit().values[["visits", "total"]].tolist()
-        for (name, value), (visits, total) in zip(self.problem._pairs, totals, strict=True):
+        for (name, value), (visits, total) in zip(
+            numbered_values(self.problem), totals, strict=True
+        ):
             known[name].append(self._sampled(value, visits, total))
         return known
 
@@ -182,7 +205,9 @@ class Solver:
         if expected is None:
             worth = np.bincount(sampled, self.rewards) / np.bincount(sampled)
         else:
-            worth = np.array([float(expected(self.problem._arm(arm))) for arm in self._numbers])
+            worth = np.array(
+                [float(expected(macro_arm(self.problem, arm))) for arm in self._numbers]
+            )
         if optimum is None:
             optimum = worth[recommended[-1]] if expected is None else self._optimum(expected)
         optimum = real("optimum", optimum, -np.inf, np.inf)
@@ -191,17 +216,13 @@ class Solver:
 
     @synchronised
     def __getstate__(self) -> dict[str, Any]:
-        """Copies, since they are pickled after the turn has ended."""
+        """Copies what changes, since pickle reads the state after the lock is released."""
         changing = "_buffer", "_arena", "_choices", "_numbers", "_history"
         copies = {name: getattr(self, name).copy() for name in changing}
-        return vars(self) | copies | {"policy_words": storage.RUN_AT}
+        return vars(self) | copies | {"policy_words": RUN_AT}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """The compiled policy may have had fewer fields, so it is made again from the strategy."""
-        run_at = state.pop("policy_words", _FIRST_POLICY_WORDS)
-        vars(self).update(state)
-        policy = self.strategy._sampler_buffer(0)[: storage.RUN_AT]
-        self._buffer = np.concatenate([policy, self._buffer[run_at:]])
+        vars(self).update(migrated(Solver, state))
 
     def _optimum(self, expected: Callable[[MacroArm], float]) -> float:
         if self.problem.combinations > _MAX_ENUMERATED:
@@ -209,7 +230,7 @@ class Solver:
         return max(map(expected, self.problem.macro_arms()))
 
     def _sampled(self, choice: Any, visits: int, total: float) -> Sampled:
-        return Sampled(choice, visits, self.problem._unscaled(total / visits) if visits else None)
+        return Sampled(choice, visits, unscaled(self.problem, total / visits) if visits else None)
 
     def _require_samples(self) -> None:
         if not self._history:
@@ -228,15 +249,11 @@ def solve(
     return solver
 
 
-BANDIT_AT = 1
-Choices = NDArray[np.int32]
-
-
 @kernel
-def ask(buffer: Buffer, arena: Buffer, noise: float, choices: Choices) -> int:
+def _propose(buffer: Buffer, arena: Buffer, noise: float, choices: Choices) -> int:
     """Write the proposed choices, unless the result is DEAD_END."""
     sampler = open_sampler(span(buffer), span(arena))
-    bandit = open_bandit(sampler.arena, BANDIT_AT)
+    bandit = open_bandit(sampler.arena, _BANDIT_AT)
     sampler.run.noise = noise
     enter_phase(sampler)
     arm = propose(sampler, bandit)
@@ -248,17 +265,18 @@ def ask(buffer: Buffer, arena: Buffer, noise: float, choices: Choices) -> int:
 
 
 @kernel
-def tell(buffer: Buffer, arena: Buffer, choices: Choices, reward: float) -> tuple[int, int]:
-    """Return the macro-arm and the recommended one; or NONE, having learned nothing, if full."""
+def _learn(buffer: Buffer, arena: Buffer, choices: Choices, reward: float) -> int:
+    """Return the recommended macro-arm; or NONE, having learned nothing, if the arena is full."""
     sampler = open_sampler(span(buffer), span(arena))
-    bandit = open_bandit(sampler.arena, BANDIT_AT)
+    bandit = open_bandit(sampler.arena, _BANDIT_AT)
     copy(sampler.choices, span(choices))
     arm = admit(sampler, bandit)
-    if arm != NONE:
-        for variable in range(len(choices)):
-            value = bandit.values[sampler.choices[variable]]
-            if value.visits == 0:
-                value.total = 0.0  # it counted refusals
-        sampler.run.spent += 1
-        learn(sampler, bandit, arm, reward)
-    return arm, bandit.head.best
+    if arm == NONE:
+        return NONE
+    for variable in range(len(choices)):
+        value = bandit.values[sampler.choices[variable]]
+        if value.visits == 0:
+            value.total = 0.0  # it counted refusals
+    sampler.run.spent += 1
+    learn(sampler, bandit, arm, reward)
+    return bandit.head.best

@@ -1,13 +1,15 @@
-"""Bandits in memory. All of them live in one arena, and refer to its parts by word offset.
+"""Bandits in memory: their records, and views of those for compiled code and for Python.
 
-A pickled Solver holds these records as they are, so a change to any but POLICY needs a migration.
+All bandits of a search live in one arena of words, and refer to its parts by offset. A pickled
+Solver holds these records as they are, so a change to any but POLICY needs a migration.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from microrts_env.native.buffers import Buffer, record
+from microrts_env.native.buffers import Buffer, Records, record, records
 from microrts_env.native.jit import Record, inline
 from microrts_env.native.span import Span, view, words
 
@@ -15,6 +17,7 @@ NONE = 0
 """No offset, and no resource."""
 
 NAIVE, GREEDY, UCB, MLPS, LSI, INFORMED = range(6)
+"""The kinds of strategy."""
 
 POLICY = record(
     kind="i8",
@@ -36,6 +39,7 @@ POLICY = record(
     candidate_share="f8",
     pass_c="f8",  # if not 0, MLPS ranks its passes by this times the means, plus the plain bonus
 )
+"""A strategy's kind and parameters."""
 RUN = record(
     total="i8",  # the budget, in iterations
     spent="i8",
@@ -49,32 +53,37 @@ RUN = record(
     used="i8",  # words of the arena
     full="i8",  # something did not fit in it
 )
+"""How far a strategy has got with its budget."""
 BANDIT = record(
-    budget="i8",
+    budget="i8",  # the most that the values of a macro-arm may cost together
     prior="f8",  # the expected reward before any sample
     log_visits="f8",  # as of the latest ranking
     variables="i4",
     values="i4",
     visits="i4",
     arms="i4",
-    capacity="i4",
+    capacity="i4",  # in macro-arms
     table="i4",  # `capacity` entries of a heap, then twice as many of a hash table
-    best="i4",
-    rank_again_at="i4",
+    best="i4",  # the recommended macro-arm
+    rank_again_at="i4",  # a number of visits
     exhausted="i4",  # every legal macro-arm has been proposed
-    extra="i4",  # what the strategy keeps besides
+    extra="i4",  # where LSI has its notes, and informed sampling its priors
 )
+"""The head of a bandit. Its variables follow it, and then all their values."""
 VARIABLE = record(first="i4", count="i4", cursor="i4", tag="i4")
+"""Its values are `count` from `first` on. UCB1 counts through them with `cursor`."""
 VALUE = record(total="f8", visits="i4", resource="i4", cost="i4", tag="i4")
 """Rewards run from -1 to 1, and more is better. A tag means whatever the bandit's owner likes."""
 ARM = record(total="f8", visits="i4", place="i4", child="i4", hash="u4")
 """A macro-arm. Its choices follow it: an index into the values for each variable."""
 ENTRY = record(key="f8", item="i8")
+"""An element of a heap or a ranking."""
 
 BANDIT_WORDS, VARIABLE_WORDS, VALUE_WORDS = words(BANDIT), words(VARIABLE), words(VALUE)
 ARM_WORDS, ENTRY_WORDS = words(ARM), words(ENTRY)
 RUN_AT = words(POLICY)
 RNG_AT = RUN_AT + words(RUN)
+_ARRAYS_AT, _ARRAYS = RNG_AT + 1, 5  # a sampler's, from `choices` to `taken`
 
 
 class Sampler(NamedTuple):
@@ -84,10 +93,10 @@ class Sampler(NamedTuple):
     run: Record
     rng: Span
     choices: Span  # the macro-arm being drawn
-    spare: Span
+    spare: Span  # scratch space
     order: Span  # of the variables
     candidates: Span  # values of one variable
-    taken: Span  # by resource
+    taken: Span  # by resource, the stamp of the last draw that used it
     arena: Span
 
 
@@ -97,15 +106,15 @@ class Bandit(NamedTuple):
     values: Span
 
 
-def sampler_buffer(size: int) -> Buffer:
+def blank_sampler(size: int) -> Buffer:
     """`size` bounds the number of variables, of values of a variable, and of resources."""
-    return np.zeros(RNG_AT + 1 + 5 * size, np.int64)
+    return np.zeros(_ARRAYS_AT + _ARRAYS * size, np.int64)
 
 
 @inline
 def open_sampler(buffer: Span, arena: Span) -> Sampler:
-    first = RNG_AT + 1
-    size = (len(buffer) - first) // 5
+    first = _ARRAYS_AT
+    size = (len(buffer) - first) // _ARRAYS
     return Sampler(
         view(buffer, 0, 1, POLICY)[0],
         view(buffer, RUN_AT, 1, RUN)[0],
@@ -121,6 +130,7 @@ def open_sampler(buffer: Span, arena: Span) -> Sampler:
 
 @inline
 def has_room(sampler: Sampler, size: int) -> bool:
+    """Whether so many more words fit in the arena. If not, the run is marked as full."""
     fits = sampler.run.used + size <= len(sampler.arena)
     sampler.run.full |= not fits
     return fits
@@ -128,7 +138,7 @@ def has_room(sampler: Sampler, size: int) -> bool:
 
 @inline
 def allocate(sampler: Sampler, size: int) -> int:
-    """Take words that `has_room` has vouched for. They hold anything."""
+    """Take words that `has_room` has found, and return their offset. They are not cleared."""
     sampler.run.used += size
     return sampler.run.used - size
 
@@ -168,7 +178,60 @@ def mean(stats: Record) -> float:
 
 @inline
 def learn_values(bandit: Bandit, choices: Span, reward: float) -> None:
+    """Credit a macro-arm's reward to each of its values."""
     for variable in range(len(choices)):
         value = bandit.values[choices[variable]]
         value.visits += 1
         value.total += reward
+
+
+def run_of(sampler: Buffer) -> Records:
+    return records(sampler, RUN_AT, RUN)
+
+
+def blank_bandit(counts: Sequence[int], at: int = 0) -> Buffer:
+    """An arena that ends with one untried bandit, whose variables have so many values each."""
+    size = bandit_words.py_func(len(counts), sum(counts))  # type: ignore[attr-defined]
+    arena = np.zeros(at + size, np.int64)
+    records(arena, at, BANDIT)[["variables", "values"]] = len(counts), sum(counts)
+    variables = BanditView(arena, at).variables
+    variables["count"], variables["first"] = counts, np.cumsum([0, *counts[:-1]])
+    return arena
+
+
+class ArmTotals(NamedTuple):
+    choices: tuple[int, ...]
+    visits: int
+    total: float
+
+
+class BanditView:
+    """A bandit as Python sees it. Writes go through to the arena."""
+
+    def __init__(self, arena: Buffer, at: int) -> None:
+        self._arena = arena
+        self.head = records(arena, at, BANDIT)[0]
+        at += BANDIT_WORDS
+        self.variables = records(arena, at, VARIABLE, int(self.head["variables"]))
+        at += VARIABLE_WORDS * len(self.variables)
+        self.values = records(arena, at, VALUE, int(self.head["values"]))
+
+    def arm(self, at: int) -> ArmTotals:
+        total, visits, *_ = records(self._arena, at, ARM)[0].tolist()
+        return ArmTotals(choices_at(self._arena, at, len(self.variables)), visits, total)
+
+    def best(self) -> ArmTotals:
+        return self.arm(int(self.head["best"]))
+
+    def most_visited(self, count: int) -> list[ArmTotals]:
+        """The recommended macro-arm, then the others by visits and mean."""
+        heap = records(self._arena, int(self.head["table"]), ENTRY, int(self.head["arms"]))
+        offsets = heap["item"]
+        arms = self._arena[offsets[:, None] + np.arange(ARM_WORDS)].view(ARM)[:, 0]
+        ranked = np.lexsort((-arms["total"], -arms["visits"], offsets != self.head["best"]))
+        return [self.arm(at) for at in offsets[ranked[:count]].tolist()]
+
+
+def choices_at(arena: Buffer, arm: int, variables: int) -> tuple[int, ...]:
+    """`choices_of` for Python."""
+    return tuple(arena[arm + ARM_WORDS :].view(np.int32)[:variables].tolist())

@@ -4,10 +4,8 @@ import abc
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from agents.bandits import storage
-from microrts_env.native.buffers import Buffer
+from microrts_env.native.buffers import Buffer, records
 from microrts_env.support.checks import MAX_PLAYOUTS
 from microrts_env.support.parameters import Checked, by_keyword, chance, choice, count, number
 
@@ -31,17 +29,25 @@ class Strategy(Checked, abc.ABC):
     def _policy(self) -> dict[str, float]:
         """The fields of the compiled POLICY that are not zero."""
 
-    @property
-    def _needs_total(self) -> bool:
-        """Whether it must know its budget in advance."""
-        return bool(self._policy().get("first_share")) or self._policy()["kind"] == storage.LSI
 
-    def _sampler_buffer(self, size: int) -> Buffer:
-        buffer = storage.sampler_buffer(size)
-        policy: np.ndarray = buffer[: storage.RUN_AT].view(storage.POLICY)
-        for name, value in self._policy().items():
-            policy[name] = value
-        return buffer
+def policy_of(strategy: Strategy) -> dict[str, float]:
+    """The fields of its compiled POLICY that are not zero."""
+    return strategy._policy()
+
+
+def needs_total(strategy: Strategy) -> bool:
+    """Whether it must know its budget in advance."""
+    policy = policy_of(strategy)
+    return bool(policy.get("first_share")) or policy["kind"] == storage.LSI
+
+
+def new_sampler(strategy: Strategy, size: int) -> Buffer:
+    """The buffer of a `Sampler` that runs the strategy. `size` is as for `blank_sampler`."""
+    buffer = storage.blank_sampler(size)
+    policy = records(buffer, 0, storage.POLICY)
+    for name, value in policy_of(strategy).items():
+        policy[name] = value
+    return buffer
 
 
 @dataclass(frozen=True)
@@ -142,7 +148,8 @@ class MLPS(Strategy):
         _check_place_of_c(self.c_on, self.c)
 
     def _policy(self) -> dict[str, float]:
-        return {"kind": storage.MLPS, "mlps_c": self.c, "pass_c": self.c * (self.c_on == "mean")}
+        pass_c = self.c if self.c_on == "mean" else 0
+        return {"kind": storage.MLPS, "mlps_c": self.c, "pass_c": pass_c}
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ _RANDOM_TRIES = 4
 
 @routine
 def propose_ucb(sampler: Sampler, bandit: Bandit) -> int:
+    """An untried macro-arm while no known one scores above the urgency; else the highest."""
     head, heap = bandit.head, heap_of(sampler.arena, bandit)
     urgency = sampler.policy.fpu + sampler.policy.fpu_slope * (0.5 + 0.5 * head.prior)
     if not head.exhausted and (head.arms == 0 or heap[0].key <= urgency):
@@ -27,7 +28,10 @@ def propose_ucb(sampler: Sampler, bandit: Bandit) -> int:
 
 @inline
 def _draw_next(sampler: Sampler, bandit: Bandit) -> bool:
-    """Draw the combination that the cursors spell, if it is legal, and count on."""
+    """Draw the combination at the variables' cursors, and step them on like an odometer.
+
+    Return whether that combination is legal.
+    """
     variables = bandit.variables
     start_draw(sampler)
     is_legal, digit = True, len(variables) - 1

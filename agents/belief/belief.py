@@ -18,17 +18,16 @@ from agents.belief.tracks import (
 )
 from agents.belief.whereabouts import Whereabouts
 from microrts_env import Action, ActionKind, Game, Unit, UnitType
+from microrts_env.engine.access import place_unit
 from microrts_env.engine.options import in_range, is_open
 from microrts_env.engine.state import (
     NOBODY,
-    ON_WALL,
     WALL,
     State,
     cell_at,
     is_on_map,
     open_state,
 )
-from microrts_env.engine.units import add_unit, update_senses
 from microrts_env.model.action import target_of
 from microrts_env.model.internal import buffer_of, mark_changed, slots_by_id
 from microrts_env.model.map import have_same_terrain, start_of
@@ -41,9 +40,13 @@ _MARCHING = 0.3  # the chance that a fighter which was never seen is on its way 
 _MOST_MARCHING = 8
 _HARVESTERS = 2  # of the enemy's workers, which stay at home
 _MISSES_NEARBY = 1  # after so many, a unit is looked for at its home, and then everywhere
+_HIDDEN_UNIT = record(type="i8", owner="i8", x="i8", y="i8", hp="i8", resources="i8")
+_LEEWAY = 4  # steps from its place, for a unit that finds it taken
 
 
 class Belief:
+    """The units out of sight: those that are known, and those that are only guessed at."""
+
     def __init__(self, view: Game, player: int, seed: int) -> None:
         self._player, self._random = player, np.random.default_rng(seed)
         self._where, self._view = Whereabouts(view), view
@@ -51,16 +54,20 @@ class Belief:
         self._known = started or {}
         """By id, the units that have been seen or were on the map, and may be alive."""
         self._guesses = [] if started else mirrored_tracks(view, player)
+        """The units that are supposed to exist, and so have no id."""
         self._met = set(self._known if started else (unit.id for unit in view.units))
+        """The ids of all that were ever known."""
         self._doomed: set[int] = set()
+        """The ids of those that the player's attacks are about to kill."""
 
     def continues_in(self, view: Game) -> bool:
-        """Other rules, another map or an earlier cycle mean another game."""
+        """Whether the view is of the same game: its rules and map, and no earlier cycle."""
         last = self._view
         is_same = have_same_terrain(view.map, last.map) and start_of(view.map) == start_of(last.map)
         return is_same and view.time >= last.time and view.rules == last.rules
 
     def observe(self, view: Game) -> None:
+        """Bring the belief up to date with the player's next view."""
         enemy = 1 - self._player
         spent, self._view = self._view.banks[enemy] - view.banks[enemy], view
         self._where.observe(view, self._player)
@@ -87,7 +94,7 @@ class Belief:
             self._hide(guess, False)
 
     def note_orders(self, orders: Mapping[int, Action]) -> None:
-        """The attacks tell which of the units that vanish are dead."""
+        """Note whom the player's attacks will kill, so that they are not looked for later."""
         view, blows = self._view, collections.defaultdict[Cell, list[tuple[int, float]]](list)
         for unit in view.units:
             action = orders.get(unit.id) or unit.action
@@ -107,25 +114,7 @@ class Belief:
         """A whole state that looks like the latest view."""
         view, in_sight = self._view, slots_by_id(self._view)
         hidden = [(t, t.cell) for number, t in self._known.items() if number not in in_sight]
-        workers, marching = sum(track.kind.can_harvest for track, _ in hidden), 0
-        for track in self._guesses:
-            cell, kind = track.cell, track.kind
-            workers += kind.can_harvest
-            is_free = kind.can_move and not (kind.can_harvest and workers <= _HARVESTERS)
-            if (
-                is_free
-                and not track.misses
-                and self._random.random() < _MARCHING
-                and marching < _MOST_MARCHING
-            ):
-                steps = self._random.integers(
-                    (view.time - track.since) // max(kind.move_time, 1) + 1
-                )
-                cell, marching = (
-                    self._where.on_the_way(cell, self._home(), int(steps)),
-                    marching + 1,
-                )
-            hidden.append((track, cell))
+        hidden += self._place_guesses(sum(track.kind.can_harvest for track, _ in hidden))
         hidden.sort(key=lambda pair: (pair[0].kind.can_move, pair[0].owner))
         rows = [
             (type_index(view.rules, track.kind.name), track.owner, *cell, track.hp, track.resources)
@@ -133,8 +122,29 @@ class Belief:
         ]
         game = view.clone()
         mark_changed(game)
-        fill_in(buffer_of(game), self._player, self._where.seen, np.array(rows, HIDDEN_UNIT))
+        _add_hidden_units(
+            buffer_of(game), self._player, self._where.seen, np.array(rows, _HIDDEN_UNIT)
+        )
         return game
+
+    def _place_guesses(self, workers: int) -> list[tuple[Track, Cell]]:
+        """Each guess with a cell: its own, or for some fighters one on the way to the player.
+
+        `workers` is the number of the enemy's hidden ones that are known.
+        """
+        placed, marching = [], 0
+        for track in self._guesses:
+            cell, kind = track.cell, track.kind
+            workers += kind.can_harvest
+            harvests = kind.can_harvest and workers <= _HARVESTERS
+            may_march = kind.can_move and not harvests and not track.misses
+            if may_march and self._random.random() < _MARCHING and marching < _MOST_MARCHING:
+                most_steps = (self._view.time - track.since) // max(kind.move_time, 1)
+                steps = int(self._random.integers(most_steps + 1))
+                cell = self._where.on_the_way(cell, self._home(), steps)
+                marching += 1
+            placed.append((track, cell))
+        return placed
 
     def _enemies(self) -> list[Track]:
         return [track for track in (*self._known.values(), *self._guesses) if track.owner >= 0]
@@ -148,6 +158,7 @@ class Belief:
         return next(buildings, None)
 
     def _guess(self, kind: UnitType, near: Cell) -> Track:
+        """Suppose an enemy of this type within a few steps of a cell."""
         if not kind.can_move:  # its builder has not been followed, and is likely at home
             near = self._enemy_home() or near
         offset = self._random.integers(-2, 3, 2)
@@ -186,21 +197,17 @@ def _start_of(unit: Unit, view: Game) -> int:
 
 
 def compile_belief(game: Game) -> None:
-    """So that no clock pays for it."""
+    """Compile a belief's kernels now, so that no search's clock pays for it."""
     Whereabouts(game.clone()).steps_from((0, 0))
-    fill_in(buffer_of(game.clone()), 0, game.visible(0), np.zeros(0, HIDDEN_UNIT))
-
-
-HIDDEN_UNIT = record(type="i8", owner="i8", x="i8", y="i8", hp="i8", resources="i8")
-_LEEWAY = 4  # steps from its place, for a unit that finds it taken
+    _add_hidden_units(buffer_of(game.clone()), 0, game.visible(0), np.zeros(0, _HIDDEN_UNIT))
 
 
 @kernel
-def fill_in(
+def _add_hidden_units(
     view: Buffer,
     player: int,
     seen: Annotated[NDArray[np.bool_], 2],
-    units: Annotated[Records, HIDDEN_UNIT],
+    units: Annotated[Records, _HIDDEN_UNIT],
 ) -> None:
     """Add hidden units to the player's view, where they change no option of the player's."""
     state, rows = open_state(span(view)), span(units)
@@ -210,19 +217,18 @@ def fill_in(
         is_on_wall = row.owner == NOBODY and state.cells[cell].flags == WALL
         if not is_on_wall:
             leeway = 0 if row.owner == NOBODY else _LEEWAY
-            cell = _hiding_place(state, player, span(seen), row.x, row.y, leeway)
+            cell = _free_hidden_cell(state, player, span(seen), row.x, row.y, leeway)
         if cell and not _is_within_reach(state, player, cell):
-            unit = state.units[add_unit(state, row.type, row.owner, cell)]
-            unit.hp, unit.resources = row.hp, row.resources
-            update_senses(state, unit)
-            unit.senses |= ON_WALL * is_on_wall
-    if state.head.unseen and state.players[1 - player].units > 1:  # it counted one for all
+            place_unit(state, row, cell)
+    if state.head.unseen and state.players[1 - player].units > 1:
+        # A view counts one enemy in place of all the hidden ones, and now they are there.
         state.head.unseen = 0
         state.players[1 - player].units -= 1
 
 
 @inline
-def _hiding_place(state: State, player: int, seen: Span, x: int, y: int, leeway: int) -> int:
+def _free_hidden_cell(state: State, player: int, seen: Span, x: int, y: int, leeway: int) -> int:
+    """The nearest open cell out of sight within `leeway` steps, or 0."""
     for steps in range(leeway + 1):
         for dy in range(-steps, steps + 1):
             for side in (-1, 1):
@@ -236,7 +242,7 @@ def _hiding_place(state: State, player: int, seen: Span, x: int, y: int, leeway:
 
 @inline
 def _is_within_reach(state: State, player: int, cell: int) -> bool:
-    """An edited table may let a unit reach farther than it sees."""
+    """Whether a unit of the player's can reach the cell, as edited rules allow past its sight."""
     for slot in range(state.head.slots):
         unit = state.units[slot]
         reach = max(state.types[unit.type].range, 1)

@@ -1,4 +1,8 @@
-"""What is believed of one unit that is not the player's, and where such beliefs begin."""
+"""What is believed of each unit that is not the player's, and what such a belief comes from.
+
+At first that is the map, or its symmetry. Later it is sightings and the enemy's bank, which a
+view shows, and which falls as a unit is done.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -10,10 +14,14 @@ from microrts_env.model.action import target_of
 from microrts_env.model.map import resolved_units, start_of
 
 Cell = tuple[int, int]
+_MOST_AT_ONCE = 64  # products that one fall of the bank is taken for
+_DEAR = 4  # from this cost on, a fall that is 1 short still counts
 
 
 @dataclass
 class Track:
+    """A unit as it is believed to be."""
+
     kind: UnitType
     owner: int
     cell: Cell
@@ -26,6 +34,7 @@ class Track:
 
 
 def track_of(unit: Unit, view: Game) -> Track:
+    """The track of a unit in sight. One that moves is put where it is going."""
     cell = unit.x, unit.y
     if unit.action and unit.action.kind == ActionKind.MOVE:
         cell = target_of(unit.action, *cell)
@@ -34,7 +43,7 @@ def track_of(unit: Unit, view: Game) -> Track:
 
 
 def starting_tracks(view: Game, player: int) -> dict[int, Track] | None:
-    """By id; None if the view does not come with its map."""
+    """The map's units that are not the player's, by id; None if the view has no such map."""
     start = start_of(view.map)
     if start is None or not any(unit.owner == 1 - player for unit in start.units):
         return None
@@ -57,7 +66,7 @@ def mirrored_tracks(view: Game, player: int) -> list[Track]:
 
 
 def _symmetry(view: Game) -> Callable[[int, int], Cell]:
-    """The one that the walls keep best."""
+    """The reflection of the map that keeps the most walls in place."""
     right, bottom, walls = view.width - 1, view.height - 1, view.map.walls
     symmetries: list[Callable[[int, int], Cell]] = [
         lambda x, y: (right - x, bottom - y),
@@ -67,12 +76,8 @@ def _symmetry(view: Game) -> Callable[[int, int], Cell]:
     return max(symmetries, key=lambda image: sum(image(*wall) in walls for wall in walls))
 
 
-_MOST_AT_ONCE = 64
-_DEAR = 4  # from this cost on, a fall that is 1 short is taken for one that a delivery masked
-
-
 def likely_products(
-    rules: Rules, enemies: Sequence[Track], spent: int, random: np.random.Generator
+    rules: Rules, enemies: Sequence[Track], spent: int, rng: np.random.Generator
 ) -> Iterator[tuple[UnitType, Track]]:
     """The dearest units that explain a fall of the bank, each with one that may have made it.
 
@@ -80,15 +85,20 @@ def likely_products(
     """
     makers = {rules.unit_type(name): each for each in enemies for name in each.kind.produces}
     for _ in range(_MOST_AT_ONCE):
-        paid = [kind for kind in makers if 0 < kind.cost <= spent + (kind.cost >= _DEAR)]
+        paid = [kind for kind in makers if 0 < kind.cost <= spent + _masked(kind)]
         if not paid:
             return
         cost = max(kind.cost for kind in paid)
         kinds = [kind for kind in paid if kind.cost == cost]
         kinds += [each.kind for each in enemies if each.kind in kinds]
-        kind = kinds[random.integers(len(kinds))]
+        kind = kinds[rng.integers(len(kinds))]
         yield kind, makers[kind]
         spent -= cost
+
+
+def _masked(kind: UnitType) -> int:
+    """How much of its cost a delivery in the same cycle is taken to have hidden."""
+    return 1 if kind.cost >= _DEAR else 0
 
 
 def missing_maker(rules: Rules, enemies: Sequence[Track], kind: UnitType) -> UnitType | None:

@@ -24,6 +24,8 @@ _EDGE = 3  # steps by which a cell at the edge of sight counts as farther
 
 
 class Whereabouts:
+    """When each cell was last seen, and the ways between cells."""
+
     def __init__(self, view: Game) -> None:
         self.seen = np.zeros((view.height, view.width), np.bool_)
         self._last_seen = np.full(self.seen.shape, -np.inf)
@@ -35,19 +37,19 @@ class Whereabouts:
         self._last_seen[self.seen] = view.time
 
     def steps_from(self, cell: Cell) -> NDArray[np.int32]:
-        """Indexed `[y, x]`; negative where there is no way."""
+        """The steps around the walls to each cell, indexed `[y, x]`; negative for no way."""
         if cell not in self._steps:
             if len(self._steps) * self.seen.size > _KEPT_CELLS:
                 self._steps.clear()
             steps = np.empty((self._view.height + 2, self._view.width + 2), np.int32)
-            write_steps(buffer_of(self._view), *cell, steps)
+            _write_steps(buffer_of(self._view), *cell, steps)
             self._steps[cell] = steps[1:-1, 1:-1]
         return self._steps[cell]
 
-    def hiding_place(self, near: Cell, searches: bool, random: np.random.Generator) -> Cell | None:
+    def hiding_place(self, near: Cell, searches: bool, rng: np.random.Generator) -> Cell | None:
         """The nearest hidden cell. In a search, those that have gone unseen for long come first."""
         steps, seen, across = self.steps_from(near), self.seen, sum(self.seen.shape)
-        rank = np.where(steps < 0, 2 * across, steps) + random.random(seen.shape)
+        rank = np.where(steps < 0, 2 * across, steps) + rng.random(seen.shape)
         if searches:
             unseen_for = (self._view.time - self._last_seen) / (self._view.time + 1)
             rank += 4 * across * (1 - np.minimum(unseen_for, 1))
@@ -60,14 +62,15 @@ class Whereabouts:
         return (x, y) if rank[y, x] < np.inf else None
 
     def on_the_way(self, start: Cell, goal: Cell, steps: int) -> Cell:
-        """So many steps along a shortest way, or fewer, so as to stay well out of sight."""
+        """The cell so many steps along a shortest way, or fewer, to stay well out of sight."""
         to_goal, (x, y), trail = self.steps_from(goal), start, [start] * _EDGE
         height, width = to_goal.shape
         for _ in range(min(steps, to_goal[y, x])):
             sides = (x, y - 1), (x + 1, y), (x, y + 1), (x - 1, y)
+            first = len(trail) % 2  # alternate the axes, so that the way is a diagonal
             x, y = next(
                 (a, b)
-                for a, b in sides[len(trail) % 2 :] + sides[:1]
+                for a, b in sides[first:] + sides[:first]
                 if 0 <= a < width and 0 <= b < height and to_goal[b, a] == to_goal[y, x] - 1
             )
             if self.seen[y, x]:
@@ -80,7 +83,7 @@ class Whereabouts:
 
 
 @kernel
-def write_steps(game: Buffer, x: int, y: int, out: Annotated[NDArray[np.int32], 2]) -> None:
+def _write_steps(game: Buffer, x: int, y: int, out: Annotated[NDArray[np.int32], 2]) -> None:
     """Write the steps around the walls to each cell, border included; -1 where there is no way."""
     state, ways = open_state(span(game)), span(out)
     start, unreached = cell_at(state, x, y), len(ways)

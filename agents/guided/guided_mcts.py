@@ -10,7 +10,12 @@ import numpy as np
 
 from agents.bandits.strategies import NaiveSampling
 from agents.guided import script_evaluator
-from agents.guided.doctrine_bandits import DoctrineBandits, assess, revised, sample
+from agents.guided.doctrine_bandits import (
+    DoctrineBandits,
+    assess_position,
+    revised,
+    sample_doctrines,
+)
 from agents.search.analysis import Analysis
 from agents.search.planner import Planner
 from agents.search.tree import Tree
@@ -21,15 +26,14 @@ from microrts_env.bots.tactician.workspace import sides_of
 from microrts_env.native.span import words
 from microrts_env.support.checks import flag
 from microrts_env.support.locks import synchronised
-from microrts_env.support.parameters import Option, chance, choice, option
+from microrts_env.support.parameters import chance, choice, option
 
-NOT_GUIDED = "evaluation", "policy", "samples"
-"""The shared options that a guided planner lacks. Its root depends on the hidden state."""
 _FIRST_DOCTRINE = DOCTRINES["growth"]
 _SHARE_IN_PEACE, _SHARE_IN_A_FIGHT = 0.95, 0.15  # of the budget, for the doctrines
 _HORIZON, _CYCLES_A_STEP = 400, 12  # a long playout leaves time to build, and then to march
 _LONG_PLAYOUT = 8  # what it counts for in a budget of playouts
 _HALF_LIFE = 40  # of what is known about the doctrines, in cycles
+_MOST_FADES = 32  # more would change nothing
 _WON, _SHARE_WHEN_WON = 0.7, 0.15  # an outlook, and the part of the budget that it then needs
 _OWN_NOISE, _OTHER_NOISE = 0.03, 0.015
 _SOLDIERS = "fast", "sturdy", "shooter", "mixed"  # by a doctrine's `soldier`
@@ -37,6 +41,8 @@ _SOLDIERS = "fast", "sturdy", "shooter", "mixed"  # by a doctrine's `soldier`
 
 @dataclasses.dataclass(frozen=True)
 class Guided(NaiveSampling):
+    """The options of guided-mcts."""
+
     epsilon_0: float = chance(0.5, "chance to explore through the local bandits")
     epsilon_l: float = chance(0.08, "least chance that a local bandit picks at random")
     script: str = choice("search", ("search", *DOCTRINES), "a fixed script, or a searched one")
@@ -49,18 +55,14 @@ class GuidedMCTS(Planner, strategy=Guided):
 
     _strategy: Guided
     _defaults: ClassVar[dict[str, Any]] = {"belief": True, "lookahead": 36}
+    _lacks = "evaluation", "policy", "samples"  # the root's options depend on the hidden state
     _doctrines: list[Doctrine]
     """By seat: ours, and the one that we expect of the opponent."""
-
-    @classmethod
-    def _options(cls) -> dict[str, Option]:
-        given = super()._options()
-        return {name: given[name] for name in given if name not in NOT_GUIDED}
 
     @synchronised
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)
-        self._last_seen: tuple[int, int] | None = None
+        self._last_seen: tuple[int, int] | None = None  # the last search's seat and cycle
 
     @property
     @synchronised
@@ -70,27 +72,29 @@ class GuidedMCTS(Planner, strategy=Guided):
             return None
         doctrine = self._doctrines[analysis.player]
         named = doctrine._asdict() | {"soldier": _SOLDIERS[doctrine.soldier]}
-        named |= {"guards": "no limit"} if doctrine.guards == ENDLESS else {}
+        if doctrine.guards == ENDLESS:
+            named["guards"] = "no limit"
         return dataclasses.replace(analysis, doctrine=named)
 
     def _kernels(self) -> tuple[Any, ...]:
-        return script_evaluator.iterate, sample, assess
+        return script_evaluator.iterate, sample_doctrines, assess_position
 
     def _make_trees(self, game: Game) -> list[Tree]:
         size, threads = (game.width, game.height), self._settings.threads
-        self._scripts = [
+        self._workspaces = [
             new_workspace(game.rules, *size, self._strategy.max_cycles) for _ in range(threads)
         ]
-        self._doctrine_bandits = [DoctrineBandits(game, script) for script in self._scripts]
+        self._doctrine_bandits = [DoctrineBandits(game, each) for each in self._workspaces]
         self._guidance = np.zeros(words(script_evaluator.GUIDANCE), np.int64)
         self._last_seen = None
         iterate = functools.partial(script_evaluator.iterate, self._guidance)
         return [
-            Tree(self._settings, self._strategy, game, functools.partial(iterate, script))
-            for script in self._scripts
+            Tree(self._settings, self._strategy, game, functools.partial(iterate, workspace))
+            for workspace in self._workspaces
         ]
 
     def _prepare(self, game: Game, player: int, playouts: int, deadline: float) -> int:
+        """Choose the doctrines. Without a fight, the trees have only the script's move to play."""
         self._age_samples(game, player)
         self._set_doctrines(player)
         fighting, march = max(
@@ -98,26 +102,31 @@ class GuidedMCTS(Planner, strategy=Guided):
             for bandits in self._doctrine_bandits
         )
         if self._strategy.script == "search":
-            share, now = _SHARE_IN_A_FIGHT if fighting else _SHARE_IN_PEACE, time.perf_counter()
-            count = math.ceil(share * playouts / _LONG_PLAYOUT / len(self._doctrine_bandits))
+            share = _SHARE_IN_A_FIGHT if fighting else _SHARE_IN_PEACE
+            now = time.perf_counter()
             cycles = _HORIZON + _CYCLES_A_STEP * march
-            tasks = [
-                functools.partial(
-                    bandits.sample,
-                    *(game, player, cycles, (self._roll(), self._roll()), count),
-                    *(now + share * (deadline - now), self._stop),
-                )
-                for bandits in self._doctrine_bandits
-            ]
-            self._pool.run(tasks, on_failure=self._stop.set)
-            self._doctrines = [
-                revised(self._doctrines[p], self._doctrine_bandits, p) for p in (0, 1)
-            ]
-            self._set_doctrines(player)
+            self._revise_doctrines(
+                game, player, cycles, share * playouts, now + share * (deadline - now)
+            )
             playouts -= int(share * playouts)
         return max(playouts, 1) if fighting else 1
 
+    def _revise_doctrines(
+        self, game: Game, player: int, cycles: int, playouts: float, deadline: float
+    ) -> None:
+        """Spend a budget on long playouts of so many cycles, and adopt the doctrines that win."""
+        count = math.ceil(playouts / _LONG_PLAYOUT / len(self._doctrine_bandits))
+        tasks = []
+        for bandits in self._doctrine_bandits:
+            seeds = self._next_seed(), self._next_seed()
+            arguments = game, player, cycles, seeds, count, deadline, self._stop
+            tasks.append(functools.partial(bandits.sample, *arguments))
+        self._pool.run(tasks, on_failure=self._stop.set)
+        self._doctrines = [revised(self._doctrines[p], self._doctrine_bandits, p) for p in (0, 1)]
+        self._set_doctrines(player)
+
     def _budget(self, cycles: int) -> tuple[int, float]:
+        """A game that is as good as won gets only a part."""
         playouts, seconds = super()._budget(cycles)
         if min(bandits.outlook for bandits in self._doctrine_bandits) < _WON or not self._last_seen:
             return playouts, seconds
@@ -135,15 +144,21 @@ class GuidedMCTS(Planner, strategy=Guided):
             for bandits in self._doctrine_bandits:
                 bandits.forget()
         else:
-            for _ in range(min(game.time // _HALF_LIFE - self._last_seen[1] // _HALF_LIFE, 32)):
+            for _ in range(
+                min(game.time // _HALF_LIFE - self._last_seen[1] // _HALF_LIFE, _MOST_FADES)
+            ):
                 for bandits in self._doctrine_bandits:
                     bandits.fade()
         self._last_seen = player, game.time
 
     def _set_doctrines(self, player: int) -> None:
-        self._guidance.view(script_evaluator.GUIDANCE)[0] = self._strategy.tactics, self._roll()
-        for scripting in self._scripts:
-            sides = sides_of(scripting)
+        """Write the doctrines where the compiled script reads them."""
+        self._guidance.view(script_evaluator.GUIDANCE)[0] = (
+            self._strategy.tactics,
+            self._next_seed(),
+        )
+        for workspace in self._workspaces:
+            sides = sides_of(workspace)
             for seat, doctrine in enumerate(self._doctrines):
                 sides[list(Doctrine._fields)][seat] = doctrine
                 sides["noise"][seat] = _OWN_NOISE if seat == player else _OTHER_NOISE

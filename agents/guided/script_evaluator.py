@@ -1,13 +1,16 @@
-"""The evaluator of guided-mcts: the script advises at each node, and plays out both sides."""
+"""The evaluator of guided-mcts: the tactician's script advises at each node, and plays out.
+
+A node offers the script's order for every unit, and other orders only for those near a fight.
+"""
 
 from typing import NamedTuple
 
 from agents.bandits.draws import DRAWN
 from agents.bandits.naive import propose_naive
-from agents.bandits.storage import Bandit, Sampler, choices_of, mean, open_bandit
+from agents.bandits.storage import Bandit, Sampler, choices_of, mean
 from agents.search.loop import Search, run_iterations
 from agents.search.material import evaluate_material
-from agents.search.nodes import NODE_WORDS
+from agents.search.nodes import bandit_of
 from microrts_env.bots.tactician.census import forget_census
 from microrts_env.bots.tactician.combat import FAR, FIGHT_STEPS
 from microrts_env.bots.tactician.decisions import note_orders, play_both_sides
@@ -26,109 +29,87 @@ from microrts_env.native.rng import uniform
 from microrts_env.native.span import Span, span, view
 
 GUIDANCE = record(searches_fights="i8", root_rng="i8")
-_SEEDED_AFTER = 4
+_ADVICE_VISITS = 4  # of a node, which all follow the script
 _CAREFUL_SHARE = 0.75  # of the playouts, in which the opponent times its moves as we do
-_DEVIATION_COST = 0.002
+_DEVIATION_COST = 0.002  # of each order at the root that is not the script's, lest noise pick it
+_STAGES = 4  # of a playout, after each of which it is evaluated
+_MAX_WORK = 20_000  # orders in a playout, which keeps it to a few milliseconds on any map
 
 
 @with_methods
 class ScriptEvaluator(NamedTuple):
     head: Record
-    script: Workspace
+    workspace: Workspace
 
     def enter_node(self, state: State, mover: int, is_root: bool) -> None:
         """Every thread's tree must get the same root, so there the script has its own rng."""
         rng = state.rng[0]
         if is_root:
             state.rng[0] = self.head.root_rng
-        self.script.sides[mover].careful = True
-        ask_script(state, self.script, mover, self.head.searches_fights != 0)
+        self.workspace.sides[mover].careful = True
+        ask_script(state, self.workspace, mover, self.head.searches_fights != 0)
         state.rng[0] = rng
 
     def list_options(self, state: State, slot: int, out: Span) -> int:
-        return list_proposals(state, self.script, slot, out)
+        return _list_proposals(state, self.workspace, slot, out)
 
     def propose(self, sampler: Sampler, bandit: Bandit) -> int:
         return _propose_from_advice(sampler, bandit)
 
     def evaluate(self, state: State, search: Search, sampler: Sampler) -> float:
-        """Each order at the root that is not the script's has a small price, lest noise pick it."""
         head = search.head
-        self.script.sides[1 - head.player].careful = uniform(state.rng) < _CAREFUL_SHARE
-        worth = play_out(state, self.script, head.player, head.lookahead)
-        root = open_bandit(sampler.arena, head.root + NODE_WORDS)
+        self.workspace.sides[1 - head.player].careful = uniform(state.rng) < _CAREFUL_SHARE
+        worth = play_out(state, self.workspace, head.player, head.lookahead)
+        root = bandit_of(sampler.arena, head.root)
         choices = choices_of(sampler.arena, root, search.path[0].arm)
         for variable in range(len(choices)):
-            worth -= _DEVIATION_COST * (choices[variable] != root.variables[variable].first)
+            if choices[variable] != root.variables[variable].first:
+                worth -= _DEVIATION_COST
         return max(worth, -1.0)
-
-
-@inline
-def _propose_from_advice(sampler: Sampler, bandit: Bandit) -> int:
-    """Naive sampling that starts from advice: the first value of each variable.
-
-    The advice is sampled first. Every other value then counts as tried once, with that result, so
-    that exploring changes a few variables at a time instead of all; on average, at least one.
-    """
-    if bandit.head.visits == _SEEDED_AFTER:
-        seen = mean(bandit.values[0])
-        for index in range(len(bandit.values)):
-            value = bandit.values[index]
-            if value.visits == 0:
-                value.visits, value.total = 1, seen - 1e-9
-    if bandit.head.visits >= _SEEDED_AFTER:
-        free = 0
-        for variable in range(len(bandit.variables)):
-            free += bandit.variables[variable].count > 1
-        sampler.run.epsilon_l = max(sampler.policy.epsilon_l, 1 / max(free, 1))
-        return propose_naive(sampler, bandit)
-    for variable in range(len(bandit.variables)):
-        sampler.choices[variable] = bandit.variables[variable].first
-    return DRAWN
 
 
 @parallel_kernel
 def iterate(
     guidance: Buffer,
-    scripting: Buffer,
+    workspace_buffer: Buffer,
     game: Buffer,
-    searching: Buffer,
-    sampling: Buffer,
+    search_buffer: Buffer,
+    sampler_buffer: Buffer,
     arena: Buffer,
     count: int,
 ) -> bool:
-    script = open_workspace(open_state(span(game)), span(scripting))
-    evaluator = ScriptEvaluator(view(span(guidance), 0, 1, GUIDANCE)[0], script)
+    workspace = open_workspace(open_state(span(game)), span(workspace_buffer))
+    evaluator = ScriptEvaluator(view(span(guidance), 0, 1, GUIDANCE)[0], workspace)
     return run_iterations(
-        evaluator, span(game), span(searching), span(sampling), span(arena), count
+        evaluator, span(game), span(search_buffer), span(sampler_buffer), span(arena), count
     )
 
 
 @routine
-def ask_script(state: State, script: Workspace, player: int, searches_fights: bool) -> int:
+def ask_script(state: State, workspace: Workspace, player: int, searches_fights: bool) -> int:
     """Note the script's order for each idle unit, and return how many of them are in a fight."""
-    side = script.sides[player]
+    side = workspace.sides[player]
     noise, side.noise = side.noise, 0.0
-    note_orders(state, script, player)
+    note_orders(state, workspace, player)
     side.noise = noise
 
-    script.head.stamp += 1
+    workspace.head.stamp += 1
     slot, fighting = next_idle(state, player, -1), 0
     while slot >= 0:
-        proposed = script.slots[slot]
-        proposed.fights = searches_fights and _until_foe_is_ready(state, script, slot) != FAR
+        proposed = workspace.slots[slot]
+        proposed.fights = searches_fights and _until_enemy_is_ready(state, workspace, slot) != FAR
         fighting += proposed.fights
         if not proposed.fights and claims_cell(proposed.kind):
-            script.places[proposed.target].mark = script.head.stamp
+            workspace.places[proposed.target].mark = workspace.head.stamp
         slot = next_idle(state, player, slot)
     return fighting
 
 
 @inline
-def _until_foe_is_ready(state: State, script: Workspace, slot: int) -> int:
+def _until_enemy_is_ready(state: State, workspace: Workspace, slot: int) -> int:
     """Cycles until the nearest enemy that the unit is fighting is ready; FAR if there is none."""
     unit = state.units[slot]
-    enemies, reach = forecasts_of(script, 1 - unit.owner), state.types[unit.type].range
+    enemies, reach = forecasts_of(workspace, 1 - unit.owner), state.types[unit.type].range
     x, y = position(state, unit.cell)
     nearest, cycles = FAR, FAR
     for index in range(len(enemies)):
@@ -141,49 +122,74 @@ def _until_foe_is_ready(state: State, script: Workspace, slot: int) -> int:
 
 
 @routine
-def list_proposals(state: State, script: Workspace, slot: int, out: Span) -> int:
-    """After `ask_script`. The script's order is first, and a unit with others can always wait."""
-    unit, proposed = state.units[slot], read_order(script.slots[slot])
+def _list_proposals(state: State, workspace: Workspace, slot: int, out: Span) -> int:
+    """Write a unit's options, the script's order first, and count them. `ask_script` has run.
+
+    A unit in a fight also gets waits, and its other options: but none that takes the cell of an
+    order outside the fight, or makes something that the script did not mean to pay for.
+    """
+    unit, proposed = state.units[slot], read_order(workspace.slots[slot])
     count = 1
-    if script.slots[slot].fights:
+    if workspace.slots[slot].fights:
         for index in range(1, list_options(state, slot, out)):
             order = read_order(out[index])
             is_reserved = (
-                claims_cell(order.kind) and script.places[order.target].mark == script.head.stamp
+                claims_cell(order.kind)
+                and workspace.places[order.target].mark == workspace.head.stamp
             )
-            is_on_budget = order.kind != PRODUCE or (proposed.kind, proposed.detail) == (
-                PRODUCE,
-                order.detail,
-            )
+            is_proposed_product = proposed.kind == PRODUCE and proposed.detail == order.detail
+            is_on_budget = order.kind != PRODUCE or is_proposed_product
             if is_on_budget and not is_reserved:
-                count = _add(out, count, slot, order, proposed)
-        count = _add(out, count, slot, wait_order(unit, STANDARD_WAIT), proposed)
+                count = _add_unless_proposed(out, count, slot, order, proposed)
+        count = _add_unless_proposed(out, count, slot, wait_order(unit, STANDARD_WAIT), proposed)
         if state.types[unit.type].can_move:
-            count = _add(out, count, slot, wait_order(unit, 1), proposed)
-            in_step = _until_foe_is_ready(state, script, slot)
+            count = _add_unless_proposed(out, count, slot, wait_order(unit, 1), proposed)
+            in_step = _until_enemy_is_ready(state, workspace, slot)
             if 1 < in_step < STANDARD_WAIT:
-                count = _add(out, count, slot, wait_order(unit, in_step), proposed)
+                count = _add_unless_proposed(out, count, slot, wait_order(unit, in_step), proposed)
     write_order(out[0], slot, proposed)
     return count
 
 
 @inline
-def _add(out: Span, count: int, slot: int, order: Order, proposed: Order) -> int:
+def _add_unless_proposed(out: Span, count: int, slot: int, order: Order, proposed: Order) -> int:
     write_order(out[count], slot, order)
     return count + (order != proposed)
 
 
-_STAGES = 4
-MAX_WORK = 20_000
-"""A playout stops after so many orders, which keeps it to a few milliseconds on any map."""
+@inline
+def _propose_from_advice(sampler: Sampler, bandit: Bandit) -> int:
+    """Naive sampling that starts from advice: the first value of each variable.
+
+    The advice is sampled first. Every other value then counts as tried once, with that result, so
+    that exploring changes a few variables at a time instead of all; on average, at least one.
+    """
+    if bandit.head.visits == _ADVICE_VISITS:
+        seen = mean(bandit.values[0])
+        for index in range(len(bandit.values)):
+            value = bandit.values[index]
+            if value.visits == 0:
+                value.visits, value.total = 1, seen - 1e-9  # the advice wins a tie
+    if bandit.head.visits >= _ADVICE_VISITS:
+        free = 0
+        for variable in range(len(bandit.variables)):
+            free += bandit.variables[variable].count > 1
+        sampler.run.epsilon_l = max(sampler.policy.epsilon_l, 1 / max(free, 1))
+        return propose_naive(sampler, bandit)
+    for variable in range(len(bandit.variables)):
+        sampler.choices[variable] = bandit.variables[variable].first
+    return DRAWN
 
 
 @routine
-def play_out(state: State, script: Workspace, player: int, cycles: int) -> float:
-    """The player's mean worth at a few even stages, which is steadier than that at the end."""
-    begun, enough, total = state.head.time, script.head.work + MAX_WORK, 0.0
-    forget_census(script)
+def play_out(state: State, workspace: Workspace, player: int, cycles: int) -> float:
+    """Let the script play both sides, and return the player's worth.
+
+    That is a mean over even stages, the later ones counting more: it is steadier than the last.
+    """
+    begun, enough, total = state.head.time, workspace.head.work + _MAX_WORK, 0.0
+    forget_census(workspace)
     for stage in range(1, _STAGES + 1):
-        play_both_sides(state, script, begun + cycles * stage // _STAGES, enough)
+        play_both_sides(state, workspace, begun + cycles * stage // _STAGES, enough)
         total += stage * evaluate_material(state, player)
     return total / (_STAGES * (_STAGES + 1) // 2)

@@ -18,18 +18,21 @@ from microrts_env.encoding.encoding import chances_from_scores, codec_of
 from microrts_env.networks.unit_network import UnitNetwork
 from microrts_env.support.checks import show
 
-_LEAD = 4.0  # in logits, of the action of a policy that gives nothing else
+_LEAD = 4.0  # the logit of the chosen action, for a policy that gives no probabilities
 
 
 class Advice(NamedTuple):
+    """A policy's view of one state: the chances of each unit's options, and a value if any."""
+
     chances: dict[int, dict[Action, float]]
     value: float | None
 
 
 class Guide:
-    """A bare function maps observations and masks to logits, and a torch module observations.
+    """The policy that guides informed-mcts.
 
-    Either may return values too. The function of a PolicyAgent gives an action, as it does there.
+    A bare function maps observations and masks to logits, and a torch module observations. Either
+    may return values too. The function of a PolicyAgent gives an action, as it does there.
     """
 
     def __init__(self, policy: Any, encoding: Encoding | None) -> None:
@@ -47,12 +50,12 @@ class Guide:
 
     @property
     def network(self) -> UnitNetwork | None:
-        """If it runs compiled."""
+        """The policy if it is a unit network, which the search runs compiled."""
         network = network_of(self.agent)
         return network if isinstance(network, UnitNetwork) else None
 
     def advise(self, turns: Sequence[tuple[Game, int]]) -> list[Advice]:
-        """For each state and player, in one call of the policy."""
+        """The advice for each state and player, from one call of the policy."""
         encoding, count = self.encoding, len(turns)
         observed = [encoding.observe(game, player) for game, player in turns]
         observations, masks = (np.stack(arrays) for arrays in zip(*observed, strict=True))
@@ -74,6 +77,7 @@ class Guide:
         ]
 
     def _call(self, observations: NDArray[Any], masks: NDArray[np.int8]) -> Any:
+        """The logits for a batch, or the logits and the values."""
         if hasattr(self._batched, "parameters"):
             return _run_module(self._batched, observations)
         if self._batched is not None:
@@ -88,9 +92,10 @@ class Guide:
         return np.stack([self._as_logits(action) for action in actions])
 
     def _as_logits(self, action: Any) -> NDArray[np.float64]:
-        sizes = np.tile(codec_of(self.encoding).part_sizes, codec_of(self.encoding).actors)
+        codec = codec_of(self.encoding)
+        sizes = np.tile(codec.part_sizes, codec.actors)
         logits = np.zeros(sizes.sum())
-        logits[sizes.cumsum() - sizes + codec_of(self.encoding).checked_actions(action, ())] = _LEAD
+        logits[sizes.cumsum() - sizes + codec.checked_actions(action, ())] = _LEAD
         return logits
 
 
@@ -103,6 +108,7 @@ def _run_module(module: Any, observations: NDArray[Any]) -> Any:
 
 
 def _numbers(what: str, given: Any, count: int, widths: list[int]) -> NDArray[np.float64]:
+    """A policy's output as an array of `count` rows, each of one of these widths."""
     if hasattr(given, "detach"):
         given = given.detach().float().cpu().numpy()
     try:
@@ -119,6 +125,6 @@ def _numbers(what: str, given: Any, count: int, widths: list[int]) -> NDArray[np
 
 
 def _mean_value(values: NDArray[np.float64], mask: NDArray[np.int8]) -> float:
-    """Where there is one for each actor, of those that have a choice."""
+    """A state's value. Where each actor has one, the mean over those that have a choice."""
     has_choice = mask.reshape(len(values), -1)[:, 1:].any(axis=1)
     return float(values[has_choice].mean() if has_choice.any() else values[0])

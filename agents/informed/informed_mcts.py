@@ -7,12 +7,11 @@ from typing import Any, ClassVar
 
 from agents.bandits import storage
 from agents.bandits.strategies import Strategy
-from agents.guided.guided_mcts import NOT_GUIDED
 from agents.informed.batched_tree import BatchedTree
 from agents.informed.guides import Guide
 from agents.informed.network_evaluator import NetworkIterate
 from agents.informed.priors import Weighing
-from agents.policy import PolicyAgent, warn_if_unlike_training
+from agents.policy import SHIPPED, PolicyAgent, warn_if_unlike_training
 from agents.search.loop import Iterate
 from agents.search.planner import Planner
 from agents.search.tree import Tree
@@ -20,7 +19,7 @@ from microrts_env import Encoding, Game, Rules
 from microrts_env.encoding.encoding import codec_of
 from microrts_env.model.internal import status_of
 from microrts_env.support.checks import instance
-from microrts_env.support.parameters import Option, chance, count, number, option, switch
+from microrts_env.support.parameters import chance, count, number, option, switch
 
 _MAX_BATCH = 4096
 
@@ -31,6 +30,8 @@ def _check_path(name: str, value: Any) -> Any:
 
 @dataclasses.dataclass(frozen=True)
 class Informed(Strategy):
+    """The options of informed-mcts."""
+
     path: Any = option(None, "a saved policy (default: the shipped one)", "a file", _check_path)
     unpickle: bool = switch("the file is from Stable-Baselines3's model.save, and may run code")
     policy: Any = option(
@@ -50,7 +51,7 @@ class Informed(Strategy):
         return {"kind": storage.INFORMED, "epsilon_0": self.epsilon_0}
 
     @property
-    def _weighing(self) -> Weighing:
+    def weighing(self) -> Weighing:
         return Weighing(self.prior_weight, self.temperature, self.epsilon_l, self.value_weight)
 
 
@@ -59,12 +60,9 @@ class InformedMCTS(Planner, strategy=Informed):
 
     _strategy: Informed
     _defaults: ClassVar[dict[str, Any]] = {"belief": True, "lookahead": 150}
+    _lacks = "evaluation", "samples"  # and `policy` is Informed's
     _checked: tuple[Rules, bool] | None = None
-
-    @classmethod
-    def _options(cls) -> dict[str, Option]:
-        given = super()._options()
-        return {name: given[name] for name in given if name == "policy" or name not in NOT_GUIDED}
+    """The rules and the fog that the policy was last checked against."""
 
     def __init__(self, *, seed: int | None = None, **options: Any) -> None:
         super().__init__(seed=seed, **options)
@@ -75,8 +73,8 @@ class InformedMCTS(Planner, strategy=Informed):
             raise ValueError("unpickle is for the file in path, and there is none")
         policy = given.policy
         if policy is None:
-            paths = () if given.path is None else (given.path,)
-            policy = PolicyAgent.load(*paths, unpickle=given.unpickle)
+            path = SHIPPED if given.path is None else given.path
+            policy = PolicyAgent.load(path, unpickle=given.unpickle)
         self._guide = Guide(policy, given.encoding)
         if self._guide.network and "batch" in options:
             raise ValueError("batch is for a policy in Python, and a unit network runs compiled")
@@ -94,24 +92,24 @@ class InformedMCTS(Planner, strategy=Informed):
         super()._fit_trees(game)
 
     def _kernels(self) -> tuple[Any, ...]:
-        """They depend on the policy, so its evaluator says."""
+        """None yet: they depend on the policy, and its evaluator names them when it is made."""
         return ()
 
     def _make_trees(self, game: Game) -> list[Tree]:
         if self._guide.network:
             return super()._make_trees(game)
         given, one_at_a_time = self._strategy, threading.Lock()
-        own = self._guide, one_at_a_time, given.batch, given._weighing
+        own = self._guide, one_at_a_time, given.batch, given.weighing
         return [
             BatchedTree(self._settings, given, game, *own) for _ in range(self._settings.threads)
         ]
 
     def _iterate_for(self, game: Game) -> Iterate:
         assert self._guide.network
-        return NetworkIterate(self._guide.network, game, self._strategy._weighing)
+        return NetworkIterate(self._guide.network, game, self._strategy.weighing)
 
     def __getstate__(self) -> dict[str, Any]:
-        """With the weights, since the file may be gone or be another by then."""
+        """The weights are pickled too, since their file may be gone or be another by then."""
         return super().__getstate__() | {"_guide": self._guide}
 
 

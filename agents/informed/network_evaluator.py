@@ -4,9 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.bandits.informed import propose_informed, recommend, set_priors
-from agents.bandits.storage import NONE, Bandit, Sampler, open_bandit, open_sampler
+from agents.bandits.informed import propose_informed, recommend
+from agents.bandits.storage import NONE, Bandit, Sampler, open_sampler
 from agents.informed.priors import (
+    OVERTIME,
     REWARD_RANGE,
     WEIGHING,
     Weighing,
@@ -16,7 +17,7 @@ from agents.informed.priors import (
 )
 from agents.search.loop import Search, open_search, run_iterations
 from agents.search.material import evaluate_material
-from agents.search.nodes import MAX_TAGGED_WAIT, NODE_WORDS
+from agents.search.nodes import MAX_TAGGED_WAIT, bandit_of
 from microrts_env.bots.interface import BotInstance, restart, take_turn
 from microrts_env.encoding.choices import choice_of
 from microrts_env.engine.options import (
@@ -36,37 +37,20 @@ from microrts_env.native.span import Span, cut, span, view, words
 from microrts_env.networks.inference import Workspace, open_workspace
 from microrts_env.networks.unit_network import NetworkBot, UnitNetwork
 
-INFORMING = record(
+NETWORK_HEAD = record(
     bot="i8",  # the address of the network as a bot, and of that one's workspace
     workspace="i8",
     workspace_words="i8",
     plan_words="i8",
     **WEIGHING,
-    count="i8",  # of the iterations to run, and then whether the root fits
-    fits="i8",
+    count="i8",  # of the iterations to run
+    fits="i8",  # the result of `run_iterations`
     rank="i8",  # of the unit whose options are listed next
     listed="i8",  # options of the node so far
 )
-"""Followed by two plans, and by a weight for each option of the newest node."""
-_INFORMING_WORDS = words(INFORMING)
-_RECENCY = 0.9  # a cycle, of the values that are averaged along a playout
-_OVERTIME = 20  # cycles for which a playout goes on while no unit has had a value
-
-
-class NetworkIterate:
-    """The buffers of one tree's evaluator. `informing` and `address` are for compiled callers."""
-
-    def __init__(self, network: UnitNetwork, game: Game, weighing: Weighing) -> None:
-        expect(iterate)
-        self._bot = BotInstance(NetworkBot(network), game.rules, game.width, game.height)
-        plan_words, workspace = len(plan_buffer(game.width * game.height, 2)), self._bot.workspace
-        size = _INFORMING_WORDS + plan_words + weights_room(game, network.encoding) // 2 + 1
-        self.informing, self.address = np.zeros(size, np.int64), iterate.address
-        given = self._bot.address, address_of(workspace), len(workspace), plan_words
-        records(self.informing, 0, INFORMING)[0] = *given, *weighing, 0, 0, 0, 0
-
-    def __call__(self, *arguments: Any) -> bool:
-        return _run(self.address, self.informing, *arguments)
+"""The start of the evaluator's buffer. Two plans follow it, and then the newest node's weights."""
+_HEAD_WORDS = words(NETWORK_HEAD)
+_RECENCY = 0.9  # the weight that a value along a playout keeps with each cycle
 
 
 @with_methods
@@ -90,10 +74,12 @@ class NetworkEvaluator(NamedTuple):
         for index in range(count):
             weights[index] = 1.0
         if head.rank < work.head.count:
-            made = work.decisions[head.rank]
-            out[0].detail = min(made.wait, MAX_TAGGED_WAIT)
+            decision = work.decisions[head.rank]
+            out[0].detail = min(decision.wait, MAX_TAGGED_WAIT)
             for index in range(count):
-                choice = choice_of(state, work.spec, made.frame, unit.cell, read_order(out[index]))
+                choice = choice_of(
+                    state, work.spec, decision.frame, unit.cell, read_order(out[index])
+                )
                 weights[index] = work.probabilities[head.rank * work.spec.head.choices + choice]
         count = complete_options(state, slot, out, weights, count, head.evenly)
         head.rank += 1
@@ -101,9 +87,7 @@ class NetworkEvaluator(NamedTuple):
         return count
 
     def propose(self, sampler: Sampler, bandit: Bandit) -> int:
-        if bandit.head.extra == NONE:
-            set_priors(sampler, bandit, self.weights)
-        return propose_informed(sampler, bandit, self.head)
+        return propose_informed(sampler, bandit, self.head, self.weights)
 
     def evaluate(self, state: State, search: Search, sampler: Sampler) -> float:
         limit = max(search.head.root_time + search.head.lookahead, state.head.time)
@@ -120,7 +104,7 @@ def _play_out(
     decided more often would otherwise seem better off.
     """
     own = own_weight = other = other_weight = 0.0
-    while not is_over(state) and state.head.time <= limit + _OVERTIME:
+    while not is_over(state) and state.head.time <= limit + OVERTIME:
         if state.head.time > limit and own_weight and other_weight:
             break
         for player in range(2):
@@ -135,9 +119,9 @@ def _play_out(
                     other, other_weight = other + total, other_weight + weight
         for player in range(2):
             issue_plan(state, open_plan(half(plans, player)))
-        before = state.head.time
+        previous = state.head.time
         next_event(state, NEVER - 1)
-        kept = _RECENCY ** min(state.head.time - before, 100)
+        kept = _RECENCY ** min(state.head.time - previous, 100)
         own, own_weight = kept * own, kept * own_weight
         other, other_weight = kept * other, kept * other_weight
     material = evaluate_material(state, searcher)
@@ -150,50 +134,73 @@ def _play_out(
 
 @inline
 def _add_up_values(state: State, head: Record, work: Workspace, plan: Plan) -> tuple[float, float]:
-    """Of the units that move, each weighted by how long its order lasts.
+    """The weighted sum of the values of the units that can move, and the sum of the weights.
 
-    A value is of the rewards to come, so the material of the moment is added to it.
+    A weight is how long the unit's order lasts. A value is of the rewards to come, so the material
+    of the moment is added to it.
     """
     total = weight = 0.0
     for rank in range(work.head.count):
-        made, stored = work.decisions[rank], plan.orders[rank]
+        decision, stored = work.decisions[rank], plan.orders[rank]
         unit = state.units[stored.slot]
-        if made.options > 1 and state.types[unit.type].can_move:
+        if decision.options > 1 and state.types[unit.type].can_move:
             cycles = min(duration(state, unit, read_order(stored)), STANDARD_WAIT)
-            total, weight = total + cycles * made.value, weight + cycles
+            total, weight = total + cycles * decision.value, weight + cycles
     material = evaluate_material(state, plan.tally.player) if weight else 0.0
     return head.value_weight * total + weight * material, weight
 
 
 @Callback
-def iterate(informing: Span, game: Span, searching: Span, sampling: Span, arena: Span) -> None:
-    """A callback, so that training can search without a copy of its own."""
-    head = view(informing, 0, 1, INFORMING)[0]
-    weights_at = _INFORMING_WORDS + head.plan_words
+def iterate(
+    buffer: Span, game: Span, search_buffer: Span, sampler_buffer: Span, arena: Span
+) -> None:
+    """Run `count` iterations. It is a callback, so that training needs no compiled copy of it."""
+    head = view(buffer, 0, 1, NETWORK_HEAD)[0]
+    weights_at = _HEAD_WORDS + head.plan_words
     evaluator = NetworkEvaluator(
         head,
         open_workspace(span_at(head.workspace, head.workspace_words)),
-        cut(informing, _INFORMING_WORDS, head.plan_words),
-        view(informing, weights_at, 2 * (len(informing) - weights_at), np.float32),
+        cut(buffer, _HEAD_WORDS, head.plan_words),
+        view(buffer, weights_at, 2 * (len(buffer) - weights_at), np.float32),
     )
-    head.fits = run_iterations(evaluator, game, searching, sampling, arena, head.count)
-    root = open_search(searching).head.root
+    head.fits = run_iterations(evaluator, game, search_buffer, sampler_buffer, arena, head.count)
+    root = open_search(search_buffer).head.root
     if root != NONE:
-        recommend(open_sampler(sampling, arena), open_bandit(arena, root + NODE_WORDS), head)
+        recommend(open_sampler(sampler_buffer, arena), bandit_of(arena, root), head)
 
 
 @parallel_kernel
-def _run(
+def _call_iterate(
     address: int,
-    informing: Buffer,
+    buffer: Buffer,
     game: Buffer,
-    searching: Buffer,
-    sampling: Buffer,
+    search_buffer: Buffer,
+    sampler_buffer: Buffer,
     arena: Buffer,
     count: int,
 ) -> bool:
-    """`address` is that of `iterate`."""
-    head = view(span(informing), 0, 1, INFORMING)[0]
+    """Python's way to `iterate`, which is at `address`."""
+    head = view(span(buffer), 0, 1, NETWORK_HEAD)[0]
     head.count = count
-    call(address, (span(informing), span(game), span(searching), span(sampling), span(arena)))
+    call(
+        address, (span(buffer), span(game), span(search_buffer), span(sampler_buffer), span(arena))
+    )
     return bool(head.fits)
+
+
+class NetworkIterate:
+    """One tree's evaluator, as an `Iterate`. Compiled callers pass `buffer` to `address`."""
+
+    def __init__(self, network: UnitNetwork, game: Game, weighing: Weighing) -> None:
+        expect(iterate)
+        self._bot = BotInstance(NetworkBot(network), game.rules, game.width, game.height)
+        plan_words, workspace = len(plan_buffer(game.width * game.height, 2)), self._bot.workspace
+        size = _HEAD_WORDS + plan_words + weights_room(game, network.encoding) // 2 + 1
+        self.buffer, self.address = np.zeros(size, np.int64), iterate.address
+        head = records(self.buffer, 0, NETWORK_HEAD)
+        head["bot"], head["plan_words"] = self._bot.address, plan_words
+        head["workspace"], head["workspace_words"] = address_of(workspace), len(workspace)
+        head[list(WEIGHING)] = weighing
+
+    def __call__(self, *arguments: Any) -> bool:
+        return _call_iterate(self.address, self.buffer, *arguments)

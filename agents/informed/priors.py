@@ -1,8 +1,10 @@
-"""From a policy's probabilities for a unit's options to the priors of its bandit."""
+"""What both evaluators of informed-mcts share: above all, how probabilities become priors."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from agents.bandits.informed import TINY
+from microrts_env import Encoding, Game
 from microrts_env.encoding.encoding import codec_of
 from microrts_env.engine.options import (
     is_blocked,
@@ -16,12 +18,13 @@ from microrts_env.native.jit import routine
 from microrts_env.native.span import Span
 
 REWARD_RANGE = 2
-"""Training's rewards are a win and the share of the material."""
-_TINY = 1e-30
+"""The most that training's rewards add up to: 1 for a win, and 1 for all the material."""
+OVERTIME = 20
+"""The most cycles that a playout goes past its end, while it waits for a value."""
 
 
 class Weighing(NamedTuple):
-    """As the options of informed-mcts; `evenly` is its epsilon_l."""
+    """How a policy's outputs are weighed: options of informed-mcts, `evenly` being epsilon_l."""
 
     prior_weight: float
     temperature: float
@@ -30,17 +33,17 @@ class Weighing(NamedTuple):
 
 
 WEIGHING = dict.fromkeys(Weighing._fields, "f8")
-"""The fields for it in a record."""
+"""A `Weighing` as the fields of a record."""
 
 
-def weights_room(game: Any, encoding: Any) -> int:
-    """For the options of any node."""
-    return int(game.width * game.height * (len(codec_of(encoding).choices) + 1))
+def weights_room(game: Game, encoding: Encoding) -> int:
+    """How many weights are enough for the options of any node."""
+    return game.width * game.height * (len(codec_of(encoding).choices) + 1)
 
 
 @routine
 def list_unblocked(state: State, slot: int, out: Span) -> int:
-    """The options that a node keeps, so that the weights line up with its values."""
+    """List just the options that a node will keep, so that weights line up with its values."""
     count = 0
     for index in range(list_options(state, slot, out)):
         order = read_order(out[index])
@@ -61,13 +64,13 @@ def complete_options(
         write_order(out[count], slot, wait_order(state.units[slot], 1))
         weights[count] = 0
         count += 1
-    else:
+    else:  # it is there already, but must be last
         out[0].kind, out[0].target, out[0].detail = read_order(out[count - 1])
         write_order(out[count - 1], slot, wait_order(state.units[slot], 1))
         weights[0], weights[count - 1] = weights[count - 1], weights[0]
-    total = _TINY
+    total = TINY
     for index in range(count):
         total += weights[index]
     for index in range(count):
-        weights[index] = math.log((1 - evenly) * weights[index] / total + evenly / count + _TINY)
+        weights[index] = math.log((1 - evenly) * weights[index] / total + evenly / count + TINY)
     return count

@@ -2,22 +2,20 @@
 
 import numpy as np
 
-from agents.bandits.storage import open_bandit
 from agents.informed.informed_mcts import Informed
-from agents.informed.network_evaluator import INFORMING, NetworkIterate
+from agents.informed.network_evaluator import NETWORK_HEAD, NetworkIterate
 from agents.learning.hyperparameters import TrainSettings
 from agents.learning.opponents import LEAGUE, Opponents
 from agents.learning.training_game import WHOLE_SHARE
 from agents.learning.training_maps import TrainingMaps
-from agents.search.loop import SEARCH, open_search, search_buffer, start_search
-from agents.search.nodes import NODE_WORDS, node_words_at_most, tag_order
+from agents.search.loop import new_buffers, open_search, start_search
+from agents.search.nodes import bandit_of, node_words_at_most, tag_order
 from microrts_env import Game
 from microrts_env.bots.agent import CompiledAgent
 from microrts_env.bots.games import play_compiled
 from microrts_env.bots.tactician.bot import Tactician
 from microrts_env.bots.tactician.doctrine import DOCTRINES
 from microrts_env.encoding.choices import choice_of
-from microrts_env.engine.options import MAX_ADJACENT_OPTIONS
 from microrts_env.engine.state import State, open_state
 from microrts_env.model.internal import buffer_of
 from microrts_env.model.rules import longest_range
@@ -38,7 +36,7 @@ _STRATEGY = Informed(epsilon_0=0.9, epsilon_l=0.003, temperature=1.0)
 _LOOKAHEAD, _DEPTH = 40, 10
 _UNITS = 64  # that the tree has full room for
 _MOST_ARENA_WORDS = 2**25
-_BUFFERS = "informing", "game", "searching", "sampling", "arena"
+_BUFFERS = "evaluator", "game", "search", "sampler", "arena"
 _HEAD = record(
     rng="u8",  # first, so that the head is also a span of its random-number state
     iterate="i8",
@@ -78,17 +76,16 @@ class SearchTeacher:
     def __init__(
         self, network: UnitNetwork, game: Game, playouts: int, player: int, seed: int
     ) -> None:
-        self._iterate = NetworkIterate(network, game, _STRATEGY._weighing)
-        records(self._iterate.informing, 0, INFORMING)["count"] = playouts
-        cells, rules = (game.width + 2) * (game.height + 2), game.rules
-        searching = search_buffer(cells)
-        records(searching, 0, SEARCH)[["max_depth", "lookahead"]] = _DEPTH, _LOOKAHEAD
+        self._iterate = NetworkIterate(network, game, _STRATEGY.weighing)
+        records(self._iterate.buffer, 0, NETWORK_HEAD)["count"] = playouts
+        search, sampler = new_buffers(game, _STRATEGY, _DEPTH, _LOOKAHEAD)
+        rules = game.rules
         node_words = node_words_at_most(_UNITS, len(rules.unit_types), longest_range(rules))
         self._buffers = (
-            self._iterate.informing,
+            self._iterate.buffer,
             np.empty_like(buffer_of(game)),
-            searching,
-            _STRATEGY._sampler_buffer(cells + MAX_ADJACENT_OPTIONS),
+            search,
+            sampler,
             np.empty(min((playouts + 1) * node_words, _MOST_ARENA_WORDS), np.int64),
         )
         places = [part for each in self._buffers for part in (address_of(each), len(each))]
@@ -100,24 +97,24 @@ class SearchTeacher:
 def _advise(game: Span, teacher: Span, workspace: Span, out: Span) -> None:
     """Search the turn that the learner just took. `out` gets a byte for each unit and choice."""
     state, head = open_state(game), view(teacher, 0, 1, _HEAD)[0]
-    informing = span_at(head.informing, head.informing_words)
+    evaluator = span_at(head.evaluator, head.evaluator_words)
     copied, arena = span_at(head.game, head.game_words), span_at(head.arena, head.arena_words)
-    searching = span_at(head.searching, head.searching_words)
-    sampling = span_at(head.sampling, head.sampling_words)
+    search = span_at(head.search, head.search_words)
+    sampler = span_at(head.sampler, head.sampler_words)
     seed = random_bits(view(teacher, 0, 1, np.uint64))
-    start_search(state, copied, searching, sampling, head.player, seed)
-    call(head.iterate, (informing, copied, searching, sampling, arena))
+    start_search(state, copied, search, sampler, head.player, seed)
+    call(head.iterate, (evaluator, copied, search, sampler, arena))
     work = open_workspace(workspace)
     shares = view(out, 0, work.head.count * work.spec.head.choices, np.uint8)
     clear(shares)
-    if view(informing, 0, 1, INFORMING)[0].fits:
-        _write_shares(state, work, arena, open_search(searching).head.root, shares)
+    if view(evaluator, 0, 1, NETWORK_HEAD)[0].fits:
+        _write_shares(state, work, arena, open_search(search).head.root, shares)
 
 
 @inline
 def _write_shares(state: State, work: Workspace, arena: Span, root: int, shares: Span) -> None:
     """Each choice's share of the root's visits, out of `WHOLE_SHARE`."""
-    bandit, choices = open_bandit(arena, root + NODE_WORDS), work.spec.head.choices
+    bandit, choices = bandit_of(arena, root), work.spec.head.choices
     for rank in range(work.head.count):
         decision, variable = work.decisions[rank], bandit.variables[rank]
         own = cut(shares, rank * choices, choices)

@@ -1,6 +1,9 @@
 """All that reads what earlier releases stored. Importing it puts the migrations in force."""
 
-from agents.migrations import result_files  # noqa: F401
+from agents.migrations import (
+    pickled_searches,  # noqa: F401
+    result_files,  # noqa: F401
+)
 from agents.migrations.old_paths import OLD_PATHS
 from microrts_env.support.unpickling import keep_loadable
 

@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from agents.bandits.reading import ArmTotals
+from agents.bandits.storage import ArmTotals
 from agents.search.tree import Tree
 from microrts_env import Action, Game, Unit
 from microrts_env.formats.reasons import OptionScore, Reasons
 from microrts_env.model.internal import orders_from_rows
 
 TOP = 20
+"""How many macro-arms an analysis lists."""
 
 
 class MacroArmStats(NamedTuple):
@@ -46,46 +47,18 @@ class Analysis:
     """The one that guided-mcts followed. Other planners have none."""
 
 
-def reasons_in(analysis: Analysis | None, game: Game, player: int) -> Reasons | None:
-    """None unless the analysis is of this player's decision in this cycle."""
-    if analysis is None or (analysis.time, analysis.player) != (game.time, player):
-        return None
-    units = {
-        unit.id: [OptionScore(*option) for option in options]
-        for unit, options in analysis.units.items()
-    }
-    return Reasons(units, {"playouts": analysis.playouts, **(analysis.doctrine or {})})
-
-
-def _pooled(rankings: Sequence[Sequence[ArmTotals]]) -> list[ArmTotals]:
-    visits: dict[tuple[int, ...], int] = defaultdict(int)
-    totals: dict[tuple[int, ...], float] = defaultdict(float)
-    for ranking in rankings:
-        for arm in ranking:
-            visits[arm.choices] += arm.visits
-            totals[arm.choices] += arm.total
-    return [ArmTotals(choices, visits[choices], totals[choices]) for choices in visits]
-
-
-def chosen_arm(trees: Sequence[Tree]) -> ArmTotals:
-    """Each tree's most visited macro-arm; of several, the one with the best mean over all trees."""
-    candidates = {tree.root_bandit().best().choices: None for tree in trees}
-    pooled = _pooled([[tree.look_up(choices) for choices in candidates] for tree in trees])
-    return max(pooled, key=lambda arm: arm.total / arm.visits)
-
-
 def chosen_orders(game: Game, trees: Sequence[Tree]) -> dict[int, Action]:
     if len(trees) == 1:
         return orders_from_rows(game, trees[0].best_rows())
-    return orders_from_rows(game, trees[0].value_rows()[list(chosen_arm(trees).choices)])
+    return orders_from_rows(game, trees[0].value_rows()[list(_chosen_arm(trees).choices)])
 
 
 def analyse(game: Game, player: int, trees: Sequence[Tree], seconds: float) -> Analysis:
     bandits, rows = [tree.root_bandit() for tree in trees], trees[0].value_rows()
-    played = chosen_arm(trees)
+    played = _chosen_arm(trees)
     others = {arm.choices: None for bandit in bandits for arm in bandit.most_visited(TOP)}
     del others[played.choices]
-    pooled = _pooled([[tree.look_up(choices) for choices in others] for tree in trees])
+    pooled = [_pooled(trees, choices) for choices in others]
     top = [played, *sorted(pooled, key=lambda arm: (-arm.visits, -arm.total))][:TOP]
 
     units: dict[Unit, list[OptionStats]] = defaultdict(list)
@@ -100,7 +73,7 @@ def analyse(game: Game, player: int, trees: Sequence[Tree], seconds: float) -> A
         player=player,
         playouts=sum(tree.playouts for tree in trees),
         millis=1000 * seconds,
-        macro_arms=sum(bandit.arms_tried() for bandit in bandits),
+        macro_arms=sum(tree.macro_arms_tried() for tree in trees),
         nodes=sum(tree.nodes for tree in trees),
         megabytes=sum(tree.bytes_used for tree in trees) / 2**20,
         memory_full=any(tree.is_full for tree in trees),
@@ -110,3 +83,30 @@ def analyse(game: Game, player: int, trees: Sequence[Tree], seconds: float) -> A
         ),
         units={unit: tuple(options) for unit, options in units.items()},
     )
+
+
+def reasons_in(analysis: Analysis | None, game: Game, player: int) -> Reasons | None:
+    """The analysis as a replay keeps it; None unless it is of this player and this cycle."""
+    if analysis is None or (analysis.time, analysis.player) != (game.time, player):
+        return None
+    units = {
+        unit.id: [OptionScore(*option) for option in options]
+        for unit, options in analysis.units.items()
+    }
+    return Reasons(units, {"playouts": analysis.playouts, **(analysis.doctrine or {})})
+
+
+def _chosen_arm(trees: Sequence[Tree]) -> ArmTotals:
+    """Each tree's most visited macro-arm; of several, the one with the best mean over all trees."""
+    candidates = {tree.root_bandit().best().choices: None for tree in trees}
+    pooled = [_pooled(trees, choices) for choices in candidates]
+    return max(pooled, key=lambda arm: arm.total / arm.visits)
+
+
+def _pooled(trees: Sequence[Tree], choices: tuple[int, ...]) -> ArmTotals:
+    """What all the trees know of one macro-arm of their roots."""
+    visits, total = 0, 0.0
+    for tree in trees:
+        arm = tree.look_up(choices)
+        visits, total = visits + arm.visits, total + arm.total
+    return ArmTotals(choices, visits, total)

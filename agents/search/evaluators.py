@@ -25,7 +25,7 @@ from microrts_env.native.span import Span, cut, span
 
 @with_methods
 class RandomRolloutEvaluator(NamedTuple):
-    """Plays out with random-biased, which the engine has built in for speed."""
+    """Plays out with random-biased: a twin of the next, for the speed of the engine's own loop."""
 
     form: int
 
@@ -70,11 +70,16 @@ class BotRolloutEvaluator(NamedTuple):
 
 @parallel_kernel
 def iterate_randomly(
-    form: int, game: Buffer, searching: Buffer, sampling: Buffer, arena: Buffer, count: int
+    form: int,
+    game: Buffer,
+    search_buffer: Buffer,
+    sampler_buffer: Buffer,
+    arena: Buffer,
+    count: int,
 ) -> bool:
     evaluator = RandomRolloutEvaluator(form)
     return run_iterations(
-        evaluator, span(game), span(searching), span(sampling), span(arena), count
+        evaluator, span(game), span(search_buffer), span(sampler_buffer), span(arena), count
     )
 
 
@@ -84,38 +89,41 @@ def iterate_with_bots(
     bots: tuple[int, int],
     plans: Buffer,
     game: Buffer,
-    searching: Buffer,
-    sampling: Buffer,
+    search_buffer: Buffer,
+    sampler_buffer: Buffer,
     arena: Buffer,
     count: int,
 ) -> bool:
     evaluator = BotRolloutEvaluator(form, bots, span(plans))
     return run_iterations(
-        evaluator, span(game), span(searching), span(sampling), span(arena), count
+        evaluator, span(game), span(search_buffer), span(sampler_buffer), span(arena), count
     )
 
 
-class RandomRollouts(functools.partial[bool]):
-    """Their cost is low, and known well enough to size a first slice by."""
-
-
 def kernel_for(settings: Settings) -> Any:
+    """The kernel that `iterate_for` will run."""
     is_random = isinstance(parse_bot(settings.policy), RandomBiased)
     return iterate_randomly if is_random else iterate_with_bots
 
 
 def iterate_for(settings: Settings, game: Game) -> Iterate:
-    """For one tree."""
+    """One tree's evaluator, for a planner's `policy` and `evaluation`."""
     if isinstance(bot := parse_bot(settings.policy), RandomBiased):
-        return RandomRollouts(iterate_randomly, settings._form)
-    return _WithBots(bot, settings._form, game)
+        return _RandomRollouts(iterate_randomly, settings.form)
+    return _BotRollouts(bot, settings.form, game)
 
 
-class _WithBots:
+class _RandomRollouts(functools.partial[bool]):
+    is_quick = True
+
+
+class _BotRollouts:
+    """Keeps the bots alive, since the kernel has only their addresses."""
+
     def __init__(self, bot: CompiledBot, form: int, game: Game) -> None:
         self._bots = [BotInstance(bot, game.rules, game.width, game.height) for _ in range(2)]
         addresses = self._bots[0].address, self._bots[1].address
-        self._own = form, addresses, plan_buffer(game.width * game.height, 2)
+        self._bound = form, addresses, plan_buffer(game.width * game.height, 2)
 
     def __call__(self, *arguments: Any) -> bool:
-        return iterate_with_bots(*self._own, *arguments)
+        return iterate_with_bots(*self._bound, *arguments)

@@ -1,4 +1,7 @@
-"""The share of the material, which unlike the paper's evaluation counts production under way."""
+"""The evaluation of the guided planners and of training: the share of the material.
+
+Unlike the paper's evaluation, it counts production under way.
+"""
 
 from microrts_env.engine.state import NOBODY, PRODUCE, State
 from microrts_env.engine.units import is_over, winner
@@ -9,15 +12,13 @@ _WOUNDED = 0.3  # the share of its worth that a unit keeps until it dies
 _STAKE = 2.0  # keeps the ratio calm when little is left
 
 
-@inline
-def _price(abilities: Record) -> float:
-    return abilities.cost * (1.0 if abilities.can_move else _BUILT)
-
-
 @routine
 def evaluate_material(state: State, player: int) -> float:
+    """The player's lead in material, from -1 to 1."""
     if is_over(state):
-        return 0.0 if winner(state) == NOBODY else 1.0 if winner(state) == player else -1.0
+        if winner(state) == NOBODY:
+            return 0.0
+        return 1.0 if winner(state) == player else -1.0
     own = other = 0.0
     own_spends = other_spends = False
     for slot in range(state.head.slots):
@@ -39,6 +40,11 @@ def evaluate_material(state: State, player: int) -> float:
     own += _banked(state, player, own_spends)
     other += _banked(state, 1 - player, other_spends)
     return (own - other) / (own + other + _STAKE)
+
+
+@inline
+def _price(abilities: Record) -> float:
+    return abilities.cost * (1.0 if abilities.can_move else _BUILT)
 
 
 @inline

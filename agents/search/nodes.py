@@ -1,10 +1,10 @@
 """A node of the tree: a snapshot of the game, and the mover's choice there as a bandit.
 
 Each idle unit is a variable and each of its options a value. A claimed cell is a resource, and
-the bank is the budget.
+the bank is the budget. A variable's tag is its unit's slot, and a value's tag is its order.
 """
 
-from typing import Any
+from typing import Protocol
 
 from agents.bandits.arms import FIRST_CAPACITY, TABLE_WORDS, arm_words
 from agents.bandits.informed import priors_words
@@ -18,6 +18,7 @@ from agents.bandits.storage import (
     VALUE,
     VALUE_WORDS,
     VARIABLE,
+    Bandit,
     Sampler,
     allocate,
     bandit_words,
@@ -36,15 +37,26 @@ from microrts_env.native.jit import Record, inline
 from microrts_env.native.span import Span, clear, cut, view, words
 
 NODE = record(player="i4", snapshot="i4")
-"""Followed by its bandit, and that by its snapshot."""
+"""The head of a node. Its bandit follows it, and then its snapshot."""
 NODE_WORDS = words(NODE)
-MAX_TAGGED_WAIT = 31
+_KIND_BITS, _DETAIL_BITS = 3, 5  # of a tag; a detail is a unit type or a short wait
+_KIND_MASK, _DETAIL_MASK = (1 << _KIND_BITS) - 1, (1 << _DETAIL_BITS) - 1
+_TARGET_SHIFT = _KIND_BITS + _DETAIL_BITS
+MAX_TAGGED_WAIT = _DETAIL_MASK
+_SPARE_WORDS_A_UNIT = 8  # for its variable, and its part of the heads and of a macro-arm
+
+
+class OptionSource(Protocol):
+    """The part of an `Evaluator` that making a node needs."""
+
+    def list_options(self, state: State, slot: int, out: Span) -> int: ...
 
 
 def node_words_at_most(units: int, types: int, reach: int) -> int:
-    """For a state with so many units, with room to spare for a macro-arm and LSI's notes."""
-    options = 9 + 4 * types + min((2 * reach + 1) ** 2, units)
-    return units * (UNIT_WORDS + 8 + options * VALUE_WORDS)
+    """A bound on the size of a node with so many units, with a macro-arm and LSI's notes."""
+    adjacent = 1 + 4 * (2 + types)  # a wait; and to each side a move, work and each product
+    options = adjacent + min((2 * reach + 1) ** 2, units)
+    return units * (UNIT_WORDS + _SPARE_WORDS_A_UNIT + options * VALUE_WORDS)
 
 
 @inline
@@ -53,18 +65,24 @@ def node_at(arena: Span, at: int) -> Record:
 
 
 @inline
+def bandit_of(arena: Span, node: int) -> Bandit:
+    return open_bandit(arena, node + NODE_WORDS)
+
+
+@inline
 def order_tag(order: Order) -> int:
-    return order.target << 8 | order.detail << 3 | order.kind
+    return order.target << _TARGET_SHIFT | order.detail << _KIND_BITS | order.kind
 
 
 @inline
 def tag_order(tag: int) -> Order:
-    """A detail is a type or a short wait, so it fits five bits."""
-    return make_order(tag & 7, tag >> 8, tag >> 3 & 31)
+    return make_order(tag & _KIND_MASK, tag >> _TARGET_SHIFT, tag >> _KIND_BITS & _DETAIL_MASK)
 
 
 @inline
-def add_node(evaluator: Any, state: State, sampler: Sampler, player: int, options: Span) -> int:
+def add_node(
+    evaluator: OptionSource, state: State, sampler: Sampler, player: int, options: Span
+) -> int:
     """Make a node of the state. Return NONE unless it fits together with its first macro-arm."""
     arena, at, units = sampler.arena, sampler.run.used, count_idle(state, player)
     values_at = at + NODE_WORDS + bandit_words(units, 0)
@@ -74,9 +92,8 @@ def add_node(evaluator: Any, state: State, sampler: Sampler, player: int, option
         slot = next_idle(state, player, slot)
         offered = evaluator.list_options(state, slot, options)
         notes = _strategy_words(sampler.policy.kind, count + offered)
-        if not has_room(
-            sampler, NODE_WORDS + bandit_words(units, count + offered) + besides + notes
-        ):
+        size = NODE_WORDS + bandit_words(units, count + offered)
+        if not has_room(sampler, size + besides + notes):
             return NONE
         values = view(arena, values_at + count * VALUE_WORDS, offered, VALUE)
         variable = view(arena, at + NODE_WORDS + BANDIT_WORDS, units, VARIABLE)[index]
@@ -97,12 +114,18 @@ def add_node(evaluator: Any, state: State, sampler: Sampler, player: int, option
 
 @inline
 def _strategy_words(kind: int, values: int) -> int:
-    return notes_words(values) if kind == LSI else priors_words(values) * (kind == INFORMED)
+    """What a strategy of this kind will allocate for a bandit with so many values."""
+    if kind == LSI:
+        return notes_words(values)
+    return priors_words(values) if kind == INFORMED else 0
 
 
 @inline
 def _write_values(state: State, player: int, options: Span, values: Span) -> int:
-    """Options that a pending action blocks are left out: they would stay untried for ever."""
+    """Make a value of each option, and count them.
+
+    Options that a pending action blocks are left out: they would stay untried for ever.
+    """
     count = 0
     for index in range(len(options)):
         order, value = read_order(options[index]), values[count]
@@ -122,7 +145,7 @@ def load_node(state: State, arena: Span, at: int) -> None:
 @inline
 def play_arm(state: State, arena: Span, node: int, arm: int) -> None:
     """Issue a macro-arm in the state of its node."""
-    bandit = open_bandit(arena, node + NODE_WORDS)
+    bandit = bandit_of(arena, node)
     choices = choices_of(arena, bandit, arm)
     for index in range(len(choices)):
         begin(state, bandit.variables[index].tag, tag_order(bandit.values[choices[index]].tag))

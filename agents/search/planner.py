@@ -1,4 +1,4 @@
-"""The search agent: budgets, pondering and threads, over any strategy."""
+"""The search agent, with its budgets, pondering, beliefs and threads; and the paper's eleven."""
 
 import copy
 import dataclasses
@@ -13,7 +13,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from agents.bandits import strategies
-from agents.bandits.strategies import Strategy
+from agents.bandits.strategies import Strategy, needs_total
 from agents.belief.belief import Belief, compile_belief
 from agents.search.analysis import Analysis, analyse, chosen_orders, reasons_in
 from agents.search.evaluators import iterate_for, kernel_for
@@ -25,9 +25,10 @@ from microrts_env.formats.reasons import Reasons
 from microrts_env.model.internal import is_deciding, status_of
 from microrts_env.native.dispatchers import expect
 from microrts_env.native.threads import ThreadPool
-from microrts_env.support.checks import instance, player_index, seed_word, unknown
+from microrts_env.support.checks import instance, player_index, refuse_unknown, seed_word
 from microrts_env.support.locks import exclusive, synchronised
 from microrts_env.support.parameters import Option, options_of
+from microrts_env.support.unpickling import migrated
 
 
 class Planner:
@@ -36,7 +37,9 @@ class Planner:
     _strategy_type: ClassVar[type[Strategy]]
     _has_tree: ClassVar[bool]
     _defaults: ClassVar[dict[str, Any]] = {}
-    """Of the shared options, where they are not the paper's."""
+    """Defaults of the shared options, where they are not the paper's."""
+    _lacks: ClassVar[tuple[str, ...]] = ()
+    """The shared options that it does not take."""
     _deadline = math.inf
     """By `time.perf_counter`, when a search must end whatever its budget."""
 
@@ -53,32 +56,32 @@ class Planner:
         shared = options_of(Settings)
         if not cls._has_tree:
             del shared["depth"]
+        for name in cls._lacks:
+            del shared[name]
         for name, default in cls._defaults.items():
             shared[name] = dataclasses.replace(shared[name], default=default)
         return shared | options_of(cls._strategy_type)
 
     def __init__(self, *, seed: int | None = None, **options: Any) -> None:
-        valid, own = self._options(), options_of(self._strategy_type)
-        for name in options:
-            if name not in valid:
-                raise ValueError(
-                    unknown(f"option of {type(self).__name__}", name, [*valid, "seed"])
-                )
+        refuse_unknown(f"option of {type(self).__name__}", options, [*self._options(), "seed"])
+        own = options_of(self._strategy_type)
         self._strategy = self._strategy_type(**{k: v for k, v in options.items() if k in own})
         shared = self._defaults | {k: v for k, v in options.items() if k not in own}
-        self._settings = Settings(**shared if self._has_tree else shared | {"depth": 1})
+        if not self._has_tree:
+            shared["depth"] = 1
+        self._settings = Settings(**shared)
         self._given = options
         expect(*self._kernels())
         self._first_word = seed_word(seed)
-        self._drop_memory()
+        self._drop_trees()
         self.reset()
 
-    def _drop_memory(self) -> None:
+    def _drop_trees(self) -> None:
         self._trees: list[Tree] = []
-        self._trees_fit: object = None
-        self._working: list[Tree] = []
+        self._trees_fit: object = None  # the size and the rules that they were made for
+        self._working: list[Tree] = []  # those of the latest search
         self._pool, self._stop = ThreadPool(), threading.Event()
-        self._root: tuple[Game, int] | None = None
+        self._root: tuple[Game, int] | None = None  # its game and player
         self._is_pondering = self._is_searching = False
 
     @exclusive
@@ -124,31 +127,36 @@ class Planner:
             self._beliefs[player].note_orders(orders)
         return orders
 
-    def _uses_belief(self, game: Game, player: int) -> bool:
-        return self._settings.belief and status_of(game).unseen == 2 - player
-
-    def _observe(self, view: Game, player: int) -> Belief:
-        belief = self._beliefs.pop(player, None)  # an interrupted one is not kept
-        if belief is None or not belief.continues_in(view):
-            belief = Belief(view, player, self._roll())
-        belief.observe(view)
-        self._beliefs[player] = belief
-        return belief
-
     def explain(self, game: Game, player: int) -> Reasons | None:
         """The `analysis` as a replay keeps it, if it is of this player's decision in this cycle."""
         return reasons_in(self.analysis, instance("game", game, Game), player_index(player))
 
+    def _uses_belief(self, game: Game, player: int) -> bool:
+        hidden_player = status_of(game).unseen - 1
+        return self._settings.belief and hidden_player == 1 - player
+
+    def _observe(self, view: Game, player: int) -> Belief:
+        belief = self._beliefs.pop(player, None)  # an interrupted one is not kept
+        if belief is None or not belief.continues_in(view):
+            belief = Belief(view, player, self._next_seed())
+        belief.observe(view)
+        self._beliefs[player] = belief
+        return belief
+
     def _claim_cycles(self, game: Game) -> int:
-        """How many cycles' budgets are due. Nothing can be foreseen across anyone's orders."""
+        """Spend the budgets that are due, and return for how many cycles they are.
+
+        Those from before anyone's last order are forfeit: the state could not be foreseen then.
+        """
         paid = self._paid_until if self._paid_until <= game.time else 0
         self._paid_until = game.time
         return max(game.time - max(paid, status_of(game).last_order), 1)
 
     def _ponder(self, game: Game, player: int) -> None:
+        """Search the player's next decision in advance, if no other comes before it."""
         if is_deciding(game, 1 - player):
             self._paid_until = game.time
-        elif not self._strategy._needs_total and self._paid_until != game.time:
+        elif not needs_total(self._strategy) and self._paid_until != game.time:
             ahead = game.clone(seed=0)  # it must not know the real random numbers
             ahead.advance()
             if not ahead.done and is_deciding(ahead, player):
@@ -156,9 +164,9 @@ class Planner:
                 self._is_pondering = True
 
     def _search(self, game: Game, player: int, cycles: int) -> Game:
-        """Go on with the pondered tree if it is for this state. Return the tree's root."""
+        """Search for so many cycles' budget, and return the game at the root."""
         if self._is_searching:  # cut short by a fork or Ctrl-C, perhaps with a thread in a kernel
-            self._drop_memory()
+            self._drop_trees()
         self._fit_trees(game)
         if self._uses_belief(game, player) and player not in self._beliefs:
             compile_belief(game)
@@ -166,7 +174,7 @@ class Planner:
             self._is_searching = True
             root = self._search_trees(game, player, cycles)
         except MemoryError:
-            self._drop_memory()
+            self._drop_trees()
             raise
         except Exception:
             self._is_searching = False
@@ -184,37 +192,45 @@ class Planner:
         if self._uses_belief(game, player):
             belief = self._observe(game, player)
             games = [belief.sample() for _ in range(self._settings.samples)]
-        game, threads = games[0], self._settings.threads
+        game = games[0]
         playouts = self._prepare(game, player, playouts, deadline)
-        if not (self._is_pondering and root and root[1] == player and _same(root[0], game)):
-            self._working = self._trees[: min(playouts, max(threads, len(games)))]
+        if self._is_pondering and root and root[1] == player and _is_same_state(root[0], game):
+            game = root[0]  # go on with the pondered trees
+        else:
+            self._working = self._trees[: min(playouts, max(self._settings.threads, len(games)))]
             self._seconds = 0.0
             for tree, each in zip(self._working, itertools.cycle(games)):
-                tree.set_root(each, player, self._roll())
-        else:
-            game = root[0]
-        stop, count = self._stop, len(self._working)
-        shares = [(tree, (playouts + index) // count) for index, tree in enumerate(self._working)]
-        tasks = [
-            functools.partial(_search_in_turn, shares[first::threads], deadline, stop)
-            for first in range(min(threads, count))
-        ]
-        self._pool.run(tasks, on_failure=stop.set)
+                tree.set_root(each, player, self._next_seed())
+        self._run_trees(playouts, deadline)
         self._seconds += time.perf_counter() - begun
         self._root = game, player
         return game
 
-    def _budget(self, cycles: int) -> tuple[int, float]:
-        return self._settings._budget(cycles)
+    def _run_trees(self, playouts: int, deadline: float) -> None:
+        """Share the playouts between the working trees, and those between the threads."""
+        threads, count = self._settings.threads, len(self._working)
+        shares = [(tree, (playouts + index) // count) for index, tree in enumerate(self._working)]
+        tasks = [
+            functools.partial(_search_in_turn, shares[first::threads], deadline, self._stop)
+            for first in range(min(threads, count))
+        ]
+        self._pool.run(tasks, on_failure=self._stop.set)
 
-    def _roll(self) -> int:
+    def _next_seed(self) -> int:
         return int(self._random.random_raw()) >> 1
+
+    # What the guided planners override.
+
+    def _budget(self, cycles: int) -> tuple[int, float]:
+        """The playouts and the seconds for a search."""
+        return self._settings.budget(cycles)
 
     def _prepare(self, game: Game, player: int, playouts: int, deadline: float) -> int:
         """Work that comes before the trees'. Return the playouts that are left for them."""
         return playouts
 
     def _fit_trees(self, game: Game) -> None:
+        """Make new trees if the present ones are for another size of map or other rules."""
         if self._trees_fit != (fit := (game.width, game.height, game.rules)):
             self._trees = self._make_trees(game)
             self._trees_fit, self._root = fit, None
@@ -223,11 +239,11 @@ class Planner:
         settings = self._settings
         return [
             Tree(settings, self._strategy, game, self._iterate_for(game))
-            for _ in range(settings._trees)
+            for _ in range(settings.trees)
         ]
 
     def _kernels(self) -> tuple[Any, ...]:
-        """The large ones that its first search needs."""
+        """The large kernels that its first search needs."""
         return (kernel_for(self._settings),)
 
     def _iterate_for(self, game: Game) -> Iterate:
@@ -241,8 +257,8 @@ class Planner:
         return {name: getattr(self, name) for name in kept} | changing
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"_beliefs": {}} | state)
-        self._drop_memory()
+        vars(self).update(migrated(Planner, state))
+        self._drop_trees()
 
     def __repr__(self) -> str:
         options = ", ".join(f"{name}={value!r}" for name, value in self._given.items())
@@ -250,12 +266,13 @@ class Planner:
 
 
 def _search_in_turn(shares: list[tuple[Tree, int]], deadline: float, stop: threading.Event) -> None:
+    """One thread's work. Each of its trees gets an equal part of the time that is left."""
     for index, (tree, playouts) in enumerate(shares):
         now = time.perf_counter()
         tree.search(playouts, now + (deadline - now) / (len(shares) - index), stop)
 
 
-def _same(first: Game, second: Game) -> bool:
+def _is_same_state(first: Game, second: Game) -> bool:
     return all(
         getattr(first, name) == getattr(second, name)
         for name in ("time", "banks", "units", "pending")

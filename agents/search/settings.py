@@ -15,7 +15,7 @@ from microrts_env.support.parameters import Checked, count, number, option, swit
 
 Evaluation = Callable[[Game, int], float]
 DEFAULT_PLAYOUTS = 1000
-_DAY = 86_400_000
+_DAY = 86_400_000  # in milliseconds
 
 
 def _check_evaluation(name: str, value: Any) -> Any:
@@ -30,6 +30,8 @@ def _check_policy(name: str, value: Any) -> str:
 
 @dataclass(frozen=True)
 class Settings(Checked):
+    """A planner's options other than those of its strategy."""
+
     playouts: int | None = count(
         None, 1, MAX_PLAYOUTS, f"playouts a decision ({DEFAULT_PLAYOUTS} if there is no millis)"
     )
@@ -54,14 +56,15 @@ class Settings(Checked):
             raise ValueError("samples are drawn from a belief, so they need belief=true")
 
     @property
-    def _trees(self) -> int:
+    def trees(self) -> int:
         return max(self.threads, self.samples)
 
     @property
-    def _form(self) -> int:
+    def form(self) -> int:
+        """The number of the compiled evaluation."""
         return PAPER if callable(self.evaluation) else FORMS.index(self.evaluation)
 
-    def _budget(self, cycles: int) -> tuple[int, float]:
+    def budget(self, cycles: int) -> tuple[int, float]:
         """The playouts and the seconds for so many cycles' worth of search."""
         playouts = self.playouts or (MAX_PLAYOUTS if self.millis else DEFAULT_PLAYOUTS)
         return min(playouts * cycles, MAX_PLAYOUTS), (self.millis or math.inf) * cycles / 1000

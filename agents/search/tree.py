@@ -1,4 +1,4 @@
-"""A tree's memory, which grows with it. The tree refers to its parts by offset, so it may move."""
+"""One search tree as Python sees it: its memory, the slices in which the loop runs, its root."""
 
 import contextlib
 import math
@@ -11,24 +11,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.bandits import storage
 from agents.bandits.arms import TABLE_WORDS, find
-from agents.bandits.reading import ArmTotals, BanditReader, run_of
+from agents.bandits.lsi import probes_tried
 from agents.bandits.storage import (
+    ARM_WORDS,
+    LSI,
+    NONE,
+    ArmTotals,
+    BanditView,
     choices_of,
-    open_bandit,
     open_sampler,
+    run_of,
 )
-from agents.bandits.strategies import Strategy
+from agents.bandits.strategies import Strategy, needs_total, policy_of
 from agents.search import loop
-from agents.search.evaluators import RandomRollouts
-from agents.search.loop import SEARCH, Iterate, open_search, search_buffer
-from agents.search.nodes import NODE_WORDS, node_words_at_most, tag_order
+from agents.search.loop import SEARCH, Iterate, new_buffers, open_search
+from agents.search.nodes import NODE_WORDS, bandit_of, node_words_at_most, tag_order
 from agents.search.settings import Settings
 from microrts_env import Game
-from microrts_env.engine import access
-from microrts_env.engine.access import Rows, order_to_row
-from microrts_env.engine.options import MAX_ADJACENT_OPTIONS
+from microrts_env.engine.access import ACTION_ROW, Rows, order_to_row
 from microrts_env.engine.state import open_state
 from microrts_env.model.internal import buffer_of, game_over_buffer, status_of
 from microrts_env.model.rules import longest_range
@@ -39,116 +40,73 @@ from microrts_env.support.checks import MAX_PLAYOUTS, real
 
 WORDS_A_MB = 2**17
 _CAN_REMAP = sys.platform == "linux"
-
-
-class Arena:
-    """Only the pages that are written become resident."""
-
-    def __init__(self, cap: int) -> None:
-        self.words: Buffer = np.empty(0, np.int64)
-        """Keep no view of this across `grow`."""
-        self._cap = cap
-        self._mapping: mmap.mmap | None = None
-
-    def grow(self, needed: int, used: int) -> None:
-        """Have at least `needed` words, and keep the first `used`."""
-        # Past half the cap, take it all: a copy and its original then never exceed it together.
-        ample = 2 * needed if 4 * needed <= self._cap else self._cap
-        for size in (ample, min(needed + needed // 8, self._cap)):
-            with contextlib.suppress(MemoryError, OSError):
-                return self._resize(size, used)
-        raise MemoryError(
-            f"the machine refuses a search tree {-(-needed // WORDS_A_MB)} MB; "
-            "with a lower `memory`, the search goes on within that"
-        )
-
-    def _resize(self, size: int, used: int) -> None:
-        if not self._remap(size):
-            mapping = _map(size) if _CAN_REMAP else None
-            words = np.frombuffer(mapping, np.int64) if mapping else np.empty(size, np.int64)
-            words[:used] = self.words[:used]
-            self._mapping, self.words = mapping, words
-
-    def _remap(self, size: int) -> bool:
-        """Moving pages instead of copying them costs a timed search next to nothing."""
-        if self._mapping is None:
-            return False
-        self.words = np.empty(0, np.int64)
-        try:
-            self._mapping.resize(8 * size)
-        except BufferError:  # a view lives on, as in a traceback
-            return False
-        finally:
-            self.words = np.frombuffer(self._mapping, np.int64)
-        return True
-
-
-def _map(size: int) -> mmap.mmap:
-    assert sys.platform == "linux"
-    mapping = mmap.mmap(-1, 8 * size, flags=mmap.MAP_PRIVATE)
-    with contextlib.suppress(OSError, AttributeError):
-        mapping.madvise(mmap.MADV_HUGEPAGE)  # as NumPy does for a large array
-    return mapping
-
-
 _SPARE_WORDS = 8 * WORDS_A_MB  # with less room, slices would be short enough to cost time
 _SLICE_SECONDS = 0.02  # between looks at Ctrl-C
 _GROWTH = 8  # of a slice, at most, over the one before
 _FIRST_SLICE_WORK = 2_000_000  # in unit-cycles, when there is no clock to watch
+_OVERHEAD_CYCLES = 10  # what an iteration costs besides its playout
 
 
 class Tree:
-    """Keeps its arrays from one decision to the next, so their pages are mapped only once."""
+    """The buffers of one search. They serve many decisions, so their pages are mapped only once."""
 
     def __init__(
         self, settings: Settings, strategy: Strategy, game: Game, iterate: Iterate
     ) -> None:
         self._kernel = iterate
-        self._has_quick_playouts = isinstance(iterate, RandomRollouts)
-        self._settings, self._needs_total = settings, strategy._needs_total
-        self._needs_prior = callable(settings.evaluation) and "fpu_slope" in strategy._policy()
-        self._is_informed = strategy._policy()["kind"] == storage.INFORMED
+        self._has_quick_playouts = getattr(iterate, "is_quick", False)
+        self._settings, self._needs_total = settings, needs_total(strategy)
+        policy = policy_of(strategy)
+        self._needs_prior = callable(settings.evaluation) and "fpu_slope" in policy
+        self._is_lsi = policy["kind"] == LSI
         self._game = buffer_of(game.clone())
-        cells = (game.width + 2) * (game.height + 2)
-        self._searching = search_buffer(cells)
-        self._sampling = strategy._sampler_buffer(cells + MAX_ADJACENT_OPTIONS)
-        self._cap = settings.memory * WORDS_A_MB // settings._trees
+        self._search_buffer, self._sampler_buffer = new_buffers(
+            game, strategy, settings.depth, settings.lookahead
+        )
+        self._cap = settings.memory * WORDS_A_MB // settings.trees
         self._memory, self._limit = Arena(self._cap), 0
-        self._head, self._run = records(self._searching, 0, SEARCH)[0], run_of(self._sampling)[0]
-        self._head["max_depth"], self._head["lookahead"] = settings.depth, settings.lookahead
-        self._head["form"] = settings._form
+        self._head, self._run = (
+            records(self._search_buffer, 0, SEARCH)[0],
+            run_of(self._sampler_buffer)[0],
+        )
+        self._head["form"] = settings.form
         self._head["python_evaluates"] = callable(settings.evaluation)
         self._total = 0
         # Compile both before any clock is started.
-        loop.set_root(buffer_of(game), self._game, self._searching, self._sampling, 0, 0)
+        loop.set_root(buffer_of(game), self._game, self._search_buffer, self._sampler_buffer, 0, 0)
         self._iterate(0)
 
-    def set_root(self, game: Game, player: int, rng: int) -> None:
+    def set_root(self, game: Game, player: int, seed: int) -> None:
+        """Forget the tree, and start a new one at this game."""
         self._root = game
         self._set_limit(game)
-        loop.set_root(buffer_of(game), self._game, self._searching, self._sampling, player, rng)
+        loop.set_root(
+            buffer_of(game), self._game, self._search_buffer, self._sampler_buffer, player, seed
+        )
         if self._needs_prior:
             self._head["root_evaluation"] = self._evaluate_in_python()
 
     def _set_limit(self, game: Game) -> None:
-        """A small budget takes less than the cap: a vector env may hold hundreds of planners."""
+        """Bound the arena by what the budget can fill: an env may hold hundreds of planners."""
         units = 2 * status_of(game).slots + 16  # births within the tree included
         self._node_words = node_words_at_most(
             units, len(game.rules.unit_types), longest_range(game.rules)
         )
         self._limit = self._cap
         if not self._settings.ponder:
-            self._limit = min(self._cap, (1 + self._settings._budget(1)[0]) * self._node_words)
+            playouts, _ = self._settings.budget(1)
+            self._limit = min(self._cap, (1 + playouts) * self._node_words)
 
     def _make_room(self, count: int, unfinished: int = 0) -> int:
-        """Return how many of `count` iterations are sure to run as if the limit were reserved.
+        """Grow the arena, and return how many of `count` iterations are sure to fit in it.
 
-        An iteration adds at most a node and a macro-arm. Besides, any bandit's table may double.
+        Those run as if the limit were reserved. An iteration adds at most a node and a macro-arm;
+        besides, any bandit's table may double. `unfinished` ones have yet to be backed up.
         """
         if len(self._memory.words) >= self._limit:
             return count
         used = int(self._run["used"])
-        arms = min(self.playouts + unfinished, used // (storage.ARM_WORDS + TABLE_WORDS))
+        arms = min(self.playouts + unfinished, used // (ARM_WORDS + TABLE_WORDS))
         taken, each = used + 2 * TABLE_WORDS * arms, self._node_words + 6 * TABLE_WORDS
         needed = taken + max(min(count * each, _SPARE_WORDS), each)
         if needed > len(self._memory.words):
@@ -180,7 +138,7 @@ class Tree:
         """Run until either limit is reached, but at least once. Slicing never changes a result."""
         run, first = self._run, self.playouts
         self._total = last = min(first + playouts, MAX_PLAYOUTS)
-        work = (self._settings.lookahead + 10) * status_of(self._root).slots
+        work = (self._settings.lookahead + _OVERHEAD_CYCLES) * status_of(self._root).slots
         is_timed = deadline < math.inf
         size = 1 + _FIRST_SLICE_WORK // work if self._has_quick_playouts and not is_timed else 1
         begun = now = time.perf_counter()
@@ -190,55 +148,131 @@ class Tree:
             if now >= deadline:
                 return
             rate = (self.playouts - spent) / max(now - before, 1e-7)
-            size = 1 + int(min(rate * min(_SLICE_SECONDS, (deadline - now) / 3), size * _GROWTH))
+            size = next_slice_size(size, rate, deadline - now, _SLICE_SECONDS)
             if is_timed and self._needs_total:
                 expected = (self.playouts - first) * (deadline - begun) / max(now - begun, 1e-7)
                 self._total = min(last, first + int(expected))
 
     def _run_slice(self, count: int) -> None:
+        """Run at least one iteration, and at most `count`."""
         if not callable(self._settings.evaluation):
             self._iterate(self._make_room(count))
             return
         self._iterate(self._make_room(1))
         value = self._evaluate_in_python()
-        loop.finish_iteration(self._game, self._searching, self._sampling, self._arena, value)
+        loop.finish_iteration(
+            self._game, self._search_buffer, self._sampler_buffer, self._arena, value
+        )
+
+    def _copy_of_game(self) -> Game:
+        """The state in which the loop has stopped."""
+        return game_over_buffer(self._game, self._root.map, self._root.rules).clone()
 
     def _evaluate_in_python(self) -> float:
-        game = game_over_buffer(self._game, self._root.map, self._root.rules).clone()
+        game = self._copy_of_game()
         value: Any = self._settings.evaluation(game, int(self._head["player"]))  # type: ignore[operator]
         value = value.item() if hasattr(value, "item") else value  # a network's output
         return real("what the evaluation function returns", value, -1, 1)
 
     def _iterate(self, count: int) -> None:
-        arrays = self._game, self._searching, self._sampling, self._arena
+        arrays = self._game, self._search_buffer, self._sampler_buffer, self._arena
         self._run["total"] = self._total
         if not self._kernel(*arrays, count):
             raise ValueError(f"memory={self._settings.memory} MB cannot hold even this position")
 
-    def root_bandit(self) -> BanditReader:
-        return BanditReader(self._arena, int(self._head["root"]) + NODE_WORDS, self._is_informed)
+    def root_bandit(self) -> BanditView:
+        return BanditView(self._arena, int(self._head["root"]) + NODE_WORDS)
+
+    def macro_arms_tried(self) -> int:
+        """At the root. One of LSI's that was both a probe and a candidate counts twice."""
+        head = self.root_bandit().head
+        probes = probes_tried(self._arena, int(head["extra"])) if self._is_lsi else 0
+        return int(head["arms"]) + probes
 
     def look_up(self, choices: tuple[int, ...]) -> ArmTotals:
         """What the root knows of a macro-arm."""
         wanted, root = np.array(choices, np.int32), int(self._head["root"])
-        at = find_arm(self._sampling, self._arena, root, wanted)
-        return ArmTotals(choices, 0, 0.0) if at == storage.NONE else self.root_bandit().arm(at)
+        at = _find_arm(self._sampler_buffer, self._arena, root, wanted)
+        return ArmTotals(choices, 0, 0.0) if at == NONE else self.root_bandit().arm(at)
 
-    def best_rows(self) -> access.Rows:
-        rows = np.empty(status_of(self._root).slots, access.ACTION_ROW)
-        return rows[: describe_best(buffer_of(self._root), self._searching, self._arena, rows)]
+    def best_rows(self) -> Rows:
+        """The orders of the root's recommended macro-arm."""
+        rows = np.empty(status_of(self._root).slots, ACTION_ROW)
+        return rows[: _describe_best(buffer_of(self._root), self._search_buffer, self._arena, rows)]
 
-    def value_rows(self) -> access.Rows:
+    def value_rows(self) -> Rows:
         """The order behind each value of the root."""
-        rows = np.empty(len(self.root_bandit().values), access.ACTION_ROW)
-        describe_values(buffer_of(self._root), self._arena, int(self._head["root"]), rows)
+        rows = np.empty(len(self.root_bandit().values), ACTION_ROW)
+        _describe_values(buffer_of(self._root), self._arena, int(self._head["root"]), rows)
         return rows
 
 
+def next_slice_size(size: int, rate: float, seconds_left: float, longest: float) -> int:
+    """The iterations of the slice after one of `size`, which ran at `rate` a second.
+
+    It takes at most `longest` seconds and a third of the time left, so a deadline is kept.
+    """
+    return 1 + int(min(rate * min(longest, seconds_left / 3), size * _GROWTH))
+
+
+class Arena:
+    """A tree's memory, which grows with it.
+
+    The tree refers to its parts by offset, so it may move. Only the pages that are written become
+    resident.
+    """
+
+    def __init__(self, cap: int) -> None:
+        self.words: Buffer = np.empty(0, np.int64)
+        """Keep no view of this across `grow`."""
+        self._cap = cap
+        self._mapping: mmap.mmap | None = None
+
+    def grow(self, needed: int, used: int) -> None:
+        """Have at least `needed` words, and keep the first `used`."""
+        # Past half the cap, take it all: a copy and its original then never exceed it together.
+        ample = 2 * needed if 4 * needed <= self._cap else self._cap
+        for size in (ample, min(needed + needed // 8, self._cap)):
+            with contextlib.suppress(MemoryError, OSError):
+                return self._resize(size, used)
+        raise MemoryError(
+            f"the machine refuses a search tree {-(-needed // WORDS_A_MB)} MB; "
+            "with a lower `memory`, the search goes on within that"
+        )
+
+    def _resize(self, size: int, used: int) -> None:
+        if not self._remap(size):
+            mapping = _map(size) if _CAN_REMAP else None
+            words = np.frombuffer(mapping, np.int64) if mapping else np.empty(size, np.int64)
+            words[:used] = self.words[:used]
+            self._mapping, self.words = mapping, words
+
+    def _remap(self, size: int) -> bool:
+        """Grow by moving pages, which unlike a copy costs next to no time. False if it cannot."""
+        if self._mapping is None:
+            return False
+        self.words = np.empty(0, np.int64)
+        try:
+            self._mapping.resize(8 * size)
+        except BufferError:  # a view lives on, as in a traceback
+            return False
+        finally:
+            self.words = np.frombuffer(self._mapping, np.int64)
+        return True
+
+
+def _map(size: int) -> mmap.mmap:
+    assert sys.platform == "linux"
+    mapping = mmap.mmap(-1, 8 * size, flags=mmap.MAP_PRIVATE)
+    with contextlib.suppress(OSError, AttributeError):
+        mapping.madvise(mmap.MADV_HUGEPAGE)  # as NumPy does for a large array
+    return mapping
+
+
 @kernel
-def describe_values(game: Buffer, arena: Buffer, root: int, rows: Rows) -> None:
+def _describe_values(game: Buffer, arena: Buffer, root: int, rows: Rows) -> None:
     """Write the order that each value of the root stands for. `game` is the root's."""
-    state, bandit = open_state(span(game)), open_bandit(span(arena), root + NODE_WORDS)
+    state, bandit = open_state(span(game)), bandit_of(span(arena), root)
     for index in range(len(bandit.variables)):
         variable = bandit.variables[index]
         for value in range(variable.first, variable.first + variable.count):
@@ -248,10 +282,10 @@ def describe_values(game: Buffer, arena: Buffer, root: int, rows: Rows) -> None:
 
 
 @kernel
-def describe_best(game: Buffer, searching: Buffer, arena: Buffer, rows: Rows) -> int:
+def _describe_best(game: Buffer, search_buffer: Buffer, arena: Buffer, rows: Rows) -> int:
     """Write the orders of the root's recommended macro-arm, and return how many there are."""
-    state, root = open_state(span(game)), open_search(span(searching)).head.root
-    bandit = open_bandit(span(arena), root + NODE_WORDS)
+    state, root = open_state(span(game)), open_search(span(search_buffer)).head.root
+    bandit = bandit_of(span(arena), root)
     choices = choices_of(span(arena), bandit, bandit.head.best)
     for index in range(len(choices)):
         order = tag_order(bandit.values[choices[index]].tag)
@@ -260,7 +294,7 @@ def describe_best(game: Buffer, searching: Buffer, arena: Buffer, rows: Rows) ->
 
 
 @kernel
-def find_arm(sampling: Buffer, arena: Buffer, root: int, choices: NDArray[np.int32]) -> int:
-    sampler = open_sampler(span(sampling), span(arena))
+def _find_arm(sampler_buffer: Buffer, arena: Buffer, root: int, choices: NDArray[np.int32]) -> int:
+    sampler = open_sampler(span(sampler_buffer), span(arena))
     copy(sampler.choices, span(choices))
-    return find(sampler, open_bandit(sampler.arena, root + NODE_WORDS))
+    return find(sampler, bandit_of(sampler.arena, root))

@@ -97,6 +97,18 @@ def rows_to_plan(state: State, rows: Span, plan: Plan, busy_units: bool) -> None
         write_order(plan.orders[index], slot, order_from_row(state, slot, rows[index]))
 
 
+@inline
+def place_unit(state: State, row: Record, cell: int) -> Record:
+    """Add a unit with the row's type, owner, hp and resources. A mine's cell may be a wall."""
+    is_on_wall = state.cells[cell].flags == WALL
+    unit = state.units[add_unit(state, row.type, row.owner, cell)]
+    unit.hp, unit.resources = row.hp, row.resources
+    update_senses(state, unit)
+    if is_on_wall:
+        unit.senses |= ON_WALL
+    return unit
+
+
 @kernel
 def populate(
     buffer: Buffer,
@@ -109,13 +121,8 @@ def populate(
     state, rows, pending = open_state(span(buffer)), span(units), span(pending_slots)
     for slot in range(len(rows)):
         row = rows[slot]
-        cell = cell_at(state, row.x, row.y)
-        is_on_wall = state.cells[cell].flags == WALL
-        unit = state.units[add_unit(state, row.type, row.owner, cell)]
-        unit.id, unit.hp, unit.resources = row.id, row.hp, row.resources
-        update_senses(state, unit)
-        if is_on_wall:
-            unit.senses |= ON_WALL
+        unit = place_unit(state, row, cell_at(state, row.x, row.y))
+        unit.id = row.id
     for player in range(2):
         set_bank(state, player, banks[player])
     for index in range(len(pending)):
