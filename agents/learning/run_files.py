@@ -20,7 +20,8 @@ from agents.learning.progress import Progress
 from agents.learning.run import Run
 from microrts_env import FormatError
 from microrts_env.formats.files import make_folder, replacing, write_csv_text
-from microrts_env.networks.array_files import Array, read_arrays, read_members, write_arrays
+from microrts_env.networks.array_files import read_arrays, read_members, write_arrays
+from microrts_env.networks.perceptron import Array
 from microrts_env.networks.policy_files import load_network, save_network
 from microrts_env.networks.unit_network import UnitNetwork, layers_from
 

@@ -134,7 +134,7 @@ class MapGenerator:
             if kind == "Resource":
                 units.append(_mine(cell, self.resources))
             else:
-                units.append(Placement(kind, 0, *cell, None, 0))
+                units.append(Placement(kind, 0, *cell))
         return units
 
 
