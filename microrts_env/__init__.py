@@ -6,7 +6,7 @@ with _importing(__name__):
     from microrts_env import formats, render
     from microrts_env.bots.agent import Agent, Bot
     from microrts_env.encoding.encoding import Encoding, RejectedOrderError
-    from microrts_env.envs.registration import register as _register
+    from microrts_env.envs import register as _register
     from microrts_env.envs.zoo import env, parallel_env
     from microrts_env.formats.files import FormatError
     from microrts_env.formats.map_lookup import competition_maps, map_names, official_map_names

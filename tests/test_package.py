@@ -1,6 +1,7 @@
 """The shape of the package: layers, the wheel, and runs with bounds checks."""
 
 import ast
+import graphlib
 import zipfile
 
 import pytest
@@ -66,6 +67,22 @@ def test_imports_run_one_way():
             if name.partition(".")[0] in ("microrts_env", "agents"):
                 assert layer(name) <= layer(module), f"{module} imports {name}"
             assert module.startswith(ONLY_IMPORTERS.get(name.partition(".")[0], "")), (module, name)
+
+
+@pytest.mark.parametrize("folder", ["encoding", "envs", "compat", "sb3"])
+def test_no_imports_run_in_a_circle(folder):
+    """Imports inside functions and under TYPE_CHECKING count too."""
+    paths = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts): path
+        for path in (ROOT / "microrts_env" / folder).rglob("*.py")
+    }
+    graph = {
+        module: paths.keys()
+        & {n for name in imports(path) for n in (name, name.rpartition(".")[0])}
+        for module, path in paths.items()
+    }
+    assert any(graph.values())
+    graphlib.TopologicalSorter(graph).prepare()  # raises a CycleError that lists the circle
 
 
 def test_the_bandits_know_nothing_of_the_game():

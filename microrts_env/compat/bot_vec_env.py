@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 
 from microrts_env.bots.agent import Agent, CompiledAgent, reset_agent, wants_turn
 from microrts_env.bots.interface import CompiledBot
-from microrts_env.compat.gym_interface import DEFAULT_MAP, DEFAULT_WEIGHTS, BaseVecEnv, find_map
+from microrts_env.compat.gym_interface import DEFAULT_MAP, DEFAULT_WEIGHTS, BaseVecEnv
 from microrts_env.encoding.rewards import MATERIAL, REWARDS, WIN, count_orders
 from microrts_env.engine.access import Rows, order_from_row
 from microrts_env.engine.options import write_order
 from microrts_env.engine.plan import open_plan, plan_buffer, start_plan
 from microrts_env.engine.state import open_state
-from microrts_env.envs.episodes import as_opponent, playable
-from microrts_env.envs.vector import MAX_ENVS
+from microrts_env.envs.batch import MAX_ENVS
+from microrts_env.envs.episodes import as_opponent
 from microrts_env.model.action import Orders, orders_busy_units
 from microrts_env.model.game import Game
 from microrts_env.model.internal import buffer_of, order_rows, shown_to
@@ -64,9 +64,7 @@ class MicroRTSBotVecEnv(BaseVecEnv):
         self.action_space: spaces.Space[Any] = spaces.Discrete(2)
 
         rules = Rules.standard(1)
-        loaded = {path: playable(find_map(path), rules) for path in paths}
-        self.width = max(start.width for start in loaded.values())
-        self.height = max(start.height for start in loaded.values())
+        loaded = self._load_maps(paths, rules)
         self._starts = [loaded[paths[index % len(paths)]] for index in range(self.num_envs)]
         self._pairs = [[_agent(ai, rules) for ai in pair] for pair in zip(ai1s, ai2s, strict=True)]
         self._playing: list[Game] = []
@@ -102,16 +100,24 @@ class MicroRTSBotVecEnv(BaseVecEnv):
         # Unlike in a match, no game moves until the bots of all have answered, so that an error in
         # one changes no game.
         answers = [[self._ask(i, player) for player in (0, 1)] for i in range(self.num_envs)]
-        raw, done = np.zeros((self.num_envs, len(REWARDS))), np.zeros(self.num_envs, np.bool_)
+        raw_rewards, done = (
+            np.zeros((self.num_envs, len(REWARDS))),
+            np.zeros(self.num_envs, np.bool_),
+        )
         for index, game in enumerate(self._playing):
-            self._issue(index, answers[index], raw[index])
+            self._issue(index, answers[index], raw_rewards[index])
             game.tick()
             if game.done:
-                raw[index, WIN] = 1 if game.winner == 0 else -1
+                raw_rewards[index, WIN] = 1 if game.winner == 0 else -1
             if game.done or game.time >= self.max_steps:
                 done[index], self._playing[index] = True, self._new_game(index)
-        infos = [{"raw_rewards": row} for row in raw[:, :MATERIAL]]
-        return np.ones((self.num_envs, 2)), raw[:, :MATERIAL] @ self.reward_weight, done, infos
+        infos = [{"raw_rewards": row} for row in raw_rewards[:, :MATERIAL]]
+        return (
+            np.ones((self.num_envs, 2)),
+            raw_rewards[:, :MATERIAL] @ self.reward_weight,
+            done,
+            infos,
+        )
 
     def _ask(self, index: int, player: int) -> Orders:
         agent, game = self._pairs[index][player], self._playing[index]
@@ -122,11 +128,11 @@ class MicroRTSBotVecEnv(BaseVecEnv):
         order_rows(game, orders, busy_units)
         return orders
 
-    def _issue(self, index: int, orders: list[Orders], raw: NDArray[np.float64]) -> None:
+    def _issue(self, index: int, orders: list[Orders], raw_rewards: NDArray[np.float64]) -> None:
         game = self._playing[index]
         busy_units = [orders_busy_units(agent) for agent in self._pairs[index]]
         if len(rows := order_rows(game, orders[0], busy_units[0])):
-            reward_orders(buffer_of(game), rows, plan_buffer(len(rows)), raw)
+            reward_orders(buffer_of(game), rows, plan_buffer(len(rows)), raw_rewards)
         for player in (0, 1):
             game.issue(player, orders[player], busy_units=busy_units[player])
 
@@ -137,7 +143,9 @@ def _agent(ai: Any, rules: Rules) -> Agent:
 
 
 @kernel
-def reward_orders(game: Buffer, orders: Rows, work: Buffer, raw: NDArray[np.float64]) -> None:
+def reward_orders(
+    game: Buffer, orders: Rows, work: Buffer, raw_rewards: NDArray[np.float64]
+) -> None:
     """Add the raw rewards of player 0's orders, before they are issued."""
     state, rows, plan = open_state(span(game)), span(orders), open_plan(span(work))
     start_plan(plan, 0)
@@ -147,4 +155,4 @@ def reward_orders(game: Buffer, orders: Rows, work: Buffer, raw: NDArray[np.floa
             order = order_from_row(state, slot, rows[index])
             write_order(plan.orders[plan.tally.count], slot, order)
             plan.tally.count += 1
-    count_orders(state, plan, span(raw))
+    count_orders(state, plan, span(raw_rewards))

@@ -1,7 +1,8 @@
-"""What MicroRTS-Py's vector envs have in common."""
+"""The old Gym `VecEnv` interface, and the arguments, that all of MicroRTS-Py's envs share."""
 
 import abc
 import os
+from collections.abc import Iterable
 from pathlib import PurePath
 from typing import Any, ClassVar, Self
 
@@ -12,16 +13,18 @@ from numpy.typing import NDArray
 from microrts_env.encoding.rewards import MATERIAL, REWARDS
 from microrts_env.envs.batch_env import optional_seed, state_between_steps
 from microrts_env.envs.display import Display
+from microrts_env.envs.episodes import playable
 from microrts_env.formats import map_lookup
 from microrts_env.model.game import Game
 from microrts_env.model.map import Map, MapLike, as_map
+from microrts_env.model.rules import Rules
 from microrts_env.render.pixels import draw_array
 from microrts_env.support.checks import one_of, show
 from microrts_env.support.locks import synchronised
 
 DEFAULT_MAP = "maps/10x10/basesWorkers10x10.xml"
 DEFAULT_WEIGHTS = (0.0, 1.0, 0.0, 0.0, 0.0, 5.0)
-_FUNCTIONS = (
+_REWARD_FUNCTIONS = (
     "WinLoss",
     "ResourceGather",
     "ProduceWorker",
@@ -49,14 +52,21 @@ class BaseVecEnv(abc.ABC):
             raise ValueError(
                 f"reward_weight must be six numbers ({names}), not {show(reward_weight)}"
             )
-        self.rfs = [f"{name}RewardFunction" for name in _FUNCTIONS]
+        self.rfs = [f"{name}RewardFunction" for name in _REWARD_FUNCTIONS]
         self._display: Display | None = None
         self._is_reset = False
         self.seed(seed)
 
+    def _load_maps(self, paths: Iterable[MapLike], rules: Rules) -> dict[MapLike, Game]:
+        """A new game on each map. The env takes the size of the largest."""
+        starts = {path: playable(_find_map(path), rules) for path in paths}
+        self.width = max(start.width for start in starts.values())
+        self.height = max(start.height for start in starts.values())
+        return starts
+
     @abc.abstractmethod
     def _games(self) -> list[Game]:
-        """One for each env."""
+        """The current game of each env."""
 
     def _first_game(self) -> Game:
         return self._games()[0]
@@ -72,10 +82,8 @@ class BaseVecEnv(abc.ABC):
     def render(self, mode: str | None = None) -> NDArray[np.uint8] | None:
         """The first env, as pixels or in a window."""
         self._require_reset()
-        if (
-            one_of("render mode", mode or self.render_mode, self.metadata["render.modes"])
-            != "human"
-        ):
+        mode = one_of("render mode", mode or self.render_mode, self.metadata["render.modes"])
+        if mode != "human":
             return self._draw(self._first_game())
         self._display = self._display or Display("human", (self.width, self.height))
         self._display.render(self._first_game().clone(), None)
@@ -119,7 +127,7 @@ class BaseVecEnv(abc.ABC):
         return self.num_envs if indices is None else int(np.size(indices))
 
 
-def find_map(path: MapLike) -> Map:
+def _find_map(path: MapLike) -> Map:
     """A file if there is one; else the bundled or the official map with the file's name."""
     if not isinstance(path, str | os.PathLike) or os.path.isfile(path):
         return as_map(PurePath(path) if isinstance(path, str) else path)

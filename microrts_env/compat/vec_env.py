@@ -8,16 +8,15 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from microrts_env.compat.gym_interface import DEFAULT_MAP, DEFAULT_WEIGHTS, BaseVecEnv, find_map
+from microrts_env.compat.gym_interface import DEFAULT_MAP, DEFAULT_WEIGHTS, BaseVecEnv
 from microrts_env.encoding.encoding import Encoding
 from microrts_env.encoding.gridnet import write_one_hots, write_option_mask
 from microrts_env.encoding.rewards import MATERIAL, REWARDS
 from microrts_env.encoding.spec import as_known, open_spec, viewpoint
 from microrts_env.envs import batch_memory
-from microrts_env.envs.batch import Batch
-from microrts_env.envs.batch_memory import batch_head, open_instance
-from microrts_env.envs.episodes import Opponent, as_opponent, playable
-from microrts_env.envs.vector import MAX_ENVS
+from microrts_env.envs.batch import MAX_ENVS, Batch
+from microrts_env.envs.batch_memory import batch_head, open_game
+from microrts_env.envs.episodes import Opponent, as_opponent
 from microrts_env.model.game import Game
 from microrts_env.model.map import MapLike
 from microrts_env.model.rules import Rules
@@ -50,12 +49,12 @@ class MicroRTSGridModeVecEnv(BaseVecEnv):
         *,
         seed: int | None = None,
     ) -> None:
-        self.num_selfplay_envs = pairs = whole("num_selfplay_envs", num_selfplay_envs, 0, MAX_ENVS)
+        self.num_selfplay_envs = paired = whole("num_selfplay_envs", num_selfplay_envs, 0, MAX_ENVS)
         self.num_bot_envs = whole("num_bot_envs", num_bot_envs, 0, MAX_ENVS)
-        self.num_envs = whole("the number of envs", pairs + self.num_bot_envs, 1, MAX_ENVS)
+        self.num_envs = whole("the number of envs", paired + self.num_bot_envs, 1, MAX_ENVS)
         cycle_maps = cycle_maps or ()
-        if pairs % 2:
-            raise ValueError(f"num_selfplay_envs must be even, not {pairs}")
+        if paired % 2:
+            raise ValueError(f"num_selfplay_envs must be even, not {paired}")
         if len(ai2s) != self.num_bot_envs:
             raise ValueError(f"ai2s must have one opponent for each of the {num_bot_envs} bot envs")
         if isinstance(map_paths, str) or len(map_paths) not in (1, self.num_envs):
@@ -66,32 +65,32 @@ class MicroRTSGridModeVecEnv(BaseVecEnv):
         self.map_paths, self.cycle_maps = list(map_paths), list(cycle_maps)
 
         rules = Rules.standard(1)
-        loaded = {path: playable(find_map(path), rules) for path in [*map_paths, *cycle_maps]}
-        self.width = max(start.width for start in loaded.values())
-        self.height = max(start.height for start in loaded.values())
+        loaded = self._load_maps([*map_paths, *cycle_maps], rules)
         self.encoding = Encoding(
             self.width, self.height, "gridnet", rules, self.partial_obs, wait=1
         )
         """For `agents.PolicyAgent`, to play a checkpoint outside this env."""
-        self._rows = [[row, row + 1] for row in range(0, pairs, 2)]
-        self._rows += [[row, -1] for row in range(pairs, self.num_envs)]
+        self._rows = [[row, row + 1] for row in range(0, paired, 2)]
+        self._rows += [[row, -1] for row in range(paired, self.num_envs)]
         self._starts = [loaded[map_paths[rows[0] % len(map_paths)]] for rows in self._rows]
         self._cycle = [loaded[path] for path in cycle_maps]
         self._episodes = 0
-        self._opponents = [None] * (pairs // 2) + [_opponent(ai, rules) for ai in ai2s]
+        self._opponents = [None] * (paired // 2) + [_opponent(ai, rules) for ai in ai2s]
         self._batch = Batch(
             self.encoding,
             len(self._rows),
             self.num_envs,
             np.zeros(len(REWARDS)),
-            True,
+            every_cycle=True,
             as_microrts_py=True,
         )
         self._batch.max_cycles = whole("max_steps", max_steps, 1, MAX_CYCLE)
         self._actions = None
 
         sizes = self._batch.codec.part_sizes
-        self.num_planes = [5, 5, 3, len(rules.unit_types) + 1, 6, 2] + [1, 1] * self.partial_obs
+        self.num_planes = [5, 5, 3, len(rules.unit_types) + 1, 6, 2]
+        if self.partial_obs:
+            self.num_planes += [1, 1]
         self.action_space_dims = sizes.tolist()
         self.observation_space = spaces.Box(0, 1, self._batch.codec.observation_shape, np.int32)
         self.action_space = self.encoding.action_space()
@@ -112,7 +111,7 @@ class MicroRTSGridModeVecEnv(BaseVecEnv):
         self._require_reset()
         out = np.empty((self.num_envs, *shape), np.int32)
         with self._batch.lock:
-            write_rows(*self._batch.arrays, out.reshape(-1), are_masks)
+            write_planes_or_masks(*self._batch.arrays, out.reshape(-1), are_masks)
         return out
 
     def get_action_mask(self) -> Planes:
@@ -210,18 +209,19 @@ def _opponent(ai: Any, rules: Rules) -> Opponent:
 
 
 @bulk_kernel
-def write_rows(
+def write_planes_or_masks(
     settings: Buffer, encoding: Buffer, memory: Table, out: NDArray[np.int32], are_masks: bool
 ) -> None:
+    """Write every row's observation or mask, as MicroRTS-Py has them: in int32, and when asked."""
     batch, spec = batch_head(span(settings)), open_spec(span(encoding))
     size = spec.head.actors * (spec.head.choices if are_masks else spec.head.features)
     for index in range(len(memory)):
-        instance = open_instance(batch, spec, span(memory), index)
+        game = open_game(batch, spec, span(memory), index)
         for player in range(2):
-            if instance.seats[player].row >= 0:
-                row = cut(span(out), instance.seats[player].row * size, size)
-                known = as_known(instance.state, spec, player, instance.scratch)
+            if game.seats[player].row >= 0:
+                row = cut(span(out), game.seats[player].row * size, size)
+                known = as_known(game.state, spec, player, game.scratch)
                 if are_masks:
-                    write_option_mask(known, spec, player, instance.scratch.options, row)
+                    write_option_mask(known, spec, player, game.scratch.options, row)
                 else:
-                    write_one_hots(known, spec, viewpoint(spec, player), instance.scratch.seen, row)
+                    write_one_hots(known, spec, viewpoint(spec, player), game.scratch.seen, row)

@@ -1,4 +1,4 @@
-"""Action masks."""
+"""Action masks, and decoding: from a learner's action to legal orders, with a count of faults."""
 
 from typing import Annotated
 
@@ -35,6 +35,20 @@ from microrts_env.native.buffers import Buffer, Records, record, repeat
 from microrts_env.native.jit import Record, bulk_kernel, inline, kernel, routine
 from microrts_env.native.span import Span, clear, cut, span
 
+FAULTS = ("illegal", "clashed", "overspent", "ignored")
+ILLEGAL, CLASHED, OVERSPENT, IGNORED = range(4)
+"""Why an order is dropped; see `info` in docs/env.md."""
+_NO_FAULT = -1
+FAULT_FIELDS = dict.fromkeys(("first_fault", "first_actor", "rejected", *FAULTS), "i8")
+REPORT = record(**FAULT_FIELDS)
+"""The faults of one action: the first, its actor, how many in all, and how many of each kind."""
+
+
+@inline
+def first_to_act(state: State, player: int) -> int:
+    """The slot of a player's oldest idle unit, or -1 if it has none or the game is over."""
+    return -1 if is_over(state) else next_idle(state, player, -1)
+
 
 @inline
 def actor_of(state: State, spec: Spec, viewer: Viewpoint, slot: int, rank: int) -> int:
@@ -54,7 +68,7 @@ def frame_of(state: State, spec: Spec, viewer: Viewpoint, unit: Record) -> tuple
 
 @routine
 def blank_mask(spec: Spec, mask: Span) -> None:
-    """Of any number of actors, each of which can only wait."""
+    """Write the mask of any number of actors that can only wait."""
     width = spec.head.choices
     if spec.head.layout == GRIDNET:
         clear(cut(mask, 0, width))
@@ -68,12 +82,13 @@ def blank_mask(spec: Spec, mask: Span) -> None:
 
 @routine
 def write_mask(state: State, spec: Spec, viewer: Viewpoint, options: Span, mask: Span) -> None:
-    """Over a blank one."""
+    """Allow each idle unit's options in a blank mask. `options` is working memory."""
     width, in_parts = spec.head.choices, spec.head.layout == GRIDNET
-    slot, rank = -1 if is_over(state) else next_idle(state, viewer.player, -1), 0
+    slot, rank = first_to_act(state, viewer.player), 0
     while slot >= 0 and rank < spec.head.actors:
         row = cut(mask, actor_of(state, spec, viewer, slot, rank) * width, width)
-        cell, frame = state.units[slot].cell, frame_of(state, spec, viewer, state.units[slot])[0]
+        cell = state.units[slot].cell
+        frame, _ = frame_of(state, spec, viewer, state.units[slot])
         if in_parts:
             clear(row)
         for index in range(list_options(state, slot, options)):
@@ -89,13 +104,6 @@ def write_mask(state: State, spec: Spec, viewer: Viewpoint, options: Span, mask:
         slot, rank = next_idle(state, viewer.player, slot), rank + 1
 
 
-FAULTS = ("illegal", "clashed", "overspent", "ignored")
-ILLEGAL, CLASHED, OVERSPENT, IGNORED = range(4)
-_FINE = -1
-FAULT_FIELDS = dict.fromkeys(("first_fault", "first_actor", "rejected", *FAULTS), "i8")
-REPORT = record(**FAULT_FIELDS)
-
-
 @routine
 def decode(
     state: State,
@@ -106,7 +114,10 @@ def decode(
     plan: Plan,
     report: Record,
 ) -> None:
-    """Older units go first. An order that is dropped becomes a wait. `report` starts as zeros."""
+    """Make a plan of an action, older units first. An order that is dropped becomes a wait.
+
+    `report` must start as zeros.
+    """
     known, viewer = as_known(state, spec, player, scratch), viewpoint(spec, player)
     parts, given = spec.head.parts, 0
     start_plan(plan, player)
@@ -117,15 +128,14 @@ def decode(
         if rank < spec.head.actors:
             actor = actor_of(known, spec, viewer, slot, rank)
             if spec.head.layout == GRIDNET:
-                order = order_of_parts(
-                    known, spec, viewer, unit.cell, cut(action, actor * parts, parts)
-                )
+                own = cut(action, actor * parts, parts)
+                order = order_of_parts(known, spec, viewer, unit.cell, own)
             else:
                 frame, wait = frame_of(known, spec, viewer, unit)
                 order = order_of(known, spec, frame, wait, unit.cell, action[actor])
             given += order.kind != WAIT
             fault = _fault(known, plan, unit, order)
-            if fault != _FINE:
+            if fault != _NO_FAULT:
                 note_fault(report, fault, actor)
                 order = wait_order(unit, 1 if spec.head.layout == EGOCENTRIC else spec.head.wait)
         add_order(known, plan, slot, order)
@@ -134,7 +144,7 @@ def decode(
     if spec.head.fog:
         adopt_plan(state, known, plan)
 
-    ignored = _count_orders(action, parts) - given
+    ignored = _count_non_waits(action, parts) - given
     if ignored and not report.rejected:
         report.first_fault = IGNORED
     report.ignored = ignored
@@ -142,7 +152,7 @@ def decode(
 
 
 @inline
-def _count_orders(action: Span, parts: int) -> int:
+def _count_non_waits(action: Span, parts: int) -> int:
     count = 0
     if parts == 1:  # apart, so that it can be vectorised
         for at in range(len(action)):
@@ -155,19 +165,21 @@ def _count_orders(action: Span, parts: int) -> int:
 
 @inline
 def _fault(state: State, plan: Plan, unit: Record, order: Order) -> int:
+    """Why an order cannot join the plan, if it cannot."""
     if not is_option(state, unit, order):
         return ILLEGAL
     if fits(state, plan, order):
-        return _FINE
+        return _NO_FAULT
     flags = state.cells[order.target].flags
-    too_dear = order.kind == PRODUCE and cost(state, order) > uncommitted(state, unit.owner)
-    if too_dear or flags & CLAIMED:
+    is_unaffordable = order.kind == PRODUCE and cost(state, order) > uncommitted(state, unit.owner)
+    if is_unaffordable or flags & CLAIMED:
         return ILLEGAL
     return CLASHED if flags & PLANNED else OVERSPENT
 
 
 @inline
 def note_fault(report: Record, fault: int, actor: int) -> None:
+    """Count a dropped order."""
     if not report.rejected:
         report.first_fault, report.first_actor = fault, actor
     report.rejected += 1
@@ -179,7 +191,7 @@ def note_fault(report: Record, fault: int, actor: int) -> None:
 
 @kernel
 def offset_as_shown(game: Buffer, encoding: Buffer, slot: int, dx: int, dy: int) -> tuple[int, int]:
-    """In the frame of a unit. `game` is as its owner knows it."""
+    """An offset in the frame of the unit in `slot`. `game` is as its owner knows it."""
     state, spec = open_state(span(game)), open_spec(span(encoding))
     unit = state.units[slot]
     return into_frame(frame_of(state, spec, viewpoint(spec, unit.owner), unit)[0], dx, dy)
@@ -196,7 +208,7 @@ def decode_action(
     report: Annotated[Records, REPORT],
     orders: Rows,
 ) -> int:
-    """Return the number of orders."""
+    """`decode` for one game, into rows of orders. Return how many there are."""
     state, spec, plan = open_state(span(game)), open_spec(span(encoding)), open_plan(span(planning))
     scratch = open_scratch(state, spec, span(work))
     decode(state, spec, player, scratch, span(action), plan, span(report)[0])
@@ -205,7 +217,7 @@ def decode_action(
 
 @bulk_kernel
 def is_in_range(actions: Buffer, highest: Buffer) -> bool:
-    """`highest` has the limits of one action; `actions` may hold several."""
+    """Whether all values of some actions are from 0 to `highest`, the limits of one action."""
     values, limits, signs = span(actions), span(highest), 0
     for first in range(0, len(values), len(limits)):
         action = cut(values, first, len(limits))

@@ -1,28 +1,36 @@
-"""Compact observations: each feature as one byte, with bounds that it keeps to."""
+"""The features that the grid, units and sequential layouts share, as floats or as bytes.
+
+Their order is: those of a unit, one for each unit type, the layout's own, and the global ones.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from microrts_env.encoding.spec import (
-    Spec,
-    Viewpoint,
-    canvas_cell,
-    shown_offset,
-)
+from microrts_env.encoding.spec import Spec, Viewpoint, canvas_cell, shown_offset
 from microrts_env.engine.state import IDLE, NOBODY, PRODUCE, State, cell_at
-from microrts_env.engine.units import (
-    cycles_left,
-    is_wall,
-)
+from microrts_env.engine.units import cycles_left, is_wall
 from microrts_env.model.rules import Rules, longest_range
 from microrts_env.native.jit import Record, inline
 from microrts_env.native.span import Span
 from microrts_env.support.checks import MAX_SIDE
 
+UNIT_FEATURES = (
+    *("own", "enemy", "hp", "resources", "time_left", "target_dx", "target_dy", "product"),
+    *("waiting", "moving", "harvesting", "delivering", "producing", "attacking"),
+)
+OWN, ENEMY, HP, RESOURCES, TIME_LEFT, TARGET_DX, TARGET_DY, PRODUCT, DOING = range(9)
+TYPE = len(UNIT_FEATURES)
+GLOBAL_FEATURES = ("own_bank", "enemy_bank", "cycle")
+GLOBAL_COUNT = len(GLOBAL_FEATURES)
+
 AMOUNT_SCALE, TIME_SCALE, CLOCK_SCALE = 0.1, 0.01, 0.001
+"""What amounts, durations and the game's clock are multiplied by, as floats."""
+_UNBOUNDED = ("hp", "resources", "time_left", "x", "y", *GLOBAL_FEATURES)
+_LARGEST = 2.0**48
 CYCLES_A_LEVEL = 50
+"""How many cycles one step of the clock's byte stands for."""
 _BYTE = 255
 _LEVELS_A_CLOCK_UNIT, _HALF = np.float32(1 / CLOCK_SCALE / CYCLES_A_LEVEL), np.float32(0.5)
 
@@ -69,26 +77,6 @@ def put(spec: Spec, out: Span, at: int, feature: int, count: int, value: float) 
 
 
 @inline
-def cycle_count(time: int) -> int:
-    """To the nearest level. Stored policies saw halves rounded as float32 does."""
-    return int(np.float32(time * CLOCK_SCALE) * _LEVELS_A_CLOCK_UNIT + _HALF)
-
-
-UNIT_FEATURES = (
-    *("own", "enemy", "hp", "resources", "time_left", "target_dx", "target_dy", "product"),
-    *("waiting", "moving", "harvesting", "delivering", "producing", "attacking"),
-)
-"""Then one for each unit type, then the layout's own, then the global ones."""
-OWN, ENEMY, HP, RESOURCES, TIME_LEFT, TARGET_DX, TARGET_DY, PRODUCT, DOING = range(9)
-TYPE = len(UNIT_FEATURES)
-GLOBAL_FEATURES = ("own_bank", "enemy_bank", "cycle")
-_UNBOUNDED = ("hp", "resources", "time_left", "x", "y", *GLOBAL_FEATURES)
-_LARGEST = 2.0**48
-
-GLOBAL_COUNT = len(GLOBAL_FEATURES)
-
-
-@inline
 def describe_unit(
     state: State, spec: Spec, viewer: Viewpoint, unit: Record, out: Span, at: int, step: int
 ) -> None:
@@ -99,10 +87,8 @@ def describe_unit(
     put(spec, out, at + RESOURCES * step, RESOURCES, unit.resources, unit.resources * AMOUNT_SCALE)
     out[at + (TYPE + unit.type) * step] = 1
     if unit.doing != IDLE:
-        left, (dx, dy) = (
-            cycles_left(state, unit),
-            shown_offset(state, viewer, unit.cell, unit.target),
-        )
+        left = cycles_left(state, unit)
+        dx, dy = shown_offset(state, viewer, unit.cell, unit.target)
         put(spec, out, at + TIME_LEFT * step, TIME_LEFT, left, left * TIME_SCALE)
         put(spec, out, at + TARGET_DX * step, TARGET_DX, dx, float(dx))
         put(spec, out, at + TARGET_DY * step, TARGET_DY, dy, float(dy))
@@ -114,13 +100,19 @@ def describe_unit(
 
 @inline
 def put_globals(state: State, spec: Spec, viewer: Viewpoint, out: Span, step: int) -> None:
-    """Write feature n to `out[n * step]`."""
+    """Write the banks and the clock: feature n goes to `out[n * step]`."""
     first, time = spec.head.features - GLOBAL_COUNT, state.head.time
     own = state.players[viewer.player].bank
     other = 0 if spec.head.fog else state.players[1 - viewer.player].bank
     put(spec, out, first * step, first, own, own * AMOUNT_SCALE)
     put(spec, out, (first + 1) * step, first + 1, other, other * AMOUNT_SCALE)
-    put(spec, out, (first + 2) * step, first + 2, cycle_count(time), time * CLOCK_SCALE)
+    put(spec, out, (first + 2) * step, first + 2, _cycle_level(time), time * CLOCK_SCALE)
+
+
+@inline
+def _cycle_level(time: int) -> int:
+    """The clock's byte, to the nearest level. Stored policies saw halves round as in float32."""
+    return int(np.float32(time * CLOCK_SCALE) * _LEVELS_A_CLOCK_UNIT + _HALF)
 
 
 @inline
@@ -149,6 +141,7 @@ def write_sight(
     at: int,
     step: int,
 ) -> None:
+    """Set `out[at + canvas cell * step]` to 1 where a cell is seen or, with `invert`, unseen."""
     for y in range(state.setup.height):
         for x in range(state.setup.width):
             cell = cell_at(state, x, y)

@@ -1,4 +1,7 @@
-"""What a player knows, and how an observation of it is asked for."""
+"""Writing an observation and its mask, in any layout.
+
+`observe` calls an *observer* by its address, so an env compiles only the one that it needs.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,58 +37,13 @@ from microrts_env.native.span import Bytes, Span, cut, span, view
 def observe(
     known: State, spec: Spec, player: int, scratch: Scratch, footprint: Span, out: Span, mask: Span
 ) -> int:
-    """`known` is from `as_known`, and both targets are bytes. Return how many units got no row."""
+    """Write a player's observation and mask, and return how many units got no row.
+
+    `known` is from `as_known`. `out` and `mask` are bytes, whatever their dtypes.
+    """
     scratch.request.player = player
     call(spec.head.observer, (known.buffer, spec.buffer, scratch.buffer, footprint, out, mask))
     return scratch.request.unlisted
-
-
-@Callback.bulk
-def in_floats(game: Span, encoding: Span, work: Span, last: Span, out: Bytes, mask: Bytes) -> None:
-    _observe(game, encoding, work, last, view(out, 0, len(out) >> 2, np.float32), mask)
-
-
-@Callback.bulk
-def in_bytes(game: Span, encoding: Span, work: Span, last: Span, out: Bytes, mask: Bytes) -> None:
-    _observe(game, encoding, work, last, out, mask)
-
-
-@inline
-def _observe(game: Span, encoding: Span, work: Span, last: Span, out: Span, mask: Span) -> None:
-    """`last` is the footprint of what the two hold."""
-    known, spec = open_state(game), open_spec(encoding)
-    scratch = open_scratch(known, spec, work)
-    viewer, scratch.request.unlisted = viewpoint(spec, scratch.request.player), 0
-    if update_clocks(known, spec, viewer, last, out):
-        return
-    if spec.head.layout == UNITS:
-        scratch.request.unlisted = write_unit_rows(known, spec, viewer, out)
-    elif spec.head.layout in (GRID, SEQUENTIAL):
-        erase_planes(known, spec, viewer, last, out)
-        write_planes(known, spec, viewer, scratch.seen, out)
-    else:
-        write_one_hots(known, spec, viewer, scratch.seen, out)
-    if spec.head.layout == SEQUENTIAL:
-        mark_selected(known, spec, viewer, out)
-    _replace_mask(known, spec, scratch, last, mask)
-
-
-@Callback
-def egocentric(game: Span, encoding: Span, work: Span, last: Span, out: Bytes, mask: Bytes) -> None:
-    known, spec = open_state(game), open_spec(encoding)
-    scratch = open_scratch(known, spec, work)
-    scratch.request.unlisted = write_rows(known, spec, scratch.request.player, scratch.own, out)
-    _replace_mask(known, spec, scratch, last, mask)
-
-
-@inline
-def _replace_mask(known: State, spec: Spec, scratch: Scratch, last: Span, mask: Span) -> None:
-    """The last step, since it replaces the footprint too."""
-    viewer = viewpoint(spec, scratch.request.player)
-    erase_mask(spec, last, mask)
-    write_mask(known, spec, viewer, scratch.options, mask)
-    if len(last):
-        note_footprint(known, spec, viewer, last)
 
 
 @kernel
@@ -97,9 +55,72 @@ def observe_game(
     out: NDArray[np.uint8],
     mask: NDArray[np.uint8],
 ) -> None:
+    """`observe` for one game outside an env."""
     state, spec = open_state(span(game)), open_spec(span(encoding))
     scratch = open_scratch(state, spec, span(work))
     if spec.head.layout == EGOCENTRIC:
         forget_terrain(scratch.own)
     known, no_footprint = as_known(state, spec, player, scratch), cut(span(work), 0, 0)
     observe(known, spec, player, scratch, no_footprint, span(out), span(mask))
+
+
+@Callback.bulk
+def in_floats(
+    game: Span, encoding: Span, work: Span, footprint: Span, out: Bytes, mask: Bytes
+) -> None:
+    """The observer of an encoding that is not compact."""
+    _write_observation(
+        game, encoding, work, footprint, view(out, 0, len(out) >> 2, np.float32), mask
+    )
+
+
+@Callback.bulk
+def in_bytes(
+    game: Span, encoding: Span, work: Span, footprint: Span, out: Bytes, mask: Bytes
+) -> None:
+    """The observer of a compact encoding, in any layout but egocentric."""
+    _write_observation(game, encoding, work, footprint, out, mask)
+
+
+@inline
+def _write_observation(
+    game: Span, encoding: Span, work: Span, footprint: Span, out: Span, mask: Span
+) -> None:
+    """Replace the observation and the mask that `footprint` describes."""
+    known, spec = open_state(game), open_spec(encoding)
+    scratch = open_scratch(known, spec, work)
+    viewer = viewpoint(spec, scratch.request.player)
+    scratch.request.unlisted = 0
+    if update_clocks(known, spec, viewer, footprint, out):
+        return
+    if spec.head.layout == UNITS:
+        scratch.request.unlisted = write_unit_rows(known, spec, viewer, out)
+    elif spec.head.layout in (GRID, SEQUENTIAL):
+        erase_planes(known, spec, viewer, footprint, out)
+        write_planes(known, spec, viewer, scratch.seen, out)
+    else:
+        write_one_hots(known, spec, viewer, scratch.seen, out)
+    if spec.head.layout == SEQUENTIAL:
+        mark_selected(known, spec, viewer, out)
+    _replace_mask(known, spec, scratch, footprint, mask)
+
+
+@Callback
+def egocentric(
+    game: Span, encoding: Span, work: Span, footprint: Span, out: Bytes, mask: Bytes
+) -> None:
+    """The observer of the egocentric layout."""
+    known, spec = open_state(game), open_spec(encoding)
+    scratch = open_scratch(known, spec, work)
+    scratch.request.unlisted = write_rows(known, spec, scratch.request.player, scratch.own, out)
+    _replace_mask(known, spec, scratch, footprint, mask)
+
+
+@inline
+def _replace_mask(known: State, spec: Spec, scratch: Scratch, footprint: Span, mask: Span) -> None:
+    """Replace the mask, and then the footprint. So it is an observer's last step."""
+    viewer = viewpoint(spec, scratch.request.player)
+    erase_mask(spec, footprint, mask)
+    write_mask(known, spec, viewer, scratch.options, mask)
+    if len(footprint):
+        note_footprint(known, spec, viewer, footprint)

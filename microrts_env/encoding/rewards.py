@@ -18,6 +18,7 @@ WIN, GATHER, WORKER, BUILDING, ATTACKING, SOLDIER, MATERIAL = range(7)
 
 
 def reward_weights(rewards: Mapping[str, float] | None) -> NDArray[np.float64]:
+    """The weight of each reward in REWARDS, from the option `rewards`."""
     if rewards is None:
         rewards = {"win": 1}
     if not isinstance(rewards, Mapping):
@@ -32,18 +33,22 @@ def reward_weights(rewards: Mapping[str, float] | None) -> NDArray[np.float64]:
 
 
 @inline
-def count_orders(state: State, plan: Plan, raw: Span) -> None:
-    """Before they are issued: one that a clash then cancels still counts, as in MicroRTS-Py."""
+def count_orders(state: State, plan: Plan, raw_rewards: Span) -> None:
+    """Add the raw rewards of a plan's orders, before they are issued.
+
+    So one that a clash then cancels still counts, as in MicroRTS-Py.
+    """
     for index in range(plan.tally.count):
-        count_order(state, plan.orders[index].slot, read_order(plan.orders[index]), raw)
+        count_order(state, plan.orders[index].slot, read_order(plan.orders[index]), raw_rewards)
 
 
 @inline
-def count_order(state: State, slot: int, order: Order, raw: Span) -> None:
+def count_order(state: State, slot: int, order: Order, raw_rewards: Span) -> None:
+    """Add the raw reward of one order, if it is an option."""
     if order.kind <= MOVE or not is_option(state, state.units[slot], order):
         return
     if order.kind == PRODUCE:
         made = state.types[order.detail]
-        raw[WORKER if made.can_harvest else SOLDIER if made.can_move else BUILDING] += 1
+        raw_rewards[WORKER if made.can_harvest else SOLDIER if made.can_move else BUILDING] += 1
     else:
-        raw[ATTACKING if order.kind == ATTACK else GATHER] += 1
+        raw_rewards[ATTACKING if order.kind == ATTACK else GATHER] += 1

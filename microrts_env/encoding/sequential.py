@@ -1,45 +1,38 @@
-"""The sequential layout. Choices gather in a plan, and are shown as if they were issued."""
+"""The sequential layout: the grid's planes, and an action for one idle unit at a time.
 
-from microrts_env.encoding.actions import IGNORED, ILLEGAL, frame_of, note_fault
+Choices gather in a plan until every unit has one, and are shown as if they were issued.
+"""
+
+from microrts_env.encoding.actions import IGNORED, ILLEGAL, first_to_act, frame_of, note_fault
 from microrts_env.encoding.choices import order_of
-from microrts_env.encoding.grid import GRID_FEATURES, SELECTED, own_planes_at
+from microrts_env.encoding.grid import GRID_FEATURES, own_plane_at
 from microrts_env.encoding.rewards import count_order
-from microrts_env.encoding.spec import (
-    Scratch,
-    Spec,
-    Viewpoint,
-    as_known,
-    canvas_cell,
-    viewpoint,
-)
+from microrts_env.encoding.spec import Scratch, Spec, Viewpoint, as_known, canvas_cell, viewpoint
 from microrts_env.engine.options import is_blocked, is_option, read_order, wait_order, write_order
 from microrts_env.engine.orders import issue
 from microrts_env.engine.plan import Plan
 from microrts_env.engine.snapshot import copy_game
 from microrts_env.engine.state import WAIT, State, open_state
-from microrts_env.engine.units import (
-    is_over,
-    next_idle,
-)
+from microrts_env.engine.units import next_idle
 from microrts_env.native.jit import Record, inline, routine
 from microrts_env.native.span import Span, clear, cut
 
 SEQUENTIAL_FEATURES = (*GRID_FEATURES, "selected")
+_SELECTED_PLANE = len(GRID_FEATURES)
+
+NO_CHOICE = -1
+"""The action of a player while it is the other's turn."""
 
 
 @inline
 def mark_selected(state: State, spec: Spec, viewer: Viewpoint, planes: Span) -> None:
     """Mark the unit that the next action is for."""
     area = spec.head.width * spec.head.height
-    plane = cut(planes, own_planes_at(spec) + SELECTED * area, area)
+    plane = cut(planes, own_plane_at(spec, _SELECTED_PLANE), area)
     clear(plane)
-    slot = -1 if is_over(state) else next_idle(state, viewer.player, -1)
+    slot = first_to_act(state, viewer.player)
     if slot >= 0:
         plane[canvas_cell(state, spec, viewer, state.units[slot].cell)] = 1
-
-
-NO_CHOICE = -1
-"""In place of an action: it is the other player's turn."""
 
 
 @routine
@@ -58,7 +51,13 @@ def after_choices(state: State, spec: Spec, scratch: Scratch, plan: Plan) -> Sta
 
 @routine
 def add_choice(
-    state: State, spec: Spec, scratch: Scratch, plan: Plan, choice: int, report: Record, raw: Span
+    state: State,
+    spec: Spec,
+    scratch: Scratch,
+    plan: Plan,
+    choice: int,
+    report: Record,
+    raw_rewards: Span,
 ) -> bool:
     """Add the order of the first unit without one. Return whether any is still without."""
     player, known = plan.tally.player, after_choices(state, spec, scratch, plan)
@@ -74,7 +73,7 @@ def add_choice(
         note_fault(report, ILLEGAL, 0)
         order = wait_order(unit, spec.head.wait)
     slot_in_game = state.cells[unit.cell].slot
-    count_order(state, slot_in_game, order, raw)
+    count_order(state, slot_in_game, order, raw_rewards)
     write_order(plan.orders[plan.tally.count], slot_in_game, order)
     plan.tally.count += 1
     return next_idle(known, player, slot) >= 0

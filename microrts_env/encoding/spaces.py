@@ -1,4 +1,4 @@
-"""The action spaces."""
+"""The action spaces: Gymnasium's, which also sample from our masks and know their encoding."""
 
 from copy import deepcopy
 from typing import Any

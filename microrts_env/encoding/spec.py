@@ -1,22 +1,16 @@
-"""An encoding as compiled code sees it, and the board from one player's point of view."""
+"""What the compiled code of every layout starts from: the spec, scratch space and a viewpoint.
+
+A *spec* is an encoding in one buffer. The *canvas* is the encoding's width by its height: a smaller
+map lies in its top left, and the rest is wall.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from microrts_env.engine.fog import make_view
-from microrts_env.engine.options import (
-    MAX_ADJACENT_OPTIONS,
-    ORDER,
-)
-from microrts_env.engine.state import (
-    ATTACK,
-    Order,
-    State,
-    aim_at,
-    make_order,
-    position,
-)
+from microrts_env.engine.options import MAX_ADJACENT_OPTIONS, ORDER
+from microrts_env.engine.state import ATTACK, State, position
 from microrts_env.native.buffers import record
 from microrts_env.native.jit import Record, inline
 from microrts_env.native.span import Span, cut, view, words
@@ -24,15 +18,15 @@ from microrts_env.native.span import Span, cut, view, words
 LAYOUTS = ("grid", "units", "gridnet", "sequential", "egocentric")
 GRID, UNITS, GRIDNET, SEQUENTIAL, EGOCENTRIC = range(5)
 BY_RANK = ("units", "sequential", "egocentric")
-"""Their actors are the idle units in list order. Those of the others are the cells."""
+"""The layouts whose actors are the idle units in list order. In the others they are the cells."""
 IN_PLANES = ("grid", "sequential")
-"""Their features come first in an observation's shape. Those of the others come last."""
+"""The layouts whose features come first in an observation's shape, rather than last."""
 ANY_SIZE = ("units", "egocentric")
-"""Their shapes do not depend on the map, so any map fits."""
+"""The layouts whose shapes do not depend on the map, so that any map fits."""
 
 SPEC = record(
     layout="i8",
-    width="i8",  # of the canvas: a smaller map lies in its top left, and the rest is wall
+    width="i8",  # of the canvas
     height="i8",
     fog="i8",
     mirror="i8",
@@ -50,85 +44,54 @@ SPEC = record(
 )
 CHOICE = record(kind="i2", dx="i2", dy="i2", detail="i2")
 BOUNDS = record(offset="i4", highest="i4")
-CHOICES_AT = words(SPEC)
+_CHOICES_AT = words(SPEC)
 KINDS = ATTACK + 1
+
+MAX_REACH = 16
+"""The longest attack range that an encoding allows."""
+_MAX_OPTIONS = MAX_ADJACENT_OPTIONS + (2 * MAX_REACH + 1) ** 2
+REQUEST = record(player="i8", unlisted="i8")
+"""An observer's argument and result: whom it observes for, and how many units got no row."""
+_OPTIONS_AT = words(REQUEST)
+_SEEN_AT = _OPTIONS_AT + words(ORDER, _MAX_OPTIONS)
 
 
 class Spec(NamedTuple):
     head: Record
     choices: Span  # what each choice means, in any layout but gridnet
     index: Span  # the inverse; see `choice_of`
-    bounds: Span  # by feature; see compact.py
+    bounds: Span  # of each feature's byte; see `put` in features.py
     buffer: Span
-
-
-class Viewpoint(NamedTuple):
-    player: int
-    turn: int  # 1, or -1 for a view turned by 180 degrees
 
 
 @inline
 def open_spec(buffer: Span) -> Spec:
     head = view(buffer, 0, 1, SPEC)[0]
-    bounds_at = CHOICES_AT + head.choices
+    bounds_at = _CHOICES_AT + head.choices
     index_at = bounds_at + head.features
-    choices = view(buffer, CHOICES_AT, head.choices, CHOICE)
+    choices = view(buffer, _CHOICES_AT, head.choices, CHOICE)
     index = view(buffer, index_at, len(buffer) - index_at, np.int64)
     bounds = view(buffer, bounds_at, head.features, BOUNDS)
     return Spec(head, choices, index, bounds, buffer)
 
 
-@inline
-def viewpoint(spec: Spec, player: int) -> Viewpoint:
-    return Viewpoint(player, -1 if spec.head.mirror and player == 1 else 1)
-
-
-@inline
-def shown_position(state: State, viewer: Viewpoint, cell: int) -> tuple[int, int]:
-    """A turned map stays in the top left of the canvas."""
-    x, y = position(state, cell)
-    return (x, y) if viewer.turn > 0 else (state.setup.width - 1 - x, state.setup.height - 1 - y)
-
-
-@inline
-def canvas_cell(state: State, spec: Spec, viewer: Viewpoint, cell: int) -> int:
-    x, y = shown_position(state, viewer, cell)
-    return y * spec.head.width + x
-
-
-@inline
-def shown_offset(state: State, viewer: Viewpoint, cell: int, target: int) -> tuple[int, int]:
-    x, y = position(state, cell)
-    target_x, target_y = position(state, target)
-    return (target_x - x) * viewer.turn, (target_y - y) * viewer.turn
-
-
-@inline
-def attack_at(state: State, viewer: Viewpoint, cell: int, dx: int, dy: int) -> Order:
-    x, y = position(state, cell)
-    return make_order(ATTACK, aim_at(state, x + dx * viewer.turn, y + dy * viewer.turn), 0)
-
-
-MAX_REACH = 16
-_MAX_OPTIONS = MAX_ADJACENT_OPTIONS + (2 * MAX_REACH + 1) ** 2
-REQUEST = record(player="i8", unlisted="i8")
-_OPTIONS_AT = words(REQUEST)
-_SEEN_AT = _OPTIONS_AT + words(ORDER, _MAX_OPTIONS)
-
-
 class Scratch(NamedTuple):
-    """Room to encode a game in."""
+    """Working memory for encoding one game."""
 
     buffer: Span
     request: Record
-    options: Span
-    seen: Span
+    options: Span  # of one unit
+    seen: Span  # by cell, under fog
     known: Span  # for the view under fog, or the game after a player's choices so far
     own: Span  # whatever follows, for a layout that needs more
 
 
 def scratch_words(width: int, height: int, game_words: int, copies_game: bool) -> int:
-    return _SEEN_AT + copies_game * ((width + 2) * (height + 2) // 8 + 1 + game_words)
+    """The size of a scratch buffer, without the part that a layout needs for itself."""
+    if not copies_game:
+        return _SEEN_AT
+    seen_words = (width + 2) * (height + 2) // 8 + 1
+    return _SEEN_AT + seen_words + game_words
 
 
 @inline
@@ -150,3 +113,35 @@ def open_scratch(state: State, spec: Spec, buffer: Span) -> Scratch:
 def as_known(state: State, spec: Spec, player: int, scratch: Scratch) -> State:
     """The game itself or, under fog, the player's view; then `scratch.seen` holds what it sees."""
     return make_view(state, player, scratch.known, scratch.seen) if spec.head.fog else state
+
+
+class Viewpoint(NamedTuple):
+    player: int
+    turn: int  # 1, or -1 for a view turned by 180 degrees
+
+
+@inline
+def viewpoint(spec: Spec, player: int) -> Viewpoint:
+    return Viewpoint(player, -1 if spec.head.mirror and player == 1 else 1)
+
+
+@inline
+def shown_position(state: State, viewer: Viewpoint, cell: int) -> tuple[int, int]:
+    """The x and y at which a player sees a cell. A turned map stays in the canvas's top left."""
+    x, y = position(state, cell)
+    return (x, y) if viewer.turn > 0 else (state.setup.width - 1 - x, state.setup.height - 1 - y)
+
+
+@inline
+def canvas_cell(state: State, spec: Spec, viewer: Viewpoint, cell: int) -> int:
+    """The index, row by row, at which a player sees a cell on the canvas."""
+    x, y = shown_position(state, viewer, cell)
+    return y * spec.head.width + x
+
+
+@inline
+def shown_offset(state: State, viewer: Viewpoint, cell: int, target: int) -> tuple[int, int]:
+    """The offset from a cell to a target, as a player sees it."""
+    x, y = position(state, cell)
+    target_x, target_y = position(state, target)
+    return (target_x - x) * viewer.turn, (target_y - y) * viewer.turn

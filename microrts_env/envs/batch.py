@@ -11,21 +11,40 @@ from numpy.typing import NDArray
 from microrts_env.bots.agent import Agent, reset_agent, wants_turn, watches
 from microrts_env.bots.interface import BotInstance, CompiledBot
 from microrts_env.bots.registry import parse_bot
+from microrts_env.encoding.codec import Codec
 from microrts_env.encoding.encoding import Encoding, Observation, codec_of, state_encoding
 from microrts_env.encoding.footprints import footprint_words
 from microrts_env.engine.access import Rows
 from microrts_env.engine.plan import plan_buffer
 from microrts_env.envs import batch_memory, stalemates, stepping
+from microrts_env.envs.batch_memory import (
+    AGENT,
+    BATCH,
+    BOT,
+    FRESH,
+    GAME_AT,
+    GAME_HEAD,
+    LEARNER,
+    PAUSED,
+    PLAYING,
+    POLLED,
+    SEAT,
+    SEATS_AT,
+    WATCHER,
+    WEIGHTS_AT,
+)
 from microrts_env.envs.compiled_bots import Adviser, BotPool, Seats
 from microrts_env.envs.results import Results, ResultsPool
 from microrts_env.model.action import Orders, orders_busy_units
 from microrts_env.model.game import Game
 from microrts_env.model.internal import (
     buffer_of,
+    detach,
     game_over_buffer,
     mark_changed,
     plan_rows,
     shown_to,
+    slots_by_id,
 )
 from microrts_env.model.map import Map
 from microrts_env.native.buffers import Buffer, Records, records
@@ -34,6 +53,7 @@ from microrts_env.support.checks import MAX_CYCLE, seed_word, whole
 from microrts_env.support.locks import buffer_lock
 from microrts_env.support.unpickling import migrated
 
+MAX_ENVS = 2**16
 MAX_BYTES = 16 * 2**30
 _BOT_BYTES_A_CELL = 120  # about what a rush takes
 MAX_ADVISERS = 8
@@ -48,16 +68,18 @@ class _Answer(NamedTuple):
     game: Game
     orders: Orders
     rows: Rows
-    listing: object
-    """What the rows were made from. Another thread may change a live game."""
+    slots: dict[int, int] | None
+    """The slots that the rows refer to. Another thread may change a live game."""
 
 
 class SavedGame(NamedTuple):
+    """One game of a pickled batch."""
+
     start: Game
     buffer: Buffer
     status: int
     seats: list[tuple[int, int]]
-    """The controller and the row of each."""
+    """The controller and the row of each player."""
     bot: BotInstance | None
     drawn: tuple[int, int] = (-1, -1)
     is_stalemate: bool = False
@@ -67,6 +89,11 @@ class SavedGame(NamedTuple):
 
 
 class Batch:
+    """So many games, with so many rows for learners; see batch_memory.py.
+
+    With `as_microrts_py`, it decodes actions as MicroRTS-Py does, and writes no observations.
+    """
+
     def __init__(
         self,
         encoding: Encoding,
@@ -80,49 +107,39 @@ class Batch:
     ) -> None:
         self.encoding, self._observes = encoding, not as_microrts_py
         self.codec = codec = codec_of(encoding)
-        width, height = encoding.width, encoding.height
-        game_words = len(buffer_of(Game(Map(width, height), encoding.rules, 0)))
-        scratch_at = batch_memory.GAME_AT + game_words
-        copies_game = encoding.fog or codec.is_sequential
-        footprints_at = scratch_at + codec.scratch_words(width, height, game_words, copies_game)
-        plans_at = self._plans_at = footprints_at + 2 * in_place * footprint_words(width * height)
-        size = plans_at + len(plan_buffer(width * height, 2))
-        bots = _BOT_BYTES_A_CELL * width * height * (2 * games - rows)
-        observation = codec.observation_dtype.itemsize * int(np.prod(codec.observation_shape))
-        needed = 8 * size * games + bots + rows * (observation + codec.mask_size)
-        if needed > MAX_BYTES:
-            raise ValueError(
-                f"these envs need {needed >> 30} GB, and the limit is {MAX_BYTES >> 30} GB"
-            )
-        parts = size, scratch_at, footprints_at, plans_at
-        head = np.array([(0, every_cycle, as_microrts_py, 0, *parts)], batch_memory.BATCH)
+        scratch_at, footprints_at, self._plans_at, size = _line_offsets(codec, in_place)
+        _check_memory(codec, games, rows, size)
+        offsets = size, scratch_at, footprints_at, self._plans_at
+        head = np.array([(0, every_cycle, as_microrts_py, 0, *offsets)], BATCH)
         self._settings = np.concatenate([head.view(np.int64), weights.view(np.int64)])
         self._memory = np.zeros((games, size), np.int64)
+        self._statuses = self._memory[:, 0]
         spec = codec.spec_with_observer if self._observes else codec.spec
         self.arrays = self._settings, spec, self._memory
-        """What every kernel on the batch starts with."""
+        """The first arguments of every kernel on the batch."""
         self.lock = buffer_lock()
-        """For those arrays, the bots and the live games. It is never held while an agent runs."""
+        """Guards those arrays, the bots and the live games. No agent runs while it is held."""
         self._rows = rows
-        self._threads = whole("threads", threads, 1, MAX_THREADS)
+        self.threads = whole("threads", threads, 1, MAX_THREADS)
         self.in_place = in_place
         """Whether all results show the same observations and masks, which are then read-only."""
-        threads = min(self._threads, games)
-        self._results = ResultsPool(encoding, rows, threads, self._observes, in_place)
-        self._pool = ThreadPool()
+        threads = min(self.threads, games)
+        self._results = ResultsPool(codec, rows, threads, self._observes, in_place)
+        self._thread_pool = ThreadPool()
         self._starts: list[Game | None] = [None] * games
         self._agents: dict[int, tuple[Agent, int]] = {}
+        """The Python opponent and its seat, for each game that has one."""
         self._bots = BotPool()
-        self._handles: dict[int, Game] = {}
+        self._live_games: dict[int, Game] = {}
         self._bot_seeds = [0] * games
         self._advisers: dict[Hashable, Adviser] = {}
 
     @property
     def _head(self) -> Any:
-        return records(self._settings, 0, batch_memory.BATCH)[0]
+        return records(self._settings, 0, BATCH)[0]
 
     def _seats(self, index: int) -> Records:
-        return records(self._memory[index], batch_memory.SEATS_AT, batch_memory.SEAT, 2)
+        return records(self._memory[index], SEATS_AT, SEAT, 2)
 
     @property
     def max_cycles(self) -> int:
@@ -134,8 +151,8 @@ class Batch:
 
     @property
     def weights(self) -> NDArray[np.float64]:
-        """Of the rewards. Writes go through."""
-        return self._settings[batch_memory.WEIGHTS_AT :].view(np.float64)
+        """The weights of the rewards. Writes to them take effect."""
+        return self._settings[WEIGHTS_AT:].view(np.float64)
 
     def end_stalemates(self) -> None:
         self._head["stalemate_test"] = stalemates.end_if_stalemate.address
@@ -146,57 +163,122 @@ class Batch:
         start: Game,
         rows: Sequence[int],
         opponent: Agent | CompiledBot | str | None,
-        random: np.random.Generator,
+        rng: np.random.Generator,
         drawn: tuple[int, int] = (-1, -1),
     ) -> None:
         """Begin a game. `rows` has each player's row, or -1 for the opponent's seat.
 
         `drawn` is what `info` calls the map and the opponent.
         """
-        seeds = [int(random.bit_generator.random_raw()) >> 1 for _ in range(2)]
-        opponent = parse_bot(opponent) if isinstance(opponent, str) else opponent
+        game_seed = int(rng.bit_generator.random_raw()) >> 1
+        bot_seed = int(rng.bit_generator.random_raw()) >> 1
+        if isinstance(opponent, str):  # envs of the first release hold bots by name
+            opponent = parse_bot(opponent)
+        controller, bot, agent = BOT, None, None
         if isinstance(opponent, CompiledBot):
             opponent.expect(start.rules, self.encoding.fog)
-        if opponent is None or isinstance(opponent, CompiledBot):
-            controller, compiled, agent = batch_memory.BOT, opponent, None
-        else:
-            reset_agent(opponent, seeds[1] >> 32)
-            controller = batch_memory.WATCHER if watches(opponent) else batch_memory.AGENT
-            controller = batch_memory.POLLED if orders_busy_units(opponent) else controller
-            compiled, agent = None, opponent
-        seats = tuple(
-            n for row in rows for n in (controller if row < 0 else batch_memory.LEARNER, row)
-        )
+            bot = opponent
+        elif opponent is not None:
+            reset_agent(opponent, bot_seed >> 32)
+            controller, agent = _controller_of(opponent), opponent
+        first, second = rows
+        controllers = controller if first < 0 else LEARNER, controller if second < 0 else LEARNER
         with self.lock:
-            if (handle := self._handles.pop(index, None)) is not None:
-                handle._buffer = buffer_of(handle).copy()  # it stays as it ended
-            bot = self._bots.seat(index, compiled, start)
+            if (live := self._live_games.pop(index, None)) is not None:
+                detach(live)  # it stays as it ended
+            address = self._bots.seat(index, bot, start)
             if agent is None:
                 self._agents.pop(index, None)
             else:
                 self._agents[index] = agent, rows.index(-1)
-            stepping.start_game(
-                *self.arrays,
-                index,
-                buffer_of(start),
-                seats,  # type: ignore[arg-type]
-                bot,
-                tuple(seeds),  # type: ignore[arg-type]
-                drawn,
+            seats, seeds = (controllers, (first, second)), (game_seed, bot_seed)
+            batch_memory.start_game(
+                *self.arrays, index, buffer_of(start), *seats, address, seeds, drawn
             )
-            self._starts[index], self._bot_seeds[index] = start, seeds[1]
+            self._starts[index], self._bot_seeds[index] = start, bot_seed
             for adviser in self._advisers.values():
                 adviser.new_games.add(index)
-            self._memory[index, 0] = batch_memory.FRESH if self._observes else batch_memory.PLAYING
+            self._statuses[index] = FRESH if self._observes else PLAYING
+
+    def observe(self, results: Results | None = None, index: int | None = None) -> Results:
+        """Observe all games, or just one into earlier results."""
+        results = results or self._results.take()
+        first, last = (0, len(self._memory)) if index is None else (index, index + 1)
+        with self.lock:
+            self._run(first, last, _NO_ACTIONS, results)
+        return results
+
+    def step(self, actions: Buffer) -> tuple[Results, bool]:
+        """Step all games with checked actions. Return the results, and whether any game is over."""
+        results = self._results.take()
+        answers = self._collect_orders() if self._agents else ()
+        with self.lock:
+            for index, answer in answers:
+                self._hand_in(index, answer)
+            paused, ended = self._run(0, len(self._memory), actions, results)
+        for index in self.with_status(PAUSED) if paused else ():
+            while self._statuses[index] == PAUSED:
+                answer = self._ask(index)
+                with self.lock:
+                    self._hand_in(index, answer)
+                    ended += self._run(index, index + 1, actions, results)[1]
+        return results, ended > 0
+
+    def _run(self, first: int, last: int, actions: Buffer, results: Results) -> tuple[int, int]:
+        """Step the games from `first` up to `last`. Return how many paused, and how many ended."""
+        if live := self._live_games:
+            for index in live if last > first + 1 else live.keys() & {first}:
+                mark_changed(live[index])
+        games, shared = last - first, results.shared
+        if results.is_used:  # one game is run again, after the counters served them all
+            shared = np.zeros(2 * stepping.LINE, np.int64)
+        results.is_used = True
+        step = stepping.step_games.unchecked  # type: ignore[attr-defined]
+        arguments = *self.arrays, shared, first, games, actions, *results.filled
+        if self.threads == 1 or games == 1:
+            return step(*arguments, 0)
+        threads = range(min(self.threads, games))
+        tasks = [functools.partial(step, *arguments, thread) for thread in threads]
+        self._thread_pool.run(tasks, is_done=lambda: shared[stepping.DONE] == games)
+        return int(shared[stepping.PAUSES]), int(shared[stepping.ENDS])
+
+    def _collect_orders(self) -> list[tuple[int, _Answer]]:
+        """Ask the Python agents before any game moves, so that an error in one changes nothing."""
+        games = [i for i in self._agents if self._statuses[i] != FRESH]
+        if self.codec.is_sequential:  # only with the learner's last unit does a game move
+            games = [i for i in games if self.units_left(i)[1 - self._agents[i][1]] <= 1]
+        return [(i, self._ask(i)) for i in games]
+
+    def _ask(self, index: int) -> _Answer:
+        (agent, player), game = self._agents[index], self.game(index)
+        busy_units = orders_busy_units(agent)
+        orders: Orders = {}
+        if not game.done and (busy_units or wants_turn(agent, game, player)):
+            orders = agent.act(shown_to(game, player, self.encoding.fog), player)
+        with self.lock:
+            rows = plan_rows(game, orders, busy_units)
+            return _Answer(game, orders, rows, slots_by_id(game) if len(rows) else None)
+
+    def _hand_in(self, index: int, answer: _Answer) -> None:
+        (agent, player), rows = self._agents[index], answer.rows
+        busy_units = orders_busy_units(agent)
+        if len(rows) and slots_by_id(answer.game) is not answer.slots:
+            rows = plan_rows(answer.game, answer.orders, busy_units)
+        batch_memory.hand_in_orders(*self.arrays, index, player, rows, busy_units)
+
+    def with_status(self, status: int) -> list[int]:
+        return list(np.flatnonzero(self._statuses == status).tolist())
 
     def game(self, index: int) -> Game:
         """The live game: it follows the steps until the next reset."""
         with self.lock:
-            if index not in self._handles:
+            if index not in self._live_games:
                 start = self._start_of(index)
-                buffer = self._memory[index, batch_memory.GAME_AT :][: len(buffer_of(start))]
-                self._handles[index] = game_over_buffer(buffer, start.map, start.rules, self.lock)
-            return self._handles[index]
+                buffer = self._memory[index, GAME_AT:][: len(buffer_of(start))]
+                self._live_games[index] = game_over_buffer(
+                    buffer, start.map, start.rules, self.lock
+                )
+            return self._live_games[index]
 
     def _start_of(self, index: int) -> Game:
         if (start := self._starts[index]) is None:
@@ -204,7 +286,7 @@ class Batch:
         return start
 
     def game_to_act_in(self, index: int, player: int) -> Game:
-        """In the sequential layout, a copy in which the player's choices so far are issued."""
+        """The live game or, in the sequential layout, a copy with the player's choices issued."""
         if not self.codec.is_sequential:
             return self.game(index)
         with self.lock:
@@ -218,7 +300,7 @@ class Batch:
         return list(self._seats(index)["units_left"].tolist())
 
     def states(self) -> Observation:
-        """For each row, the whole of its game."""
+        """For each row, its whole game as an env's `state()` gives it."""
         self._start_of(len(self._memory) - 1)
         whole = codec_of(state_encoding(self.encoding))
         states = np.empty((self._rows, *whole.observation_shape), np.float32)
@@ -227,7 +309,7 @@ class Batch:
         return states.astype(whole.observation_dtype, copy=False)
 
     def bot_actions(self, key: Hashable, make_bot: Callable[[], CompiledBot]) -> Buffer:
-        """What a bot would do in each row. Those asked most recently keep their memories."""
+        """What a bot would do in each row. The bots asked most recently keep their memories."""
         adviser = self._advisers.pop(key, None)
         adviser = adviser or Adviser(make_bot(), self.encoding, len(self._memory), self._rows)
         with self.lock:
@@ -237,85 +319,17 @@ class Batch:
             return adviser.actions(self.arrays, self._learners)
 
     def _learners(self, index: int) -> Seats:
-        """Their random numbers come from the episode's seed, but are not the opponent's."""
+        """A game's learners, for an adviser. Their seeds follow from the opponent's, but differ."""
         start, rows = self._start_of(index), self._seats(index)["row"].tolist()
         seeds = [seed_word(2 * self._bot_seeds[index] + player) for player in range(2)]
         return [(row, start, seed) for row, seed in zip(rows, seeds, strict=True) if row >= 0]
 
-    def with_status(self, status: int) -> list[int]:
-        return list(np.flatnonzero(self._memory[:, 0] == status).tolist())
-
-    def observe(self, results: Results | None = None, index: int | None = None) -> Results:
-        """All games, or just one into earlier results."""
-        results = results or self._results.take()
-        first, last = (0, len(self._memory)) if index is None else (index, index + 1)
-        with self.lock:
-            self._run(first, last, _NO_ACTIONS, results)
-        return results
-
-    def step(self, actions: Buffer) -> tuple[Results, bool]:
-        """Take checked actions. Also return whether any game is over."""
-        results = self._results.take()
-        answers = self._collect_orders() if self._agents else ()
-        with self.lock:
-            for index, answer in answers:
-                self._hand_in(index, answer)
-            paused, ended = self._run(0, len(self._memory), actions, results)
-        for index in self.with_status(batch_memory.PAUSED) if paused else ():
-            while self._memory[index, 0] == batch_memory.PAUSED:
-                answer = self._ask(index)
-                with self.lock:
-                    self._hand_in(index, answer)
-                    ended += self._run(index, index + 1, actions, results)[1]
-        return results, ended > 0
-
-    def _collect_orders(self) -> list[tuple[int, _Answer]]:
-        """No game moves until every agent has answered, so an error in one changes nothing."""
-        games = [i for i in self._agents if self._memory[i, 0] != batch_memory.FRESH]
-        if self.codec.is_sequential:  # only with the learner's last unit does a game move
-            games = [i for i in games if self.units_left(i)[1 - self._agents[i][1]] <= 1]
-        return [(i, self._ask(i)) for i in games]
-
-    def _hand_in(self, index: int, answer: _Answer) -> None:
-        (agent, player), rows = self._agents[index], answer.rows
-        busy_units = orders_busy_units(agent)
-        if len(rows) and answer.game._listed is not answer.listing:
-            rows = plan_rows(answer.game, answer.orders, busy_units)
-        stepping.hand_in_orders(*self.arrays, index, player, rows, busy_units)
-
-    def _run(self, first: int, last: int, actions: Buffer, results: Results) -> tuple[int, int]:
-        """Return how many of the games paused, and how many are over."""
-        if handles := self._handles:
-            for index in handles if last > first + 1 else handles.keys() & {first}:
-                mark_changed(handles[index])
-        games, shared = last - first, results.shared
-        if results.is_used:  # one game is run again, after the counters served them all
-            shared = np.zeros(2 * stepping.LINE, np.int64)
-        results.is_used = True
-        step = stepping.step_games.unchecked  # type: ignore[attr-defined]
-        arguments = *self.arrays, shared, first, games, actions, *results.filled
-        if self._threads == 1 or games == 1:
-            return step(*arguments, 0)
-        threads = range(min(self._threads, games))
-        tasks = [functools.partial(step, *arguments, thread) for thread in threads]
-        self._pool.run(tasks, is_done=lambda: shared[stepping.DONE] == games)
-        return int(shared[stepping.PAUSES]), int(shared[stepping.ENDS])
-
-    def _ask(self, index: int) -> _Answer:
-        (agent, player), game = self._agents[index], self.game(index)
-        busy_units = orders_busy_units(agent)
-        orders: Orders = {}
-        if not game.done and (busy_units or wants_turn(agent, game, player)):
-            orders = agent.act(shown_to(game, player, self.encoding.fog), player)
-        with self.lock:
-            return _Answer(game, orders, plan_rows(game, orders, busy_units), game._listed)
-
     def close(self) -> None:
         with self.lock:
-            self._pool.close()
+            self._thread_pool.close()
 
     def __copy__(self) -> "Batch":
-        """It shares only the Python agents."""
+        """A batch that shares only the Python agents with this one."""
         with self.lock:
             state = _detached(self.__getstate__())
         twin = Batch.__new__(Batch)
@@ -325,7 +339,7 @@ class Batch:
     def __getstate__(self) -> dict[str, Any]:
         """Apart from the games' own buffers, nothing here depends on the layout of memory."""
         head = self._head
-        flags = bool(head["every_cycle"]), self._threads, not self._observes, self.in_place
+        flags = bool(head["every_cycle"]), self.threads, not self._observes, self.in_place
         return {
             "version": PICKLE_VERSION,
             "arguments": (self.encoding, len(self._memory), self._rows, self.weights, *flags),
@@ -342,18 +356,18 @@ class Batch:
         }
 
     def _saved(self, index: int, start: Game) -> SavedGame:
-        row, seats = self._memory[index], self._seats(index)
-        head = records(row, 0, batch_memory.INSTANCE)[0]
+        line, seats = self._memory[index], self._seats(index)
+        head = records(line, 0, GAME_HEAD)[0]
         return SavedGame(
             start,
-            row[batch_memory.GAME_AT :][: len(buffer_of(start))],
+            line[GAME_AT:][: len(buffer_of(start))],
             int(head["status"]),
             seats[["controller", "row"]].tolist(),
             self._bots.playing.get(index),
             (int(head["map"]), int(head["opponent"])),
             bool(head["is_stalemate"]),
             seats[_CHOOSING].tolist(),
-            row[self._plans_at :] if self.codec.is_sequential else None,
+            line[self._plans_at :] if self.codec.is_sequential else None,
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -370,29 +384,24 @@ class Batch:
             self._restore(index, saved)
 
     def _restore(self, index: int, saved: SavedGame) -> None:
-        row, flat = self._memory[index], tuple(n for seat in saved.seats for n in seat)
-        stepping.start_game(
-            *self.arrays,
-            index,
-            buffer_of(saved.start),
-            flat,  # type: ignore[arg-type]
-            0,
-            (0, 0),
-            saved.drawn,
+        controllers, rows = zip(*saved.seats, strict=True)
+        start, line = buffer_of(saved.start), self._memory[index]
+        batch_memory.start_game(
+            *self.arrays, index, start, controllers, rows, 0, (0, 0), saved.drawn
         )
-        head = records(row, 0, batch_memory.INSTANCE)[0]
+        head = records(line, 0, GAME_HEAD)[0]
         head["status"], head["is_stalemate"] = saved.status, saved.is_stalemate
-        row[batch_memory.GAME_AT :][: len(saved.buffer)] = saved.buffer
+        line[GAME_AT:][: len(saved.buffer)] = saved.buffer
         self._starts[index] = saved.start
         if saved.plans is not None:
-            row[self._plans_at :], self._seats(index)[_CHOOSING] = saved.plans, saved.choosing
+            line[self._plans_at :], self._seats(index)[_CHOOSING] = saved.plans, saved.choosing
         if saved.bot is not None:
             self._bots.playing[index] = saved.bot
             self._seats(index)["bot"] = saved.bot.address
 
 
 def _detached(state: dict[str, Any]) -> dict[str, Any]:
-    """A batch's state, which later steps then leave as it is."""
+    """A copy of a batch's pickled state that later steps leave as it is."""
     games = {
         index: saved._replace(
             buffer=saved.buffer.copy(), bot=copy.copy(saved.bot), plans=copy.copy(saved.plans)
@@ -401,3 +410,29 @@ def _detached(state: dict[str, Any]) -> dict[str, Any]:
     }
     shallow = {name: copy.copy(state[name]) for name in ("agents", "bot_seeds")}
     return state | shallow | {"games": games, "advisers": copy.deepcopy(state["advisers"])}
+
+
+def _line_offsets(codec: Codec, in_place: bool) -> tuple[int, int, int, int]:
+    """Where scratch, footprints and plans start in a game's line, and where the line ends."""
+    width, height = codec.width, codec.height
+    game_words = len(buffer_of(Game(Map(width, height), codec.rules, 0)))
+    scratch_at = GAME_AT + game_words
+    copies_game = codec.fog or codec.is_sequential
+    footprints_at = scratch_at + codec.scratch_words(width, height, game_words, copies_game)
+    plans_at = footprints_at + (2 * footprint_words(width * height) if in_place else 0)
+    return scratch_at, footprints_at, plans_at, plans_at + len(plan_buffer(width * height, 2))
+
+
+def _check_memory(codec: Codec, games: int, rows: int, line_words: int) -> None:
+    bots = _BOT_BYTES_A_CELL * codec.width * codec.height * (2 * games - rows)
+    needed = 8 * line_words * games + bots + rows * (codec.observation_bytes + codec.mask_size)
+    if needed > MAX_BYTES:
+        raise ValueError(
+            f"these envs need {needed >> 30} GB, and the limit is {MAX_BYTES >> 30} GB"
+        )
+
+
+def _controller_of(agent: Agent) -> int:
+    if orders_busy_units(agent):
+        return POLLED
+    return WATCHER if watches(agent) else AGENT

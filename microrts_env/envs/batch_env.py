@@ -1,4 +1,4 @@
-"""What the envs have in common."""
+"""What every env has: a batch, the options as attributes, episodes, rendering and pickling."""
 
 import copy
 import dataclasses
@@ -49,12 +49,15 @@ def _drawn(name: str) -> Any:
 
 
 class BatchEnv:
+    """The base of all envs."""
+
     _setting: Setting
     _batch: Batch
     _sources: list[Source]
-    """Of each game."""
+    """What each game draws its episodes from."""
     _is_playing = False
     _copies_agents = False
+    """Whether each game gets its own copy of a Python opponent."""
 
     map, opponent, seat = _drawn("map"), _drawn("opponent"), _drawn("seat")
     layout, fog, mirror, wait = _fixed("layout"), _fixed("fog"), _fixed("mirror"), _fixed("wait")
@@ -91,6 +94,7 @@ class BatchEnv:
         return self._setting.names("map")
 
     def _given(self, name: str, index: int) -> Any:
+        """The value of a drawn option in one game, as the user gave it."""
         pool = getattr(self._sources[index], name)
         if pool is None:
             return "self" if name == "opponent" else None
@@ -123,19 +127,19 @@ class BatchEnv:
         return SourceLoader(self.encoding, self.max_cycles, self._copies_agents)
 
     def _number_names(self, loader: SourceLoader) -> None:
-        """Call it once nothing can fail any more, so that `info` counts in the order given."""
+        """Number what was loaded, for `info`. Call it once nothing can fail any more."""
         for option, name in loader.loaded_names():
             self._setting.number_of(option, name)
 
     def _changed(self, changes: Mapping[int, Changes]) -> dict[int, Source]:
-        """The sources of these games as they would be. If this raises, nothing has changed."""
+        """The sources of some games with these changes. If this raises, nothing has changed."""
         loader = self._loader()
         sources = {i: loader.changed(self._sources[i], change) for i, change in changes.items()}
         self._number_names(loader)
         return sources
 
     def _source_for(self, options: Any) -> Source:
-        """That of a reset, in an env of one game."""
+        """The source for a reset with these options, in an env of one game."""
         if options is None:
             return self._sources[0]
         return self._changed({0: as_changes(reset_options(options))})[0]
@@ -166,12 +170,13 @@ class BatchEnv:
             raise ResetNeeded(f"call reset() before {method}(), and again once the episode is over")
 
     def _check_strictly(self, index: int, player: int, action: Buffer) -> None:
+        """In strict mode, raise if an order of this action would be dropped."""
         if self._setting.strict:
             game = self._batch.game_to_act_in(index, player)
             self.encoding.to_orders(game, player, action, strict=True)
 
-    def _draw(self, index: int, player: int | None) -> Any:
-        """Under fog, a learner against an opponent is shown its own view."""
+    def _render_game(self, index: int, player: int | None) -> Any:
+        """Render a game. Under fog, a learner against an opponent is shown its own view."""
         if self._setting.render_mode is None:
             return None
         return self._setting.display.render(
@@ -180,7 +185,7 @@ class BatchEnv:
 
     def _show_to_human(self, player: int | None) -> None:
         if self._setting.render_mode == "human":
-            self._draw(0, player)
+            self._render_game(0, player)
 
     @synchronised
     def close(self, **_: Any) -> None:
@@ -197,7 +202,7 @@ class BatchEnv:
 
 
 class GymnasiumEnv(BatchEnv):
-    """In PettingZoo there are no opponents, and `rewards` means something else."""
+    """The base of the single and vector envs. PettingZoo has no opponents, and other `rewards`."""
 
     @property
     def opponent_names(self) -> list[str]:
@@ -206,7 +211,7 @@ class GymnasiumEnv(BatchEnv):
 
     @property
     def rewards(self) -> dict[str, float]:
-        """The weights. New ones hold from the next step on."""
+        """The weights of the rewards. New ones hold from the next step on."""
         given = self._setting.options.rewards
         return {"win": 1} if given is None else dict(given)
 
@@ -218,9 +223,10 @@ class GymnasiumEnv(BatchEnv):
         )
 
     def _first_sources(self, opponent: Any, seat: Any, count: int) -> list[Source]:
-        """For so many games against an opponent. The options are checked even if that is none."""
+        """The sources of `count` games against an opponent. Even for 0, the options are checked."""
         loader = self._loader()
-        seats, _ = loader.pool("seat", seat), loader.pool("opponent", opponent)
+        seats = loader.pool("seat", seat)
+        loader.pool("opponent", opponent)
         if count:
             self._number_names(loader)
         maps = self._setting.maps
@@ -228,7 +234,7 @@ class GymnasiumEnv(BatchEnv):
 
 
 def state_between_steps(env: object) -> dict[str, Any]:
-    """Copies of what a step changes, since another thread may step while they are pickled."""
+    """An env's attributes to pickle, with copies of those that another thread's step may change."""
 
     def copied(value: Any) -> Any:
         if type(value) is list:

@@ -1,16 +1,24 @@
-"""A batch of games in memory. An instance is one row of words, with all that a game needs."""
+"""How a batch lies in memory, and the kernels that read or write it between steps.
+
+A batch is three arrays: its settings, the encoding's spec, and a table with one line of words for
+each game. A *row* is a learner's place in the actions and the results; a game has one or two.
+"""
 
 from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from microrts_env.bots.interface import restart
 from microrts_env.encoding.actions import FAULT_FIELDS
+from microrts_env.encoding.egocentric.scene import forget_terrain
+from microrts_env.encoding.footprints import forget_footprint
 from microrts_env.encoding.grid import blank_planes, write_planes
 from microrts_env.encoding.rewards import REWARDS
 from microrts_env.encoding.sequential import after_choices
-from microrts_env.encoding.spec import Scratch, Spec, open_scratch, open_spec, viewpoint
-from microrts_env.engine.plan import Plan, open_plan
+from microrts_env.encoding.spec import EGOCENTRIC, Scratch, Spec, open_scratch, open_spec, viewpoint
+from microrts_env.engine.access import Rows, rows_to_plan
+from microrts_env.engine.plan import Plan, open_plan, start_plan
 from microrts_env.engine.snapshot import copy_game
 from microrts_env.engine.state import State, open_state
 from microrts_env.native.buffers import Buffer, Table, half, record
@@ -18,24 +26,26 @@ from microrts_env.native.jit import Record, bulk_kernel, inline, kernel
 from microrts_env.native.span import Span, cut, span, view, words
 
 LEARNER, BOT, AGENT, WATCHER, POLLED = range(5)
-"""Who plays a seat. The last three are Python objects: a watcher is told of every event, and a
-polled one, which orders busy units, is asked in every cycle."""
+"""The controllers of a seat. The last three are Python objects: a watcher is told of every event,
+and a polled one, which orders busy units, is asked in every cycle."""
 FRESH, PLAYING, PAUSED, ENDED = range(4)
-"""A fresh game is only observed in its next step. A paused one waits for a Python agent."""
+"""The status of a game. A fresh one is only observed in its next step; a paused one waits for a
+Python agent."""
 
 BATCH = record(
     max_cycles="i8",
     every_cycle="i8",
     as_microrts_py="i8",
     stalemate_test="i8",  # the address of a callback, or 0
-    size="i8",  # of an instance, and where its parts start, in words
+    size="i8",  # of a game's line, and where its parts start, in words
     scratch_at="i8",
     footprints_at="i8",
     plans_at="i8",
 )
+"""The head of the settings. The weights of the rewards follow."""
 WEIGHTS_AT = words(BATCH)
-INSTANCE = record(
-    status="i8",
+GAME_HEAD = record(
+    status="i8",  # first, so that it is column 0 of the table
     map="i8",  # these two are passed on to `info`
     opponent="i8",
     is_stalemate="i8",
@@ -45,12 +55,12 @@ INSTANCE = record(
 )
 SEAT = record(
     controller="i8",
-    row="i8",
+    row="i8",  # a learner's, or -1
     bot="i8",  # the address of a BotInstance
     units_left="i8",  # in the sequential layout, those that have yet to get an order
     chosen_at="i8",  # and the cycle of the orders in its plan
 )
-SEATS_AT = words(INSTANCE)
+SEATS_AT = words(GAME_HEAD)
 GAME_AT = SEATS_AT + words(SEAT, 2)
 
 OUTCOME = record(
@@ -60,7 +70,9 @@ OUTCOME = record(
 REWARD_COUNT = len(REWARDS)
 
 
-class Instance(NamedTuple):
+class BatchGame(NamedTuple):
+    """The parts of one game's line."""
+
     head: Record
     seats: Span
     state: State
@@ -80,38 +92,92 @@ def weights_of(settings: Span) -> Span:
 
 
 @inline
-def open_instance(batch: Record, spec: Spec, memory: Span, index: int) -> Instance:
-    row = cut(memory, index * batch.size, batch.size)
-    state = open_state(cut(row, GAME_AT, batch.scratch_at - GAME_AT))
-    return Instance(
-        view(row, 0, 1, INSTANCE)[0],
-        view(row, SEATS_AT, 2, SEAT),
+def open_game(batch: Record, spec: Spec, memory: Span, index: int) -> BatchGame:
+    line = cut(memory, index * batch.size, batch.size)
+    state = open_state(cut(line, GAME_AT, batch.scratch_at - GAME_AT))
+    scratch = cut(line, batch.scratch_at, batch.footprints_at - batch.scratch_at)
+    return BatchGame(
+        view(line, 0, 1, GAME_HEAD)[0],
+        view(line, SEATS_AT, 2, SEAT),
         state,
-        open_scratch(
-            state, spec, cut(row, batch.scratch_at, batch.footprints_at - batch.scratch_at)
-        ),
-        cut(row, batch.footprints_at, batch.plans_at - batch.footprints_at),
-        cut(row, batch.plans_at, batch.size - batch.plans_at),
+        open_scratch(state, spec, scratch),
+        cut(line, batch.footprints_at, batch.plans_at - batch.footprints_at),
+        cut(line, batch.plans_at, batch.size - batch.plans_at),
     )
 
 
 @inline
-def choices_so_far(instance: Instance, player: int) -> Plan:
-    """A learner's plan. It lapses if the caller has moved the live game's clock."""
-    plan, seat = open_plan(half(instance.plans, player)), instance.seats[player]
-    if seat.chosen_at != instance.state.head.time:
-        seat.chosen_at, plan.tally.count = instance.state.head.time, 0
+def plan_of(game: BatchGame, player: int) -> Plan:
+    return open_plan(half(game.plans, player))
+
+
+@inline
+def choices_so_far(game: BatchGame, player: int) -> Plan:
+    """A learner's plan in the sequential layout. It lapses if a user has moved the game's clock."""
+    plan, seat = plan_of(game, player), game.seats[player]
+    if seat.chosen_at != game.state.head.time:
+        seat.chosen_at, plan.tally.count = game.state.head.time, 0
     return plan
+
+
+@kernel
+def start_game(
+    settings: Buffer,
+    encoding: Buffer,
+    memory: Table,
+    index: int,
+    start: Buffer,
+    controllers: tuple[int, int],
+    rows: tuple[int, int],
+    bot: int,
+    seeds: tuple[int, int],
+    drawn: tuple[int, int],
+) -> None:
+    """Copy a game into its line. `controllers` and `rows` are by player.
+
+    `seeds` are the game's and the bot's; `drawn` has the numbers of the map and the opponent.
+    """
+    batch, spec = batch_head(span(settings)), open_spec(span(encoding))
+    copy_game(cut(span(memory), index * batch.size + GAME_AT, len(start)), open_state(span(start)))
+    game = open_game(batch, spec, span(memory), index)
+    game.state.rng[0], head = seeds[0], game.head
+    head.map, head.opponent = drawn
+    head.is_stalemate, head.births_and_deaths, head.evaluated_at = 0, -1, -1
+    for player in range(2):
+        seat = game.seats[player]
+        seat.controller, seat.row, seat.bot = controllers[player], rows[player], bot
+        start_plan(plan_of(game, player), player)
+        forget_footprint(half(game.footprints, player))
+    if bot:
+        restart(bot, seeds[1])
+    if spec.head.layout == EGOCENTRIC:
+        forget_terrain(game.scratch.own)
+
+
+@kernel
+def hand_in_orders(
+    settings: Buffer,
+    encoding: Buffer,
+    memory: Table,
+    index: int,
+    player: int,
+    orders: Rows,
+    busy_units: bool,
+) -> None:
+    """Store a Python agent's orders, to be issued in the game's next step."""
+    game = open_game(batch_head(span(settings)), open_spec(span(encoding)), span(memory), index)
+    rows_to_plan(game.state, span(orders), plan_of(game, player), busy_units)
 
 
 @kernel
 def copy_after_choices(
     settings: Buffer, encoding: Buffer, memory: Table, index: int, player: int, target: Buffer
 ) -> None:
+    """Copy the game as a player knows it, with its sequential choices so far issued."""
     spec = open_spec(span(encoding))
-    instance = open_instance(batch_head(span(settings)), spec, span(memory), index)
-    plan = choices_so_far(instance, player)
-    copy_game(span(target), after_choices(instance.state, spec, instance.scratch, plan))
+    game = open_game(batch_head(span(settings)), spec, span(memory), index)
+    plan = choices_so_far(game, player)
+    copy_game(span(target), after_choices(game.state, spec, game.scratch, plan))
 
 
 @bulk_kernel
@@ -126,9 +192,9 @@ def write_states(
     batch, spec = batch_head(span(settings)), open_spec(span(encoding))
     shown = open_spec(span(whole))
     for index in range(len(memory)):
-        instance = open_instance(batch, spec, span(memory), index)
+        game = open_game(batch, spec, span(memory), index)
         for player in range(2):
-            if instance.seats[player].row >= 0:
-                row = cut(span(out), instance.seats[player].row * shown.head.size, shown.head.size)
-                blank_planes(instance.state, shown, viewpoint(shown, 0), row)
-                write_planes(instance.state, shown, viewpoint(shown, 0), instance.scratch.seen, row)
+            if game.seats[player].row >= 0:
+                row = cut(span(out), game.seats[player].row * shown.head.size, shown.head.size)
+                blank_planes(game.state, shown, viewpoint(shown, 0), row)
+                write_planes(game.state, shown, viewpoint(shown, 0), game.scratch.seen, row)

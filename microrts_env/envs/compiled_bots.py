@@ -1,4 +1,4 @@
-"""The compiled opponents of a batch's games."""
+"""The compiled bots of a batch: its opponents, and the advisers behind `bot_actions`."""
 
 from collections.abc import Callable, Iterable
 from typing import Annotated, Any
@@ -24,17 +24,23 @@ from microrts_env.engine.plan import (
 )
 from microrts_env.engine.state import WAIT, State
 from microrts_env.engine.units import next_idle
-from microrts_env.envs.batch_memory import ENDED, batch_head, choices_so_far, open_instance
+from microrts_env.envs.batch_memory import ENDED, batch_head, choices_so_far, open_game
 from microrts_env.model.game import Game
 from microrts_env.native.buffers import Buffer, Records, Table, record
 from microrts_env.native.jit import inline, kernel
 from microrts_env.native.span import Span, cut, span
 
-_SPARE = 16
+_SPARE = 16  # free instances that are kept, beyond one for each game
+
+Seats = Iterable[tuple[int, Game, int]]
+"""For each learner of a game: its row, the game's start, and a seed for a bot."""
+
+ASKED = record(bot="i8", time="i8")
+"""The address of a row's bot, and the cycle for which it last made a plan."""
 
 
 class BotPool:
-    """Reuses the instances of finished games, since a new one costs more than a reset."""
+    """The bot of each game. It reuses instances, since a new one costs more than a reset."""
 
     def __init__(self) -> None:
         self.playing: dict[int, BotInstance] = {}
@@ -49,8 +55,12 @@ class BotPool:
             if last and last.made_for == wanted:
                 return last.address
             free = self._free.get(_key(wanted))
-            self._free_count -= bool(free)
-            taken = self.playing[index] = free.pop() if free else BotInstance(*wanted)
+            if free:
+                taken = free.pop()
+                self._free_count -= 1
+            else:
+                taken = BotInstance(*wanted)
+            self.playing[index] = taken
         elif last:
             del self.playing[index]
         if last:
@@ -65,17 +75,16 @@ class BotPool:
 
 
 def _key(made_for: tuple[Any, ...]) -> tuple[Any, ...]:
-    """A batch has one set of rules, and hashing them is slow."""
+    """What an instance can be reused for. The rules are left out: a batch has only one set."""
     bot, _, *size = made_for
     return bot, *size
 
 
-Seats = Iterable[tuple[int, Game, int]]
-"""For each learner of a game: its row, the game's start, and random numbers for a bot."""
-
-
 class Adviser:
-    """It has a memory for each row, and plans once a cycle however often it is asked."""
+    """A compiled bot that is asked what it would do in the learners' seats.
+
+    It has a memory for each row, and plans once a cycle however often it is asked.
+    """
 
     def __init__(self, bot: CompiledBot, encoding: Encoding, games: int, rows: int) -> None:
         self._bot, self._instances = bot, BotPool()
@@ -84,15 +93,15 @@ class Adviser:
         self._work = plan_buffer(encoding.width * encoding.height)
         self._plans = np.zeros(rows * len(self._work), np.int64)
         self.new_games = set(range(games))
-        """Those that began after it was last asked."""
+        """The games that began after it was last asked."""
 
     def actions(
         self, arrays: tuple[Buffer, Buffer, Buffer], seats: Callable[[int], Seats]
     ) -> Buffer:
         for index in self.new_games:
-            for row, start, rng in seats(index):
+            for row, start, seed in seats(index):
                 self._asked[row] = self._instances.seat(row, self._bot, start), -1
-                self._instances.playing[row].restart(rng)
+                self._instances.playing[row].restart(seed)
         self.new_games.clear()
         actions = np.zeros(self._shape, np.int64)
         ask_bots(*arrays, self._asked, self._plans, self._work, actions.reshape(-1))
@@ -102,10 +111,6 @@ class Adviser:
         vars(self).update(state)
         for row, instance in self._instances.playing.items():
             self._asked["bot"][row] = instance.address
-
-
-ASKED = record(bot="i8", time="i8")
-"""The address of a row's bot, and the cycle for which it last made a plan."""
 
 
 @kernel
@@ -118,28 +123,29 @@ def ask_bots(
     work: Buffer,
     actions: Buffer,
 ) -> None:
-    """`plans` has a plan for each row, and `work` room for one. `actions` starts as zeros."""
+    """Write each row's bot's orders into `actions`, which starts as zeros.
+
+    `plans` has a plan for each row, and `work` has room for one.
+    """
     batch, spec = batch_head(span(settings)), open_spec(span(encoding))
     size = spec.head.actors * spec.head.parts
     for index in range(len(memory)):
-        instance = open_instance(batch, spec, span(memory), index)
-        state = instance.state
+        game = open_game(batch, spec, span(memory), index)
+        state = game.state
         for player in range(2):
-            row = instance.seats[player].row
-            if row < 0 or instance.head.status == ENDED:
+            row = game.seats[player].row
+            if row < 0 or game.head.status == ENDED:
                 continue
             last, orders = span(asked)[row], cut(span(plans), row * len(work), len(work))
             if last.time != state.head.time:
                 last.time = state.head.time
                 start_plan(open_plan(orders), player)
                 if wants_turn(state, last.bot, player):
-                    fog, viewed, seen = (
-                        spec.head.fog != 0,
-                        instance.scratch.known,
-                        instance.scratch.seen,
+                    fog, scratch = spec.head.fog != 0, game.scratch
+                    take_turn_in_view(
+                        state, last.bot, player, orders, fog, scratch.known, scratch.seen
                     )
-                    take_turn_in_view(state, last.bot, player, orders, fog, viewed, seen)
-            known = after_choices(state, spec, instance.scratch, choices_so_far(instance, player))
+            known = after_choices(state, spec, game.scratch, choices_so_far(game, player))
             action = cut(span(actions), row * size, size)
             _write_action(state, known, spec, open_plan(orders), open_plan(span(work)), action)
 
@@ -148,7 +154,7 @@ def ask_bots(
 def _write_action(
     state: State, known: State, spec: Spec, plan: Plan, kept: Plan, action: Span
 ) -> None:
-    """An order that an env would drop stays a wait."""
+    """Write a plan as an action. An order that an env would drop stays a wait."""
     player, place_in_plan, parts = plan.tally.player, state.scratch, spec.head.parts
     viewer = viewpoint(spec, player)
     for slot in range(state.head.slots):

@@ -15,6 +15,8 @@ FPS = 20
 
 
 class Display:
+    """Renders games in one mode. Pixels have the size of `canvas`, whatever the map's."""
+
     def __init__(self, mode: str | None, canvas: tuple[int, int]) -> None:
         self.mode = None if mode is None else one_of("render_mode", mode, RENDER_MODES)
         self._canvas = canvas

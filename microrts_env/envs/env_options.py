@@ -1,4 +1,4 @@
-"""The options that all envs share."""
+"""The options that all envs share, and what an env makes of them."""
 
 import dataclasses
 from collections.abc import Mapping, Sequence
@@ -16,6 +16,7 @@ from microrts_env.model.rules import RulesLike, as_rules
 from microrts_env.native.dispatchers import expect
 from microrts_env.support.checks import flag, one_of, unknown
 
+# What other libraries call an option, and what it is here.
 _KNOWN_ELSEWHERE = {
     "max_steps": "'max_cycles'",
     "max_episode_steps": "'max_cycles'",
@@ -30,7 +31,7 @@ _KNOWN_ELSEWHERE = {
 
 @dataclass(frozen=True)
 class EnvOptions:
-    """See docs/env.md."""
+    """The options as they were given. docs/env.md describes them."""
 
     map: MapLike | Start | Sequence[MapLike | Start] | Mapping[Any, float] = "8x8-1base"
     rules: RulesLike = None
@@ -53,14 +54,14 @@ OPTION_NAMES = tuple(field.name for field in dataclasses.fields(EnvOptions))
 
 
 class UnknownOptionError(TypeError, ValueError):
-    """Worded as Python's own, by which TorchRL finds out what an env takes."""
+    """An error worded as Python's own, by which TorchRL finds out what an env takes."""
 
 
 class Setting:
-    """Checked options, and the names of all that episodes have been drawn from."""
+    """An env's checked options, and the names of all that its episodes have been drawn from."""
 
     def __init__(self, given: Mapping[str, Any], own: Sequence[str] = ()) -> None:
-        _refuse_unknown(given, own)
+        _refuse_unknown_options(given, own)
         self.options = options = EnvOptions(**given)
         self.rules = as_rules(options.rules)
         expect(stepping.step_games)
@@ -84,7 +85,7 @@ class Setting:
         for name in self.maps.names:
             self.number_of("map", name)
 
-    def batch(self, games: int, rows: int, threads: int = 1, in_place: bool = False) -> Batch:
+    def make_batch(self, games: int, rows: int, threads: int = 1, in_place: bool = False) -> Batch:
         every_cycle = one_of("step", self.options.step, ("decision", "cycle")) == "cycle"
         weights = reward_weights(self.options.rewards)
         batch = Batch(self.encoding, games, rows, weights, every_cycle, threads, in_place=in_place)
@@ -94,14 +95,14 @@ class Setting:
         return batch
 
     def number_of(self, kind: str, name: str) -> int:
-        """What `info` calls a map or an opponent. Text there would break trainers' tensors."""
+        """The number by which `info` names a map or an opponent. Text would break tensors."""
         return self._numbers[kind].setdefault(name, len(self._numbers[kind]))
 
     def names(self, kind: str) -> list[str]:
         return list(self._numbers[kind])
 
 
-def _refuse_unknown(given: Mapping[str, Any], own: Sequence[str]) -> None:
+def _refuse_unknown_options(given: Mapping[str, Any], own: Sequence[str]) -> None:
     for name in given:
         if name not in OPTION_NAMES:
             cause = unknown("env option", name, [*OPTION_NAMES, *own])

@@ -1,4 +1,4 @@
-"""The maps, opponents or seats that an episode is drawn from."""
+"""Weighted pools, such as the maps, opponents or seats that an episode is drawn from."""
 
 import collections
 import copy
@@ -18,24 +18,28 @@ _HEAVIEST = 1e100
 @dataclass(frozen=True, eq=False)
 class Pool(Generic[T]):
     given: Any
-    """As the user wrote it."""
+    """The value that the pool was made of, as the user wrote it."""
     items: tuple[T, ...]
     names: tuple[str, ...]
     chances: NDArray[np.float64] | None = None
-    """Cumulative. Without them, all items are alike."""
+    """The cumulative chances of the items. Without them, all are equally likely."""
 
-    def draw(self, random: np.random.Generator) -> tuple[T, str]:
+    def draw(self, rng: np.random.Generator) -> tuple[T, str]:
+        """An item and its name."""
         if self.chances is not None:
-            index = int(self.chances.searchsorted(random.random(), "right"))
+            index = int(self.chances.searchsorted(rng.random(), "right"))
         else:
-            index = int(random.integers(len(self.items))) if len(self.items) > 1 else 0
+            index = int(rng.integers(len(self.items))) if len(self.items) > 1 else 0
         return self.items[index], self.names[index]
 
 
 def make_pool(
-    what: str, given: Any, convert: Callable[[Any], T], name_of: Callable[[Any], str]
+    what: str, given: Any, convert: Callable[[Any], T], name_of: Callable[[Any], str] = str
 ) -> Pool[T]:
-    """From one item, a list of them, or a mapping of them to weights."""
+    """A pool of one item, a list of them, or a mapping of them to weights.
+
+    `what` names the items in errors, and `convert` loads or checks each.
+    """
     is_several = isinstance(given, list | tuple | Mapping)
     listed = list(given) if is_several else [given]
     if not listed:
@@ -54,7 +58,7 @@ def make_pool(
 
 
 def _told_apart(listed: list[Any], name_of: Callable[[Any], str]) -> tuple[str, ...]:
-    """Objects that share a name are numbered. The same text, or object, keeps one name."""
+    """The items' names. Objects that share one are numbered; the same text or object keeps one."""
     seen: dict[str, list[Any]] = collections.defaultdict(list)
     names = []
     for item in listed:

@@ -1,49 +1,45 @@
 """The arrays that a step fills and hands to the caller."""
 
 import collections
-import math
 import sys
 from typing import Any
 
 import numpy as np
 
-from microrts_env.encoding.encoding import Encoding, codec_of
+from microrts_env.encoding.codec import Codec
 from microrts_env.envs import batch_memory, stepping
 from microrts_env.native.buffers import aligned_bytes
 
 _FIELDS = batch_memory.OUTCOME.names or ()
 KEYS = tuple(name for name in _FIELDS if not name.startswith("first_"))
-"""Of the numbers in `info`."""
+"""The keys of the numbers in `info`."""
 _SHOWN = slice(len(_FIELDS) - len(KEYS), None)
 _ARRAY_KEYS = (*KEYS, "raw_rewards", "action_mask")
 _INFO_KEYS = dict.fromkeys([*(f"_{key}" for key in _ARRAY_KEYS), *_ARRAY_KEYS])
 _BLANK_ROW_INFO: dict[str, Any] = dict.fromkeys((*KEYS, "raw_rewards"))
-_KEPT = 3
+_KEPT = 3  # results that wait for their caller to let go of them
 
 
 class Observed:
     """The observations and the masks of so many rows, which are most of the memory."""
 
-    def __init__(self, encoding: Encoding, rows: int, is_writeable: bool) -> None:
-        size = codec_of(encoding).observation_dtype.itemsize * math.prod(
-            codec_of(encoding).observation_shape
-        )
-        values_owner, values = aligned_bytes(rows * size)
-        masks_owner, masks = aligned_bytes(rows * codec_of(encoding).mask_size)
+    def __init__(self, codec: Codec, rows: int, is_writeable: bool) -> None:
+        values_owner, values = aligned_bytes(rows * codec.observation_bytes)
+        masks_owner, masks = aligned_bytes(rows * codec.mask_size)
         self.owners = values_owner, masks_owner
         self.as_bytes = (
-            values.reshape(rows, size),
-            masks.reshape(rows, codec_of(encoding).mask_size),
+            values.reshape(rows, codec.observation_bytes),
+            masks.reshape(rows, codec.mask_size),
         )
-        self.observations = values.view(codec_of(encoding).observation_dtype).reshape(
-            rows, *codec_of(encoding).observation_shape
+        self.observations = values.view(codec.observation_dtype).reshape(
+            rows, *codec.observation_shape
         )
-        self.masks = masks.view(np.int8).reshape(rows, *codec_of(encoding).mask_shape)
+        self.masks = masks.view(np.int8).reshape(rows, *codec.mask_shape)
         self.observations.flags.writeable = self.masks.flags.writeable = is_writeable
 
 
 class Results:
-    """A row for each learner.
+    """What one step gives, with a row for each learner.
 
     A caller gets new views of these arrays, never the arrays. So a shape or a flag that it sets
     stays its own, and what it still holds shows in the references to the few that own the memory.
@@ -61,7 +57,7 @@ class Results:
         self._observed, self.observations = observed, observed.observations
         self.masks: Any = observed.masks
         self.filled = self.outcomes, self.raw_rewards, self.rewards, self.ends, *observed.as_bytes
-        """In the order in which `step_games` takes them."""
+        """The arrays that `step_games` fills, in the order of its arguments."""
         self.is_used = False
         self._shown, self._columns = self.outcomes[:, _SHOWN], self.outcomes.T[_SHOWN]
         self._all_rows = np.ones(rows, np.bool_)
@@ -103,11 +99,12 @@ class Results:
         )
 
     def info(self, present: Any = None) -> dict[str, Any]:
-        """Only the rows in `present`, or else all, are marked as having one."""
+        """A vector env's `info`. Only the rows in `present`, or else all, are marked as present."""
         present = self._all_rows if present is None else present
         return vector_info(self.outcomes, self.raw_rewards, self.masks, present)
 
     def row_infos(self) -> list[dict[str, Any]]:
+        """A single env's `info` for each row, without the mask."""
         infos, raw_rewards = [], self.raw_rewards
         for index, row in enumerate(self._shown.tolist()):
             infos.append(info := _BLANK_ROW_INFO.copy())
@@ -117,7 +114,7 @@ class Results:
 
 
 def vector_info(outcomes: Any, raw_rewards: Any, masks: Any, present: Any) -> dict[str, Any]:
-    """In Gymnasium's vector form, where `_key` says which rows have `key`."""
+    """An `info` in Gymnasium's vector form, where `_key` says which rows have `key`."""
     present.flags.writeable = False
     return _info(outcomes.T[_SHOWN], raw_rewards, masks, present)
 
@@ -142,18 +139,18 @@ class ResultsPool:
     """
 
     def __init__(
-        self, encoding: Encoding, rows: int, threads: int, observes: bool, in_place: bool = False
+        self, codec: Codec, rows: int, threads: int, observes: bool, in_place: bool
     ) -> None:
-        self._arguments = encoding, rows, threads, observes, in_place
-        self._in_place = Observed(encoding, rows, is_writeable=False) if in_place else None
+        self._codec, self._rows, self._threads = codec, rows, threads
+        self._observed_rows = rows if observes else 0
+        self._in_place = Observed(codec, rows, is_writeable=False) if in_place else None
         self._issued: collections.deque[Results] = collections.deque(maxlen=_KEPT)
 
     def take(self) -> Results:
-        """The results taken before this must not be used again, except for views of them."""
+        """Blank results. Earlier ones must not be used after this, except for views of them."""
         for results in self._issued:
             if results.try_to_reclaim():
                 return results
-        encoding, rows, threads, observes, _ = self._arguments
-        observed = self._in_place or Observed(encoding, rows * observes, is_writeable=True)
-        self._issued.append(Results(rows, threads, observed))
+        observed = self._in_place or Observed(self._codec, self._observed_rows, is_writeable=True)
+        self._issued.append(Results(self._rows, self._threads, observed))
         return self._issued[-1]

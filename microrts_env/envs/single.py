@@ -30,7 +30,7 @@ class MicroRTSEnv(GymnasiumEnv, gymnasium.Env[Observation, Any]):
         **options: Any,
     ) -> None:
         self._setting = Setting(options, own=("opponent", "seat"))
-        self._batch = self._setting.batch(games=1, rows=1)
+        self._batch = self._setting.make_batch(games=1, rows=1)
         self._sources = self._first_sources(opponent, seat, 1)
         self.observation_space = self.encoding.observation_space()
         self.action_space = self.encoding.action_space()
@@ -95,4 +95,4 @@ class MicroRTSEnv(GymnasiumEnv, gymnasium.Env[Observation, Any]):
         return state_encoding(self.encoding).observe(self.game, 0)[0]
 
     def render(self) -> Any:
-        return self._draw(0, self.player)
+        return self._render_game(0, self.player)

@@ -1,4 +1,7 @@
-"""Telling that nobody can win any more. Where it is in doubt, a player still can."""
+"""The option `end_stalemates`: telling that nobody can win any more.
+
+In doubt, a player still can. The flood fill is its own, since it ignores units and grows by range.
+"""
 
 from typing import NamedTuple
 
@@ -15,14 +18,14 @@ from microrts_env.engine.state import (
     position,
 )
 from microrts_env.engine.units import births_and_deaths
-from microrts_env.envs.batch_memory import ENDED, INSTANCE
+from microrts_env.envs.batch_memory import ENDED, GAME_HEAD
 from microrts_env.native.callbacks import Callback
 from microrts_env.native.jit import inline, routine
 from microrts_env.native.span import Span, clear, view
 
 
 class Prospects(NamedTuple):
-    """Of all the units that a player has or may yet get."""
+    """What the units that a player has, or may yet get, are able to do."""
 
     reach: int  # the longest range of one that does damage, or 0
     harvests: bool
@@ -35,8 +38,8 @@ class Region(NamedTuple):
 
 
 @Callback
-def end_if_stalemate(game: Span, instance: Span) -> None:
-    state, head = open_state(game), view(instance, 0, 1, INSTANCE)[0]
+def end_if_stalemate(game: Span, game_head: Span) -> None:
+    state, head = open_state(game), view(game_head, 0, 1, GAME_HEAD)[0]
     # Only a birth or a death, a mine's included, can change the answer.
     if births_and_deaths(state) == head.births_and_deaths:
         return
@@ -68,7 +71,9 @@ def _prospects(state: State, player: int) -> Prospects:
                 harvests = harvests or kind.can_harvest != 0
                 reach = max(reach, kind.range if kind.max_damage > 0 else 0)
         for maker in range(len(state.types)):
-            for made in range(len(state.types) if before >> maker & 1 else 0):
+            if not before >> maker & 1:
+                continue
+            for made in range(len(state.types)):
                 is_affordable = (harvests and has_mines) or state.types[made].cost <= funds
                 if is_affordable and state.types[maker].makes >> made & 1:
                     types |= 1 << made
@@ -80,6 +85,7 @@ def _can_win(state: State, player: int, reach: int, mines_go: bool) -> bool:
     """Whether every enemy could come within range, if all units could walk through each other."""
     if reach == 0:
         return False
+    # The engine's scratch words hold the region's cells, and after them its marks.
     area = state.setup.width * state.setup.height
     marks = view(state.scratch, (area + 1) >> 1, len(state.cells), np.uint8)
     clear(marks)
@@ -102,6 +108,7 @@ def _can_win(state: State, player: int, reach: int, mines_go: bool) -> bool:
 
 @inline
 def _enter(state: State, region: Region, count: int, cell: int) -> int:
+    """Add a cell to a region of `count` cells, if it is new and passable. Return the new count."""
     flags = state.cells[cell].flags
     if region.is_inside[cell] or flags == WALL or (flags & MINE and not region.crosses_mines):
         return count
@@ -121,6 +128,7 @@ def _spread(state: State, region: Region, first: int, count: int) -> int:
 
 @routine
 def _holds_all(state: State, region: Region, player: int) -> bool:
+    """Whether all units of a player are in the region."""
     for slot in range(state.head.slots):
         unit = state.units[slot]
         if unit.alive and unit.owner == player and not region.is_inside[unit.cell]:

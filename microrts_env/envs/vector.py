@@ -1,4 +1,4 @@
-"""The native vector env."""
+"""The vector env, and `SubEnvs`, which lies behind its `call`, `get_attr` and `set_attr`."""
 
 import functools
 import inspect
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from microrts_env.encoding.encoding import Observation
 from microrts_env.envs import batch_memory
+from microrts_env.envs.batch import MAX_ENVS
 from microrts_env.envs.batch_env import (
     METADATA,
     BatchEnv,
@@ -27,7 +28,12 @@ from microrts_env.model.game import Game
 from microrts_env.support.checks import flag, one_of, show, unknown, whole
 from microrts_env.support.locks import exclusive, synchronised
 
-MAX_ENVS = 2**16
+_VECTOR_OPTIONS = ("opponent", "seat", "self_play", "autoreset_mode", "threads", "copy")
+OPTIONS = (*OPTION_NAMES, *_VECTOR_OPTIONS)
+_SHARED = ("max_cycles", "rewards", "render_mode")
+"""The options that can be changed, but only for all envs at once."""
+_BATCHED = ("action_masks", "bot_actions", "state", "render")
+"""Methods whose result has a part for each env."""
 _MODES = {
     name: mode
     for mode in AutoresetMode
@@ -47,7 +53,7 @@ class MicroRTSVectorEnv(GymnasiumEnv, VectorEnv[Any, Any, Any]):
     self_play = property(
         lambda envs: 2 * (envs.num_envs - len(envs._rows)), lambda *_: refuse_change("self_play")
     )
-    threads = property(lambda envs: envs._batch._threads, lambda *_: refuse_change("threads"))
+    threads = property(lambda envs: envs._batch.threads, lambda *_: refuse_change("threads"))
     copy = property(lambda envs: not envs._batch.in_place, lambda *_: refuse_change("copy"))
 
     def __init__(
@@ -61,7 +67,7 @@ class MicroRTSVectorEnv(GymnasiumEnv, VectorEnv[Any, Any, Any]):
         copy: bool = True,
         **options: Any,
     ) -> None:
-        self._setting = Setting(options, VECTOR_OPTIONS)
+        self._setting = Setting(options, _VECTOR_OPTIONS)
         self.num_envs = whole("num_envs", num_envs, 1, MAX_ENVS)
         if isinstance(opponent, str) and opponent == "self":
             self_play, opponent = self.num_envs, "passive"
@@ -72,15 +78,17 @@ class MicroRTSVectorEnv(GymnasiumEnv, VectorEnv[Any, Any, Any]):
         self.autoreset_mode = autoreset_mode
 
         self._rows = [[row, row + 1] for row in range(0, self_play, 2)]
+        """The rows of each game: two for a self-play pair, or else one."""
         self._rows += [[row] for row in range(self_play, self.num_envs)]
         in_place = not flag("copy", copy)
-        self._batch = self._setting.batch(len(self._rows), self.num_envs, threads, in_place)
+        self._batch = self._setting.make_batch(len(self._rows), self.num_envs, threads, in_place)
         self._sources = [Source(self._setting.maps)] * (self_play // 2)
         self._sources += self._first_sources(opponent, seat, self.num_envs - self_play)
         self._randoms: list[np.random.Generator | None] = [None] * len(self._rows)
         self._game_of: list[int] = [index for index, rows in enumerate(self._rows) for _ in rows]
         self._players: list[int] = [rows.index(row) for rows in self._rows for row in rows]
         self._ended: list[int] = []
+        """The games that are over and have yet to be reset."""
 
         self.single_observation_space = self.encoding.observation_space()
         self.single_action_space = self.encoding.action_space()
@@ -128,7 +136,7 @@ class MicroRTSVectorEnv(GymnasiumEnv, VectorEnv[Any, Any, Any]):
         seeds = self._seeds(seed)
         if not self._is_playing and len(rows) < self.num_envs:
             raise ResetNeeded("the first reset must be of every env")
-        sources = self._changed(ByRow(self, rows).by_game(changes))
+        sources = self._changed(SubEnvs(self, rows).by_game(changes))
         super().reset(seed=seeds[0])
         self._is_playing, is_reset = False, np.zeros(self.num_envs, np.bool_)
         for index, source in sources.items():
@@ -156,13 +164,13 @@ class MicroRTSVectorEnv(GymnasiumEnv, VectorEnv[Any, Any, Any]):
             raise ValueError(f"reset_mask must be {self.num_envs} booleans, not {show(chosen)}")
         return chosen
 
-    def _random_of(self, index: int) -> np.random.Generator:
-        random = self._randoms[index] = self._randoms[index] or np.random.default_rng()
-        return random
+    def _rng_of(self, index: int) -> np.random.Generator:
+        rng = self._randoms[index] = self._randoms[index] or np.random.default_rng()
+        return rng
 
     def _begin(self, index: int, source: Source | None = None) -> None:
         source, rows = source or self._sources[index], self._rows[index]
-        seat = self._begin_game(source, index, rows, self._random_of(index))
+        seat = self._begin_game(source, index, rows, self._rng_of(index))
         self._players[rows[0]] = seat
 
     @exclusive
@@ -225,14 +233,14 @@ class MicroRTSVectorEnv(GymnasiumEnv, VectorEnv[Any, Any, Any]):
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
         """What this method of a single env would return, for each env."""
-        return tuple(ByRow(self).call(name, *args, **kwargs))
+        return tuple(SubEnvs(self).call(name, *args, **kwargs))
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
         return self.call(name)
 
     def set_attr(self, name: str, values: Any, indices: Any = None) -> None:
         """For the envs at `indices`, or all. A list or tuple has a value for each of them."""
-        envs = ByRow(self, indices)
+        envs = SubEnvs(self, indices)
         if not isinstance(values, list | tuple):
             values = [values] * len(envs.rows)
         if len(values) != len(envs.rows):
@@ -245,36 +253,31 @@ class MicroRTSVectorEnv(GymnasiumEnv, VectorEnv[Any, Any, Any]):
     def _get_drawn(self, name: str) -> Any:
         unpaired = range(0 if name == "map" else self.self_play // 2, len(self._rows))
         first, *others = [self._given(name, index) for index in unpaired or [0]]
-        if not all(is_same(first, other) for other in others):
+        if not all(_is_same(first, other) for other in others):
             raise AttributeError(f"the envs differ in their {name}; get_attr gives that of each")
         return first
 
     def _set_drawn(self, name: str, value: Any) -> None:
-        ByRow(self).set(name, [value] * self.num_envs)
+        SubEnvs(self).set(name, [value] * self.num_envs)
 
     def render(self) -> tuple[Any, ...] | None:
         if self.render_mode in (None, "human"):
             self._show_to_human(self._players[0])
             return None
-        return tuple(map(self._draw, self._game_of, self._players))
+        return tuple(map(self._render_game, self._game_of, self._players))
 
     def close(self, **_: Any) -> None:
         BatchEnv.close(self)
         self.closed = True
 
 
-VECTOR_OPTIONS = ("opponent", "seat", "self_play", "autoreset_mode", "threads", "copy")
-OPTIONS = (*OPTION_NAMES, *VECTOR_OPTIONS)
-_SHARED = ("max_cycles", "rewards", "render_mode")
-"""These can be changed, but only for all envs."""
-_BATCHED = ("action_masks", "bot_actions", "state", "render")
-"""Methods whose result has a part for each env."""
+class SubEnvs:
+    """The envs at `indices` of a vector env, or all, each treated as if it were a single env.
 
+    It is a part of the vector env, and so uses that one's private members.
+    """
 
-class ByRow:
-    """Some of the envs, in the order of `indices`."""
-
-    def __init__(self, envs: "MicroRTSVectorEnv", indices: Any = None) -> None:
+    def __init__(self, envs: MicroRTSVectorEnv, indices: Any = None) -> None:
         self._envs, count = envs, envs.num_envs
         self.rows: Sequence[int] = range(count)
         if indices is not None:
@@ -290,18 +293,18 @@ class ByRow:
         return [other for row in self.rows for other in self._envs._rows[self._envs._game_of[row]]]
 
     def get(self, name: str) -> list[Any]:
-        """A method comes as a function that calls it for that env."""
+        """An attribute of each env. A method comes as a function that calls it for that env."""
         envs = self._envs
-        if name in _BY_ROW:
-            return [_BY_ROW[name](envs, row) for row in self.rows]
+        if name in _OF_A_SINGLE_ENV:
+            return [_OF_A_SINGLE_ENV[name](envs, row) for row in self.rows]
         if name in DRAWN:
-            return [_drawn(envs, row, name) for row in self.rows]
+            return [_drawn_option(envs, row, name) for row in self.rows]
         if name in (*_BATCHED, "reset"):
             return [functools.partial(_call_one, envs, row, name) for row in self.rows]
         return [getattr(envs, name)] * len(self.rows)
 
     def call(self, name: str, /, *arguments: Any, **keywords: Any) -> list[Any]:
-        """For an attribute that is no method, its values."""
+        """Call a method for each env. For an attribute that is no method, give its values."""
         if name in _BATCHED:
             result = getattr(self._envs, name)(*arguments, **keywords)
             return [None if result is None else result[row] for row in self.rows]
@@ -318,6 +321,12 @@ class ByRow:
             raise TypeError(f"{name} is no method, so it takes no arguments")
         return values
 
+    def reset_each(
+        self, seeds: Sequence[int | None], changes: Sequence[Changes]
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Reset these envs, each with its own changes. `seeds` has an entry for every env."""
+        return self._envs._reset(seeds, self.rows, changes)
+
     def _reset(self, seed: Any = None, options: Mapping[str, Any] | None = None) -> list[Any]:
         chosen = np.isin(np.arange(self._envs.num_envs), self.rows)
         options = {**(options or {}), "reset_mask": chosen}
@@ -325,11 +334,11 @@ class ByRow:
         return [(observations[row], row_info(info, row)) for row in self.rows]
 
     def set(self, name: str, values: Sequence[Any]) -> None:
-        """A value for each env. If this raises, nothing has changed."""
+        """Set an option to a value for each env. If this raises, nothing has changed."""
         if name in DRAWN:
             self._envs._change(self.by_game([{name: value} for value in values]))
         elif name in _SHARED:
-            if not self._are_all or not all(is_same(value, values[0]) for value in values):
+            if not self._are_all or not all(_is_same(value, values[0]) for value in values):
                 raise ValueError(f"the envs share {name}, so it takes one value for all of them")
             setattr(self._envs, name, values[0])
         elif name in OPTIONS:
@@ -338,43 +347,45 @@ class ByRow:
             raise AttributeError(unknown("attribute to set", name, [*DRAWN, *_SHARED]))
 
     def by_game(self, changes: Sequence[Changes]) -> dict[int, Changes]:
-        """From changes for each env. A change of the map of one in a pair is also the other's.
+        """Turn changes for each env into changes for each game, which a pair shares.
 
-        As when the env is made, one opponent or seat for all envs is for those that are in no pair.
+        As when the env is made, one opponent or seat for all envs is for those in no pair.
         """
-        envs, games = self._envs, dict[int, dict[str, Any]]()
-        for_all = {
-            name
-            for name, value in (changes[0].items() if changes and self._are_all else ())
-            if envs.self_play < envs.num_envs
-            and all(name in other and is_same(other[name], value) for other in changes)
-        }
+        envs = self._envs
+        games: dict[int, dict[str, Any]] = {}
+        for_all: set[str] = set()
+        if changes and self._are_all and envs.self_play < envs.num_envs:
+            for_all = {
+                name
+                for name, value in changes[0].items()
+                if all(name in other and _is_same(other[name], value) for other in changes)
+            }
         for row, change in zip(self.rows, changes, strict=True):
             game = games.setdefault(envs._game_of[row], {})
             for name, value in change.items():
                 is_moot = row < envs.self_play and name != "map"
-                if is_moot and (name in for_all or is_same(value, _drawn(envs, row, name))):
+                if is_moot and (name in for_all or _is_same(value, _drawn_option(envs, row, name))):
                     continue
-                if not is_same(game.setdefault(name, value), value):
+                if not _is_same(game.setdefault(name, value), value):
                     raise ValueError(f"env {row} is given two values of {name} for its one game")
         return dict(games)
 
 
-def is_same(first: Any, second: Any) -> bool:
+def _is_same(first: Any, second: Any) -> bool:
     return first is second or (type(first) is type(second) and (first == second) is True)
 
 
-def _drawn(envs: "MicroRTSVectorEnv", row: int, name: str) -> Any:
+def _drawn_option(envs: MicroRTSVectorEnv, row: int, name: str) -> Any:
     if name == "seat" and row < envs.self_play:
         return row % 2
     return envs._given(name, envs._game_of[row])
 
 
-def _call_one(envs: "MicroRTSVectorEnv", row: int, name: str, /, *given: Any, **named: Any) -> Any:
-    return ByRow(envs, row).call(name, *given, **named)[0]
+def _call_one(envs: MicroRTSVectorEnv, row: int, name: str, /, *given: Any, **named: Any) -> Any:
+    return SubEnvs(envs, row).call(name, *given, **named)[0]
 
 
-def _converter(envs: "MicroRTSVectorEnv", row: int, name: str) -> Callable[[Any], Any]:
+def _converter(envs: MicroRTSVectorEnv, row: int, name: str) -> Callable[[Any], Any]:
     def convert(given: Any) -> Any:
         player = envs._players[row]
         game = envs._batch.game_to_act_in(envs._game_of[row], player)
@@ -383,13 +394,13 @@ def _converter(envs: "MicroRTSVectorEnv", row: int, name: str) -> Callable[[Any]
     return convert
 
 
-_BY_ROW: dict[str, Callable[["MicroRTSVectorEnv", int], Any]] = {
+_OF_A_SINGLE_ENV: dict[str, Callable[[MicroRTSVectorEnv, int], Any]] = {
     "observation_space": lambda envs, _: envs.single_observation_space,
     "action_space": lambda envs, _: envs.single_action_space,
     "game": lambda envs, row: envs._batch.game(envs._game_of[row]),
     "player": lambda envs, row: envs._players[row],
-    "np_random": lambda envs, row: envs._random_of(envs._game_of[row]),
+    "np_random": lambda envs, row: envs._rng_of(envs._game_of[row]),
     "to_action": lambda envs, row: _converter(envs, row, "to_action"),
     "to_orders": lambda envs, row: _converter(envs, row, "to_orders"),
 }
-"""What a single env has under these names."""
+"""How to get, for one row, what a single env has under each of these names."""

@@ -1,4 +1,4 @@
-"""What PettingZoo's two forms of env have in common."""
+"""The PettingZoo envs: parallel, turn by turn, and unit by unit for the sequential layout."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -26,10 +26,24 @@ PLAYERS = ("player_0", "player_1")
 ByAgent = dict[str, Any]
 
 
+def parallel_env(map: Any = "8x8-1base", **options: Any) -> "MicroRTSParallelEnv":
+    """The game as a two-player, simultaneous-move env."""
+    return MicroRTSParallelEnv(map, **options)
+
+
+def env(map: Any = "8x8-1base", **options: Any) -> AECEnv:
+    """The same in PettingZoo's turn-by-turn form. Both players still choose from one state."""
+    if options.get("layout") == "sequential":
+        return _InOrder(MicroRTSSequentialEnv(map, **options))
+    return _InOrder(_TurnByTurn(parallel_env(map, **options)))
+
+
 class TwoPlayerEnv(BatchEnv):
+    """What PettingZoo's parallel and turn-by-turn envs have in common."""
+
     def __init__(self, map: Any = "8x8-1base", **options: Any) -> None:
         self._setting = Setting({"map": map, **options})
-        self._batch = self._setting.batch(games=1, rows=2)
+        self._batch = self._setting.make_batch(games=1, rows=2)
         self._sources = [Source(self._setting.maps)]
         self.possible_agents = list(PLAYERS)
         self.agents: list[str] = []
@@ -57,12 +71,12 @@ class TwoPlayerEnv(BatchEnv):
 
     @property
     def np_random(self) -> np.random.Generator:
-        """What the episodes are drawn with."""
+        """The generator that episodes are drawn with."""
         return self._random
 
     @np_random.setter
-    def np_random(self, random: np.random.Generator) -> None:
-        self._random = instance("np_random", random, np.random.Generator)
+    def np_random(self, rng: np.random.Generator) -> None:
+        self._random = instance("np_random", rng, np.random.Generator)
 
     def _begin(self, seed: int | None, options: Any) -> Results:
         source = self._source_for(options)
@@ -75,11 +89,11 @@ class TwoPlayerEnv(BatchEnv):
 
     def to_action(self, agent: str | int, orders: Mapping[int, Action]) -> Any:
         """The action that gives these orders, such as a planner's."""
-        player = player_of(agent)
+        player = _player_of(agent)
         return self.encoding.to_action(self._batch.game_to_act_in(0, player), player, orders)
 
     def to_orders(self, agent: str | int, action: Any) -> dict[int, Action]:
-        player = player_of(agent)
+        player = _player_of(agent)
         return self.encoding.to_orders(self._batch.game_to_act_in(0, player), player, action)
 
     def bot_actions(self, bot: Any) -> ByAgent:
@@ -91,30 +105,75 @@ class TwoPlayerEnv(BatchEnv):
         return state_encoding(self.encoding).observe(self.game, 0)[0]
 
     def render(self) -> Any:
-        return self._draw(0, None)
+        return self._render_game(0, None)
 
 
-def player_of(agent: str | int) -> int:
-    if isinstance(agent, str):
-        return PLAYERS.index(one_of("agent", agent, PLAYERS))
-    return player_index(agent)
+class MicroRTSParallelEnv(TwoPlayerEnv, ParallelEnv):
+    """Both players learn. The options are in docs/env.md."""
+
+    metadata = METADATA | {"name": "microrts_v0", "is_parallelizable": True}
+
+    @exclusive
+    def reset(self, seed: int | None = None, options: Any = None) -> tuple[ByAgent, ByAgent]:
+        """The options `map` and `game` hold for this one episode."""
+        observations, *_, infos = _by_agent(self._begin(seed, options))
+        return observations, infos
+
+    @exclusive
+    def step(self, actions: Mapping[str, Any]) -> tuple[ByAgent, ...]:
+        """A player with no idle unit may be left out."""
+        self._require_playing()
+        results, is_over = self._batch.step(self._both_actions(actions))
+        if is_over:
+            self.agents, self._is_playing = [], False
+        if self._setting.render_mode:
+            self._show_to_human(None)
+        return _by_agent(results)
+
+    def _both_actions(self, actions: Mapping[str, Any]) -> NDArray[np.int64]:
+        if type(actions) is dict and len(actions) == 2 and not self._setting.strict:
+            joined = self._batch.codec.joined_if_valid(
+                actions.get("player_0"), actions.get("player_1")
+            )
+            if joined is not None:
+                return joined
+        if not isinstance(actions, Mapping):
+            raise TypeError(f"actions must map agents' names to actions, not {show(actions)}")
+        for agent in actions:
+            if agent not in PLAYERS:
+                one_of("agent", agent, PLAYERS)
+        return np.concatenate((self._action(0, actions), self._action(1, actions)))
+
+    def _action(self, player: int, actions: Mapping[str, Any]) -> NDArray[np.int64]:
+        if PLAYERS[player] not in actions:
+            if is_deciding(self._batch.game_to_act_in(0, player), player):
+                raise ValueError(f"{PLAYERS[player]} has idle units but no action")
+            return np.zeros(self._batch.codec.action_size, np.int64)
+        action = self._batch.codec.checked_actions(actions[PLAYERS[player]], ())
+        self._check_strictly(0, player, action)
+        return action
 
 
-def by_agent(results: Results) -> tuple[ByAgent, ...]:
-    """Spelled out, since loops here would be a tenth of a step."""
-    observations, masks = results.observations, results.masks
-    rewards, (terminated, truncated) = results.rewards.tolist(), results.ends.tolist()
-    infos = results.row_infos()
-    return (
-        {
-            "player_0": {"observation": observations[0], "action_mask": masks[0]},
-            "player_1": {"observation": observations[1], "action_mask": masks[1]},
-        },
-        {"player_0": rewards[0], "player_1": rewards[1]},
-        {"player_0": terminated[0], "player_1": terminated[1]},
-        {"player_0": truncated[0], "player_1": truncated[1]},
-        {"player_0": infos[0], "player_1": infos[1]},
-    )
+class _TurnByTurn(parallel_to_aec_wrapper):
+    """The parallel env, turn by turn. It checks each action at once, so a bad one can be redone."""
+
+    reset = exclusive(parallel_to_aec_wrapper.reset)
+
+    @exclusive
+    def step(self, action: Any) -> None:
+        agent = self.agent_selection
+        if not (self.terminations[agent] or self.truncations[agent]):
+            given = {} if action is None else {agent: action}
+            action = self.env._action(_player_of(agent), given)
+        super().step(action)
+
+    @property
+    def max_cycles(self) -> int:
+        return int(self.env.max_cycles)
+
+    @max_cycles.setter
+    def max_cycles(self, cycles: int) -> None:
+        self.env.max_cycles = cycles
 
 
 class MicroRTSSequentialEnv(TwoPlayerEnv, AECEnv):
@@ -147,85 +206,17 @@ class MicroRTSSequentialEnv(TwoPlayerEnv, AECEnv):
         self._show_to_human(None)
 
     def _take(self, results: Results) -> None:
-        step = by_agent(results)
+        step = _by_agent(results)
         self._observations, self.rewards, self.terminations, self.truncations, self.infos = step
         first, second = self._batch.units_left(0)
-        self.agent_selection: str = PLAYERS[bool(second and not first)]
+        self.agent_selection: str = PLAYERS[1 if second and not first else 0]
 
     def observe(self, agent: str) -> ByAgent:
         return self._observations[agent]
 
 
-class MicroRTSParallelEnv(TwoPlayerEnv, ParallelEnv):
-    """Both players learn. The options are in docs/env.md."""
-
-    metadata = METADATA | {"name": "microrts_v0", "is_parallelizable": True}
-
-    @exclusive
-    def reset(self, seed: int | None = None, options: Any = None) -> tuple[ByAgent, ByAgent]:
-        """The options `map` and `game` hold for this one episode."""
-        observations, *_, infos = by_agent(self._begin(seed, options))
-        return observations, infos
-
-    @exclusive
-    def step(self, actions: Mapping[str, Any]) -> tuple[ByAgent, ...]:
-        """A player with no idle unit may be left out."""
-        self._require_playing()
-        results, is_over = self._batch.step(self._both_actions(actions))
-        if is_over:
-            self.agents, self._is_playing = [], False
-        if self._setting.render_mode:
-            self._show_to_human(None)
-        return by_agent(results)
-
-    def _both_actions(self, actions: Mapping[str, Any]) -> NDArray[np.int64]:
-        if type(actions) is dict and len(actions) == 2 and not self._setting.strict:
-            joined = self._batch.codec.joined_if_valid(
-                actions.get("player_0"), actions.get("player_1")
-            )
-            if joined is not None:
-                return joined
-        if not isinstance(actions, Mapping):
-            raise TypeError(f"actions must map agents' names to actions, not {show(actions)}")
-        for agent in actions:
-            if agent not in PLAYERS:
-                one_of("agent", agent, PLAYERS)
-        return np.concatenate((self._action(0, actions), self._action(1, actions)))
-
-    def _action(self, player: int, actions: Mapping[str, Any]) -> NDArray[np.int64]:
-        if PLAYERS[player] not in actions:
-            if is_deciding(self._batch.game_to_act_in(0, player), player):
-                raise ValueError(f"{PLAYERS[player]} has idle units but no action")
-            return np.zeros(self._batch.codec.action_size, np.int64)
-        action = self._batch.codec.checked_actions(actions[PLAYERS[player]], ())
-        self._check_strictly(0, player, action)
-        return action
-
-
-class _TurnByTurn(parallel_to_aec_wrapper):
-    """Checks each action as it is given, so that a bad one can be given again."""
-
-    reset = exclusive(parallel_to_aec_wrapper.reset)
-
-    @exclusive
-    def step(self, action: Any) -> None:
-        agent = self.agent_selection
-        if not (self.terminations[agent] or self.truncations[agent]):
-            given = {} if action is None else {agent: action}
-            action = self.env._action(player_of(agent), given)
-        super().step(action)
-
-    @property
-    def max_cycles(self) -> int:
-        return int(self.env.max_cycles)
-
-    @max_cycles.setter
-    def max_cycles(self, cycles: int) -> None:
-        self.env.max_cycles = cycles
-
-
 class _InOrder(wrappers.OrderEnforcingWrapper):
-    """Passes on an option that is assigned, which a wrapper would keep to itself."""
+    """PettingZoo's check of the order of calls. It also passes on options that are assigned."""
 
     def __str__(self) -> str:
         return str(self.env)
@@ -241,13 +232,24 @@ for _name in {*OPTION_NAMES, "opponent", "seat"} - {"step", "rewards"}:
     setattr(_InOrder, _name, _forwarded(_name))
 
 
-def parallel_env(map: Any = "8x8-1base", **options: Any) -> MicroRTSParallelEnv:
-    """The game as a two-player, simultaneous-move env."""
-    return MicroRTSParallelEnv(map, **options)
+def _player_of(agent: str | int) -> int:
+    if isinstance(agent, str):
+        return PLAYERS.index(one_of("agent", agent, PLAYERS))
+    return player_index(agent)
 
 
-def env(map: Any = "8x8-1base", **options: Any) -> AECEnv:
-    """The same in PettingZoo's turn-by-turn form. Both players still choose from one state."""
-    if options.get("layout") == "sequential":
-        return _InOrder(MicroRTSSequentialEnv(map, **options))
-    return _InOrder(_TurnByTurn(parallel_env(map, **options)))
+def _by_agent(results: Results) -> tuple[ByAgent, ...]:
+    """A step's five dicts. They are spelled out, since loops here would be a tenth of a step."""
+    observations, masks = results.observations, results.masks
+    rewards, (terminated, truncated) = results.rewards.tolist(), results.ends.tolist()
+    infos = results.row_infos()
+    return (
+        {
+            "player_0": {"observation": observations[0], "action_mask": masks[0]},
+            "player_1": {"observation": observations[1], "action_mask": masks[1]},
+        },
+        {"player_0": rewards[0], "player_1": rewards[1]},
+        {"player_0": terminated[0], "player_1": terminated[1]},
+        {"player_0": truncated[0], "player_1": truncated[1]},
+        {"player_0": infos[0], "player_1": infos[1]},
+    )

@@ -37,6 +37,11 @@ def game_over_buffer(buffer: Buffer, board: Map, rules: Rules, lock: Lock | None
     return Game._over(buffer, board, rules, lock)
 
 
+def detach(game: Game) -> None:
+    """Give a game on shared memory a copy of its own. Hold its lock."""
+    game._buffer = game._buffer.copy()
+
+
 def status_of(game: Game) -> access.Status:
     return game._status
 

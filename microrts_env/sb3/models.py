@@ -19,25 +19,6 @@ from microrts_env.networks.policy_files import save_network
 from microrts_env.sb3.policies import ConvPolicy, UnitDistribution, UnitPolicy
 
 
-def encoding_of(model: Any) -> Encoding | None:
-    """That of the model's env, which may not be the one that it was made with."""
-    encoding = getattr((getattr(model, "env", None) or model).action_space, "encoding", None)
-    if (
-        encoding is not None
-        and model.observation_space.shape != codec_of(encoding).observation_shape
-    ):
-        raise ValueError(
-            "a wrapper reshaped this model's observations. Write a function that does the same "
-            "and calls the model, and pass that with encoding=env.encoding"
-        )
-    return encoding
-
-
-def _normaliser(model: Any) -> Any:
-    wrapper = model.get_vec_normalize_env() if hasattr(model, "get_vec_normalize_env") else None
-    return wrapper if wrapper is not None and wrapper.norm_obs else None
-
-
 def save_policy(model: Any, path: PathLike) -> None:
     """Write a model's UnitPolicy or ConvPolicy as a `.npz` that runs no code on loading."""
     policy = getattr(model, "policy", model)
@@ -57,6 +38,28 @@ def save_policy(model: Any, path: PathLike) -> None:
         save_network(Network(encoding, policy.dilations, weights), path)
 
 
+def unpickle_model(path: PathLike) -> Any:
+    """Load a PPO or MaskablePPO model. This runs whatever code the file holds."""
+    with as_path(path).open("rb") as file:
+        data = load_from_zip_file(file, device="cpu")[0] or {}
+        is_maskable = _takes_masks(data["policy_class"].predict)
+        return (MaskablePPO if is_maskable else PPO).load(file, device="cpu")
+
+
+def encoding_of(model: Any) -> Encoding | None:
+    """The encoding of a model's env, which may not be the env that it was made with."""
+    encoding = getattr((getattr(model, "env", None) or model).action_space, "encoding", None)
+    if (
+        encoding is not None
+        and model.observation_space.shape != codec_of(encoding).observation_shape
+    ):
+        raise ValueError(
+            "a wrapper reshaped this model's observations. Write a function that does the same "
+            "and calls the model, and pass that with encoding=env.encoding"
+        )
+    return encoding
+
+
 def frozen_copy(model: Any) -> Any:
     """All that `predict` needs of a model, with weights and statistics that stay as they are."""
     twin = copy.copy(model)
@@ -73,42 +76,33 @@ def frozen_copy(model: Any) -> Any:
     return twin
 
 
-def unpickle_model(path: PathLike) -> Any:
-    """Runs whatever code the file holds."""
-    with as_path(path).open("rb") as file:
-        data = load_from_zip_file(file, device="cpu")[0] or {}
-        is_maskable = "action_masks" in inspect.signature(data["policy_class"].predict).parameters
-        return (MaskablePPO if is_maskable else PPO).load(file, device="cpu")
-
-
 def predict(
-    model: Any, observation: Observation, mask: Mask, random: np.random.Generator | None
+    model: Any, observation: Observation, mask: Mask, rng: np.random.Generator | None
 ) -> Any:
     """Sample an action, leaving torch's global generator as it was; or take the likeliest."""
-    takes_masks = "action_masks" in inspect.signature(model.predict).parameters
-    masks = {"action_masks": mask.view(np.bool_)} if takes_masks else {}
+    masks = {"action_masks": mask.view(np.bool_)} if _takes_masks(model.predict) else {}
     if normaliser := _normaliser(model):
         observation = normaliser.normalize_obs(observation)
     device = model.device
     with torch.random.fork_rng([device] if device.type == "cuda" else []):
-        if random is not None:
-            seed = int(random.integers(2**63))
+        if rng is not None:
+            seed = int(rng.integers(2**63))
             torch.default_generator.manual_seed(seed)
             if device.type == "cuda":
                 torch.cuda.default_generators[device.index or 0].manual_seed(seed)
-        return model.predict(observation, deterministic=random is None, **masks)[0]
+        return model.predict(observation, deterministic=rng is None, **masks)[0]
 
 
 def logits_and_values(
     model: Any, observations: Observation, masks: Mask
 ) -> tuple[NDArray[np.float32], NDArray[np.float32] | None] | None:
-    """For a batch; the logits flat, as a mask is. None if it has no distribution over actions."""
+    """A model's logits, flat as a mask is, and values for a batch; None if it has no logits."""
     policy = getattr(model, "policy", model)
     if not hasattr(policy, "get_distribution"):
         return None
     if normaliser := _normaliser(model):
         observations = normaliser.normalize_obs(observations)
-    takes_masks = "action_masks" in inspect.signature(policy.get_distribution).parameters
+    takes_masks = _takes_masks(policy.get_distribution)
     given = {"action_masks": masks.reshape(len(masks), -1).view(np.bool_)} if takes_masks else {}
     with torch.no_grad():
         tensor = policy.obs_to_tensor(observations)[0]
@@ -122,3 +116,13 @@ def logits_and_values(
             )
         values = policy.predict_values(tensor) if hasattr(policy, "predict_values") else None
     return logits.cpu().numpy(), None if values is None else values.cpu().numpy()
+
+
+def _normaliser(model: Any) -> Any:
+    """The model's VecNormalize, if it has one that changes observations."""
+    wrapper = model.get_vec_normalize_env() if hasattr(model, "get_vec_normalize_env") else None
+    return wrapper if wrapper is not None and wrapper.norm_obs else None
+
+
+def _takes_masks(method: Any) -> bool:
+    return "action_masks" in inspect.signature(method).parameters

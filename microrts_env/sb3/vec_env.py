@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 from microrts_env.encoding.encoding import Encoding, Observation
 from microrts_env.envs.episodes import as_changes, reset_options
 from microrts_env.envs.results import KEYS
-from microrts_env.envs.vector import OPTIONS, ByRow, MicroRTSVectorEnv
+from microrts_env.envs.vector import OPTIONS, MicroRTSVectorEnv, SubEnvs
 from microrts_env.support.locks import synchronised
 
 
@@ -36,15 +36,14 @@ class MicroRTSVecEnv(VecEnv):
         super().__init__(num_envs, native.single_observation_space, native.single_action_space)
 
     def _start_counting(self) -> None:
-        self._returns, self._lengths = (
-            np.zeros(self.native.num_envs),
-            np.zeros(self.native.num_envs),
-        )
+        self._returns = np.zeros(self.native.num_envs)
+        self._lengths = np.zeros(self.native.num_envs)
         self._made_at = time.time()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        if "_returns" not in state:  # the first release
+        # A pickle of the first release. `migrations` cannot hold this, since it needs the extra.
+        if "_returns" not in state:
             self._start_counting()
 
     @property
@@ -53,9 +52,9 @@ class MicroRTSVecEnv(VecEnv):
 
     @synchronised
     def reset(self) -> Observation:
-        """With what `set_options` gave for each env."""
+        """Reset all envs, with the seeds and options that `seed` and `set_options` gave."""
         changes = [as_changes(reset_options(options)) for options in self._options]
-        observations, info = self.native._reset(self._seeds, range(self.num_envs), changes)
+        observations, info = SubEnvs(self.native).reset_each(self._seeds, changes)
         self._returns[:] = self._lengths[:] = 0
         self.reset_infos = _by_env(info)
         self._reset_seeds()
@@ -98,7 +97,7 @@ class MicroRTSVecEnv(VecEnv):
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **keywords: Any
     ) -> list[Any]:
         """What this method of a single env would return, for each env at `indices`."""
-        envs = ByRow(self.native, indices)
+        envs = SubEnvs(self.native, indices)
         results = envs.call(method_name, *args, **keywords)
         if method_name == "reset":
             for row in envs.with_partners():
@@ -106,11 +105,11 @@ class MicroRTSVecEnv(VecEnv):
         return results
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return ByRow(self.native, indices).get(attr_name)
+        return SubEnvs(self.native, indices).get(attr_name)
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        """The one value for each env at `indices`. So a list of maps or opponents is drawn from."""
-        envs = ByRow(self.native, indices)
+        """Give each env at `indices` this one value. So a list of maps or opponents is a pool."""
+        envs = SubEnvs(self.native, indices)
         envs.set(attr_name, [value] * len(envs.rows))
         self.render_mode = self.native.render_mode
 
@@ -134,6 +133,7 @@ for _name in {*OPTIONS, "map_names", "opponent_names"} - {"step", "render_mode"}
 
 
 def _by_env(info: dict[str, Any]) -> list[dict[str, Any]]:
+    """A vector env's `info` as a dict for each env."""
     keys = (*KEYS, "raw_rewards")
     columns = [*(info[key].tolist() for key in KEYS), info["raw_rewards"]]
     return [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]

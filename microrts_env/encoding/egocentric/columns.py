@@ -16,6 +16,16 @@ def _at_least(name: str, thresholds: tuple[int, ...]) -> dict[str, int]:
     return _flags(*(f"{name}_at_least_{threshold}" for threshold in thresholds))
 
 
+# The highest values that several columns share.
+MAX_HITS = 4  # hit points, damage and blows
+MAX_NEARBY = 3  # units around a place
+MAX_GAP = 6  # steps to a foe or a landmark, one by one
+MAX_STEPS = 48  # of a long way
+MAX_DETOUR = 12  # and of a short one
+MAX_NEAR, MAX_AROUND, MAX_STRENGTH = 12, 24, 64  # strengths
+MAX_BANK = 24
+MAX_COUNT = 12  # units of a type
+
 DIRECTIONS = ("up", "right", "down", "left")
 RADIUS = 3
 OFFSETS = tuple(
@@ -26,17 +36,19 @@ OFFSETS = tuple(
 )
 CELL_COLUMNS = {
     **_flags("obstacle", "friend", "enemy_fighter", "can_be_hit"),
-    "enemy_hp": 4,  # after the blows that are under way
+    "enemy_hp": MAX_HITS,  # after the blows that are under way
 }
 PLACES = (*DIRECTIONS, "here")
+"""Where a unit can be after its next action."""
+HERE = PLACES.index("here")
 PLACE_COLUMNS = {
     **_flags("open", "by_mine", "by_stockpile"),
     "room": 4,  # neighbours without a wall, a mine or a building
-    "damage": 4,  # of the enemies that will have it in range
-    "threats": 3,  # enemies that will be one step from that
-    "targets": 3,  # enemies in range on arriving
+    "damage": MAX_HITS,  # of the enemies that will have it in range
+    "threats": MAX_NEARBY,  # enemies that will be one step from that
+    "targets": MAX_NEARBY,  # enemies in range on arriving
     "free_hit": 1,  # one of those can be hit before it can answer or leave
-    "friends": 3,  # own fighters within two steps
+    "friends": MAX_NEARBY,  # own fighters within two steps
 }
 LANDMARKS = (
     "enemy",
@@ -47,18 +59,19 @@ LANDMARKS = (
     "stockpile",
     "soldier",
 )
-ENEMY, ENEMY_BUILDING, ENEMY_HARVESTER, INTRUDER, MINE, STOCKPILE, SOLDIER = range(len(LANDMARKS))
-LANDMARK_COLUMNS = {**_flags(*DIRECTIONS, "exists"), "nearness": 6, "steps": 48}
+ENEMY = LANDMARKS.index("enemy")
+LANDMARK_COLUMNS = {**_flags(*DIRECTIONS, "exists"), "nearness": MAX_GAP, "steps": MAX_STEPS}
 NEAREST = 3
-FOE_RADIUS = 8
+"""How many foes have columns of their own."""
+NEAR_RADIUS, FOE_RADIUS = 4, 8
 FOE_COLUMNS = {
-    **_flags(*(f"gap_{gap}" for gap in range(1, 7))),
-    **dict.fromkeys(DIRECTIONS, 6),
+    **_flags(*(f"gap_{gap}" for gap in range(1, MAX_GAP + 1))),
+    **dict.fromkeys(DIRECTIONS, MAX_GAP),
     **_flags("harvester", "melee", "ranged", "building", "faster", "slower"),
     **_flags("idle", "approaching", "retreating", "attacking", "attacking_me"),
     "time_left": 12,
     **_flags("ready_before_my_blow", "ready_before_my_step", "busy_past_step_and_blow"),
-    "blows_to_kill": 4,
+    "blows_to_kill": MAX_HITS,
     **_flags("doomed", "kills_me", "in_my_range", "has_me_in_range"),
 }
 RANKS, MATES = (1, 2, 3, 4), (1, 2, 3, 4, 5)
@@ -69,10 +82,10 @@ OWN_COLUMNS = {
     **_flags(*(f"clear_to_enemy_{name}" for name in DIRECTIONS)),
     "hp": 10,
     **_flags("carrying", "under_attack", "doomed"),
-    "detour": 12,
-    "route": 12,  # from its base to that base's mine
-    **dict.fromkeys(("own_near", "enemy_near"), 12),  # strengths within 4 steps
-    **dict.fromkeys(("own_around", "enemy_around"), 24),  # and within 8
+    "detour": MAX_DETOUR,
+    "route": MAX_DETOUR,  # from its base to that base's mine
+    **dict.fromkeys(("own_near", "enemy_near"), MAX_NEAR),  # within NEAR_RADIUS
+    **dict.fromkeys(("own_around", "enemy_around"), MAX_AROUND),  # within FOE_RADIUS
     "wait": 10,
 }
 BANKS, HARVESTERS, ODDS = (1, 2, 3, 5, 7, 10), (2, 3, 4, 5, 6, 8), (50, 75, 100, 130, 180, 250)
@@ -80,24 +93,24 @@ GAME_COLUMNS = {
     **_at_least("bank", BANKS),  # less what is committed
     **_at_least("harvesters", HARVESTERS),
     **_at_least("odds", ODDS),  # own strength, in percent of the enemy's
-    **dict.fromkeys(("own_bank", "enemy_bank"), 24),
-    **dict.fromkeys(("own_strength", "enemy_strength"), 64),
+    **dict.fromkeys(("own_bank", "enemy_bank"), MAX_BANK),
+    **dict.fromkeys(("own_strength", "enemy_strength"), MAX_STRENGTH),
     **_flags("own_stockpile", "own_barracks", "enemy_stockpile", "enemy_barracks"),
     "mines": 8,
     "mined": 16,  # what is left by its own bases, in fours
     "cycle": 32,  # in hundreds
-    "march": 48,  # steps between the two homes
-    "intrusion": 12,  # how near an enemy fighter is to a home: 12 less its steps
+    "march": MAX_STEPS,  # steps between the two homes
+    "intrusion": MAX_DETOUR,  # how near an enemy fighter is to a home: 12 less its steps
     "dearest_soldier": 4,
     "fog": 1,
 }
-MAX_COUNT = 12
 
 
 def _record(columns: dict[str, int]) -> Any:
     return record(**dict.fromkeys(columns, "u1"))
 
 
+# Each group of columns as a record, and the bytes at which they start in a row.
 CELL, PLACE, LANDMARK = map(_record, (CELL_COLUMNS, PLACE_COLUMNS, LANDMARK_COLUMNS))
 FOE, OWN, GAME = map(_record, (FOE_COLUMNS, OWN_COLUMNS, GAME_COLUMNS))
 CELL_COUNT, PLACE_COUNT, LANDMARK_COUNT = len(OFFSETS), len(PLACES), len(LANDMARKS)
@@ -113,10 +126,11 @@ GAME_AT = OWN_AT + OWN.itemsize
 BANKS_AT, HARVESTERS_AT = GAME_AT, GAME_AT + len(BANKS)
 ODDS_AT = HARVESTERS_AT + len(HARVESTERS)
 COUNTS_AT = GAME_AT + GAME.itemsize
-"""Own units by type, then the enemy's, then the unit's own type."""
+"""Where the last columns start: own units by type, the enemy's, and the unit's own type."""
 
 
 def columns(type_names: tuple[str, ...]) -> dict[str, int]:
+    """The name and the highest value of every column, in order."""
     groups = {
         **{f"cell_{dx}_{dy}_": CELL_COLUMNS for dx, dy in OFFSETS},
         **{f"{place}_": PLACE_COLUMNS for place in PLACES},

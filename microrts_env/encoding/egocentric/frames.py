@@ -6,33 +6,29 @@ diagonal. The eight images of a situation are then one, and a network learns it 
 
 from microrts_env.encoding.choices import FLIP_X, FLIP_Y, SWAP
 from microrts_env.encoding.spec import Spec
-from microrts_env.engine.state import (
-    DELIVER,
-    MOVE,
-    State,
-    position,
-)
+from microrts_env.engine.state import DELIVER, MOVE, NOBODY, State, position
 from microrts_env.engine.units import cycles_left
 from microrts_env.native.jit import Record, inline, routine
 
-_FIGHT_STEPS = 3
+_FIGHT_STEPS = 3  # beyond attack range, within which an enemy's action ends a wait
 
 
 @inline
 def next_cell(unit: Record) -> int:
+    """Where a unit will stand once its action completes."""
     return unit.target if unit.doing == MOVE else unit.cell
 
 
 @routine
 def frame_and_wait(state: State, spec: Spec, unit: Record) -> tuple[int, int]:
-    """A wait ends early when something happens that the unit may want to answer."""
+    """A unit's frame, and its wait, which ends early at an event that it may want to answer."""
     x, y = position(state, unit.cell)
     ours, cycles = state.types[unit.type], spec.head.wait
     toward_x, toward_y = state.setup.width - 1 - 2 * x, state.setup.height - 1 - 2 * y
     nearest = 1 << 30
     for slot in range(state.head.slots):
         other = state.units[slot]
-        if not other.alive or other.owner < 0:
+        if not other.alive or other.owner == NOBODY:
             continue
         other_x, other_y = position(state, next_cell(other))
         gap = abs(other_x - x) + abs(other_y - y)
@@ -51,4 +47,5 @@ def frame_and_wait(state: State, spec: Spec, unit: Record) -> tuple[int, int]:
     is_turned = spec.head.mirror != 0 and unit.owner == 1
     flip_x = toward_x < 0 or (toward_x == 0 and is_turned)
     flip_y = toward_y < 0 or (toward_y == 0 and is_turned)
-    return FLIP_X * flip_x + FLIP_Y * flip_y + SWAP * (abs(toward_y) > abs(toward_x)), cycles
+    swap = abs(toward_y) > abs(toward_x)
+    return (FLIP_X if flip_x else 0) | (FLIP_Y if flip_y else 0) | (SWAP if swap else 0), cycles

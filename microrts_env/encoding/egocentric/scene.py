@@ -16,7 +16,7 @@ SCENE = record(
     stamp="i8",  # numbers the searches, so that the marks are never cleared
     entries="i8",
     intruder="i8",  # the entry of the enemy fighter nearest to a home, or -1
-    home="i8",
+    home="i8",  # the cell of the player's oldest building, or 0
 )
 ENTRY = record(
     slot="i4",
@@ -31,15 +31,15 @@ ENTRY = record(
     mine="i4",  # a stockpile's: the cell of the nearest mine, or 0
     route="i4",  # and the steps to that
 )
-"""A living unit."""
+"""A living unit, with what is worked out about it."""
 SITE = record(row="i4", owner="i4", mark="i8", first_steps="i4", queue="i4")
-"""By cell, except that `owner` is by row of the paths, and `queue` by place in a search."""
+"""Notes on a cell. But `owner` is indexed by row of the paths, and `queue` by place in a search."""
 
-MAX_FEATURES = COUNTS_AT + 3 * MAX_TYPES
+_MAX_FEATURES = COUNTS_AT + 3 * MAX_TYPES
 _TOTALS_AT = words(SCENE)
-_SITES_AT = _TOTALS_AT + MAX_FEATURES // 8 + 1
+_SITES_AT = _TOTALS_AT + _MAX_FEATURES // 8 + 1
 _SITE_WORDS, _ENTRY_WORDS = words(SITE), words(ENTRY)
-_PATH_CELLS, _FEWEST_ROWS = 2**19, 16
+_PATH_CELLS, _FEWEST_ROWS = 2**19, 16  # bound the memory of the paths
 
 
 class Scene(NamedTuple):
@@ -65,7 +65,7 @@ def open_scene(state: State, buffer: Span) -> Scene:
     paths = entry_of + slots
     return Scene(
         view(buffer, 0, 1, SCENE)[0],
-        view(buffer, _TOTALS_AT, MAX_FEATURES, np.uint8),
+        view(buffer, _TOTALS_AT, _MAX_FEATURES, np.uint8),
         view(buffer, _SITES_AT, cells, SITE),
         view(buffer, entries, slots, ENTRY),
         view(buffer, entry_of, slots, np.int64),
@@ -75,4 +75,5 @@ def open_scene(state: State, buffer: Span) -> Scene:
 
 @inline
 def forget_terrain(buffer: Span) -> None:
+    """Drop a scene's paths, as it needs before its first use and on another map."""
     view(buffer, 0, 1, SCENE)[0].has_paths = False

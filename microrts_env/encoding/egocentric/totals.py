@@ -8,7 +8,11 @@ from microrts_env.encoding.egocentric.columns import (
     GAME_AT,
     HARVESTERS,
     HARVESTERS_AT,
+    MAX_BANK,
     MAX_COUNT,
+    MAX_DETOUR,
+    MAX_STEPS,
+    MAX_STRENGTH,
     ODDS,
     ODDS_AT,
 )
@@ -32,24 +36,9 @@ from microrts_env.native.span import Span, clear, view
 _LOCAL_MINE = 8  # steps from a base
 
 
-@inline
-def mean_damage(abilities: Record) -> int:
-    return max((abilities.min_damage + abilities.max_damage) >> 1, 1)
-
-
-@inline
-def is_stockpile(abilities: Record) -> bool:
-    return abilities.flags >> STOCKPILE_SHIFT & 1 != 0
-
-
-@inline
-def write_thresholds(row: Span, at: int, amount: int, thresholds: tuple[int, ...]) -> None:
-    for index in range(len(thresholds)):
-        row[at + index] = amount >= thresholds[index]
-
-
 @routine
 def prepare_scene(state: State, scene: Scene, player: int) -> None:
+    """Work out a player's situation, which `write_row` then reads for each of its units."""
     prepare_paths(scene)
     clear(scene.totals)
     _list_units(state, scene)
@@ -59,8 +48,8 @@ def prepare_scene(state: State, scene: Scene, player: int) -> None:
     game, bank = view(scene.totals, GAME_AT, 1, GAME)[0], uncommitted(state, player)
     write_thresholds(scene.totals, BANKS_AT, bank, BANKS)
     game.fog, game.cycle = state.head.unseen != 0, min(state.head.time // 100, 32)
-    game.own_bank = min(max(bank, 0), 24)
-    game.enemy_bank = 0 if game.fog else min(max(uncommitted(state, 1 - player), 0), 24)
+    game.own_bank = min(max(bank, 0), MAX_BANK)
+    game.enemy_bank = 0 if game.fog else min(max(uncommitted(state, 1 - player), 0), MAX_BANK)
     for index in range(len(state.types)):
         if state.types[index].can_move and state.types[index].can_attack:
             game.dearest_soldier = max(game.dearest_soldier, min(state.types[index].cost, 4))
@@ -68,6 +57,7 @@ def prepare_scene(state: State, scene: Scene, player: int) -> None:
 
 @inline
 def _list_units(state: State, scene: Scene) -> None:
+    """Give each living unit an entry."""
     count = 0
     for slot in range(state.head.slots):
         unit = state.units[slot]
@@ -79,7 +69,8 @@ def _list_units(state: State, scene: Scene) -> None:
             entry.x, entry.y = position(state, entry.cell)
             entry.incoming, entry.base, entry.detour, entry.mine = 0, -1, UNREACHED, 0
             fights = abilities.can_attack != 0 and unit.owner != NOBODY
-            entry.strength = fights * max(abilities.cost, 1) * (1 if abilities.can_harvest else 2)
+            strength = max(abilities.cost, 1) * (1 if abilities.can_harvest else 2)
+            entry.strength = strength if fights else 0
     scene.head.entries = count
     for index in range(count):
         unit = state.units[scene.entries[index].slot]
@@ -90,7 +81,7 @@ def _list_units(state: State, scene: Scene) -> None:
 
 @inline
 def _count_units(state: State, scene: Scene, player: int) -> None:
-    """Counts include what is being produced."""
+    """Write both sides' strengths and their counts, which include what is being produced."""
     totals, game = scene.totals, view(scene.totals, GAME_AT, 1, GAME)[0]
     own = other = harvesters = home = enemy_home = 0
     for index in range(scene.head.entries):
@@ -106,9 +97,10 @@ def _count_units(state: State, scene: Scene, player: int) -> None:
         else:
             other += entry.strength
             enemy_home = unit.cell if is_building and not enemy_home else enemy_home
-        for is_product in range(1 + (unit.doing == PRODUCE)):
+        for is_product in range(2 if unit.doing == PRODUCE else 1):
             kind = unit.detail if is_product else unit.type
-            abilities, at = state.types[kind], COUNTS_AT + kind + (not is_own) * len(state.types)
+            abilities = state.types[kind]
+            at = COUNTS_AT + (0 if is_own else len(state.types)) + kind
             totals[at] = min(totals[at] + 1, MAX_COUNT)
             stores = is_stockpile(abilities)
             trains = not (abilities.can_move or stores)
@@ -122,30 +114,32 @@ def _count_units(state: State, scene: Scene, player: int) -> None:
     scene.head.home = home
     write_thresholds(totals, HARVESTERS_AT, harvesters, HARVESTERS)
     write_thresholds(totals, ODDS_AT, 100 * own // other if other else ODDS[-1], ODDS)
-    game.own_strength, game.enemy_strength = min(own, 64), min(other, 64)
-    game.march = min((state.setup.width + state.setup.height) * 2 // 3, 48)
+    game.own_strength, game.enemy_strength = min(own, MAX_STRENGTH), min(other, MAX_STRENGTH)
+    game.march = min((state.setup.width + state.setup.height) * 2 // 3, MAX_STEPS)
     if home and enemy_home:
-        game.march = min(steps_between(state, scene, home, enemy_home), 48)
+        game.march = min(steps_between(state, scene, home, enemy_home), MAX_STEPS)
 
 
 @inline
 def _assign_harvesters(state: State, scene: Scene, player: int) -> None:
+    """Give each stockpile its nearest mine, and each harvester the nearest of those routes."""
     entries, left = scene.entries, 0
     for number in range(scene.head.entries):
         base = entries[number]
-        if state.units[base.slot].owner != player or not is_stockpile(
-            state.types[state.units[base.slot].type]
-        ):
+        building = state.units[base.slot]
+        if building.owner != player or not is_stockpile(state.types[building.type]):
             continue
         base.route = UNREACHED
         for index in range(scene.head.entries):
             mine = state.units[entries[index].slot]
             if mine.owner == NOBODY:
                 steps = steps_between(state, scene, base.cell, mine.cell)
-                left += mine.resources * (steps <= _LOCAL_MINE)
+                left += mine.resources if steps <= _LOCAL_MINE else 0
                 if steps < base.route:
                     base.mine, base.route = mine.cell, steps
-        for index in range(scene.head.entries if base.mine else 0):
+        if not base.mine:
+            continue
+        for index in range(scene.head.entries):
             entry = entries[index]
             unit = state.units[entry.slot]
             if unit.owner == player and state.types[unit.type].can_harvest:
@@ -161,6 +155,7 @@ def _assign_harvesters(state: State, scene: Scene, player: int) -> None:
 
 @inline
 def _find_intruder(state: State, scene: Scene, player: int) -> None:
+    """Find the enemy fighter that is nearest to one of the player's buildings."""
     nearest, scene.head.intruder = UNREACHED, -1
     for number in range(scene.head.entries):
         building = state.units[scene.entries[number].slot]
@@ -172,4 +167,21 @@ def _find_intruder(state: State, scene: Scene, player: int) -> None:
                 steps = steps_between(state, scene, building.cell, entry.cell)
                 if steps < nearest:
                     nearest, scene.head.intruder = steps, index
-    view(scene.totals, GAME_AT, 1, GAME)[0].intrusion = max(12 - nearest, 0)
+    view(scene.totals, GAME_AT, 1, GAME)[0].intrusion = max(MAX_DETOUR - nearest, 0)
+
+
+@inline
+def mean_damage(abilities: Record) -> int:
+    return max((abilities.min_damage + abilities.max_damage) >> 1, 1)
+
+
+@inline
+def is_stockpile(abilities: Record) -> bool:
+    return abilities.flags >> STOCKPILE_SHIFT & 1 != 0
+
+
+@inline
+def write_thresholds(row: Span, at: int, amount: int, thresholds: tuple[int, ...]) -> None:
+    """Write a flag for each threshold: whether `amount` reaches it."""
+    for index in range(len(thresholds)):
+        row[at + index] = amount >= thresholds[index]
