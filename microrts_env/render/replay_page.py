@@ -7,7 +7,6 @@ import base64
 import collections
 import copy
 import json
-import operator
 import zlib
 from typing import Any
 
@@ -28,9 +27,10 @@ from microrts_env.support.checks import instance, player_index
 INCOME_CYCLES = 100
 _LULL = 40  # cycles without a hit that end a fight
 _IDLE = -1
-_identity = operator.attrgetter("id", "type", "owner")
-"""More than the id, since a trace's recorded boards may use one again."""
-_all_but_start = operator.attrgetter(*(name for name in Unit._fields if name != "started"))
+# Parts of a `Unit`, as slices, which are quicker than its fields by name.
+_IDENTITY = slice(Unit._fields.index("owner") + 1)
+"""The id, the type and the owner, since a trace's recorded boards may use an id again."""
+_ALL_BUT_START = slice(Unit._fields.index("started"))
 Change = tuple[Unit | None, Unit | None]
 """A unit before and after. None is not born yet, or gone."""
 
@@ -111,7 +111,7 @@ class _Tracks:
         """Each living unit's track, and the time of its last row."""
 
     def update(self, game: Game) -> list[Change]:
-        units = {_identity(unit): unit for unit in game.units}
+        units = {unit[_IDENTITY]: unit for unit in game.units}
         changes: list[Change] = []
         for key in [key for key in self._shown if key not in units]:
             track, _ = self._open.pop(key)
@@ -127,22 +127,22 @@ class _Tracks:
         return changes
 
     def _add_row(self, game: Game, unit: Unit, due: int) -> None:
-        if _identity(unit) not in self._open:
+        if unit[_IDENTITY] not in self._open:
             fields = {"id": str(unit.id), "type": type_index(game.rules, unit.type)}
             self.tracks.append(fields | {"owner": unit.owner, "gone": None, "rows": []})
-        track, last = self._open.get(_identity(unit), (self.tracks[-1], 0))
+        track, last = self._open.get(unit[_IDENTITY], (self.tracks[-1], 0))
         doing = _IDLE, 0, 0
         if unit.action is not None and unit.started is not None:
             index = self._actions.index(unit.action, unit)
             doing = index, game.time - unit.started, due - unit.started
         track["rows"] += game.time - last, unit.x, unit.y, unit.hp, unit.resources, *doing
-        self._open[_identity(unit)] = track, game.time
+        self._open[unit[_IDENTITY]] = track, game.time
 
 
 def _only_waits_on(before: Unit, after: Unit) -> bool:
     """Whether the unit has only renewed its wait, which bots do in every cycle."""
     is_waiting = after.action is not None and after.action.kind == ActionKind.WAIT
-    return is_waiting and _all_but_start(before) == _all_but_start(after)
+    return is_waiting and before[_ALL_BUT_START] == after[_ALL_BUT_START]
 
 
 class _Fog:
