@@ -263,11 +263,14 @@ def _too_deep(source: str, place: str = "") -> FormatError:
 
 def _bad_json(source: str, error: ValueError) -> FormatError:
     if not isinstance(error, json.JSONDecodeError):
-        return failure(source, "", str(error).partition(";")[0])
-    is_comment = error.doc[error.pos : error.pos + 1] in ("/", "#")
-    cause = f"bad JSON: {error.msg.removesuffix(' at')}"
+        return failure(source, "", str(error).partition(";")[0])  # without advice to programmers
     place = f"line {error.lineno}, column {error.colno}"
-    return failure(source, place, "JSON allows no comments" if is_comment else cause)
+    if error.doc.startswith(("/", "#"), error.pos):
+        return failure(source, place, "JSON allows no comments")
+    cause = f"bad JSON: {error.msg.removesuffix(' at')}"
+    if "\ufffd" in error.doc:  # in Shift JIS, the second byte of a letter may be a backslash
+        cause += "; its unknown encoding may be the cause, so save it as UTF-8"
+    return failure(source, place, cause)
 
 
 # Reading a long document

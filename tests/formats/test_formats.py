@@ -8,7 +8,7 @@ import pytest
 from playing import play_on, random_game
 from recordings import SAMPLES, SHARED, require_shared, shared_files
 
-from microrts_env import FormatError, Game, Map, MapGenerator, Rules, map_names
+from microrts_env import FormatError, Game, Map, MapGenerator, Rules, Trace, map_names
 from microrts_env.formats.map_lookup import ALIASES, locate
 from microrts_env.model.internal import position_of
 
@@ -205,3 +205,14 @@ def test_generated_maps_are_seeded_symmetric_and_connected(options):
             }
             fixed, edge = fixed - near, near & free - reached
         assert (reached, fixed) == (free, set())
+
+
+@pytest.mark.parametrize("load", [Rules.load, Trace.load])
+def test_json_that_an_encoding_breaks_names_the_encoding(tmp_path, load):
+    path = tmp_path / "table.json"
+    path.write_text('{"name": "表X"}', encoding="cp932")  # its second byte is a backslash
+    with pytest.raises(FormatError, match=r"Invalid .escape.*save it as UTF-8"):
+        load(path)
+    path.write_text('{"name": "表\\X"}', encoding="utf-8")
+    with pytest.raises(FormatError, match=r"Invalid .escape$"):
+        load(path)
