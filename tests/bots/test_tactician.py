@@ -1,4 +1,4 @@
-"""The script behind guided-mcts, as a compiled bot."""
+"""The tactician, as a compiled bot."""
 
 import collections
 import pickle
@@ -10,7 +10,9 @@ from playing import game_from, is_legal_with_any_wait, play_on, random_game
 
 import agents
 from microrts_env import Bot, Game, Map, Placement
-from microrts_env.bots.tactician.doctrine import DOCTRINES
+from microrts_env.bots.tactician.bot import Tactician
+from microrts_env.bots.tactician.doctrine import DOCTRINES, SOLDIERS, STURDY, Doctrine
+from microrts_env.support.parameters import parse_options
 
 
 @pytest.mark.parametrize("rush", ["worker-rush", "light-rush", "heavy-rush", "ranged-rush"])
@@ -91,9 +93,84 @@ def test_it_is_a_playout_policy():
     assert planner.analysis.playouts == 50
 
 
-def test_a_wrong_option_is_named():
-    with pytest.raises(ValueError, match="Did you mean 'ranged'"):
-        agents.make("tactician:script=range")
-    with pytest.raises(ValueError, match="unknown option of tactician 'odds'"):
-        Bot("tactician", odds=1)
+def moves_of(bot, cycles=700):
+    game, given = Game("basesWorkers12x12", 2), []
+    while game.time < cycles and not game.done:
+        given.append(bot.act(game, 0))
+        game.issue(0, given[-1])
+        game.advance(cycles)
+    return given
+
+
+def variables_of(name):
+    return DOCTRINES[name]._asdict() | {"soldier": SOLDIERS[DOCTRINES[name].soldier]}
+
+
+@pytest.mark.parametrize("name", [name for name in DOCTRINES if name != "defence"])
+def test_the_six_options_spell_out_a_named_doctrine(name):
+    spelt_out = moves_of(Bot("tactician", 0, **variables_of(name)))
+    assert spelt_out == moves_of(Bot("tactician", 0, script=name)) != moves_of(Bot("tactician", 0))
+
+
+@pytest.mark.parametrize(
+    "option",
+    ["harvesters=1", "guards=0", "barracks=0", "soldier=fast", "odds=10000", "workers_first=0"],
+)
+def test_each_option_overrides_its_variable_alone(option):
+    overridden = moves_of(agents.make(f"tactician:script=growth,{option}", seed=0))
+    assert overridden == moves_of(
+        Bot("tactician", 0, **variables_of("growth") | parse_options(option))
+    )
+    assert overridden != moves_of(Bot("tactician", 0, script="growth"))
+
+
+def test_an_option_overrides_a_drawn_doctrine_and_leaves_the_rest_drawn():
+    def drawn(seed, **options):
+        bot = Bot("tactician", seed, script="random", **options)
+        bot.act(Game("8x8-1base"), 0)
+        return Doctrine(*bot._instances[0].memory.tolist())
+
+    free = [drawn(seed) for seed in range(12)]
+    fixed = [drawn(seed, guards=0, soldier="sturdy", odds=77) for seed in range(12)]
+    assert fixed == [doctrine._replace(guards=0, soldier=STURDY, odds=77) for doctrine in free]
+    assert len(set(fixed)) > 6
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_drawn_doctrine_trains_the_soldier_that_is_asked_for(seed):
+    bot = Bot("tactician", seed, script="random", guards=0, barracks=1, soldier="sturdy")
+    made = {action.unit_type for orders in moves_of(bot, 900) for action in orders.values()}
+    assert made & {"Light", "Heavy", "Ranged"} == {"Heavy"}
+
+
+def test_it_takes_the_doctrine_of_an_analysis():
+    planner = agents.make("guided-mcts:script=economy,playouts=1", seed=0)
+    planner.act(Game("8x8-1base"), 0)
+    followed = Bot("tactician", 0, **planner.analysis.doctrine)
+    assert moves_of(followed) == moves_of(Bot("tactician", 0, script="economy"))
+
+
+def test_a_pickle_from_before_the_options_equals_a_new_bot():
+    old = object.__new__(Tactician)
+    vars(old).update(script="light", max_cycles=3000)
+    assert {pickle.loads(pickle.dumps(old))} == {Tactician("light")}
+
+
+@pytest.mark.parametrize(
+    ("option", "message"),
+    [
+        ("script=range", "Did you mean 'ranged'"),
+        ("odd=1", "unknown option of tactician 'odd'"),
+        ("soldier=Heavy", "Choose from: fast, sturdy, shooter, mixed"),
+        ("harvesters=-1", "harvesters must be from 0 to 100"),
+        ("guards=many", "guards must be a whole number"),
+        ("odds=1.3", "odds must be a whole number"),
+    ],
+)
+def test_a_wrong_option_is_named(option, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        agents.make(f"tactician:{option}")
+
+
+def test_with_the_game_over_it_gives_no_orders():
     assert Bot("tactician").act(game_from("W $"), 0) == {}

@@ -1,1 +1,1 @@
-"""The four rush bots, exact to the move."""
+"""The four rush bots, exact to the move. Their turn is in `rushes.py`."""

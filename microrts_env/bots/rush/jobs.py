@@ -25,22 +25,6 @@ NO_SITE = 0  # a cell of the border
 
 
 @inline
-def _slot_of(state: State, unit_id: int, hint: int) -> int:
-    """The slot of a unit, living or dead, or -1."""
-    if 0 <= hint < state.head.slots and state.units[hint].id == unit_id:
-        return hint
-    for slot in range(state.head.slots):
-        if state.units[slot].id == unit_id:
-            return slot
-    return -1
-
-
-@inline
-def _is_alive(state: State, slot: int) -> bool:
-    return slot >= 0 and state.units[slot].alive != 0
-
-
-@inline
 def catch_up(state: State, rush: RushState) -> None:
     """Drop the jobs of the dead, and whatever the turns since the last one would have dropped."""
     memory = rush.memory
@@ -61,19 +45,27 @@ def catch_up(state: State, rush: RushState) -> None:
 
 
 @inline
+def _slot_of(state: State, unit_id: int, hint: int) -> int:
+    """The slot of a unit, living or dead, or -1."""
+    if 0 <= hint < state.head.slots and state.units[hint].id == unit_id:
+        return hint
+    for slot in range(state.head.slots):
+        if state.units[slot].id == unit_id:
+            return slot
+    return -1
+
+
+@inline
+def _is_alive(state: State, slot: int) -> bool:
+    return slot >= 0 and state.units[slot].alive != 0
+
+
+@inline
 def _was_finished(state: State, job: Record) -> bool:
     """Whether the job was finished before this cycle."""
     if job.kind == CHASE and not _is_alive(state, job.target):
         return job.target < 0 or state.units[job.target].start < state.head.time
     return job.kind == TRAIN
-
-
-@inline
-def keep_job(rush: RushState, index: int, kept: int) -> int:
-    rush.job_of[rush.jobs[index].slot] = kept
-    if kept != index:
-        rush.jobs[kept] = rush.jobs[index]
-    return kept + 1
 
 
 @inline
@@ -86,44 +78,17 @@ def is_finished(state: State, job: Record) -> bool:
 
 
 @inline
-def _give(state: State, rush: RushState, slot: int, kind: int, unit_type: int, target: int) -> None:
-    """Replace the unit's job in its place, or add one at the end."""
-    if rush.job_of[slot] < 0:
-        rush.job_of[slot] = rush.memory.jobs
-        rush.memory.jobs += 1
-    job = rush.jobs[rush.job_of[slot]]
-    job.unit_id, job.slot = state.units[slot].id, slot
-    job.kind, job.type, job.target = kind, unit_type, target
-    if kind == CHASE:
-        job.target_id = state.units[target].id
-
-
-@inline
-def _owns(state: State, player: int, unit_type: int) -> bool:
-    for slot in range(state.head.slots):
-        unit = state.units[slot]
-        if unit.type == unit_type and unit.owner == player and unit.alive:
-            return True
-    return False
-
-
-@inline
-def _covers(state: State, bank: int, unit_type: int) -> bool:
-    return unit_type >= 0 and bank >= state.types[unit_type].cost
-
-
-@inline
-def _train_in(state: State, rush: RushState, player: int, building: int, product: int) -> None:
-    if _covers(state, state.players[player].bank, product):
-        for slot in range(state.head.slots):
-            unit = state.units[slot]
-            if unit.type == building and unit.owner == player and unit.doing == IDLE and unit.alive:
-                _give(state, rush, slot, TRAIN, product, 0)
+def keep_job(rush: RushState, index: int, kept: int) -> int:
+    """Move a job up to follow the `kept` jobs before it, and return their new number."""
+    rush.job_of[rush.jobs[index].slot] = kept
+    if kept != index:
+        rush.jobs[kept] = rush.jobs[index]
+    return kept + 1
 
 
 @inline
 def assign_idle_units(state: State, rush: RushState, player: int) -> None:
-    """Bases, then barracks, then soldiers."""
+    """Give jobs to the idle bases, then the barracks, and then the soldiers."""
     head = rush.head
     if head.soldier < 0 or not _owns(state, player, head.worker):
         _train_in(state, rush, player, head.base, head.worker)
@@ -137,8 +102,19 @@ def assign_idle_units(state: State, rush: RushState, player: int) -> None:
             _give(state, rush, slot, CHASE if enemy >= 0 else HUNT, 0, enemy)
 
 
+@inline
+def _train_in(state: State, rush: RushState, player: int, building: int, product: int) -> None:
+    """Have each idle building of this type train the product, if the bank covers one."""
+    if _covers(state, state.players[player].bank, product):
+        for slot in range(state.head.slots):
+            unit = state.units[slot]
+            if unit.type == building and unit.owner == player and unit.doing == IDLE and unit.alive:
+                _give(state, rush, slot, TRAIN, product, 0)
+
+
 @routine
 def assign_workers(state: State, rush: RushState, player: int) -> None:
+    """Give every worker a job: the first ones build, the next gather, and the rest attack."""
     head, pool = rush.head, rush.near
     count = present = 0
     for slot in range(state.head.slots):
@@ -170,13 +146,14 @@ def assign_workers(state: State, rush: RushState, player: int) -> None:
 
 @inline
 def _can_gather(unit: Record, present: int) -> bool:
+    """Whether the worker has a base and something to bring. `present` has all units' flags."""
     has_base = present & stockpile_flag(unit.owner) != 0
     return has_base and (unit.resources > 0 or present & MINE != 0)
 
 
 @routine
 def _assign_builder(state: State, rush: RushState, slot: int, building: int, taken: int) -> int:
-    """Return the site if one had to be picked."""
+    """Have the worker build, unless it does already. Return the site if one had to be picked."""
     if rush.job_of[slot] >= 0:
         job = rush.jobs[rush.job_of[slot]]
         if job.kind == BUILD and job.type == building and job.target != NO_SITE:
@@ -202,3 +179,31 @@ def _find_site(state: State, cell: int, taken: int) -> int:
                     if state.cells[site].flags & EMPTY and site != taken:
                         return site
     return NO_SITE
+
+
+@inline
+def _give(state: State, rush: RushState, slot: int, kind: int, unit_type: int, target: int) -> None:
+    """Replace the unit's job in its place, or add one at the end."""
+    if rush.job_of[slot] < 0:
+        rush.job_of[slot] = rush.memory.jobs
+        rush.memory.jobs += 1
+    job = rush.jobs[rush.job_of[slot]]
+    job.unit_id, job.slot = state.units[slot].id, slot
+    job.kind, job.type, job.target = kind, unit_type, target
+    if kind == CHASE:
+        job.target_id = state.units[target].id
+
+
+@inline
+def _owns(state: State, player: int, unit_type: int) -> bool:
+    for slot in range(state.head.slots):
+        unit = state.units[slot]
+        if unit.type == unit_type and unit.owner == player and unit.alive:
+            return True
+    return False
+
+
+@inline
+def _covers(state: State, bank: int, unit_type: int) -> bool:
+    """Whether the table has such a type, and the bank covers its cost."""
+    return unit_type >= 0 and bank >= state.types[unit_type].cost

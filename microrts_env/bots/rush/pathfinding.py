@@ -1,4 +1,4 @@
-"""Finding units, and the way to them."""
+"""How a rush finds the nearest unit of a kind, and the first step toward it."""
 
 from microrts_env.bots.rush.rush_state import RushState
 from microrts_env.engine.options import is_open, open_directions
@@ -17,23 +17,6 @@ from microrts_env.native.jit import inline, routine
 NO_WAY = -1
 
 
-@inline
-def enemy_flag(player: int) -> int:
-    return 1 << enemy_shift(player)
-
-
-@inline
-def stockpile_flag(player: int) -> int:
-    return 1 << STOCKPILE_SHIFT + 4 * player
-
-
-@inline
-def distance(state: State, cell: int, other: int) -> int:
-    x, y = position(state, cell)
-    other_x, other_y = position(state, other)
-    return abs(other_x - x) + abs(other_y - y)
-
-
 @routine
 def nearest(state: State, cell: int, flag: int) -> int:
     """The slot of the nearest unit whose cell has this flag, the earliest of equals; or -1."""
@@ -48,18 +31,36 @@ def nearest(state: State, cell: int, flag: int) -> int:
 
 
 @inline
+def enemy_flag(player: int) -> int:
+    return 1 << enemy_shift(player)
+
+
+@inline
+def stockpile_flag(player: int) -> int:
+    return 1 << STOCKPILE_SHIFT + 4 * player
+
+
+@inline
+def distance(state: State, cell: int, other: int) -> int:
+    """The steps between two cells, if nothing were in the way."""
+    x, y = position(state, cell)
+    other_x, other_y = position(state, other)
+    return abs(other_x - x) + abs(other_y - y)
+
+
+@inline
 def first_step(state: State, rush: RushState, start: int, target: int, reach: int) -> int:
     """The first direction of the reference's A* path to within `reach` of a cell, or NO_WAY."""
     direction = _head_straight(state, start, target, reach)
     if direction != NO_WAY:
         return direction
     is_surrounded = reach <= 1 and not (open_directions(state, target) or is_open(state, target))
-    return NO_WAY if is_surrounded else _search(state, rush, start, target, reach)
+    return NO_WAY if is_surrounded else _a_star(state, rush, start, target, reach)
 
 
 @inline
 def _head_straight(state: State, start: int, target: int, reach: int) -> int:
-    """The path that `_search` tries first, which needs no queue. NO_WAY if that is a dead end."""
+    """The first direction of the path that `_a_star` tries first; NO_WAY if that is a dead end."""
     (x, y), (target_x, target_y) = position(state, start), position(state, target)
     dx, dy, stride = target_x - x, target_y - y, state.setup.stride
     cell, first = start, start
@@ -79,11 +80,11 @@ def _head_straight(state: State, start: int, target: int, reach: int) -> int:
 
 
 @routine
-def _search(state: State, rush: RushState, start: int, target: int, reach: int) -> int:
-    """The whole of that search.
+def _a_star(state: State, rush: RushState, start: int, target: int, reach: int) -> int:
+    """The reference's A*. It is a search of its own, since its ties decide the rushes' moves.
 
-    A step leaves the priority as it is or raises it by 2, and ties go to the cell queued last.
-    So the queue is two stacks. An entry is a cell, and the direction by which its path began.
+    A step leaves the priority as it is or raises it by 2, and ties go to the cell queued last. So
+    the queue is two stacks. An entry is a cell, and the direction by which its path began.
     """
     rush.head.search += 1
     search, now, later = rush.head.search, rush.near, rush.far
@@ -103,7 +104,9 @@ def _search(state: State, rush: RushState, start: int, target: int, reach: int) 
                 rush.reached[neighbour] = search
                 found = neighbour << 2 | select(cell == start, direction, began)
                 if closer >> direction & 1:
-                    now[now_count], now_count, entry = entry, now_count + (entry != 0), found
+                    now[now_count] = entry
+                    now_count += entry != 0
+                    entry = found
                 else:
                     later[later_count], later_count = found, later_count + 1
         if not entry:
@@ -117,7 +120,10 @@ def _search(state: State, rush: RushState, start: int, target: int, reach: int) 
 
 @routine
 def step_to_unexplored(state: State, rush: RushState, start: int, through_units: bool) -> int:
-    """The first direction of a shortest path to a cell not yet seen, or NO_WAY."""
+    """The first direction of a shortest path to a cell not yet seen, or NO_WAY.
+
+    It has no one goal for `_a_star`, and unlike `engine/paths.py` it goes around mines and units.
+    """
     rush.head.search += 1
     search, queue = rush.head.search, rush.near
     rush.reached[start] = search

@@ -1,4 +1,4 @@
-"""Where the units are and will be, as of before both players' turns.
+"""The census: where each unit is and will be, and what each side has, before both players' turns.
 
 Orders given in this very cycle are left out, since in a real game neither side sees the other's.
 """
@@ -14,6 +14,7 @@ from microrts_env.engine.state import (
     OCCUPIED,
     PRODUCE,
     STOCKPILE_SHIFT,
+    WAIT,
     State,
     entry_due,
     entry_slot,
@@ -25,25 +26,19 @@ from microrts_env.native.jit import Record, inline, routine
 from microrts_env.native.span import copy
 from microrts_env.native.vectors import KEY_BITS, LANES
 
-_BASE_PENALTY = 3
-_PRESSING_FROM, _PRESSING_FOR = 0.4, 0.25  # of the cycle limit
-_LEAD = 115  # percent
-
-
-@inline
-def mean_damage(abilities: Record) -> int:
-    return max((abilities.min_damage + abilities.max_damage) >> 1, 1)
-
-
-@inline
-def forget_census(workspace: Workspace) -> None:
-    """Before the next is taken of any game but the one that follows from the script's turns."""
-    workspace.head.census_slots = -1
+_SOLDIER_PENALTY, _OTHER_PENALTY, _BASE_PENALTY = 0, 1, 3  # in steps, as a target
+_WORKER_STRENGTH, _SOLDIER_STRENGTH = 4, 8  # for each resource that the unit cost
+_MAX_RANGE = 999  # longer than any map, and fits a forecast
+_LOWERED_FROM, _LOWERED_FOR = 0.4, 0.25  # shares of the cycle limit, in which the odds fall
+_LOWEST_ODDS = 115  # percent
 
 
 @routine
 def take_census(state: State, workspace: Workspace) -> None:
-    """Until a birth or a death, only the units that were or are idle need a new forecast."""
+    """Bring the forecasts and the sides' counts up to date.
+
+    Until a birth or a death, only the units that were or are idle need a new forecast.
+    """
     head, since = workspace.head, workspace.head.census_time
     if head.census_slots == state.head.slots and head.census_turnover == births_and_deaths(state):
         copy(workspace.sides, workspace.standing)
@@ -53,11 +48,12 @@ def take_census(state: State, workspace: Workspace) -> None:
                 slot = word * 64 + lowest_bit(idle)
                 idle &= idle - 1
                 forecast = own_forecast(workspace, slot)
-                _expect(state, workspace, forecast, state.units[slot].cell, state.head.time)
-        for player in range(2 * head.is_divided):
-            forecasts = forecasts_of(workspace, player)
-            for index in range(len(forecasts)):
-                forecasts[index].opens_gate = 0
+                _set_forecast(state, workspace, forecast, state.units[slot].cell, state.head.time)
+        if head.is_divided:
+            for player in range(2):
+                forecasts = forecasts_of(workspace, player)
+                for index in range(len(forecasts)):
+                    forecasts[index].opens_gate = 0
     else:
         _list_units(state, workspace)
         copy(workspace.standing, workspace.sides)
@@ -67,18 +63,25 @@ def take_census(state: State, workspace: Workspace) -> None:
     for slot in range(state.head.slots):
         workspace.slots[slot].incoming = 0
     for index in range(state.head.pending):
-        _foresee(state, workspace, state.pending[index], since)
+        _note_pending(state, workspace, state.pending[index], since)
+
+
+@inline
+def forget_census(workspace: Workspace) -> None:
+    """Make the next census a whole one. Needed unless the game follows from the last turn."""
+    workspace.head.census_slots = -1
 
 
 @inline
 def _list_units(state: State, workspace: Workspace) -> None:
+    """List the mines, and forecast and count every unit as if it were idle."""
     workspace.head.mines = 0
     for player in range(2):
         side = workspace.sides[player]
         side.units = side.stockpiles = side.workers = side.bases = side.barracks_owned = 0
         side.fighters = side.melee = side.shooters = side.strength = side.longest_range = 0
-        side.home = side.has_assigned = side.mainland = side.has_marooned_foes = 0
-        side.is_founding = 0
+        side.home = side.has_assigned = side.largest_region = side.has_isolated_foes = 0
+        side.is_building_base = 0
         side.next_delivery = NEVER
     if workspace.head.is_divided:
         survey_regions(state, workspace)
@@ -93,13 +96,6 @@ def _list_units(state: State, workspace: Workspace) -> None:
 
 
 @inline
-def _expect(state: State, workspace: Workspace, forecast: Record, cell: int, ready: int) -> None:
-    forecast.cell, forecast.ready = cell, ready
-    x, y = forecast.x, forecast.y = position(state, cell)
-    workspace.points[forecast.point], workspace.points[forecast.point + LANES] = x, y
-
-
-@inline
 def _add_forecast(state: State, workspace: Workspace, slot: int) -> None:
     unit = state.units[slot]
     abilities, side = state.types[unit.type], workspace.sides[unit.owner]
@@ -107,41 +103,75 @@ def _add_forecast(state: State, workspace: Workspace, slot: int) -> None:
     workspace.slots[slot].forecast = first + side.units
     forecast = workspace.forecasts[first + side.units]
     forecast.slot, forecast.point = slot, point_at(unit.owner, side.units)
-    _expect(state, workspace, forecast, unit.cell, state.head.time)
-    forecast.is_worker, forecast.range = (
-        unit.type == workspace.head.worker,
-        min(abilities.range, 999),
-    )
+    _set_forecast(state, workspace, forecast, unit.cell, state.head.time)
+    forecast.is_worker = unit.type == workspace.head.worker
+    forecast.range = min(abilities.range, _MAX_RANGE)
     side.longest_range = max(side.longest_range, forecast.range)
-    forecast.penalty = _BASE_PENALTY if unit.type == workspace.head.base else 1
+    forecast.penalty = _BASE_PENALTY if unit.type == workspace.head.base else _OTHER_PENALTY
     if abilities.can_attack and not forecast.is_worker:
-        forecast.penalty = 0
+        forecast.penalty = _SOLDIER_PENALTY
     workspace.points[forecast.point + 2 * LANES] = forecast.penalty << KEY_BITS | side.units
     side.units += 1
-    forecast.region = forecast.is_marooned = forecast.opens_gate = 0
+    forecast.region = forecast.is_isolated = forecast.opens_gate = 0
     if workspace.head.is_divided:
         _note_region(workspace, unit, forecast)
-        if forecast.is_marooned:
+        if forecast.is_isolated:
             return
     count_unit(state, workspace, side, unit.type)
     if abilities.can_move:
-        side.strength += (8 >> forecast.is_worker) * abilities.cost * (abilities.range > 0)
+        if abilities.range > 0:
+            factor = _WORKER_STRENGTH if forecast.is_worker else _SOLDIER_STRENGTH
+            side.strength += factor * abilities.cost
     elif abilities.flags >> STOCKPILE_SHIFT & 1:
         workspace.stockpiles[first + side.stockpiles].cell = unit.cell
-        side.home = side.home if side.stockpiles else unit.cell
+        if not side.stockpiles:
+            side.home = unit.cell
         side.stockpiles += 1
     elif not side.home:
         side.home = unit.cell
 
 
 @inline
+def _set_forecast(
+    state: State, workspace: Workspace, forecast: Record, cell: int, ready: int
+) -> None:
+    forecast.cell, forecast.ready = cell, ready
+    x, y = forecast.x, forecast.y = position(state, cell)
+    workspace.points[forecast.point], workspace.points[forecast.point + LANES] = x, y
+
+
+@inline
 def _note_region(workspace: Workspace, unit: Record, forecast: Record) -> None:
+    """Note the unit's region, and whether it is isolated there."""
     region = region_of(workspace, unit.cell)
     forecast.region = region.label
     if not (region.has_mine or units_in(region, 1 - unit.owner)):
-        workspace.sides[1 - unit.owner].has_marooned_foes = True
-        forecast.is_marooned = region.size < workspace.sides[unit.owner].mainland
-        forecast.is_worker &= not forecast.is_marooned
+        workspace.sides[1 - unit.owner].has_isolated_foes = True
+        forecast.is_isolated = region.size < workspace.sides[unit.owner].largest_region
+        forecast.is_worker &= not forecast.is_isolated
+
+
+@inline
+def _note_pending(state: State, workspace: Workspace, entry: int, since: int) -> None:
+    """Take account of a pending action. Those begun before `since` are forecast already."""
+    slot = entry_slot(entry)
+    unit = state.units[slot]
+    if not unit.alive or unit.start >= state.head.time:
+        return
+    if unit.start >= since:
+        cell = select(unit.doing == MOVE, unit.target, unit.cell)
+        _set_forecast(state, workspace, own_forecast(workspace, slot), cell, entry_due(entry))
+    if unit.doing not in (WAIT, MOVE):
+        side = workspace.sides[unit.owner]
+        if unit.doing == ATTACK:
+            if state.cells[unit.target].flags & OCCUPIED:
+                victim = workspace.slots[state.cells[unit.target].slot]
+                victim.incoming += mean_damage(state.types[unit.type])
+        elif unit.doing == PRODUCE:
+            count_unit(state, workspace, side, unit.detail)
+            side.is_building_base |= unit.detail == workspace.head.base
+        elif unit.doing == DELIVER:
+            side.next_delivery = min(side.next_delivery, entry_due(entry))
 
 
 @inline
@@ -156,36 +186,20 @@ def count_unit(state: State, workspace: Workspace, side: Record, unit_type: int)
 
 
 @inline
-def _foresee(state: State, workspace: Workspace, entry: int, since: int) -> None:
-    slot = entry_slot(entry)
-    unit = state.units[slot]
-    if not unit.alive or unit.start >= state.head.time:
-        return
-    if unit.start >= since:
-        cell = select(unit.doing == MOVE, unit.target, unit.cell)
-        _expect(state, workspace, own_forecast(workspace, slot), cell, entry_due(entry))
-    if unit.doing > MOVE:
-        side = workspace.sides[unit.owner]
-        if unit.doing == ATTACK:
-            if state.cells[unit.target].flags & OCCUPIED:
-                victim = workspace.slots[state.cells[unit.target].slot]
-                victim.incoming += mean_damage(state.types[unit.type])
-        elif unit.doing == PRODUCE:
-            count_unit(state, workspace, side, unit.detail)
-            side.is_founding |= unit.detail == workspace.head.base
-        elif unit.doing == DELIVER:
-            side.next_delivery = min(side.next_delivery, entry_due(entry))
-
-
-@inline
-def pressed(state: State, workspace: Workspace, odds: int) -> float:
-    """The odds that it asks for, in percent, fall to a bare lead as the cycle limit nears."""
-    late = (state.head.time / workspace.head.max_cycles - _PRESSING_FROM) / _PRESSING_FOR
-    return float(odds - min(max(late, 0.0), 1.0) * max(odds - _LEAD, 0))
+def mean_damage(abilities: Record) -> int:
+    return max((abilities.min_damage + abilities.max_damage) >> 1, 1)
 
 
 @inline
 def is_attacking(state: State, workspace: Workspace, player: int) -> bool:
+    """Whether the player's army is strong enough to attack, or no mine is left to wait for."""
     ours, theirs = workspace.sides[player], workspace.sides[1 - player]
-    odds = pressed(state, workspace, ours.odds)
+    odds = required_odds(state, workspace, ours.odds)
     return bool(100 * ours.strength >= odds * theirs.strength or not workspace.head.mines)
+
+
+@inline
+def required_odds(state: State, workspace: Workspace, odds: int) -> float:
+    """The odds to ask for now, in percent: they fall to a bare lead as the cycle limit nears."""
+    late = (state.head.time / workspace.head.max_cycles - _LOWERED_FROM) / _LOWERED_FOR
+    return float(odds - min(max(late, 0.0), 1.0) * max(odds - _LOWEST_ODDS, 0))

@@ -1,4 +1,4 @@
-"""A doctrine is a script: one value for each of a few variables, which the search can choose."""
+"""Doctrines, which set how the tactician plays, and the unit types that fill its roles."""
 
 import functools
 from collections.abc import Callable, Iterable
@@ -9,17 +9,23 @@ from microrts_env.support.checks import MAX_CYCLE
 from microrts_env.support.parameters import count
 
 ENDLESS = 1000
-FAST, STURDY, SHOOTER, MIXED = range(4)
+"""So many guards mean no limit."""
+SOLDIERS = "fast", "sturdy", "shooter", "mixed"
+FAST, STURDY, SHOOTER, MIXED = range(len(SOLDIERS))
 """Which soldier to train. These are roles, filled from the unit table by ability."""
 
 
 class Doctrine(NamedTuple):
+    """A value for each of the tactician's six variables."""
+
     harvesters: int
-    """For each base with a mine nearby."""
+    """Workers that harvest, for each base with a mine nearby."""
     guards: int
-    """Workers beyond those."""
+    """Workers beyond the harvesters."""
     barracks: int
+    """How many to build before resources pile up."""
     soldier: int
+    """An index of SOLDIERS."""
     odds: int
     """It attacks once its army is this strong, in percent of the enemy's."""
     workers_first: int = 0
@@ -37,7 +43,7 @@ CHOICES = (
     (0, 130, 250),
     (0, 4, 6),
 )
-"""The values that the search tries for each variable."""
+"""For each variable, the values that guided-mcts tries and `script=random` draws from."""
 
 DOCTRINES = {
     "workers": Doctrine(1, ENDLESS, 0, FAST, 0),
@@ -49,16 +55,17 @@ DOCTRINES = {
     "defence": Doctrine(2, 2, 1, SHOOTER, 250),
     "growth": Doctrine(3, 4, 1, SHOOTER, 130, 4),
 }
+"""By the name that the option `script` takes."""
 
 
 def cycle_limit() -> Any:
-    """The option of whatever plays the script."""
+    """The option `max_cycles`, which the bot and guided-mcts share."""
     return count(3000, 1, MAX_CYCLE, "the game's limit, in good time for which it presses a lead")
 
 
 @functools.lru_cache(maxsize=16)
 def roles(rules: Rules) -> dict[str, int]:
-    """The index of a type for each role of the SCRIPT record, or -1."""
+    """The unit type for each role, or -1. They are judged by ability, so edited tables work."""
 
     def products(maker: UnitType | None) -> list[UnitType]:
         return [rules.unit_type(name) for name in maker.produces] if maker else []

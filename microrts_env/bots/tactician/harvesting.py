@@ -1,4 +1,7 @@
-"""Who harvests which mine, be it for the resources or to open a way to the enemy."""
+"""Who harvests which mine, be it for the resources or to open a way to the enemy.
+
+A mine that closes the way to the enemy is called a gate.
+"""
 
 from microrts_env.bots.tactician.census import is_attacking
 from microrts_env.bots.tactician.combat import no_order
@@ -30,17 +33,53 @@ from microrts_env.native.span import Span
 LOCAL = 8
 """A worker whose way to the mine and back is longer by more than this has left."""
 MINES = ALL_DIRECTIONS << MINE_SHIFT
-_STEPS_A_HARVESTER = 6
+_STEPS_A_HARVESTER = 6  # of a route, for each of which a base gets another harvester, up to two
 _DISTANT = 10  # steps from a base, from which on a rich mine is worth a base of its own
 _FIELD = 4  # steps within which mines count as one field
 _LAST_RESOURCES = 3  # of a gate, which stay until the army is ready
-_MOST_AT_A_GATE = 6
+_MOST_AT_A_GATE = 6  # workers
 _AMPLE = 12  # in the bank, with which harvesters would only be in the way of those at the gate
 
 
+@routine
+def harvest(state: State, workspace: Workspace, unit: Record, forecast: Record) -> Order:
+    """A worker's order to fetch or deliver, or no order if it is free to fight."""
+    if unit.resources:
+        goal = nearest_base(state, workspace, unit.owner, unit.cell)
+        sought = ALL_DIRECTIONS << STOCKPILE_SHIFT + 4 * unit.owner
+    elif forecast.opens_gate:
+        goal, sought = stockpiles_of(workspace, unit.owner)[forecast.stockpile].gate, 0
+        for direction in range(4):
+            if unit.cell + state.steps[direction] == goal:
+                return make_order(HARVEST, goal, 0)
+    elif _is_harvester(state, workspace, unit.owner, forecast):
+        goal, sought = stockpiles_of(workspace, unit.owner)[forecast.stockpile].mine, MINES
+    else:
+        return no_order()
+    directions = work_directions(unit, surroundings(state, unit.cell)) if sought else 0
+    if directions:
+        return make_order(work_kind(unit), unit.cell + state.steps[lowest_bit(directions)], 0)
+    if not goal:
+        return no_order()
+    return walk(state, workspace, unit, distances_to(state, workspace, goal), 1, sought)
+
+
 @inline
-def can_pay(state: State, player: int, unit_type: int, reserve: int) -> bool:
-    return unit_type >= 0 and uncommitted(state, player) >= state.types[unit_type].cost + reserve
+def _is_harvester(state: State, workspace: Workspace, player: int, own: Record) -> bool:
+    """Whether the worker is among those nearest to its base's route, within the quota."""
+    if own.stockpile < 0:
+        return False
+    forecasts, closer = forecasts_of(workspace, player), 0
+    for index in range(len(forecasts)):
+        forecast = forecasts[index]
+        wins_tie = (forecast.remoteness == own.remoteness) & (forecast.slot < own.slot)
+        is_closer = (forecast.remoteness < own.remoteness) | wins_tie
+        closer += is_closer & (forecast.stockpile == own.stockpile)
+    stockpile = stockpiles_of(workspace, player)[own.stockpile]
+    has_left = own.remoteness > LOCAL and not is_cut_off(workspace, player, stockpile.cell)
+    if has_left and is_attacking(state, workspace, player):
+        return closer == 0 and not can_pay(state, player, workspace.head.worker, 0)
+    return bool(closer < stockpile.quota)
 
 
 @inline
@@ -62,7 +101,7 @@ def _assign(state: State, workspace: Workspace, player: int) -> None:
         stockpile = stockpiles[number]
         _choose_mine(state, workspace, player, stockpile)
         if is_cut_off(workspace, player, stockpile.cell):
-            _staff_gate(state, workspace, player, number)
+            _assign_gate(state, workspace, player, number)
         if not stockpile.mine:
             continue
         from_base = distances_to(state, workspace, stockpile.cell)
@@ -82,6 +121,7 @@ def _assign(state: State, workspace: Workspace, player: int) -> None:
 
 @inline
 def _choose_mine(state: State, workspace: Workspace, player: int, stockpile: Record) -> None:
+    """Give a base its mine and its quota. A distant mine may be worth saving up for a base."""
     side, mine = workspace.sides[player], nearest_mine(state, workspace, player, stockpile.cell)
     stockpile.harvesters = stockpile.quota = stockpile.gate = stockpile.gate_vacancies = 0
     stockpile.route = distances_to(state, workspace, stockpile.cell)[mine]
@@ -100,63 +140,15 @@ def _choose_mine(state: State, workspace: Workspace, player: int, stockpile: Rec
         side.quota += stockpile.quota
 
 
-@routine
-def nearest_mine(state: State, workspace: Workspace, player: int, cell: int) -> int:
-    """0 if all that are left lie out of reach, or at the enemy's door."""
-    distances, mine, nearest = distances_to(state, workspace, cell), 0, CROSSING
-    for index in range(workspace.head.mines):
-        if distances[workspace.mines[index]] < nearest:
-            mine, nearest = workspace.mines[index], distances[workspace.mines[index]]
-    enemy_home = workspace.sides[1 - player].home
-    if not (mine and enemy_home) or is_cut_off(workspace, player, cell):
-        return mine
-    return 0 if 2 * distances_to(state, workspace, enemy_home)[mine] < nearest - 4 else mine
-
-
-@routine
-def nearest_base(state: State, workspace: Workspace, player: int, cell: int) -> int:
-    """Its cell, or 0 if there is no way to any."""
-    stockpiles, base, nearest = stockpiles_of(workspace, player), 0, CROSSING
-    for index in range(len(stockpiles)):
-        distance = distances_to(state, workspace, stockpiles[index].cell)[cell]
-        if distance < nearest:
-            base, nearest = stockpiles[index].cell, distance
-    return base
-
-
-@routine
-def is_worth_a_base(state: State, workspace: Workspace, player: int, mine: int) -> bool:
-    """Whether the mine is far from every base, and its field holds more than one costs."""
-    if workspace.head.base < 0 or workspace.sides[player].is_founding:
-        return False
-    base = nearest_base(state, workspace, player, mine)
-    if base and distances_to(state, workspace, base)[mine] < _DISTANT:
-        return False
-    (x, y), held = position(state, mine), 0
-    for index in range(workspace.head.mines):
-        other_x, other_y = position(state, workspace.mines[index])
-        held += _held(state, workspace.mines[index]) * (
-            abs(other_x - x) + abs(other_y - y) <= _FIELD
-        )
-    # A gate's resources are not what it is used up for, and the bank is then idle.
-    times = 1 if is_cut_off(workspace, player, base) else 3
-    return bool(held >= times * state.types[workspace.head.base].cost)
-
-
-@inline
-def _held(state: State, mine: int) -> int:
-    return int(state.units[state.cells[mine].slot].resources)
-
-
 @inline
 def _needs_range(state: State, workspace: Workspace, player: int) -> bool:
-    """For enemies that cannot be walked to, or that have lost their home and may run."""
+    """Whether to train shooters: for enemies that cannot be walked to, or are homeless and run."""
     side, other, head = workspace.sides[player], workspace.sides[1 - player], workspace.head
     if head.shooter < 0 or side.shooters >= 2:
         return False
     if not other.home and other.units and side.strength >= 2 * other.strength:
         return not state.head.unseen
-    if not side.has_marooned_foes:
+    if not side.has_isolated_foes:
         return False
     left = uncommitted(state, player)
     for index in range(head.mines):
@@ -166,13 +158,14 @@ def _needs_range(state: State, workspace: Workspace, player: int) -> bool:
 
 
 @routine
-def _staff_gate(state: State, workspace: Workspace, player: int, number: int) -> None:
-    """The oldest workers stay with the base's own mine, unless there is no room for more."""
+def _assign_gate(state: State, workspace: Workspace, player: int, number: int) -> None:
+    """Find the gate of a base that is cut off from the enemy, and send workers to it.
+
+    The oldest workers stay with the base's own mine, unless there is no room for more.
+    """
     stockpile, forecasts = stockpiles_of(workspace, player)[number], forecasts_of(workspace, player)
-    from_base, region = (
-        distances_to(state, workspace, stockpile.cell),
-        workspace.regions[stockpile.cell].label,
-    )
+    from_base = distances_to(state, workspace, stockpile.cell)
+    region = workspace.regions[stockpile.cell].label
     enemies, goal = forecasts_of(workspace, 1 - player), 0
     for index in range(len(enemies)):
         if from_base[enemies[index].cell] < from_base[goal]:
@@ -187,8 +180,8 @@ def _staff_gate(state: State, workspace: Workspace, player: int, number: int) ->
     if _held(state, gate) <= _LAST_RESOURCES and not is_attacking(state, workspace, player):
         return
     route = from_base[gate] % CROSSING
-    crew = min(1 + route // 4 + (_held(state, gate) > 2 * _LAST_RESOURCES), _MOST_AT_A_GATE)
-    crew, workers = min(crew, _held(state, gate) + 1), 0
+    wanted = min(1 + route // 4 + (_held(state, gate) > 2 * _LAST_RESOURCES), _MOST_AT_A_GATE)
+    wanted, workers = min(wanted, _held(state, gate) + 1), 0
     for index in range(len(forecasts)):
         workers += forecasts[index].is_worker and forecasts[index].region == region
     if uncommitted(state, player) >= _AMPLE:
@@ -196,76 +189,86 @@ def _staff_gate(state: State, workspace: Workspace, player: int, number: int) ->
         stockpile.quota = 0
     staying = stockpile.quota
     if is_packed(workspace, player, stockpile.cell):
-        staying = min(staying, max(workers - crew, 0))
+        staying = min(staying, max(workers - wanted, 0))
     for index in range(len(forecasts)):
         forecast = forecasts[index]
-        if forecast.is_worker and forecast.region == region and crew:
+        if forecast.is_worker and forecast.region == region and wanted:
             staying -= 1
             if staying < 0:
-                forecast.stockpile, forecast.opens_gate, forecast.remoteness = (
-                    number,
-                    True,
-                    CROSSING,
-                )
-                crew -= 1
-    stockpile.gate_vacancies = crew
+                forecast.stockpile, forecast.opens_gate = number, True
+                forecast.remoteness = CROSSING
+                wanted -= 1
+    stockpile.gate_vacancies = wanted
 
 
 @inline
 def _first_mine(state: State, workspace: Workspace, from_base: Span, goal: int) -> int:
-    """On the way from the base to the goal, which is followed backwards; or 0."""
+    """The first mine on the way from the base to the goal, or 0. The way is followed backwards."""
     cell, mine = goal, 0
     while CROSSING <= from_base[cell] < UNREACHED - 1:
         before = cell
         for direction in range(4):
             there = cell + state.steps[direction]
             obstacle = workspace.places[there].obstacle
-            if (
-                from_base[there] + (1 if obstacle == FREE or not from_base[there] else obstacle)
-                == from_base[cell]
-            ):
+            cost = 1 if obstacle == FREE or not from_base[there] else obstacle
+            if from_base[there] + cost == from_base[cell]:
                 before = there
         if before == cell:
             break
         cell = before
-        mine = cell if state.cells[cell].flags == MINE else mine
+        if state.cells[cell].flags == MINE:
+            mine = cell
     return mine
 
 
-@inline
-def _is_harvester(state: State, workspace: Workspace, player: int, own: Record) -> bool:
-    if own.stockpile < 0:
-        return False
-    forecasts, closer = forecasts_of(workspace, player), 0
-    for index in range(len(forecasts)):
-        forecast = forecasts[index]
-        is_closer = (forecast.remoteness << 20 | forecast.slot) < (own.remoteness << 20 | own.slot)
-        closer += is_closer & (forecast.stockpile == own.stockpile)
-    stockpile = stockpiles_of(workspace, player)[own.stockpile]
-    has_left = own.remoteness > LOCAL and not is_cut_off(workspace, player, stockpile.cell)
-    if has_left and is_attacking(state, workspace, player):
-        return closer == 0 and not can_pay(state, player, workspace.head.worker, 0)
-    return bool(closer < stockpile.quota)
+@routine
+def nearest_mine(state: State, workspace: Workspace, player: int, cell: int) -> int:
+    """The cell of the nearest mine; 0 if all are out of reach, or it is much nearer the enemy."""
+    distances, mine, nearest = distances_to(state, workspace, cell), 0, CROSSING
+    for index in range(workspace.head.mines):
+        if distances[workspace.mines[index]] < nearest:
+            mine, nearest = workspace.mines[index], distances[workspace.mines[index]]
+    enemy_home = workspace.sides[1 - player].home
+    if not (mine and enemy_home) or is_cut_off(workspace, player, cell):
+        return mine
+    return 0 if 2 * distances_to(state, workspace, enemy_home)[mine] < nearest - 4 else mine
 
 
 @routine
-def harvest(state: State, workspace: Workspace, unit: Record, forecast: Record) -> Order:
-    """A worker's order, or none if it is free to fight."""
-    if unit.resources:
-        goal = nearest_base(state, workspace, unit.owner, unit.cell)
-        sought = ALL_DIRECTIONS << STOCKPILE_SHIFT + 4 * unit.owner
-    elif forecast.opens_gate:
-        goal, sought = stockpiles_of(workspace, unit.owner)[forecast.stockpile].gate, 0
-        for direction in range(4):
-            if unit.cell + state.steps[direction] == goal:
-                return make_order(HARVEST, goal, 0)
-    elif _is_harvester(state, workspace, unit.owner, forecast):
-        goal, sought = stockpiles_of(workspace, unit.owner)[forecast.stockpile].mine, MINES
-    else:
-        return no_order()
-    directions = work_directions(unit, surroundings(state, unit.cell)) if sought else 0
-    if directions:
-        return make_order(work_kind(unit), unit.cell + state.steps[lowest_bit(directions)], 0)
-    if not goal:
-        return no_order()
-    return walk(state, workspace, unit, distances_to(state, workspace, goal), 1, sought)
+def nearest_base(state: State, workspace: Workspace, player: int, cell: int) -> int:
+    """The cell of the player's nearest base, or 0 if there is no way to any."""
+    stockpiles, base, nearest = stockpiles_of(workspace, player), 0, CROSSING
+    for index in range(len(stockpiles)):
+        distance = distances_to(state, workspace, stockpiles[index].cell)[cell]
+        if distance < nearest:
+            base, nearest = stockpiles[index].cell, distance
+    return base
+
+
+@routine
+def is_worth_a_base(state: State, workspace: Workspace, player: int, mine: int) -> bool:
+    """Whether the mine is far from every base, and its field holds more than one costs."""
+    if workspace.head.base < 0 or workspace.sides[player].is_building_base:
+        return False
+    base = nearest_base(state, workspace, player, mine)
+    if base and distances_to(state, workspace, base)[mine] < _DISTANT:
+        return False
+    (x, y), held = position(state, mine), 0
+    for index in range(workspace.head.mines):
+        other_x, other_y = position(state, workspace.mines[index])
+        if abs(other_x - x) + abs(other_y - y) <= _FIELD:
+            held += _held(state, workspace.mines[index])
+    # A gate's resources are not what it is used up for, and the bank is then idle.
+    times = 1 if is_cut_off(workspace, player, base) else 3
+    return bool(held >= times * state.types[workspace.head.base].cost)
+
+
+@inline
+def _held(state: State, mine: int) -> int:
+    return int(state.units[state.cells[mine].slot].resources)
+
+
+@inline
+def can_pay(state: State, player: int, unit_type: int, reserve: int) -> bool:
+    """Whether the table has such a type, and the player can pay for one and keep the reserve."""
+    return unit_type >= 0 and uncommitted(state, player) >= state.types[unit_type].cost + reserve

@@ -1,4 +1,4 @@
-"""What buildings train."""
+"""What buildings train, and when and where workers build."""
 
 from microrts_env.bots.tactician.census import count_unit
 from microrts_env.bots.tactician.combat import FAR, no_order, wait_until
@@ -12,13 +12,12 @@ from microrts_env.bots.tactician.harvesting import (
     nearest_mine,
 )
 from microrts_env.bots.tactician.terrain import cells_narrowed, distances_to, is_cut_off, is_packed
-from microrts_env.bots.tactician.walking import walk
+from microrts_env.bots.tactician.walking import holds_friend, walk
 from microrts_env.bots.tactician.workspace import FREE, Workspace, forecasts_of, stockpiles_of
 from microrts_env.engine.options import is_open, surroundings, uncommitted
 from microrts_env.engine.state import (
     ALL_DIRECTIONS,
     IDLE,
-    OWNED_SHIFT,
     PRODUCE,
     STOCKPILE_SHIFT,
     Order,
@@ -30,34 +29,14 @@ from microrts_env.engine.state import (
 from microrts_env.engine.units import enemy_shift
 from microrts_env.native.jit import Record, inline, routine
 
-_YARD_STEPS = 4
+_YARD_STEPS = 4  # from a building, within which its units stand in each other's way
 _ROOM_A_WORKER, _ROOM_A_SOLDIER = 8, 5  # in halves of a cell, which is what a narrow one counts for
 _SAFE_ODDS = 300  # percent
-
-
-@inline
-def produce(state: State, workspace: Workspace, unit: Record, product: int, cell: int) -> Order:
-    count_unit(state, workspace, workspace.sides[unit.owner], product)
-    workspace.sides[unit.owner].is_founding |= product == workspace.head.base
-    return make_order(PRODUCE, cell, product)
-
-
-@inline
-def has_army_to_spare(workspace: Workspace, player: int) -> bool:
-    side = workspace.sides[player]
-    return bool(
-        100 * side.strength >= max(side.odds, _SAFE_ODDS) * workspace.sides[1 - player].strength
-    )
-
-
-@inline
-def _soldier(workspace: Workspace, side: Record) -> int:
-    if side.wants_shooter:
-        return int(workspace.head.shooter)
-    if side.soldier == FAST:
-        return int(workspace.head.fast)
-    wants_sturdy = side.soldier == STURDY or (side.soldier == MIXED and side.melee <= side.shooters)
-    return int(workspace.head.sturdy if wants_sturdy else workspace.head.shooter)
+_SURPLUS = 4  # resources to spare for each barracks that there is, before another is built
+_FAIR_SITE, _GOOD_SITE = 3, 6  # merits of a site
+_IN_THE_WAY, _NARROWING, _CLOSING = 3, 3, 16  # what each of these faults takes from that
+_SITE_STEPS = 5  # from a base, within which a site is looked for
+_BY_A_MINE = 3  # steps from a mine, within which a worker builds a base
 
 
 @routine
@@ -67,10 +46,10 @@ def train(state: State, workspace: Workspace, unit: Record, foe_cell: int) -> Or
     makes, soldier = state.types[unit.type].makes, _soldier(workspace, side)
     product, goal, has_room = -1, foe_cell, not is_packed(workspace, player, unit.cell)
     needs_army = not (
-        is_cut_off(workspace, player, unit.cell) and has_army_to_spare(workspace, player)
+        is_cut_off(workspace, player, unit.cell) and _has_army_to_spare(workspace, player)
     )
     if soldier >= 0 and makes >> soldier & 1:
-        reserve = side.savings + (side.workers == 0 and side.quota > 0)
+        reserve = side.savings + (1 if side.workers == 0 and side.quota > 0 else 0)
         has_room &= needs_army or (side.wants_shooter != 0 and side.shooters < 2)
         if side.wants_shooter and not side.shooters:
             reserve, has_room = 0, True
@@ -86,31 +65,37 @@ def train(state: State, workspace: Workspace, unit: Record, foe_cell: int) -> Or
         product = -1 if _is_crowded(state, workspace, unit, product == worker) else product
     cell = _exit_toward(state, workspace, unit, goal) if product >= 0 else 0
     if cell:
-        return produce(state, workspace, unit, product, cell)
+        return _produce(state, workspace, unit, product, cell)
     return wait_until(state, unit, side.next_delivery)
 
 
 @inline
-def _is_crowded(state: State, workspace: Workspace, building: Record, for_worker: bool) -> bool:
-    """Whether one more unit would jam the yard. A worker stays there, so it needs more room."""
-    distances, (x, y) = (
-        distances_to(state, workspace, building.cell),
-        position(state, building.cell),
-    )
-    room = units = 0
-    for dy in range(-_YARD_STEPS, _YARD_STEPS + 1):
-        for dx in range(abs(dy) - _YARD_STEPS, _YARD_STEPS - abs(dy) + 1):
-            cell = aim_at(state, x + dx, y + dy)
-            if distances[cell] <= _YARD_STEPS and workspace.places[cell].obstacle == FREE:
-                room += 1 if workspace.places[cell].is_narrow else 2
-                units += state.cells[cell].flags >> OWNED_SHIFT + 4 * building.owner & 1
-    return (units + 1) * (
-        _ROOM_A_WORKER if for_worker else _ROOM_A_SOLDIER
-    ) > room + _ROOM_A_SOLDIER
+def _soldier(workspace: Workspace, side: Record) -> int:
+    """The unit type to train next as a soldier, or -1."""
+    if side.wants_shooter:
+        return int(workspace.head.shooter)
+    if side.soldier == FAST:
+        return int(workspace.head.fast)
+    wants_sturdy = side.soldier == STURDY or (side.soldier == MIXED and side.melee <= side.shooters)
+    return int(workspace.head.sturdy if wants_sturdy else workspace.head.shooter)
+
+
+@inline
+def _mine_short_of_workers(workspace: Workspace, unit: Record) -> int:
+    """The cell of this base's mine or gate, if it lacks workers; or 0."""
+    stockpiles = stockpiles_of(workspace, unit.owner)
+    for index in range(len(stockpiles)):
+        stockpile = stockpiles[index]
+        if stockpile.cell == unit.cell and stockpile.harvesters < stockpile.quota:
+            return int(stockpile.mine)
+        if stockpile.cell == unit.cell and stockpile.gate_vacancies:
+            return int(stockpile.gate)
+    return 0
 
 
 @inline
 def _wants_guard(state: State, workspace: Workspace, unit: Record, soldier: int) -> bool:
+    """Whether to train a worker beyond the harvesters, from what soldiers and buildings leave."""
     side, head, reserve = workspace.sides[unit.owner], workspace.head, 0
     if side.barracks_owned:
         reserve = state.types[soldier].cost
@@ -128,15 +113,19 @@ def _wants_guard(state: State, workspace: Workspace, unit: Record, soldier: int)
 
 
 @inline
-def _mine_short_of_workers(workspace: Workspace, unit: Record) -> int:
-    stockpiles = stockpiles_of(workspace, unit.owner)
-    for index in range(len(stockpiles)):
-        stockpile = stockpiles[index]
-        if stockpile.cell == unit.cell and stockpile.harvesters < stockpile.quota:
-            return int(stockpile.mine)
-        if stockpile.cell == unit.cell and stockpile.gate_vacancies:
-            return int(stockpile.gate)
-    return 0
+def _is_crowded(state: State, workspace: Workspace, building: Record, for_worker: bool) -> bool:
+    """Whether one more unit would jam the yard. A worker stays there, so it needs more room."""
+    distances = distances_to(state, workspace, building.cell)
+    x, y = position(state, building.cell)
+    room = units = 0
+    for dy in range(-_YARD_STEPS, _YARD_STEPS + 1):
+        for dx in range(abs(dy) - _YARD_STEPS, _YARD_STEPS - abs(dy) + 1):
+            cell = aim_at(state, x + dx, y + dy)
+            if distances[cell] <= _YARD_STEPS and workspace.places[cell].obstacle == FREE:
+                room += 1 if workspace.places[cell].is_narrow else 2
+                units += holds_friend(state, building.owner, cell)
+    room_each = _ROOM_A_WORKER if for_worker else _ROOM_A_SOLDIER
+    return (units + 1) * room_each > room + _ROOM_A_SOLDIER
 
 
 @inline
@@ -149,25 +138,20 @@ def _exit_toward(state: State, workspace: Workspace, unit: Record, goal: int) ->
         if is_open(state, cell):
             x, y = position(state, cell)
             around = surroundings(state, cell)
-            rank = abs(x - goal_x) + abs(y - goal_y) + 3 * (around & (ALL_DIRECTIONS | MINES) == 0)
-            rank += around >> enemy_shift(unit.owner) & ALL_DIRECTIONS != 0
-            rank += 6 * workspace.places[cell].is_narrow
+            is_dead_end = around & (ALL_DIRECTIONS | MINES) == 0
+            is_by_enemy = around >> enemy_shift(unit.owner) & ALL_DIRECTIONS != 0
+            rank = abs(x - goal_x) + abs(y - goal_y)
+            rank += is_by_enemy + 3 * is_dead_end + 6 * workspace.places[cell].is_narrow
             if rank < nearest:
                 found, nearest = cell, rank
     return found
 
 
-_SURPLUS = 4
-_FAIR_SITE, _GOOD_SITE, _NARROWING, _CLOSING = 3, 6, 3, 16  # in merit
-_SITE_STEPS = 5
-_BY_A_MINE = 3  # steps
-
-
 @routine
 def build(state: State, workspace: Workspace, unit: Record, forecast: Record) -> Order:
-    """A worker's order, or none."""
+    """A worker's order to build a base or a barracks, or to go to the site; or no order."""
     side, head, player = workspace.sides[unit.owner], workspace.head, unit.owner
-    if can_pay(state, player, head.base, 0) and not side.is_founding:
+    if can_pay(state, player, head.base, 0) and not side.is_building_base:
         mine = 0 if side.bases else nearest_mine(state, workspace, player, unit.cell)
         if forecast.stockpile >= 0:
             stockpile = stockpiles_of(workspace, player)[forecast.stockpile]
@@ -194,37 +178,8 @@ def build(state: State, workspace: Workspace, unit: Record, forecast: Record) ->
             if distances[unit.cell] > 1:
                 return walk(state, workspace, unit, distances, 1, 0)
             if is_open(state, site):
-                return produce(state, workspace, unit, head.barracks, site)
+                return _produce(state, workspace, unit, head.barracks, site)
     return order
-
-
-@inline
-def _is_builder(workspace: Workspace, player: int, own: Record) -> bool:
-    """The oldest worker at home, or if there is none, the oldest."""
-    forecasts, first = forecasts_of(workspace, player), 1 << 40
-    for index in range(len(forecasts)):
-        if forecasts[index].is_worker:
-            first = min(first, (forecasts[index].remoteness > LOCAL) << 20 | forecasts[index].slot)
-    return first & 0xFFFFF == own.slot
-
-
-@routine
-def _best_site(state: State, workspace: Workspace, unit: Record) -> int:
-    """Around the nearest base. Passing units play no part, so it stays put on the way there."""
-    base = nearest_base(state, workspace, unit.owner, unit.cell)
-    if not base:
-        return 0
-    (x, y), site, best = position(state, base), 0, -FAR
-    for dy in range(-_SITE_STEPS, _SITE_STEPS + 1):
-        for dx in range(abs(dy) - _SITE_STEPS, _SITE_STEPS - abs(dy) + 1):
-            cell = aim_at(state, x + dx, y + dy)
-            steps = distances_to(state, workspace, base)[cell]
-            place = workspace.places[cell]
-            if place.obstacle == FREE and not place.is_narrow and steps <= 2 * _SITE_STEPS:
-                rank = 2 * _merit(state, workspace, unit.owner, cell, True) - steps
-                if rank > best:
-                    site, best = cell, rank
-    return site
 
 
 @inline
@@ -240,17 +195,30 @@ def _wants_barracks(state: State, workspace: Workspace, unit: Record) -> bool:
     if is_early and not side.barracks_owned and not can_pay(state, unit.owner, barracks, 2):
         return False
     if is_cut_off(workspace, unit.owner, unit.cell) and (
-        side.barracks_owned or has_army_to_spare(workspace, unit.owner)
+        side.barracks_owned or _has_army_to_spare(workspace, unit.owner)
     ):
         return False
     if (
         side.barracks_owned
         and workspace.head.has_corridors
-        and has_army_to_spare(workspace, unit.owner)
+        and _has_army_to_spare(workspace, unit.owner)
     ):
         return False
     surplus = 0 if side.barracks_owned < side.barracks else _SURPLUS * side.barracks_owned
     return can_pay(state, unit.owner, barracks, surplus + side.savings)
+
+
+@inline
+def _is_builder(workspace: Workspace, player: int, own: Record) -> bool:
+    """Whether this is the oldest worker at home, or if there is none, the oldest of all."""
+    forecasts, oldest = forecasts_of(workspace, player), -1
+    for index in range(len(forecasts)):
+        forecast = forecasts[index]
+        if forecast.is_worker and forecast.remoteness <= LOCAL:
+            return forecast.slot == own.slot
+        if forecast.is_worker and oldest < 0:
+            oldest = forecast.slot
+    return oldest == own.slot
 
 
 @routine
@@ -268,23 +236,46 @@ def _start_building(
     for direction in range(4):
         cell = unit.cell + state.steps[direction]
         if is_open(state, cell):
-            merit = _merit(state, workspace, unit.owner, cell, has_route)
+            merit = _merit_of_site(state, workspace, unit.owner, cell, has_route)
             rank = 2 * merit + (from_enemy[cell] > from_enemy[unit.cell])
             if rank > best and merit >= least:
                 site, best = cell, rank
-    return produce(state, workspace, unit, building, site) if site else no_order()
+    return _produce(state, workspace, unit, building, site) if site else no_order()
 
 
 @routine
-def _merit(state: State, workspace: Workspace, player: int, cell: int, has_route: bool) -> int:
-    """A site should have room around it, and be out of the harvesters' way."""
+def _best_site(state: State, workspace: Workspace, unit: Record) -> int:
+    """A site near the nearest base, or 0. Passing units play no part, so it stays the same."""
+    base = nearest_base(state, workspace, unit.owner, unit.cell)
+    if not base:
+        return 0
+    (x, y), site, best = position(state, base), 0, -FAR
+    for dy in range(-_SITE_STEPS, _SITE_STEPS + 1):
+        for dx in range(abs(dy) - _SITE_STEPS, _SITE_STEPS - abs(dy) + 1):
+            cell = aim_at(state, x + dx, y + dy)
+            steps = distances_to(state, workspace, base)[cell]
+            place = workspace.places[cell]
+            if place.obstacle == FREE and not place.is_narrow and steps <= 2 * _SITE_STEPS:
+                rank = 2 * _merit_of_site(state, workspace, unit.owner, cell, True) - steps
+                if rank > best:
+                    site, best = cell, rank
+    return site
+
+
+@routine
+def _merit_of_site(
+    state: State, workspace: Workspace, player: int, cell: int, has_route: bool
+) -> int:
+    """A site scores for the room around it, and loses for being in the harvesters' way."""
     around, merit = surroundings(state, cell), 0
     for direction in range(4):
         merit += 2 * (workspace.places[cell + state.steps[direction]].obstacle == FREE)
     if around & MINES:
-        merit -= _CLOSING if workspace.head.is_divided else 3  # that may be a gate
-    merit -= 3 * (around >> STOCKPILE_SHIFT + 4 * player & ALL_DIRECTIONS != 0)
-    merit -= 3 * (has_route and _is_on_route(state, workspace, player, cell))
+        merit -= _CLOSING if workspace.head.is_divided else _IN_THE_WAY  # the mine may be a gate
+    if around >> STOCKPILE_SHIFT + 4 * player & ALL_DIRECTIONS:
+        merit -= _IN_THE_WAY
+    if has_route and _is_on_route(state, workspace, player, cell):
+        merit -= _IN_THE_WAY
     if workspace.head.has_corridors:
         merit -= _CLOSING * workspace.places[cell].is_narrow
         merit -= _NARROWING * cells_narrowed(state, workspace, cell)
@@ -293,6 +284,7 @@ def _merit(state: State, workspace: Workspace, player: int, cell: int, has_route
 
 @inline
 def _is_on_route(state: State, workspace: Workspace, player: int, cell: int) -> bool:
+    """Whether the cell is on a shortest way between a base and its mine."""
     stockpiles = stockpiles_of(workspace, player)
     for index in range(len(stockpiles)):
         stockpile = stockpiles[index]
@@ -301,3 +293,19 @@ def _is_on_route(state: State, workspace: Workspace, player: int, cell: int) -> 
             if there + distances_to(state, workspace, stockpile.cell)[cell] <= stockpile.route:
                 return True
     return False
+
+
+@inline
+def _has_army_to_spare(workspace: Workspace, player: int) -> bool:
+    side = workspace.sides[player]
+    return bool(
+        100 * side.strength >= max(side.odds, _SAFE_ODDS) * workspace.sides[1 - player].strength
+    )
+
+
+@inline
+def _produce(state: State, workspace: Workspace, unit: Record, product: int, cell: int) -> Order:
+    """The order to produce. It counts the product at once, for the units that are ordered next."""
+    count_unit(state, workspace, workspace.sides[unit.owner], product)
+    workspace.sides[unit.owner].is_building_base |= product == workspace.head.base
+    return make_order(PRODUCE, cell, product)

@@ -1,4 +1,8 @@
-"""The regions into which walls and mines divide a map, and who is in each."""
+"""What the tactician works out about the terrain: obstacles, distances, regions and corridors.
+
+Mines and buildings are obstacles as of the latest update. Within a playout of guided-mcts there is
+no update, and what changes is left to the detours in walking.py.
+"""
 
 from microrts_env.bots.tactician.workspace import (
     BUILDING,
@@ -6,7 +10,7 @@ from microrts_env.bots.tactician.workspace import (
     FREE,
     SOLID,
     Workspace,
-    scrambled,
+    hash_of,
 )
 from microrts_env.engine.state import MINE, NOBODY, OCCUPIED, WALL, State, cell_at, position
 from microrts_env.native.bits import bit_length
@@ -14,11 +18,137 @@ from microrts_env.native.jit import Record, inline, routine
 from microrts_env.native.span import Span, cut
 
 _CELLS_A_UNIT, _FEWEST_UNITS = 3, 3  # in a yard that still has room to work in
+UNREACHED = 0xFFFF
+_STEPS_A_DOUBLING = 16  # that crossing a mine adds, for each doubling of what it holds
+_BLOCK = 4  # the side of a square of far goals that share their distances
+_CELLS_A_WORK = 25  # searching so many cells counts as much as giving an order
 
 
 @routine
-def label_regions(state: State, workspace: Workspace) -> int:
-    """Count them too."""
+def update_obstacles(state: State, workspace: Workspace) -> None:
+    """Read the obstacles from the grid. If any has changed, drop all that was worked out."""
+    has_changed = False
+    for index in range(len(state.cells)):
+        cell, kind = state.cells[index], FREE
+        if cell.flags == WALL:
+            kind = SOLID
+        elif cell.flags & OCCUPIED and not state.types[state.units[cell.slot].type].can_move:
+            kind = _crossing_cost(state.units[cell.slot])
+        has_changed |= workspace.places[index].obstacle != kind
+        workspace.places[index].obstacle = kind
+    if has_changed:
+        workspace.head.next_row = 0
+        workspace.head.is_divided = _label_regions(state, workspace) > 1
+        _mark_corridors(state, workspace)
+        for index in range(len(state.cells)):
+            workspace.places[index].row, workspace.places[index].owner = -1, 0
+
+
+@inline
+def follow_obstacles(state: State, workspace: Workspace) -> None:
+    """`update_obstacles` for a game with the same walls, which is quick if nothing has changed."""
+    hashed = 1
+    for slot in range(state.head.slots):
+        unit = state.units[slot]
+        if unit.alive and not state.types[unit.type].can_move:
+            hashed ^= hash_of(unit.cell << 16 | _crossing_cost(unit))
+    if hashed != workspace.head.obstacle_hash:
+        workspace.head.obstacle_hash = hashed
+        update_obstacles(state, workspace)
+
+
+@inline
+def _crossing_cost(unit: Record) -> int:
+    """What a mine or building adds to a route. It is coarse, since a change drops all distances."""
+    if unit.owner != NOBODY:
+        return BUILDING
+    return int(CROSSING + _STEPS_A_DOUBLING * bit_length(unit.resources >> 2))
+
+
+@inline
+def distances_to(state: State, workspace: Workspace, goal: int) -> Span:
+    """The steps to the goal, by cell. They are worked out when first needed, and then kept."""
+    row = workspace.places[goal].row
+    if row < 0:
+        row = _add_row(state.steps, workspace, goal)
+    return cut(workspace.distances, row * len(state.cells), len(state.cells))
+
+
+@routine
+def rough_distances_to(state: State, workspace: Workspace, goal: int) -> Span:
+    """`distances_to` a cell near a far goal, so that neighbouring goals share a row."""
+    x, y = position(state, goal)
+    corner = cell_at(state, x - x % _BLOCK, y - y % _BLOCK)
+    if workspace.places[corner].obstacle == FREE:
+        shared = distances_to(state, workspace, corner)
+        if shared[goal] <= x % _BLOCK + y % _BLOCK:
+            return shared
+    return distances_to(state, workspace, goal)
+
+
+@routine
+def _add_row(steps: Span, workspace: Workspace, goal: int) -> int:
+    """Fill the oldest row with the distances to the goal, breadth first, and return its number.
+
+    Unlike `engine/paths.py`, it goes around mines and buildings, and crosses the cheapest of them
+    when nothing else is left. That is how a gate is found.
+    """
+    places, queue = workspace.places, workspace.queue
+    size, row = len(places), workspace.head.next_row
+    workspace.head.next_row = (row + 1) % (len(workspace.distances) // size)
+    workspace.head.work += size // _CELLS_A_WORK
+    places[places[row].owner].row = -1
+    places[row].owner, places[goal].row = goal, row
+    distances = cut(workspace.distances, row * size, size)
+    for cell in range(size):
+        distances[cell] = UNREACHED
+    distances[goal], queue[0] = 0, goal
+    taken, queued, obstacles = 0, 1, 0  # the obstacles wait in the second half of the queue
+    while True:
+        if taken < queued:
+            cell, extra = queue[taken], 1
+            taken += 1
+        else:
+            obstacles = _put_cheapest_last(steps, places, distances, cut(queue, size, obstacles))
+            if not obstacles:
+                return int(row)
+            obstacles -= 1
+            cell = queue[size + obstacles]
+            extra = places[cell].obstacle
+        for direction in range(4):
+            neighbour = cell + steps[direction]
+            if distances[neighbour] == UNREACHED and places[neighbour].obstacle != SOLID:
+                distances[neighbour] = min(distances[cell] + extra, UNREACHED - 1)
+                if places[neighbour].obstacle == FREE:
+                    queue[queued] = neighbour
+                    queued += 1
+                else:
+                    queue[size + obstacles] = neighbour
+                    obstacles += 1
+
+
+@inline
+def _put_cheapest_last(steps: Span, places: Span, distances: Span, obstacles: Span) -> int:
+    """Drop the obstacles with nothing unreached behind them, and count the others."""
+    kept, cheapest, lowest = 0, 0, 2 * UNREACHED
+    for index in range(len(obstacles)):
+        cell, hides = obstacles[index], False
+        for direction in range(4):
+            beyond = cell + steps[direction]
+            hides |= distances[beyond] == UNREACHED and places[beyond].obstacle != SOLID
+        if hides:
+            if distances[cell] + places[cell].obstacle < lowest:
+                cheapest, lowest = kept, distances[cell] + places[cell].obstacle
+            obstacles[kept] = cell
+            kept += 1
+    if kept:
+        obstacles[cheapest], obstacles[kept - 1] = obstacles[kept - 1], obstacles[cheapest]
+    return kept
+
+
+@routine
+def _label_regions(state: State, workspace: Workspace) -> int:
+    """Flood-fill the regions into which walls and mines divide the map, and count them."""
     regions, queue, count = workspace.regions, workspace.queue, 0
     workspace.head.mine_hash = _mine_hash(state)
     for cell in range(len(regions)):
@@ -42,21 +172,11 @@ def label_regions(state: State, workspace: Workspace) -> int:
     return count
 
 
-@inline
-def _mine_hash(state: State) -> int:
-    hashed = 0
-    for slot in range(state.head.slots):
-        unit = state.units[slot]
-        if unit.alive and unit.owner == NOBODY:
-            hashed ^= scrambled(unit.cell)
-    return hashed
-
-
 @routine
 def survey_regions(state: State, workspace: Workspace) -> None:
-    """Follow the mines, in a playout too, and count each region's units."""
+    """Label the regions anew if a mine is gone, in a playout too, and count their units."""
     if _mine_hash(state) != workspace.head.mine_hash:
-        label_regions(state, workspace)
+        _label_regions(state, workspace)
     for slot in range(state.head.slots):
         region = region_of(workspace, state.units[slot].cell)
         region.first_units = region.second_units = 0
@@ -66,7 +186,17 @@ def survey_regions(state: State, workspace: Workspace) -> None:
             region, side = region_of(workspace, unit.cell), workspace.sides[unit.owner]
             region.first_units += unit.owner == 0
             region.second_units += unit.owner == 1
-            side.mainland = max(side.mainland, region.size)
+            side.largest_region = max(side.largest_region, region.size)
+
+
+@inline
+def _mine_hash(state: State) -> int:
+    hashed = 0
+    for slot in range(state.head.slots):
+        unit = state.units[slot]
+        if unit.alive and unit.owner == NOBODY:
+            hashed ^= hash_of(unit.cell)
+    return hashed
 
 
 @inline
@@ -93,8 +223,18 @@ def is_packed(workspace: Workspace, player: int, cell: int) -> bool:
     return is_cut_off(workspace, player, cell) and units_in(region, player) >= most
 
 
+@inline
+def _mark_corridors(state: State, workspace: Workspace) -> None:
+    """Mark the cells where two units cannot pass. Open ground has ways around, so gets none."""
+    places = workspace.places
+    workspace.head.has_corridors = state.setup.walls or workspace.head.is_divided
+    for cell in range(len(places)):
+        is_candidate = workspace.head.has_corridors and places[cell].obstacle == FREE
+        places[cell].is_narrow = is_candidate and _is_narrow(state.steps, places, cell)
+
+
 @routine
-def is_narrow(steps: Span, places: Span, cell: int) -> bool:
+def _is_narrow(steps: Span, places: Span, cell: int) -> bool:
     """Whether the cell is a dead end, or its free neighbours do not join up around it."""
     ways = groups = 0
     for direction in range(4):
@@ -106,151 +246,13 @@ def is_narrow(steps: Span, places: Span, cell: int) -> bool:
 
 
 @inline
-def mark_corridors(state: State, workspace: Workspace) -> None:
-    """On open ground there is nearly always a way around, so none are marked there."""
-    places = workspace.places
-    workspace.head.has_corridors = state.setup.walls or workspace.head.is_divided
-    for cell in range(len(places)):
-        is_candidate = workspace.head.has_corridors and places[cell].obstacle == FREE
-        places[cell].is_narrow = is_candidate and is_narrow(state.steps, places, cell)
-
-
-@inline
 def cells_narrowed(state: State, workspace: Workspace, cell: int) -> int:
-    """By a building on this cell."""
+    """How many cells a building on this one would make narrow."""
     places, count = workspace.places, 0
     before, places[cell].obstacle = places[cell].obstacle, BUILDING
     for dy in range(-1, 2):
         for there in range(cell + dy * state.setup.stride - 1, cell + dy * state.setup.stride + 2):
             if places[there].obstacle == FREE and not places[there].is_narrow:
-                count += is_narrow(state.steps, places, there)
+                count += _is_narrow(state.steps, places, there)
     places[cell].obstacle = before
     return count
-
-
-UNREACHED = 0xFFFF
-_STEPS_A_DOUBLING = 16  # of what a mine holds
-_BLOCK = 4
-_CELLS_A_WORK = 25
-
-
-@routine
-def update_obstacles(state: State, workspace: Workspace) -> None:
-    has_changed = False
-    for index in range(len(state.cells)):
-        cell, kind = state.cells[index], FREE
-        if cell.flags == WALL:
-            kind = SOLID
-        elif cell.flags & OCCUPIED and not state.types[state.units[cell.slot].type].can_move:
-            kind = _crossing(state.units[cell.slot])
-        has_changed |= workspace.places[index].obstacle != kind
-        workspace.places[index].obstacle = kind
-    if has_changed:
-        workspace.head.next_row = 0
-        workspace.head.is_divided = label_regions(state, workspace) > 1
-        mark_corridors(state, workspace)
-        for index in range(len(state.cells)):
-            workspace.places[index].row, workspace.places[index].owner = -1, 0
-
-
-@inline
-def _crossing(unit: Record) -> int:
-    """Coarse, since each change costs all the distances."""
-    if unit.owner != NOBODY:
-        return BUILDING
-    return int(CROSSING + _STEPS_A_DOUBLING * bit_length(unit.resources >> 2))
-
-
-@inline
-def follow_obstacles(state: State, workspace: Workspace) -> None:
-    """`update_obstacles` for the same walls, at a cost that follows the units if none changed."""
-    hashed = 1
-    for slot in range(state.head.slots):
-        unit = state.units[slot]
-        if unit.alive and not state.types[unit.type].can_move:
-            hashed ^= scrambled(unit.cell << 16 | _crossing(unit))
-    if hashed != workspace.head.obstacle_hash:
-        workspace.head.obstacle_hash = hashed
-        update_obstacles(state, workspace)
-
-
-@inline
-def distances_to(state: State, workspace: Workspace, goal: int) -> Span:
-    """By cell."""
-    row = workspace.places[goal].row
-    if row < 0:
-        row = _add_row(state.steps, workspace, goal)
-    return cut(workspace.distances, row * len(state.cells), len(state.cells))
-
-
-@routine
-def rough_distances_to(state: State, workspace: Workspace, goal: int) -> Span:
-    """For a far goal. Neighbouring goals share a row, which matters on a large map."""
-    x, y = position(state, goal)
-    corner = cell_at(state, x & -_BLOCK, y & -_BLOCK)
-    if workspace.places[corner].obstacle == FREE:
-        shared = distances_to(state, workspace, corner)
-        if shared[goal] <= x % _BLOCK + y % _BLOCK:
-            return shared
-    return distances_to(state, workspace, goal)
-
-
-@routine
-def _add_row(steps: Span, workspace: Workspace, goal: int) -> int:
-    """Breadth first. An obstacle gets a distance, and is crossed only when nothing else is left."""
-    places, queue, size, row = (
-        workspace.places,
-        workspace.queue,
-        len(workspace.places),
-        workspace.head.next_row,
-    )
-    workspace.head.next_row = (row + 1) % (len(workspace.distances) // size)
-    workspace.head.work += size // _CELLS_A_WORK
-    places[places[row].owner].row = -1
-    places[row].owner, places[goal].row = goal, row
-    distances = cut(workspace.distances, row * size, size)
-    for cell in range(size):
-        distances[cell] = UNREACHED
-    distances[goal], queue[0] = 0, goal
-    taken, queued, obstacles = 0, 1, 0
-    while True:
-        if taken < queued:
-            cell, extra = queue[taken], 1
-            taken += 1
-        else:
-            obstacles = (
-                _put_cheapest_last(steps, places, distances, cut(queue, size, obstacles)) - 1
-            )
-            if obstacles < 0:
-                return int(row)
-            cell = queue[size + obstacles]
-            extra = places[cell].obstacle
-        for direction in range(4):
-            neighbour = cell + steps[direction]
-            if distances[neighbour] == UNREACHED and places[neighbour].obstacle != SOLID:
-                distances[neighbour] = min(distances[cell] + extra, UNREACHED - 1)
-                if places[neighbour].obstacle == FREE:
-                    queue[queued] = neighbour
-                    queued += 1
-                else:
-                    queue[size + obstacles] = neighbour
-                    obstacles += 1
-
-
-@inline
-def _put_cheapest_last(steps: Span, places: Span, distances: Span, obstacles: Span) -> int:
-    """Drop the obstacles that hide nothing, and count the others."""
-    kept, cheapest, lowest = 0, 0, 2 * UNREACHED
-    for index in range(len(obstacles)):
-        cell, hides = obstacles[index], False
-        for direction in range(4):
-            beyond = cell + steps[direction]
-            hides |= distances[beyond] == UNREACHED and places[beyond].obstacle != SOLID
-        if hides:
-            if distances[cell] + places[cell].obstacle < lowest:
-                cheapest, lowest = kept, distances[cell] + places[cell].obstacle
-            obstacles[kept] = cell
-            kept += 1
-    if kept:
-        obstacles[cheapest], obstacles[kept - 1] = obstacles[kept - 1], obstacles[cheapest]
-    return kept

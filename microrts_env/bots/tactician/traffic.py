@@ -1,7 +1,7 @@
 """Keeping out of each other's way: who gives way in a jam, and where the idle stand.
 
 A unit that is stuck waits the more briefly the more urgent its errand is. Its neighbours read that
-from its wait, so the script needs no memory.
+from its wait, so the tactician needs no memory.
 """
 
 from microrts_env.bots.tactician.harvesting import assign_harvesters
@@ -11,15 +11,15 @@ from microrts_env.bots.tactician.walking import (
     HOLDING,
     STUCK_CYCLES,
     can_enter,
-    will_be_clear,
+    expand_search,
+    friend_directions,
+    start_search,
 )
 from microrts_env.bots.tactician.workspace import BUILDING, Workspace, stockpiles_of
-from microrts_env.engine.options import surroundings, wait_order
+from microrts_env.engine.options import wait_order
 from microrts_env.engine.state import (
-    ALL_DIRECTIONS,
     MINE,
     MOVE,
-    OWNED_SHIFT,
     STANDARD_WAIT,
     WAIT,
     Order,
@@ -30,13 +30,13 @@ from microrts_env.native.bits import lowest_bit
 from microrts_env.native.jit import Record, inline, routine
 from microrts_env.native.rng import random_bits
 
-_PARKING_CELLS = 48  # that a unit looks at
+_PARKING_CELLS = 47  # that a unit looks at, besides its own
 _CLEARANCE = 4  # steps of a detour, from which on a cell is off a route
 
 
 @inline
 def give_way(state: State, workspace: Workspace, unit: Record, order: Order, errand: int) -> Order:
-    """The order, a move or a wait, unless a friend on a more urgent errand is stuck nearby."""
+    """Keep to the order, a move or a wait, unless a friend on a more urgent errand is stuck."""
     is_stuck = order.kind == WAIT and order.detail == STUCK_CYCLES
     if order.kind == WAIT and not is_stuck:
         errand = HOLDING
@@ -51,7 +51,8 @@ def give_way(state: State, workspace: Workspace, unit: Record, order: Order, err
 
 @inline
 def _most_urgent_around(state: State, unit: Record, cell: int) -> int:
-    friends = surroundings(state, cell) >> OWNED_SHIFT + 4 * unit.owner & ALL_DIRECTIONS
+    """The most urgent errand on which a friend next to the cell is waiting."""
+    friends = friend_directions(state, unit.owner, cell)
     errand = STANDARD_WAIT
     while friends:
         other = state.units[state.cells[cell + state.steps[lowest_bit(friends)]].slot]
@@ -63,7 +64,7 @@ def _most_urgent_around(state: State, unit: Record, cell: int) -> int:
 
 @routine
 def _step_aside(state: State, workspace: Workspace, unit: Record, errand: int) -> Order:
-    """If it cannot, it passes the request on; or, now and then, has even the asker make room."""
+    """Make room. A unit that cannot passes the request on, now and then even to the asker."""
     assign_harvesters(state, workspace, unit.owner)
     cell = _quietest_neighbour(state, workspace, unit)
     if cell:
@@ -71,41 +72,11 @@ def _step_aside(state: State, workspace: Workspace, unit: Record, errand: int) -
     return wait_order(unit, errand + 1 if random_bits(state.rng) & 7 else BOXED_IN)
 
 
-@routine
-def park(state: State, workspace: Workspace, unit: Record) -> Order:
-    """Head for the quietest cell nearby. Distances use the script's queue, so this does not."""
-    assign_harvesters(state, workspace, unit.owner)
-    places, queue = workspace.places, state.scratch
-    workspace.head.stamp += 1
-    queue[0], places[unit.cell].mark, places[unit.cell].first_step = (
-        unit.cell,
-        workspace.head.stamp,
-        0,
-    )
-    taken, queued, best, least = 0, 1, unit.cell, 1 << 30
-    while taken < min(queued, _PARKING_CELLS) and least:
-        cell = queue[taken]
-        traffic = _traffic(state, workspace, unit.owner, cell)
-        if traffic < least:
-            best, least = cell, traffic
-        for direction in range(4):
-            there = cell + state.steps[direction]
-            is_clear = will_be_clear(state, there) if taken else can_enter(state, unit.owner, there)
-            if is_clear and places[there].mark != workspace.head.stamp:
-                places[there].mark, queue[queued] = workspace.head.stamp, there
-                places[there].first_step = places[cell].first_step if taken else there
-                queued += 1
-        taken += 1
-    if best != unit.cell:
-        return make_order(MOVE, places[best].first_step, 0)
-    return wait_order(unit, STUCK_CYCLES if places[best].is_narrow else STANDARD_WAIT)
-
-
 @inline
 def _quietest_neighbour(state: State, workspace: Workspace, unit: Record) -> int:
-    drawn_bits, found, least = random_bits(state.rng), 0, 1 << 30
+    bits, found, least = random_bits(state.rng), 0, 1 << 30
     for turn in range(4):
-        cell = unit.cell + state.steps[(turn ^ drawn_bits) & 3]
+        cell = unit.cell + state.steps[(turn ^ bits) & 3]
         if can_enter(state, unit.owner, cell):
             traffic = _traffic(state, workspace, unit.owner, cell)
             if traffic < least:
@@ -114,14 +85,31 @@ def _quietest_neighbour(state: State, workspace: Workspace, unit: Record) -> int
 
 
 @routine
+def park(state: State, workspace: Workspace, unit: Record) -> Order:
+    """Head for the cell nearby where the unit is least in the way, or wait if it is there."""
+    assign_harvesters(state, workspace, unit.owner)
+    best, least = unit.cell, _traffic(state, workspace, unit.owner, unit.cell)
+    taken, queued = 0, start_search(state, workspace, unit)
+    while least and taken < min(queued, _PARKING_CELLS):
+        cell = state.scratch[taken]
+        traffic = _traffic(state, workspace, unit.owner, cell)
+        if traffic < least:
+            best, least = cell, traffic
+        queued = expand_search(state, workspace, cell, queued)
+        taken += 1
+    if best != unit.cell:
+        return make_order(MOVE, workspace.places[best].first_step, 0)
+    return wait_order(unit, STUCK_CYCLES if workspace.places[best].is_narrow else STANDARD_WAIT)
+
+
+@routine
 def _traffic(state: State, workspace: Workspace, player: int, cell: int) -> int:
     """How much a unit would be in the way here."""
-    traffic = _CLEARANCE * workspace.places[cell].is_narrow
+    traffic = _CLEARANCE if workspace.places[cell].is_narrow else 0
     for direction in range(4):
         there = cell + state.steps[direction]
-        traffic += 2 * (
-            state.cells[there].flags == MINE or workspace.places[there].obstacle == BUILDING
-        )
+        if state.cells[there].flags == MINE or workspace.places[there].obstacle == BUILDING:
+            traffic += 2
     stockpiles = stockpiles_of(workspace, player)
     for index in range(len(stockpiles)):
         for goal in (stockpiles[index].mine, stockpiles[index].gate):
