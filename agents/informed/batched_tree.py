@@ -1,6 +1,5 @@
 """The tree of informed-mcts for a policy in Python, which judges a batch of leaves in one call."""
 
-import functools
 import threading
 from collections.abc import Sequence
 from typing import Annotated, NamedTuple
@@ -91,14 +90,14 @@ class BatchedTree(Tree):
         ends = [leaf.clone(int(self._rng.integers(2**63))) for leaf in leaves]
         advice = self._advise_all(leaves)
         values = self._play_out(ends, advice)
-        for leaf, path, first, end, value in zip(leaves, paths, advice, ends, values, strict=True):
+        for leaf, path, given, end, value in zip(leaves, paths, advice, ends, values, strict=True):
             self._make_room(1, len(leaves))
             nodes = self.nodes
             self._search_buffer[:] = path
             self._head["nodes"] = nodes  # the count in `path` is out of date
             arrays = self._search_buffer, self._sampler_buffer, self._arena
-            if first:
-                own = self._listing, _chance_rows(leaf, first), self._weights
+            if given:
+                own = self._listing, _chance_rows(leaf, given), self._weights
                 _add_leaf(*own, buffer_of(leaf), *arrays)
             loop.finish_iteration(buffer_of(end), *arrays, value)
         _settle_root(self._listing, self._search_buffer, self._sampler_buffer, self._arena)
@@ -159,9 +158,9 @@ class BatchedTree(Tree):
 
 
 def _chance_rows(game: Game, advice: Advice) -> Records:
-    slot_of, to_row = slots_by_id(game), functools.partial(action_row, game.rules)
+    slot_of = slots_by_id(game)
     rows = [
-        (slot_of[unit_id], *to_row(action), chance)
+        (slot_of[unit_id], *action_row(game.rules, action), chance)
         for unit_id, chances in advice.chances.items()
         for action, chance in chances.items()
     ]
@@ -235,10 +234,8 @@ def _add_leaf(
 ) -> None:
     """Make a node of the state in which a descent ended, if it is new and there is room."""
     evaluator = BatchEvaluator(span(listing)[0], span(chances), span(weights))
-    search, sampler = (
-        open_search(span(search_buffer)),
-        open_sampler(span(sampler_buffer), span(arena)),
-    )
+    search = open_search(span(search_buffer))
+    sampler = open_sampler(span(sampler_buffer), span(arena))
     last = search.path[search.head.length - 1]
     if arm_at(sampler.arena, last.arm).child != NONE or search.head.length == search.head.max_depth:
         return

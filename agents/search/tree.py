@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.bandits.arms import TABLE_WORDS, find
+from agents.bandits.arms import FIRST_CAPACITY, TABLE_WORDS, find
 from agents.bandits.lsi import probes_tried
 from agents.bandits.storage import (
     ARM_WORDS,
@@ -65,13 +65,11 @@ class Tree:
         )
         self._cap = settings.memory * WORDS_A_MB // settings.trees
         self._memory, self._limit = Arena(self._cap), 0
-        self._head, self._run = (
-            records(self._search_buffer, 0, SEARCH)[0],
-            run_of(self._sampler_buffer)[0],
-        )
+        self._head = records(self._search_buffer, 0, SEARCH)[0]
+        self._run = run_of(self._sampler_buffer)[0]
         self._head["form"] = settings.form
         self._head["python_evaluates"] = callable(settings.evaluation)
-        self._total = 0
+        self._total = 0  # the iterations that the search is expected to reach
         # Compile both before any clock is started.
         loop.set_root(buffer_of(game), self._game, self._search_buffer, self._sampler_buffer, 0, 0)
         self._iterate(0)
@@ -107,7 +105,8 @@ class Tree:
             return count
         used = int(self._run["used"])
         arms = min(self.playouts + unfinished, used // (ARM_WORDS + TABLE_WORDS))
-        taken, each = used + 2 * TABLE_WORDS * arms, self._node_words + 6 * TABLE_WORDS
+        taken = used + 2 * TABLE_WORDS * arms  # if every table doubled
+        each = self._node_words + (FIRST_CAPACITY + 2) * TABLE_WORDS
         needed = taken + max(min(count * each, _SPARE_WORDS), each)
         if needed > len(self._memory.words):
             self._memory.grow(min(needed, self._limit), used if self.playouts or unfinished else 0)
