@@ -47,7 +47,7 @@ def test_a_killed_run_resumes_to_the_same_results(tmp_path):
     size, path = Size(4, (20, 50), ("cmab1",)), tmp_path / "killed"
     script = (
         "import os, signal",
-        "from agents.experiments.running import *",
+        "from agents.experiments.runner import *",
         "halt = lambda done, _: done < 9 or os.kill(os.getpid(), signal.SIGKILL)",
         f"run(EXPERIMENTS[1], {size}, {str(path)!r}, 0, None, 2, None, halt)",
     )
