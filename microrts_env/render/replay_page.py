@@ -27,10 +27,8 @@ from microrts_env.support.checks import instance, player_index
 INCOME_CYCLES = 100
 _LULL = 40  # cycles without a hit that end a fight
 _IDLE = -1
-# Parts of a `Unit`, as slices, which are quicker than its fields by name.
-_IDENTITY = slice(Unit._fields.index("owner") + 1)
-"""The id, the type and the owner, since a trace's recorded boards may use an id again."""
-_ALL_BUT_START = slice(Unit._fields.index("started"))
+_Identity = tuple[int, str, int]
+"""A unit's id, type and owner, since a trace's recorded boards may use an id again."""
 Change = tuple[Unit | None, Unit | None]
 """A unit before and after. None is not born yet, or gone."""
 
@@ -106,12 +104,12 @@ class _Tracks:
     def __init__(self, actions: _ActionTable) -> None:
         self.tracks: list[Fields] = []
         self._actions = actions
-        self._shown: dict[tuple[Any, ...], Unit] = {}
-        self._open: dict[tuple[Any, ...], tuple[Fields, int]] = {}
+        self._shown: dict[_Identity, Unit] = {}
+        self._open: dict[_Identity, tuple[Fields, int]] = {}
         """Each living unit's track, and the time of its last row."""
 
     def update(self, game: Game) -> list[Change]:
-        units = {unit[_IDENTITY]: unit for unit in game.units}
+        units = {(unit.id, unit.type, unit.owner): unit for unit in game.units}
         changes: list[Change] = []
         for key in [key for key in self._shown if key not in units]:
             track, _ = self._open.pop(key)
@@ -121,28 +119,28 @@ class _Tracks:
         for key, unit in units.items():
             before = self._shown.get(key)
             if unit != before and not (before and _only_waits_on(before, unit)):
-                self._add_row(game, unit, due.get(unit.id, 0))
+                self._add_row(game, key, unit, due.get(unit.id, 0))
                 changes.append((before, unit))
         self._shown = units
         return changes
 
-    def _add_row(self, game: Game, unit: Unit, due: int) -> None:
-        if unit[_IDENTITY] not in self._open:
+    def _add_row(self, game: Game, key: _Identity, unit: Unit, due: int) -> None:
+        if key not in self._open:
             fields = {"id": str(unit.id), "type": type_index(game.rules, unit.type)}
             self.tracks.append(fields | {"owner": unit.owner, "gone": None, "rows": []})
-        track, last = self._open.get(unit[_IDENTITY], (self.tracks[-1], 0))
+        track, last = self._open.get(key, (self.tracks[-1], 0))
         doing = _IDLE, 0, 0
         if unit.action is not None and unit.started is not None:
             index = self._actions.index(unit.action, unit)
             doing = index, game.time - unit.started, due - unit.started
         track["rows"] += game.time - last, unit.x, unit.y, unit.hp, unit.resources, *doing
-        self._open[unit[_IDENTITY]] = track, game.time
+        self._open[key] = track, game.time
 
 
 def _only_waits_on(before: Unit, after: Unit) -> bool:
     """Whether the unit has only renewed its wait, which bots do in every cycle."""
     is_waiting = after.action is not None and after.action.kind == ActionKind.WAIT
-    return is_waiting and before[_ALL_BUT_START] == after[_ALL_BUT_START]
+    return is_waiting and before[:-1] == after[:-1]  # all but `started`; a slice for speed
 
 
 class _Fog:
