@@ -21,7 +21,7 @@ from agents.search.planner import Planner
 from agents.search.tree import Tree
 from microrts_env import Game
 from microrts_env.bots.tactician.decisions import new_workspace
-from microrts_env.bots.tactician.doctrine import DOCTRINES, ENDLESS, Doctrine, cycle_limit
+from microrts_env.bots.tactician.doctrine import DOCTRINES, ENDLESS, SOLDIERS, Doctrine, cycle_limit
 from microrts_env.bots.tactician.workspace import sides_of
 from microrts_env.native.span import words
 from microrts_env.support.checks import flag
@@ -36,7 +36,6 @@ _HALF_LIFE = 40  # of what is known about the doctrines, in cycles
 _MOST_FADES = 32  # more would change nothing
 _WON, _SHARE_WHEN_WON = 0.7, 0.15  # an outlook, and the part of the budget that it then needs
 _OWN_NOISE, _OTHER_NOISE = 0.03, 0.015
-_SOLDIERS = "fast", "sturdy", "shooter", "mixed"  # by a doctrine's `soldier`
 
 
 @dataclasses.dataclass(frozen=True)
@@ -71,7 +70,7 @@ class GuidedMCTS(Planner, strategy=Guided):
         if (analysis := super().analysis) is None:
             return None
         doctrine = self._doctrines[analysis.player]
-        named = doctrine._asdict() | {"soldier": _SOLDIERS[doctrine.soldier]}
+        named = doctrine._asdict() | {"soldier": SOLDIERS[doctrine.soldier]}
         if doctrine.guards == ENDLESS:
             named["guards"] = "no limit"
         return dataclasses.replace(analysis, doctrine=named)
