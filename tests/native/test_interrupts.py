@@ -38,7 +38,7 @@ def interrupt_import_of(module):
 
 def interrupt_llvm(then):
     'Inside the callback by which LLVM hands over machine code, which swallows exceptions.'
-    from microrts_env.native.linking import Whole
+    from microrts_env.native.compiler import Whole
     def set_object(library, code):
         vars(library)["code"] = code
         if code and not fired:
