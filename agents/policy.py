@@ -5,7 +5,7 @@ import functools
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,27 +17,34 @@ from microrts_env.encoding.encoding import chances_from_scores, codec_of
 from microrts_env.formats.files import as_path
 from microrts_env.model.internal import is_deciding, status_of
 from microrts_env.networks.convolutional import Network
-from microrts_env.networks.policy_files import load_network
+from microrts_env.networks.policy_files import load_network, save_network
 from microrts_env.networks.training_conditions import warn_if_unlike
 from microrts_env.networks.unit_network import NetworkBot, UnitNetwork
 from microrts_env.support.checks import flag, instance, player_index, seed_word, show
 from microrts_env.support.locks import synchronised
+
+if TYPE_CHECKING:  # these import torch
+    from microrts_env.networks.module_network import ModuleNetwork
+    from microrts_env.networks.modules import NetworkLike
+    from microrts_env.networks.policy_files import AnyNetwork
 
 SHIPPED = Path(__file__).with_name("policies") / "generalist.npz"
 SHIPPED_BEFORE = SHIPPED.with_name("ppo-8x8.npz")
 """The policy of the first release, with which that release's tournaments go on."""
 OPTIONS = {
     "path": "a file from `microrts train` or save_policy (default: the shipped policy)",
+    "network": "the class of the torch module whose weights the file holds, as module:Class",
     "deterministic": "take the likeliest action instead of sampling as in training",
     "unpickle": "the file is from Stable-Baselines3's model.save, and may run code",
 }
 
 
 class PolicyAgent:
-    """Plays a saved policy, a Stable-Baselines3 model, or a function of observation and mask.
+    """Plays a saved policy, a torch module, a Stable-Baselines3 model, or a function.
 
-    A model knows its encoding. For a function, pass the `encoding` of the env that it is for.
-    It follows a model as that learns; as an env's opponent, it keeps the weights of that moment.
+    A model knows its encoding. For a module, or a function of observation and mask, pass the
+    `encoding` of the env that it is for. It follows a module or a model as that learns; as an
+    env's opponent, it keeps the weights of that moment.
     """
 
     _choose: Any
@@ -58,19 +65,21 @@ class PolicyAgent:
         seed: int | None = None,
     ) -> None:
         carried: Encoding | None
-        if isinstance(policy, Network | UnitNetwork):
+        if isinstance(policy, Network | UnitNetwork) or _is_module_network(policy):
             self._choose, carried = policy, policy.encoding
         elif hasattr(policy, "predict") and hasattr(policy, "action_space"):
             from microrts_env.sb3.models import encoding_of, predict
 
             self._choose = functools.partial(predict, policy)
             carried = encoding_of(policy)
+        elif isinstance(policy, type) and hasattr(policy, "parameters"):
+            raise TypeError(f"{policy.__name__} is a class: pass {policy.__name__}(encoding)")
         elif callable(policy):
             self._choose, carried = functools.partial(_call, policy), None
         else:
             raise TypeError(
-                f"a policy is a Stable-Baselines3 model or a function, not {show(policy)}. "
-                "PolicyAgent.load opens a file"
+                "a policy is a torch module, a Stable-Baselines3 model or a function, not "
+                f"{show(policy)}. PolicyAgent.load opens a file"
             )
         if encoding is None and carried is None:
             raise ValueError("this policy does not know its layout: pass encoding=env.encoding")
@@ -81,6 +90,13 @@ class PolicyAgent:
             if self.encoding != carried:
                 self._choose = UnitNetwork(self.encoding, policy.layers, policy.learned_under)
             self._player = CompiledAgent(NetworkBot(self._choose))
+        elif _is_module_network(policy) and self.encoding != carried:
+            raise ValueError("this policy has its encoding already")
+        elif is_function(self) and hasattr(policy, "parameters"):
+            from microrts_env.networks.module_network import ModuleNetwork, gives_logits
+
+            if gives_logits(policy, self.encoding):
+                self._choose = ModuleNetwork(policy, self.encoding)
         self.reset()
 
     @classmethod
@@ -91,13 +107,28 @@ class PolicyAgent:
         deterministic: bool = False,
         unpickle: bool = False,
         seed: int | None = None,
+        network: "NetworkLike | None" = None,
     ) -> "PolicyAgent":
-        """Without a path, the policy that comes with the package."""
+        """Without a path, the policy that comes with the package.
+
+        For the weights of a torch module, `network` is its class, or the `module:Class` of that.
+        """
         if flag("unpickle", unpickle):
+            if network is not None:
+                raise ValueError("network is for a file of weights, which is never unpickled")
             from microrts_env.sb3.models import unpickle_model
 
             return cls(unpickle_model(path), deterministic=deterministic, seed=seed)
-        return cls(load_network(as_path(path)), deterministic=deterministic, seed=seed)
+        return cls(load_network(as_path(path), network), deterministic=deterministic, seed=seed)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the weights of its module or saved policy, with the encoding and no code."""
+        if (network := network_of(self)) is None:
+            raise TypeError(
+                "only a torch module or a saved policy has weights to save here. For a "
+                "Stable-Baselines3 model, use microrts_env.sb3.save_policy"
+            )
+        save_network(network, as_path(path))
 
     @synchronised
     def reset(self, seed: int | None = None) -> None:
@@ -169,8 +200,10 @@ class PolicyAgent:
         return self._updated_player()._instance(game, player)
 
     def _frozen(self) -> "PolicyAgent":
-        """This agent or, if it follows a model that may go on learning, a copy that does not."""
-        return copy.deepcopy(self) if self._follows_model else self
+        """This agent or, if it follows weights that may go on learning, a copy that does not."""
+        module = module_network_of(self)
+        is_following = self._follows_model or (module is not None and not module.is_frozen)
+        return copy.deepcopy(self) if is_following else self
 
     @property
     def _follows_model(self) -> bool:
@@ -178,7 +211,7 @@ class PolicyAgent:
 
     @synchronised
     def __deepcopy__(self, memo: dict[int, Any]) -> "PolicyAgent":
-        """A copy keeps a model's weights as they are now. Copies of that copy share them."""
+        """A copy keeps the weights as they are now. Copies of that copy share them."""
         twin = copy.copy(self)
         twin._random, twin._player = copy.deepcopy((self._random, self._player))
         if self._follows_model:
@@ -186,6 +219,8 @@ class PolicyAgent:
 
             twin._choose = functools.partial(predict, frozen_copy(model_or_function_of(self)))
             twin._is_frozen = True
+        elif module := module_network_of(self):
+            twin._choose = module.frozen()
         return twin
 
 
@@ -194,12 +229,22 @@ def _call(policy: Callable[..., Any], observation: Any, mask: Any, rng: object) 
     return policy(observation, mask)
 
 
+def _is_module_network(policy: object) -> bool:
+    """It is told by a method, since its class cannot be imported without torch."""
+    return hasattr(type(policy), "logits_of")
+
+
 # What our own code may know of a PolicyAgent beyond its public members.
 
 
-def network_of(agent: PolicyAgent) -> Network | UnitNetwork | None:
-    """The saved network that it plays; None for a model or a function."""
-    return agent._choose if isinstance(agent._choose, Network | UnitNetwork) else None
+def network_of(agent: PolicyAgent) -> "AnyNetwork | None":
+    """The network of ours or the user's module that it plays; None for a model or a function."""
+    return None if isinstance(agent._choose, functools.partial) else agent._choose
+
+
+def module_network_of(agent: PolicyAgent) -> "ModuleNetwork | None":
+    """The user's module that it plays, if it is one."""
+    return agent._choose if _is_module_network(agent._choose) else None
 
 
 def model_or_function_of(agent: PolicyAgent) -> Any:
@@ -220,8 +265,11 @@ def logits_and_values_of(
     agent: PolicyAgent, observations: NDArray[Any], masks: NDArray[np.int8]
 ) -> tuple[Any, Any]:
     """The policy's outputs for a batch. Either is None if the policy does not give it."""
-    if (network := network_of(agent)) is not None:
+    network = network_of(agent)
+    if isinstance(network, Network | UnitNetwork):
         return np.stack([network.logits(observation) for observation in observations]), None
+    if network is not None:
+        return network.logits_and_values(observations)
     if is_function(agent):
         return None, None
     from microrts_env.sb3.models import logits_and_values

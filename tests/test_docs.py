@@ -19,6 +19,8 @@ TRAINING = ["--steps", 100, "--games", 2, "--out", "out.npz"]
 TESTED_APART = ["minari_dataset.py"]
 EXAMPLES = {
     "gymnasium_loop.py": ([], "got -1.0"),
+    "attention.py": ([], "wins="),
+    "perceptron.py": ([], "wins="),
     "own_agent.py": ([], "wins="),
     "pettingzoo_loop.py": ([], "player 0 has won"),
     "shift_rota.py": ([], "simple regret 0.000"),

@@ -40,8 +40,9 @@ ONLY_IMPORTERS = {
     "torch": (
         "microrts_env.sb3",
         "microrts_env.networks.trainable",
+        "microrts_env.networks.module",
+        "microrts_env.networks.rows_needed",
         "agents.learning",
-        "agents.informed.guides",
     ),
     "jpype": "agents.java.jvm",
 }

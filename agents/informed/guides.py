@@ -15,6 +15,12 @@ from agents.policy import (
 )
 from microrts_env import Action, Encoding, Game
 from microrts_env.encoding.encoding import chances_from_scores, codec_of
+from microrts_env.networks.outputs import (
+    require_finite,
+    shaped_logits,
+    shaped_values,
+    split_outputs,
+)
 from microrts_env.networks.unit_network import UnitNetwork
 from microrts_env.support.checks import show
 
@@ -41,8 +47,13 @@ class Guide:
         is_agent = isinstance(policy, PolicyAgent)
         if is_agent and encoding is not None:
             raise ValueError("this policy has its encoding already")
-        self.agent: PolicyAgent = policy if is_agent else PolicyAgent(policy, encoding)
+        self.agent: PolicyAgent = policy if is_agent else _guiding_agent(policy, encoding)
         self._batched = policy if is_function(self.agent) and not is_agent else None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if hasattr(self._batched, "parameters"):  # the second release held a module as a function
+            self.agent, self._batched = _guiding_agent(self._batched, self.encoding), None
 
     @property
     def encoding(self) -> Encoding:
@@ -59,15 +70,12 @@ class Guide:
         encoding, count = self.encoding, len(turns)
         observed = [encoding.observe(game, player) for game, player in turns]
         observations, masks = (np.stack(arrays) for arrays in zip(*observed, strict=True))
-        given = self._call(observations, masks)
-        scores, values = given if isinstance(given, tuple) and len(given) == 2 else (given, None)
-        scores = _numbers("logits", scores, count, [codec_of(encoding).mask_size])
-        if np.isnan(scores).any() or np.isposinf(scores).any():
-            raise ValueError("the policy's logits hold numbers that are not finite")
+        scores, values = split_outputs(self._call(observations, masks))
+        actors, choices = codec_of(encoding).actors, int(codec_of(encoding).part_sizes.sum())
+        scores = shaped_logits(_as_array("logits", scores), count, actors, choices)
         if values is not None:
-            values = _numbers("values", values, count, sorted({1, codec_of(encoding).actors}))
-            if not np.isfinite(values).all():
-                raise ValueError("the policy's values hold numbers that are not finite")
+            values = shaped_values(_as_array("values", values), count, actors)
+        require_finite(scores, values)
         return [
             Advice(
                 chances_from_scores(encoding, game, player, scores[index], masks[index]),
@@ -78,8 +86,6 @@ class Guide:
 
     def _call(self, observations: NDArray[Any], masks: NDArray[np.int8]) -> Any:
         """The logits for a batch, or the logits and the values."""
-        if hasattr(self._batched, "parameters"):
-            return _run_module(self._batched, observations)
         if self._batched is not None:
             return self._batched(observations, masks)
         logits, values = logits_and_values_of(self.agent, observations, masks)
@@ -99,29 +105,23 @@ class Guide:
         return logits
 
 
-def _run_module(module: Any, observations: NDArray[Any]) -> Any:
-    import torch  # it is there, or there would be no module
+def _guiding_agent(policy: Any, encoding: Encoding | None) -> PolicyAgent:
+    """Here a module always gives logits, even if it could also be called with a mask."""
+    agent = PolicyAgent(policy, encoding)
+    if is_function(agent) and hasattr(policy, "parameters"):
+        from microrts_env.networks.module_network import ModuleNetwork
 
-    first = next(module.parameters(), torch.zeros(0))
-    with torch.no_grad():
-        return module(torch.as_tensor(observations).to(first.device, first.dtype))
+        return PolicyAgent(ModuleNetwork(policy, agent.encoding))
+    return agent
 
 
-def _numbers(what: str, given: Any, count: int, widths: list[int]) -> NDArray[np.float64]:
-    """A policy's output as an array of `count` rows, each of one of these widths."""
+def _as_array(what: str, given: Any) -> NDArray[np.float64]:
     if hasattr(given, "detach"):
         given = given.detach().float().cpu().numpy()
     try:
-        array = np.asarray(given, np.float64)
+        return np.asarray(given, np.float64)
     except (TypeError, ValueError):
         raise TypeError(f"the policy's {what} must be an array, not {show(given)}") from None
-    if array.shape[:1] != (count,) or array.size // count not in widths:
-        each = " or ".join(map(str, widths))
-        raise ValueError(
-            f"the policy's {what} have the shape {array.shape}, and must have {each} for each "
-            f"of the batch's {count} states"
-        )
-    return array.reshape(count, -1)
 
 
 def _mean_value(values: NDArray[np.float64], mask: NDArray[np.int8]) -> float:

@@ -46,6 +46,9 @@ class Informed(Strategy):
     temperature: float = number(1.5, 0, 1000, "of those draws")
     prior_weight: float = number(0.005, 1e-6, 1000, "the reward that offsets a prior e times lower")
     value_weight: float = number(1.0, 0, 100, "of the policy's value, beside the material")
+    network: Any = option(
+        None, "the class of the torch module in path", "module:Class", lambda _, value: value
+    )
 
     def _policy(self) -> dict[str, float]:
         return {"kind": storage.INFORMED, "epsilon_0": self.epsilon_0}
@@ -71,10 +74,12 @@ class InformedMCTS(Planner, strategy=Informed):
             raise ValueError("give a policy or a path, not both")
         if given.unpickle and given.path is None:
             raise ValueError("unpickle is for the file in path, and there is none")
+        if given.network is not None and given.path is None:
+            raise ValueError("network is for the file in path, and there is none")
         policy = given.policy
         if policy is None:
             path = SHIPPED if given.path is None else given.path
-            policy = PolicyAgent.load(path, unpickle=given.unpickle)
+            policy = PolicyAgent.load(path, unpickle=given.unpickle, network=given.network)
         self._guide = Guide(policy, given.encoding)
         if self._guide.network and "batch" in options:
             raise ValueError("batch is for a policy in Python, and a unit network runs compiled")

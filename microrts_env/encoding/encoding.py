@@ -248,6 +248,18 @@ def chances_from_scores(
     return chances
 
 
+def action_from_scores(
+    encoding: Encoding, scores: NDArray[Any], mask: Mask, rng: np.random.Generator | None
+) -> NDArray[np.int64]:
+    """A flat action from a row of logits for each actor: sampled or, with no rng, the likeliest."""
+    allowed = mask.reshape(scores.shape) != 0
+    scores = np.where(allowed, np.maximum(scores, _LEAST_SCORE, dtype=np.float64), -np.inf)
+    if rng is not None:
+        scores[allowed] += rng.gumbel(size=np.count_nonzero(allowed))
+    parts = np.split(scores, codec_of(encoding).part_sizes.cumsum()[:-1], axis=1)
+    return np.stack([part.argmax(axis=1) for part in parts], axis=1).ravel()
+
+
 def _is_turned(codec: Codec, player: int) -> bool:
     return codec.mirror and player == 1
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from microrts_env.encoding.encoding import Encoding, Mask, Observation, codec_of
+from microrts_env.encoding.encoding import Encoding, Mask, Observation, action_from_scores, codec_of
 from microrts_env.networks.perceptron import Array
 from microrts_env.support.checks import MAX_SIDE, whole
 
@@ -76,10 +76,4 @@ class Network:
         self, observation: Observation, mask: Mask, rng: np.random.Generator | None
     ) -> NDArray[np.int64]:
         """Sample an action; or, with no generator, take the likeliest."""
-        logits = self.logits(observation).astype(np.float64)
-        allowed = mask.reshape(logits.shape) != 0
-        if rng is not None:
-            logits[allowed] += rng.gumbel(size=np.count_nonzero(allowed))
-        logits[~allowed] = -np.inf
-        parts = np.split(logits, codec_of(self.encoding).part_sizes.cumsum()[:-1], axis=1)
-        return np.stack([part.argmax(axis=1) for part in parts], axis=1).ravel()
+        return action_from_scores(self.encoding, self.logits(observation), mask, rng)

@@ -1,34 +1,64 @@
-"""Saved policies: a convolutional or a unit network's weights, with its encoding."""
+"""Saved policies: the weights of one of our networks or of a user's module, with the encoding."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import NDArray
 
 from microrts_env.encoding.encoding import Encoding
 from microrts_env.formats.documents import Node
 from microrts_env.formats.files import PathLike, failure
 from microrts_env.formats.unit_tables import read_rules, rules_fields
-from microrts_env.networks.array_files import read_arrays, read_members, write_arrays
+from microrts_env.networks.array_files import (
+    MODULE_DTYPES,
+    OUR_DTYPES,
+    read_arrays,
+    read_members,
+    write_arrays,
+)
 from microrts_env.networks.convolutional import Network
 from microrts_env.networks.unit_network import UnitNetwork, layers_from
-from microrts_env.support.checks import one_of
+from microrts_env.support.checks import one_of, show
+from microrts_env.support.extras import needing_extra
+
+if TYPE_CHECKING:  # these import torch
+    from microrts_env.networks.module_network import ModuleNetwork
+    from microrts_env.networks.modules import NetworkLike
+
+    AnyNetwork = Network | UnitNetwork | ModuleNetwork
 
 _MAX_BYTES = 256 * 2**20
+_HEADINGS_BYTES = 2**20  # room for the file's heading, and for each array's
+_MAX_ARRAYS = 999  # with the heading, as many files as a zip may have
 _KIND = "microrts_policy"
-_VERSION = 2
+_VERSION = 3
+_BUILT_IN_VERSION = 2  # version 3 adds only modules, so earlier releases can read our own networks
+_MODULE_PREFIX = "module."  # or a weight could have the heading's name, or an argument's of savez
 _NUMBERS = "width", "height", "wait", "max_units"
 _FLAGS = "fog", "mirror"
 
 
-def save_network(network: Network | UnitNetwork, path: PathLike) -> None:
-    heading = {"version": _VERSION, **_encoding_fields(network.encoding)}
+def save_network(network: "AnyNetwork", path: PathLike) -> None:
+    heading = {"version": _BUILT_IN_VERSION, **_encoding_fields(network.encoding)}
+    weights = network.weights
     if isinstance(network, Network):
         heading["dilations"] = network.dilations
     else:
         heading["network"] = "unit"
         heading["learned_under"] = [rules_fields(rules) for rules in network.learned_under]
-    write_arrays(path, _KIND, heading, network.weights, compresses=True)
+    if not isinstance(network, Network | UnitNetwork):
+        from microrts_env.networks.modules import name_of_network, require_storable
+
+        require_storable(weights)
+        _require_within_limits(weights)
+        heading |= {"version": _VERSION, "network": "module"}
+        heading["class"] = name_of_network(network.module)
+        weights = {_MODULE_PREFIX + name: array for name, array in weights.items()}
+    write_arrays(path, _KIND, heading, weights, compresses=True)
 
 
-def load_network(path: PathLike) -> Network | UnitNetwork:
+def load_network(path: PathLike, network: "NetworkLike | None" = None) -> "AnyNetwork":
+    """The weights of a user's module need its `network`, since a file never causes an import."""
     members = read_members(path, _MAX_BYTES)
     if "policy.pth" in members:
         raise failure(
@@ -38,14 +68,45 @@ def load_network(path: PathLike) -> Network | UnitNetwork:
             "trust it, add unpickle=true; or save it with microrts_env.sb3.save_policy",
         )
     what = "a policy saved by `microrts train` or microrts_env.sb3.save_policy"
-    heading, arrays = read_arrays(members, str(path), _KIND, what)
+    heading, arrays = read_arrays(members, str(path), _KIND, what, MODULE_DTYPES)
     with heading.explaining():
         encoding = _read_encoding(heading)
-        if not heading.has("network"):
+        kind, learned_under = "convolutional", []
+        if heading.has("network"):
+            kind = one_of("kind of network", heading.text("network"), ["unit", "module"])
+            learned_under = [read_rules(node) for node in heading.items("learned_under", "")]
+        if kind != "module":
+            if network is not None:
+                raise ValueError(f"it holds a built-in {kind} network, so it takes no network=")
+            for name, array in arrays.items():
+                if array.dtype not in OUR_DTYPES:
+                    raise ValueError(f"{show(name)} holds {array.dtype}, not float32")
+            if kind == "unit":
+                return UnitNetwork(encoding, layers_from(arrays), learned_under)
             return Network(encoding, heading.json_list("dilations"), arrays)
-        one_of("kind of network", heading.text("network"), ["unit"])
-        learned_under = [read_rules(node) for node in heading.items("learned_under", "")]
-        return UnitNetwork(encoding, layers_from(arrays), learned_under)
+        if network is None:
+            raise ValueError(
+                f"it holds the weights of a torch module ({show(heading.text('class'))}) "
+                "and no code. Name the module's class too, as network=module:Class"
+            )
+    with needing_extra("train"):
+        from microrts_env.networks.module_network import ModuleNetwork
+        from microrts_env.networks.modules import load_weights, make_module
+
+    module = make_module(network, encoding)
+    with heading.explaining():
+        load_weights(module, {n.removeprefix(_MODULE_PREFIX): a for n, a in arrays.items()})
+    return ModuleNetwork(module.eval(), encoding, learned_under, is_frozen=True)
+
+
+def _require_within_limits(weights: Mapping[str, NDArray[Any]]) -> None:
+    """Refuse to write a file that could not be read again."""
+    size = sum(array.nbytes for array in weights.values())
+    if len(weights) > _MAX_ARRAYS or size > _MAX_BYTES - _HEADINGS_BYTES:
+        raise ValueError(
+            f"the network has {len(weights)} arrays of {size >> 20} MB in all, and a saved policy "
+            f"holds at most {_MAX_ARRAYS} of {(_MAX_BYTES - _HEADINGS_BYTES) >> 20} MB"
+        )
 
 
 def _encoding_fields(encoding: Encoding) -> dict[str, Any]:

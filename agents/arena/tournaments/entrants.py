@@ -9,13 +9,19 @@ import sys
 import sysconfig
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 import cloudpickle
 
 from agents.informed.informed_mcts import InformedMCTS, guiding_policy
 from agents.java.java_agent import JavaAgent
-from agents.policy import PolicyAgent, is_function, model_or_function_of, network_of
+from agents.policy import (
+    PolicyAgent,
+    is_function,
+    model_or_function_of,
+    module_network_of,
+    network_of,
+)
 from agents.registry import as_agent
 from agents.search.planner import Planner, given_options, settings_of
 from microrts_env import Agent, Bot, Game
@@ -50,8 +56,12 @@ def by_name(entrants: Entrants) -> dict[str, Agent | str]:
     if isinstance(entrants, Mapping):
         named = {instance("an agent's name", name, str): agent for name, agent in entrants.items()}
     else:
+        names = [agent if isinstance(agent, str) else label(agent, agent) for agent in entrants]
         named = {
-            agent if isinstance(agent, str) else label(agent, agent): agent for agent in entrants
+            _describe(agent, agent)
+            if names.count(name) > 1 and _guides_bare(agent)
+            else name: agent
+            for name, agent in zip(names, entrants, strict=True)
         }
     if len(named) < len(entrants):
         raise ValueError("two agents have the same name; from Python, name them in a dict")
@@ -85,10 +95,22 @@ def label(given: Agent | str, agent: Agent | str) -> str:
         options = given_options(agent).items() if isinstance(agent, Planner) else ()
         shown = ", ".join(f"{name}={_shown(name, value)}" for name, value in options)
         text = f"{type(agent).__name__}({shown})"
-    agent = _policy_in(agent) or agent
-    if isinstance(agent, PolicyAgent) and (network := network_of(agent)):
-        text += _weights_digest(network.weights.values())
-    return text
+    return text if _guides_bare(agent) else text + _network_digest(agent)
+
+
+def _guides_bare(agent: object) -> TypeGuard[InformedMCTS]:
+    """Whether it is informed-mcts with a torch module itself as its `policy`.
+
+    Such a one's label has never had the weights, so its name gets them only if it needs them.
+    """
+    options = given_options(agent) if isinstance(agent, InformedMCTS) else {}
+    return hasattr(options.get("policy"), "parameters")
+
+
+def _network_digest(agent: object) -> str:
+    policy = _policy_in(agent)
+    network = network_of(policy) if policy else None
+    return _weights_digest(network.weights.values()) if network else ""
 
 
 def _shown(option: str, value: Any) -> Any:
@@ -102,6 +124,8 @@ def _describe(given: Agent | str, agent: Agent) -> str:
     text, policy = label(given, agent), _policy_in(agent)
     if policy is None or (policy is agent and is_function(policy)):
         return text
+    if _guides_bare(agent):
+        text += _network_digest(agent)
     model = model_or_function_of(policy)
     if hasattr(module := getattr(model, "policy", model), "state_dict"):
         text += _weights_digest(tensor.cpu().numpy() for tensor in module.state_dict().values())
@@ -127,6 +151,8 @@ def pack(name: str, agent: Agent) -> bytes:
         parts.append(settings_of(agent).evaluation)
     elif isinstance(agent, PolicyAgent):
         parts.append(model_or_function_of(agent))
+    if (policy := _policy_in(agent)) and (network := module_network_of(policy)):
+        parts += map(type, network.module.modules())
     modules = {sys.modules.get(getattr(part, "__module__", "")) for part in parts}
     registered = cloudpickle.list_registry_pickle_by_value()
     own = [m for m in modules if m and _is_users_own(m) and m.__name__ not in registered]
