@@ -189,6 +189,11 @@ class PolicyAgent:
     def _compiled(self) -> NetworkBot | None:
         return NetworkBot(self._choose, self.deterministic) if self._player else None
 
+    @property
+    def _module(self) -> "ModuleNetwork | None":
+        """What an env calls for all its games at once."""
+        return module_network_of(self)
+
     def _updated_player(self) -> CompiledAgent:
         """The compiled player, with the present value of `deterministic`."""
         player: Any = self._player

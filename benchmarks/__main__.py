@@ -27,6 +27,8 @@ HEADLINE = {
 }
 SECTIONS = HEADLINE | {
     "opponents": envs.opponents,
+    "module-opponent": envs.module_opponent,
+    "combat-rewards": envs.combat_rewards,
     "training": training_speed.decisions_a_second,
     "strategies": search.strategies,
     "punctuality": search.punctuality,

@@ -7,15 +7,24 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+import agents
 import microrts_env
+from agents.policy import network_of
 from benchmarks import peer
 from benchmarks.measure import Effort, Work, compare, print_heading
 from benchmarks.remote import Remote, side_by_side
 from microrts_env.compat import MicroRTSGridModeVecEnv, microrts_ai
+from microrts_env.networks.unit_network import UnitNetwork
 
 MAP, ENVS, MAX_STEPS = "basesWorkers16x16", 24, 2000
 OUTPUTS = {"": {}, ", `compact=True`": {"compact": True}, ", `copy=False`": {"copy": False}}
 PARTS = [6, 4, 4, 4, 4, 7, 49]
+MODULE_ENVS = 64
+MODULE_CASES = [
+    (map_name, layout, step_to)
+    for map_name in ("basesWorkers8x8", MAP)
+    for layout, step_to in (("grid", "decision"), ("egocentric", "decision"), ("grid", "cycle"))
+]
 
 
 def stepping(envs: int, draw: Callable[[], Any], step: Callable[[Any], None]) -> Work:
@@ -44,7 +53,7 @@ def draw_grid(masks: Any, cells: int, random: np.random.Generator) -> Any:
 
 
 def native(
-    envs: int, opponent: str, threads: int = 1, map: Any = MAP, step_to: str = "cycle", **more: Any
+    envs: int, opponent: Any, threads: int = 1, map: Any = MAP, step_to: str = "cycle", **more: Any
 ) -> Work:
     options = {"map": map, "step": step_to, "max_cycles": MAX_STEPS, "threads": threads} | more
     env = gymnasium.make_vec("MicroRTS-v0", envs, opponent=opponent, **options)
@@ -122,9 +131,9 @@ def against_microrts_py(effort: Effort, has_peer: bool) -> None:
     compare("PettingZoo, one game", _aged(pettingzoo()), theirs, effort, warm_up / 2)
 
 
-def _aged(work: Work) -> Work:
+def _aged(work: Work, steps: int = MAX_STEPS // 2) -> Work:
     """Get past the opening, where there are few units."""
-    for _ in range(MAX_STEPS // 2):
+    for _ in range(steps):
         work()
     return work
 
@@ -138,6 +147,40 @@ def opponents(effort: Effort, has_peer: bool) -> None:
                 _aged(native(ENVS, name, step_to=step_to)) for name in (opponent, "worker-rush")
             ]
             compare(f"{opponent}, step={step_to}", pair[0], pair[1], effort.finer(), 0)
+
+
+def module_opponent(effort: Effort, has_peer: bool) -> None:
+    """The shipped policy's weights, compiled and in the example's torch module, on one thread."""
+    import torch
+
+    from examples.perceptron import Perceptron
+
+    torch.set_num_threads(1)
+    compiled = agents.PolicyAgent.load()
+    network = network_of(compiled)
+    assert isinstance(network, UnitNetwork)
+    module = Perceptron(network.encoding, len(network.layers[0][1]))
+    module.scale.fill_(1)  # the saved weights have it in them
+    for layer, (weight, bias) in zip(module.children(), network.layers, strict=True):
+        layer.load_state_dict({"weight": torch.tensor(weight), "bias": torch.tensor(bias)})
+    opponents = compiled, agents.PolicyAgent(module, network.encoding)
+    title = f"Vector env with {MODULE_ENVS} envs against the perceptron, steps a second"
+    print_heading(title, "Env", "Compiled", "As a torch module", "Cost of the module")
+    for map_name, layout, step_to in MODULE_CASES:
+        options = {"map": map_name, "layout": layout, "step_to": step_to}
+        pair = [_aged(native(MODULE_ENVS, opponent, **options), 200) for opponent in opponents]
+        compare(f"{map_name}, {layout}, step={step_to}", pair[0], pair[1], effort, 0)
+
+
+def combat_rewards(effort: Effort, has_peer: bool) -> None:
+    title = f"Vector env with {ENVS} envs on {MAP} against worker-rush, steps a second"
+    print_heading(title, "Step", "With the rewards of combat", "Without", "Ratio")
+    for step_to in ("cycle", "decision"):
+        pair = [
+            _aged(native(ENVS, "worker-rush", step_to=step_to, rewards={name: 1}))
+            for name in ("killed", "win")
+        ]
+        compare(step_to, pair[0], pair[1], effort, 0)
 
 
 def two_threads(effort: Effort, has_peer: bool) -> None:

@@ -37,10 +37,7 @@ def combat_of(combat: Span, player: int, reward: int) -> float:
 
 @inline
 def _strength(state: State, player: int, first_new_id: int) -> tuple[int, int]:
-    """A player's hit points and units, less those that its new units were born with.
-
-    So a birth changes neither, but a blow to a unit in the tick of its birth does.
-    """
+    """A player's hit points and units, less what its new units were born with."""
     hp = units = 0
     for slot in range(state.head.slots):
         unit = state.units[slot]

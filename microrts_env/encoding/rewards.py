@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from microrts_env.encoding.combat import COMBAT_REWARDS
 from microrts_env.engine.options import is_option, read_order
 from microrts_env.engine.plan import Plan
 from microrts_env.engine.state import ATTACK, MOVE, PRODUCE, Order, State
@@ -13,23 +14,29 @@ from microrts_env.native.span import Span
 from microrts_env.support.checks import one_of, real, show
 
 REWARDS = ("win", "gather", "worker", "building", "attack", "soldier", "material")
-"""The first six are MicroRTS-Py's, in its order."""
+"""Those of `raw_rewards`. The first six are MicroRTS-Py's, in its order."""
 WIN, GATHER, WORKER, BUILDING, ATTACKING, SOLDIER, MATERIAL = range(7)
+ALL_REWARDS = (*REWARDS, *COMBAT_REWARDS)
 
 
 def reward_weights(rewards: Mapping[str, float] | None) -> NDArray[np.float64]:
-    """The weight of each reward in REWARDS, from the option `rewards`."""
+    """The weight of each reward in ALL_REWARDS, from the option `rewards`."""
     if rewards is None:
         rewards = {"win": 1}
     if not isinstance(rewards, Mapping):
         raise TypeError(
-            f"rewards must map names ({', '.join(REWARDS)}) to weights, not {show(rewards)}"
+            f"rewards must map names ({', '.join(ALL_REWARDS)}) to weights, not {show(rewards)}"
         )
-    weights = np.zeros(len(REWARDS))
+    weights = np.zeros(len(ALL_REWARDS))
     for name, weight in rewards.items():
-        index = REWARDS.index(one_of("reward", name, REWARDS))
+        index = ALL_REWARDS.index(one_of("reward", name, ALL_REWARDS))
         weights[index] = real(f"the weight of {name}", weight, -1e12, 1e12)
     return weights
+
+
+def names_combat(rewards: Mapping[str, float] | None) -> bool:
+    """Whether the option `rewards` asks for those of combat, if only with a weight of 0."""
+    return any(name in COMBAT_REWARDS for name in rewards or ())
 
 
 @inline

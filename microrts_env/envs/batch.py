@@ -14,6 +14,7 @@ from microrts_env.bots.registry import parse_bot
 from microrts_env.encoding.codec import Codec
 from microrts_env.encoding.encoding import Encoding, Observation, codec_of, state_encoding
 from microrts_env.encoding.footprints import footprint_words
+from microrts_env.encoding.rewards import ALL_REWARDS
 from microrts_env.engine.access import Rows
 from microrts_env.engine.plan import plan_buffer
 from microrts_env.envs import batch_memory, stalemates, stepping
@@ -34,6 +35,7 @@ from microrts_env.envs.batch_memory import (
     WEIGHTS_AT,
 )
 from microrts_env.envs.compiled_bots import Adviser, BotPool, Seats
+from microrts_env.envs.module_opponents import ModuleOpponents, module_form
 from microrts_env.envs.results import Results, ResultsPool
 from microrts_env.model.action import Orders, orders_busy_units
 from microrts_env.model.game import Game
@@ -111,6 +113,7 @@ class Batch:
         _check_memory(codec, games, rows, size)
         offsets = size, scratch_at, footprints_at, self._plans_at
         head = np.array([(0, every_cycle, as_microrts_py, 0, *offsets)], BATCH)
+        weights = np.pad(weights, (0, len(ALL_REWARDS) - len(weights)))  # old pickles have fewer
         self._settings = np.concatenate([head.view(np.int64), weights.view(np.int64)])
         self._memory = np.zeros((games, size), np.int64)
         self._statuses = self._memory[:, 0]
@@ -129,6 +132,7 @@ class Batch:
         self._starts: list[Game | None] = [None] * games
         self._agents: dict[int, tuple[Agent, int]] = {}
         """The Python opponent and its seat, for each game that has one."""
+        self._modules = ModuleOpponents(self.arrays, self.lock)
         self._bots = BotPool()
         self._live_games: dict[int, Game] = {}
         self._bot_seeds = [0] * games
@@ -154,6 +158,10 @@ class Batch:
         """The weights of the rewards. Writes to them take effect."""
         return self._settings[WEIGHTS_AT:].view(np.float64)
 
+    def count_combat(self, counts: bool) -> None:
+        """Have the steps count the rewards of combat, or not. Only then do their weights apply."""
+        self._results.set_combat(counts)
+
     def end_stalemates(self) -> None:
         self._head["stalemate_test"] = stalemates.end_if_stalemate.address
 
@@ -178,6 +186,9 @@ class Batch:
         if isinstance(opponent, CompiledBot):
             opponent.expect(start.rules, self.encoding.fog)
             bot = opponent
+        elif network := module_form(opponent):
+            network.expect(start, self.encoding.fog)
+            controller, agent = AGENT, opponent
         elif opponent is not None:
             reset_agent(opponent, bot_seed >> 32)
             controller, agent = _controller_of(opponent), opponent
@@ -187,10 +198,7 @@ class Batch:
             if (live := self._live_games.pop(index, None)) is not None:
                 detach(live)  # it stays as it ended
             address = self._bots.seat(index, bot, start)
-            if agent is None:
-                self._agents.pop(index, None)
-            else:
-                self._agents[index] = agent, rows.index(-1)
+            self._seat_agent(index, agent, int(second < 0), start, bot_seed)
             seats, seeds = (controllers, (first, second)), (game_seed, bot_seed)
             batch_memory.start_game(
                 *self.arrays, index, buffer_of(start), *seats, address, seeds, drawn
@@ -199,6 +207,16 @@ class Batch:
             for adviser in self._advisers.values():
                 adviser.new_games.add(index)
             self._statuses[index] = FRESH if self._observes else PLAYING
+
+    def _seat_agent(self, index: int, agent: Any, player: int, start: Game, seed: int) -> None:
+        """Replace the Python opponent of a game, with another or with None."""
+        self._agents.pop(index, None)
+        if agent is not None and module_form(agent):
+            self._modules.seat(index, agent, player, start, seed)
+            return
+        self._modules.unseat(index)
+        if agent is not None:
+            self._agents[index] = agent, player
 
     def observe(self, results: Results | None = None, index: int | None = None) -> Results:
         """Observe all games, or just one into earlier results."""
@@ -212,30 +230,47 @@ class Batch:
         """Step all games with checked actions. Return the results, and whether any game is over."""
         results = self._results.take()
         answers = self._collect_orders() if self._agents else ()
+        if self._modules.agents:
+            self._modules.plan(only_paused=False)
         with self.lock:
             for index, answer in answers:
                 self._hand_in(index, answer)
             paused, ended = self._run(0, len(self._memory), actions, results)
-        for index in self.with_status(PAUSED) if paused else ():
-            while self._statuses[index] == PAUSED:
+        if paused:
+            ended += self._resume(paused, actions, results)
+        return results, ended > 0
+
+    def _resume(self, paused: int, actions: Buffer, results: Results) -> int:
+        """Ask the opponents of so many paused games until none is. Return how many have ended."""
+        ended = 0
+        for index in self.with_status(PAUSED) if self._agents else ():
+            paused -= index in self._agents
+            while index in self._agents and self._statuses[index] == PAUSED:
                 answer = self._ask(index)
                 with self.lock:
                     self._hand_in(index, answer)
                     ended += self._run(index, index + 1, actions, results)[1]
-        return results, ended > 0
+        while paused:
+            self._modules.plan(only_paused=True)
+            with self.lock:
+                paused, more = self._run(0, len(self._memory), actions, results, only_paused=True)
+            ended += more
+        return ended
 
-    def _run(self, first: int, last: int, actions: Buffer, results: Results) -> tuple[int, int]:
+    def _run(
+        self, first: int, last: int, actions: Buffer, results: Results, only_paused: bool = False
+    ) -> tuple[int, int]:
         """Step the games from `first` up to `last`. Return how many paused, and how many ended."""
         if live := self._live_games:
             for index in live if last > first + 1 else live.keys() & {first}:
                 mark_changed(live[index])
         games, shared = last - first, results.shared
-        if results.is_used:  # one game is run again, after the counters served them all
+        is_rerun, results.is_used = results.is_used, True
+        if is_rerun:  # games are run again, on one thread, after the counters served
             shared = np.zeros(2 * stepping.LINE, np.int64)
-        results.is_used = True
         step = stepping.step_games.unchecked  # type: ignore[attr-defined]
-        arguments = *self.arrays, shared, first, games, actions, *results.filled
-        if self.threads == 1 or games == 1:
+        arguments = *self.arrays, shared, first, games, only_paused, actions, *results.filled
+        if self.threads == 1 or games == 1 or is_rerun:
             return step(*arguments, 0)
         threads = range(min(self.threads, games))
         tasks = [functools.partial(step, *arguments, thread) for thread in threads]
@@ -344,7 +379,8 @@ class Batch:
             "version": PICKLE_VERSION,
             "arguments": (self.encoding, len(self._memory), self._rows, self.weights, *flags),
             "max_cycles": self.max_cycles,
-            "agents": self._agents,
+            "agents": self._agents | self._modules.agents,
+            "counts_combat": self._results.has_combat,
             "ends_stalemates": bool(head["stalemate_test"]),
             "bot_seeds": self._bot_seeds,
             "advisers": self._advisers,
@@ -375,13 +411,16 @@ class Batch:
         if state["version"] > PICKLE_VERSION:
             raise ValueError("this env was pickled by a later release")
         Batch.__init__(self, *state["arguments"])
-        self.max_cycles, self._agents = state["max_cycles"], state["agents"]
+        self.max_cycles = state["max_cycles"]
+        self.count_combat(state.get("counts_combat", False))  # which the releases' pickles lack
         self._bot_seeds = state["bot_seeds"]
         self._advisers = state["advisers"]
         if state["ends_stalemates"]:
             self.end_stalemates()
         for index, saved in state["games"].items():
             self._restore(index, saved)
+        for index, (agent, player) in state["agents"].items():
+            self._seat_agent(index, agent, player, self._start_of(index), self._bot_seeds[index])
 
     def _restore(self, index: int, saved: SavedGame) -> None:
         controllers, rows = zip(*saved.seats, strict=True)

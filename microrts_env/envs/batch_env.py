@@ -11,7 +11,7 @@ from gymnasium.error import ResetNeeded
 from microrts_env.bots.agent import compiled_form
 from microrts_env.bots.interface import CompiledBot
 from microrts_env.encoding.encoding import Encoding
-from microrts_env.encoding.rewards import reward_weights
+from microrts_env.encoding.rewards import names_combat, reward_weights
 from microrts_env.envs.batch import Batch
 from microrts_env.envs.display import FPS, RENDER_MODES, Display
 from microrts_env.envs.env_options import Setting
@@ -218,6 +218,7 @@ class GymnasiumEnv(BatchEnv):
     @rewards.setter
     def rewards(self, rewards: Mapping[str, float] | None) -> None:
         self._batch.weights[:] = reward_weights(rewards)
+        self._batch.count_combat(names_combat(rewards))
         self._setting.options = dataclasses.replace(
             self._setting.options, rewards=copy.copy(rewards)
         )

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from microrts_env.bots.interface import restart
 from microrts_env.encoding.actions import FAULT_FIELDS
+from microrts_env.encoding.combat import COMBAT_COUNT
 from microrts_env.encoding.egocentric.scene import forget_terrain
 from microrts_env.encoding.footprints import forget_footprint
 from microrts_env.encoding.grid import blank_planes, write_planes
@@ -61,7 +62,8 @@ SEAT = record(
     chosen_at="i8",  # and the cycle of the orders in its plan
 )
 SEATS_AT = words(GAME_HEAD)
-GAME_AT = SEATS_AT + words(SEAT, 2)
+_COMBAT_AT = SEATS_AT + words(SEAT, 2)
+GAME_AT = _COMBAT_AT + COMBAT_COUNT
 
 OUTCOME = record(
     **FAULT_FIELDS, unlisted="i8", player="i8", cycle="i8", winner="i8", map="i8", opponent="i8"
@@ -75,6 +77,7 @@ class BatchGame(NamedTuple):
 
     head: Record
     seats: Span
+    combat: Span  # scratch: player 0's rewards of combat in one tick
     state: State
     scratch: Scratch
     footprints: Span  # half for each player, as are the plans
@@ -88,7 +91,7 @@ def batch_head(settings: Span) -> Record:
 
 @inline
 def weights_of(settings: Span) -> Span:
-    return view(settings, WEIGHTS_AT, REWARD_COUNT, np.float64)
+    return view(settings, WEIGHTS_AT, REWARD_COUNT + COMBAT_COUNT, np.float64)
 
 
 @inline
@@ -99,6 +102,7 @@ def open_game(batch: Record, spec: Spec, memory: Span, index: int) -> BatchGame:
     return BatchGame(
         view(line, 0, 1, GAME_HEAD)[0],
         view(line, SEATS_AT, 2, SEAT),
+        view(line, _COMBAT_AT, COMBAT_COUNT, np.float64),
         state,
         open_scratch(state, spec, scratch),
         cut(line, batch.footprints_at, batch.plans_at - batch.footprints_at),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from microrts_env.encoding.encoding import Encoding
-from microrts_env.encoding.rewards import reward_weights
+from microrts_env.encoding.rewards import names_combat, reward_weights
 from microrts_env.envs import stepping
 from microrts_env.envs.batch import Batch
 from microrts_env.envs.display import Display
@@ -89,6 +89,7 @@ class Setting:
         every_cycle = one_of("step", self.options.step, ("decision", "cycle")) == "cycle"
         weights = reward_weights(self.options.rewards)
         batch = Batch(self.encoding, games, rows, weights, every_cycle, threads, in_place=in_place)
+        batch.count_combat(names_combat(self.options.rewards))
         batch.max_cycles = self.options.max_cycles
         if flag("end_stalemates", self.options.end_stalemates):
             batch.end_stalemates()

@@ -213,6 +213,8 @@ def as_opponent(opponent: Any, rules: Rules) -> Agent | CompiledBot:
         opponent.check(rules)
         expect(*opponent.callbacks())
         return opponent
+    if hasattr(opponent, "forward") and not isinstance(opponent, Agent):
+        raise TypeError("a torch module is an opponent as agents.PolicyAgent(module, encoding)")
     agent = checked_agent(opponent, f"the opponent {show(opponent)}")
     return agent._frozen() if hasattr(agent, "_frozen") else agent
 

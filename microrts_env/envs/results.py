@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from microrts_env.encoding.codec import Codec
+from microrts_env.encoding.combat import COMBAT_COUNT
 from microrts_env.envs import batch_memory, stepping
 from microrts_env.native.buffers import aligned_bytes
 
@@ -46,17 +47,25 @@ class Results:
     If the observations are read-only, so is `info`, and both are overwritten whoever holds them.
     """
 
-    def __init__(self, rows: int, threads: int, observed: Observed) -> None:
-        sizes = (1 + threads) * stepping.LINE, rows * len(_FIELDS), rows * batch_memory.REWARD_COUNT
+    def __init__(self, rows: int, threads: int, observed: Observed, has_combat: bool) -> None:
+        sizes = (
+            (1 + threads) * stepping.LINE,
+            rows * len(_FIELDS),
+            rows * batch_memory.REWARD_COUNT,
+            rows * COMBAT_COUNT if has_combat else 0,
+        )
         self._counts = np.zeros(sum(sizes), np.int64)
-        self.shared, outcomes, raw = np.split(self._counts, np.cumsum(sizes[:2]))
+        self.shared, outcomes, raw, combat = np.split(self._counts, np.cumsum(sizes[:-1]))
         self.outcomes = outcomes.reshape(rows, -1)
         self.raw_rewards = raw.view(np.float64).reshape(rows, -1)
+        self.combat_rewards = combat.view(np.float64).reshape(-1, COMBAT_COUNT)
+        """It has no rows unless the env's rewards name one of these."""
         self.rewards, self.ends = np.empty(rows), np.empty((2, rows), np.bool_)
         self.terminated, self.truncated = self.ends
         self._observed, self.observations = observed, observed.observations
         self.masks: Any = observed.masks
-        self.filled = self.outcomes, self.raw_rewards, self.rewards, self.ends, *observed.as_bytes
+        unweighted = self.raw_rewards, self.combat_rewards
+        self.filled = self.outcomes, *unweighted, self.rewards, self.ends, *observed.as_bytes
         """The arrays that `step_games` fills, in the order of its arguments."""
         self.is_used = False
         self._shown, self._columns = self.outcomes[:, _SHOWN], self.outcomes.T[_SHOWN]
@@ -71,7 +80,7 @@ class Results:
             self._lasting_info = self.info()
             for array in self._lasting_info.values():
                 array.flags.writeable = False
-        del outcomes, raw
+        del outcomes, raw, combat
         self._own_references = self._references()
 
     def _references(self) -> int:
@@ -95,13 +104,15 @@ class Results:
             self.rewards.view(),
             self.terminated.view(),
             self.truncated.view(),
-            _info(self._columns, self.raw_rewards, self.masks, self._all_rows),
+            _info(self._columns, self.raw_rewards, self.combat_rewards, self.masks, self._all_rows),
         )
 
     def info(self, present: Any = None) -> dict[str, Any]:
         """A vector env's `info`. Only the rows in `present`, or else all, are marked as present."""
         present = self._all_rows if present is None else present
-        return vector_info(self.outcomes, self.raw_rewards, self.masks, present)
+        return vector_info(
+            self.outcomes, self.raw_rewards, self.combat_rewards, self.masks, present
+        )
 
     def row_infos(self) -> list[dict[str, Any]]:
         """A single env's `info` for each row, without the mask."""
@@ -110,25 +121,39 @@ class Results:
             infos.append(info := _BLANK_ROW_INFO.copy())
             info.update(zip(KEYS, row))  # noqa: B905 (a keyword is slow)
             info["raw_rewards"] = raw_rewards[index]
+        if len(self.combat_rewards):
+            for info, earned in zip(infos, self.combat_rewards, strict=True):
+                info["combat_rewards"] = earned
         return infos
 
 
-def vector_info(outcomes: Any, raw_rewards: Any, masks: Any, present: Any) -> dict[str, Any]:
+def vector_info(
+    outcomes: Any, raw_rewards: Any, combat_rewards: Any, masks: Any, present: Any
+) -> dict[str, Any]:
     """An `info` in Gymnasium's vector form, where `_key` says which rows have `key`."""
     present.flags.writeable = False
-    return _info(outcomes.T[_SHOWN], raw_rewards, masks, present)
+    return _info(outcomes.T[_SHOWN], raw_rewards, combat_rewards, masks, present)
 
 
 def row_info(info: dict[str, Any], row: int) -> dict[str, Any]:
     """One env's part of a vector env's, as a single env would give it."""
-    arrays = {key: info[key][row] for key in ("raw_rewards", "action_mask")}
+    arrays = {key: info[key][row] for key in (*reward_keys(info), "action_mask")}
     return {key: int(info[key][row]) for key in KEYS} | arrays
 
 
-def _info(columns: Any, raw_rewards: Any, masks: Any, present: Any) -> dict[str, Any]:
+def reward_keys(info: dict[str, Any]) -> list[str]:
+    """The keys of the unweighted rewards that an `info` has."""
+    return [key for key in ("raw_rewards", "combat_rewards") if key in info]
+
+
+def _info(
+    columns: Any, raw_rewards: Any, combat_rewards: Any, masks: Any, present: Any
+) -> dict[str, Any]:
     info = dict.fromkeys(_INFO_KEYS, present.view())  # the rest are then replaced
     info.update(zip(KEYS, columns))  # noqa: B905 (running off an array's end is slow)
     info["raw_rewards"], info["action_mask"] = raw_rewards.view(), masks.view()
+    if len(combat_rewards):
+        info["combat_rewards"], info["_combat_rewards"] = combat_rewards.view(), present.view()
     return info
 
 
@@ -145,6 +170,12 @@ class ResultsPool:
         self._observed_rows = rows if observes else 0
         self._in_place = Observed(codec, rows, is_writeable=False) if in_place else None
         self._issued: collections.deque[Results] = collections.deque(maxlen=_KEPT)
+        self.has_combat = False
+
+    def set_combat(self, has_combat: bool) -> None:
+        """Have later results hold the rewards of combat, or not."""
+        if has_combat != self.has_combat:
+            self.has_combat, self._issued = has_combat, collections.deque(maxlen=_KEPT)
 
     def take(self) -> Results:
         """Blank results. Earlier ones must not be used after this, except for views of them."""
@@ -152,5 +183,6 @@ class ResultsPool:
             if results.try_to_reclaim():
                 return results
         observed = self._in_place or Observed(self._codec, self._observed_rows, is_writeable=True)
-        self._issued.append(Results(self._rows, self._threads, observed))
-        return self._issued[-1]
+        results = Results(self._rows, self._threads, observed, self.has_combat)
+        self._issued.append(results)
+        return results

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from microrts_env.bots.interface import take_turn_in_view, wants_turn
 from microrts_env.encoding.actions import REPORT, decode
+from microrts_env.encoding.combat import COMBAT_COUNT, combat_of, next_event_counting_combat
 from microrts_env.encoding.gridnet import decode_by_cell
 from microrts_env.encoding.observers import observe
 from microrts_env.encoding.rewards import MATERIAL, WIN, count_orders
@@ -40,7 +41,7 @@ from microrts_env.envs.batch_memory import (
 from microrts_env.native.buffers import Buffer, Table, half
 from microrts_env.native.callbacks import call
 from microrts_env.native.jit import Record, bulk_kernel, inline
-from microrts_env.native.span import Span, add_atomically, cut, span, view
+from microrts_env.native.span import Span, add_atomically, clear, cut, span, view
 
 DONE, PAUSES, ENDS = range(3)
 """The counters that the threads of one step share. A cache line for each thread follows them."""
@@ -50,10 +51,11 @@ _SPINS = 5000
 
 
 class _Outputs(NamedTuple):
-    """The arrays of a `Results` that `_report` fills, flat."""
+    """The arrays of a `Results` that a step fills, flat."""
 
     outcomes: Span
     raw_rewards: Span
+    combat_rewards: Span  # empty unless they are asked for
     rewards: Span
     ends: Span  # whether each row is terminated, and then whether each is truncated
 
@@ -66,39 +68,43 @@ def step_games(
     shared: Buffer,
     first: int,
     games: int,
+    only_paused: bool,
     actions: Buffer,
     outcome_rows: Table,
     raw_rewards: Annotated[NDArray[np.float64], 2],
+    combat_rewards: Annotated[NDArray[np.float64], 2],
     rewards: NDArray[np.float64],
     ends: Annotated[NDArray[np.bool_], 2],
     observations: Annotated[NDArray[np.uint8], 2],
     masks: Annotated[NDArray[np.uint8], 2],
     thread: int,
 ) -> tuple[int, int]:
-    """Step `games` games from `first` on; with no actions, only observe them.
+    """Step `games` games from `first` on, or the paused ones; with no actions, only observe them.
 
     Return how many of those that this thread took have paused, and how many are over.
-    Several threads may call this at once. `shared`, outcomes and raw rewards start as zeros.
+    Several threads may call this at once. `shared`, outcomes and both rewards' rows start as 0.
     `observations` and `masks` are bytes, a row for each learner; or they have no rows.
     """
     batch, spec = batch_head(span(settings)), open_spec(span(encoding))
     outcomes = view(span(outcome_rows), 0, len(rewards), OUTCOME)
-    out = _Outputs(outcomes, span(raw_rewards), span(rewards), span(ends))
+    out = _Outputs(outcomes, span(raw_rewards), span(combat_rewards), span(rewards), span(ends))
     counts, done, paused, ended = span(shared), 0, 0, 0
     while True:
         index = first + _take_game(counts, games, thread)
         if index < first:
             break
         game = open_game(batch, spec, span(memory), index)
+        done += 1
+        if only_paused and game.head.status != PAUSED:
+            continue
         if len(actions) and game.head.status in (PLAYING, PAUSED):
             if not _gather_choices(spec, game, span(actions), outcomes, out.raw_rewards):
-                _play(batch, spec, game, span(actions), outcomes, out.raw_rewards)
+                _play(batch, spec, game, span(actions), out)
             if batch.stalemate_test and game.head.status == PLAYING:
                 head = cut(span(memory), index * batch.size, SEATS_AT)
                 call(batch.stalemate_test, (game.state.buffer, head))
         elif game.head.status == FRESH:
             game.head.status = PLAYING
-        done += 1
         paused += game.head.status == PAUSED
         ended += game.head.status == ENDED
         for player in range(2):
@@ -136,10 +142,9 @@ def _gather_choices(
 
 
 @inline
-def _play(
-    batch: Record, spec: Spec, game: BatchGame, actions: Span, outcomes: Span, raw_rewards: Span
-) -> None:
+def _play(batch: Record, spec: Spec, game: BatchGame, actions: Span, out: _Outputs) -> None:
     """Play a game on until a learner must act, a Python agent must be asked, or it ends."""
+    outcomes, raw_rewards = out.outcomes, out.raw_rewards
     state, evaluation_before = game.state, _evaluation(batch, game)
     reads_actions = game.head.status == PLAYING and spec.head.layout != SEQUENTIAL
     game.head.status = ENDED if _is_at_end(batch, state) else PAUSED
@@ -162,7 +167,11 @@ def _play(
             _issue(game, player)
         reads_actions = False
         one_cycle = batch.every_cycle or needs_orders(state) or _has(game, POLLED)
-        next_event(state, state.head.time + 1 if one_cycle else batch.max_cycles)
+        limit = state.head.time + 1 if one_cycle else batch.max_cycles
+        if len(out.combat_rewards):
+            _tick_counting_combat(game, limit, out.combat_rewards)
+        else:
+            next_event(state, limit)
         if _is_at_end(batch, state):
             game.head.status = ENDED
         elif batch.every_cycle or _is_turn_of(game, LEARNER):
@@ -177,6 +186,18 @@ def _play(
             rewards[MATERIAL] += -gain if player else gain
             if is_over(state) and (winner(state) != NOBODY or batch.as_microrts_py):
                 rewards[WIN] = 1 if winner(state) == player else -1
+
+
+@inline
+def _tick_counting_combat(game: BatchGame, limit: int, combat_rewards: Span) -> None:
+    """`next_event`, which adds to each learner's rewards of combat."""
+    clear(game.combat)
+    next_event_counting_combat(game.state, limit, game.combat)
+    for player in range(2):
+        if game.seats[player].row >= 0:
+            earned = _row_of(combat_rewards, game.seats[player].row, COMBAT_COUNT)
+            for reward in range(COMBAT_COUNT):
+                earned[reward] += combat_of(game.combat, player, reward)
 
 
 @inline
@@ -232,6 +253,10 @@ def _report(game: BatchGame, player: int, weights: Span, out: _Outputs) -> None:
     outcome.player, outcome.cycle, outcome.winner = player, state.head.time, winner(state)
     outcome.map, outcome.opponent = game.head.map, game.head.opponent
     out.rewards[row] = _weighted_sum(_row_of(out.raw_rewards, row, REWARD_COUNT), weights)
+    if len(out.combat_rewards):
+        combat_weights = cut(weights, REWARD_COUNT, COMBAT_COUNT)
+        earned = _row_of(out.combat_rewards, row, COMBAT_COUNT)
+        out.rewards[row] += _weighted_sum(earned, combat_weights)
     is_decided = is_over(state) or game.head.is_stalemate != 0
     out.ends[row] = game.head.status == ENDED and is_decided
     out.ends[len(out.rewards) + row] = game.head.status == ENDED and not is_decided
@@ -240,7 +265,7 @@ def _report(game: BatchGame, player: int, weights: Span, out: _Outputs) -> None:
 @inline
 def _weighted_sum(raw_rewards: Span, weights: Span) -> float:
     total = 0.0
-    for index in range(REWARD_COUNT):
+    for index in range(len(raw_rewards)):
         total += raw_rewards[index] * weights[index]
     return total
 

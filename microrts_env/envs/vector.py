@@ -206,8 +206,11 @@ class MicroRTSVectorEnv(GymnasiumEnv, VectorEnv[Any, Any, Any]):
         masks = np.zeros(results.masks.shape, np.int8)
         for row in np.flatnonzero(is_over):
             observations[row], masks[row] = results.observations[row].copy(), results.masks[row]
-        last = vector_info(results.outcomes.copy(), results.raw_rewards.copy(), masks, is_over)
-        results.outcomes[is_over] = results.raw_rewards[is_over] = 0
+        outcomes, raw, combat = results.outcomes, results.raw_rewards, results.combat_rewards
+        last = vector_info(outcomes.copy(), raw.copy(), combat.copy(), masks, is_over)
+        outcomes[is_over] = raw[is_over] = 0
+        if len(combat):
+            combat[is_over] = 0
         while self._ended:
             self._begin(self._ended[-1])
             self._batch.observe(results, self._ended.pop())

@@ -11,12 +11,14 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from microrts_env.encoding.encoding import Encoding, Mask, Observation, action_from_scores, codec_of
+from microrts_env.model.game import Game
 from microrts_env.model.rules import Rules
 from microrts_env.native.buffers import Buffer
 from microrts_env.networks.modules import run_module, takes_arguments, weights_of
 from microrts_env.networks.outputs import require_finite
 from microrts_env.networks.perceptron import Array
 from microrts_env.networks.rows_needed import Rows, count_used_rows, rows_needed
+from microrts_env.networks.training_conditions import warn_if_unlike
 
 
 class ModuleNetwork:
@@ -39,6 +41,11 @@ class ModuleNetwork:
     @property
     def weights(self) -> dict[str, NDArray[Any]]:
         return weights_of(self.module)
+
+    def expect(self, start: Game, fog: bool) -> None:
+        """Before an env's game. Refuse one that it does not fit, and warn of an unfamiliar one."""
+        codec_of(self.encoding).check_fit(start)
+        warn_if_unlike(self.learned_under, self.encoding.fog, start.rules, fog)
 
     def frozen(self) -> "ModuleNetwork":
         """A network that keeps the weights of this moment."""

@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from microrts_env.encoding.encoding import Encoding, Observation
 from microrts_env.envs.episodes import as_changes, reset_options
-from microrts_env.envs.results import KEYS
+from microrts_env.envs.results import KEYS, reward_keys
 from microrts_env.envs.vector import OPTIONS, MicroRTSVectorEnv, SubEnvs
 from microrts_env.support.locks import synchronised
 
@@ -134,6 +134,7 @@ for _name in {*OPTIONS, "map_names", "opponent_names"} - {"step", "render_mode"}
 
 def _by_env(info: dict[str, Any]) -> list[dict[str, Any]]:
     """A vector env's `info` as a dict for each env."""
-    keys = (*KEYS, "raw_rewards")
-    columns = [*(info[key].tolist() for key in KEYS), info["raw_rewards"]]
+    rewards = reward_keys(info)
+    keys = (*KEYS, *rewards)
+    columns = [*(info[key].tolist() for key in KEYS), *(info[key] for key in rewards)]
     return [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]
