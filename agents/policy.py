@@ -176,9 +176,9 @@ class PolicyAgent:
             return {}
         return chances_from_scores(self.encoding, game, player, logits, mask)
 
-    def _expect(self, game: Game) -> None:
+    def _expect(self, game: Game, fog: bool = False) -> None:
         """Refuse a game that the policy does not fit, and warn of one unlike its training."""
-        now = game.rules, bool(status_of(game).unseen)
+        now = game.rules, fog or bool(status_of(game).unseen)
         if self._expected != now or not self._player:
             codec_of(self.encoding).check_fit(game)
         if self._expected != now and not game.done:
@@ -200,8 +200,8 @@ class PolicyAgent:
         player._compiled = self._compiled
         return player
 
-    def _instance(self, game: Game, player: int) -> BotInstance:
-        self._expect(game)
+    def _instance(self, game: Game, player: int, fog: bool = False) -> BotInstance:
+        self._expect(game, fog)
         return self._updated_player()._instance(game, player)
 
     def _frozen(self) -> "PolicyAgent":

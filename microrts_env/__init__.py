@@ -5,6 +5,8 @@ from microrts_env.support.interrupts import importing as _importing
 with _importing(__name__):
     from microrts_env import formats, render
     from microrts_env.bots.agent import Agent, Bot
+    from microrts_env.bots.playouts import play_out as _play_out
+    from microrts_env.bots.scripts.script import Script, script
     from microrts_env.encoding.encoding import Encoding, RejectedOrderError
     from microrts_env.envs import register as _register
     from microrts_env.envs.zoo import env, parallel_env
@@ -44,6 +46,7 @@ __all__ = [
     "RejectedOrderError",
     "Replay",
     "Rules",
+    "Script",
     "TooTangledError",
     "Trace",
     "Unit",
@@ -55,7 +58,8 @@ __all__ = [
     "parallel_env",
     "save_gif",
     "save_page",
+    "script",
 ]
 
-_ports.formats, _ports.render = formats, render
+_ports.formats, _ports.render, _ports.play_out = formats, render, _play_out
 _register()

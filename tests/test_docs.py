@@ -18,6 +18,7 @@ RUNS_ON = re.compile("microrts serve|# a window|--size full")
 TRAINING = ["--steps", 100, "--games", 2, "--out", "out.npz"]
 TESTED_APART = ["minari_dataset.py"]
 EXAMPLES = {
+    "archers.py": ([], "Ranged Tally"),
     "gymnasium_loop.py": ([], "got -1.0"),
     "attention.py": ([], "wins="),
     "perceptron.py": ([], "wins="),

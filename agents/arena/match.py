@@ -14,11 +14,12 @@ from agents.arena.game_loop import (
 )
 from agents.arena.tally import Tally, match_table, seats_of, tally_of
 from agents.registry import as_agent
-from microrts_env import Agent, Bot, Game, Replay
-from microrts_env.bots.agent import own_seed, reset_agent, spec_of
+from microrts_env import Agent, Game, Replay
+from microrts_env.bots.agent import own_seed, reset_agent
 from microrts_env.bots.games import Fixture, play_series, take_one_turn
+from microrts_env.bots.lookup import name_of_agent
 from microrts_env.engine import access
-from microrts_env.envs.episodes import playable
+from microrts_env.envs.episodes import checked_start, playable
 from microrts_env.formats.files import PathLike, make_folder
 from microrts_env.model.map import MapLike, as_map
 from microrts_env.model.rules import RulesLike, as_rules
@@ -74,7 +75,7 @@ class MatchResult:
 def play(
     first: Agent | str,
     second: Agent | str,
-    map: MapLike = "8x8-1base",
+    map: MapLike | Game = "8x8-1base",
     games: int = 1,
     *,
     rules: RulesLike = None,
@@ -86,6 +87,7 @@ def play(
 ) -> MatchResult:
     """Play a match. The first agent takes seat 0 in the first game, and then they alternate.
 
+    `map` may be a `Game`: each game goes on from a copy of it, and `max_cycles` counts from 0.
     Before each game both agents are reset, with seeds that follow from `seed`; without one, a
     built-in agent's follow from its own. `replays` is a folder to save each game in, under the
     lowest number that is free. With `reasons`, those also hold why each move was chosen.
@@ -99,7 +101,7 @@ def play(
 def play_games(
     first: Agent | str,
     second: Agent | str,
-    map: MapLike,
+    map: MapLike | Game,
     games: int,
     rules: RulesLike,
     seed: int | None,
@@ -114,12 +116,11 @@ def play_games(
     Without `end_states`, compiled agents play faster, and the start may stand in for a last state.
     """
     games, fog = whole("games", games, 1, MAX_GAMES), flag("fog", fog)
-    max_cycles, rules = whole("max_cycles", max_cycles, 1, MAX_CYCLE), as_rules(rules)
-    board, match_seed = as_map(map, rules), seed_word(seed)
-    pair, names = (as_agent(first), as_agent(second)), (_name(first), _name(second))
+    max_cycles, match_seed = whole("max_cycles", max_cycles, 1, MAX_CYCLE), seed_word(seed)
+    pair, names = (as_agent(first), as_agent(second)), (name_of_agent(first), name_of_agent(second))
     if not are_compiled(pair):
         expect(take_one_turn, access.issue_rows, access.skip_to_event, access.read_units)
-    start = playable(board, rules)
+    start = _start(map, rules, max_cycles)
     if flag("reasons", reasons):
         if replays is None:
             raise ValueError("reasons are kept in the replays, so give a folder for those")
@@ -143,6 +144,16 @@ def play_games(
         yield GameResult(seat, game.winner, game.time, not game.done, seconds), game
 
 
+def _start(map: MapLike | Game, rules: RulesLike, max_cycles: int) -> Game:
+    if not isinstance(map, Game):
+        return playable(as_map(map, rules), as_rules(rules))
+    if rules is not None and as_rules(rules) != map.rules:
+        raise ValueError("a Game has its own rules, and these are others")
+    if map.time >= max_cycles:
+        raise ValueError(f"the game is at cycle {map.time}, so max_cycles must be more than that")
+    return checked_start(map.clone())
+
+
 def _fixture(number: int, agent_seeds: list[int], match_seed: int) -> Fixture:
     """The seats and seeds of the game with this number."""
     seat, offset = number % 2, _SEEDS_A_GAME * number
@@ -154,12 +165,6 @@ def agent_seed(agent: Agent, seed: int | None, match_seed: int) -> int:
     """The match's seed; but if the user gave no `seed`, a built-in agent keeps its own."""
     own = own_seed(agent) if seed is None else None
     return match_seed if own is None else own
-
-
-def _name(agent: Agent | str) -> str:
-    if isinstance(agent, Bot):
-        return spec_of(agent)
-    return agent if isinstance(agent, str) else str(getattr(agent, "name", type(agent).__name__))
 
 
 def replay_paths(folder: PathLike) -> Iterator[Path]:

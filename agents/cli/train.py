@@ -57,7 +57,7 @@ def train(
     ] = None,
     teacher: Annotated[
         str | None,
-        typer.Option(help="What to imitate: best, none, a script, or `search` for informed-mcts."),
+        typer.Option(help="What to imitate: best, none, search, a doctrine, a bot or module:name."),
     ] = None,
     max_cycles: MaxCyclesOption = 3000,
     threads: Annotated[int | None, typer.Option(help="[default: all cores, up to 8]")] = None,

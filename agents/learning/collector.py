@@ -73,7 +73,7 @@ class Collector:
         network: UnitNetwork,
         draw_opponent: DrawOpponent,
         *,
-        teacher: str,
+        teacher: str | CompiledBot,
         is_imitation: bool,
         samples: int,
         seed: Sequence[int],
@@ -120,7 +120,7 @@ class Collector:
         start: Game,
         learner: NetworkBot,
         opponent: CompiledBot,
-        teacher: str,
+        teacher: str | CompiledBot,
         section: slice,
     ) -> None:
         """Play one game, and add its samples to a section of the batch."""
@@ -133,6 +133,8 @@ class Collector:
             episode["search"], search_head = search.address, search.head
             visit_bytes = cells * self._visit_shares.shape[1]
             visits = np.empty(visit_bytes // 8 + 1, np.int64)
+        elif isinstance(teacher, CompiledBot):
+            roles["teacher"] = teacher
         elif teacher != NO_TEACHER:
             roles["teacher"] = Tactician(teacher, settings.max_cycles)
         # The kernel has only their addresses, so this keeps them alive.

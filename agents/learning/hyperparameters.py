@@ -12,7 +12,6 @@ from microrts_env.support.host import usable_cores
 from microrts_env.support.parameters import (
     Checked,
     chance,
-    choice,
     count,
     number,
     option,
@@ -22,6 +21,8 @@ from microrts_env.support.parameters import (
 
 # The teachers that are no script of the tactician.
 BEST_SCRIPT, NO_TEACHER, SEARCH_TEACHER = "best", "none", "search"
+OWN_TEACHERS = BEST_SCRIPT, NO_TEACHER, SEARCH_TEACHER, *DOCTRINES
+"""Any other teacher is a bot or a script, and the setting holds its name."""
 FORMER_NAMES = {"learning_rate": "rate", "gamma": "discount", "gae_lambda": "trace_decay"}
 """The released spellings of three settings. They are still accepted, and checkpoints store them."""
 
@@ -54,10 +55,11 @@ class TrainSettings(Checked):
     later_width: int = count(128, 1, MAX_WIDTH, "of each later hidden layer")
     layers: int = count(2, 1, MAX_LAYERS, "hidden layers")
 
-    teacher: str = choice(
+    teacher: str = option(
         BEST_SCRIPT,
-        (BEST_SCRIPT, NO_TEACHER, SEARCH_TEACHER, *DOCTRINES),
-        "the tactician's script to imitate, or the search",
+        "what to imitate: a script of the tactician, the search, or any bot or script",
+        f"{', '.join(OWN_TEACHERS)}, a bot, module:name",
+        lambda name, value: instance(name, value, str),
     )
     search_playouts: int = count(48, 2, 10**5, "of the search, for a decision")
     search_share: float = number(0.1, 0.001, 1, "the share of the decisions that are searched")

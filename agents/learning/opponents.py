@@ -9,10 +9,11 @@ from agents.registry import as_agent
 from microrts_env import Rules
 from microrts_env.bots.agent import compiled_form
 from microrts_env.bots.interface import CompiledBot
+from microrts_env.bots.lookup import name_of_agent
 from microrts_env.bots.registry import parse_bot
 from microrts_env.envs.pools import Pool, make_pool
 from microrts_env.networks.unit_network import NetworkBot, UnitNetwork
-from microrts_env.support.checks import instance, real
+from microrts_env.support.checks import real
 
 LEAGUE = "league"
 DEFAULT_OPPONENTS = {
@@ -41,12 +42,19 @@ class PlayedGame(NamedTuple):
 class Opponents:
     """Each is drawn by its given weight times a priority, which is higher while it wins."""
 
-    def __init__(
-        self, given: Mapping[str, float] | Sequence[str] | str | None, rules: Sequence[Rules]
-    ) -> None:
-        self.weights = _weights(given, rules)
+    def __init__(self, given: Any, rules: Sequence[Rules]) -> None:
+        self.weights: dict[str, float] = {}
+        self.bots: dict[str, CompiledBot] = {}
+        for opponent, weight in _weighted(given, rules):
+            name = name_of_agent(opponent)
+            if name != LEAGUE:
+                bot = _bot(opponent, rules)
+                if not isinstance(opponent, str) and self.bots.get(name, bot) != bot:
+                    raise ValueError(f"two different opponents are both named {name}")
+                self.bots[name] = bot
+            weight = real(f"the weight of {name}", weight, 1e-6, 1e6)
+            self.weights[name] = self.weights.get(name, 0.0) + weight
         self.names = list(self.weights)
-        self.bots = {name: _bot(name, rules) for name in self.names if name != LEAGUE}
         self.win_rates = dict.fromkeys(self.names, 0.0)
         """The learner's, against each."""
         self.games = dict.fromkeys(self.names, 0)
@@ -86,23 +94,18 @@ class Opponents:
         return make_pool("opponents", weights, str, str)
 
 
-def _weights(given: Any, rules: Sequence[Rules]) -> dict[str, float]:
-    """Read the argument `opponents`. In a list, a name weighs as often as it occurs."""
+def _weighted(given: Any, rules: Sequence[Rules]) -> list[tuple[Any, Any]]:
+    """Read the argument `opponents`. In a list, each weighs as often as it occurs."""
     if given is None:
-        return {
-            name: weight
-            for name, weight in DEFAULT_OPPONENTS.items()
-            if name == LEAGUE or _can_play(name, rules)
-        }
-    if not isinstance(given, Mapping):
-        names = given if isinstance(given, list | tuple) else [given]
-        given = {instance("an opponent's name", name, str): names.count(name) for name in names}
-    if not given:
+        defaults = DEFAULT_OPPONENTS.items()
+        return [each for each in defaults if each[0] == LEAGUE or _can_play(each[0], rules)]
+    if isinstance(given, Mapping):
+        weighted = list(given.items())
+    else:
+        weighted = [(each, 1) for each in (given if isinstance(given, list | tuple) else [given])]
+    if not weighted:
         raise ValueError("the list of opponents is empty")
-    return {
-        instance("an opponent's name", name, str): real(f"the weight of {name}", weight, 1e-6, 1e6)
-        for name, weight in given.items()
-    }
+    return weighted
 
 
 def _can_play(name: str, rules: Sequence[Rules]) -> bool:
@@ -115,11 +118,12 @@ def _can_play(name: str, rules: Sequence[Rules]) -> bool:
     return True
 
 
-def _bot(name: str, rules: Sequence[Rules]) -> CompiledBot:
-    if (bot := compiled_form(as_agent(name))) is None:
+def _bot(opponent: Any, rules: Sequence[Rules]) -> CompiledBot:
+    if (bot := compiled_form(as_agent(opponent))) is None:
         raise ValueError(
-            f"{name} cannot be trained against here: only what runs compiled can, which is the "
-            f"bots, the policies of a unit network, and {LEAGUE!r}. The envs take any agent"
+            f"{name_of_agent(opponent)} cannot be trained against here: only what runs compiled "
+            f"can, which is the bots, scripts, the policies of a unit network, and {LEAGUE!r}. "
+            "The envs take any agent"
         )
     for each in rules:
         bot.check(each)

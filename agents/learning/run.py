@@ -10,6 +10,7 @@ from agents.learning.opponents import Opponents
 from agents.learning.progress import Progress
 from agents.learning.training_maps import TrainingMaps
 from microrts_env import Encoding
+from microrts_env.bots.interface import CompiledBot
 from microrts_env.encoding.encoding import codec_of
 from microrts_env.networks.trainable import UnitModule
 from microrts_env.networks.unit_network import UnitNetwork
@@ -27,6 +28,7 @@ class Run:
         maps: TrainingMaps,
         opponents: Opponents,
         start: UnitNetwork | None,
+        teacher_bot: CompiledBot | None = None,
     ) -> None:
         _check_device(settings.device)
         self.settings, self.maps, self.opponents, self.start = settings, maps, opponents, start
@@ -49,6 +51,8 @@ class Run:
         )
         self.teacher = settings.teacher
         """As in the settings, until the best script is known."""
+        self.teacher_bot = teacher_bot
+        """The teacher, if it is a bot or a script that the user gave."""
         self.rounds = 0
         self.steps = 0
         self.seconds = 0.0

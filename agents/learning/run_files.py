@@ -15,15 +15,17 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from torch.utils.tensorboard.writer import SummaryWriter
 
-from agents.learning.hyperparameters import FORMER_NAMES
+from agents.learning.hyperparameters import FORMER_NAMES, OWN_TEACHERS
 from agents.learning.progress import Progress
 from agents.learning.run import Run
 from microrts_env import FormatError
+from microrts_env.bots.scripts.script import program_of
 from microrts_env.formats.files import make_folder, replacing, write_csv_text
 from microrts_env.networks.array_files import read_arrays, read_members, write_arrays
 from microrts_env.networks.perceptron import Array
 from microrts_env.networks.policy_files import load_network, save_network
 from microrts_env.networks.unit_network import UnitNetwork, layers_from
+from microrts_env.support.checks import one_of
 
 _CHECKPOINT_KIND = "microrts_checkpoint"
 _CHECKPOINT_VERSION = 1
@@ -107,11 +109,13 @@ class RunFiles:
 def _identity(run: Run) -> dict[str, Any]:
     """All that must be the same for a checkpoint to be resumed."""
     settings = dataclasses.asdict(run.settings)
+    programs = map(program_of, [*run.opponents.bots.values(), run.teacher_bot])
     return {
         **{name: value for name, value in settings.items() if name not in _MAY_CHANGE},
         **run.maps.digests(),
         "opponents": run.opponents.weights,
         "start": _digest(run.start) if run.start else None,
+        "scripts": [program.digest() for program in programs if program] or None,
     }
 
 
@@ -148,8 +152,7 @@ def _counts(run: Run) -> dict[str, Any]:
 
 
 def _restore_counts(run: Run, stored: dict[str, Any]) -> None:
-    checked = dataclasses.replace(run.settings, teacher=stored["teacher"])
-    run.teacher = checked.teacher
+    run.teacher = one_of("teacher", stored["teacher"], (*OWN_TEACHERS, run.teacher))
     run.ppo_from = None if stored["ppo_from"] is None else float(stored["ppo_from"])
     run.rounds = int(stored["rounds"])
     run.seconds = float(stored["seconds"])

@@ -47,7 +47,7 @@ def spend_budget(run: Run, files: RunFiles, on_progress: Callable[[Progress], ob
             batch, games = collector.collect(
                 network,
                 opponents.draw,
-                teacher=run.teacher if schedule.teacher_weight else NO_TEACHER,
+                teacher=(run.teacher_bot or run.teacher) if schedule.teacher_weight else NO_TEACHER,
                 is_imitation=schedule.is_imitation,
                 samples=schedule.batch,
                 seed=seed,
@@ -82,7 +82,7 @@ def _compile_kernels(run: Run, collector: Collector) -> None:
     """Run each kernel once before the clock starts, so that the budget does not pay to compile."""
     bots = list(run.opponents.bots.values())
     if run.teacher not in (NO_TEACHER, SEARCH_TEACHER):
-        bots.append(Tactician())
+        bots.append(run.teacher_bot or Tactician())
     game = run.maps.first_games[0]
     for bot in bots:
         play_compiled(game.clone(), (CompiledAgent(bot, 0), CompiledAgent(bot, 0)), game.time + 1)

@@ -11,7 +11,6 @@ from microrts_env import Game
 from microrts_env.bots.baselines import RandomBiased
 from microrts_env.bots.games import play_bots
 from microrts_env.bots.interface import BotInstance, CompiledBot, restart
-from microrts_env.bots.registry import parse_bot
 from microrts_env.engine.evaluation import evaluate
 from microrts_env.engine.options import list_options
 from microrts_env.engine.plan import plan_buffer
@@ -102,13 +101,13 @@ def iterate_with_bots(
 
 def kernel_for(settings: Settings) -> Any:
     """The kernel that `iterate_for` will run."""
-    is_random = isinstance(parse_bot(settings.policy), RandomBiased)
+    is_random = isinstance(settings.playout_bot, RandomBiased)
     return iterate_randomly if is_random else iterate_with_bots
 
 
 def iterate_for(settings: Settings, game: Game) -> Iterate:
     """One tree's evaluator, for a planner's `policy` and `evaluation`."""
-    if isinstance(bot := parse_bot(settings.policy), RandomBiased):
+    if isinstance(bot := settings.playout_bot, RandomBiased):
         return _RandomRollouts(iterate_randomly, settings.form)
     return _BotRollouts(bot, settings.form, game)
 

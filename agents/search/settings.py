@@ -7,7 +7,9 @@ from typing import Any
 
 from agents.search.loop import MAX_DEPTH
 from microrts_env import Game
-from microrts_env.bots.registry import BOTS, parse_bot
+from microrts_env.bots.interface import CompiledBot
+from microrts_env.bots.lookup import as_compiled_bot, is_bot_spec
+from microrts_env.bots.registry import BOTS
 from microrts_env.engine.evaluation import FORMS, PAPER
 from microrts_env.native.threads import MAX_THREADS
 from microrts_env.support.checks import MAX_DURATION, MAX_PLAYOUTS, one_of
@@ -22,10 +24,10 @@ def _check_evaluation(name: str, value: Any) -> Any:
     return value if callable(value) else one_of(name, value, FORMS)
 
 
-def _check_policy(name: str, value: Any) -> str:
-    one_of(name, value.partition(":")[0] if isinstance(value, str) else value, BOTS)
-    parse_bot(value)
-    return str(value)
+def _check_policy(name: str, value: Any) -> Any:
+    """A script that is given by name is kept itself, since a worker may be unable to import it."""
+    bot = as_compiled_bot(name, value)
+    return bot if isinstance(value, str) and not is_bot_spec(value) else value
 
 
 @dataclass(frozen=True)
@@ -42,8 +44,11 @@ class Settings(Checked):
     evaluation: str | Evaluation = option(
         "paper", "how a playout is scored", f"{', '.join(FORMS)}, or a function", _check_evaluation
     )
-    policy: str = option(
-        "random-biased", "the bot that plays out both sides", ", ".join(BOTS), _check_policy
+    policy: Any = option(
+        "random-biased",
+        "the bot that plays out both sides",
+        f"{', '.join(BOTS)}, or a script",
+        _check_policy,
     )
     threads: int = count(1, 1, MAX_THREADS, "trees searched at once, sharing the playouts")
     memory: int = count(768, 1, 8192, "cap on the tree, in MB")
@@ -58,6 +63,10 @@ class Settings(Checked):
     @property
     def trees(self) -> int:
         return max(self.threads, self.samples)
+
+    @property
+    def playout_bot(self) -> CompiledBot:
+        return as_compiled_bot("policy", self.policy)
 
     @property
     def form(self) -> int:

@@ -70,7 +70,11 @@ def _takes_seed(reset: Any) -> bool:
 
 def compiled_form(agent: object) -> CompiledBot | None:
     """What plays as the agent does without Python. A subclass may play otherwise, so has none."""
-    return agent._compiled if vars(type(agent)).get("_is_compiled") else None  # type: ignore[attr-defined]
+    if not vars(type(agent)).get("_is_compiled"):
+        return None
+    if isinstance(agent, CompiledAgent):
+        agent._refresh()
+    return agent._compiled  # type: ignore[attr-defined]
 
 
 class CompiledAgent:
@@ -114,8 +118,14 @@ class CompiledAgent:
         instances = {player: copy.copy(bot) for player, bot in self._instances.items()}
         return vars(self) | {"_instances": instances}
 
-    def _instance(self, game: Game, player: int) -> BotInstance:
-        """A new one for another game, which another map, other rules or an earlier cycle imply."""
+    def _refresh(self) -> None:
+        """Bring `_compiled` up to date, if it is made from a user's code."""
+
+    def _instance(self, game: Game, player: int, fog: bool = False) -> BotInstance:
+        """A new one for another game, which another map, other rules or an earlier cycle imply.
+
+        With `fog` it will be shown only views of this game, which a policy wants to know.
+        """
         wanted, last = (
             (self._compiled, game.rules, game.width, game.height),
             self._instances.get(player),

@@ -103,7 +103,9 @@ def view_buffer(game: Game, fog: bool) -> Buffer:
 
 def play_compiled(game: Game, agents: tuple[Any, Any], until: int, fog: bool = False) -> None:
     with holding(*agents):
-        first, second = (agent._instance(game, seat).address for seat, agent in enumerate(agents))
+        first, second = (
+            agent._instance(game, seat, fog).address for seat, agent in enumerate(agents)
+        )
         plans, views = plan_buffer(game.width * game.height, 2), view_buffer(game, fog)
         while game.time < until and not game.done:
             with lock_of(game):
@@ -125,7 +127,7 @@ def play_series(
     begun, cycles, ends = start.time, _cycles_a_call(start), []
     with holding(*pair):
         seatings = [
-            [agent._instance(start, seat).address for seat, agent in enumerate(players)]
+            [agent._instance(start, seat, fog).address for seat, agent in enumerate(players)]
             for players in (pair, pair[::-1])
         ]
         for seat, seeds, rng in fixtures:

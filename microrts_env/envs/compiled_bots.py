@@ -138,13 +138,13 @@ def ask_bots(
                 continue
             last, orders = span(asked)[row], cut(span(plans), row * len(work), len(work))
             if last.time != state.head.time:
-                last.time = state.head.time
                 start_plan(open_plan(orders), player)
                 if wants_turn(state, last.bot, player):
                     fog, scratch = spec.head.fog != 0, game.scratch
                     take_turn_in_view(
                         state, last.bot, player, orders, fog, scratch.known, scratch.seen
                     )
+                last.time = state.head.time  # not before, since a script may raise
             known = after_choices(state, spec, game.scratch, choices_so_far(game, player))
             action = cut(span(actions), row * size, size)
             _write_action(state, known, spec, open_plan(orders), open_plan(span(work)), action)

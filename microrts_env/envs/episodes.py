@@ -2,8 +2,6 @@
 
 import copy
 import dataclasses
-import functools
-import importlib.metadata
 import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -12,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from microrts_env.bots.agent import Agent, Bot, checked_agent, compiled_form, spec_of
+from microrts_env.bots.agent import Agent, checked_agent, compiled_form
 from microrts_env.bots.interface import CompiledBot
-from microrts_env.bots.registry import BOTS, parse_bot
+from microrts_env.bots.lookup import agent_named, name_of_agent
 from microrts_env.encoding.encoding import Encoding
 from microrts_env.envs.pools import Pool, make_pool
 from microrts_env.model.game import Game
@@ -80,7 +78,7 @@ class SourceLoader:
         if option == "seat":
             return seat_pool(value)
         rules = self._encoding.rules
-        pool = make_pool("opponents", value, lambda item: as_opponent(item, rules), opponent_name)
+        pool = make_pool("opponents", value, lambda item: as_opponent(item, rules), name_of_agent)
         # The copies for the games are made of this copy, and so share any weights that it froze.
         return _with_own_agents(pool) if self._copies_agents else pool
 
@@ -136,7 +134,7 @@ def draw_start(maps: Pool[Start], encoding: Encoding, rng: np.random.Generator) 
 
 def playable(board: Map, rules: Rules) -> Game:
     """A new game on this map, which must have units for both players."""
-    return _checked_start(Game(board, rules, seed=0))
+    return checked_start(Game(board, rules, seed=0))
 
 
 def map_name(source: Any) -> str:
@@ -172,11 +170,11 @@ def _as_start(source: Any, rules: Rules) -> Start:
     if isinstance(source, Game):
         if source.rules != rules:
             raise ValueError("the game's rules are not the env's: make it with rules=game.rules")
-        return _checked_start(source.clone())
+        return checked_start(source.clone())
     if isinstance(source, Map):
         return playable(source, rules)
     if isinstance(source, str | os.PathLike):
-        return _checked_start(Game.load(source, rules, seed=0))
+        return checked_start(Game.load(source, rules, seed=0))
     if callable(source):
         return source
     raise TypeError(
@@ -190,7 +188,7 @@ def _game_of(start: Start, rules: Rules, seed: int) -> Game:
     return playable(instance("what the map generator returns", start(seed), Map), rules)
 
 
-def _checked_start(game: Game) -> Game:
+def checked_start(game: Game) -> Game:
     if game.done:
         raise ValueError(f"the map {game.map.name!r} has no units for one of the players")
     if status_of(game).unseen:
@@ -207,7 +205,9 @@ def as_opponent(opponent: Any, rules: Rules) -> Agent | CompiledBot:
     An agent that follows a model as it learns offers `_frozen`, for a copy that does not.
     """
     if isinstance(opponent, str):
-        opponent = _by_name(opponent)
+        if opponent == "self":
+            raise ValueError("opponent='self' is for making a vector env, and cannot be in a list")
+        opponent = agent_named(opponent)
     opponent = compiled_form(opponent) or opponent
     if isinstance(opponent, CompiledBot):
         opponent.check(rules)
@@ -219,38 +219,11 @@ def as_opponent(opponent: Any, rules: Rules) -> Agent | CompiledBot:
     return agent._frozen() if hasattr(agent, "_frozen") else agent
 
 
-def opponent_name(opponent: Any) -> str:
-    if isinstance(opponent, str):
-        return opponent
-    if isinstance(opponent, Bot):
-        return spec_of(opponent)
-    name = getattr(opponent, "name", None)
-    return name if isinstance(name, str) else type(opponent).__name__
-
-
 def seat_pool(seat: Any) -> Pool[int]:
     if isinstance(seat, str) and seat != "random":
         raise ValueError(f"seat must be the number 0 or 1, or 'random', not {show(seat)}")
     seats = (0, 1) if isinstance(seat, str) else (whole("seat", seat, 0, 1),)
     return Pool(seat, seats, tuple(map(str, seats)))
-
-
-def _by_name(spec: str) -> Agent | CompiledBot:
-    if spec in BOTS:
-        return parse_bot(spec)
-    if spec == "self":
-        raise ValueError("opponent='self' is for making a vector env, and cannot be in a list")
-    for maker in _agent_makers():
-        return checked_agent(maker.load()(spec), spec)
-    if spec.partition(":")[0] in BOTS:
-        return parse_bot(spec)
-    raise ValueError(unknown("bot", spec, BOTS) + "; or pass an agent object")
-
-
-@functools.cache
-def _agent_makers() -> importlib.metadata.EntryPoints:
-    """The plug-ins that make agents by name, such as the planners, which build on this package."""
-    return importlib.metadata.entry_points(group="microrts_env.agents")
 
 
 def _with_own_agents(pool: Pool[Any]) -> Pool[Any]:

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from microrts_env.bots.lookup import name_of_agent
 from microrts_env.encoding.encoding import Encoding
 from microrts_env.envs.batch import Batch, SavedGame
 from microrts_env.envs.batch_env import BatchEnv
-from microrts_env.envs.episodes import Source, map_name, opponent_name, seat_pool
+from microrts_env.envs.episodes import Source, map_name, seat_pool
 from microrts_env.envs.pools import make_pool
 from microrts_env.migrations.pickled_bots import read_instance
 from microrts_env.model.game import Game
@@ -27,7 +28,7 @@ class Pairing:
 
     def source(self, maps: Any) -> Source:
         """Of the opponents' names, only the kind is left."""
-        opponents = make_pool("opponents", self._opponents, lambda item: item, opponent_name)
+        opponents = make_pool("opponents", self._opponents, lambda item: item, name_of_agent)
         seats = seat_pool(self._seats[0] if len(self._seats) == 1 else "random")
         return Source(maps, opponents, seats)
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from microrts_env.engine import access
 from microrts_env.engine import state as engine
 from microrts_env.engine.evaluation import FORMS
+from microrts_env.engine.hashing import hash_game
 from microrts_env.engine.options import MAX_ADJACENT_OPTIONS, ORDER
 from microrts_env.model import ports
 from microrts_env.model.action import Action, Orders, action_from_row, order_pairs
@@ -175,18 +176,25 @@ class Game:
         lookahead: int = 100,
         evaluation: str = "paper",
         seed: int | None = None,
+        policy: Any = "random-biased",
     ) -> NDArray[np.float64]:
-        """The player's evaluation after each of `count` random-biased continuations of the game."""
-        player, form_index = player_index(player), _form_index(evaluation)
-        game = self.clone(seed_word(seed))
-        limit = game.time + whole("lookahead", lookahead, 0, MAX_DURATION)
+        """The player's evaluation after each of `count` continuations of the game.
+
+        `policy` plays both sides: a bot, a script, or the name of one; or a pair of them, by seat.
+        """
+        player, form = player_index(player), _form_index(evaluation)
+        lookahead = whole("lookahead", lookahead, 0, MAX_DURATION)
         values = np.empty(whole("count", count, 0, MAX_PLAYOUTS))
-        buffer, snapshot = game._buffer, np.empty_like(game._buffer)
-        batch = 1 + 10**7 // (1 + lookahead * game._status.slots)  # short calls let Ctrl-C through
-        for start in range(0, count, batch):
-            part = values[start : start + batch]
-            access.sample_playouts(buffer, snapshot, player, form_index, limit, part)
+        ports.play_out(self.clone(seed_word(seed)), policy, player, form, lookahead, values)
         return values
+
+    def key(self) -> int:
+        """A 64-bit hash for transposition tables, the same in every process.
+
+        Games have one key if the same orders would take them on alike, chance aside.
+        """
+        with self._lock:
+            return hash_game(self._buffer) % 2**64
 
     def issue(self, player: int, orders: Orders, *, busy_units: bool = False) -> None:
         """Issue orders, by unit id, in the mapping's order.

@@ -120,6 +120,7 @@ class KernelCache(caching.NullCache):
     """Stands in for a dispatcher's cache. A missing, full or damaged store only costs time."""
 
     takes_portable = True
+    announces = True
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.name = f"{function.__module__}.{function.__name__}"
@@ -154,7 +155,8 @@ class KernelCache(caching.NullCache):
                 raise
             except Exception:
                 _log.debug("the stored kernel %s is unreadable", self.name, exc_info=True)
-        _announce_compiling()
+        if self.announces:
+            _announce_compiling()
         _log.info("compiling %s", self.name)
         return None
 

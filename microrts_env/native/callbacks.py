@@ -68,5 +68,16 @@ def _span_at(typing_context: Any, address: Any, count: Any) -> Any:
     return WORDS(types.int64, types.int64), generate
 
 
+def _address_in(typing_context: Any, source: Any, word: Any) -> Any:
+    """`address_in(source, word)`: the address of a span, plus so many words."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        start = builder.ptrtoint(builder.extract_value(args[0], 0), args[1].type)
+        return builder.add(start, builder.mul(args[1], args[1].type(8)))
+
+    return types.int64(source, types.int64), generate
+
+
+address_in: Any = intrinsic(_address_in)
 call: Any = intrinsic(_call)
 span_at: Any = intrinsic(_span_at)

@@ -42,6 +42,10 @@ class EntryPoint(CPUDispatcher):
     def declared(self) -> tuple[Any, ...]:
         return argument_types(self.py_func)
 
+    def compile_quietly(self) -> None:
+        """For what takes too little time to warn the user of."""
+        self._cache.announces = False
+
     def is_stored(self, types: tuple[Any, ...]) -> bool:
         return self._cache.stored(types, self.targetctx.codegen()) is not None
 

@@ -30,40 +30,40 @@ INLINE_OPTIONS: dict[str, Any] = {
 }
 
 
-def _compile(kind: type[Any], function: F, pipeline_class: type[Any], **options: Any) -> F:
+def compile_as(kind: type[Any], function: F, pipeline_class: type[Any], **options: Any) -> F:
     options = SHARED_OPTIONS | {"boundscheck": None} | options
     return cast(F, kind(function, locals={}, targetoptions=options, pipeline_class=pipeline_class))
 
 
 def inline(function: F) -> F:
     """Compile into each caller. Only compiled code may call it."""
-    return _compile(Internal, function, **INLINE_OPTIONS)
+    return compile_as(Internal, function, **INLINE_OPTIONS)
 
 
 def routine(function: F) -> F:
     """Compile as a function of its own, for large or rare work. Only compiled code may call it."""
     # Unless it is said, Numba takes `forceinline` from whichever caller is compiled first.
-    return _compile(Internal, function, PART, no_cpython_wrapper=True, forceinline=False)
+    return compile_as(Internal, function, PART, no_cpython_wrapper=True, forceinline=False)
 
 
 def kernel(function: F) -> F:
     """Compile as an entry point from Python, kept on disk."""
-    return _compile(EntryPoint, function, WHOLE)
+    return compile_as(EntryPoint, function, WHOLE)
 
 
 def parallel_kernel(function: F) -> F:
     """An entry point that releases the GIL. Its caller must own every array that it writes."""
-    return _compile(EntryPoint, function, WHOLE, nogil=True)
+    return compile_as(EntryPoint, function, WHOLE, nogil=True)
 
 
 def bulk_kernel(function: F) -> F:
     """A parallel kernel that sweeps long arrays, so its loops are vectorised."""
-    return _compile(EntryPoint, function, BULK, nogil=True)
+    return compile_as(EntryPoint, function, BULK, nogil=True)
 
 
 def kernel_without_wrapper(function: F, pipeline: type[Any] = WHOLE) -> Any:
     """An entry point from other kernels; see callbacks.py."""
-    return _compile(EntryPoint, function, pipeline, no_cpython_wrapper=True)
+    return compile_as(EntryPoint, function, pipeline, no_cpython_wrapper=True)
 
 
 C = TypeVar("C", bound=type)

@@ -6,12 +6,13 @@ futures cost a fifth of a vector env's step.
 
 import os
 import queue
+import signal
 import threading
 import weakref
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from microrts_env.support.interrupts import deferring_interrupts
+from microrts_env.support.interrupts import deferring_interrupts, take_interrupts_from
 from microrts_env.support.locks import this_thread
 
 MAX_THREADS = 256
@@ -39,10 +40,11 @@ class ThreadPool:
         self._start_threads(len(tasks) - 1)
         outcomes: queue.SimpleQueue[BaseException | None] = queue.SimpleQueue()
         finished: list[None] = []
+        interrupts: list[int] = []
         jobs = [[task] for task in tasks[1:]]
         try:
             for inbox, job in zip(self._inboxes, jobs, strict=False):
-                inbox.put((job, this_thread.callers, finished, outcomes))
+                inbox.put((job, this_thread.callers, interrupts, finished, outcomes))
             tasks[0]()
             for _ in () if is_done() else jobs:
                 if (error := outcomes.get()) is not None:
@@ -51,6 +53,7 @@ class ThreadPool:
             # The caller's memory must not be written once this returns.
             with deferring_interrupts():
                 on_failure()
+                interrupts.append(signal.SIGINT)  # a user's code may be in an endless loop there
                 begun = sum(_take(job) is None for job in jobs)
                 while len(finished) < begun:
                     outcomes.get()
@@ -100,10 +103,11 @@ def _run_next(inbox: queue.SimpleQueue[Any]) -> bool:
     """A function of its own, so that a waiting thread holds on to nothing of the last task."""
     if (message := inbox.get()) is None:
         return False
-    job, callers, finished, outcomes = message
+    job, callers, interrupts, finished, outcomes = message
     if (task := _take(job)) is None:
         return True
     this_thread.callers = (*callers, threading.get_ident())
+    take_interrupts_from(interrupts)
     failure = None
     try:
         task()

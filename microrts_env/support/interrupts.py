@@ -32,6 +32,11 @@ def raise_if_interrupted() -> None:
         raise KeyboardInterrupt
 
 
+def take_interrupts_from(interrupts: list[int]) -> None:
+    """On a thread that works for another: count it as interrupted once the list is not empty."""
+    _this_thread.interrupts = interrupts
+
+
 @contextlib.contextmanager
 def deferring_interrupts() -> Iterator[None]:
     """Raise a KeyboardInterrupt only at the end, or at once on a second Ctrl-C.
@@ -117,7 +122,7 @@ class _Worker(threading.Thread):
         return True
 
     def run(self) -> None:
-        _this_thread.interrupts = self.interrupts
+        take_interrupts_from(self.interrupts)
         try:
             self._value = self._work()
         except BaseException as error:

@@ -24,9 +24,12 @@ from agents.policy import (
 )
 from agents.registry import as_agent
 from agents.search.planner import Planner, given_options, settings_of
-from microrts_env import Agent, Bot, Game
+from microrts_env import Agent, Bot, Game, Script
 from microrts_env.bots.agent import compiled_bot_of, compiled_form, spec_of
+from microrts_env.bots.lookup import name_of_agent
+from microrts_env.bots.scripts.script import program_of
 from microrts_env.encoding.encoding import codec_of
+from microrts_env.native.user_code.programs import Program
 from microrts_env.support.checks import instance, show
 
 Entrants = Sequence[Agent | str] | Mapping[str, Agent | str]
@@ -79,6 +82,8 @@ def check_fit(name: str, agent: Agent, map_name: str, start: Game) -> None:
             compiled_bot_of(agent).check(start.rules)
         elif compiled := compiled_form(agent):
             compiled.check(start.rules)
+        elif isinstance(agent, Planner) and _programs_in(agent):
+            settings_of(agent).playout_bot.check(start.rules)
     except ValueError as error:
         raise ValueError(f"{show(name)} cannot play on {show(map_name)}: {error}") from None
 
@@ -89,7 +94,7 @@ def label(given: Agent | str, agent: Agent | str) -> str:
         text = given
     elif isinstance(agent, Bot):
         text = spec_of(agent)
-    elif isinstance(agent, JavaAgent):
+    elif isinstance(agent, JavaAgent | Script):
         text = agent.name
     else:
         options = given_options(agent).items() if isinstance(agent, Planner) else ()
@@ -115,6 +120,8 @@ def _network_digest(agent: object) -> str:
 
 def _shown(option: str, value: Any) -> Any:
     """An option's value in a label: never an address, which changes, nor a policy's layers."""
+    if isinstance(value, Bot | Script):
+        return name_of_agent(value)
     is_plain = " at 0x" in repr(value) or (option == "policy" and hasattr(value, "parameters"))
     return getattr(value, "__name__", type(value).__name__ if is_plain else value)
 
@@ -122,6 +129,7 @@ def _shown(option: str, value: Any) -> Any:
 def _describe(given: Agent | str, agent: Agent) -> str:
     """Text that differs when a resumed tournament has another agent, as far as we can tell."""
     text, policy = label(given, agent), _policy_in(agent)
+    text += "".join(f" [code {program.digest()[:8]}]" for program in _programs_in(agent))
     if policy is None or (policy is agent and is_function(policy)):
         return text
     if _guides_bare(agent):
@@ -131,6 +139,12 @@ def _describe(given: Agent | str, agent: Agent) -> str:
         text += _weights_digest(tensor.cpu().numpy() for tensor in module.state_dict().values())
     is_named = isinstance(given, str) or policy is not agent
     return text if is_named else f"{text} deterministic={policy.deterministic}"
+
+
+def _programs_in(agent: object) -> list[Program]:
+    """The users' functions that the agent is, or is built on."""
+    parts = [agent, settings_of(agent).policy] if isinstance(agent, Planner) else [agent]
+    return [program for part in parts if (program := program_of(part))]
 
 
 def _policy_in(agent: object) -> PolicyAgent | None:
@@ -153,7 +167,9 @@ def pack(name: str, agent: Agent) -> bytes:
         parts.append(model_or_function_of(agent))
     if (policy := _policy_in(agent)) and (network := module_network_of(policy)):
         parts += map(type, network.module.modules())
-    modules = {sys.modules.get(getattr(part, "__module__", "")) for part in parts}
+    names = {getattr(part, "__module__", "") for part in parts}
+    names = names.union(*(program.modules() for program in _programs_in(agent)))
+    modules = {sys.modules.get(name) for name in names}
     registered = cloudpickle.list_registry_pickle_by_value()
     own = [m for m in modules if m and _is_users_own(m) and m.__name__ not in registered]
     for module in own:

@@ -23,6 +23,7 @@ from agents.arena.tournaments.store import GameRecord
 from agents.arena.tournaments.watchdog import end_tree
 from microrts_env import Agent, Game, Replay
 from microrts_env.bots.agent import compiled_form, reset_agent, watches
+from microrts_env.bots.scripts.script import report_turns
 from microrts_env.formats.replays import replay_bytes
 from microrts_env.model.action import Orders, order_pairs, orders_busy_units
 from microrts_env.model.internal import order_rows
@@ -35,6 +36,7 @@ IMPORT_SECONDS = 15
 _MAX_CAUSE_LENGTH = 2000
 STATUS = np.dtype(
     [
+        # The first three are a script's MONITOR.
         ("seat", "i8"),  # whose code is running
         ("calls", "i8"),  # of agents' code, so far
         ("cycle", "i8"),
@@ -135,6 +137,8 @@ def _play(task: Task, status: Any) -> Outcome | Interruption:
         players: tuple[Agent, Agent] = first.agent, second.agent
         if task.saves_replay or not all(map(compiled_form, players)):
             players = first, second
+        for player in players:
+            report_turns(player, status.__array_interface__["data"][0])
         reset_players(players, task.seed)
         play_game(game, players, task.max_cycles, task.fog, replay)
         del players

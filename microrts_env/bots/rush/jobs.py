@@ -4,8 +4,8 @@ The reference consults its bots in every cycle. Here a turn may be skipped whene
 completed and no unit is idle, because `catch_up` has the same effect as the skipped turns.
 """
 
-from microrts_env.bots.rush.pathfinding import enemy_flag, nearest, stockpile_flag
 from microrts_env.bots.rush.rush_state import RushState
+from microrts_env.engine.paths import enemy_flag, nearest, stockpile_flag
 from microrts_env.engine.state import (
     EMPTY,
     IDLE,

@@ -2,81 +2,28 @@
 
 from microrts_env.bots.rush.rush_state import RushState
 from microrts_env.engine.options import is_open, open_directions
+from microrts_env.engine.paths import (
+    NO_WAY,
+    head_straight,
+)
 from microrts_env.engine.state import (
     MINE,
-    STOCKPILE_SHIFT,
     WALL,
     State,
-    direction_to,
     position,
 )
-from microrts_env.engine.units import enemy_shift
 from microrts_env.native.bits import select
 from microrts_env.native.jit import inline, routine
-
-NO_WAY = -1
-
-
-@routine
-def nearest(state: State, cell: int, flag: int) -> int:
-    """The slot of the nearest unit whose cell has this flag, the earliest of equals; or -1."""
-    best, shortest = -1, 1 << 30
-    for slot in range(state.head.slots):
-        unit = state.units[slot]
-        if unit.alive and state.cells[unit.cell].flags & flag:
-            steps = distance(state, cell, unit.cell)
-            if steps < shortest:
-                best, shortest = slot, steps
-    return best
-
-
-@inline
-def enemy_flag(player: int) -> int:
-    return 1 << enemy_shift(player)
-
-
-@inline
-def stockpile_flag(player: int) -> int:
-    return 1 << STOCKPILE_SHIFT + 4 * player
-
-
-@inline
-def distance(state: State, cell: int, other: int) -> int:
-    """The steps between two cells, if nothing were in the way."""
-    x, y = position(state, cell)
-    other_x, other_y = position(state, other)
-    return abs(other_x - x) + abs(other_y - y)
 
 
 @inline
 def first_step(state: State, rush: RushState, start: int, target: int, reach: int) -> int:
     """The first direction of the reference's A* path to within `reach` of a cell, or NO_WAY."""
-    direction = _head_straight(state, start, target, reach)
+    direction = head_straight(state, start, target, reach)
     if direction != NO_WAY:
         return direction
     is_surrounded = reach <= 1 and not (open_directions(state, target) or is_open(state, target))
     return NO_WAY if is_surrounded else _a_star(state, rush, start, target, reach)
-
-
-@inline
-def _head_straight(state: State, start: int, target: int, reach: int) -> int:
-    """The first direction of the path that `_a_star` tries first; NO_WAY if that is a dead end."""
-    (x, y), (target_x, target_y) = position(state, start), position(state, target)
-    dx, dy, stride = target_x - x, target_y - y, state.setup.stride
-    cell, first = start, start
-    while dx * dx + dy * dy > reach * reach:
-        if dx < 0 and is_open(state, cell - 1):
-            cell, dx = cell - 1, dx + 1
-        elif dy > 0 and is_open(state, cell + stride):
-            cell, dy = cell + stride, dy - 1
-        elif dx > 0 and is_open(state, cell + 1):
-            cell, dx = cell + 1, dx - 1
-        elif dy < 0 and is_open(state, cell - stride):
-            cell, dy = cell - stride, dy + 1
-        else:
-            return NO_WAY
-        first = select(first == start, cell, first)
-    return NO_WAY if first == start else direction_to(state, start, first)
 
 
 @routine

@@ -16,15 +16,7 @@ from microrts_env.bots.rush.jobs import (
     is_finished,
     keep_job,
 )
-from microrts_env.bots.rush.pathfinding import (
-    NO_WAY,
-    distance,
-    enemy_flag,
-    first_step,
-    nearest,
-    step_to_unexplored,
-    stockpile_flag,
-)
+from microrts_env.bots.rush.pathfinding import first_step, step_to_unexplored
 from microrts_env.bots.rush.rush_state import (
     WORKSPACE,
     RushState,
@@ -34,6 +26,7 @@ from microrts_env.bots.rush.rush_state import (
 )
 from microrts_env.engine.fog import mark_seen
 from microrts_env.engine.options import in_range, read_order, uncommitted, wait_order, work_kind
+from microrts_env.engine.paths import NO_WAY, enemy_flag, manhattan, nearest, stockpile_flag
 from microrts_env.engine.plan import Plan, add_order, fits, seal_plan, start_plan
 from microrts_env.engine.state import (
     ATTACK,
@@ -166,7 +159,7 @@ def _training_site(state: State, unit: Record, unit_type: int) -> int:
         site = unit.cell + state.steps[direction]
         if _is_vacant(state, site):
             other = nearest(state, site, wanted)
-            steps = distance(state, site, state.units[other].cell) if other >= 0 else 0
+            steps = manhattan(state, site, state.units[other].cell) if other >= 0 else 0
             if steps < shortest:
                 best, shortest = site, steps
     return best

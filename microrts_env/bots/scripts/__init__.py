@@ -1,0 +1,1 @@
+"""Users' scripts, and the standing orders that they, the text agent and a human player give."""
