@@ -3,6 +3,7 @@
 import copy
 import functools
 import os
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -92,7 +93,7 @@ class PolicyAgent:
             self._player = CompiledAgent(NetworkBot(self._choose))
         elif _is_module_network(policy) and self.encoding != carried:
             raise ValueError("this policy has its encoding already")
-        elif is_function(self) and hasattr(policy, "parameters"):
+        elif is_function(self) and _is_torch_module(policy):
             from microrts_env.networks.module_network import ModuleNetwork, gives_logits
 
             if gives_logits(policy, self.encoding):
@@ -190,7 +191,7 @@ class PolicyAgent:
         return NetworkBot(self._choose, self.deterministic) if self._player else None
 
     @property
-    def _module(self) -> "ModuleNetwork | None":
+    def _module_network(self) -> "ModuleNetwork | None":
         """What an env calls for all its games at once."""
         return module_network_of(self)
 
@@ -232,6 +233,12 @@ class PolicyAgent:
 def _call(policy: Callable[..., Any], observation: Any, mask: Any, rng: object) -> Any:
     """Gives a user's function the signature of `_choose`. Pickles name it."""
     return policy(observation, mask)
+
+
+def _is_torch_module(policy: object) -> bool:
+    """Torch is not imported for this: without it there can be no module."""
+    torch = sys.modules.get("torch")
+    return torch is not None and isinstance(policy, torch.nn.Module)
 
 
 def _is_module_network(policy: object) -> bool:

@@ -54,6 +54,19 @@ class Placed(Small):
         return super().hidden(observations) + torch.arange(observations.shape[1])[:, None]
 
 
+class Transformer(Small):
+    """Torch's own attention, which takes another path when it is evaluated without gradients."""
+
+    def __init__(self, encoding):
+        super().__init__(encoding)
+        layer = nn.TransformerEncoderLayer(8, 2, 16, batch_first=True)
+        self.encoder = nn.TransformerEncoder(layer, 2, enable_nested_tensor=False)
+
+    def hidden(self, observations):
+        is_empty = ~observations.any(dim=2)
+        return self.encoder(super().hidden(observations), src_key_padding_mask=is_empty)
+
+
 class Flat(nn.Module):
     """It takes only whole observations, and gives flat logits and no values."""
 

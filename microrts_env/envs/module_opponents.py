@@ -46,7 +46,7 @@ from microrts_env.native.span import Span, clear, cut, span, view, words
 if TYPE_CHECKING:  # it imports torch
     from microrts_env.networks.module_network import ModuleNetwork
 
-MODULE_LAYOUTS = ("grid", "units", "egocentric")
+_LAYOUTS = ("grid", "units", "egocentric")
 """Those in which a turn is one choice for each actor. In the others a module is a Python agent."""
 MODULE_SEAT = record(
     network="i8",  # the id of the module's network, or 0 if the game's opponent is none
@@ -139,14 +139,13 @@ class ModuleOpponents:
                 plan_turns(*shared, games, logits, masks, turns.work)
 
 
-def module_form(agent: object) -> "ModuleNetwork | None":
+def module_form(agent: Any) -> "ModuleNetwork | None":
     """The network of an agent that can be asked for many games at once.
 
     A subclass may play otherwise, so has none.
     """
-    network = agent._module if "_module" in vars(type(agent)) else None  # type: ignore[attr-defined]
-    is_batched = hasattr(network, "logits_of") and network.encoding.layout in MODULE_LAYOUTS
-    return network if is_batched else None
+    network = agent._module_network if "_module_network" in vars(type(agent)) else None
+    return network if network and network.encoding.layout in _LAYOUTS else None
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 import copy
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -52,7 +52,7 @@ class ModuleNetwork:
         if self.is_frozen:
             return self
         # Deepcopy refuses the results of a pass with gradients, which a module may have kept.
-        kept = (value for part in self.module.modules() for value in vars(part).values())
+        kept = (value for part in _parts(self.module) for value in vars(part).values())
         detached = {id(value): value.detach() for value in kept if _is_result(value)}
         module = copy.deepcopy(self.module, detached).eval()
         return ModuleNetwork(module, self.encoding, self.learned_under, is_frozen=True)
@@ -76,9 +76,13 @@ class ModuleNetwork:
         if self._rows_for_logits is Rows.OWN:
             rows = observations.reshape(-1, 1, observations.shape[-1]).take(choosers, axis=0)
             return self._run(rows)[0][:, 0]
+        states, actors = np.divmod(choosers, codec_of(self.encoding).actors)
+        with_choosers, states = np.unique(states, return_inverse=True)
+        if len(with_choosers) < len(observations):
+            observations = observations[with_choosers]
         if self._rows_for_logits is Rows.USED:
             observations = observations[:, : count_used_rows(self.encoding, observations)]
-        return self._run(observations)[0][np.divmod(choosers, codec_of(self.encoding).actors)]
+        return self._run(observations)[0][states, actors]
 
     def logits_and_values(self, observations: Observation) -> tuple[Array, Array | None]:
         """The outputs for all actors of a batch. Those of an empty row may be left as 0."""
@@ -105,8 +109,7 @@ class ModuleNetwork:
 
     def _run(self, observations: Observation) -> tuple[Array, Array | None]:
         """Call the module in evaluation mode, and leave it in the mode that it had."""
-        parts = () if self.is_frozen else getattr(self.module, "modules", tuple)()
-        training = [part for part in parts if part.training]
+        training = [] if self.is_frozen else [p for p in _parts(self.module) if p.training]
         for part in training:
             part.training = False
         try:
@@ -139,6 +142,11 @@ def gives_logits(module: Any, encoding: Encoding) -> bool:
     except Exception:
         return False
     return True
+
+
+def _parts(module: Any) -> Iterable[nn.Module]:
+    """Informed-mcts also takes an object that merely has `parameters`, and so has no parts."""
+    return module.modules() if isinstance(module, nn.Module) else ()
 
 
 def _is_result(value: object) -> bool:

@@ -1,6 +1,6 @@
 """Saved policies: the weights of one of our networks or of a user's module, with the encoding."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
@@ -9,6 +9,7 @@ from microrts_env.encoding.encoding import Encoding
 from microrts_env.formats.documents import Node
 from microrts_env.formats.files import PathLike, failure
 from microrts_env.formats.unit_tables import read_rules, rules_fields
+from microrts_env.model.rules import Rules
 from microrts_env.networks.array_files import (
     MODULE_DTYPES,
     OUR_DTYPES,
@@ -78,17 +79,25 @@ def load_network(path: PathLike, network: "NetworkLike | None" = None) -> "AnyNe
         if kind != "module":
             if network is not None:
                 raise ValueError(f"it holds a built-in {kind} network, so it takes no network=")
-            for name, array in arrays.items():
-                if array.dtype not in OUR_DTYPES:
-                    raise ValueError(f"{show(name)} holds {array.dtype}, not float32")
+            _require_our_dtypes(arrays)
             if kind == "unit":
                 return UnitNetwork(encoding, layers_from(arrays), learned_under)
             return Network(encoding, heading.json_list("dilations"), arrays)
-        if network is None:
-            raise ValueError(
-                f"it holds the weights of a torch module ({show(heading.text('class'))}) "
-                "and no code. Name the module's class too, as network=module:Class"
-            )
+    return _load_module(heading, arrays, network, encoding, learned_under)
+
+
+def _load_module(
+    heading: Node,
+    arrays: Mapping[str, NDArray[Any]],
+    network: "NetworkLike | None",
+    encoding: Encoding,
+    learned_under: Sequence[Rules],
+) -> "ModuleNetwork":
+    if network is None:
+        raise heading.error(
+            f"it holds the weights of a torch module ({show(heading.text('class'))}) and no code. "
+            "Name the module's class too, as network=module:Class"
+        )
     with needing_extra("train"):
         from microrts_env.networks.module_network import ModuleNetwork
         from microrts_env.networks.modules import load_weights, make_module
@@ -97,6 +106,12 @@ def load_network(path: PathLike, network: "NetworkLike | None" = None) -> "AnyNe
     with heading.explaining():
         load_weights(module, {n.removeprefix(_MODULE_PREFIX): a for n, a in arrays.items()})
     return ModuleNetwork(module.eval(), encoding, learned_under, is_frozen=True)
+
+
+def _require_our_dtypes(arrays: Mapping[str, NDArray[Any]]) -> None:
+    for name, array in arrays.items():
+        if array.dtype not in OUR_DTYPES:
+            raise ValueError(f"{show(name)} holds {array.dtype}, not float32")
 
 
 def _require_within_limits(weights: Mapping[str, NDArray[Any]]) -> None:

@@ -50,8 +50,11 @@ def rows_needed(module: nn.Module, encoding: Encoding, with_values: bool = True)
 
 def count_used_rows(encoding: Encoding, observations: NDArray[Any]) -> int:
     """How many rows the fullest of these observations has, and at least 1."""
-    is_used = (observations != _empty_row(encoding)).any(axis=0).any(axis=1)
-    return int(np.flatnonzero(is_used).max(initial=0)) + 1
+    empty = _empty_row(encoding)
+    is_used = observations.max(axis=0) != empty
+    if encoding.layout != "egocentric":  # which has nothing below its empty row's zeros
+        is_used |= observations.min(axis=0) != empty
+    return int(np.flatnonzero(is_used.any(axis=1)).max(initial=0)) + 1
 
 
 def _empty_row(encoding: Encoding) -> NDArray[Any]:

@@ -7,6 +7,7 @@ import gymnasium
 import numpy as np
 import pytest
 from playing import game_from
+from recordings import require_module
 
 import microrts_env
 from microrts_env import Action, Bot, Direction, Rules
@@ -126,3 +127,15 @@ def test_they_are_counted_only_while_the_rewards_name_them(copy):
     assert not info["combat_rewards"][0].any()
     envs.rewards = None
     assert "combat_rewards" not in envs.step(waits)[4]
+
+
+def test_stable_baselines_gets_them_for_each_env():
+    require_module("sb3_contrib")
+    from microrts_env.sb3 import MicroRTSVecEnv
+
+    envs = MicroRTSVecEnv(2, map="melee8x8", opponent="worker-rush", rewards={"damage_taken": 1})
+    envs.reset()
+    steps = [envs.step(np.zeros((2, 64), int)) for _ in range(40)]
+    taken = [infos[1]["combat_rewards"][1] for *_, infos in steps]
+    assert taken == [rewards[1] for _, rewards, *_ in steps]
+    assert sum(taken) > 0

@@ -2,8 +2,10 @@
 
 # ruff: noqa: E402 (torch is an extra)
 
+import inspect
 import json
 import pickle
+import shutil
 import sys
 
 import numpy as np
@@ -20,7 +22,7 @@ require_module("torch")
 
 import torch
 from attention import UnitAttention
-from own_networks import Flat, Gated, Placed, Pooling, Small
+from own_networks import Flat, Gated, Placed, Pooling, Small, Transformer
 from perceptron import Perceptron
 
 from microrts_env.networks.modules import make_module, run_module
@@ -47,6 +49,7 @@ def agent_of(network, encoding=EGOCENTRIC, seed=0, **options):
         (UnitAttention, EGOCENTRIC, Rows.USED, Rows.USED),
         (UnitAttention, UNITS, Rows.USED, Rows.USED),
         (UnitAttention, COMPACT_UNITS, Rows.USED, Rows.USED),
+        (Transformer, EGOCENTRIC, Rows.USED, Rows.USED),
         (Small, UNITS, Rows.OWN, Rows.OWN),
         (Small, GRID, Rows.ALL, Rows.ALL),
         (Pooling, EGOCENTRIC, Rows.OWN, Rows.ALL),
@@ -269,3 +272,25 @@ def test_a_tournament_tells_modules_apart_by_their_weights(tmp_path):
             spec = f"{name}:path={path},network=own_networks:Small"
             descriptions.add(make_entrant(name, spec).description)
     assert len(descriptions) == 4
+
+
+def test_a_planner_with_a_module_of_the_second_release_keeps_its_move_and_its_name():
+    planner = pickle.loads((DATA / "version-2-module-planner.pickle").read_bytes())
+    likeliest = agents.PolicyAgent(planner._strategy.policy, UNITS, deterministic=True)
+    assert planner.act(start(), 0) == likeliest.act(start(), 0)
+    name, _ = by_name([planner, "passive"])
+    assert name.endswith("playouts=1)")
+    assert make_entrant(name, planner).description == f"{name} [weights 19034cab]"
+
+
+@pytest.mark.slow
+def test_a_tournament_sends_the_class_to_its_workers(tmp_path, monkeypatch, microrts):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(inspect.getfile(Small), "mynets.py")
+    spec = "policy:path=mine.npz,network=mynets:Small"
+    command = "tournament", spec, "passive", "--map", "melee8x8", "--games", 2, "--out", "t.sqlite"
+    agent_of(Small).save("mine.npz")
+    microrts(*command, "--workers", 1)
+    assert agents.TournamentResult.load("t.sqlite").tally("passive").wins == 0  # so no forfeit
+    agent_of(Small, seed=1).save("mine.npz")
+    assert "the agents differ" in microrts(*command, code=2)

@@ -9,7 +9,7 @@ import sys
 import sysconfig
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, TypeGuard
+from typing import Any, NamedTuple, cast
 
 import cloudpickle
 
@@ -60,12 +60,10 @@ def by_name(entrants: Entrants) -> dict[str, Agent | str]:
         named = {instance("an agent's name", name, str): agent for name, agent in entrants.items()}
     else:
         names = [agent if isinstance(agent, str) else label(agent, agent) for agent in entrants]
-        named = {
-            _describe(agent, agent)
-            if names.count(name) > 1 and _guides_bare(agent)
-            else name: agent
-            for name, agent in zip(names, entrants, strict=True)
-        }
+        named = {}
+        for name, agent in zip(names, entrants, strict=True):
+            needs_weights = names.count(name) > 1 and _bare_module(agent) is not None
+            named[_describe(agent, cast(Agent, agent)) if needs_weights else name] = agent
     if len(named) < len(entrants):
         raise ValueError("two agents have the same name; from Python, name them in a dict")
     if len(named) < 2:
@@ -100,22 +98,19 @@ def label(given: Agent | str, agent: Agent | str) -> str:
         options = given_options(agent).items() if isinstance(agent, Planner) else ()
         shown = ", ".join(f"{name}={_shown(name, value)}" for name, value in options)
         text = f"{type(agent).__name__}({shown})"
-    return text if _guides_bare(agent) else text + _network_digest(agent)
-
-
-def _guides_bare(agent: object) -> TypeGuard[InformedMCTS]:
-    """Whether it is informed-mcts with a torch module itself as its `policy`.
-
-    Such a one's label has never had the weights, so its name gets them only if it needs them.
-    """
-    options = given_options(agent) if isinstance(agent, InformedMCTS) else {}
-    return hasattr(options.get("policy"), "parameters")
-
-
-def _network_digest(agent: object) -> str:
     policy = _policy_in(agent)
-    network = network_of(policy) if policy else None
-    return _weights_digest(network.weights.values()) if network else ""
+    if policy and (network := network_of(policy)) and _bare_module(agent) is None:
+        text += _weights_digest(network.weights.values())
+    return text
+
+
+def _bare_module(agent: object) -> Any:
+    """The torch module that an informed-mcts has as its `policy`, if it has one.
+
+    Such an agent's label has never had the weights, so its name gets them only if it needs them.
+    """
+    policy = given_options(agent).get("policy") if isinstance(agent, InformedMCTS) else None
+    return policy if hasattr(policy, "parameters") else None
 
 
 def _shown(option: str, value: Any) -> Any:
@@ -132,9 +127,8 @@ def _describe(given: Agent | str, agent: Agent) -> str:
     text += "".join(f" [code {program.digest()[:8]}]" for program in _programs_in(agent))
     if policy is None or (policy is agent and is_function(policy)):
         return text
-    if _guides_bare(agent):
-        text += _network_digest(agent)
-    model = model_or_function_of(policy)
+    bare = _bare_module(agent)
+    model = model_or_function_of(policy) if bare is None else bare
     if hasattr(module := getattr(model, "policy", model), "state_dict"):
         text += _weights_digest(tensor.cpu().numpy() for tensor in module.state_dict().values())
     is_named = isinstance(given, str) or policy is not agent
@@ -166,7 +160,7 @@ def pack(name: str, agent: Agent) -> bytes:
     elif isinstance(agent, PolicyAgent):
         parts.append(model_or_function_of(agent))
     if (policy := _policy_in(agent)) and (network := module_network_of(policy)):
-        parts += map(type, network.module.modules())
+        parts += map(type, getattr(network.module, "modules", tuple)())
     names = {getattr(part, "__module__", "") for part in parts}
     names = names.union(*(program.modules() for program in _programs_in(agent)))
     modules = {sys.modules.get(name) for name in names}
