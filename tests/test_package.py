@@ -157,6 +157,8 @@ def test_the_wheel_runs_from_outside_the_checkout(tmp_path):
             "envs/test_gymnasium.py",
             "envs/test_control.py",
             "envs/test_sequential.py",
+            "envs/test_module_opponents.py",
+            "envs/test_combat_rewards.py",
             "compat/test_compat.py",
             "-k",
             "not subprocess and not recorded and not stable",
