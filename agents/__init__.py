@@ -8,6 +8,7 @@ with _importing(__name__):
     from agents.arena.tally import Tally
     from agents.arena.tournaments.runner import tournament
     from agents.arena.tournaments.standings import TournamentResult
+    from agents.gradient.planners import GradientMC, GradientMCTS
     from agents.guided.guided_mcts import GuidedMCTS
     from agents.informed.informed_mcts import InformedMCTS
     from agents.learning.progress import Progress
@@ -42,6 +43,8 @@ __all__ = [
     "UCB1MCTS",
     "Agent",
     "Analysis",
+    "GradientMC",
+    "GradientMCTS",
     "GreedyMC",
     "GreedyMCTS",
     "GuidedMCTS",

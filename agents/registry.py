@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from agents import policy
+from agents.gradient.planners import GradientMC, GradientMCTS
 from agents.guided.guided_mcts import GuidedMCTS
 from agents.informed.informed_mcts import InformedMCTS
 from agents.java import java_agent as java
@@ -31,7 +32,12 @@ PAPER_PLANNERS: dict[str, type[Planner]] = {
     "mlps-mcts": planner.MLPSMCTS,
     "lsi": planner.LSI,
 }
-PLANNERS = PAPER_PLANNERS | {"guided-mcts": GuidedMCTS, "informed-mcts": InformedMCTS}
+PLANNERS = PAPER_PLANNERS | {
+    "gradient-mc": GradientMC,
+    "gradient-mcts": GradientMCTS,
+    "guided-mcts": GuidedMCTS,
+    "informed-mcts": InformedMCTS,
+}
 _CALLABLE = re.compile(r"([A-Za-z_][\w.]*):([A-Za-z_][\w.]*)(?::(.*))?", re.DOTALL)
 
 

@@ -65,8 +65,8 @@ def _agent(spec: str, is_opponent: bool) -> Agent:
 class Log:
     """The winners so far. It is no tournament, since each map has a cycle limit of its own."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, rules: int = TABLE) -> None:
+        self._path, self._rules = path, rules
         with open_database(path, _SCHEMA, create=True) as database:
             database.prepare()
             rows = database.execute("SELECT * FROM games").fetchall()
@@ -88,7 +88,7 @@ class Log:
         if key not in self._winners:
             pair, seat = (_agent(spec, False), _agent(opponent, True)), number % 2
             players, seed = (pair[seat], pair[1 - seat]), zlib.crc32(repr(key).encode())
-            game = Game(board, TABLE, seed)
+            game = Game(board, self._rules, seed)
             reset_players(players, seed)
             play_game(game, players, cycle_limit(board), fog)
             self._winners[key] = game.winner

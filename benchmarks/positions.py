@@ -50,8 +50,8 @@ def suits(board: Map, macro_arms: float) -> bool:
         return False
 
 
-def pick(side: int, bases: int, macro_arms: float) -> Iterator[Map]:
-    for seed in itertools.count(0, 2):
+def pick(side: int, bases: int, macro_arms: float, first_seed: int = 0) -> Iterator[Map]:
+    for seed in itertools.count(first_seed, 2):
         game = Game(start(side, bases))
         bots = [Bot("random-biased", seed=seed + player) for player in (0, 1)]
         while not game.done and game.time < 3000:

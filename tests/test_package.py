@@ -16,7 +16,8 @@ LAYERS = [
     *(f"microrts_env.{name}" for name in ("compat", "sb3", "migrations")),
     "microrts_env",
     "agents.launch",
-    *(f"agents.{name}" for name in ("bandits", "belief", "search", "policy", "guided", "informed")),
+    *(f"agents.{name}" for name in ("bandits", "belief", "search", "policy")),
+    *(f"agents.{name}" for name in ("gradient", "guided", "informed")),
     "agents.java",
     "agents.registry",
     *(

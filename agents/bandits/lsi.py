@@ -173,7 +173,7 @@ def _start_generating(sampler: Sampler, bandit: Bandit, notes: Notes) -> None:
     for index in range(len(bandit.variables)):
         entropy = _weigh(bandit, bandit.variables[index], notes.weights)
         notes.ranking[index].key, notes.ranking[index].item = -entropy, index
-    _sort_descending(cut(notes.ranking, 0, len(bandit.variables)))
+    sort_descending(cut(notes.ranking, 0, len(bandit.variables)))
 
     # As many candidates as can each be sampled at least once in every round.
     budget, candidates = sampler.run.total - sampler.run.spent, 1
@@ -257,7 +257,7 @@ def _draw_by_union(sampler: Sampler, bandit: Bandit, notes: Notes) -> bool:
         for index in range(variable.first, variable.first + variable.count):
             notes.ranking[index].key = _weighted_key(sampler, notes.weights[index])
             notes.ranking[index].item = owner << 32 | index  # both in one item
-    _sort_descending(notes.ranking)
+    sort_descending(notes.ranking)
     assigned = 0
     for place in range(len(notes.ranking)):
         owner, index = notes.ranking[place].item >> 32, notes.ranking[place].item & 0xFFFFFFFF
@@ -290,13 +290,13 @@ def _halve(sampler: Sampler, bandit: Bandit, progress: Record) -> None:
     survivors = cut(heap_of(sampler.arena, bandit), 0, progress.survivors)
     for place in range(len(survivors)):
         survivors[place].key = mean(arm_at(sampler.arena, survivors[place].item))
-    _sort_descending(survivors)
+    sort_descending(survivors)
     progress.survivors = (len(survivors) + 1) >> 1
     bandit.head.best = survivors[0].item
 
 
 @routine
-def _sort_descending(entries: Span) -> None:
+def sort_descending(entries: Span) -> None:
     """Shell sort: NumPy's sorts allocate, and take longer to compile than all the rest."""
     gap = len(entries)
     while gap > 1:

@@ -1,10 +1,12 @@
 """The two steps of every strategy: propose a macro-arm, and learn from its reward."""
 
 from agents.bandits.arms import rank
+from agents.bandits.gradient import learn_gradient, propose_gradient
 from agents.bandits.lsi import learn_lsi, propose_lsi
 from agents.bandits.mlps import propose_mlps
 from agents.bandits.naive import propose_greedy, propose_naive
 from agents.bandits.storage import (
+    GRADIENT,
     GREEDY,
     LSI,
     NAIVE,
@@ -32,6 +34,8 @@ def propose(sampler: Sampler, bandit: Bandit) -> int:
         return propose_ucb(sampler, bandit)
     if kind == LSI:
         return propose_lsi(sampler, bandit)
+    if kind == GRADIENT:
+        return propose_gradient(sampler, bandit)
     return propose_mlps(sampler, bandit)
 
 
@@ -51,3 +55,5 @@ def learn(sampler: Sampler, bandit: Bandit, at: int, reward: float) -> None:
         return
     learn_values(bandit, choices_of(sampler.arena, bandit, at), reward)
     rank(sampler, bandit, at)
+    if sampler.policy.kind == GRADIENT:
+        learn_gradient(sampler, bandit, at, reward)

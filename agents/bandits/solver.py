@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from agents.bandits.arms import admit
 from agents.bandits.draws import DEAD_END, DRAWN
+from agents.bandits.gradient import gradient_words
 from agents.bandits.lsi import notes_words
 from agents.bandits.naive import enter_phase
 from agents.bandits.problem import (
@@ -104,7 +105,9 @@ class Solver:
         arena = blank_bandit(counts, _BANDIT_AT)
         run_of(self._buffer)[["total", "used"]] = self._total, len(arena)
         room_for_lsi = notes_words.py_func(sum(counts))  # type: ignore[attr-defined]
-        self._arena = np.concatenate([arena, np.zeros(room_for_lsi, np.int64)])
+        room_for_gradient = gradient_words.py_func(len(counts), sum(counts))  # type: ignore[attr-defined]
+        notes = np.zeros(max(room_for_lsi, room_for_gradient), np.int64)
+        self._arena = np.concatenate([arena, notes])
         bandit = self._bandit()
         bandit.head["budget"], bandit.head["prior"] = problem.budget, scaled(problem, problem.prior)
         bandit.values["resource"], bandit.values["cost"] = resources_and_costs(problem)
@@ -165,7 +168,7 @@ class Solver:
     @property
     @synchronised
     def recommended(self) -> MacroArm:
-        """The most sampled macro-arm, ties going to the higher mean."""
+        """The most sampled macro-arm, ties going to the higher mean; for `Gradient`, its mode."""
         self._require_samples()
         return macro_arm(self.problem, self._bandit().best().choices)
 

@@ -16,7 +16,7 @@ from microrts_env.native.span import Span, view, words
 NONE = 0
 """No offset, and no resource."""
 
-NAIVE, GREEDY, UCB, MLPS, LSI, INFORMED = range(6)
+NAIVE, GREEDY, UCB, MLPS, LSI, INFORMED, GRADIENT = range(7)
 """The kinds of strategy."""
 
 POLICY = record(
@@ -38,6 +38,9 @@ POLICY = record(
     credits_all="i8",
     candidate_share="f8",
     pass_c="f8",  # if not 0, MLPS ranks its passes by this times the means, plus the plain bonus
+    rate="f8",
+    tree_rate="f8",
+    block="i8",
 )
 """A strategy's kind and parameters."""
 RUN = record(
@@ -67,7 +70,7 @@ BANDIT = record(
     best="i4",  # the recommended macro-arm
     rank_again_at="i4",  # a number of visits
     exhausted="i4",  # every legal macro-arm has been proposed
-    extra="i4",  # where LSI has its notes, and informed sampling its priors
+    extra="i4",  # where LSI and the gradient have their notes, and informed sampling its priors
 )
 """The head of a bandit. Its variables follow it, and then all their values."""
 VARIABLE = record(first="i4", count="i4", cursor="i4", tag="i4")
@@ -209,7 +212,7 @@ class BanditView:
     """A bandit as Python sees it. Writes go through to the arena."""
 
     def __init__(self, arena: Buffer, at: int) -> None:
-        self._arena = arena
+        self.arena = arena
         self.head = records(arena, at, BANDIT)[0]
         at += BANDIT_WORDS
         self.variables = records(arena, at, VARIABLE, int(self.head["variables"]))
@@ -217,17 +220,17 @@ class BanditView:
         self.values = records(arena, at, VALUE, int(self.head["values"]))
 
     def arm(self, at: int) -> ArmTotals:
-        total, visits, *_ = records(self._arena, at, ARM)[0].tolist()
-        return ArmTotals(choices_at(self._arena, at, len(self.variables)), visits, total)
+        total, visits, *_ = records(self.arena, at, ARM)[0].tolist()
+        return ArmTotals(choices_at(self.arena, at, len(self.variables)), visits, total)
 
     def best(self) -> ArmTotals:
         return self.arm(int(self.head["best"]))
 
     def most_visited(self, count: int) -> list[ArmTotals]:
         """The recommended macro-arm, then the others by visits and mean."""
-        heap = records(self._arena, int(self.head["table"]), ENTRY, int(self.head["arms"]))
+        heap = records(self.arena, int(self.head["table"]), ENTRY, int(self.head["arms"]))
         offsets = heap["item"]
-        arms = self._arena[offsets[:, None] + np.arange(ARM_WORDS)].view(ARM)[:, 0]
+        arms = self.arena[offsets[:, None] + np.arange(ARM_WORDS)].view(ARM)[:, 0]
         ranked = np.lexsort((-arms["total"], -arms["visits"], offsets != self.head["best"]))
         return [self.arm(at) for at in offsets[ranked[:count]].tolist()]
 

@@ -175,3 +175,14 @@ class LinearSideInformation(Strategy):
             "credits_all": self.credit == "all",
             "candidate_share": self.candidates,
         }
+
+
+@dataclass(frozen=True)
+class Gradient(Strategy):
+    """A gradient bandit for each variable: softmax draws, which shift to what does well."""
+
+    rate: float = number(0.8, 0, _MAX_C, "how fast the draws narrow to the best values")
+    block: int = count(8, 2, 10**6, "samples that are compared with each other")
+
+    def _policy(self) -> dict[str, float]:
+        return {"kind": storage.GRADIENT, "rate": self.rate, "block": self.block}

@@ -108,11 +108,11 @@ def kernel_for(settings: Settings) -> Any:
 def iterate_for(settings: Settings, game: Game) -> Iterate:
     """One tree's evaluator, for a planner's `policy` and `evaluation`."""
     if isinstance(bot := settings.playout_bot, RandomBiased):
-        return _RandomRollouts(iterate_randomly, settings.form)
+        return RandomRollouts(iterate_randomly, settings.form)
     return _BotRollouts(bot, settings.form, game)
 
 
-class _RandomRollouts(functools.partial[bool]):
+class RandomRollouts(functools.partial[bool]):
     is_quick = True
 
 

@@ -271,9 +271,15 @@ def _select(evaluator: Evaluator, sampler: Sampler, node: int) -> int:
 def _back_up(state: State, search: Search, sampler: Sampler, evaluation: float) -> None:
     """Give each bandit on the path the discounted reward as its mover sees it, so all maximise."""
     arena, head = sampler.arena, search.head
-    reward = evaluation * math.exp(_LOG_DISCOUNT * (state.head.time - head.root_time))
+    reward = discounted(state, search, evaluation)
     sampler.run.spent += 1
     for index in range(head.length):
         step = search.path[index]
         sign = 1 if node_at(arena, step.node).player == head.player else -1
         learn(sampler, bandit_of(arena, step.node), step.arm, sign * reward)
+
+
+@inline
+def discounted(state: State, search: Search, evaluation: float) -> float:
+    """The reward for a playout that ended in this state."""
+    return evaluation * math.exp(_LOG_DISCOUNT * (state.head.time - search.head.root_time))

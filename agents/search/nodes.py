@@ -7,11 +7,13 @@ the bank is the budget. A variable's tag is its unit's slot, and a value's tag i
 from typing import Protocol
 
 from agents.bandits.arms import FIRST_CAPACITY, TABLE_WORDS, arm_words
+from agents.bandits.gradient import gradient_words
 from agents.bandits.informed import priors_words
 from agents.bandits.lsi import notes_words
 from agents.bandits.storage import (
     BANDIT,
     BANDIT_WORDS,
+    GRADIENT,
     INFORMED,
     LSI,
     NONE,
@@ -91,7 +93,7 @@ def add_node(
     for index in range(units):
         slot = next_idle(state, player, slot)
         offered = evaluator.list_options(state, slot, options)
-        notes = _strategy_words(sampler.policy.kind, count + offered)
+        notes = _strategy_words(sampler.policy.kind, units, count + offered)
         size = NODE_WORDS + bandit_words(units, count + offered)
         if not has_room(sampler, size + besides + notes):
             return NONE
@@ -113,10 +115,12 @@ def add_node(
 
 
 @inline
-def _strategy_words(kind: int, values: int) -> int:
-    """What a strategy of this kind will allocate for a bandit with so many values."""
+def _strategy_words(kind: int, variables: int, values: int) -> int:
+    """What a strategy of this kind will allocate for a bandit of this size."""
     if kind == LSI:
         return notes_words(values)
+    if kind == GRADIENT:
+        return gradient_words(variables, values)
     return priors_words(values) if kind == INFORMED else 0
 
 

@@ -42,6 +42,7 @@ WORDS_A_MB = 2**17
 _CAN_REMAP = sys.platform == "linux"
 _SPARE_WORDS = 8 * WORDS_A_MB  # with less room, slices would be short enough to cost time
 _SLICE_SECONDS = 0.02  # between looks at Ctrl-C
+_SHORTEST_SLICE_SECONDS = 0.0002  # of what is left; a call from Python costs a fortieth of it
 _GROWTH = 8  # of a slice, at most, over the one before
 _FIRST_SLICE_WORK = 2_000_000  # in unit-cycles, when there is no clock to watch
 _OVERHEAD_CYCLES = 10  # what an iteration costs besides its playout
@@ -209,9 +210,11 @@ class Tree:
 def next_slice_size(size: int, rate: float, seconds_left: float, longest: float) -> int:
     """The iterations of the slice after one of `size`, which ran at `rate` a second.
 
-    It takes at most `longest` seconds and a third of the time left, so a deadline is kept.
+    It takes at most `longest` seconds and a third of the time left, so a deadline is kept; but
+    the very end is not divided.
     """
-    return 1 + int(min(rate * min(longest, seconds_left / 3), size * _GROWTH))
+    share = max(seconds_left / 3, min(seconds_left, _SHORTEST_SLICE_SECONDS))
+    return 1 + int(min(rate * min(longest, share), size * _GROWTH))
 
 
 class Arena:

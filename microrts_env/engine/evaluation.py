@@ -4,31 +4,43 @@ import math
 
 from microrts_env.engine.state import NOBODY, State
 from microrts_env.native.bits import select
-from microrts_env.native.jit import inline
+from microrts_env.native.jit import Record, inline
 
 PAPER, REFERENCE, ORIGINAL = range(3)
 FORMS = ("paper", "reference", "original")
-_BANKED, _CARRIED, _INVESTED = 20, 10, 40
+BANKED, CARRIED, INVESTED = 20, 10, 40
+"""The worth of one resource."""
 
 
 @inline
 def evaluate(state: State, player: int, form: int) -> float:
-    own = other = 0.0
-    for slot in range(state.head.slots):
-        unit = state.units[slot]
-        abilities = state.types[unit.type]
-        counts = unit.alive & (unit.owner != NOBODY)
-        worth = float(_INVESTED * abilities.cost)
-        if (unit.hp != abilities.hp or form == ORIGINAL) & (counts != 0):
-            worth *= _health(unit.hp, abilities.hp, form)
-        worth += _CARRIED * unit.resources
-        own += worth * select(unit.owner == player, counts, 0)
-        other += worth * select(unit.owner == player, 0, counts)
-    own += _banked(state, player)
-    other += _banked(state, 1 - player)
+    own, other = worth_of_sides(state, player, form)
     if own + other == 0:
         return 0.5 if form == REFERENCE else 0.0
     return (own - other) / (own + other)
+
+
+@inline
+def worth_of_sides(state: State, player: int, form: int) -> tuple[float, float]:
+    """Of the player's units and bank, and of the opponent's."""
+    own = other = 0.0
+    for slot in range(state.head.slots):
+        unit = state.units[slot]
+        worth, is_own = worth_of_unit(state, unit, form), unit.owner == player
+        own += worth * select(is_own, 1, 0)
+        other += worth * select(is_own, 0, 1)
+    return own + _banked(state, player), other + _banked(state, 1 - player)
+
+
+@inline
+def worth_of_unit(state: State, unit: Record, form: int) -> float:
+    """To its owner. A mine and a dead unit are worth nothing."""
+    abilities = state.types[unit.type]
+    counts = unit.alive & (unit.owner != NOBODY)
+    worth = float(INVESTED * abilities.cost)
+    if (unit.hp != abilities.hp or form == ORIGINAL) & (counts != 0):
+        worth *= _health(unit.hp, abilities.hp, form)
+    return (worth + CARRIED * unit.resources) * counts
 
 
 @inline
@@ -41,4 +53,4 @@ def _health(hp: int, full: int, form: int) -> float:
 
 @inline
 def _banked(state: State, player: int) -> int:
-    return _BANKED * state.players[player].bank if state.players[player].units else 0
+    return BANKED * state.players[player].bank if state.players[player].units else 0

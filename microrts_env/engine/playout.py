@@ -1,5 +1,7 @@
 """Random-biased play: the search's default policy, and the hottest loop in the package."""
 
+from typing import NamedTuple, Protocol
+
 from microrts_env.engine.options import (
     affordable_products,
     enemies_in_range,
@@ -26,8 +28,9 @@ from microrts_env.engine.state import (
 from microrts_env.engine.tick import jump
 from microrts_env.engine.units import idle_words, is_over, next_idle
 from microrts_env.native.bits import count_bits, lowest_bit, nth_bit, select
-from microrts_env.native.jit import Record, inline, routine
+from microrts_env.native.jit import Record, inline, routine, with_methods
 from microrts_env.native.rng import digit_below, random_bits
+from microrts_env.native.span import Span
 
 FAVOURED_WEIGHT = 5
 """Of an attack, a harvest or a delivery; every other option weighs 1."""
@@ -70,31 +73,58 @@ def draw_biased(
     return make_order(kind, unit.cell + state.steps[bit & 3], 0)
 
 
+class PlayoutPolicy(Protocol):
+    """What gives the orders in a playout: a named tuple, decorated `@with_methods`."""
+
+    def order_for(self, state: State, slot: int) -> Order:
+        """An option of the idle unit that nothing blocks."""
+
+    def note_order(self, state: State, slot: int, order: Order) -> None:
+        """Called before any order is issued that is neither a wait nor a move."""
+
+
+@with_methods
+class _RandomBiased(NamedTuple):
+    rng: Span
+
+    def order_for(self, state: State, slot: int) -> Order:
+        unit = state.units[slot]
+        return draw_biased(state, unit, unit.owner, 0, random_bits(self.rng))
+
+    def note_order(self, state: State, slot: int, order: Order) -> None:
+        pass
+
+
 @routine
 def play_biased(state: State, limit: int) -> None:
     """Play random-biased on both sides until cycle `limit` or the end of the game."""
+    play_with(state, limit, _RandomBiased(state.rng))
+
+
+@inline
+def play_with(state: State, limit: int, policy: PlayoutPolicy) -> None:
     while state.head.time < limit and not is_over(state):
         if idle_words(state) == 1:
             # One loop for both players, since each loop ends in a mispredicted branch.
             idle, later = state.idle[0], state.idle[1]
             while idle | later:
                 idle, later = select(idle == 0, later, idle), select(idle == 0, 0, later)
-                _order_at_random(state, lowest_bit(idle))
+                _give_order(state, lowest_bit(idle), policy)
                 idle &= idle - 1
         else:
             for player in range(2):
                 slot = next_idle(state, player, -1)
                 while slot >= 0:
-                    _order_at_random(state, slot)
+                    _give_order(state, slot, policy)
                     slot = next_idle(state, player, slot)
         jump(state, limit)
 
 
 @inline
-def _order_at_random(state: State, slot: int) -> None:
-    unit = state.units[slot]
-    order = draw_biased(state, unit, unit.owner, 0, random_bits(state.rng))
+def _give_order(state: State, slot: int, policy: PlayoutPolicy) -> None:
+    order = policy.order_for(state, slot)
     if order.kind <= MOVE:  # the same call, compiled apart for the common case
         begin(state, slot, order)
     else:
+        policy.note_order(state, slot, order)
         begin(state, slot, order)
