@@ -12,6 +12,7 @@ from benchmarks import (
     games,
     peer,
     scaling,
+    scripts,
     search,
     strength,
     training_speed,
@@ -27,6 +28,7 @@ HEADLINE = {
 }
 SECTIONS = HEADLINE | {
     "opponents": envs.opponents,
+    "scripts": scripts.against_the_rush,
     "module-opponent": envs.module_opponent,
     "combat-rewards": envs.combat_rewards,
     "training": training_speed.decisions_a_second,

@@ -87,10 +87,12 @@ def carry_out_orders(state: State, turn: Turn, plan: Plan, leaves_idle: bool) ->
     if blocked:
         _make_way(state, turn, plan, blocked)
     slot = next_idle(state, turn.head.player, -1)
-    while slot >= 0 and not leaves_idle:
+    while slot >= 0:
         if turn.slots[slot].planned in (UNDECIDED, ASKED):
-            cycles = _patience(state, turn, turn.slots[slot].blocked_at)
-            add_order(state, plan, slot, wait_order(state.units[slot], cycles))
+            order_of(turn, slot).claimed_from = 0
+            if not leaves_idle:
+                cycles = _patience(state, turn, turn.slots[slot].blocked_at)
+                add_order(state, plan, slot, wait_order(state.units[slot], cycles))
         slot = next_idle(state, turn.head.player, slot)
 
 
@@ -152,6 +154,8 @@ def _finish(order: Record) -> Order:
 def _pursue(state: State, turn: Turn, slot: int) -> Order:
     """The action that brings the unit's order on, or `_nothing`."""
     unit, order = state.units[slot], order_of(turn, slot)
+    if state.head.time < order.yields_until:
+        return _nothing()
     if order.kind == GATHER:
         return _gather(state, turn, slot, order)
     if order.kind == HUNT:
@@ -480,13 +484,15 @@ def _spare_unit_at(state: State, turn: Turn, cell: int) -> int:
 @inline
 def _step_aside(state: State, turn: Turn, plan: Plan, slot: int, route: int) -> bool:
     """To any open cell, and to `route`, which the asker needs next, only if there is no other."""
-    best = 0
-    for direction in range(4):
-        there = state.units[slot].cell + state.steps[direction]
+    unit, order, best = state.units[slot], order_of(turn, slot), 0
+    first = below(turn.rng, 4)  # or a crowd could shuffle in one way for ever
+    for direction in range(first, first + 4):
+        there = unit.cell + state.steps[direction & 3]
         if is_open(state, there) and (not best or best == route):
             best = there
     if best:
-        order_of(turn, slot).right_of_way = 0
+        order.right_of_way = 0
+        order.yields_until = state.head.time + state.types[unit.type].move_time + STANDARD_WAIT
         _add(state, turn, plan, slot, make_order(MOVE, best, 0))
     return best != 0
 

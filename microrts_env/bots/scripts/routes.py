@@ -11,7 +11,6 @@ from microrts_env.bots.scripts.turn import (
     GROUND,
     LEAVING,
     MOVE_TO,
-    NO_ORDER,
     UNDECIDED,
     UNEXPLORED,
     Turn,
@@ -121,7 +120,7 @@ def is_closed(state: State, turn: Turn, cell: int) -> bool:
 @inline
 def has_room(state: State, turn: Turn, cell: int, walker: int, aim: int) -> bool:
     """Whether the cell is free or will be, for the unit on the cell `walker`, bound for `aim`."""
-    toll, there = _toll(state, turn, cell, walker), state.cells[cell]
+    toll, there = _toll(state, turn, cell), state.cells[cell]
     if cell == walker or toll != _STANDING:
         return cell == walker or toll != _CLOSED
     if not there.flags & OCCUPIED or state.units[there.slot].owner != turn.head.player:
@@ -131,7 +130,7 @@ def has_room(state: State, turn: Turn, cell: int, walker: int, aim: int) -> bool
 
 
 @inline
-def _toll(state: State, turn: Turn, cell: int, walker: int) -> int:
+def _toll(state: State, turn: Turn, cell: int) -> int:
     there = state.cells[cell]
     if is_closed(state, turn, cell):
         return _CLOSED
@@ -145,11 +144,8 @@ def _toll(state: State, turn: Turn, cell: int, walker: int) -> int:
     if unit.doing != IDLE or unit.owner != turn.head.player:
         return _STANDING
     planned = turn.slots[there.slot].planned
-    is_leaving = planned == LEAVING or (
-        planned == UNDECIDED
-        and order_of(turn, there.slot).kind != NO_ORDER
-        and manhattan(state, cell, walker) > 1
-    )
+    was_walking = order_of(turn, there.slot).claimed_from != 0
+    is_leaving = planned == LEAVING or (planned == UNDECIDED and was_walking)
     return _PASSING if is_leaving else _STANDING
 
 
@@ -213,7 +209,7 @@ def search(address: int, start: int, goal: Goal, units: int, is_aimed: bool, lon
             there = cell + state.steps[direction]
             if turn.places[there].search == number:
                 continue
-            toll = _toll(state, turn, there, start)
+            toll = _toll(state, turn, there)
             if units == NO_UNITS:
                 toll = min(toll, 0)
             elif toll == _STANDING and units == AROUND:

@@ -38,6 +38,7 @@ STANDING_ORDER = record(
     detail="i4",  # the type to make, the distance to keep, or the cycles to wait
     issued_at="i4",  # when the unit was told to produce; -1 before that
     claimed_from="i4",  # its cell, if its latest action was to claim another
+    yields_until="i4",  # after a step aside it stays there, so that the other can pass
     kind="u1",
     is_exact="u1",  # the mine or the site was named, and not left to choose
     right_of_way="u1",  # for so many steps, it goes before the others
