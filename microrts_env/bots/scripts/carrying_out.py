@@ -129,7 +129,7 @@ def _add(state: State, turn: Turn, plan: Plan, slot: int, action: Order) -> None
         and below(turn.rng, 2)
     ):
         # Its last claim clashed with an enemy's. If both tried again at once, so would the next.
-        action, claims = wait_order(unit, 1), False
+        action, claims = wait_order(unit, STANDARD_WAIT // 2), False
     order.claimed_from = unit.cell if claims else 0
     if action.kind == PRODUCE:
         order.issued_at = state.head.time
