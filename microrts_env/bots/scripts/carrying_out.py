@@ -2,8 +2,10 @@
 
 from microrts_env.bots.scripts.routes import (
     ANY_LENGTH,
+    NO_STEPS,
     NOT_YET_SEEN,
     Route,
+    after_step,
     find_route,
     goal_at,
     is_closed,
@@ -177,9 +179,11 @@ def _pursue(state: State, turn: Turn, slot: int) -> Order:
 @inline
 def _step(state: State, turn: Turn, slot: int, route: Route) -> Order:
     """Along the route, if its first cell is open."""
-    if route.first and is_open(state, route.first):
-        return make_order(MOVE, route.first, 0)
-    turn.slots[slot].blocked_at, turn.slots[slot].then = route.first, route.second
+    first = after_step(state, state.units[slot].cell, route.steps)
+    if first and is_open(state, first):
+        return make_order(MOVE, first, 0)
+    turn.slots[slot].blocked_at = first
+    turn.slots[slot].then = after_step(state, first, route.steps >> 2)
     return _nothing()
 
 
@@ -194,7 +198,7 @@ def _move(state: State, turn: Turn, slot: int, order: Record) -> Order:
     if squared_distance(state, here, order.cell) <= within:
         return _finish(order)
     route = find_route(address, here, goal_at(order.cell, within, 0, False))
-    if not route.first:
+    if route.steps == NO_STEPS:
         return _finish(order)
     if not route.is_found:
         order.cell = route.end
@@ -216,7 +220,7 @@ def _explore(state: State, turn: Turn, slot: int, wanted: int) -> Order:
         aim = start
     if aim:
         route = find_route(address, here, goal_at(aim, 1, 0, True))
-        if route.is_found and route.first:
+        if route.is_found and route.steps != NO_STEPS:
             return _step(state, turn, slot, route)
     route = find_route(address, here, goal_at(0, -1, NOT_YET_SEEN, True))
     if route.is_found:
@@ -306,7 +310,7 @@ def _hunt(state: State, turn: Turn, slot: int, order: Record) -> Order:
         return _explore(state, turn, slot, KNOWN_BUILDING)
     reach, any_enemy = state.types[unit.type].range, enemy_flag(unit.owner)
     return _step(
-        state, turn, slot, route_into_range(state, turn, unit.cell, enemy, reach, any_enemy)
+        state, turn, slot, route_into_range(state, turn, order, unit.cell, enemy, reach, any_enemy)
     )
 
 
@@ -334,7 +338,10 @@ def _hunt_one(state: State, turn: Turn, slot: int, order: Record) -> Order:
     if not abilities.can_move:
         return _nothing()
     return _step(
-        state, turn, slot, route_into_range(state, turn, unit.cell, order.cell, abilities.range, 0)
+        state,
+        turn,
+        slot,
+        route_into_range(state, turn, order, unit.cell, order.cell, abilities.range, 0),
     )
 
 
@@ -347,7 +354,7 @@ def _attack_move(state: State, turn: Turn, slot: int, order: Record) -> Order:
         return blow
     enemy = _nearest_of(state, roster(turn, ENEMIES), unit.cell)
     if enemy and in_range(state, unit.cell, enemy, abilities.sight):
-        route = route_into_range(state, turn, unit.cell, enemy, abilities.range, 0)
+        route = route_into_range(state, turn, order, unit.cell, enemy, abilities.range, 0)
         if route.is_found:
             return _step(state, turn, slot, route)
     return _move(state, turn, slot, order)
@@ -380,7 +387,7 @@ def _gather(state: State, turn: Turn, slot: int, order: Record) -> Order:
         aim = state.units[base].cell
     elif not aim:
         return _explore(state, turn, slot, KNOWN_MINE) if turn.head.fog else _finish(order)
-    route = route_into_range(state, turn, unit.cell, aim, 1, wanted)
+    route = route_into_range(state, turn, order, unit.cell, aim, 1, wanted)
     if not route.is_found:
         order.is_exact = order.is_exact and unit.resources > 0  # then any mine will do
         return _nothing()
@@ -419,7 +426,7 @@ def _build(state: State, turn: Turn, slot: int, order: Record) -> Order:
         side = exit_toward(state, here, here)
         return make_order(MOVE, side, 0) if side else _nothing()
     if manhattan(state, here, order.cell) > 1:
-        route = route_into_range(state, turn, here, order.cell, 1, 0)
+        route = route_into_range(state, turn, order, here, order.cell, 1, 0)
         return _step(state, turn, slot, route) if route.is_found else _finish(order)
     if is_open(state, order.cell):
         return make_order(PRODUCE, order.cell, order.detail)

@@ -18,7 +18,7 @@ from microrts_env.bots.scripts.turn import (
     turn_at,
 )
 from microrts_env.engine.state import NOBODY, STOCKPILE_SHIFT, State
-from microrts_env.native.jit import Record, inline, kernel
+from microrts_env.native.jit import Record, inline, kernel, routine
 from microrts_env.native.rng import random_bits
 from microrts_env.support.checks import MAX_DURATION
 
@@ -72,11 +72,27 @@ def give_order(address: int, slot: int, kind: int, target: int, cell: int, detai
         refusal = _NOT_OWN
     else:
         order = order_of(turn, slot)
-        refusal = _refusal(state, turn, unit, order, kind, target, cell, detail)
-        if refusal == TAKEN:
-            refusal = _take(state, turn, unit, order, kind, target, cell, detail)
+        refusal = TAKEN
+        if not _stands_already(turn, order, kind, target):
+            refusal = _replace_order(address, slot, kind, target, cell, detail)
     turn.head.refusal = refusal
     return refusal
+
+
+@inline
+def _stands_already(turn: Turn, order: Record, kind: int, target: int) -> bool:
+    """A quick test for the orders that scripts repeat in every turn."""
+    is_same = (order.kind == kind) & (target == ANY_TARGET) & (order.is_exact == 0)
+    can_gather = (turn.rosters[MINES].count > 0) & (turn.head.has_stockpile != 0)
+    return is_same & ((kind == HUNT) | ((kind == GATHER) & can_gather))
+
+
+@routine
+def _replace_order(address: int, slot: int, kind: int, target: int, cell: int, detail: int) -> int:
+    state, turn = turn_at(address)
+    unit, order = state.units[slot], order_of(turn, slot)
+    refusal = _refusal(state, turn, unit, order, kind, target, cell, detail)
+    return refusal or _take(state, turn, unit, order, kind, target, cell, detail)
 
 
 @inline
@@ -107,7 +123,7 @@ def _refusal(
             return _CANNOT_HARVEST
         if owner != NOBODY:
             return _NOT_A_MINE
-        if unit.resources and not _has_stockpile(state, turn):
+        if unit.resources and not turn.head.has_stockpile:
             return _NO_STOCKPILE
         if not (unit.resources or turn.rosters[MINES].count or turn.head.fog):
             return _NO_MINE_LEFT
@@ -122,15 +138,6 @@ def _refusal(
         if kind == BUILD and cell != ANY_CELL and is_closed(state, turn, cell):
             return _SITE_CLOSED
     return TAKEN
-
-
-@inline
-def _has_stockpile(state: State, turn: Turn) -> bool:
-    """Or will have: one that is ordered or under way counts."""
-    found = False
-    for kind in range(len(state.types)):
-        found |= turn.counts[kind] > 0 and _is_stockpile(state, kind)
-    return found
 
 
 @inline
@@ -168,6 +175,8 @@ def _take(
     if order.kind in (TRAIN, BUILD):
         turn.counts[order.detail] -= 1
         turn.head.spare += _reserved(state, order)
+    if order.kind != kind:
+        order.route_from = 0
     order.kind, order.cell, order.detail = kind, cell, detail
     order.is_exact, order.issued_at = is_exact, -1
     order.target_id = ANY_TARGET if target == ANY_TARGET else state.units[target].id

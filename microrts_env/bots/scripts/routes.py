@@ -30,7 +30,8 @@ from microrts_env.engine.state import (
     State,
     position,
 )
-from microrts_env.native.jit import inline, routine
+from microrts_env.native.bits import bit_length, select
+from microrts_env.native.jit import Record, inline, routine
 
 # How a search treats units that can move but stand still.
 AROUND, THROUGH, NO_UNITS = range(3)
@@ -40,7 +41,10 @@ NOT_YET_SEEN = -1
 
 _CLOSED, _PASSING, _STANDING = -1, 1, 8
 """What it costs to enter a cell besides the step. With 2 added, this must be below BUCKETS."""
-_SIDESTEP = 2
+_SHORT_DETOUR = 8
+NO_STEPS = 1
+_KEPT_STEPS, _LAST_BUCKET = 6, BUCKETS - 1
+_STEPS_A_DRIFT = 3  # a route is kept while its aim has moved by less than a step in so many
 
 
 class Goal(NamedTuple):
@@ -57,22 +61,27 @@ class Goal(NamedTuple):
 class Route(NamedTuple):
     is_found: bool
     """If not, it leads to the cell that is nearest to the aim."""
-    first: int
-    """The first cell to step on, or 0 if the start is the end."""
-    second: int
+    steps: int
+    """Its first few directions, two bits each from the lowest, and then a 1."""
     end: int
     cost: int
+
+
+@inline
+def _route(is_found: bool, steps: int, end: int, cost: int) -> Route:
+    return Route(is_found, steps, end, cost)
+
+
+@inline
+def after_step(state: State, cell: int, steps: int) -> int:
+    """The cell that the first of these steps leads to; 0 if there is none."""
+    return cell + state.steps[steps & 3] if steps > NO_STEPS else 0
 
 
 @inline
 def goal_at(aim: int, within: int, beside: int, queues: bool) -> Goal:
     """A Goal whose numbers are all 64 bits wide, whatever was passed."""
     return Goal(aim, within, beside, queues)
-
-
-@inline
-def _route(is_found: bool, first: int, second: int, end: int, cost: int) -> Route:
-    return Route(is_found, first, second, end, cost)
 
 
 @inline
@@ -83,13 +92,26 @@ def squared_distance(state: State, cell: int, other: int) -> int:
 
 @inline
 def route_into_range(
-    state: State, turn: Turn, start: int, aim: int, reach: int, beside: int
+    state: State, turn: Turn, order: Record, start: int, aim: int, reach: int, beside: int
 ) -> Route:
-    """To within `reach` of the aim. Most ways are straight, and need no search."""
-    direction = NO_WAY if turn.head.fog else head_straight(state, start, aim, reach)
-    if direction != NO_WAY:
-        return _route(True, start + state.steps[direction], 0, aim, 0)
-    return find_route(turn.head.address, start, goal_at(aim, reach * reach, beside, True))
+    """To within `reach` of the aim. A way that is straight, or was just found, needs no search."""
+    is_kept = order.route_from == start and order.route > NO_STEPS
+    if is_kept:
+        drift = manhattan(state, aim, order.route_aim)
+        is_current = _STEPS_A_DRIFT * drift <= manhattan(state, start, aim)
+        is_kept = is_current and is_open(state, after_step(state, start, order.route))
+    if is_kept:
+        route = _route(True, order.route, aim, 0)
+    else:
+        order.route_aim = aim
+        direction = NO_WAY if turn.head.fog else head_straight(state, start, aim, reach)
+        if direction != NO_WAY:
+            route = _route(True, NO_STEPS << 2 | direction, aim, 0)
+        else:
+            route = find_route(turn.head.address, start, goal_at(aim, reach * reach, beside, True))
+    order.route = route.steps >> 2 if route.is_found else NO_STEPS
+    order.route_from = after_step(state, start, route.steps)
+    return route
 
 
 @routine
@@ -97,8 +119,8 @@ def find_route(address: int, start: int, goal: Goal) -> Route:
     """Around the units that stand still or, if there is no such way, through them."""
     state = turn_at(address)[0]
     if goal.beside and goal.aim:
-        # The aim is the nearest of many as the crow flies. Past a sidestep another may be nearer.
-        longest = manhattan(state, start, goal.aim) + _SIDESTEP + _PASSING
+        # The aim is the nearest of many as the crow flies. Past a detour another may be nearer.
+        longest = manhattan(state, start, goal.aim) + _SHORT_DETOUR
         route = search(address, start, goal, AROUND, True, longest)
         if route.is_found:
             return route
@@ -165,62 +187,81 @@ def _is_site(state: State, cell: int) -> bool:
 def _is_goal(state: State, turn: Turn, cell: int, goal: Goal) -> bool:
     if goal.beside == NOT_YET_SEEN:
         return turn.known[cell] == UNEXPLORED
-    if goal.beside and surroundings(state, cell) & goal.beside * ALL_DIRECTIONS:
-        return True
-    return squared_distance(state, cell, goal.aim) <= goal.within
+    is_beside = surroundings(state, cell) & goal.beside * ALL_DIRECTIONS != 0
+    return is_beside | (squared_distance(state, cell, goal.aim) <= goal.within)
+
+
+@inline
+def _toll_in_search(state: State, turn: Turn, cell: int, goal: Goal, units: int) -> int:
+    if is_open(state, cell) and not turn.head.fog:
+        return 0
+    toll = _toll(state, turn, cell)
+    if units == NO_UNITS:
+        return min(toll, 0)
+    if toll == _STANDING and units == AROUND:
+        return toll if goal.queues and _is_goal(state, turn, cell, goal) else _CLOSED
+    return toll
 
 
 @routine
 def search(address: int, start: int, goal: Goal, units: int, is_aimed: bool, longest: int) -> Route:
     """A* if it `is_aimed`, else Dijkstra's search, for a way that costs at most `longest`.
 
-    Costs are small whole numbers, so the queue is a ring of buckets. Each cell that is settled
+    Costs are small whole numbers, so the queue is a ring of buckets. Each cell that is reached
     gets this search's number and its cost in `turn.places`.
     """
     state, turn = turn_at(address)
-    queue, buckets = turn.queue, turn.buckets
+    queue, buckets, places = turn.queue, turn.buckets, turn.places
     number = turn.head.search = turn.head.search + 1
     for bucket in range(BUCKETS):
         buckets[bucket] = -1
+    aim_x, aim_y = position(state, goal.aim)
     bound = manhattan(state, start, goal.aim) if is_aimed else 0
     entry = queue[0]
-    entry.cell, entry.first, entry.second, entry.cost, entry.next = start, 0, 0, 0, -1
-    buckets[bound % BUCKETS], queued, waiting = 0, 1, 1
-    nearest, fewest_steps = entry, ANY_LENGTH
+    entry.cell, entry.steps, entry.cost, entry.next = start, NO_STEPS, 0, -1
+    places[start].search, places[start].cost = number, 0
+    buckets[bound & _LAST_BUCKET], queued, waiting = 0, 1, 1
+    nearest, least = entry, ANY_LENGTH
     while waiting and bound <= longest:
-        if buckets[bound % BUCKETS] < 0:
+        if buckets[bound & _LAST_BUCKET] < 0:
             bound += 1
             continue
-        entry = queue[buckets[bound % BUCKETS]]
-        buckets[bound % BUCKETS], waiting, cell = entry.next, waiting - 1, entry.cell
-        if turn.places[cell].search == number:
+        entry = queue[buckets[bound & _LAST_BUCKET]]
+        buckets[bound & _LAST_BUCKET], waiting = entry.next, waiting - 1
+        cell, cost = int(entry.cell), int(entry.cost)
+        if cost > places[cell].cost:  # a cheaper way to it was found since
             continue
-        turn.places[cell].search, turn.places[cell].steps = number, entry.cost
-        if _is_goal(state, turn, cell, goal) and (
-            goal.queues or has_room(state, turn, cell, start, goal.aim)
-        ):
-            return _route(True, entry.first, entry.second, cell, entry.cost)
-        steps = manhattan(state, cell, goal.aim)
-        if steps < fewest_steps and (
-            units == NO_UNITS or has_room(state, turn, cell, start, goal.aim)
-        ):
-            nearest, fewest_steps = entry, steps
+        x, y = position(state, cell)
+        dx, dy = aim_x - x, aim_y - y
+        is_goal, is_nearer = _is_goal(state, turn, cell, goal), abs(dx) + abs(dy) < least
+        if is_goal or is_nearer:
+            is_free = is_open(state, cell) or has_room(state, turn, cell, start, goal.aim)
+            if is_goal and (goal.queues or is_free):
+                return _route(True, entry.steps, cell, cost)
+            if is_nearer and is_free:
+                nearest, least = entry, abs(dx) + abs(dy)
+        closer = (dy < 0) | (dx > 0) << 1 | (dy > 0) << 2 | (dx < 0) << 3
         for direction in range(4):
             there = cell + state.steps[direction]
-            if turn.places[there].search == number:
+            place = places[there]
+            if place.search == number and place.cost <= cost + 1:
                 continue
-            toll = _toll(state, turn, there)
-            if units == NO_UNITS:
-                toll = min(toll, 0)
-            elif toll == _STANDING and units == AROUND:
-                toll = toll if goal.queues and _is_goal(state, turn, there, goal) else _CLOSED
-            if toll != _CLOSED:
-                added = queue[queued]
-                added.cell, added.cost = there, entry.cost + 1 + toll
-                added.first = entry.first or there
-                added.second = entry.second or (there if entry.first else 0)
-                left = manhattan(state, there, goal.aim) if is_aimed else 0
-                bucket = (added.cost + left) % BUCKETS
-                added.next, buckets[bucket] = buckets[bucket], queued
-                queued, waiting = queued + 1, waiting + 1
-    return _route(False, nearest.first, nearest.second, nearest.cell, nearest.cost)
+            toll = _toll_in_search(state, turn, there, goal, units)
+            if toll == _CLOSED or (place.search == number and place.cost <= cost + 1 + toll):
+                continue
+            place.search, place.cost = number, cost + 1 + toll
+            added, rise = queue[queued], 2 - 2 * (closer >> direction & 1) if is_aimed else 1
+            added.cell, added.cost = there, place.cost
+            added.steps = _with_step(entry.steps, direction)
+            bucket = (bound + rise + toll) & _LAST_BUCKET
+            added.next, buckets[bucket] = buckets[bucket], queued
+            queued, waiting = queued + 1, waiting + 1
+    return _route(False, nearest.steps, nearest.cell, nearest.cost)
+
+
+@inline
+def _with_step(steps: int, direction: int) -> int:
+    """The steps with one more at their end, unless there are enough."""
+    end = bit_length(steps) - 1
+    longer = steps ^ (NO_STEPS ^ (NO_STEPS << 2 | direction)) << end
+    return select(end < 2 * _KEPT_STEPS, longer, steps)

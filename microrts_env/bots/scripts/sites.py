@@ -66,9 +66,9 @@ def choose_site(address: int, builder: int, is_stockpile: bool) -> int:
     best, lowest = 0, ANY_LENGTH
     for cell in range(len(turn.places)):
         place = turn.places[cell]
-        is_near = place.search == turn.head.search and place.steps < lowest
+        is_near = place.search == turn.head.search and place.cost < lowest
         if is_near and is_open(state, cell) and not _is_reserved(turn, cell):
-            score = place.steps + _drawbacks(state, turn, cell, is_stockpile)
+            score = place.cost + _drawbacks(state, turn, cell, is_stockpile)
             if score < lowest:
                 best, lowest = cell, score
     return best

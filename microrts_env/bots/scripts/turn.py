@@ -14,6 +14,7 @@ from microrts_env.engine.state import (
     NOBODY,
     OCCUPIED,
     PRODUCE,
+    STOCKPILE_SHIFT,
     State,
     cell_at,
     open_state,
@@ -38,6 +39,9 @@ STANDING_ORDER = record(
     detail="i4",  # the type to make, the distance to keep, or the cycles to wait
     issued_at="i4",  # when the unit was told to produce; -1 before that
     claimed_from="i4",  # its cell, if its latest action was to claim another
+    route="i4",  # what is left of the steps that were last found, as in a Route
+    route_from="i4",  # the cell where those begin
+    route_aim="i4",
     yields_until="i4",  # after a step aside it stays there, so that the other can pass
     kind="u1",
     is_exact="u1",  # the mine or the site was named, and not left to choose
@@ -75,8 +79,8 @@ SLOT = record(
     blocked_at="i4",  # the cell that it wants and cannot enter, or 0
     then="i4",  # the cell that it wants after that one
 )
-PLACE = record(search="i8", steps="i8")  # when a search last settled the cell, and its cost
-QUEUED = record(cell="i4", first="i4", second="i4", cost="i4", next="i4", unused="i4")
+PLACE = record(search="i8", cost="i8")  # the latest search that reached the cell, and at what cost
+QUEUED = record(cell="i4", steps="i4", cost="i4", next="i4")
 BUCKETS = 16
 
 TURN = record(
@@ -86,6 +90,7 @@ TURN = record(
     enemy_bank="i8",
     spare="i8",  # the bank, less what production and standing orders have a claim on
     fog="i8",
+    has_stockpile="i8",
     refusal="i8",  # of the latest order
     search="i8",  # numbers the path searches, so that `places` is never cleared
     program="i8",  # 0 where Python gives the orders between turns
@@ -262,7 +267,8 @@ def begin_turn(
 ) -> int:
     """Get ready for orders, and return the turn's address. In one state it may be repeated."""
     head = view(workspace, 0, 1, TURN)[0]
-    _link(state, head, rng, memory, workspace)
+    if head.game != address_in(state.buffer, 0) or head.address != address_in(workspace, 0):
+        _link(state, head, rng, memory, workspace)
     turn, own = turn_at(head.address)[1], state.players[player]
     head.player, head.time, head.fog, head.refusal = (
         player,
@@ -307,8 +313,10 @@ def _match_orders(state: State, turn: Turn) -> None:
     own, orders, old, old_count = roster(turn, OWN), turn.orders, 0, turn.memory.orders
     for kind in range(len(state.types)):
         turn.counts[kind] = 0
+    flags = 0
     for index in range(len(own)):
         unit, order = state.units[own[index]], orders[index]
+        flags |= state.types[unit.type].flags
         while old < old_count and orders[old].unit_id != unit.id:
             old += 1
         if old >= old_count:
@@ -323,7 +331,7 @@ def _match_orders(state: State, turn: Turn) -> None:
             turn.counts[unit.detail] += 1
         if order.kind == TRAIN or order.kind == BUILD:
             _follow_production(state, turn, unit, order)
-    turn.memory.orders = len(own)
+    turn.memory.orders, turn.head.has_stockpile = len(own), flags >> STOCKPILE_SHIFT & 1
 
 
 @inline
