@@ -31,6 +31,7 @@ with _importing(__name__):
         TwoPhaseMCTS,
     )
     from microrts_env import Agent
+    from microrts_env.bots.scripts.evaluation import Evaluation, evaluation
 
     # isort: split
     from agents import migrations as _migrations  # noqa: F401
@@ -43,6 +44,7 @@ __all__ = [
     "UCB1MCTS",
     "Agent",
     "Analysis",
+    "Evaluation",
     "GradientMC",
     "GradientMCTS",
     "GreedyMC",
@@ -60,6 +62,7 @@ __all__ = [
     "TrainingResult",
     "TwoPhaseMC",
     "TwoPhaseMCTS",
+    "evaluation",
     "make",
     "names",
     "play",

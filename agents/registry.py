@@ -16,6 +16,7 @@ from agents.search.planner import Planner
 from microrts_env import Agent, Bot
 from microrts_env.bots.agent import checked_agent, reset_agent
 from microrts_env.bots.registry import BOTS
+from microrts_env.bots.scripts.evaluation import Evaluation
 from microrts_env.support.checks import instance, show, unknown
 from microrts_env.support.parameters import parse_options
 
@@ -68,10 +69,23 @@ def make(spec: str, /, **options: Any) -> Agent:
         for option in sorted(options.keys() - valid):
             raise ValueError(unknown(f"option of {name}", option, valid))
         return policy.PolicyAgent.load(**options)
-    evaluation = options.get("evaluation")
-    if isinstance(evaluation, str) and (own := _CALLABLE.fullmatch(evaluation)):
-        options["evaluation"] = _import(own[1], own[2])
+    if "evaluation" in options:
+        options["evaluation"] = imported(options["evaluation"])
     return PLANNERS[name](**options)
+
+
+def imported(given: Any) -> Any:
+    """The user's function that `module:name[:option=value...]` stands for; anything else as it is.
+
+    Colons may part its options, since among an agent's options a comma would end it.
+    """
+    if not isinstance(given, str) or not (own := _CALLABLE.fullmatch(given.strip())):
+        return given
+    found = _import(own[1], own[2])
+    options = parse_options(re.sub(r":(?=\s*[\w-]+\s*=)", ",", own[3] or ""))
+    if options and not isinstance(found, Evaluation):
+        raise ValueError(f"{own[1]}:{own[2]} is a plain function, which takes no options")
+    return found(**options) if options else found
 
 
 def as_agent(agent: Agent | str) -> Agent:

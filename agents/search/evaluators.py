@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 from agents.bandits.sampling import propose
 from agents.bandits.storage import Bandit, Sampler
-from agents.search.loop import Iterate, Search, run_iterations
+from agents.search.loop import Iterate, Search, open_search, run_iterations
 from agents.search.settings import Settings
 from microrts_env import Game
 from microrts_env.bots.baselines import RandomBiased
 from microrts_env.bots.games import play_bots
 from microrts_env.bots.interface import BotInstance, CompiledBot, restart
-from microrts_env.engine.evaluation import evaluate
+from microrts_env.bots.scripts.evaluation import evaluate_by
 from microrts_env.engine.options import list_options
 from microrts_env.engine.plan import plan_buffer
 from microrts_env.engine.playout import play_biased
@@ -39,14 +39,13 @@ class RandomRolloutEvaluator(NamedTuple):
 
     def evaluate(self, state: State, search: Search, sampler: Sampler) -> float:
         play_biased(state, state.head.time + search.head.lookahead)
-        return evaluate(state, search.head.player, self.form)
+        return evaluate_by(state, search.head.player, self.form)
 
 
 @with_methods
 class BotRolloutEvaluator(NamedTuple):
     """Plays out with any compiled bot on both sides."""
 
-    form: int
     bots: tuple[int, int]
     plans: Span
 
@@ -64,19 +63,18 @@ class BotRolloutEvaluator(NamedTuple):
             restart(bot, random_bits(state.rng))
         limit, no_fog = state.head.time + search.head.lookahead, cut(self.plans, 0, 0)
         play_bots(state, self.bots, self.plans, limit, True, no_fog)
-        return evaluate(state, search.head.player, self.form)
+        return evaluate_by(state, search.head.player, search.head.form)
 
 
 @parallel_kernel
 def iterate_randomly(
-    form: int,
     game: Buffer,
     search_buffer: Buffer,
     sampler_buffer: Buffer,
     arena: Buffer,
     count: int,
 ) -> bool:
-    evaluator = RandomRolloutEvaluator(form)
+    evaluator = RandomRolloutEvaluator(open_search(span(search_buffer)).head.form)
     return run_iterations(
         evaluator, span(game), span(search_buffer), span(sampler_buffer), span(arena), count
     )
@@ -84,7 +82,6 @@ def iterate_randomly(
 
 @parallel_kernel
 def iterate_with_bots(
-    form: int,
     bots: tuple[int, int],
     plans: Buffer,
     game: Buffer,
@@ -93,7 +90,7 @@ def iterate_with_bots(
     arena: Buffer,
     count: int,
 ) -> bool:
-    evaluator = BotRolloutEvaluator(form, bots, span(plans))
+    evaluator = BotRolloutEvaluator(bots, span(plans))
     return run_iterations(
         evaluator, span(game), span(search_buffer), span(sampler_buffer), span(arena), count
     )
@@ -106,10 +103,10 @@ def kernel_for(settings: Settings) -> Any:
 
 
 def iterate_for(settings: Settings, game: Game) -> Iterate:
-    """One tree's evaluator, for a planner's `policy` and `evaluation`."""
+    """One tree's evaluator, for a planner's `policy`."""
     if isinstance(bot := settings.playout_bot, RandomBiased):
-        return RandomRollouts(iterate_randomly, settings.form)
-    return _BotRollouts(bot, settings.form, game)
+        return RandomRollouts(iterate_randomly)
+    return _BotRollouts(bot, game)
 
 
 class RandomRollouts(functools.partial[bool]):
@@ -119,10 +116,10 @@ class RandomRollouts(functools.partial[bool]):
 class _BotRollouts:
     """Keeps the bots alive, since the kernel has only their addresses."""
 
-    def __init__(self, bot: CompiledBot, form: int, game: Game) -> None:
+    def __init__(self, bot: CompiledBot, game: Game) -> None:
         self._bots = [BotInstance(bot, game.rules, game.width, game.height) for _ in range(2)]
         addresses = self._bots[0].address, self._bots[1].address
-        self._bound = form, addresses, plan_buffer(game.width * game.height, 2)
+        self._bound = addresses, plan_buffer(game.width * game.height, 2)
 
     def __call__(self, *arguments: Any) -> bool:
         return iterate_with_bots(*self._bound, *arguments)

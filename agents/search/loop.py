@@ -29,7 +29,7 @@ from agents.bandits.storage import (
 from agents.bandits.strategies import Strategy, new_sampler
 from agents.search.nodes import add_node, bandit_of, load_node, node_at, play_arm
 from microrts_env import Game
-from microrts_env.engine.evaluation import evaluate
+from microrts_env.bots.scripts.evaluation import evaluate_by
 from microrts_env.engine.options import MAX_ADJACENT_OPTIONS, ORDER
 from microrts_env.engine.snapshot import copy_game
 from microrts_env.engine.state import NEVER, State, open_state
@@ -51,7 +51,7 @@ SEARCH = record(
     length="i8",  # of the path
     max_depth="i8",
     lookahead="i8",
-    form="i8",  # of the paper's evaluation
+    form="i8",  # of the evaluation, for `evaluate_by`
     python_evaluates="i8",
     root_evaluation="f8",  # if Python evaluates
 )
@@ -247,7 +247,8 @@ def _prior(state: State, search: Search, arena: Span, mover: int, parent: int, a
     If Python evaluates, it cannot be asked here, so the playout of the first visit stands in.
     """
     if not search.head.python_evaluates:
-        return evaluate(state, mover, search.head.form)
+        value = evaluate_by(state, search.head.player, search.head.form)
+        return value if mover == search.head.player else -value
     if arm == NONE:
         return search.head.root_evaluation
     reward = mean(arm_at(arena, arm))

@@ -25,6 +25,7 @@ from microrts_env.formats.reasons import Reasons
 from microrts_env.model.internal import is_deciding, status_of
 from microrts_env.native.dispatchers import expect
 from microrts_env.native.threads import ThreadPool
+from microrts_env.native.user_code.programs import Program
 from microrts_env.support.checks import instance, player_index, refuse_unknown, seed_word
 from microrts_env.support.locks import exclusive, synchronised
 from microrts_env.support.parameters import Option, options_of
@@ -79,6 +80,7 @@ class Planner:
     def _drop_trees(self) -> None:
         self._trees: list[Tree] = []
         self._trees_fit: object = None  # the size and the rules that they were made for
+        self._trees_programs: list[Program] = []  # the users' code that they run
         self._working: list[Tree] = []  # those of the latest search
         self._pool, self._stop = ThreadPool(), threading.Event()
         self._root: tuple[Game, int] | None = None  # its game and player
@@ -89,6 +91,8 @@ class Planner:
         """Be as new, with this seed or else the last one given."""
         if seed is not None:
             self._first_word = seed_word(seed)
+        if self._trees_programs and self._trees_programs != self._programs():
+            self._drop_trees()
         self._random = np.random.PCG64(self._first_word)
         self._root, self._is_pondering = None, False
         self._beliefs: dict[int, Belief] = {}
@@ -233,7 +237,7 @@ class Planner:
         """Make new trees if the present ones are for another size of map or other rules."""
         if self._trees_fit != (fit := (game.width, game.height, game.rules)):
             self._trees = self._make_trees(game)
-            self._trees_fit, self._root = fit, None
+            self._trees_fit, self._trees_programs, self._root = fit, self._programs(), None
 
     def _make_trees(self, game: Game) -> list[Tree]:
         settings = self._settings
@@ -241,6 +245,10 @@ class Planner:
             Tree(settings, self._strategy, game, self._iterate_for(game))
             for _ in range(settings.trees)
         ]
+
+    def _programs(self) -> list[Program]:
+        """The users' compiled functions that it is built on, as they are now."""
+        return self._settings.programs()
 
     def _kernels(self) -> tuple[Any, ...]:
         """The large kernels that its first search needs."""
@@ -297,6 +305,10 @@ def given_options(planner: Planner) -> dict[str, Any]:
 
 def settings_of(planner: Planner) -> Settings:
     return planner._settings
+
+
+def programs_of(planner: Planner) -> list[Program]:
+    return planner._programs()
 
 
 def set_deadline(planner: Planner, deadline: float) -> None:

@@ -10,12 +10,14 @@ from microrts_env import Game
 from microrts_env.bots.interface import CompiledBot
 from microrts_env.bots.lookup import as_compiled_bot, is_bot_spec
 from microrts_env.bots.registry import BOTS
-from microrts_env.engine.evaluation import FORMS, PAPER
+from microrts_env.bots.scripts.evaluation import Evaluation, current_program
+from microrts_env.bots.scripts.script import program_of
+from microrts_env.engine.evaluation import FORMS
 from microrts_env.native.threads import MAX_THREADS
+from microrts_env.native.user_code.programs import Program
 from microrts_env.support.checks import MAX_DURATION, MAX_PLAYOUTS, one_of
 from microrts_env.support.parameters import Checked, count, number, option, switch
 
-Evaluation = Callable[[Game, int], float]
 DEFAULT_PLAYOUTS = 1000
 _DAY = 86_400_000  # in milliseconds
 
@@ -41,7 +43,7 @@ class Settings(Checked):
     ponder: bool = switch("the budget is for each cycle, as in the paper")
     lookahead: int = count(100, 0, MAX_DURATION, "cycles in a playout")
     depth: int = count(10, 1, MAX_DEPTH, "depth limit of the tree")
-    evaluation: str | Evaluation = option(
+    evaluation: str | Callable[[Game, int], float] = option(
         "paper", "how a playout is scored", f"{', '.join(FORMS)}, or a function", _check_evaluation
     )
     policy: Any = option(
@@ -69,9 +71,16 @@ class Settings(Checked):
         return as_compiled_bot("policy", self.policy)
 
     @property
-    def form(self) -> int:
-        """The number of the compiled evaluation."""
-        return PAPER if callable(self.evaluation) else FORMS.index(self.evaluation)
+    def python_evaluates(self) -> bool:
+        """Whether the evaluation is a function that no kernel can call."""
+        return not isinstance(self.evaluation, str | Evaluation)
+
+    def programs(self) -> list[Program]:
+        """The users' compiled functions among the options, as they are now."""
+        found = [program_of(self.playout_bot)]
+        if isinstance(self.evaluation, Evaluation):
+            found.append(current_program(self.evaluation))
+        return [program for program in found if program]
 
     def budget(self, cycles: int) -> tuple[int, float]:
         """The playouts and the seconds for so many cycles' worth of search."""

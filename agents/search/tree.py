@@ -29,6 +29,7 @@ from agents.search.loop import SEARCH, Iterate, new_buffers, open_search
 from agents.search.nodes import NODE_WORDS, bandit_of, node_words_at_most, tag_order
 from agents.search.settings import Settings
 from microrts_env import Game
+from microrts_env.bots.scripts.evaluation import EvaluationInstance
 from microrts_env.engine.access import ACTION_ROW, Rows, order_to_row
 from microrts_env.engine.state import open_state
 from microrts_env.model.internal import buffer_of, game_over_buffer, status_of
@@ -58,7 +59,7 @@ class Tree:
         self._has_quick_playouts = getattr(iterate, "is_quick", False)
         self._settings, self._needs_total = settings, needs_total(strategy)
         policy = policy_of(strategy)
-        self._needs_prior = callable(settings.evaluation) and "fpu_slope" in policy
+        self._needs_prior = settings.python_evaluates and "fpu_slope" in policy
         self._is_lsi = policy["kind"] == LSI
         self._game = buffer_of(game.clone())
         self._search_buffer, self._sampler_buffer = new_buffers(
@@ -68,8 +69,10 @@ class Tree:
         self._memory, self._limit = Arena(self._cap), 0
         self._head = records(self._search_buffer, 0, SEARCH)[0]
         self._run = run_of(self._sampler_buffer)[0]
-        self._head["form"] = settings.form
-        self._head["python_evaluates"] = callable(settings.evaluation)
+        compiled: Any = "paper" if settings.python_evaluates else settings.evaluation
+        self._evaluation = EvaluationInstance(compiled, game.rules, game.width, game.height)
+        self._head["form"] = self._evaluation.form
+        self._head["python_evaluates"] = settings.python_evaluates
         self._total = 0  # the iterations that the search is expected to reach
         # Compile both before any clock is started.
         loop.set_root(buffer_of(game), self._game, self._search_buffer, self._sampler_buffer, 0, 0)
@@ -155,7 +158,7 @@ class Tree:
 
     def _run_slice(self, count: int) -> None:
         """Run at least one iteration, and at most `count`."""
-        if not callable(self._settings.evaluation):
+        if not self._settings.python_evaluates:
             self._iterate(self._make_room(count))
             return
         self._iterate(self._make_room(1))

@@ -17,8 +17,7 @@ from microrts_env.engine.options import (
 )
 from microrts_env.engine.orders import begin_at, issue, issue_even_if_busy
 from microrts_env.engine.plan import Plan
-from microrts_env.engine.playout import play_biased
-from microrts_env.engine.snapshot import copy_game, restore_snapshot, save_snapshot
+from microrts_env.engine.snapshot import copy_game
 from microrts_env.engine.state import (
     ATTACK,
     IDLE,
@@ -216,19 +215,6 @@ def skip_to_event(buffer: Buffer, limit: int) -> None:
 @kernel
 def evaluate_game(buffer: Buffer, player: int, form: int) -> float:
     return evaluate(open_state(span(buffer)), player, form)
-
-
-@kernel
-def sample_playouts(
-    buffer: Buffer, work: Buffer, player: int, form: int, limit: int, values: NDArray[np.float64]
-) -> None:
-    """Evaluate so many playouts. The game is left as it was, but for its random state."""
-    state, snapshot = open_state(span(buffer)), span(work)
-    save_snapshot(state, snapshot)
-    for index in range(len(values)):
-        play_biased(state, limit)
-        span(values)[index] = evaluate(state, player, form)
-        restore_snapshot(state, snapshot)
 
 
 @kernel

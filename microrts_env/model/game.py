@@ -163,8 +163,13 @@ class Game:
             budget = self.banks[player] - self._status.committed[player]
         return count_player_actions(demands, budget)
 
-    def evaluate(self, player: int, evaluation: str = "paper") -> float:
-        """The player's share of all material, from -1 to 1: `paper`, `reference` or `original`."""
+    def evaluate(self, player: int, evaluation: Any = "paper") -> float:
+        """The player's share of all material, from -1 to 1: `paper`, `reference` or `original`.
+
+        It also takes an `@agents.evaluation`.
+        """
+        if callable(evaluation):
+            return float(evaluation(self, player))
         with self._lock:
             return access.evaluate_game(self._buffer, player_index(player), _form_index(evaluation))
 
@@ -174,18 +179,19 @@ class Game:
         count: int,
         *,
         lookahead: int = 100,
-        evaluation: str = "paper",
+        evaluation: Any = "paper",
         seed: int | None = None,
         policy: Any = "random-biased",
     ) -> NDArray[np.float64]:
         """The player's evaluation after each of `count` continuations of the game.
 
         `policy` plays both sides: a bot, a script, or the name of one; or a pair of them, by seat.
+        `evaluation` is as for `evaluate`.
         """
-        player, form = player_index(player), _form_index(evaluation)
+        player = player_index(player)
         lookahead = whole("lookahead", lookahead, 0, MAX_DURATION)
         values = np.empty(whole("count", count, 0, MAX_PLAYOUTS))
-        ports.play_out(self.clone(seed_word(seed)), policy, player, form, lookahead, values)
+        ports.play_out(self.clone(seed_word(seed)), policy, player, evaluation, lookahead, values)
         return values
 
     def key(self) -> int:

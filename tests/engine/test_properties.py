@@ -17,8 +17,8 @@ from playing import (
 )
 
 from microrts_env import Bot, Game, Map, Placement, Rules, TooTangledError
+from microrts_env.bots.playouts import sample_playouts
 from microrts_env.bots.registry import BOTS
-from microrts_env.engine import access
 from microrts_env.engine import state as engine
 from microrts_env.model.internal import buffer_of, due_cycles, mark_changed, run_to, status_of
 
@@ -112,7 +112,7 @@ def test_orders_for_busy_units_keep_a_game_sound_and_its_copies_in_step(seed):
         view = game.view(turn % 2)
         assert bookkeeping(view) == bookkeeping(pickle.loads(pickle.dumps(view)))
         restored = game.clone()  # each playout ends with a return to a snapshot
-        access.sample_playouts(
+        sample_playouts(
             buffer_of(restored), np.empty_like(buffer_of(game)), 0, 0, game.time + 200, np.empty(2)
         )
         mark_changed(restored)

@@ -209,7 +209,7 @@ ADVICE = {
     uses_a_key: "for loop",
     prints: "only as plain Python",
     draws: "not seeded",
-    counts_globally: "in the memory",
+    counts_globally: "in a `memory`",
     recurses: "use a loop",
     misspells: "Did you mean 'attack'",
     calls_a_faulty_helper: "Did you mean 'attack'",

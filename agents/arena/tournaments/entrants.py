@@ -23,11 +23,13 @@ from agents.policy import (
     network_of,
 )
 from agents.registry import as_agent
-from agents.search.planner import Planner, given_options, settings_of
+from agents.search.planner import Planner, given_options, programs_of, settings_of
 from microrts_env import Agent, Bot, Game, Script
 from microrts_env.bots.agent import compiled_bot_of, compiled_form, spec_of
 from microrts_env.bots.lookup import name_of_agent
+from microrts_env.bots.scripts.evaluation import Evaluation
 from microrts_env.bots.scripts.script import program_of
+from microrts_env.bots.scripts.view import check_program
 from microrts_env.encoding.encoding import codec_of
 from microrts_env.native.user_code.programs import Program
 from microrts_env.support.checks import instance, show
@@ -80,8 +82,9 @@ def check_fit(name: str, agent: Agent, map_name: str, start: Game) -> None:
             compiled_bot_of(agent).check(start.rules)
         elif compiled := compiled_form(agent):
             compiled.check(start.rules)
-        elif isinstance(agent, Planner) and _programs_in(agent):
-            settings_of(agent).playout_bot.check(start.rules)
+        else:
+            for program in _programs_in(agent):
+                check_program(program, start.rules)
     except ValueError as error:
         raise ValueError(f"{show(name)} cannot play on {show(map_name)}: {error}") from None
 
@@ -115,7 +118,7 @@ def _bare_module(agent: object) -> Any:
 
 def _shown(option: str, value: Any) -> Any:
     """An option's value in a label: never an address, which changes, nor a policy's layers."""
-    if isinstance(value, Bot | Script):
+    if isinstance(value, Bot | Script | Evaluation):
         return name_of_agent(value)
     is_plain = " at 0x" in repr(value) or (option == "policy" and hasattr(value, "parameters"))
     return getattr(value, "__name__", type(value).__name__ if is_plain else value)
@@ -137,8 +140,9 @@ def _describe(given: Agent | str, agent: Agent) -> str:
 
 def _programs_in(agent: object) -> list[Program]:
     """The users' functions that the agent is, or is built on."""
-    parts = [agent, settings_of(agent).policy] if isinstance(agent, Planner) else [agent]
-    return [program for part in parts if (program := program_of(part))]
+    if isinstance(agent, Planner):
+        return programs_of(agent)
+    return [program] if (program := program_of(agent)) else []
 
 
 def _policy_in(agent: object) -> PolicyAgent | None:

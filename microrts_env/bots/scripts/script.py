@@ -16,17 +16,18 @@ from microrts_env.bots.scripts.turn import (
     turn_memory_words,
     turn_workspace,
 )
+from microrts_env.bots.scripts.view import check_program
 from microrts_env.engine.state import NOBODY
 from microrts_env.model.action import Action
 from microrts_env.model.game import Game
-from microrts_env.model.rules import Rules, find_type, type_names
+from microrts_env.model.rules import Rules
 from microrts_env.native.buffers import Buffer, record, records
 from microrts_env.native.callbacks import Callback
 from microrts_env.native.jit import inline
 from microrts_env.native.span import Span
 from microrts_env.native.user_code.primitives import row_at
 from microrts_env.native.user_code.programs import Definition, Program, run_program
-from microrts_env.support.checks import instance, unknown, whole
+from microrts_env.support.checks import instance, whole
 from microrts_env.support.locks import exclusive, synchronised
 
 DEFAULT_MEMORY, MAX_MEMORY = 64, 2**20
@@ -73,15 +74,7 @@ class ScriptBot(CompiledBot):
         return self.take_turn, *Me._kernels
 
     def check(self, rules: Rules) -> None:
-        """It must compile, and an option whose default names a unit type must name one too."""
-        self.program.prepare()
-        definition = self.program.definition
-        for option, value in self.program.given.items():
-            default = definition.defaults[option]
-            is_type = isinstance(default, str) and find_type(rules, default) >= 0
-            if is_type and find_type(rules, value) < 0:
-                cause = unknown("unit type", value, type_names(rules))
-                raise ValueError(f"the option {option} of the {definition.title} is an {cause}")
+        check_program(self.program, rules)
 
     def memory_words(self, width: int, height: int) -> int:
         return turn_memory_words(width, height, self.numbers)
@@ -116,8 +109,7 @@ class Script(CompiledAgent):
     @property
     def name(self) -> str:
         """As results show it: the function's, with the options that were given."""
-        options = self._program.options_as_text()
-        return f"{self.__name__}:{options}" if options else self.__name__
+        return self._program.name
 
     def __call__(self, *me: Any, seed: int | None = None, **options: Any) -> Any:
         """The script with other options; `compiled=False` is plain Python.

@@ -96,6 +96,8 @@ TURN = record(
     program="i8",  # 0 where Python gives the orders between turns
     monitor="i8",  # see script.py
     leaves_idle="i8",  # a unit with nothing to do gets no wait
+    has_orders="i8",  # 0 for an evaluation
+    result="f8",  # of an evaluation
     numbers="i8",  # how many the script remembers
     width="i8",
     height="i8",
@@ -269,25 +271,56 @@ def begin_turn(
     head = view(workspace, 0, 1, TURN)[0]
     if head.game != address_in(state.buffer, 0) or head.address != address_in(workspace, 0):
         _link(state, head, rng, memory, workspace)
-    turn, own = turn_at(head.address)[1], state.players[player]
-    head.player, head.time, head.fog, head.refusal = (
-        player,
-        state.head.time,
-        state.head.unseen != 0,
-        0,
-    )
-    head.bank, head.spare = own.bank, own.bank - own.committed
-    head.enemy_bank = 0 if head.fog else state.players[1 - player].bank
+    turn = _look_at(state, head, player)
+    head.has_orders, head.refusal = True, 0
     if is_new_game:
         clear(cut(memory, _MEMORY_WORDS, head.numbers))
         if turn.memory.has_explored:
             clear(turn.known)
         turn.memory.orders = turn.memory.enemy_start = turn.memory.has_explored = 0
-    _list_units(state, turn)
     _match_orders(state, turn)
     if head.fog:
         _remember_sights(state, turn)
     return int(head.address)
+
+
+@inline
+def begin_survey(state: State, player: int, memory: Span, workspace: Span) -> Record:
+    """`begin_turn` for an evaluation, which has no orders and remembers nothing. Return the head.
+
+    Its random numbers are the state's.
+    """
+    head = view(workspace, 0, 1, TURN)[0]
+    _link(state, head, state.rng, memory, workspace)
+    turn = _look_at(state, head, player)
+    if head.fog:
+        mark_seen(state, player, turn.seen)
+    return head
+
+
+@inline
+def _look_at(state: State, head: Record, player: int) -> Turn:
+    """Note what follows from the state alone."""
+    turn, own = turn_at(head.address)[1], state.players[player]
+    head.player, head.time, head.fog = player, state.head.time, state.head.unseen != 0
+    head.bank, head.spare = own.bank, own.bank - own.committed
+    head.enemy_bank = 0 if head.fog else state.players[1 - player].bank
+    _list_units(state, turn)
+    _count_units(state, turn)
+    return turn
+
+
+@inline
+def _count_units(state: State, turn: Turn) -> None:
+    """The player's, by type, with those that are under way."""
+    own = roster(turn, OWN)
+    for kind in range(len(state.types)):
+        turn.counts[kind] = 0
+    for index in range(len(own)):
+        unit = state.units[own[index]]
+        turn.counts[unit.type] += 1
+        if unit.doing == PRODUCE:
+            turn.counts[unit.detail] += 1
 
 
 @inline
@@ -311,8 +344,6 @@ def _list_units(state: State, turn: Turn) -> None:
 def _match_orders(state: State, turn: Turn) -> None:
     """Drop the orders of the dead and add some for the newborn, who come last in the list."""
     own, orders, old, old_count = roster(turn, OWN), turn.orders, 0, turn.memory.orders
-    for kind in range(len(state.types)):
-        turn.counts[kind] = 0
     flags = 0
     for index in range(len(own)):
         unit, order = state.units[own[index]], orders[index]
@@ -326,9 +357,6 @@ def _match_orders(state: State, turn: Turn) -> None:
             orders[index] = orders[old]
         old += 1
         turn.slots[own[index]].order = index
-        turn.counts[unit.type] += 1
-        if unit.doing == PRODUCE:
-            turn.counts[unit.detail] += 1
         if order.kind == TRAIN or order.kind == BUILD:
             _follow_production(state, turn, unit, order)
     turn.memory.orders, turn.head.has_stockpile = len(own), flags >> STOCKPILE_SHIFT & 1

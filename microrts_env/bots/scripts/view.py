@@ -1,4 +1,4 @@
-"""What a script can ask about the game. It runs as it stands, and is compiled into scripts."""
+"""What a script or an evaluation can ask about the game. It runs as it stands, or compiled."""
 
 from typing import Any, ClassVar
 
@@ -30,6 +30,7 @@ from microrts_env.engine.state import (
     UNIT_TYPE,
     WALL,
 )
+from microrts_env.model.rules import Rules, find_type, type_names
 from microrts_env.native.jit import Record
 from microrts_env.native.user_code.handles import Handle, Listing, also_as
 from microrts_env.native.user_code.primitives import (
@@ -40,6 +41,8 @@ from microrts_env.native.user_code.primitives import (
     refuse_name,
     row_at,
 )
+from microrts_env.native.user_code.programs import Program
+from microrts_env.support.checks import unknown
 
 _WORD, _BYTE = np.dtype(np.int64), np.dtype(np.uint8)
 _ANY = -1
@@ -67,6 +70,18 @@ def type_named(turn: Record, name: str) -> int:
     if index < 0:
         refuse_name(_UNIT_TYPE, code_of(name), turn.names, turn.type_count)
     return index
+
+
+def check_program(program: Program, rules: Rules) -> None:
+    """It must compile, and an option whose default names a unit type must name one too."""
+    program.prepare()
+    definition = program.definition
+    for option, value in program.given.items():
+        default = definition.defaults[option]
+        is_type = isinstance(default, str) and find_type(rules, default) >= 0
+        if is_type and find_type(rules, value) < 0:
+            cause = unknown("unit type", value, type_names(rules))
+            raise ValueError(f"the option {option} of the {definition.title} is an {cause}")
 
 
 def cell_at(turn: Record, x: int, y: int) -> int:
@@ -250,6 +265,8 @@ class Unit(_Figures):
         return _ACTIONS[self._record().doing]
 
     def _order_index(self) -> int:
+        if not self._context.has_orders:
+            raise ValueError("a unit has an order and a memory only in a script")
         if not self.is_own:
             raise ValueError("only your own units have an order and a memory")
         return int(row_at(self._context.slots, SLOT, self._slot).order)

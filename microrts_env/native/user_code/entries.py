@@ -14,7 +14,7 @@ from microrts_env.native.compiler import WHOLE
 from microrts_env.native.dispatchers import EntryPoint, Internal
 from microrts_env.native.jit import compile_as
 from microrts_env.native.user_code.arguments import Argument, unpacker
-from microrts_env.native.user_code.handle_types import constructor, link, with_names
+from microrts_env.native.user_code.handle_types import constructor, link, result_taker, with_names
 from microrts_env.native.user_code.handles import Handle
 from microrts_env.native.user_code.language import check_language, uncompilable
 from microrts_env.native.user_code.primitives import row_at
@@ -47,14 +47,12 @@ def _entry_point(
     snapshot: Snapshot, handle: type[Handle], arguments: Sequence[Argument], name: str
 ) -> Any:
     function = _Freezer(snapshot, name).dispatcher(snapshot)
-    make_handle, unpack, context_type = (
-        constructor(handle),
-        unpacker(arguments),
-        handle._context_type,
-    )
+    make_handle, take_result = constructor(handle), result_taker(handle)
+    unpack, context_type = unpacker(arguments), handle._context_type
 
     def entry(context: int, options: int) -> None:
-        function(make_handle(row_at(context, context_type, 0)), *unpack(options))
+        given = make_handle(row_at(context, context_type, 0))
+        take_result(given, function(given, *unpack(options)))
 
     entry.__name__ = entry.__qualname__ = name
     compiled: Any = compile_as(EntryPoint, entry, WHOLE, no_cpython_wrapper=True, _nrt=True)

@@ -23,11 +23,13 @@ from numba.extending import (
 from microrts_env.native.dispatchers import EntryPoint, Internal
 from microrts_env.native.jit import INLINE_OPTIONS, compile_as
 from microrts_env.native.user_code.handles import (
+    THE_FUNCTION,
     Handle,
     Listing,
     Parameter,
     bind,
     parameters_of,
+    result_of,
     unknown_member,
 )
 from microrts_env.native.user_code.language import in_words, type_error
@@ -201,7 +203,45 @@ def _read_member(context: Any, builder: Any, handle: HandleType, value: Any, nam
 
 @lower_setattr_generic(HandleType)
 def _write_member(context: Any, builder: Any, call: Any, values: Any, name: str) -> None:
-    raise type_error(f"the {name} of {call.args[0]} cannot be set")
+    handle, given = call.args
+    if not (setter := getattr(getattr(handle.kind, name), "fset", None)):
+        raise type_error(f"the {name} of {handle} cannot be set")
+    parameter = parameters_of(inspect.unwrap(setter))[0]._replace(name=name)
+    _call_with(context, builder, setter, str(handle), parameter, (handle, given), values)
+
+
+def result_taker(kind: type[Handle]) -> Any:
+    """`hand_back` for compiled code."""
+    parameter = result_of(kind)
+
+    def generate(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        if parameter:
+            method = kind._take_result
+            _call_with(context, builder, method, THE_FUNCTION, parameter, call.args, values)
+        return context.get_dummy_value()
+
+    return compiled_as(lambda *given: (types.void(*given), generate))(lambda: None)
+
+
+def _call_with(
+    context: Any,
+    builder: Any,
+    method: Any,
+    owner: str,
+    parameter: Parameter,
+    kinds: Any,
+    values: Any,
+) -> None:
+    """Emit a call of a method with a handle and one value of the user's, which is checked."""
+    (handle, given), declared = kinds, _declared_type(parameter)
+    _accepted_type(owner, parameter, given)
+    if isinstance(given, types.Optional):
+        is_none = builder.not_(context.make_helper(builder, given, values[1]).valid)
+        with cgutils.if_unlikely(builder, is_none):
+            refusal = parameter.refusal(owner, "None")
+            context.call_conv.return_user_exc(builder, TypeError, (refusal,))
+    value = context.cast(builder, values[1], given, declared)
+    _call(context, builder, _compile(method, handle, declared), [values[0], value])
 
 
 def _declared_type(parameter: Parameter) -> Any:

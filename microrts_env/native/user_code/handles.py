@@ -20,6 +20,7 @@ from microrts_env.support.checks import show, unknown
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
 _LARGEST = 2**63 - 1
+THE_FUNCTION = "the function"
 
 
 class Parameter(NamedTuple):
@@ -89,6 +90,28 @@ def _checking_arguments(method: Callable[..., Any]) -> Callable[..., Any]:
     return checked
 
 
+def _checking_value(name: str, setter: Callable[..., Any]) -> Callable[..., Any]:
+    """The same for the setter of a property."""
+
+    @functools.wraps(setter)
+    def checked(self: "Handle", value: Any) -> None:
+        parameter = parameters_of(setter)[0]._replace(name=name)
+        setter(self, _checked(self._described, parameter, value, self._context))
+
+    return checked
+
+
+def result_of(kind: type["Handle"]) -> Parameter | None:
+    """What a function that is given such a handle must return. None if that is ignored."""
+    return parameters_of(kind._take_result)[0] if hasattr(kind, "_take_result") else None
+
+
+def hand_back(handle: "Handle", result: Any) -> None:
+    """In plain Python, give a handle the result of the function that it was given to."""
+    if parameter := result_of(type(handle)):
+        handle._take_result(_checked(THE_FUNCTION, parameter, result, handle._context))
+
+
 def _checked(method: str, parameter: Parameter, value: Any, context: Record) -> Any:
     kind: Any = parameter.kind
     if value is None and parameter.may_be_none:
@@ -108,7 +131,8 @@ class Handle:
     """A subclass names its whole numbers in `__slots__`, and gets a class in the compiler.
 
     Its public members are for the user. The parameters of its public methods are annotated with
-    the kinds that `Parameter` lists, and are checked.
+    the kinds that `Parameter` lists, and are checked. So are those of its setters, and of
+    `_take_result(self, result)`, which if it exists is given what the user's function returns.
     """
 
     __slots__ = ("_context",)
@@ -119,6 +143,7 @@ class Handle:
     _kernels: ClassVar[tuple[Any, ...]] = ()
     """Of the handle that a function is given: every kernel that it, or a handle from it, calls."""
     _numbers: ClassVar[tuple[str, ...]] = ()
+    _take_result: ClassVar[Callable[[Any, Any], None]]
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -126,6 +151,8 @@ class Handle:
         for name, member in list(vars(cls).items()):
             if inspect.isfunction(member) and not name.startswith("_"):
                 setattr(cls, name, _checking_arguments(member))
+            elif isinstance(member, property) and member.fset:
+                setattr(cls, name, member.setter(_checking_value(name, member.fset)))
 
     def __new__(cls, context: Record, *numbers: int) -> Self:
         """One object for each value, so that `is` and `==` agree, as in compiled code."""

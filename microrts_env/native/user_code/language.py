@@ -51,7 +51,7 @@ _DICT = "a dict cannot be compiled; use a tuple, a list, an array or if and elif
 _TEXT = f"formatting text {_AS_PLAIN}"
 _BY_INSTRUCTION = {
     "PUSH_EXC_INFO": "try and with cannot be compiled; test for the case with if",
-    "STORE_GLOBAL": "a global cannot be changed; keep the number in the memory that you are given",
+    "STORE_GLOBAL": "a global cannot be changed; keep the number in a variable, or in a `memory`",
     "IMPORT_NAME": "import cannot stand in the function; move it to the top of the file",
     "LOAD_BUILD_CLASS": "a class cannot be compiled; use tuples, lists or arrays",
     "BUILD_SET": "a set cannot be compiled; use a list",
@@ -73,7 +73,7 @@ _BY_NUMBAS_WORDS = {
     r">>> (?:min|max|sorted)\(.*key=": f"key= cannot be compiled; {_LOOP}",
     r">>> i?matmul\(": "@ cannot be compiled; write (a * b).sum()",
     r">>> (?:static_)?setitem\((?:readonly|UniTuple|Tuple)": (
-        "options and constants cannot be changed; change a copy, or the memory that you are given"
+        "options and constants cannot be changed; change a copy, or a `memory`"
     ),
     r">>> getitem\(Tuple": "a tuple of different kinds takes only a fixed index; use one kind",
     r">>> (?:static_)?[gs]etitem\(.*, float64[,)]": "an index must be a whole number; use int()",
@@ -157,11 +157,11 @@ def _advice_on(reference: Reference, callers: tuple[Snapshot, ...]) -> str | Non
     if value is UNDEFINED:
         return f"{name} is not defined"
     if "random" in reference.path or getattr(value, "__module__", None) == "random":
-        return f"{name} is not seeded by the game; use the random numbers that you are given"
+        return f"{name} is not seeded with the rest; use the `random()` of your first argument"
     if value is np.dot or value is np.matmul:
         return f"{name} cannot be compiled; write (a * b).sum()"
     if value is reversed:
-        return "reversed cannot be compiled; use a slice of a list: list(units)[::-1]"
+        return "reversed cannot be compiled; use a slice of a list: list(items)[::-1]"
     if isinstance(value, dict):
         return f"{name}: {_DICT}"
     if callable(value):

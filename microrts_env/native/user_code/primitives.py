@@ -190,7 +190,7 @@ class PlainContext:
         if self._record is None:
             raise RuntimeError(
                 "this was kept from an earlier call, and lasts only for that one; keep numbers "
-                "instead, such as a unit's id"
+                "instead, such as an id or an index"
             )
         return getattr(self._record, name)
 

@@ -23,7 +23,7 @@ from microrts_env.native.callbacks import address_of
 from microrts_env.native.jit import inline
 from microrts_env.native.user_code.arguments import declared_arguments, packed
 from microrts_env.native.user_code.entries import entry_address
-from microrts_env.native.user_code.handles import Handle
+from microrts_env.native.user_code.handles import Handle, hand_back
 from microrts_env.native.user_code.language import UncompilableError, place
 from microrts_env.native.user_code.primitives import (
     WORD,
@@ -93,7 +93,7 @@ class Program:
     ) -> None:
         self.definition, self.is_compiled = definition, flag("compiled", compiled)
         given, arguments = given or {}, definition.arguments
-        refuse_unknown(f"option of {definition.title}", given, [*arguments, "compiled", "seed"])
+        refuse_unknown(f"option of {definition.title}", given, [*arguments, "compiled"])
         self.given = {name: arguments[name].checked(name, given[name]) for name in given}
         self.options = definition.defaults | self.given
         self._buffers: list[Buffer] = []
@@ -174,10 +174,12 @@ class Program:
         copy.__kwdefaults__ = dict(list(zip(self.options, values, strict=True))[positional:])
         return copy
 
-    def options_as_text(self) -> str:
-        """Those that were given, as `name=value,...`."""
+    @property
+    def name(self) -> str:
+        """The function's, with the options that were given, as `name:option=value,...`."""
         given = self.given if self.is_compiled else self.given | {"compiled": False}
-        return ",".join(f"{name}={_as_text(value)}" for name, value in given.items())
+        options = ",".join(f"{name}={_as_text(value)}" for name, value in given.items())
+        return self.definition.function.__name__ + (f":{options}" if options else "")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Program, (self.definition, self.given, self.is_compiled)
@@ -213,13 +215,13 @@ def _run_as_python(owner: int, address: int) -> None:
     definition, handle = program.definition, program.definition.handle
     context = PlainContext(handle._context_type, address)
     try:
-        program.as_function(handle(context))
+        given = handle(context)
+        hand_back(given, program.as_function(given))
     except BaseException as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        own = [each for each in frames if each.filename == definition.function.__code__.co_filename]
-        _name_the_culprit(
-            error, definition, (own or frames)[-1].filename, (own or frames)[-1].lineno
-        )
+        code, frames = definition.function.__code__, traceback.extract_tb(error.__traceback__)
+        own = [each for each in frames if each.filename == code.co_filename]
+        line = own[-1].lineno if own else code.co_firstlineno  # if not, its result was refused
+        _name_the_culprit(error, definition, code.co_filename, line)
         raise
     finally:
         context.close()
