@@ -38,6 +38,7 @@ SECTIONS = HEADLINE | {
     "growth": scaling.growth,
     "first-use": first_use.first_move,
     "guided": builds.guided_against_commit,
+    "changes": builds.changes_since_commit,
     "portable": builds.portable_kernels,
     "strength": strength.against_bots,
     "planner-strength": strength.every_planner,
@@ -51,7 +52,7 @@ def main() -> None:
     listed = f"any of {', '.join(SECTIONS)}, or all (default: {', '.join(HEADLINE)})"
     parser.add_argument("sections", nargs="*", help=listed)
     parser.add_argument("--quick", action="store_true", help="fewer and shorter rounds")
-    peers = "the commit that first-use and guided are compared with"
+    peers = "the commit that first-use, guided and changes are compared with"
     parser.add_argument("--against", default=Effort.against, metavar="COMMIT", help=peers)
     args = parser.parse_args()
     chosen = list(SECTIONS) if args.sections == ["all"] else args.sections or list(HEADLINE)

@@ -29,6 +29,22 @@ def guided_against_commit(effort: Effort, has_peer: bool) -> None:
     print(f"\nGeometric mean {statistics.geometric_mean(ratios):.2f}×, lowest {min(ratios):.2f}×.")
 
 
+def changes_since_commit(effort: Effort, has_peer: bool) -> None:
+    print_heading("The same work", "Work a second", "Ours", effort.against, "Ratio")
+    more = {
+        "`naive-mcts`, few units": "search naive-mcts 8x8-1base 0",
+        "`lsi`": "search lsi 8x8-4base 0",
+        "`informed-mcts`": "search informed-mcts basesWorkers8x8 150",
+        "Games of rushes": "games worker-rush light-rush",
+        "Games of the tactician": "games tactician tactician",
+    }
+    with checkout(effort.against) as folder:
+        sides = Remote(), Remote(folder)
+        for label, workload in (_WORKLOADS | more).items():
+            ours, theirs = (side.work(workload) for side in sides)
+            compare(label, ours, theirs, effort.finer(), 0)
+
+
 def portable_kernels(effort: Effort, has_peer: bool) -> None:
     print_heading("Portable kernels", "Work a second", "Portable", "For this processor", "Ratio")
     native = Remote()

@@ -20,9 +20,11 @@ HOOKS = {
     "llvmlite.binding:ModulePassManager": (
         "add_instruction_combine_pass add_simplify_cfg_pass add_sroa_pass"
     ),
+    "numba.core.analysis": "compute_cfg_from_blocks",
     "numba.core.caching:NullCache": "load_overload save_overload",
     "numba.core.callconv:CPUCallConv": (
-        "call_function get_function_type return_status_propagate return_user_exc"
+        "_get_return_status call_function get_function_type raise_error return_exc "
+        "return_status_propagate return_user_exc"
     ),
     "numba.core.cgutils": (
         "if_unlikely make_anonymous_struct memset raw_memmove unpack_tuple voidptr_t"
@@ -42,12 +44,18 @@ HOOKS = {
         "_nrt error_model forceinline no_cfunc_wrapper no_cpython_wrapper"
     ),
     "numba.core.funcdesc:FunctionDescriptor": "llvm_func_name",
+    "numba.core.ir_utils": "build_definitions",
+    "numba.core.lowering:Lower": (
+        "loadvar lower_binop lower_call lower_inst pre_block pre_lower return_exception typeof"
+    ),
     "numba.core.registry:CPUDispatcher": (
         "_cache _compile_for_args compile get_call_template overloads"
     ),
     "numba.core.runtime:rtsys": "initialize",
     "numba.core.serialize": "dumps",
     "numba.core.sigutils": "normalize_signature",
+    "numba.core.typed_passes": "BaseNativeLowering",
+    "numba.core.typed_passes:NativeLowering": "lowering_class",
     "numba.core.typing.context:Context": "resolve_function_type",
     "numba.core.typing.templates": "AbstractTemplate AttributeTemplate infer_global signature",
 }

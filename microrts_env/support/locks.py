@@ -3,8 +3,9 @@
 A *guard* is held for a whole call, such as a search or an env's step, which may run a user's code.
 It is kept apart from its object, so it is never pickled or copied.
 
-A *buffer lock* is held only while a game's memory is read or written. Under one, run no code of a
-user's and take no other lock. So a game can be read from anywhere, and a fork can wait for it.
+A *buffer lock* is held only while a game's memory is read or written. Under one, take no other
+lock, and run no code of a user's but a script's turn. So a game can be read from anywhere, and a
+fork can wait for it.
 """
 
 import contextlib
