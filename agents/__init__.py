@@ -30,6 +30,7 @@ with _importing(__name__):
         TwoPhaseMC,
         TwoPhaseMCTS,
     )
+    from agents.text.text_agent import TextAgent
     from microrts_env import Agent
     from microrts_env.bots.scripts.evaluation import Evaluation, evaluation
 
@@ -58,6 +59,7 @@ __all__ = [
     "PolicyAgent",
     "Progress",
     "Tally",
+    "TextAgent",
     "TournamentResult",
     "TrainingResult",
     "TwoPhaseMC",

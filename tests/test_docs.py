@@ -26,6 +26,7 @@ EXAMPLES = {
     "own_agent.py": ([], "wins="),
     "pettingzoo_loop.py": ([], "player 0 has won"),
     "shift_rota.py": ([], "simple regret 0.000"),
+    "text_agent.py": ([], "wins="),
     "self_play.py": (TRAINING, "against random-biased"),
     "train_ppo.py": (TRAINING, "against worker-rush from seat 1"),
 }

@@ -19,6 +19,7 @@ LAYERS = [
     *(f"agents.{name}" for name in ("bandits", "belief", "search", "policy")),
     *(f"agents.{name}" for name in ("gradient", "guided", "informed")),
     "agents.java",
+    "agents.text",
     "agents.registry",
     *(
         f"agents.{name}"

@@ -8,9 +8,9 @@ from typing import Any
 from agents.arena.game_loop import play_cycle
 from agents.arena.match import GameResult
 from agents.web.human import Human
-from agents.web.routes import Cell
-from agents.web.tasks import Build
 from microrts_env import Action, Agent, Game, Replay, Unit, UnitType
+from microrts_env.bots.scripts.commander import Cell, StandingOrder
+from microrts_env.bots.scripts.turn import ATTACK_MOVE, BUILD, GATHER, HUNT, MOVE_TO
 from microrts_env.formats.maps import digits
 from microrts_env.model.internal import due_cycles, shown_to, status_of
 from microrts_env.model.rules import type_index
@@ -30,6 +30,13 @@ _COMMAND_FIELDS = {
     "speed": ("speed",),
     "resign": (),
     "quit": (),
+}
+_TASK_LABELS = {
+    MOVE_TO: "moving",
+    ATTACK_MOVE: "attacking towards",
+    HUNT: "attacking",
+    GATHER: "harvesting",
+    BUILD: "going to build",
 }
 _UNWATCHED_SECONDS = 2.0  # without a request, after which the clock waits for the page
 _THINKING_SECONDS = 1.0
@@ -114,14 +121,16 @@ class LiveGame:
         with self._lock:
             now = self._last_request = time.monotonic()
             view, visible = self._human.game, self._human.visible
-            due, begun = due_cycles(view), self._cycle_begun
+            due, tasks, begun = due_cycles(view), self._human.tasks, self._cycle_begun
             return {
                 "time": view.time,
                 "banks": [
                     view.banks[p] if p == self._seat or not self._fog else None for p in (0, 1)
                 ],
                 "committed": status_of(view).committed[self._seat],
-                "units": [self._unit_fields(unit, due.get(unit.id, 0)) for unit in view.units],
+                "units": [
+                    self._unit_fields(u, due.get(u.id, 0), tasks.get(u.id)) for u in view.units
+                ],
                 "hidden": None if visible is None else digits(~visible),
                 "paused": self._is_paused,
                 "speed": self._speed,
@@ -135,9 +144,8 @@ class LiveGame:
         winner = self._result.winner
         return "draw" if winner is None else "win" if winner == self._seat else "loss"
 
-    def _unit_fields(self, unit: Unit, due: int) -> Fields:
-        rules, task = self._human.game.rules, self._human.tasks.get(unit.id)
-        made = type_index(rules, task.unit_type) if isinstance(task, Build) else None
+    def _unit_fields(self, unit: Unit, due: int, task: StandingOrder | None) -> Fields:
+        rules = self._human.game.rules
         return {
             "id": self._aliases.setdefault(unit.id, str(len(self._aliases) + 1)),
             "type": type_index(rules, unit.type),
@@ -149,8 +157,7 @@ class LiveGame:
             "action": unit.action and aimed_action(unit.action, unit.x, unit.y, rules),
             "started": unit.started or 0,
             "due": due,
-            "task": task
-            and {"label": task.label, "x": task.cell[0], "y": task.cell[1], "made": made},
+            "task": task and _task_fields(task, unit),
             "queue": [type_index(rules, name) for name in self._human.queues.get(unit.id, ())],
         }
 
@@ -204,6 +211,12 @@ class LiveGame:
             "build": lambda: human.build(units, made(), cell()),
         }
         orders[name]()
+
+
+def _task_fields(task: StandingOrder, unit: Unit) -> Fields:
+    x, y = task.cell or (unit.x, unit.y)  # a harvester between two mines has no cell
+    made = task.detail if task.kind == BUILD else None
+    return {"label": _TASK_LABELS[task.kind], "x": x, "y": y, "made": made}
 
 
 class _HumanAgent:

@@ -253,6 +253,14 @@ class Game:
             access.write_view(self._buffer, player_index(player), buffer, self._cell_bytes())
         return Game._over(buffer, self._map._terrain_only, self._rules)
 
+    def describe(self, player: int, *, fog: bool = False, rules: bool = False) -> str:
+        """The state in words, from the player's side. `rules` adds the rules and the unit table.
+
+        With `fog`, or if this game is a view, it tells only what the player sees.
+        """
+        options = player_index(player), flag("fog", fog), flag("rules", rules)
+        return ports.render.describe(self.clone(), *options)
+
     def to_json(self) -> str:
         """The state in the reference's JSON."""
         return ports.formats.state_to_json(self.clone())

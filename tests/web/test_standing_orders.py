@@ -3,8 +3,9 @@ import pytest
 from playing import game_from, is_legal, random_game
 
 from agents.web.human import Human
-from agents.web.tasks import Move
 from microrts_env import Action, Bot, Game, Map, Placement
+from microrts_env.bots.scripts.commander import StandingOrder
+from microrts_env.bots.scripts.turn import GATHER, HUNT, MOVE_TO
 from microrts_env.model.internal import shown_to
 
 
@@ -14,7 +15,8 @@ def run(game, human, cycles, fog=False, opponent=None):
             return
         orders, player = human.act(), human.player
         waits = {unit.id: Action.wait() for unit in game.idle_units(player)}
-        assert is_legal(human.game, player, waits | orders)
+        acting = {i: order for i, order in orders.items() if order.cycles is None}
+        assert is_legal(human.game, player, waits | acting)
         theirs = opponent.act(game, 1 - player) if opponent else {}
         game.issue(player, orders)
         game.issue(1 - player, theirs)
@@ -89,7 +91,7 @@ def test_training_waits_for_the_bank_and_new_units_get_the_buildings_order():
     run(game, human, 110)
     assert len(own(game, "Worker")) == 1
     run(game, human, 500)
-    assert [human.tasks[unit.id].label for unit in own(game, "Worker")] == ["harvesting"] * 9
+    assert [human.tasks[unit.id].kind for unit in own(game, "Worker")] == [GATHER] * 9
     human.stop([unit for unit in game.units if unit.owner == 0])
     assert (human.tasks, human.queues) == ({}, {})
 
@@ -129,7 +131,55 @@ def test_under_fog_an_order_does_not_depend_on_what_is_hidden():
         game, human = seated(game_from(f"W . . . . . {hidden} . b"), fog=True)
         human.send(own(game, "Worker"), (6, 0))
         tasks += human.tasks.values()
-    assert tasks == [Move((6, 0))] * 3
+    assert tasks == [StandingOrder(MOVE_TO, (6, 0))] * 3
+
+
+@pytest.mark.parametrize(("landmark", "kind"), [("$", GATHER), ("k", HUNT)])
+def test_under_fog_a_mine_or_a_building_is_remembered(landmark, kind):
+    game, human = seated(game_from(f"{landmark} W{' .' * 9} # b\n#{' #' * 9} B # #"), fog=True)
+    human.send(own(game, "Worker"), (9, 0))
+    run(game, human, 90, fog=True)
+    assert human.game.unit_at(0, 0) is None
+    human.send(own(game, "Worker"), (0, 0))
+    assert [task.kind for task in human.tasks.values()] == [kind]
+    run(game, human, 220, fog=True)
+    assert game.banks[0] == 6 if kind == GATHER else game.unit_at(0, 0) is None
+
+
+def test_a_builder_waits_for_the_bank():
+    units = [Placement("Resource", -1, 0, 0, resources=9), Placement("Base", 0, 2, 0)]
+    units += [Placement("Worker", 0, 1, 0), Placement("Worker", 0, 4, 4)]
+    game, human = seated(Game(Map(8, 8, [*units, Placement("Base", 1, 7, 7)], banks=(2, 0))))
+    harvester, builder = own(game, "Worker")
+    human.build([builder], game.rules.unit_type("Barracks"), (4, 2))
+    run(game, human, 50)
+    assert game.unit(builder.id).action is None
+    human.send([harvester], (0, 0))
+    run(game, human, 300)
+    assert cells(own(game, "Barracks")) == {(4, 2)}
+
+
+def test_a_unit_obeys_at_once_and_a_new_one_leaves_towards_the_rally():
+    game, human = seated(game_from(". . B . .\nL # # # #\n# # # # b"))
+    run(game, human, 3)
+    human.send(own(game, "Light"), (0, 0))
+    human.send(own(game, "Base"), (4, 0))
+    human.train(own(game, "Base"), game.rules.unit_type("Worker"))
+    assert set(human.act().values()) == {Action.move(0), Action.produce(1, "Worker")}
+
+
+def test_a_click_while_the_opponent_thinks_neither_repeats_nor_loses_training():
+    game, human = seated(Game("basesWorkers8x8"))
+    worker = game.rules.unit_type("Worker")
+    human.train(own(game, "Base"), worker)
+    orders = human.act()
+    human.send(own(game, "Base"), (5, 1))
+    human.train(own(game, "Base"), worker)
+    game.issue(0, orders)
+    game.tick()
+    human.observe(game)
+    run(game, human, 200)
+    assert len(own(game, "Worker")) == 3
 
 
 def test_an_attack_move_clears_its_way():
@@ -151,6 +201,6 @@ def test_any_orders_give_legal_actions(seed):
             for made in map(game.rules.unit_type, kind.produces[:1]):
                 if not kind.can_move:
                     human.train([unit], made)
-                elif cell not in game.map.walls and cell not in human._landmarks:
+                elif cell not in game.map.walls and cell not in human._commander.landmarks:
                     human.build([unit], made, cell)
         run(game, human, 15, fog, opponent)

@@ -24,6 +24,7 @@ from agents.policy import (
 )
 from agents.registry import as_agent
 from agents.search.planner import Planner, given_options, programs_of, settings_of
+from agents.text.text_agent import TextAgent, digest_of_ask, modules_of_ask
 from microrts_env import Agent, Bot, Game, Script
 from microrts_env.bots.agent import compiled_bot_of, compiled_form, spec_of
 from microrts_env.bots.lookup import name_of_agent
@@ -95,7 +96,7 @@ def label(given: Agent | str, agent: Agent | str) -> str:
         text = given
     elif isinstance(agent, Bot):
         text = spec_of(agent)
-    elif isinstance(agent, JavaAgent | Script):
+    elif isinstance(agent, JavaAgent | Script | TextAgent):
         text = agent.name
     else:
         options = given_options(agent).items() if isinstance(agent, Planner) else ()
@@ -128,6 +129,8 @@ def _describe(given: Agent | str, agent: Agent) -> str:
     """Text that differs when a resumed tournament has another agent, as far as we can tell."""
     text, policy = label(given, agent), _policy_in(agent)
     text += "".join(f" [code {program.digest()[:8]}]" for program in _programs_in(agent))
+    if isinstance(agent, TextAgent):
+        text += f" [ask {digest_of_ask(agent)[:8]}]"
     if policy is None or (policy is agent and is_function(policy)):
         return text
     bare = _bare_module(agent)
@@ -167,6 +170,8 @@ def pack(name: str, agent: Agent) -> bytes:
         parts += map(type, getattr(network.module, "modules", tuple)())
     names = {getattr(part, "__module__", "") for part in parts}
     names = names.union(*(program.modules() for program in _programs_in(agent)))
+    if isinstance(agent, TextAgent):
+        names |= modules_of_ask(agent)
     modules = {sys.modules.get(name) for name in names}
     registered = cloudpickle.list_registry_pickle_by_value()
     own = [m for m in modules if m and _is_users_own(m) and m.__name__ not in registered]

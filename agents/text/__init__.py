@@ -1,0 +1,1 @@
+"""Language models as players: commands in text, and the agent that asks for them."""
