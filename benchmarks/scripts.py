@@ -52,7 +52,7 @@ def against_the_rush(effort: Effort, has_peer: bool) -> None:
     archers = runpy.run_path(str(EXAMPLE))["archers"]
     print_heading("Cycles a second", "Where", "ranged-rush", "The script", "The script's cost")
     for board in ("basesWorkers8x8", MAP):
-        for opponent in ("passive", "light-rush", None):
+        for opponent in ("passive", "random-biased", "worker-rush", "light-rush", None):
             pair = [_match(bot, opponent, board) for bot in (agents.make("ranged-rush"), archers)]
             compare(f"Match against {opponent or 'itself'}, {board}", *pair, effort.finer(), 0)
     for step in ("decision", "cycle"):

@@ -143,7 +143,7 @@ def test_the_wheel_runs_from_outside_the_checkout(tmp_path):
 @pytest.mark.parametrize(
     "tests",
     [
-        ["engine/test_properties.py", "formats/test_fuzz.py"],
+        ["engine/test_properties.py", "formats/test_fuzz.py", "scripts/test_orders.py"],
         [
             "search",
             "bandits",

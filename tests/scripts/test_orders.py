@@ -128,6 +128,19 @@ def test_an_order_to_produce_outlasts_a_clash(maker, kind, made):
     assert game.unit_at(1, 0).type == game.rules.unit_types[made].name
 
 
+def test_an_order_to_train_makes_one_unit_even_if_no_turn_sees_it_under_way():
+    game = game_from(". B . # b")
+    run(game, ordered(own(game, "Base"), TRAIN, WORKER), 300)
+    assert len(own(game, "Worker")) == 1
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_building_trains_without_a_pause(seed):
+    game = Game("basesWorkers8x8")
+    run(game, archers(harvesters=3, seed=seed), 100)
+    assert len(own(game, "Worker")) == 3
+
+
 def test_two_scripts_do_not_clash_for_ever():
     game = game_from("L . l")
     games = agents.play(archers, archers(), game, 10, seed=0).games

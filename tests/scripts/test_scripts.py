@@ -258,8 +258,10 @@ def test_a_tournament_notices_an_edit_and_blames_a_faulty_script(tmp_path):
     done = tournament("idling:idler:fault=raises", "idling:idler:fault=hangs")
     assert done.returncode == 0, done.stderr
     games = agents.TournamentResult.load(tmp_path / "t.sqlite").games
-    for game in (game for game in games if "idling:idler" in game[:4] and "fault" in str(game[:4])):
-        assert (game.ending, game[2 + game.winner]) == ("forfeit", "idling:idler")
+    faulty = [game for game in games if "idling:idler" in game[:2] and "fault" in str(game[:2])]
+    assert [(game.ending, game[game.winner]) for game in faulty] == [
+        ("forfeit", "idling:idler")
+    ] * 4
     assert any("script idler" in (game.cause or "") for game in games)
     write_idler(tmp_path, 6)
     assert "idling:idler" in tournament().stderr

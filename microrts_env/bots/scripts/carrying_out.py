@@ -71,6 +71,7 @@ from microrts_env.native.rng import below
 from microrts_env.native.span import Span
 
 _STEPS_WITH_RIGHT_OF_WAY = 3
+_LAST_RANK = 2
 
 
 @inline
@@ -105,7 +106,7 @@ def _list_idle_units(state: State, turn: Turn) -> int:
     while slot >= 0:
         turn.slots[slot].planned, turn.slots[slot].blocked_at = UNDECIDED, 0
         place, rank = count, _rank(state, turn, slot)
-        while place > 0 and _rank(state, turn, turn.acting[place - 1]) > rank:
+        while rank < _LAST_RANK and place > 0 and _rank(state, turn, turn.acting[place - 1]) > rank:
             turn.acting[place] = turn.acting[place - 1]
             place -= 1
         turn.acting[place], count = slot, count + 1
@@ -117,7 +118,7 @@ def _list_idle_units(state: State, turn: Turn) -> int:
 def _rank(state: State, turn: Turn, slot: int) -> int:
     if order_of(turn, slot).right_of_way:
         return 0
-    return 1 if state.units[slot].resources else 2
+    return 1 if state.units[slot].resources else _LAST_RANK
 
 
 @inline
@@ -506,10 +507,13 @@ def _step_aside(state: State, turn: Turn, plan: Plan, slot: int, route: int) -> 
 
 @inline
 def _patience(state: State, turn: Turn, blocked_at: int) -> int:
-    """How long a unit waits. A blocked one wakes with its blocker, so that they can sort it out."""
+    """How long a unit waits. A blocked one wakes with its blocker, so that they can sort it out.
+
+    The others all wake in the same cycles, which saves turns.
+    """
     there = state.cells[blocked_at]
     if not there.flags & OCCUPIED:
-        return STANDARD_WAIT
+        return STANDARD_WAIT - state.head.time % STANDARD_WAIT
     blocker = state.units[there.slot]
     if blocker.doing != IDLE:
         return min(cycles_left(state, blocker), STANDARD_WAIT)

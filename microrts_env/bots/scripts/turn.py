@@ -220,6 +220,9 @@ def _link(state: State, head: Record, rng: Span, memory: Span, workspace: Span) 
     head.lists, head.seen = address_in(workspace, lists_at), address_in(workspace, seen_at)
     head.places = address_in(workspace, places_at)
     head.queue = address_in(workspace, places_at + cells * _PLACE_WORDS)
+    rosters = view(workspace, _ROSTERS_AT, 3, ROSTER)
+    for side in range(3):
+        rosters[side].slots = address_in(_list(head, side), 0)
 
 
 @inline
@@ -314,7 +317,7 @@ def _look_at(state: State, head: Record, player: int) -> Turn:
 def _count_units(state: State, turn: Turn) -> None:
     """The player's, by type, with those that are under way."""
     own = roster(turn, OWN)
-    for kind in range(len(state.types)):
+    for kind in range(MAX_TYPES):  # a fixed length is quicker to clear
         turn.counts[kind] = 0
     for index in range(len(own)):
         unit = state.units[own[index]]
@@ -328,16 +331,16 @@ def _list_units(state: State, turn: Turn) -> None:
     head = turn.head
     own, enemies, mines = _list(head, OWN), _list(head, ENEMIES), _list(head, MINES)
     own_count = enemy_count = mine_count = 0
+    player = head.player
     for slot in range(state.head.slots):
-        unit = state.units[slot]
+        is_alive, owner = state.units[slot].alive, state.units[slot].owner
         # Each list takes the slot, and only one keeps it: a branch here would be mispredicted.
         own[own_count] = enemies[enemy_count] = mines[mine_count] = slot
-        own_count += unit.alive & (unit.owner == head.player)
-        enemy_count += unit.alive & (unit.owner == 1 - head.player)
-        mine_count += unit.alive & (unit.owner == NOBODY)
-    for side, count in ((OWN, own_count), (ENEMIES, enemy_count), (MINES, mine_count)):
-        turn.rosters[side].count = count
-        turn.rosters[side].slots = address_in(_list(head, side), 0)
+        own_count += is_alive & (owner == player)
+        enemy_count += is_alive & (owner == 1 - player)
+        mine_count += is_alive & (owner == NOBODY)
+    turn.rosters[OWN].count, turn.rosters[ENEMIES].count = own_count, enemy_count
+    turn.rosters[MINES].count = mine_count
 
 
 @inline
@@ -365,14 +368,20 @@ def _match_orders(state: State, turn: Turn) -> None:
 @inline
 def _follow_production(state: State, turn: Turn, unit: Record, order: Record) -> None:
     """An order is done once production has begun. One that a clash cancelled still stands."""
-    was_cancelled = unit.start == order.issued_at and unit.target == unit.cell
+    # Both a cancelled and a finished production leave the unit's own cell as its target.
+    is_finished = (
+        unit.doing == IDLE
+        and unit.detail == order.detail
+        and state.head.time >= unit.start + state.types[order.detail].produce_time
+    )
+    was_cancelled = unit.start == order.issued_at and unit.target == unit.cell and not is_finished
     is_unissued = unit.doing == IDLE and order.issued_at == state.head.time
     if order.issued_at < 0 or was_cancelled or is_unissued:
         order.issued_at = -1
         turn.counts[order.detail] += 1
         turn.head.spare -= state.types[order.detail].cost
     else:
-        order.kind = NO_ORDER
+        order.kind, order.claimed_from = NO_ORDER, 0
 
 
 @routine
