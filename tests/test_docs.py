@@ -65,6 +65,14 @@ def test_links_lead_somewhere(page):
     assert page.name == "README.md" or f"(docs/{page.name})" in PAGES[0].read_text()
 
 
+def test_the_architecture_names_files_that_exist():
+    names = re.findall(r"`([\w/]+\.py)`", (ROOT / "docs" / "architecture.md").read_text())
+    files = [
+        path.as_posix() for top in ("microrts_env", "agents") for path in (ROOT / top).rglob("*.py")
+    ]
+    assert [name for name in names if not any(file.endswith(f"/{name}") for file in files)] == []
+
+
 # The recipes for other libraries run in envs/test_libraries.py.
 @pytest.mark.parametrize("page", [p for p in PAGES if p.stem != "libraries"], ids=lambda p: p.name)
 @pytest.mark.slow

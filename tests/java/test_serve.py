@@ -76,7 +76,9 @@ def hold_recorded_conversation(address):
                 assert is_legal(game, 0, orders | waits)
 
 
-@pytest.mark.parametrize("spec", ["worker-rush", "naive-mcts", "guided-mcts", "policy"])
+@pytest.mark.parametrize(
+    "spec", ["worker-rush", "naive-mcts", "guided-mcts", "policy", "archers:archers:harvesters=3"]
+)
 def test_the_recorded_conversation(spec):
     with serving(spec) as address:
         hold_recorded_conversation(address)

@@ -13,7 +13,7 @@ from sample_scripts import archers, everything
 
 import agents
 import microrts_env
-from microrts_env import Bot, Game, MapGenerator, compat, script
+from microrts_env import Action, Bot, Game, MapGenerator, compat, script
 
 BOARD = "basesWorkers8x8"
 
@@ -89,6 +89,16 @@ def test_memory_lasts_for_a_game_and_random_numbers_follow_the_seed():
     assert [each[:2] for each in seen] == [(1, 2), (2, 4), (3, 6)] * 4
     assert seen[:6] == seen[6:]
     assert len({each[2] for each in seen}) == 6
+
+
+def test_a_comprehension_may_reuse_the_name_of_a_loops_variable():
+    @script
+    def reusing(me):
+        for each in me.units():
+            me.attack(each)
+        me.wait(me.units()[0], sum([each for each in range(4)]))  # noqa: C416
+
+    assert Action.wait(6) in reusing.act(Game(BOARD), 0).values()
 
 
 def test_a_script_can_call_another():
@@ -192,7 +202,14 @@ def test_on_the_command_line(microrts):
     spec = "sample_scripts:everything:weights=[0,3,1],kites=false"
     assert agents.make(spec).name == "everything:weights=[0.0,3.0,1.0],kites=False"
     assert '"wins": 2' in microrts(
-        "play", "sample_scripts:archers:harvesters=3", "passive", "--games", 2, "--json"
+        "play",
+        "sample_scripts:archers:harvesters=3",
+        "passive",
+        "--games",
+        2,
+        "--seed",
+        0,
+        "--json",
     )
 
 

@@ -4,8 +4,12 @@ Besides bounds and division, it checks for overflow, lets Ctrl-C into loops, and
 of an exception.
 """
 
+import dis
 import math
 import operator
+import sys
+from collections.abc import Sequence
+from types import CodeType
 from typing import Any
 
 from llvmlite import ir as llvm_ir
@@ -200,12 +204,19 @@ class _RefuseUnsetVariables(compiler_machinery.FunctionPass):
     def run_pass(self, state: Any) -> bool:
         blocks = state.func_ir.blocks
         graph = analysis.compute_cfg_from_blocks(blocks)
-        for name in state.func_ir.func_id.code.co_varnames:
+        for name in _doubtful_variables(state.func_ir.func_id.code):
             if statement := _use_while_unset(name, blocks, graph):
                 error = type_error(f"{name} may be used before it is set; set it first, as to None")
                 error.loc = statement.loc  # type: ignore[attr-defined]
                 raise error
         return False
+
+
+def _doubtful_variables(code: CodeType) -> Sequence[str]:
+    """From Python 3.12, a comprehension saves its variable's outer value, which is no real use."""
+    if sys.version_info < (3, 12):
+        return code.co_varnames
+    return [each.argval for each in dis.get_instructions(code) if each.opname == "LOAD_FAST_CHECK"]
 
 
 def _use_while_unset(name: str, blocks: Any, graph: Any) -> Any:
