@@ -46,15 +46,17 @@ def _unit_policy(seconds: float, folder: Path) -> float:
 
 
 def _train(folder: Path) -> tuple[Progress, dict[str, float]]:
-    """Also return the seconds of each part of the loop, compiling left out."""
-    from agents.learning import ppo, trainer
+    """Also return the seconds of each part of the first worker's loop, compiling left out."""
+    from agents.learning import collectors, ppo, trainer
 
     parts = {
-        "Playing: engine, opponents, observations and the network": (trainer.Collector, "collect"),
+        "Playing: engine, opponents, observations and the network": (
+            collectors.PerceptronCollector,
+            "collect",
+        ),
         "Learning, in torch": (ppo, "update"),
-        "Choosing a teacher": (trainer, "best_script"),
     }
-    seconds, compile_first = dict.fromkeys(parts, 0.0), trainer._compile_kernels
+    seconds, compile_first = dict.fromkeys(parts, 0.0), trainer._prepare
 
     def timing(label: str, function: Callable[..., Any]) -> Callable[..., Any]:
         def timed(*arguments: Any, **keywords: Any) -> Any:
@@ -70,7 +72,7 @@ def _train(folder: Path) -> tuple[Progress, dict[str, float]]:
         seconds.update(dict.fromkeys(parts, 0.0))
 
     with contextlib.ExitStack() as stack:
-        stack.enter_context(mock.patch.object(trainer, "_compile_kernels", compile_untimed))
+        stack.enter_context(mock.patch.object(trainer, "_prepare", compile_untimed))
         for label, (owner, name) in parts.items():
             stack.enter_context(mock.patch.object(owner, name, timing(label, getattr(owner, name))))
         last = agents.train(MAP, out=folder / "trained.npz").history[-1]

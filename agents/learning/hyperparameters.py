@@ -1,5 +1,7 @@
 """The settings of a training run, and how they are read from keywords."""
 
+import dataclasses
+import os
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +14,7 @@ from microrts_env.support.host import usable_cores
 from microrts_env.support.parameters import (
     Checked,
     chance,
+    choice,
     count,
     number,
     option,
@@ -23,11 +26,17 @@ from microrts_env.support.parameters import (
 BEST_SCRIPT, NO_TEACHER, SEARCH_TEACHER = "best", "none", "search"
 OWN_TEACHERS = BEST_SCRIPT, NO_TEACHER, SEARCH_TEACHER, *DOCTRINES
 """Any other teacher is a bot or a script, and the setting holds its name."""
-FORMER_NAMES = {"learning_rate": "rate", "gamma": "discount", "gae_lambda": "trace_decay"}
-"""The released spellings of three settings. They are still accepted, and checkpoints store them."""
+FORMER_NAMES = {
+    "learning_rate": "rate",
+    "gamma": "discount",
+    "gae_lambda": "trace_decay",
+    "shaping_weight": "material_reward",
+}
+"""The released spellings of some settings. They are still accepted, and checkpoints store them."""
 
 _DEFAULT_MINUTES = 2
-_DEFAULT_THREADS = min(usable_cores(), 8)
+_DEFAULT_CORES = min(usable_cores(), 8)
+_LEAST_MINUTES, _LEAST_STEPS = 0.25, 10**6  # for which workers repay the seconds that they start in
 # The search stays ahead of the policy, so it teaches throughout; and its advice is noisy.
 _DEFAULTS_WITH_SEARCH = {"imitation": 1, "imitation_steps": 10**13, "imitation_rate": 2e-4}
 _OF_SHAPE = "width", "later_width", "layers"
@@ -46,11 +55,16 @@ class TrainSettings(Checked):
     seed: int = count(0, 0, 2**63 - 1, "with steps, it fixes the result on one machine")
     fog: bool = switch("both players see only their views")
     max_cycles: int = count(3000, 1, min(MAX_CYCLE, 10**5), "a game is a draw at this cycle")
-    threads: int = count(_DEFAULT_THREADS, 1, MAX_THREADS, "for playing and for learning")
+    workers: int = count(1, 1, 2**16, "processes, each of which plays and computes gradients")
+    threads: int = count(1, 1, MAX_THREADS, "of each worker, for playing and for learning")
     device: str = option(
         "cpu", "where to learn; games are played on the processor", "cpu, cuda, mps", _text
     )
 
+    layout: str = choice(
+        "egocentric", ("egocentric", "units", "grid"), "what a network of your own is shown"
+    )
+    max_units: int = count(64, 1, 1024, "the rows of an observation, for a network of your own")
     width: int = count(128, 1, MAX_WIDTH, "of the first hidden layer")
     later_width: int = count(128, 1, MAX_WIDTH, "of each later hidden layer")
     layers: int = count(2, 1, MAX_LAYERS, "hidden layers")
@@ -78,10 +92,10 @@ class TrainSettings(Checked):
     value_weight: float = number(1.0, 0, 100, "of the value loss")
     gamma: float = chance(0.9995, "the discount, for each cycle")
     gae_lambda: float = chance(0.985, "GAE's lambda, for each cycle")
-    material_reward: float = number(
-        1.0, 0, 100, "for the change in the share of material; a win is 1"
+    shaping_weight: float = number(
+        1.0, 0, 100, "of the change in the potential; 0 with rewards and no potential"
     )
-    draw_reward: float = number(-0.3, -1, 1, "for a draw")
+    draw_reward: float = number(-0.3, -1, 1, "for a draw; 0 with rewards")
     sure_share: float = number(0.5, 0.01, 1, "of the samples whose choice was in no doubt, to keep")
 
     def __post_init__(self) -> None:
@@ -94,12 +108,21 @@ class TrainSettings(Checked):
         return [self.width] + [self.later_width] * (self.layers - 1)
 
 
-def read_settings(keywords: Mapping[str, Any], has_start: bool) -> TrainSettings:
-    """Check the keywords of `train`, and refuse any that would have no effect."""
-    given = with_present_names(keywords)
-    if has_start and (name := _first_given(given, _OF_SHAPE)):
-        raise ValueError(f"with `start`, the network has its shape already, so drop {name}")
+def read_settings(keywords: Mapping[str, Any], others: Collection[str]) -> TrainSettings:
+    """Check the keywords of `train`, and refuse any that would have no effect.
+
+    `others` names its arguments that were given and are no settings, such as `start`.
+    """
+    given, has_start = with_present_names(keywords), "start" in others
     refuse_unknown("setting of train", given, options_of(TrainSettings))
+    if has_start and (name := _first_given(given, (*_OF_SHAPE, "max_units"))):
+        raise ValueError(f"with `start`, the network has its shape already, so drop {name}")
+    _check_network(given, "network" in others)
+    if "rewards" in others:  # they are then just the env's
+        given.setdefault("draw_reward", 0)
+        given.setdefault("shaping_weight", float("potential" in others))
+    if "potential" in others and given.get("shaping_weight") == 0:
+        raise ValueError("with shaping_weight=0, the potential would have no effect")
     if given.get("minutes") is None and given.get("steps") is None:
         given["minutes"] = _DEFAULT_MINUTES
     teacher = given.setdefault("teacher", NO_TEACHER if has_start else BEST_SCRIPT)
@@ -109,7 +132,46 @@ def read_settings(keywords: Mapping[str, Any], has_start: bool) -> TrainSettings
         given = _DEFAULTS_WITH_SEARCH | given
     elif name := _first_given(given, _OF_SEARCH):
         raise ValueError(f"{name} needs teacher={SEARCH_TEACHER}")
-    return TrainSettings(**given)
+    return _with_cores(TrainSettings(**given), given)
+
+
+def _check_network(given: Mapping[str, Any], has_network: bool) -> None:
+    if has_network:
+        if name := _first_given(given, _OF_SHAPE):
+            raise ValueError(f"{name} is for the built-in perceptron, so drop it or `network`")
+        if given.get("teacher") == SEARCH_TEACHER:
+            raise ValueError(
+                f"teacher={SEARCH_TEACHER} needs the built-in perceptron, which it runs compiled"
+            )
+        if given.get("layout") == "grid" and "max_units" in given:
+            raise ValueError("max_units is for the layouts egocentric and units, not for grid")
+    elif given.get("layout", "egocentric") != "egocentric" or "max_units" in given:
+        name = "max_units" if "max_units" in given else f"layout={given['layout']}"
+        raise ValueError(f"{name} needs a `network` of your own")
+
+
+def _with_cores(settings: TrainSettings, given: Collection[str]) -> TrainSettings:
+    """Settle how many workers and threads there are. Workers are faster, once they have started."""
+    if is_under_torchrun():
+        workers, here = int(os.environ["WORLD_SIZE"]), int(os.environ["LOCAL_WORLD_SIZE"])
+        if "workers" in given and settings.workers not in (workers, here):
+            raise ValueError(
+                f"torchrun has started {workers} workers, {here} of them here, not "
+                f"{settings.workers}. Give it --nproc-per-node instead"
+            )
+        return dataclasses.replace(settings, workers=workers)
+    if "workers" in given or "threads" in given:
+        if settings.workers > MAX_THREADS:
+            raise ValueError(f"one machine takes at most {MAX_THREADS} workers")
+        return settings
+    is_long = (settings.minutes or 0) >= _LEAST_MINUTES or (settings.steps or 0) >= _LEAST_STEPS
+    if is_long and settings.device == "cpu":
+        return dataclasses.replace(settings, workers=_DEFAULT_CORES)
+    return dataclasses.replace(settings, threads=_DEFAULT_CORES)
+
+
+def is_under_torchrun() -> bool:
+    return "TORCHELASTIC_RUN_ID" in os.environ
 
 
 def with_present_names(keywords: Mapping[str, Any]) -> dict[str, Any]:

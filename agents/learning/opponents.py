@@ -1,9 +1,11 @@
 """Who the learner plays: bots, saved policies, and a league of its present and past selves."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agents.registry import as_agent
 from microrts_env import Rules
@@ -11,9 +13,11 @@ from microrts_env.bots.agent import compiled_form
 from microrts_env.bots.interface import CompiledBot
 from microrts_env.bots.lookup import name_of_agent
 from microrts_env.bots.registry import parse_bot
-from microrts_env.envs.pools import Pool, make_pool
-from microrts_env.networks.unit_network import NetworkBot, UnitNetwork
+from microrts_env.envs.pools import make_pool
 from microrts_env.support.checks import real
+
+if TYPE_CHECKING:  # it imports torch
+    from agents.learning.learners import Snapshot
 
 LEAGUE = "league"
 DEFAULT_OPPONENTS = {
@@ -27,16 +31,49 @@ DEFAULT_OPPONENTS = {
     LEAGUE: 3.0,
 }
 _PAST_SELVES = 20  # over a run
-_LATEST_SHARE = 0.5  # of the league's games, that are against the present weights
+_LATEST_SHARE = 0.5  # of the league's samples, that are from games against the present weights
 _RECENT_GAMES = 60  # about so many make a win rate
+_EVEN_GAMES = 4  # a new past self starts as if so many games against it had been even
 _LEAST_PRIORITY = 0.2  # of an opponent that is always beaten; one that always wins has 1 more
 
 
+class Opponent(NamedTuple):
+    name: str
+    past_self: int | None = None
+
+    @property
+    def is_latest_self(self) -> bool:
+        """The learner then plays both seats, and learns from both."""
+        return self.name == LEAGUE and self.past_self is None
+
+
 class PlayedGame(NamedTuple):
-    opponent: str
+    opponent: Opponent
     score: float
     """The learner's: 1 for a win, 0.5 for a draw."""
     decisions: int
+
+
+@dataclass
+class Standing:
+    """How the learner does against one opponent."""
+
+    win_rate: float = 0.0
+    games: int = 0
+
+    @property
+    def priority(self) -> float:
+        return _LEAST_PRIORITY + 1 - self.win_rate
+
+    def add(self, games: int, total_score: float) -> None:
+        for _ in range(games):
+            self.games += 1
+            self.win_rate += (total_score / games - self.win_rate) / min(self.games, _RECENT_GAMES)
+
+
+class PastSelf(NamedTuple):
+    network: "Snapshot"
+    standing: Standing
 
 
 class Opponents:
@@ -55,43 +92,62 @@ class Opponents:
             weight = real(f"the weight of {name}", weight, 1e-6, 1e6)
             self.weights[name] = self.weights.get(name, 0.0) + weight
         self.names = list(self.weights)
-        self.win_rates = dict.fromkeys(self.names, 0.0)
-        """The learner's, against each."""
-        self.games = dict.fromkeys(self.names, 0)
-        self.past_selves: list[UnitNetwork] = []
-        self._pool = self._prioritised()
+        self.standings = {name: Standing() for name in self.names}
+        self.past_selves: list[PastSelf] = []
+        self.start_round()
 
-    def start_round(self, latest: UnitNetwork, share: float) -> None:
-        """Fix the chances and the league for a round. `share` is that of the budget spent."""
-        self._latest = latest
-        if LEAGUE in self.weights and share * _PAST_SELVES >= len(self.past_selves) + 1:
-            self.past_selves.append(latest)
-        self._pool = self._prioritised()
+    def start_round(self) -> None:
+        """Fix the chances for a round."""
+        weights = {name: self.weights[name] * self.standings[name].priority for name in self.names}
+        self._pool = make_pool("opponents", weights, str, str)
+        priorities = {
+            number: each.standing.priority for number, each in enumerate(self.past_selves)
+        }
+        self._past_pool = make_pool("past selves", priorities, int) if priorities else None
 
     def draw_name(self, rng: np.random.Generator) -> str:
         return self._pool.draw(rng)[0]
 
-    def draw(self, rng: np.random.Generator) -> tuple[str, CompiledBot]:
-        name = self.draw_name(rng)
-        if name != LEAGUE:
-            return name, self.bots[name]
-        if not self.past_selves or rng.random() < _LATEST_SHARE:
-            return name, NetworkBot(self._latest)
-        return name, NetworkBot(self.past_selves[rng.integers(len(self.past_selves))])
+    def draw_past_self(self, rng: np.random.Generator) -> int | None:
+        return self._past_pool.draw(rng)[0] if self._past_pool else None
 
-    def record(self, games: Iterable[PlayedGame]) -> None:
-        """Count the games into the win rates."""
-        for name, score, _ in games:
-            self.games[name] += 1
-            averaged = min(self.games[name], _RECENT_GAMES)
-            self.win_rates[name] += (score - self.win_rates[name]) / averaged
+    def draw(self, rng: np.random.Generator, past_self: int | None = None) -> Opponent:
+        """If it is a past self, it is the one that is given, or else any."""
+        while (name := self.draw_name(rng)) == LEAGUE:
+            if self.past_selves and rng.random() >= _LATEST_SHARE:
+                return Opponent(name, self.draw_past_self(rng) if past_self is None else past_self)
+            if rng.random() < 0.5:  # a game against itself gives the samples of two
+                break
+        return Opponent(name)
 
-    def _prioritised(self) -> Pool[str]:
-        weights = {
-            name: weight * (_LEAST_PRIORITY + 1 - self.win_rates[name])
-            for name, weight in self.weights.items()
-        }
-        return make_pool("opponents", weights, str, str)
+    def tally(self, games: Iterable[PlayedGame]) -> NDArray[np.float64]:
+        """For each name and then each past self, its games and the learner's score in them."""
+        tally = np.zeros((len(self.names) + len(self.past_selves), 2))
+        for (name, past_self), score, _ in games:
+            tally[self.names.index(name)] += 1, score
+            if past_self is not None:
+                tally[len(self.names) + past_self] += 1, score
+        return tally
+
+    def record(self, tally: NDArray[np.float64]) -> None:
+        """Count a round's games into the win rates."""
+        standings = [*self.standings.values(), *(each.standing for each in self.past_selves)]
+        for standing, (games, total_score) in zip(standings, tally.tolist(), strict=True):
+            standing.add(int(games), total_score)
+
+    def wants_past_self(self, share: float) -> bool:
+        """Whether the league is due another, with this share of the budget spent."""
+        is_due = len(self.past_selves) + 1 <= share * _PAST_SELVES < _PAST_SELVES
+        return LEAGUE in self.weights and is_due
+
+    def add_past_self(self, network: "Snapshot") -> None:
+        self.past_selves.append(PastSelf(network, Standing(0.5, _EVEN_GAMES)))
+
+    def thin_past_selves(self, share: float) -> None:
+        """Keep only as many as this share of the budget is due, evenly spread."""
+        count = len(self.past_selves)
+        kept = min(int(share * _PAST_SELVES), count)
+        self.past_selves = [self.past_selves[(n + 1) * count // kept - 1] for n in range(kept)]
 
 
 def _weighted(given: Any, rules: Sequence[Rules]) -> list[tuple[Any, Any]]:

@@ -1,23 +1,25 @@
 """Learning from a batch: PPO with a ratio for each unit's choice, and imitation of the teacher."""
 
+import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
-from torch import Tensor
+from torch import nn
 
-from agents.learning.collector import Batch
+from agents.learning.batches import Batch, gather_observations
 from agents.learning.hyperparameters import TrainSettings
-from microrts_env.networks.trainable import UnitModule
+from agents.learning.learners import Learner, as_array
+from agents.learning.losses import LOGGED, OBJECTIVE, OPTION, add_gradients
+from agents.learning.workers import Workers
+from microrts_env.native.buffers import Buffer, Records
+from microrts_env.networks.rows_needed import Rows
 
 _MAX_GRAD_NORM = 1.0
 _IMITATION_DIVISOR = 4  # its gradients are far less noisy, so smaller batches do
-_MINIBATCH_MULTIPLE = 64  # torch keeps a compiled product for each shape, so there must be few
-_MASKED_LOGIT = -1e4
-_LEAST_LOG_PROB = -30
-_LOGGED = "value_loss", "imitation_loss", "entropy", "clipped"
+_SHAPES_AN_OCTAVE = 16  # torch keeps a compiled product for each shape, so there must be few
+_MOST_BYTES_A_CALL = 2**22  # of observations; more are several calls, whose gradients add up
 
 
 class Schedule(NamedTuple):
@@ -57,116 +59,175 @@ def ppo_schedule(settings: TrainSettings, done: float, has_teacher: bool) -> Sch
     )
 
 
-class Minibatch(NamedTuple):
-    """Some samples as tensors. `training_game.SAMPLE` and `Batch` describe the fields."""
+class Optimiser:
+    """Adam, with all gradients in one tensor, which is summed over the workers and clipped."""
 
-    rows: Tensor
-    masks: Tensor
-    choice: Tensor
-    teacher_choice: Tensor
-    old_log_prob: Tensor
-    old_value: Tensor
-    lambda_return: Tensor
-    visit_shares: Tensor | None
+    def __init__(self, module: nn.Module) -> None:
+        self.parameters = {name: p for name, p in module.named_parameters() if p.requires_grad}
+        trained = list(self.parameters.values())
+        sizes = [parameter.numel() for parameter in trained]
+        self.gradients = torch.zeros(sum(sizes), device=trained[0].device)
+        for parameter, part in zip(trained, torch.split(self.gradients, sizes), strict=True):
+            parameter.grad = part.as_strided(parameter.shape, parameter.stride())
+        self.adam = torch.optim.Adam(trained, betas=(0.9, 0.99), eps=1e-6, fused=True)
+
+    def step(self, learning_rate: float, workers: Workers) -> None:
+        """Take a step by the gradients so far, and clear them."""
+        workers.add_up(self.gradients)
+        norm = math.sqrt(self.gradients.dot(self.gradients))
+        if not math.isfinite(norm):
+            raise ValueError(
+                "the network's outputs or gradients are not finite (NaN or infinity). The last "
+                "checkpoint, if any, is kept"
+            )
+        if norm > _MAX_GRAD_NORM:
+            self.gradients *= _MAX_GRAD_NORM / norm
+        self.adam.param_groups[0]["lr"] = learning_rate
+        self.adam.step()
+        self.gradients.zero_()
+
+
+class BatchStatistics(NamedTuple):
+    """Of the samples of all workers."""
+
+    samples: int
+    advantage_mean: float
+    advantage_variance: float
+    return_variance: float
+
+    @property
+    def explained_variance(self) -> float:
+        """The share of the returns' variance that the values foresaw."""
+        return 1 - self.advantage_variance / self.return_variance if self.return_variance else 0.0
+
+
+def batch_statistics(batch: Batch, workers: Workers) -> BatchStatistics:
+    samples = batch.samples[: len(batch)]
+    returns = samples["lambda_return"].astype(np.float64)
+    both = np.stack([returns - samples["value"], returns])
+    sums = workers.sums([[len(batch)] * 2, both.sum(axis=1), np.square(both).sum(axis=1)])
+    means, mean_squares = sums[1:] / sums[0]
+    variances = np.maximum(mean_squares - means**2, 0).tolist()
+    return BatchStatistics(int(sums[0, 0]), float(means[0]), *variances)
 
 
 def update(
-    module: UnitModule,
-    optimiser: torch.optim.Optimizer,
+    learner: Learner,
+    optimiser: Optimiser,
     batch: Batch,
     schedule: Schedule,
     settings: TrainSettings,
+    workers: Workers,
     rng: np.random.Generator,
 ) -> dict[str, float]:
-    """Take a step of the optimiser for each minibatch. Return the means of what is logged."""
-    device = torch.device(settings.device)
-    precision = _fastest_precision(device)
-    optimiser.param_groups[0]["lr"] = schedule.learning_rate
-    returns, values = batch.samples["lambda_return"], batch.samples["value"]
-    advantage_std = float((returns[batch.indices] - values[batch.indices]).std()) + 1e-6
-    logged = []
-    for indices in _shuffled_parts(batch.indices, schedule.minibatch, settings.epochs, rng):
-        minibatch = _minibatch(batch, indices, device)
-        logits, value = module(minibatch.rows, precision)
-        log_probs = logits.masked_fill(~minibatch.masks, _MASKED_LOGIT).log_softmax(dim=1)
+    """Take a step of the optimiser for each minibatch. Return the means of what is logged.
 
-        advantage = minibatch.lambda_return - minibatch.old_value
-        advantage = (advantage - advantage.mean()) / advantage_std
-        log_prob = log_probs.gather(1, minibatch.choice[:, None])[:, 0]
-        ratio = (log_prob - minibatch.old_log_prob).exp()
-        clipped_ratio = ratio.clamp(1 - settings.clip, 1 + settings.clip)
-        clip_fraction = (ratio != clipped_ratio).float().mean()
-        policy_loss = -torch.minimum(ratio * advantage, clipped_ratio * advantage).mean()
+    A minibatch has a part of each worker's batch.
+    """
+    statistics = batch_statistics(batch, workers)
+    minibatches = max(round(statistics.samples / schedule.minibatch), 1)
+    objective = np.zeros(1, OBJECTIVE)
+    objective["policy_weight"] = not schedule.is_imitation
+    objective["value_weight"] = settings.value_weight
+    objective["teacher_weight"] = schedule.teacher_weight
+    objective["entropy_weight"] = schedule.entropy_weight
+    objective["clip"] = settings.clip
+    objective["advantage_mean"] = statistics.advantage_mean
+    objective["advantage_std"] = math.sqrt(statistics.advantage_variance) + 1e-6
+    objective["sample_weight"] = minibatches / statistics.samples
 
-        value_loss = (value - minibatch.lambda_return).square().mean()
-
-        floored_log_probs = log_probs.clamp(min=_LEAST_LOG_PROB)
-        if not schedule.teacher_weight:
-            imitation_loss = torch.zeros((), device=device)
-        elif minibatch.visit_shares is None:
-            imitation_loss = torch.nn.functional.nll_loss(log_probs, minibatch.teacher_choice)
-        else:
-            shares = minibatch.visit_shares * minibatch.masks
-            imitation_loss = _cross_entropy(floored_log_probs, shares)
-
-        entropy = -(floored_log_probs.exp() * floored_log_probs).sum() / len(indices)
-
-        loss = settings.value_weight * value_loss
-        if not schedule.is_imitation:
-            loss = loss + policy_loss
-        if schedule.teacher_weight:
-            loss = loss + schedule.teacher_weight * imitation_loss
-        if schedule.entropy_weight:
-            loss = loss - schedule.entropy_weight * entropy
-
-        optimiser.zero_grad()
-        loss.backward()
-        torch.nn.utils.clip_grad_norm_(module.parameters(), _MAX_GRAD_NORM, foreach=True)
-        optimiser.step()
-        logged.append(torch.stack([value_loss, imitation_loss, entropy, clip_fraction]).detach())
-    return dict(zip(_LOGGED, torch.stack(logged).mean(dim=0).tolist(), strict=True))
+    observations, totals = _Observations(batch, learner), np.zeros(len(LOGGED))
+    learner.module.train()
+    for _ in range(settings.epochs):
+        for minibatch in np.array_split(rng.permutation(len(observations)), minibatches):
+            for part in observations.parts_of(minibatch):
+                _backpropagate(learner, batch, part, objective, totals)
+            optimiser.step(schedule.learning_rate, workers)
+    means = workers.sums(totals) / (statistics.samples * settings.epochs)
+    logged = dict(zip(LOGGED, means.tolist(), strict=True))
+    return logged | {"explained_variance": statistics.explained_variance}
 
 
-def _shuffled_parts(
-    indices: NDArray[np.int64], size: int, epochs: int, rng: np.random.Generator
-) -> Iterator[NDArray[np.int64]]:
-    """For each epoch, the indices in a new order and in parts of about that size."""
-    count = max(round(len(indices) / size), 1)
-    for _ in range(epochs):
-        for part in np.array_split(rng.permutation(indices), count):
-            if len(part) < _MINIBATCH_MULTIPLE:
-                yield part
-            else:
-                yield part[: len(part) - len(part) % _MINIBATCH_MULTIPLE]
+def compile_kernels() -> None:
+    """Those that `update` needs beyond the games'."""
+    kernels: list[Any] = [add_gradients, gather_observations]
+    for kernel in kernels:
+        kernel.compile(kernel.declared)
 
 
-def _minibatch(batch: Batch, indices: NDArray[np.int64], device: torch.device) -> Minibatch:
-    samples = batch.samples.take(indices)
+class _Part(NamedTuple):
+    """What one call of the network learns from."""
 
-    def taken(array: np.ndarray) -> Tensor:
-        return torch.from_numpy(array.take(indices, axis=0)).to(device)
+    firsts: Buffer
+    """The first sample of each observation."""
+    samples: Buffer
+    observations: Buffer
+    """For each of those samples, its place in `firsts`."""
 
-    def field(name: str) -> Tensor:
-        return torch.from_numpy(samples[name].copy()).to(device)
 
-    return Minibatch(
-        rows=taken(batch.rows),
-        masks=taken(batch.masks),
-        choice=field("choice").long(),
-        teacher_choice=field("teacher_choice").long(),
-        old_log_prob=field("log_prob"),
-        old_value=field("value"),
-        lambda_return=field("lambda_return"),
-        visit_shares=taken(batch.visit_shares) if batch.visit_shares.size else None,
+class _Observations:
+    """A batch's samples, grouped by the observation that they share."""
+
+    def __init__(self, batch: Batch, learner: Learner) -> None:
+        samples = batch.samples[: len(batch)]
+        self._firsts = np.flatnonzero(np.diff(samples["first_row"], prepend=-1))
+        self._sizes = np.diff(self._firsts, append=len(batch))
+        self._rows = samples["rows"][self._firsts]
+        self._learner = learner
+
+    def __len__(self) -> int:
+        return len(self._firsts)
+
+    def parts_of(self, chosen: Buffer) -> Iterator[_Part]:
+        """Some observations in parts. Those of a part have about as many rows as each other."""
+        learner = self._learner
+        groups = {1 if learner.rows_needed is Rows.OWN else learner.most_rows: chosen}
+        if learner.rows_needed is Rows.USED:
+            heights = 2 ** np.ceil(np.log2(self._rows[chosen])).astype(np.int64)
+            groups = {height: chosen[heights == height] for height in np.unique(heights).tolist()}
+        for height, group in groups.items():
+            most = max(_MOST_BYTES_A_CALL // (height * learner.row_bytes), 1)
+            for start in range(0, len(group), most):
+                yield self._part(group[start : start + most])
+
+    def _part(self, chosen: Buffer) -> _Part:
+        firsts, sizes = self._firsts[chosen], self._sizes[chosen]
+        places = np.repeat(np.arange(len(chosen)), sizes)
+        earlier = sizes.cumsum() - sizes
+        return _Part(firsts, (firsts - earlier)[places] + np.arange(len(places)), places)
+
+
+def _backpropagate(
+    learner: Learner, batch: Batch, part: _Part, objective: Records, totals: np.ndarray
+) -> None:
+    """Add a part's gradients to the network's, and its losses to the totals."""
+    count = _padded(len(part.firsts))  # what is added belongs to no sample, so it gets no gradient
+    outputs = learner.outputs(learner.observations(batch.rows, batch.samples, part.firsts, count))
+    logits, values = map(as_array, outputs)
+    gradients = np.zeros_like(logits), np.zeros_like(values)
+    add_gradients(
+        objective,
+        batch.samples,
+        batch.masks,
+        batch.visit_shares,
+        part.samples,
+        part.observations,
+        logits,
+        values,
+        np.empty(learner.choices, OPTION),
+        *gradients,
+        totals,
+    )
+    trained = [index for index, output in enumerate(outputs) if output.requires_grad]
+    if not trained:
+        raise ValueError("the network's outputs have no gradients, so it cannot learn")
+    torch.autograd.backward(
+        [outputs[index] for index in trained],
+        [torch.from_numpy(gradients[index]).to(outputs[index]) for index in trained],
     )
 
 
-def _cross_entropy(log_probs: Tensor, shares: Tensor) -> Tensor:
-    """The mean cross-entropy with target distributions whose rows need not add up to 1."""
-    return -((shares * log_probs).sum(dim=1) / shares.sum(dim=1).clamp(min=1)).mean()
-
-
-def _fastest_precision(device: torch.device) -> torch.dtype:
-    """The dtype for matrix products. bfloat16 is far slower without instructions for it."""
-    has_instructions = getattr(torch.cpu, "_is_avx512_bf16_supported", lambda: False)()
-    return torch.bfloat16 if device.type == "cpu" and has_instructions else torch.float32
+def _padded(count: int) -> int:
+    """Rounded up to one of a few sizes."""
+    multiple = max(2 ** (count.bit_length() - 1) // _SHAPES_AN_OCTAVE, 2)
+    return -(-count // multiple) * multiple

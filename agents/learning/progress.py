@@ -1,5 +1,7 @@
-"""What a run has achieved at one moment. It is apart from the run, which needs torch."""
+"""What a run has achieved, and where that is kept. It is apart from the run, which needs torch."""
 
+import math
+from pathlib import Path
 from typing import NamedTuple
 
 
@@ -13,3 +15,13 @@ class Progress(NamedTuple):
     win_rates: dict[str, float]
     """In the latest training games against each opponent that it has met. A draw counts half."""
     losses: dict[str, float]
+
+    @property
+    def seconds_left(self) -> float:
+        """At the speed so far."""
+        return self.seconds * (1 - self.share) / self.share if self.share else math.inf
+
+
+def checkpoint_path(policy: Path) -> Path:
+    """In the run's folder, which is beside its policy."""
+    return policy.with_suffix(".training") / "checkpoint.npz"

@@ -1,61 +1,51 @@
 """The state of a training run between two rounds."""
 
-import dataclasses
+import functools
 
-import torch
+import numpy as np
+from numpy.typing import NDArray
 
 from agents.learning import ppo
-from agents.learning.hyperparameters import NO_TEACHER, TrainSettings
+from agents.learning.hyperparameters import NO_TEACHER, SEARCH_TEACHER, TrainSettings
+from agents.learning.learners import Snapshot, make_learner
 from agents.learning.opponents import Opponents
 from agents.learning.progress import Progress
 from agents.learning.training_maps import TrainingMaps
-from microrts_env import Encoding
 from microrts_env.bots.interface import CompiledBot
-from microrts_env.encoding.encoding import codec_of
-from microrts_env.networks.trainable import UnitModule
-from microrts_env.networks.unit_network import UnitNetwork
+from microrts_env.bots.scripts.evaluation import Evaluation
+from microrts_env.bots.tactician.bot import Tactician
+from microrts_env.networks.modules import NetworkLike
+
+_FIRST_SAMPLES_A_GAME = 512.0
 
 
 class Run:
-    """The network, its optimiser, its opponents and the counts so far.
-
-    `start` is a network to train further; without one, the weights are random.
-    """
+    """What was asked for; and the learner, its optimiser, its opponents and the counts so far."""
 
     def __init__(
         self,
         settings: TrainSettings,
         maps: TrainingMaps,
         opponents: Opponents,
-        start: UnitNetwork | None,
-        teacher_bot: CompiledBot | None = None,
+        reward_weights: NDArray[np.float64],
+        potential: Evaluation | str | None,
+        network: NetworkLike | None,
+        start: Snapshot | None,
+        given_teacher: CompiledBot | None,
     ) -> None:
-        _check_device(settings.device)
         self.settings, self.maps, self.opponents, self.start = settings, maps, opponents, start
-        # The egocentric layout fits every map, whatever size it is given.
-        self.encoding = Encoding(8, 8, "egocentric", maps.rules[0], settings.fog, mirror=True)
-        for rules in maps.rules:
-            codec_of(self.encoding).check_rules(rules)
-        if start:
-            codec_of(start.encoding).check_rules(maps.rules[0])
-            self.encoding = dataclasses.replace(start.encoding, fog=settings.fog)
-            self.module = UnitModule.from_network(start)
-        else:
-            generator = torch.Generator().manual_seed(settings.seed)
-            self.module = UnitModule(self.encoding, settings.hidden_widths, generator)
-        earlier_rules = start.learned_under if start else ()
-        self._learned_under = list(dict.fromkeys([*earlier_rules, *maps.rules]))
-        self.module.to(settings.device)
-        self.optimiser = torch.optim.Adam(
-            self.module.parameters(), betas=(0.9, 0.99), eps=1e-6, fused=True
-        )
+        self.reward_weights, self.potential = reward_weights, potential
+        self.learner = make_learner(settings, maps, network, start)
+        self.optimiser = ppo.Optimiser(self.learner.module)
         self.teacher = settings.teacher
         """As in the settings, until the best script is known."""
-        self.teacher_bot = teacher_bot
+        self.given_teacher = given_teacher
         """The teacher, if it is a bot or a script that the user gave."""
         self.rounds = 0
         self.steps = 0
         self.seconds = 0.0
+        self.samples_a_game = _FIRST_SAMPLES_A_GAME
+        """In the latest round. It says how many games to play side by side in the next."""
         self.ppo_from: float | None = None
         """The share of the budget at which imitation ended."""
         self.history: list[Progress] = []
@@ -67,6 +57,13 @@ class Run:
             return min(self.seconds / 60 / self.settings.minutes, 1.0)
         assert self.settings.steps is not None
         return min(self.steps / self.settings.steps, 1.0)
+
+    @functools.cached_property
+    def teacher_bot(self) -> CompiledBot | None:
+        """The teacher, if it is a bot. The best script must be known by now."""
+        if self.given_teacher or self.teacher in (NO_TEACHER, SEARCH_TEACHER):
+            return self.given_teacher
+        return Tactician(self.teacher, self.settings.max_cycles)
 
     def next_schedule(self) -> ppo.Schedule:
         """The schedule of the coming round. When imitation is over, this sets `ppo_from`."""
@@ -80,19 +77,15 @@ class Run:
         done = (self.share - self.ppo_from) / (1 - self.ppo_from)
         return ppo.ppo_schedule(settings, done, has_teacher)
 
-    def network(self) -> UnitNetwork:
-        """A copy of the present weights, in the form that plays compiled."""
-        return self.module.to_network(self.encoding, self._learned_under)
+    def enlarge_budget(self, factor: float) -> None:
+        """Restate what is counted in shares, for a budget that is so many times the earlier one."""
+        if self.ppo_from is not None:
+            self.ppo_from /= factor
+        self.history = [row._replace(share=row.share / factor) for row in self.history]
+        self.opponents.thin_past_selves(self.share)
 
     def progress(self, losses: dict[str, float]) -> Progress:
-        games = self.opponents.games
-        rates = {name: rate for name, rate in self.opponents.win_rates.items() if games[name]}
-        return Progress(self.share, self.seconds, self.steps, sum(games.values()), rates, losses)
-
-
-def _check_device(name: str) -> None:
-    try:
-        torch.zeros(1, device=name).cpu()
-    except (RuntimeError, AssertionError, ImportError) as error:
-        cause = str(error).partition("\n")[0][:200]
-        raise ValueError(f"torch cannot use the device {name!r}: {cause}") from None
+        standings = self.opponents.standings
+        rates = {name: each.win_rate for name, each in standings.items() if each.games}
+        games = sum(each.games for each in standings.values())
+        return Progress(self.share, self.seconds, self.steps, games, rates, losses)

@@ -4,9 +4,9 @@ import numpy as np
 
 from agents.informed.informed_mcts import Informed
 from agents.informed.network_evaluator import NETWORK_HEAD, NetworkIterate
+from agents.learning.batches import WHOLE_SHARE
 from agents.learning.hyperparameters import TrainSettings
 from agents.learning.opponents import LEAGUE, Opponents
-from agents.learning.training_game import WHOLE_SHARE
 from agents.learning.training_maps import TrainingMaps
 from agents.search.loop import new_buffers, open_search, start_search
 from agents.search.nodes import bandit_of, node_words_at_most, tag_order

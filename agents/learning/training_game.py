@@ -1,304 +1,286 @@
-"""One whole training game in compiled code: its turns, its samples, and their returns.
+"""A training game in compiled code: its seats, its rewards, and the samples that it gives.
 
-It is apart from the collector so that the kernel's cached code depends on few files.
+`perceptron_games.py` and `module_games.py` play such games. All three are apart from the
+collectors so that the kernels' cached code depends on few files.
 """
 
 import math
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from agents.learning.batches import BatchSpans, row_at
+from agents.learning.trajectories import (
+    NOT_KEPT,
+    TRAJECTORY_WORDS,
+    Trajectory,
+    add_step,
+    draw_is_kept,
+    is_full,
+    open_trajectory,
+    set_discounted_returns,
+    set_lambda_returns,
+    start_trajectory,
+)
 from agents.search.material import evaluate_material
-from microrts_env.bots.interface import restart, take_turn, take_turn_in_view, wants_turn
+from microrts_env.bots.interface import restart, take_turn
+from microrts_env.bots.scripts.evaluation import evaluate_by
 from microrts_env.encoding.choices import choice_of
-from microrts_env.engine.options import read_order
-from microrts_env.engine.plan import issue_plan, open_plan, start_plan
-from microrts_env.engine.snapshot import copy_game
-from microrts_env.engine.state import NOBODY, State, open_state
+from microrts_env.encoding.combat import COMBAT_COUNT, combat_of, next_event_counting_combat
+from microrts_env.encoding.rewards import ALL_REWARDS, MATERIAL, REWARDS, WIN, count_orders
+from microrts_env.encoding.spec import Scratch, Spec, open_scratch
+from microrts_env.engine.evaluation import PAPER, evaluate
+from microrts_env.engine.options import is_option, read_order
+from microrts_env.engine.plan import issue_plan, open_plan
+from microrts_env.engine.state import NOBODY, WAIT, State, open_state
 from microrts_env.engine.tick import next_event
 from microrts_env.engine.units import is_over, winner
-from microrts_env.native.buffers import Buffer, Records, record
-from microrts_env.native.callbacks import call
-from microrts_env.native.jit import Record, inline, parallel_kernel
-from microrts_env.native.rng import random_bits, uniform
-from microrts_env.native.span import Span, copy, cut, span, view
-from microrts_env.networks.inference import Workspace, open_workspace, probabilities_of, row_of
+from microrts_env.native.buffers import record
+from microrts_env.native.jit import Record, inline, routine
+from microrts_env.native.rng import random_bits
+from microrts_env.native.span import Span, cut, view, words
 
-EPISODE_SETTINGS = {
-    "fog": "i8",
+COPIED_SETTINGS = {
     "max_cycles": "i8",
     "gamma": "f8",
     "gae_lambda": "f8",
-    "material_reward": "f8",
+    "shaping_weight": "f8",
     "draw_reward": "f8",
     "sure_share": "f8",
     "search_share": "f8",
 }
-"""The fields of an episode that are copied from `TrainSettings`."""
-EPISODE = record(
-    **EPISODE_SETTINGS,
+"""The fields of a game that are copied from `TrainSettings`."""
+GAME = record(
+    **COPIED_SETTINGS,
     is_imitation="i8",
-    seat="i8",  # the learner's
+    counts_rewards="i8",  # whether any named reward but `win` has a weight
+    potential="i8",  # the form of an EvaluationInstance, or `LEAD_IN_MATERIAL`
     seed="i8",
-    learner="i8",  # the address of a bot
-    opponent="i8",  # the address of a bot
+    state_words="i8",
+    plan_words="i8",
+    scratch_words="i8",
+    is_started="i8",
+    is_finished="i8",
+    winner="i8",
+)
+"""The start of a game's buffer. The offsets below say what follows it."""
+SEAT = record(
+    learns="i8",  # whether its decisions give samples
+    bot="i8",  # the address of a bot, or 0 for a torch module
+    module="i8",  # which torch module
     teacher="i8",  # the address of a bot, or 0
     search="i8",  # the address of a SearchTeacher's callback, or 0
-    count="i8",  # of the samples, with those of earlier games; the kernel adds to it
-    decisions="i8",  # a result: the turns from which a sample was kept
-    winner="i8",  # a result
+    search_head="i8",  # the address of that callback's argument
+    search_head_words="i8",
 )
-SAMPLE = record(
-    choice="i4",
-    teacher_choice="i4",
-    log_prob="f4",  # of the choice
-    value="f4",
-    material="f4",  # the learner's share of the material at the time
-    discounted_return="f4",  # of all later rewards
-    lambda_return="f4",
-    keep_chance="f4",
-    time="i4",
-    unit_key="i4",
-)
-"""One unit's decision, apart from its row and its mask."""
-UNIT_KEYS = 4096
-"""A sample's `unit_key` is its unit's id modulo this."""
-WHOLE_SHARE = 255
-"""What the visit shares of one decision add up to, but for rounding."""
-
-_TEACHER_PLAN = 2  # after those of the two players
-_NO_SAMPLE = -1
-_AFTERMATH = 12  # cycles after a unit's last decision, when any other's value shows the result
-_DOUBT = 0.2  # from this chance of another choice on, a sample is always worth keeping
-_MOST_KEPT = 1024  # samples of one game, about, or long stand-offs would fill every batch
+LEAD_IN_MATERIAL = -1
+PLANS = 3
+"""Those of the two players, and a teacher's."""
+_REWARD_COUNT, _WEIGHT_COUNT = len(REWARDS), len(ALL_REWARDS)
+SEATS_AT = words(GAME)
+WEIGHTS_AT = SEATS_AT + words(SEAT, 2)
+_RAW_REWARDS_AT = WEIGHTS_AT + _WEIGHT_COUNT
+_COMBAT_AT = _RAW_REWARDS_AT + 2 * _REWARD_COUNT
+TRAJECTORIES_AT = _COMBAT_AT + COMBAT_COUNT
+STATE_AT = TRAJECTORIES_AT + 2 * TRAJECTORY_WORDS
+"""The plans and the scratch space follow the state."""
+_TEACHER_PLAN = 2
 
 
-class Section(NamedTuple):
-    """One thread's part of the arrays of a `Batch`, each flat."""
+class TrainingGame(NamedTuple):
+    head: Record
+    seats: Span
+    state: State
+    scratch: Scratch
+    buffer: Span
 
-    rows: Span
-    masks: Span
-    samples: Span
-    visit_shares: Span
+
+@inline
+def open_game(buffer: Span, spec: Spec) -> TrainingGame:
+    head = view(buffer, 0, 1, GAME)[0]
+    state = open_state(cut(buffer, STATE_AT, head.state_words))
+    scratch_at = STATE_AT + head.state_words + PLANS * head.plan_words
+    scratch = open_scratch(state, spec, cut(buffer, scratch_at, head.scratch_words))
+    return TrainingGame(head, view(buffer, SEATS_AT, 2, SEAT), state, scratch, buffer)
 
 
-@parallel_kernel
-def play_episode(
-    episodes: Annotated[Records, EPISODE],
-    start: Buffer,
-    game: Buffer,
-    viewed: Buffer,
-    seen: Annotated[NDArray[np.uint8], 2],
-    plans: Buffer,
-    workspace: Buffer,
-    next_samples: Buffer,
-    search_head: Buffer,
-    visits: Buffer,
-    rows: Annotated[NDArray[np.uint8], 2],
-    masks: Annotated[NDArray[np.bool_], 2],
-    samples: Annotated[Records, SAMPLE],
-    visit_shares: Annotated[NDArray[np.uint8], 2],
-) -> None:
-    """Play the one game that `episodes` describes, and append its samples to the last four arrays.
+@inline
+def plan_of(game: TrainingGame, player: int) -> Span:
+    head = game.head
+    return cut(game.buffer, STATE_AT + head.state_words + player * head.plan_words, head.plan_words)
 
-    Samples that do not fit are lost. `workspace` is the learner's, and `search_head` is the
-    SearchTeacher's. The other buffers after `start` are scratch; `plans` has room for three.
-    """
-    episode, work = span(episodes)[0], open_workspace(span(workspace))
-    section = Section(span(rows), span(masks), span(samples), span(visit_shares))
-    first, fog = episode.count, episode.fog != 0
-    copy_game(span(game), open_state(span(start)))
-    state = open_state(span(game))
-    state.rng[0] = episode.seed
-    for bot in (episode.learner, episode.opponent, episode.teacher):
-        if bot:
-            restart(bot, random_bits(state.rng))
 
-    while state.head.time < episode.max_cycles and not is_over(state):
+@inline
+def trajectory_of(game: TrainingGame, player: int) -> Trajectory:
+    at = TRAJECTORIES_AT + player * TRAJECTORY_WORDS
+    return open_trajectory(cut(game.buffer, at, TRAJECTORY_WORDS))
+
+
+@inline
+def _raw_rewards_of(game: TrainingGame, player: int) -> Span:
+    """The sums so far of the rewards for orders. They start as zeros, as do those of combat."""
+    return view(game.buffer, _RAW_REWARDS_AT + player * _REWARD_COUNT, _REWARD_COUNT, np.float64)
+
+
+@inline
+def _combat_of(game: TrainingGame) -> Span:
+    return view(game.buffer, _COMBAT_AT, COMBAT_COUNT, np.float64)
+
+
+@inline
+def _weights_of(game: TrainingGame) -> Span:
+    return view(game.buffer, WEIGHTS_AT, _WEIGHT_COUNT, np.float64)
+
+
+@inline
+def start_game(game: TrainingGame) -> None:
+    game.head.is_started = True
+    game.state.rng[0] = game.head.seed
+    for player in range(2):
+        seat = game.seats[player]
+        for bot in (seat.bot, seat.teacher):
+            if bot:
+                restart(bot, random_bits(game.state.rng))
+        start_trajectory(trajectory_of(game, player))
+
+
+@inline
+def is_at_end(game: TrainingGame) -> bool:
+    return is_over(game.state) or game.state.head.time >= game.head.max_cycles
+
+
+@inline
+def issue_and_advance(game: TrainingGame) -> None:
+    """Issue both players' plans, and go on to the next cycle in which something happens."""
+    if game.head.counts_rewards:
         for player in range(2):
-            orders, is_learner = _plan(span(plans), player), player == episode.seat
-            bot = episode.learner if is_learner else episode.opponent
-            start_plan(open_plan(orders), player)
-            if not wants_turn(state, bot, player):
-                continue
-            known = take_turn_in_view(state, bot, player, orders, fog, span(viewed), span(seen))
-            if not is_learner:
-                continue
-            first_new = episode.count
-            _add_samples(state, known, episode, work, _plan(span(plans), _TEACHER_PLAN), section)
-            if episode.search and episode.count > first_new:
-                is_searched = uniform(state.rng) < episode.search_share
-                if is_searched:
-                    arguments = known.buffer, span(search_head), span(workspace), span(visits)
-                    call(episode.search, arguments)
-                _add_visit_shares(episode, work, section, first_new, span(visits), is_searched)
-        for player in range(2):
-            issue_plan(state, open_plan(_plan(span(plans), player)))
-        next_event(state, episode.max_cycles)
-
-    episode.winner = winner(state)
-    played = cut(section.samples, first, episode.count - first)
-    _set_discounted_returns(state, episode, played)
-    _set_lambda_returns(episode, played, span(next_samples))
-    _thin_out(episode, work, section, first, state.rng)
-
-
-@inline
-def _plan(plans: Span, index: int) -> Span:
-    length = len(plans) // 3
-    return cut(plans, index * length, length)
-
-
-@inline
-def _row(flat: Span, index: int, width: int) -> Span:
-    return cut(flat, index * width, width)
-
-
-@inline
-def _add_samples(
-    state: State, known: State, episode: Record, work: Workspace, advice: Span, section: Section
-) -> None:
-    """Append a sample for each unit that had a choice in the learner's latest turn.
-
-    A teacher that is a bot is shown `known`, as the learner was, and puts its plan in `advice`.
-    """
-    features, choices = work.spec.head.features, work.spec.head.choices
-    first, material = episode.count, 0.0
-    for rank in range(work.head.count):
-        decision = work.decisions[rank]
-        if decision.options == 1 or episode.count == len(section.samples):
-            continue
-        if episode.count == first:  # not earlier, since many turns give no sample
-            material = evaluate_material(state, episode.seat)
-            if episode.teacher:
-                take_turn(known, episode.teacher, episode.seat, advice)
-
-        copy(_row(section.rows, episode.count, features), cut(row_of(work, rank), 0, features))
-        probabilities, mask = (
-            probabilities_of(work, rank),
-            _row(section.masks, episode.count, choices),
-        )
-        certainty = 0.0
-        for choice in range(choices):
-            mask[choice] = probabilities[choice] > 0
-            certainty = max(certainty, probabilities[choice])
-
-        sample = section.samples[episode.count]
-        sample.choice = decision.choice
-        sample.log_prob = math.log(probabilities[decision.choice])
-        sample.value = decision.value
-        sample.material = material
-        sample.time = state.head.time
-        sample.unit_key = decision.id % UNIT_KEYS
-        sample.teacher_choice = 0
-        if episode.teacher:
-            order = read_order(open_plan(advice).orders[rank])  # both list the idle units in order
-            advised = choice_of(known, work.spec, decision.frame, decision.cell, order)
-            if probabilities[advised] > 0:
-                sample.teacher_choice = advised
-            if episode.is_imitation:
-                certainty = probabilities[sample.teacher_choice]
-        sample.keep_chance = min(max((1 - certainty) / _DOUBT, episode.sure_share), 1.0)
-        episode.count += 1
-
-
-@inline
-def _add_visit_shares(
-    episode: Record, work: Workspace, section: Section, first: int, visits: Span, is_searched: bool
-) -> None:
-    """Give the samples from `first` on their targets for imitating the search.
-
-    In a turn that was not searched, these are the policy's own probabilities, which hold it still.
-    """
-    choices, index = work.spec.head.choices, first
-    searched_shares = view(visits, 0, work.head.count * choices, np.uint8)
-    for rank in range(work.head.count):
-        if work.decisions[rank].options == 1 or index == episode.count:
-            continue
-        shares = _row(section.visit_shares, index, choices)
-        if is_searched:
-            copy(shares, _row(searched_shares, rank, choices))
-            section.samples[index].keep_chance = 1
-        else:
-            probabilities = probabilities_of(work, rank)
-            for choice in range(choices):
-                shares[choice] = int(WHOLE_SHARE * probabilities[choice] + 0.5)
-        index += 1
-
-
-@inline
-def _set_discounted_returns(state: State, episode: Record, played: Span) -> None:
-    """The rewards are the game's result, and each change in the learner's share of material."""
-    if episode.winner == NOBODY:
-        total = episode.draw_reward
+            plan = open_plan(plan_of(game, player))
+            count_orders(game.state, plan, _raw_rewards_of(game, player))
+    for player in range(2):
+        issue_plan(game.state, open_plan(plan_of(game, player)))
+    if game.head.counts_rewards:
+        next_event_counting_combat(game.state, game.head.max_cycles, _combat_of(game))
     else:
-        total = 1.0 if episode.winner == episode.seat else -1.0
-    later_material, later_time = evaluate_material(state, episode.seat), state.head.time
-    for index in range(len(played) - 1, -1, -1):
-        sample = played[index]
-        total += episode.material_reward * (later_material - sample.material)
-        if later_time > sample.time:
-            total *= episode.gamma ** float(later_time - sample.time)
-        sample.discounted_return = total
-        later_material, later_time = sample.material, sample.time
+        next_event(game.state, game.head.max_cycles)
 
 
 @inline
-def _set_lambda_returns(episode: Record, played: Span, next_samples: Span) -> None:
-    """GAE along each unit's own decisions: the reward is the team's, but its value sees its deed.
+def finish_game(game: TrainingGame, samples: Span) -> None:
+    """Note the winner, and give the game's samples their returns."""
+    head = game.head
+    head.is_finished, head.winner = True, winner(game.state)
+    for player in range(2):
+        if game.seats[player].learns:
+            earned = earned_so_far(game, player)
+            if head.winner == NOBODY:
+                earned += head.draw_reward
+            else:
+                earned += _weights_of(game)[WIN] * (1 if head.winner == player else -1)
+            trajectory = trajectory_of(game, player)
+            set_discounted_returns(trajectory, game.state.head.time, earned, head.gamma)
+            set_lambda_returns(trajectory, head.gamma, head.gae_lambda, samples)
 
-    A unit's last decision is followed by the first of any unit `_AFTERMATH` cycles later.
+
+@inline
+def earned_so_far(game: TrainingGame, player: int) -> float:
+    """A player's rewards but for the result, up to a constant: only differences are used."""
+    earned = 0.0
+    if game.head.shaping_weight:
+        earned += game.head.shaping_weight * _potential(game.state, player, game.head.potential)
+    if game.head.counts_rewards:
+        raw_rewards, combat = _raw_rewards_of(game, player), _combat_of(game)
+        earned += _weighted_rewards(game.state, player, raw_rewards, combat, _weights_of(game))
+    return earned
+
+
+@routine
+def _potential(state: State, player: int, form: int) -> float:
+    if form == LEAD_IN_MATERIAL:
+        return evaluate_material(state, player)
+    return evaluate_by(state, player, form)
+
+
+@routine
+def _weighted_rewards(
+    state: State, player: int, raw_rewards: Span, combat: Span, weights: Span
+) -> float:
+    total = 0.0
+    for index in range(_REWARD_COUNT):
+        total += weights[index] * raw_rewards[index]
+    for index in range(COMBAT_COUNT):
+        total += weights[_REWARD_COUNT + index] * combat_of(combat, player, index)
+    if weights[MATERIAL]:
+        total += weights[MATERIAL] * evaluate(state, 0, PAPER) * (-1 if player else 1)
+    return total
+
+
+@inline
+def ask_teacher(game: TrainingGame, known: State, player: int) -> None:
+    """Show a seat's teacher, if it has one, what the learner is shown."""
+    if game.seats[player].teacher:
+        take_turn(known, game.seats[player].teacher, player, plan_of(game, _TEACHER_PLAN))
+
+
+@inline
+def advised_choice(game: TrainingGame, known: State, spec: Spec, frame: int, cell: int) -> int:
+    """After `ask_teacher`, its choice for the idle unit on `cell`.
+
+    A bot lists its units in any order. Where it gives one no legal order, the choice is to wait.
     """
-    for key in range(len(next_samples)):
-        next_samples[key] = _NO_SAMPLE
-    aftermath = len(played)
-    for index in range(len(played) - 1, -1, -1):
-        sample = played[index]
-        while played[aftermath - 1].time >= sample.time + _AFTERMATH:
-            aftermath -= 1
-        following = next_samples[sample.unit_key]
-        if following == _NO_SAMPLE:
-            following = aftermath
-        next_samples[sample.unit_key] = index
-        sample.lambda_return = sample.discounted_return
-        if following < len(played):
-            # Keep the rewards until the later sample, and put an estimate in place of the rest.
-            later = played[following]
-            cycles = float(later.time - sample.time)
-            decay = episode.gae_lambda**cycles
-            estimate = (1 - decay) * later.value + decay * later.lambda_return
-            sample.lambda_return += episode.gamma**cycles * (estimate - later.discounted_return)
+    advice, slot, index = open_plan(plan_of(game, _TEACHER_PLAN)), known.cells[cell].slot, 0
+    while index < advice.tally.count and advice.orders[index].slot != slot:
+        index += 1
+    if index < advice.tally.count:
+        order = read_order(advice.orders[index])
+        if order.kind != WAIT and is_option(known, known.units[slot], order):
+            return choice_of(known, spec, frame, cell, order)
+    return 0
+
+
+class UnitDecision(NamedTuple):
+    unit_id: int
+    probabilities: Span  # 0 only where a choice is not allowed
+    choice: int
+    teacher_choice: int
+    value: float
+    is_searched: bool
 
 
 @inline
-def _thin_out(episode: Record, work: Workspace, section: Section, first: int, rng: Span) -> None:
-    """Keep each sample from `first` on by its `keep_chance`, and fewer in a long game.
+def add_decision(
+    game: TrainingGame, player: int, earned: float, decision: UnitDecision, batch: BatchSpans
+) -> int:
+    """Add a step to the player's trajectory. Return its place in the batch, or `NOT_KEPT`.
 
-    That chance does not depend on what the unit chose, so thinning favours no choice.
+    The caller gives a kept sample its observation.
     """
-    features, choices = work.spec.head.features, work.spec.head.choices
-    expected = 1e-9  # never 0, as it divides
-    for index in range(first, episode.count):
-        expected += section.samples[index].keep_chance
-    scale = min(_MOST_KEPT / expected, 1.0)
-    kept, last_time = first, -1
-    episode.decisions = 0
-    for index in range(first, episode.count):
-        sample = section.samples[index]
-        if uniform(rng) < scale * sample.keep_chance:
-            if sample.time != last_time:
-                episode.decisions += 1
-                last_time = sample.time
-            section.samples[kept] = sample
-            _move_row(section.rows, features, index, kept)
-            _move_row(section.masks, choices, index, kept)
-            if episode.search:
-                _move_row(section.visit_shares, choices, index, kept)
-            kept += 1
-    episode.count = kept
+    trajectory, probabilities = trajectory_of(game, player), decision.probabilities
+    if is_full(trajectory):
+        return NOT_KEPT
+    teacher_choice = decision.teacher_choice if probabilities[decision.teacher_choice] > 0 else 0
+    certainty = 0.0
+    if game.head.is_imitation and game.seats[player].teacher:
+        certainty = probabilities[teacher_choice]
+    elif not decision.is_searched:
+        certainty = _highest(probabilities, decision.choice)
+    index = NOT_KEPT
+    is_kept = draw_is_kept(trajectory, certainty, game.head.sure_share, game.state.rng)
+    if is_kept and batch.filled.samples < len(batch.samples):
+        index = batch.filled.samples
+        batch.filled.samples += 1
+        sample, mask = batch.samples[index], row_at(batch.masks, index, len(probabilities))
+        sample.choice, sample.teacher_choice = decision.choice, teacher_choice
+        sample.log_prob, sample.value = math.log(probabilities[decision.choice]), decision.value
+        for choice in range(len(mask)):
+            mask[choice] = probabilities[choice] > 0
+    add_step(trajectory, game.state.head.time, decision.unit_id, decision.value, earned, index)
+    return index
 
 
 @inline
-def _move_row(flat: Span, width: int, source: int, target: int) -> None:
-    copy(_row(flat, target, width), _row(flat, source, width))
+def _highest(probabilities: Span, likely: int) -> float:
+    highest = probabilities[likely]
+    if highest < 0.5:  # else no other can be higher
+        for choice in range(len(probabilities)):
+            highest = max(highest, probabilities[choice])
+    return float(highest)

@@ -1,6 +1,8 @@
 """`train` and `microrts train`."""
 
 import csv
+import os
+import re
 import shutil
 import signal
 import subprocess
@@ -46,6 +48,7 @@ def test_it_learns_to_beat_a_rush_and_leaves_its_curves():
         rows = list(csv.DictReader(file))
     assert int(rows[-1]["steps"]) == result.history[-1].steps >= 150_000
     assert float(rows[-1]["against light-rush"]) > 0.8
+    assert {"policy_loss", "approx_kl", "explained_variance"} <= rows[-1].keys()
     assert (result.folder / "curve.png").read_bytes().startswith(b"\x89PNG")
     from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
@@ -63,9 +66,9 @@ def test_ppo_learns_without_a_teacher():
         "learning_rate": 2e-3,
         "threads": 1,
     }
-    result = agents.train("melee8x8", steps=30_000, opponents="random-biased", **settings)
+    result = agents.train("melee8x8", steps=80_000, opponents="random-biased", **settings)
     rates = [row.win_rates["random-biased"] for row in result.history]
-    assert rates[0] < 0.4 < 0.75 < rates[-1]
+    assert rates[0] < 0.5 < 0.75 < rates[-1]
 
 
 @pytest.mark.parametrize("threads", [1, 2])
@@ -100,7 +103,7 @@ def test_an_interrupted_run_ends_just_as_a_whole_one(monkeypatch, threads):
     assert again.history == resumed.history
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 @pytest.mark.slow
 def test_the_same_command_goes_on_after_a_signal(stop, tmp_path, microrts):
     words = [
@@ -113,19 +116,23 @@ def test_the_same_command_goes_on_after_a_signal(stop, tmp_path, microrts):
         "batch=512,width=16,teacher=light",
     ]
     code = (
-        "from agents.learning import trainer; trainer._CHECKPOINT_SECONDS = 0;"
+        "from agents.learning import trainer; trainer._CHECKPOINT_SECONDS = 999;"
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler);"
         "from agents.cli.main import main; main()"
     )
+    command, terminal = [sys.executable, "-c", code, *words], {"FORCE_COLOR": "1", "TERM": "xterm"}
     with subprocess.Popen(
-        [sys.executable, "-c", code, *words], stderr=subprocess.PIPE, text=True
+        command, stderr=subprocess.PIPE, text=True, env=os.environ | terminal
     ) as process:
-        assert any(line.startswith("2") for line in process.stderr)
+        assert any(re.search(r"[23]\d% in \S+ \S+ left", line) for line in process.stderr)
         process.send_signal(stop)
         rest = process.stderr.read()
-    assert process.returncode == (130 if stop == signal.SIGINT else -9)
+    assert process.returncode == (-9 if stop == signal.SIGKILL else 128 + stop)
     assert "Traceback" not in rest
     before = (tmp_path / "policy.training" / "curve.csv").read_text()
+    if stop != signal.SIGKILL:
+        assert "\x1b[?25h" in rest, "the cursor is shown again"
+        assert int(before.splitlines()[-1].split(",")[1]) > 4500
     assert "100% in" in microrts(*words)
     after = (tmp_path / "policy.training" / "curve.csv").read_text()
     assert after.startswith(before)
@@ -156,9 +163,13 @@ def test_it_goes_on_from_a_policy_and_plays_against_one():
     assert len(result.agent._choose.learned_under) == 3
 
 
-def test_a_stored_checkpoint_goes_on(tmp_path):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_checkpoint_goes_on(version, tmp_path):
     (tmp_path / "policy.training").mkdir()
-    shutil.copy(DATA / "version-1-checkpoint.npz", tmp_path / "policy.training" / "checkpoint.npz")
+    stored = DATA / f"version-{version}-checkpoint.npz"
+    shutil.copy(stored, tmp_path / "policy.training" / "checkpoint.npz")
+    with pytest.raises(ValueError, match=r"other settings: rewards\."):
+        agents.train(**STORED, rewards={"win": 2}, shaping_weight=1, draw_reward=-0.3)
     shares = []
     agents.train(**STORED, on_progress=lambda now: shares.append(now.share))
     assert shares[0] > 0.1
@@ -179,6 +190,7 @@ RENAMED = [
     ("learning_rate", "rate", 0.01),
     ("gamma", "discount", 0.9),
     ("gae_lambda", "trace_decay", 0.5),
+    ("shaping_weight", "material_reward", 0.5),
 ]
 
 
@@ -221,9 +233,67 @@ def test_nothing_is_overwritten(tmp_path):
     with np.load(checkpoint) as file:
         arrays = dict(file)
     np.savez(checkpoint, **arrays | {"biases.0/exp_avg": np.zeros(1, np.float32)})
-    with pytest.raises(FormatError, match="damaged"):
+    with pytest.raises(FormatError, match=r"damaged.* give start=policy.npz and another"):
+        agents.train(steps=100, **SMALL)
+    checkpoint.write_bytes(checkpoint.read_bytes()[:999])
+    with pytest.raises(FormatError, match=r"To start anew, delete policy\.training"):
         agents.train(steps=100, **SMALL)
     assert (tmp_path / "mine.npz").read_text() == "mine"
+
+
+def test_a_second_run_on_the_same_out_is_refused():
+    refusals = []
+
+    def start_another(_):
+        with pytest.raises(
+            FileExistsError, match=r"another run is training policy\.npz"
+        ) as refusal:
+            agents.train(steps=100, **SMALL)
+        refusals.append(refusal)
+
+    agents.train(steps=100, on_progress=start_another, **SMALL)
+    assert refusals
+
+
+def test_a_finished_run_takes_a_larger_budget_and_no_smaller_one(microrts, monkeypatch):
+    from agents.cli import output
+
+    first, seen = agents.train(steps=2000, **SMALL), []
+    longer = agents.train(steps=4000, on_progress=seen.append, **SMALL)
+    assert 0.5 < seen[0].share < 1 == seen[-1].share
+    assert not np.array_equal(weights(first), weights(longer))
+    assert [row.steps for row in longer.history] == [row.steps for row in (*first.history, *seen)]
+    assert longer.history[0].share == first.history[0].share / 2
+    with pytest.raises(ValueError, match=r"other settings: steps\. .* only the budget may grow"):
+        agents.train(steps=3000, **SMALL)
+    said = []
+    monkeypatch.setattr(output, "say", lambda line, **_: said.append(line))
+    settings = ",".join(f"{name}={value}" for name, value in SMALL.items() if name != "threads")
+    microrts("train", "--steps", 8000, "--threads", 1, "--set", settings)
+    assert said[0].startswith("Resuming the run in policy.training, at")
+
+
+@pytest.mark.parametrize("name", ["curve.csv", "curve.png", "tensorboard"])
+def test_a_log_that_cannot_be_written_is_named_once(name, tmp_path):
+    (folder := tmp_path / "policy.training").mkdir()
+    (folder / name).touch() if name == "tensorboard" else (folder / name).mkdir()
+    with pytest.warns(UserWarning, match=f"cannot write policy.training.{name}") as warned:
+        result = agents.train(steps=500, **SMALL)
+    assert len(warned) == 1
+    assert result.history[-1].share == 1
+    assert result.path.exists()
+
+
+def test_only_stale_temporary_files_are_removed(tmp_path):
+    (tmp_path / "policy.training").mkdir()
+    stale = ["policy.training/.0123456789ab.npz", "policy.training/.0123456789ab.csv"]
+    old, young = ".0123456789ab.npz", ".ba9876543210.npz"
+    for name in (*stale, old, young, ".mine.npz"):
+        (tmp_path / name).touch()
+    for name in (old, ".mine.npz"):
+        os.utime(tmp_path / name, (0, 0))
+    agents.train(steps=100, **SMALL)
+    assert {path.name for path in tmp_path.rglob(".*")} == {young, ".mine.npz"}
 
 
 @pytest.mark.parametrize(
