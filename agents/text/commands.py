@@ -1,6 +1,6 @@
 """Turns an answer into standing orders, and those back into words."""
 
-from agents.text.grammar import Command, candidates, parse
+from agents.text.grammar import Command, candidates, may_be_meant_as_command, parse
 from microrts_env import Unit
 from microrts_env.bots.scripts import view
 from microrts_env.bots.scripts.commander import Commander
@@ -20,6 +20,7 @@ def obey(commander: Commander, answer: str) -> list[str]:
     if len(answer) > MAX_ANSWER:
         return [f"the whole answer: it has more than {MAX_ANSWER} characters"]
     refusals: list[str] = []
+    ignored: list[str] = []
     taken: dict[int, str] = {}
     with commander.giving_orders() as me:
         units = {unit.id: unit for side in (me.units(), me.enemies(), me.mines()) for unit in side}
@@ -32,11 +33,13 @@ def obey(commander: Commander, answer: str) -> list[str]:
                             f"{show(earlier)}: a later command for the unit replaced it"
                         )
                     taken[command.unit_id] = text
+                elif may_be_meant_as_command(text):
+                    ignored.append(f"{show(text)}: it is not in the form of a command")
             except ValueError as reason:
                 refusals.append(f"{show(text)}: {reason}")
     if answer.strip() and not (taken or refusals):
         return ["the whole answer: no line of it is a command"]
-    return refusals
+    return refusals + ignored
 
 
 def _give(commander: Commander, me: Me, units: dict[int, view.Unit], command: Command) -> None:

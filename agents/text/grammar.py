@@ -58,7 +58,9 @@ _TOKEN = re.compile(rf"{_NUMBER}|[^\W_0-9]+")
 _VERBS = "|".join(sorted(FORMS, key=len, reverse=True)).replace("_", "[-_ ]?")
 _VERB = rf"(?P<verb>(?a:{_VERBS}))(?![^\W_])"
 _LEAD = re.compile(
-    r"[\W_]*(?:[0-9]+[.)]\W*\s\W*)?(?:(?:command|order|action|answer)s?\W+)?", re.IGNORECASE
+    r"[\W_]*(?:[0-9]+[.)]\W*\s\W*)?(?:(?:first|then|next|and|also|finally)\W+)?"
+    r"(?:(?:command|order|action|answer)s?\W+)?",
+    re.IGNORECASE,
 )
 _VERB_FIRST = re.compile(rf"{_VERB}(?P<label>.*?)(?P<unit>{_NUMBER})(?P<rest>.*)", re.IGNORECASE)
 _UNIT_FIRST = re.compile(
@@ -73,6 +75,8 @@ _NEXT_COMMAND = re.compile(
 _LOOKS_LIKE_COMMAND = re.compile(
     r"([a-z_]+)[ (]+[0-9]+(?:\W+[0-9]+)*(?:\W+[a-z]+)?\W*", re.IGNORECASE
 )
+_JSON_OBJECT = re.compile(rf'\{{\s*"[^{{}}\[]{{0,{MAX_COMMAND}}}\}}')
+_VERB_ANYWHERE = re.compile(rf"\b(?:{_VERBS})s?\b", re.IGNORECASE)
 _REMARK = re.compile(r"#(?![0-9])|//|\s[-\u2013\u2014]+\s(?![0-9])|\([^0-9()]*\)\W*$")
 _LABELS = frozenset({"unit", "id", "my", "a", "the", "type"})
 _FILLERS = _LABELS | {"to", "at", "on", "from", "for", "x", "y", "cell", "position", "target"}
@@ -89,7 +93,8 @@ class Command(NamedTuple):
 
 def candidates(answer: str) -> Iterator[str]:
     """The lines without bullets and numbering, and cut in parts where one has several commands."""
-    for whole_line in answer.splitlines():
+    on_one_line = _JSON_OBJECT.sub(lambda found: " ".join(found[0].split()), answer)
+    for whole_line in on_one_line.splitlines():
         line = _without_lead(whole_line)
         if _STARTS_WITH_VERB.match(line):
             yield from map(_without_lead, _NEXT_COMMAND.split(line))
@@ -100,6 +105,12 @@ def candidates(answer: str) -> Iterator[str]:
 def _without_lead(line: str) -> str:
     lead = _LEAD.match(line[:MAX_COMMAND])
     return line[lead.end() if lead else 0 :].strip()
+
+
+def may_be_meant_as_command(prose: str) -> bool:
+    """Whether it has a verb and a number."""
+    start = prose[:MAX_COMMAND]
+    return bool(_VERB_ANYWHERE.search(start) and re.search("[0-9]", start))
 
 
 def parse(text: str, rules: Rules) -> Command | None:

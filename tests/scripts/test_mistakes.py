@@ -56,6 +56,10 @@ def faulty(me, fault: int = 0, table=(1, 2, 3), after: int = 0):
         me.enemies()[0].memory[0] = 1  # here: 13
     elif fault == 14:
         me.memory[0] = 2**62 * (4 + zero)  # here: 14
+    elif fault == 15:
+        me.wait(unit, min([each.hp for each in me.units("Light")]))  # here: 15
+    elif fault == 16:
+        me.memory[0] = me.memory @ me.memory[1:]  # here: 16
 
 
 RAISED = {
@@ -72,6 +76,8 @@ RAISED = {
     11: ValueError,
     12: ZeroDivisionError,
     13: ValueError,
+    15: ValueError,
+    16: ValueError,
 }
 
 
@@ -122,6 +128,31 @@ def test_a_unit_that_is_kept_past_its_turn_is_refused():
         agents.play(hoarder, "passive")
     with pytest.raises(RuntimeError, match="keep numbers"):
         kept[0].hp  # noqa: B018
+
+
+@pytest.mark.parametrize(
+    ("function", "advice"),
+    [
+        (lambda me: me.units()[0].order == "idle", "unknown order 'idle'"),
+        (lambda me: me.units()[0].action in ("move", "fight"), "unknown action 'fight'"),
+        (lambda me: me.units()[0].type != "worker", "'Worker'"),
+    ],
+)
+def test_a_comparison_that_can_never_hold_is_refused(function, advice):
+    with pytest.raises(ValueError, match=f"(?s){advice}.*test_mistakes.py"):
+        agents.play(script(function), "passive")
+
+
+def compares_units(me):
+    me.attack(min([(unit.hp, unit) for unit in me.units()])[1])  # here
+
+
+def joins_listings(me):
+    me.memory[0] = len(me.units() + me.enemies())  # here
+
+
+def gives_numpy_a_list(me):
+    me.memory[0] = np.argmin([unit.hp for unit in me.units()])  # here
 
 
 def uses_a_dict(me):
@@ -206,7 +237,10 @@ def names_nothing(me):
 ADVICE = {
     uses_a_dict: "use a tuple",
     uses_a_generator: "square brackets",
-    uses_a_key: "for loop",
+    uses_a_key: "compare tuples",
+    compares_units: "min compares numbers",
+    joins_listings: "list(these) + list(those)",
+    gives_numpy_a_list: "np.array(",
     prints: "only as plain Python",
     draws: "not seeded",
     counts_globally: "in a `memory`",

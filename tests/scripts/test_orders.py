@@ -1,5 +1,7 @@
 """What the orders do. One script carries out a table of them, so nothing is compiled anew."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from playing import game_from, is_legal, random_game
@@ -20,7 +22,7 @@ from sample_scripts import (
 )
 
 import agents
-from microrts_env import Action, Bot, Game, Map, MapGenerator, Placement, Rules
+from microrts_env import Action, Bot, Game, Map, MapGenerator, Placement, Rules, script
 
 BASE, BARRACKS, WORKER, NOBODY = 1, 2, 3, -1
 
@@ -139,6 +141,45 @@ def test_a_building_trains_without_a_pause(seed):
     game = Game("basesWorkers8x8")
     run(game, archers(harvesters=3, seed=seed), 100)
     assert len(own(game, "Worker")) == 3
+
+
+@pytest.mark.parametrize("rallies", [False, True])
+def test_units_make_room_for_a_building_that_trains(rallies):
+    @script
+    def spawner(me, rallies=False):
+        me.train(me.units("Barracks")[0], "Light")
+        for unit in me.units("Light"):
+            if rallies:
+                me.move(unit, 3, 3)
+
+    board = Map(
+        8, 7, [Placement("Barracks", 0, 2, 2), Placement("Base", 1, 7, 6, hp=999)], banks=(50, 0)
+    )
+    game = Game(board)
+    run(game, spawner(rallies=rallies, seed=0), 3500)
+    assert len(own(game, "Light")) == 25
+
+
+def test_a_new_base_goes_to_a_mine_that_has_none():
+    rows = (
+        "$ . . . . . . . . . . . . $",
+        ". W . . . . . . . . . . . .",
+        ". . B . . . . . . . . . . .",
+    )
+    board = Map.from_text("\n".join((*rows, "# " * 14, "b" + " ." * 13)))
+    game = Game(dataclasses.replace(board, banks=(10, 0)))
+    run(game, ordered(own(game, "Worker"), BUILD, BASE), 500)
+    assert [abs(13 - x) + y for x, y in cells(game, "Base") - {(2, 2)}] == [3]
+
+
+def test_a_site_that_cannot_be_reached_is_refused():
+    @script
+    def builder(me):
+        worker = me.units()[0]
+        me.build(worker, "Barracks", 4, 0)
+        me.wait(worker, 7 if me.refusal == "there is no way to the site" else 1)
+
+    assert list(builder.act(game_from("W . # . . b"), 0).values()) == [Action.wait(7)]
 
 
 def test_two_scripts_do_not_clash_for_ever():

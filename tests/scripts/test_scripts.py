@@ -8,7 +8,7 @@ import types
 import gymnasium
 import numpy as np
 import pytest
-from playing import run_python
+from playing import game_from, run_python
 from sample_scripts import archers, everything
 
 import agents
@@ -99,6 +99,51 @@ def test_a_comprehension_may_reuse_the_name_of_a_loops_variable():
         me.wait(me.units()[0], sum([each for each in range(4)]))  # noqa: C416
 
     assert Action.wait(6) in reusing.act(Game(BOARD), 0).values()
+
+
+def answers(function, game):
+    """The numbers that a script leaves in its memory, compiled and as plain Python."""
+
+    def reporter(me):
+        function(me)
+        me.wait(me.units()[0], int(me.memory[0]))
+
+    bots = script(reporter), script(reporter)(compiled=False)
+    return [bot.act(game, 0)[game.idle_units(0)[0].id].cycles for bot in bots]
+
+
+def test_products_of_vectors_and_matrices():
+    def multiply(me):
+        matrix, vector = np.array([[1, 2, 3], [4, 5, 6]]), np.array([0.5, 1.0, 2.0])
+        rows = matrix @ vector  # 8.5 and 19
+        columns = [np.dot(rows, matrix)[i] for i in range(3)]  # 84.5, 112 and 139.5
+        square = np.array([[1, 1], [0, 2]]) @ matrix
+        me.memory[0] = 2 * (np.array(columns) @ vector) * 2 + square[0, 2] + 10 * square[1, 0]
+
+    assert answers(multiply, Game(BOARD)) == [1733 + 9 + 80] * 2
+
+
+def test_lists_of_units_and_of_tuples():
+    def choose(me):
+        own = me.units()[0]
+        far = me.nearest(own, [enemy for enemy in me.enemies() if enemy.x > 2])
+        weakest = me.unit(min([(enemy.hp, enemy.id) for enemy in me.enemies()])[1])
+        heavies = max([enemy.hp for enemy in me.enemies("Heavy")], default=9)
+        me.memory[0] = 1000 * max(1, 2.0) + 100 * far.x + 10 * weakest.x + heavies
+
+    assert answers(choose, game_from("L . b l . w")) == [2359] * 2
+
+
+def test_an_actions_target_and_time():
+    def watch(me):
+        enemy, own = me.enemies()[0], me.units()[0]
+        me.memory[0] = 1000 * enemy.target_x + 100 * enemy.cycles_left + 10 * own.target_y + 1
+
+    game = game_from(". . . h\nL . . .")
+    game.issue(1, {game.unit_at(3, 0).id: Action.move(3)})
+    for _ in range(5):
+        game.tick()
+    assert answers(watch, game) == [2711] * 2
 
 
 def test_a_script_can_call_another():

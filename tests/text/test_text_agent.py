@@ -77,6 +77,8 @@ def ids(game):
         "2) move 4 3 5 - it is 2 steps away",
         "Commands: move 4 3 5;",
         "| move | 4 | 3 | 5 |",
+        "Then, move 4 3 5",
+        '[\n  {\n    "command": "move",\n    "unit": 4,\n    "x": 3,\n    "y": 5\n  }\n]',
     ],
 )
 def test_the_formats_of_models_are_read(answer):
@@ -116,6 +118,7 @@ def test_several_commands_share_a_line_and_types_have_any_name():
         ("wait {Worker} 0", "must be from 1"),
         ("mvoe {Worker} 3 3", "Did you mean 'move'"),
         ("stop {Worker}\nharvest {Worker}", "a later command"),
+        ("harvest {Worker}\nBase {Base} trains a Worker", "not in the form of a command"),
         ("__import__('os').abort()", "no line of it is a command"),
         ("stop 99\n" * 50, "and 30 more"),
         ("x" * 10**6, "more than 200000 characters"),

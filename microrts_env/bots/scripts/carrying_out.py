@@ -164,7 +164,7 @@ def _pursue(state: State, turn: Turn, slot: int) -> Order:
     if order.kind == HUNT:
         return _hunt(state, turn, slot, order)
     if order.kind == TRAIN:
-        return _train(state, turn, unit, order)
+        return _train(state, turn, slot, order)
     if order.kind == PAUSE:
         order.kind = NO_ORDER
         return wait_order(unit, order.detail)
@@ -401,15 +401,29 @@ def _is_mine(state: State, cell: int) -> bool:
 
 
 @inline
-def _train(state: State, turn: Turn, unit: Record, order: Record) -> Order:
+def _train(state: State, turn: Turn, slot: int, order: Record) -> Order:
     """On the side of the order's cell; without one, of the mines or the enemy."""
-    aim = order.cell
+    unit, aim = state.units[slot], order.cell
     if not aim:
         side = MINES if state.types[order.detail].can_harvest else ENEMIES
         middle = cell_at(state, state.setup.width >> 1, state.setup.height >> 1)
         aim = _nearest_of(state, roster(turn, side), unit.cell) or middle
     site = exit_toward(state, unit.cell, aim)
-    return make_order(PRODUCE, site, order.detail) if site else _nothing()
+    if site:
+        return make_order(PRODUCE, site, order.detail)
+    _ask_for_room(state, turn, slot)
+    return _nothing()
+
+
+@routine
+def _ask_for_room(state: State, turn: Turn, slot: int) -> None:
+    """Have a neighbour step aside: one that can at once, if there is one."""
+    asker = turn.slots[slot]
+    for direction in range(4):
+        there = state.units[slot].cell + state.steps[direction]
+        is_spare = _spare_unit_at(state, turn, there) >= 0
+        if is_spare and (not asker.blocked_at or open_directions(state, there)):
+            asker.blocked_at, asker.then = there, 0
 
 
 @routine
@@ -469,7 +483,12 @@ def _free_hemmed_in_unit(state: State, turn: Turn, plan: Plan, hemmed_in: int, a
                 crowd[count], turn.slots[other].planned, count = other, ASKED, count + 1
         taken += 1
     wants_out = turn.slots[hemmed_in].blocked_at == state.units[asker].cell
-    if wants_out and _step_aside(state, turn, plan, asker, turn.slots[hemmed_in].then):
+    can_yield = state.types[state.units[asker].type].can_move
+    if (
+        wants_out
+        and can_yield
+        and _step_aside(state, turn, plan, asker, turn.slots[hemmed_in].then)
+    ):
         order_of(turn, hemmed_in).right_of_way = _STEPS_WITH_RIGHT_OF_WAY
 
 

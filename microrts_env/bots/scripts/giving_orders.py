@@ -18,6 +18,7 @@ from microrts_env.bots.scripts.turn import (
     turn_at,
 )
 from microrts_env.engine.state import NOBODY, STOCKPILE_SHIFT, State
+from microrts_env.engine.units import cycles_left
 from microrts_env.native.jit import Record, inline, kernel, routine
 from microrts_env.native.rng import random_bits
 from microrts_env.support.checks import MAX_DURATION
@@ -37,6 +38,7 @@ REFUSALS = (
     "the bank does not cover it",
     "the site holds a wall, a mine or a building",
     "there is no site for it",
+    "there is no way to the site",
     "the unit is on its way to build; stop it first",
     f"the number must be from 1 to {MAX_DURATION}",
 )
@@ -55,6 +57,7 @@ REFUSALS = (
     _TOO_DEAR,
     _SITE_CLOSED,
     _NO_SITE,
+    _NO_WAY,
     _IS_BUILDING,
     _BAD_NUMBER,
 ) = range(len(REFUSALS))
@@ -135,8 +138,11 @@ def _refusal(
             return _CANNOT_MAKE
         if state.types[detail].cost > turn.head.spare + _reserved(state, order):
             return _TOO_DEAR
-        if kind == BUILD and cell != ANY_CELL and is_closed(state, turn, cell):
-            return _SITE_CLOSED
+        if kind == BUILD and cell != ANY_CELL:
+            if is_closed(state, turn, cell):
+                return _SITE_CLOSED
+            if _steps_between(turn.head.address, unit.cell, cell) == NO_PATH:
+                return _NO_WAY
     return TAKEN
 
 
@@ -189,10 +195,21 @@ def _take(
 @kernel
 def path_length(address: int, start: int, end: int) -> int:
     """Steps around walls, mines and buildings, of which the two ends may be one; or NO_PATH."""
+    return _steps_between(address, start, end)
+
+
+@inline
+def _steps_between(address: int, start: int, end: int) -> int:
     if start == end:
         return 0
     route = search(address, start, goal_at(end, 1, 0, True), NO_UNITS, True, ANY_LENGTH)
     return route.cost + 1 if route.is_found else NO_PATH
+
+
+@kernel
+def cycles_left_of(address: int, slot: int) -> int:
+    state = turn_at(address)[0]
+    return cycles_left(state, state.units[slot])
 
 
 @kernel

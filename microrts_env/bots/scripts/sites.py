@@ -9,7 +9,7 @@ from microrts_env.bots.scripts.routes import (
     search,
     squared_distance,
 )
-from microrts_env.bots.scripts.turn import BUILD, OWN, Turn, roster, turn_at
+from microrts_env.bots.scripts.turn import BUILD, MINES, OWN, Turn, roster, turn_at
 from microrts_env.engine.options import is_open, surroundings
 from microrts_env.engine.paths import manhattan, nearest, stockpile_flag
 from microrts_env.engine.state import (
@@ -27,6 +27,8 @@ _FARTHEST_SITE = 6
 # What makes a site worse, in steps that are worth walking to avoid it.
 _BLOCKS_PASSAGE, _BESIDE_WORK, _ON_HARVEST_PATH, _PER_CLOSED_SIDE = 20, 8, 4, 1
 _STEPS_TO_MINE, _PER_STEP_OFF = 3, 4
+_REACH_OF_A_BASE = 6
+"""In steps. A mine that is farther from every base is worth another."""
 
 
 @inline
@@ -63,14 +65,30 @@ def choose_site(address: int, builder: int, is_stockpile: bool) -> int:
     state, turn = turn_at(address)
     farthest = ANY_LENGTH if is_stockpile else _FARTHEST_SITE
     search(address, builder, goal_at(0, -1, 0, False), NO_UNITS, False, farthest)
+    free_mine = _nearest_free_mine(state, turn, builder) if is_stockpile else 0
     best, lowest = 0, ANY_LENGTH
     for cell in range(len(turn.places)):
         place = turn.places[cell]
         is_near = place.search == turn.head.search and place.cost < lowest
         if is_near and is_open(state, cell) and not _is_reserved(turn, cell):
-            score = place.cost + _drawbacks(state, turn, cell, is_stockpile)
+            score = place.cost + _drawbacks(state, turn, cell, is_stockpile, free_mine)
             if score < lowest:
                 best, lowest = cell, score
+    return best
+
+
+@inline
+def _nearest_free_mine(state: State, turn: Turn, builder: int) -> int:
+    """After a search from the builder: the cell of a mine with no base near it, or 0."""
+    mines, best, lowest = roster(turn, MINES), 0, ANY_LENGTH
+    for index in range(len(mines)):
+        mine = state.units[mines[index]].cell
+        base = nearest(state, mine, stockpile_flag(0) | stockpile_flag(1))
+        if base < 0 or manhattan(state, mine, state.units[base].cell) > _REACH_OF_A_BASE:
+            for direction in range(4):
+                beside = turn.places[mine + state.steps[direction]]
+                if beside.search == turn.head.search and beside.cost < lowest:
+                    best, lowest = mine, beside.cost
     return best
 
 
@@ -83,7 +101,7 @@ def _is_reserved(turn: Turn, cell: int) -> bool:
 
 
 @inline
-def _drawbacks(state: State, turn: Turn, cell: int, is_stockpile: bool) -> int:
+def _drawbacks(state: State, turn: Turn, cell: int, is_stockpile: bool, free_mine: int) -> int:
     stockpiles = stockpile_flag(turn.head.player)
     total = _BLOCKS_PASSAGE if _parts_its_neighbours(state, turn, cell) else 0
     if surroundings(state, cell) & (MINE | stockpiles) * ALL_DIRECTIONS:
@@ -94,7 +112,7 @@ def _drawbacks(state: State, turn: Turn, cell: int, is_stockpile: bool) -> int:
     mine_slot, base_slot = nearest(state, cell, MINE), nearest(state, cell, stockpiles)
     if mine_slot < 0:
         return total
-    mine = state.units[mine_slot].cell
+    mine = free_mine or int(state.units[mine_slot].cell)
     if is_stockpile:
         return total + _PER_STEP_OFF * abs(manhattan(state, cell, mine) - _STEPS_TO_MINE)
     if base_slot >= 0:

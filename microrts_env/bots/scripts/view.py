@@ -5,7 +5,13 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from microrts_env.bots.scripts.giving_orders import NO_PATH, OFF_THE_MAP, draw_bits, path_length
+from microrts_env.bots.scripts.giving_orders import (
+    NO_PATH,
+    OFF_THE_MAP,
+    cycles_left_of,
+    draw_bits,
+    path_length,
+)
 from microrts_env.bots.scripts.turn import (
     ENEMIES,
     MINES,
@@ -82,6 +88,19 @@ def check_program(program: Program, rules: Rules) -> None:
         if is_type and find_type(rules, value) < 0:
             cause = unknown("unit type", value, type_names(rules))
             raise ValueError(f"the option {option} of the {definition.title} is an {cause}")
+    _refuse_false_comparisons(program, rules)
+
+
+def _refuse_false_comparisons(program: Program, rules: Rules) -> None:
+    """Such as `unit.order == "idle"`, which would silently never hold."""
+    for attribute, name, where in program.comparisons:
+        if attribute == "type":  # a type of other rules is no mistake
+            known = type_names(rules) if find_type(rules, name) >= 0 else ()
+        else:
+            known = {"order": _ORDERS, "action": _ACTIONS}.get(attribute, ())
+        if known and name not in known:
+            cause = unknown(attribute, name, known)
+            raise ValueError(f"the {program.definition.title} compares with an {cause}\n  {where}")
 
 
 def cell_at(turn: Record, x: int, y: int) -> int:
@@ -91,6 +110,10 @@ def cell_at(turn: Record, x: int, y: int) -> int:
 
 def _row_of(turn: Record, cell: int) -> int:
     return cell * turn.row_reciprocal >> 32
+
+
+def _column_of(turn: Record, cell: int) -> int:
+    return cell - _row_of(turn, cell) * turn.stride - 1
 
 
 def _is_in_range(turn: Record, slot: int, other: int) -> bool:
@@ -223,8 +246,7 @@ class Unit(_Figures):
 
     @property
     def x(self) -> int:
-        cell = self._record().cell
-        return cell - _row_of(self._context, cell) * self._context.stride - 1
+        return _column_of(self._context, self._record().cell)
 
     @property
     def y(self) -> int:
@@ -263,6 +285,24 @@ class Unit(_Figures):
     def action(self) -> str:
         """What it is doing: idle, wait, move, harvest, deliver, produce or attack."""
         return _ACTIONS[self._record().doing]
+
+    @property
+    def cycles_left(self) -> int:
+        """Until its action is complete; 0 if it is idle."""
+        return cycles_left_of(self._context.address, self._slot)
+
+    def _target(self) -> int:
+        unit = self._record()
+        return int(unit.cell if unit.doing == IDLE else unit.target)
+
+    @property
+    def target_x(self) -> int:
+        """Of the cell that its action is aimed at; its own if it is idle or waits."""
+        return _column_of(self._context, self._target())
+
+    @property
+    def target_y(self) -> int:
+        return _row_of(self._context, self._target()) - 1
 
     def _order_index(self) -> int:
         if not self._context.has_orders:
@@ -313,6 +353,15 @@ class Units(Listing[Unit]):
         return -1
 
 
+def _nearest_slot(unit: Unit, others: Units) -> int:
+    best, fewest = -1, NO_PATH
+    for other in others:
+        steps = abs(other.x - unit.x) + abs(other.y - unit.y)
+        if 0 < steps < fewest:
+            best, fewest = other._slot, steps
+    return best
+
+
 class UnitKinds(Listing[UnitKind]):
     """The unit table."""
 
@@ -331,7 +380,7 @@ class View(Handle):
 
     __slots__ = ()
     _context_type, _described = TURN, "me"
-    _kernels: ClassVar[tuple[Any, ...]] = (path_length, draw_bits)
+    _kernels: ClassVar[tuple[Any, ...]] = (path_length, draw_bits, cycles_left_of)
 
     @property
     def player(self) -> int:
@@ -395,14 +444,10 @@ class View(Handle):
 
     def nearest(self, unit: Unit, among: Units | None = None) -> Unit | None:
         """The other unit of the list, or else the enemy, that is fewest columns and rows away."""
-        others = Units(self._context, _ANY, _ANY, ENEMIES) if among is None else among
-        best, fewest, place = -1, NO_PATH, others._place_from(0)
-        while place >= 0:
-            other = others._item(place)
-            steps = abs(other.x - unit.x) + abs(other.y - unit.y)
-            if 0 < steps < fewest:
-                best, fewest = other._slot, steps
-            place = others._place_from(place + 1)
+        if among is None:
+            best = _nearest_slot(unit, Units(self._context, _ANY, _ANY, ENEMIES))
+        else:
+            best = _nearest_slot(unit, among)
         return None if best < 0 else Unit(self._context, best)
 
     def _distance_between_cells(self, x: int, y: int, to_x: int, to_y: int) -> int:

@@ -28,6 +28,7 @@ from microrts_env.native.user_code.handles import (
     Listing,
     Parameter,
     bind,
+    item_of,
     parameters_of,
     result_of,
     unknown_member,
@@ -259,6 +260,9 @@ def _accepted_type(method: str, parameter: Parameter, given: Any) -> Any:
     is_number = parameter.kind in (int, float) and isinstance(given, types.Number | types.Boolean)
     if is_number or given == wanted or (given == types.none and parameter.may_be_none):
         return declared
+    is_list = isinstance(given, types.List) and issubclass(parameter.kind, Listing)
+    if is_list and given.dtype == handle_type(item_of(parameter.kind)):
+        return given
     raise type_error(parameter.refusal(method, in_words(given)))
 
 

@@ -120,6 +120,9 @@ def _checked(method: str, parameter: Parameter, value: Any, context: Record) -> 
         if kind is int and not (abs(float(value)) < _LARGEST and value % 1 == 0):
             raise ValueError(parameter.refusal(method, show(value)))
         return kind(value)
+    if issubclass(kind, Listing) and isinstance(value, list):
+        item = parameter._replace(kind=item_of(kind), may_be_none=False)
+        return [_checked(method, item, each, context) for each in value]
     if not isinstance(value, kind):
         raise TypeError(parameter.refusal(method, show(value)))
     if isinstance(value, Handle) and value._context is not context:
@@ -177,7 +180,8 @@ def unknown_member(kind: type[Handle], name: str) -> str:
 class Listing(Handle, Generic[T]):
     """A handle that reads as a sequence: `for`, `len`, `if` and an index all work.
 
-    A subclass says where its items are, as places from 0 on that may have gaps.
+    A subclass says where its items are, as places from 0 on that may have gaps. A method that
+    takes one also takes an ordinary list of its items.
     """
 
     __slots__ = ()
@@ -225,3 +229,7 @@ class Listing(Handle, Generic[T]):
 
     def __repr__(self) -> str:
         return repr(list(self))
+
+
+def item_of(kind: type[Listing[Any]]) -> type[Handle]:
+    return typing.get_type_hints(kind._item)["return"]

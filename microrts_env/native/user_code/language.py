@@ -5,6 +5,7 @@ Whatever could crash, or give another result than plain Python, is left out.
 
 import builtins
 import dis
+import functools
 import inspect
 import linecache
 import math
@@ -31,8 +32,8 @@ _OF_MATH = (
     "log10 log1p log2 pow sin sqrt tan tanh trunc"
 )
 _OF_NUMPY = (
-    "abs all any arange argmax argmin array bool_ clip exp float64 full int64 log max maximum mean "
-    "min minimum ones sign sqrt sum tanh zeros"
+    "abs all any arange argmax argmin array bool_ clip cumsum dot exp float64 full int64 log "
+    "matmul max maximum mean min minimum ones sign sqrt sum tanh zeros"
 )
 FUNCTIONS = [
     getattr(module, name)
@@ -46,7 +47,8 @@ ARRAY_MEMBERS = {
 LIST_MEMBERS = {"append", "clear", "copy", "count", "index", "insert", "pop", "remove", "reverse"}
 
 _AS_PLAIN = "works only as plain Python"
-_LOOP = "write a for loop"
+_BY_TUPLES = "compare tuples: min([(unit.hp, unit.id) for unit in ...])"
+_FILL_IT = "append to it before it is read or replaced, or make it in one comprehension"
 _DICT = "a dict cannot be compiled; use a tuple, a list, an array or if and elif"
 _TEXT = f"formatting text {_AS_PLAIN}"
 _BY_INSTRUCTION = {
@@ -61,7 +63,7 @@ _BY_INSTRUCTION = {
 }
 _BY_INNER_CODE = {
     "<genexpr>": "a generator cannot be compiled; put it in square brackets: sum([... for ...])",
-    "<lambda>": f"a lambda cannot be compiled; {_LOOP}, or define a function outside this one",
+    "<lambda>": f"a lambda cannot be compiled; define a function outside this one, or {_BY_TUPLES}",
     "<dictcomp>": _DICT,
     "<setcomp>": _BY_INSTRUCTION["BUILD_SET"],
 }
@@ -69,9 +71,11 @@ _BY_NUMBAS_WORDS = {
     r"Cannot unify .* for '([A-Za-z_]\w*)": "{} is given values of different kinds; keep it to one",
     r"Cannot unify": "the values here are of different kinds; keep them to one",
     r"Can't unify return type": "the function returns different kinds of value; return one kind",
-    r"Cannot infer the type of variable '(\w+)": "nothing shows what {} holds; put an item in it",
-    r">>> (?:min|max|sorted)\(.*key=": f"key= cannot be compiled; {_LOOP}",
-    r">>> i?matmul\(": "@ cannot be compiled; write (a * b).sum()",
+    r"Cannot infer the type of variable '(\w+)": "nothing shows what {} holds; " + _FILL_IT,
+    r"list\(undefined\)": f"nothing shows what the list holds; {_FILL_IT}",
+    r">>> (?:min|max|sorted)\(.*key=": f"key= cannot be compiled; {_BY_TUPLES}",
+    r"Unknown attribute '(?:size|ndim)' of type list": "NumPy needs an array; use np.array([...])",
+    r">>> i?add\(.*a list of": "only ordinary lists can be joined: list(these) + list(those)",
     r">>> (?:static_)?setitem\((?:readonly|UniTuple|Tuple)": (
         "options and constants cannot be changed; change a copy, or a `memory`"
     ),
@@ -141,6 +145,21 @@ def _faults_in_code(code: types.CodeType) -> list[tuple[int, str]]:
     return faults
 
 
+@functools.lru_cache(maxsize=1024)
+def compared_names(code: types.CodeType) -> list[tuple[str, str, str]]:
+    """For each `x.attribute == "name"` or `x.attribute in (...)`: both words, and the place."""
+    found = []
+    for part in with_inner_code(code):
+        steps = list(dis.get_instructions(part))
+        for read, constant, test in zip(steps, steps[1:], steps[2:], strict=False):
+            is_test = test.opname in ("COMPARE_OP", "CONTAINS_OP")
+            if read.opname == "LOAD_ATTR" and constant.opname == "LOAD_CONST" and is_test:
+                value, where = constant.argval, place(code.co_filename, line_of(test, part))
+                names = value if isinstance(value, tuple | frozenset) else [value]
+                found += [(read.argval, name, where) for name in names if isinstance(name, str)]
+    return found
+
+
 def _advice_on(reference: Reference, callers: tuple[Snapshot, ...]) -> str | None:
     """None if compiled code may use this global."""
     name, value = ".".join(reference.path), reference.value
@@ -158,8 +177,6 @@ def _advice_on(reference: Reference, callers: tuple[Snapshot, ...]) -> str | Non
         return f"{name} is not defined"
     if "random" in reference.path or getattr(value, "__module__", None) == "random":
         return f"{name} is not seeded with the rest; use the `random()` of your first argument"
-    if value is np.dot or value is np.matmul:
-        return f"{name} cannot be compiled; write (a * b).sum()"
     if value is reversed:
         return "reversed cannot be compiled; use a slice of a list: list(items)[::-1]"
     if isinstance(value, dict):
@@ -221,6 +238,7 @@ def _advice_from(text: str) -> str:
 def in_words(numba_types: object) -> str:
     """Numba's names of types, as a user would say them."""
     text = re.sub(r"Literal\[int\]\([^)]*\)", "int64", str(numba_types))
+    text = re.sub(r"list\(([^()]*)\)<iv=.*?>", r"a list with \1 in each place", text)
     text = re.sub(r"OptionalType\(([^()]*)\)", r"\1 or None", text)
     text = re.sub(r"BoundFunction\(.*\)", "a method; call it with ()", text)
     text = re.sub(r"(readonly )?array\([^)]*\)", "an array", text)

@@ -24,7 +24,7 @@ from microrts_env.native.jit import inline
 from microrts_env.native.user_code.arguments import declared_arguments, packed
 from microrts_env.native.user_code.entries import entry_address
 from microrts_env.native.user_code.handles import Handle, hand_back
-from microrts_env.native.user_code.language import UncompilableError, place
+from microrts_env.native.user_code.language import UncompilableError, compared_names, place
 from microrts_env.native.user_code.primitives import (
     WORD,
     CheckedArray,
@@ -143,6 +143,12 @@ class Program:
         """For `run_program`."""
         self.prepare()
         return address_of(self._buffers[0])
+
+    @functools.cached_property
+    def comparisons(self) -> list[tuple[str, str, str]]:
+        """Each attribute that compiled code compares with a name, that name, and the place."""
+        functions = self._snapshot.functions if self.is_compiled else []
+        return [found for each in functions for found in compared_names(each.code)]
 
     def modules(self) -> set[str]:
         """The names of those that the function, its helpers and its constants come from."""

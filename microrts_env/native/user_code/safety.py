@@ -33,6 +33,7 @@ from microrts_env.native.user_code.language import (
     type_error,
 )
 from microrts_env.native.user_code.primitives import WORD, call_python, compiled_as, in_python
+from microrts_env.native.user_code.substitutes import Substitute
 from microrts_env.support.interrupts import raise_if_interrupted
 
 LINE_BITS = 16
@@ -278,6 +279,8 @@ class CheckedPipeline(PART):
             if each.name() == "inline_closure_likes":
                 passes.append((_RefuseUnsetVariables, "refuse unset variables"))
                 passes.append((_KeepStores, "keep stores"))
+            if each.name() == "nopython_type_inference":  # comprehensions are inlined by then
+                passes.append((Substitute, "substitute"))
             is_lowering = issubclass(each, typed_passes.BaseNativeLowering)
             passes.append((_CheckedLowering if is_lowering else each, description))
         manager.passes = passes
