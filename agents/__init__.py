@@ -16,6 +16,7 @@ with _importing(__name__):
     from agents.policy import PolicyAgent
     from agents.registry import make, names
     from agents.search.analysis import Analysis
+    from agents.search.mcts import MCTS
     from agents.search.planner import (
         LSI,
         MLPSMC,
@@ -39,6 +40,7 @@ with _importing(__name__):
 
 __all__ = [
     "LSI",
+    "MCTS",
     "MLPSMC",
     "MLPSMCTS",
     "UCB1FPUMCTS",

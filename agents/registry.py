@@ -7,18 +7,20 @@ from collections.abc import Callable
 from typing import Any
 
 from agents import policy
+from agents.bandits import Strategy, UserStrategy
 from agents.gradient.planners import GradientMC, GradientMCTS
 from agents.guided.guided_mcts import GuidedMCTS
 from agents.informed.informed_mcts import InformedMCTS
 from agents.java import java_agent as java
 from agents.search import planner
+from agents.search.mcts import MCTS
 from agents.search.planner import Planner
 from microrts_env import Agent, Bot
 from microrts_env.bots.agent import checked_agent, reset_agent
 from microrts_env.bots.registry import BOTS
 from microrts_env.bots.scripts.evaluation import Evaluation
-from microrts_env.support.checks import instance, show, unknown
-from microrts_env.support.parameters import parse_options
+from microrts_env.support.checks import instance, refuse_unknown, show, unknown
+from microrts_env.support.parameters import options_of, parse_options
 
 PAPER_PLANNERS: dict[str, type[Planner]] = {
     "naive-mc": planner.NaiveMC,
@@ -34,6 +36,7 @@ PAPER_PLANNERS: dict[str, type[Planner]] = {
     "lsi": planner.LSI,
 }
 PLANNERS = PAPER_PLANNERS | {
+    "mcts": MCTS,
     "gradient-mc": GradientMC,
     "gradient-mcts": GradientMCTS,
     "guided-mcts": GuidedMCTS,
@@ -69,8 +72,8 @@ def make(spec: str, /, **options: Any) -> Agent:
         for option in sorted(options.keys() - valid):
             raise ValueError(unknown(f"option of {name}", option, valid))
         return policy.PolicyAgent.load(**options)
-    if "evaluation" in options:
-        options["evaluation"] = imported(options["evaluation"])
+    for part in options.keys() & {"evaluation", "strategy"}:
+        options[part] = imported(options[part])
     return PLANNERS[name](**options)
 
 
@@ -83,7 +86,10 @@ def imported(given: Any) -> Any:
         return given
     found = _import(own[1], own[2])
     options = parse_options(re.sub(r":(?=\s*[\w-]+\s*=)", ",", own[3] or ""))
-    if options and not isinstance(found, Evaluation):
+    if isinstance(found, type) and issubclass(found, Strategy):
+        refuse_unknown(f"option of {own[2]}", options, options_of(found))
+        return found(**options)
+    if options and not isinstance(found, Evaluation | UserStrategy):
         raise ValueError(f"{own[1]}:{own[2]} is a plain function, which takes no options")
     return found(**options) if options else found
 
@@ -94,6 +100,9 @@ def as_agent(agent: Agent | str) -> Agent:
 
 def _make_own(factory: Callable[..., Any], options: dict[str, Any], spec: str) -> Agent:
     """The seed goes to `reset`, so that a callable need not take one."""
+    if isinstance(factory, Evaluation | UserStrategy):
+        part = "evaluation" if isinstance(factory, Evaluation) else "strategy"
+        raise ValueError(f"{spec} is part of an agent; write mcts:{part}={spec}")
     seed = options.pop("seed", None)
     try:
         inspect.signature(factory).bind(**options)

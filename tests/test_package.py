@@ -90,7 +90,7 @@ def test_no_imports_run_in_a_circle(folder):
 
 def test_the_bandits_know_nothing_of_the_game():
     allowed = "agents.bandits", "microrts_env.native", "microrts_env.support"
-    for path in (ROOT / "agents" / "bandits").glob("*.py"):
+    for path in (ROOT / "agents" / "bandits").rglob("*.py"):
         ours = [name for name in imports(path) if name.startswith(("agents", "microrts_env"))]
         assert [name for name in ours if not name.startswith(allowed)] == []
 

@@ -13,6 +13,7 @@ from agents.bandits.strategies import (
     Strategy,
     TwoPhase,
 )
+from agents.bandits.user.strategy import UserStrategy, strategy
 
 __all__ = [
     "CMAB",
@@ -28,5 +29,7 @@ __all__ = [
     "Solver",
     "Strategy",
     "TwoPhase",
+    "UserStrategy",
     "solve",
+    "strategy",
 ]

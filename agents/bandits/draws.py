@@ -9,6 +9,10 @@ from microrts_env.native.span import Span, cut
 DRAWN, DEAD_END = -1, -2
 """Proposals other than a known macro-arm: the one in the sampler's choices, and none at all."""
 
+ATTEMPTS_TO_FULL_NOISE = 20  # each refused proposal makes the next more random
+ATTEMPTS_WITH_A_FALLBACK, ATTEMPTS = 200, 100_000
+NO_LEGAL_ARM = f"no legal macro-arm was found in {ATTEMPTS} attempts"
+
 PATIENCE = 8
 """Untried values go first, until a problem's `legal` has refused them this often. Meanwhile their
 `total` is minus the number of refusals."""

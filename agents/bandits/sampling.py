@@ -12,6 +12,7 @@ from agents.bandits.storage import (
     NAIVE,
     NONE,
     UCB,
+    USER,
     Bandit,
     Sampler,
     arm_at,
@@ -19,6 +20,7 @@ from agents.bandits.storage import (
     learn_values,
 )
 from agents.bandits.ucb import propose_ucb
+from agents.bandits.user.calls import propose_user
 from microrts_env.native.jit import inline
 
 
@@ -36,6 +38,8 @@ def propose(sampler: Sampler, bandit: Bandit) -> int:
         return propose_lsi(sampler, bandit)
     if kind == GRADIENT:
         return propose_gradient(sampler, bandit)
+    if kind == USER:
+        return propose_user(sampler, bandit)
     return propose_mlps(sampler, bandit)
 
 

@@ -1,5 +1,6 @@
 """Runs a strategy on a CMAB, step by step or in one call."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -8,7 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.bandits.arms import admit
-from agents.bandits.draws import DEAD_END, DRAWN
+from agents.bandits.draws import (
+    ATTEMPTS,
+    ATTEMPTS_TO_FULL_NOISE,
+    ATTEMPTS_WITH_A_FALLBACK,
+    DEAD_END,
+    DRAWN,
+    NO_LEGAL_ARM,
+)
 from agents.bandits.gradient import gradient_words
 from agents.bandits.lsi import notes_words
 from agents.bandits.naive import enter_phase
@@ -35,7 +43,14 @@ from agents.bandits.storage import (
     open_sampler,
     run_of,
 )
-from agents.bandits.strategies import NaiveSampling, Strategy, needs_total, new_sampler
+from agents.bandits.strategies import (
+    NaiveSampling,
+    Strategy,
+    needs_total,
+    new_sampler,
+    notes_for_user,
+)
+from agents.bandits.user.strategy import RunningStrategy, UserStrategy
 from microrts_env.native.buffers import Buffer
 from microrts_env.native.jit import kernel
 from microrts_env.native.span import copy, cut, span
@@ -43,8 +58,6 @@ from microrts_env.support.checks import MAX_PLAYOUTS, instance, real, seed_word,
 from microrts_env.support.locks import exclusive, synchronised
 from microrts_env.support.unpickling import migrated
 
-_ATTEMPTS_TO_FULL_NOISE = 20  # each refused proposal makes the next more random
-_ATTEMPTS_WITH_A_FALLBACK, _ATTEMPTS = 200, 100_000
 _MAX_ENUMERATED = 10**6
 _BANDIT_AT = NONE + 1
 Choices = NDArray[np.int32]
@@ -86,7 +99,8 @@ class Solver:
         self.problem = instance("problem", problem, CMAB)
         self.strategy = NaiveSampling() if strategy is None else strategy
         instance("strategy", self.strategy, Strategy)  # type: ignore[type-abstract]
-        if iterations is None and needs_total(self.strategy):
+        is_users = isinstance(strategy, UserStrategy)  # it is told if it asks for the budget
+        if iterations is None and needs_total(self.strategy) and not is_users:
             raise ValueError(f"{type(strategy).__name__} needs the number of iterations in advance")
         self._total = whole(
             "iterations", MAX_PLAYOUTS if iterations is None else iterations, 1, MAX_PLAYOUTS
@@ -98,6 +112,15 @@ class Solver:
         self._numbers: dict[tuple[int, ...], int] = {}  # of the macro-arms, as they came
         self._history: list[tuple[int, int, float]] = []  # sampled, recommended, reward
         self._build_bandit()
+        self._start_users_strategy()
+
+    def _start_users_strategy(self) -> None:
+        self._running: RunningStrategy | None = None
+        if isinstance(self.strategy, UserStrategy):
+            test = functools.partial(passes_test, self.problem)
+            self._running = RunningStrategy(
+                self.strategy, self._buffer, len(self._choices), self._total < MAX_PLAYOUTS, test
+            )
 
     def _build_bandit(self) -> None:
         problem = self.problem
@@ -106,7 +129,8 @@ class Solver:
         run_of(self._buffer)[["total", "used"]] = self._total, len(arena)
         room_for_lsi = notes_words.py_func(sum(counts))  # type: ignore[attr-defined]
         room_for_gradient = gradient_words.py_func(len(counts), sum(counts))  # type: ignore[attr-defined]
-        notes = np.zeros(max(room_for_lsi, room_for_gradient), np.int64)
+        room_for_user = notes_for_user(self.strategy, sum(counts))
+        notes = np.zeros(max(room_for_lsi, room_for_gradient, room_for_user), np.int64)
         self._arena = np.concatenate([arena, notes])
         bandit = self._bandit()
         bandit.head["budget"], bandit.head["prior"] = problem.budget, scaled(problem, problem.prior)
@@ -137,8 +161,8 @@ class Solver:
 
     def _choose(self) -> None:
         """Put a legal macro-arm in `_choices`; if none turns up, the recommended one."""
-        for attempt in range(_ATTEMPTS_WITH_A_FALLBACK if self._history else _ATTEMPTS):
-            noise = min(attempt / _ATTEMPTS_TO_FULL_NOISE, 1.0)
+        for attempt in range(ATTEMPTS_WITH_A_FALLBACK if self._history else ATTEMPTS):
+            noise = min(attempt / ATTEMPTS_TO_FULL_NOISE, 1.0)
             proposal = _propose(self._buffer, self._arena, noise, self._choices)
             if proposal == DRAWN and not passes_test(self.problem, self._choices.tolist()):
                 values = self._bandit().values
@@ -147,9 +171,8 @@ class Solver:
             elif proposal != DEAD_END:
                 return
         if not self._history:
-            raise ValueError(f"no legal macro-arm was found in {_ATTEMPTS} attempts")
-        _, recommended, _ = self._history[-1]
-        self._choices[:] = list(self._numbers)[recommended]
+            raise ValueError(NO_LEGAL_ARM)
+        self._choices[:] = self._recommended_choices()
 
     @exclusive
     def tell(self, reward: float) -> None:
@@ -164,13 +187,22 @@ class Solver:
         sampled = self._numbers.setdefault(tuple(self._choices.tolist()), len(self._numbers))
         recommended = self._numbers[choices_at(self._arena, best, len(self._choices))]
         self._history.append((sampled, recommended, float(reward)))
+        if self._running:  # last, so that the reward is kept if the user's code raises
+            self._running.learn(self._arena, _BANDIT_AT, self._choices, learned)
+            if self._running.recommend(self._arena, _BANDIT_AT, self._choices):
+                own = self._numbers.setdefault(tuple(self._choices.tolist()), len(self._numbers))
+                self._history[-1] = sampled, own, float(reward)
 
     @property
     @synchronised
     def recommended(self) -> MacroArm:
-        """The most sampled macro-arm, ties going to the higher mean; for `Gradient`, its mode."""
+        """The most sampled macro-arm, ties going to the higher mean, unless the strategy chooses."""
         self._require_samples()
-        return macro_arm(self.problem, self._bandit().best().choices)
+        return macro_arm(self.problem, self._recommended_choices())
+
+    def _recommended_choices(self) -> tuple[int, ...]:
+        _, recommended, _ = self._history[-1]
+        return list(self._numbers)[recommended]
 
     @property
     @synchronised
@@ -206,6 +238,8 @@ class Solver:
         self._require_samples()
         sampled, recommended = np.array([step[:2] for step in self._history]).T
         if expected is None:
+            if len(set(sampled)) < len(self._numbers):
+                raise ValueError("a recommended macro-arm was never sampled, so give `expected`")
             worth = np.bincount(sampled, self.rewards) / np.bincount(sampled)
         else:
             worth = np.array(
@@ -222,10 +256,11 @@ class Solver:
         """Copies what changes, since pickle reads the state after the lock is released."""
         changing = "_buffer", "_arena", "_choices", "_numbers", "_history"
         copies = {name: getattr(self, name).copy() for name in changing}
-        return vars(self) | copies | {"policy_words": RUN_AT}
+        return vars(self) | copies | {"policy_words": RUN_AT, "_running": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(migrated(Solver, state))
+        self._start_users_strategy()
 
     def _optimum(self, expected: Callable[[MacroArm], float]) -> float:
         if self.problem.combinations > _MAX_ENUMERATED:

@@ -16,7 +16,7 @@ from microrts_env.native.span import Span, view, words
 NONE = 0
 """No offset, and no resource."""
 
-NAIVE, GREEDY, UCB, MLPS, LSI, INFORMED, GRADIENT = range(7)
+NAIVE, GREEDY, UCB, MLPS, LSI, INFORMED, GRADIENT, USER = range(8)
 """The kinds of strategy."""
 
 POLICY = record(
@@ -41,6 +41,9 @@ POLICY = record(
     rate="f8",
     tree_rate="f8",
     block="i8",
+    memory="i8",  # these three are for a user's strategy; see user/calls.py
+    option_memory="i8",
+    call="i8",
 )
 """A strategy's kind and parameters."""
 RUN = record(
@@ -70,7 +73,7 @@ BANDIT = record(
     best="i4",  # the recommended macro-arm
     rank_again_at="i4",  # a number of visits
     exhausted="i4",  # every legal macro-arm has been proposed
-    extra="i4",  # where LSI and the gradient have their notes, and informed sampling its priors
+    extra="i4",  # where a strategy has its notes, and informed sampling its priors
 )
 """The head of a bandit. Its variables follow it, and then all their values."""
 VARIABLE = record(first="i4", count="i4", cursor="i4", tag="i4")
@@ -149,6 +152,12 @@ def allocate(sampler: Sampler, size: int) -> int:
 @inline
 def bandit_words(variables: int, values: int) -> int:
     return BANDIT_WORDS + variables * VARIABLE_WORDS + values * VALUE_WORDS
+
+
+@inline
+def user_words(values: int, memory: int, option_memory: int) -> int:
+    """Of the notes of a user's strategy."""
+    return values * (1 + option_memory) + memory
 
 
 @inline

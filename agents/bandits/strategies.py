@@ -36,9 +36,17 @@ def policy_of(strategy: Strategy) -> dict[str, float]:
 
 
 def needs_total(strategy: Strategy) -> bool:
-    """Whether it must know its budget in advance."""
+    """Whether it must know its budget in advance. A user's may ask for it."""
     policy = policy_of(strategy)
-    return bool(policy.get("first_share")) or policy["kind"] == storage.LSI
+    return bool(policy.get("first_share")) or policy["kind"] in (storage.LSI, storage.USER)
+
+
+def notes_for_user(strategy: Strategy, values: int) -> int:
+    """The words that a user's strategy keeps for a bandit with so many values; 0 for ours."""
+    policy = policy_of(strategy)
+    if policy["kind"] != storage.USER:
+        return 0
+    return storage.user_words.py_func(values, policy["memory"], policy["option_memory"])  # type: ignore[attr-defined]
 
 
 def new_sampler(strategy: Strategy, size: int) -> Buffer:

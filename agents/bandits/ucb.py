@@ -5,7 +5,7 @@ from agents.bandits.draws import DEAD_END, DRAWN, draw_random, is_allowed, start
 from agents.bandits.storage import NONE, Bandit, Sampler, heap_of
 from microrts_env.native.jit import inline, routine
 
-_RANDOM_TRIES = 4
+RANDOM_TRIES = 4
 
 
 @routine
@@ -14,12 +14,12 @@ def propose_ucb(sampler: Sampler, bandit: Bandit) -> int:
     head, heap = bandit.head, heap_of(sampler.arena, bandit)
     urgency = sampler.policy.fpu + sampler.policy.fpu_slope * (0.5 + 0.5 * head.prior)
     if not head.exhausted and (head.arms == 0 or heap[0].key <= urgency):
-        for _ in range(_RANDOM_TRIES):
+        for _ in range(RANDOM_TRIES):
             if draw_random(sampler, bandit) == DRAWN and find(sampler, bandit) == NONE:
                 return DRAWN
         # Few are left, if any. Only counting through them all can tell which.
         while not head.exhausted:
-            if _draw_next(sampler, bandit) and find(sampler, bandit) == NONE:
+            if draw_next(sampler, bandit) and find(sampler, bandit) == NONE:
                 return DRAWN
             if head.arms == 0:
                 return DEAD_END
@@ -27,7 +27,7 @@ def propose_ucb(sampler: Sampler, bandit: Bandit) -> int:
 
 
 @inline
-def _draw_next(sampler: Sampler, bandit: Bandit) -> bool:
+def draw_next(sampler: Sampler, bandit: Bandit) -> bool:
     """Draw the combination at the variables' cursors, and step them on like an odometer.
 
     Return whether that combination is legal.

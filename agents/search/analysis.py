@@ -1,5 +1,6 @@
 """The outcome of a search: the move, and why."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -58,7 +59,7 @@ def analyse(game: Game, player: int, trees: Sequence[Tree], seconds: float) -> A
     played = _chosen_arm(trees)
     others = {arm.choices: None for bandit in bandits for arm in bandit.most_visited(TOP)}
     del others[played.choices]
-    pooled = [_pooled(trees, choices) for choices in others]
+    pooled = [arm for choices in others if (arm := _pooled(trees, choices)).visits]
     top = [played, *sorted(pooled, key=lambda arm: (-arm.visits, -arm.total))][:TOP]
 
     units: dict[Unit, list[OptionStats]] = defaultdict(list)
@@ -78,8 +79,8 @@ def analyse(game: Game, player: int, trees: Sequence[Tree], seconds: float) -> A
         megabytes=sum(tree.bytes_used for tree in trees) / 2**20,
         memory_full=any(tree.is_full for tree in trees),
         top=tuple(
-            MacroArmStats(orders_from_rows(game, rows[list(choices)]), visits, total / visits)
-            for choices, visits, total in top
+            MacroArmStats(orders_from_rows(game, rows[list(arm.choices)]), arm.visits, _mean(arm))
+            for arm in top
         ),
         units={unit: tuple(options) for unit, options in units.items()},
     )
@@ -97,10 +98,15 @@ def reasons_in(analysis: Analysis | None, game: Game, player: int) -> Reasons | 
 
 
 def _chosen_arm(trees: Sequence[Tree]) -> ArmTotals:
-    """Each tree's most visited macro-arm; of several, the one with the best mean over all trees."""
+    """Each tree's recommended macro-arm; of several, the one with the best mean over all trees."""
     candidates = {tree.root_bandit().best().choices: None for tree in trees}
     pooled = [_pooled(trees, choices) for choices in candidates]
-    return max(pooled, key=lambda arm: arm.total / arm.visits)
+    return max(pooled, key=lambda arm: _mean(arm) if arm.visits else -math.inf)
+
+
+def _mean(arm: ArmTotals) -> float:
+    """A user's strategy may recommend a macro-arm that it never tried."""
+    return arm.total / arm.visits if arm.visits else math.nan
 
 
 def _pooled(trees: Sequence[Tree], choices: tuple[int, ...]) -> ArmTotals:

@@ -19,6 +19,7 @@ from agents.bandits.naive import enter_phase
 from agents.bandits.sampling import learn
 from agents.bandits.storage import (
     NONE,
+    USER,
     Bandit,
     Sampler,
     arm_at,
@@ -27,6 +28,7 @@ from agents.bandits.storage import (
     open_sampler,
 )
 from agents.bandits.strategies import Strategy, new_sampler
+from agents.bandits.user.calls import learn_user
 from agents.search.nodes import add_node, bandit_of, load_node, node_at, play_arm
 from microrts_env import Game
 from microrts_env.bots.scripts.evaluation import evaluate_by
@@ -278,6 +280,8 @@ def _back_up(state: State, search: Search, sampler: Sampler, evaluation: float) 
         step = search.path[index]
         sign = 1 if node_at(arena, step.node).player == head.player else -1
         learn(sampler, bandit_of(arena, step.node), step.arm, sign * reward)
+        if sampler.policy.kind == USER:
+            learn_user(sampler, bandit_of(arena, step.node), step.arm, sign * reward)
 
 
 @inline

@@ -17,6 +17,7 @@ from agents.bandits.storage import (
     INFORMED,
     LSI,
     NONE,
+    USER,
     VALUE,
     VALUE_WORDS,
     VARIABLE,
@@ -27,7 +28,9 @@ from agents.bandits.storage import (
     choices_of,
     has_room,
     open_bandit,
+    user_words,
 )
+from agents.bandits.strategies import Strategy, notes_for_user
 from microrts_env.engine.options import cost, is_blocked, read_order, uncommitted
 from microrts_env.engine.orders import begin
 from microrts_env.engine.snapshot import restore_snapshot, save_snapshot, snapshot_words
@@ -54,11 +57,12 @@ class OptionSource(Protocol):
     def list_options(self, state: State, slot: int, out: Span) -> int: ...
 
 
-def node_words_at_most(units: int, types: int, reach: int) -> int:
-    """A bound on the size of a node with so many units, with a macro-arm and LSI's notes."""
+def node_words_at_most(strategy: Strategy, units: int, types: int, reach: int) -> int:
+    """A bound on the size of a node with so many units, with a macro-arm and its notes."""
     adjacent = 1 + 4 * (2 + types)  # a wait; and to each side a move, work and each product
     options = adjacent + min((2 * reach + 1) ** 2, units)
-    return units * (UNIT_WORDS + _SPARE_WORDS_A_UNIT + options * VALUE_WORDS)
+    notes = notes_for_user(strategy, units * options)
+    return notes + units * (UNIT_WORDS + _SPARE_WORDS_A_UNIT + options * VALUE_WORDS)
 
 
 @inline
@@ -93,7 +97,7 @@ def add_node(
     for index in range(units):
         slot = next_idle(state, player, slot)
         offered = evaluator.list_options(state, slot, options)
-        notes = _strategy_words(sampler.policy.kind, units, count + offered)
+        notes = _strategy_words(sampler.policy, units, count + offered)
         size = NODE_WORDS + bandit_words(units, count + offered)
         if not has_room(sampler, size + besides + notes):
             return NONE
@@ -115,8 +119,11 @@ def add_node(
 
 
 @inline
-def _strategy_words(kind: int, variables: int, values: int) -> int:
-    """What a strategy of this kind will allocate for a bandit of this size."""
+def _strategy_words(policy: Record, variables: int, values: int) -> int:
+    """What the strategy will allocate for a bandit of this size."""
+    kind = policy.kind
+    if kind == USER:
+        return user_words(values, policy.memory, policy.option_memory)
     if kind == LSI:
         return notes_words(values)
     if kind == GRADIENT:

@@ -58,7 +58,7 @@ class Tree:
         self._kernel = iterate
         self._has_quick_playouts = getattr(iterate, "is_quick", False)
         self._settings, self._needs_total = settings, needs_total(strategy)
-        policy = policy_of(strategy)
+        self._strategy, policy = strategy, policy_of(strategy)
         self._needs_prior = settings.python_evaluates and "fpu_slope" in policy
         self._is_lsi = policy["kind"] == LSI
         self._game = buffer_of(game.clone())
@@ -92,7 +92,7 @@ class Tree:
         """Bound the arena by what the budget can fill: an env may hold hundreds of planners."""
         units = 2 * status_of(game).slots + 16  # births within the tree included
         self._node_words = node_words_at_most(
-            units, len(game.rules.unit_types), longest_range(game.rules)
+            self._strategy, units, len(game.rules.unit_types), longest_range(game.rules)
         )
         self._limit = self._cap
         if not self._settings.ponder:

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, cast
 
 import cloudpickle
 
+from agents.bandits import UserStrategy
 from agents.informed.informed_mcts import InformedMCTS, guiding_policy
 from agents.java.java_agent import JavaAgent
 from agents.policy import (
@@ -119,7 +120,7 @@ def _bare_module(agent: object) -> Any:
 
 def _shown(option: str, value: Any) -> Any:
     """An option's value in a label: never an address, which changes, nor a policy's layers."""
-    if isinstance(value, Bot | Script | Evaluation):
+    if isinstance(value, Bot | Script | Evaluation | UserStrategy):
         return name_of_agent(value)
     is_plain = " at 0x" in repr(value) or (option == "policy" and hasattr(value, "parameters"))
     return getattr(value, "__name__", type(value).__name__ if is_plain else value)

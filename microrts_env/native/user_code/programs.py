@@ -183,7 +183,10 @@ class Program:
     @property
     def name(self) -> str:
         """The function's, with the options that were given, as `name:option=value,...`."""
-        given = self.given if self.is_compiled else self.given | {"compiled": False}
+        return self.name_with(self.given)
+
+    def name_with(self, given: dict[str, Any]) -> str:
+        given = given if self.is_compiled else given | {"compiled": False}
         options = ",".join(f"{name}={_as_text(value)}" for name, value in given.items())
         return self.definition.function.__name__ + (f":{options}" if options else "")
 

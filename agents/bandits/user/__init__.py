@@ -1,0 +1,1 @@
+"""Users' strategies: `@strategy`, what such a function sees, and how kernels call it."""

@@ -1,0 +1,164 @@
+"""The kernels behind a strategy's handles: legal macro-arms and random numbers.
+
+Each takes the address of a CALL. A macro-arm is returned as that record's `chosen` holds one.
+"""
+
+import math
+
+import numpy as np
+
+from agents.bandits.arms import find
+from agents.bandits.draws import (
+    ATTEMPTS,
+    ATTEMPTS_TO_FULL_NOISE,
+    ATTEMPTS_WITH_A_FALLBACK,
+    DRAWN,
+    NO_LEGAL_ARM,
+    draw_random,
+    is_allowed,
+    shuffled_variables,
+    start_draw,
+    take,
+    take_any,
+)
+from agents.bandits.storage import NONE, Bandit, Sampler, open_bandit, open_sampler
+from agents.bandits.ucb import RANDOM_TRIES, draw_next
+from agents.bandits.user.calls import CALL, kept_draw
+from microrts_env.native.callbacks import address_in, span_at
+from microrts_env.native.jit import Record, inline, kernel
+from microrts_env.native.rng import below, random_bits, uniform
+from microrts_env.native.span import Span, copy, cut, view
+from microrts_env.native.user_code.primitives import in_python, object_at, row_at
+
+_CHOICE = np.dtype(np.int32)
+
+
+@inline
+def _open_call(address: int) -> tuple[Record, Sampler, Bandit]:
+    call = row_at(address, CALL, 0)
+    arena = span_at(call.arena, call.arena_words)
+    sampler = open_sampler(span_at(call.sampler, call.sampler_words), arena)
+    return call, sampler, open_bandit(arena, call.bandit)
+
+
+@in_python
+def _run_test(address: int, choices: int, count: int) -> None:
+    call = row_at(address, CALL, 0)
+    call.is_legal = object_at(call.test)([row_at(choices, _CHOICE, n) for n in range(count)])
+
+
+@in_python
+def _give_up() -> None:
+    raise ValueError(NO_LEGAL_ARM)
+
+
+@inline
+def _passes_test(call: Record, sampler: Sampler, bandit: Bandit) -> bool:
+    if not call.test:
+        return True
+    _run_test(call.address, address_in(sampler.choices, 0), len(bandit.variables))
+    return call.is_legal != 0
+
+
+@inline
+def _keep(call: Record, sampler: Sampler, bandit: Bandit) -> int:
+    """Keep the untried macro-arm in the sampler's choices."""
+    call.draws += 1
+    copy(kept_draw(call, bandit, call.draws), cut(sampler.choices, 0, len(bandit.variables)))
+    return -call.draws
+
+
+@kernel
+def draw_legal(address: int, by_score: int) -> int:
+    """By the scores or at random. Each refusal makes the next attempt more random."""
+    call, sampler, bandit = _open_call(address)
+    count = len(bandit.values)
+    scores = view(span_at(call.scores, count), 0, count, np.float64)
+    for attempt in range(ATTEMPTS_WITH_A_FALLBACK if bandit.head.arms else ATTEMPTS):
+        noise = attempt / ATTEMPTS_TO_FULL_NOISE if by_score else 1.0
+        if _draw(sampler, bandit, scores, noise) and _passes_test(call, sampler, bandit):
+            return find(sampler, bandit) or _keep(call, sampler, bandit)
+    if not bandit.head.arms:
+        _give_up()
+    return bandit.head.best
+
+
+@inline
+def _draw(sampler: Sampler, bandit: Bandit, scores: Span, noise: float) -> bool:
+    """In random order, each variable takes any value with chance `noise`, and else its best."""
+    start_draw(sampler)
+    order = shuffled_variables(sampler, bandit)
+    for place in range(len(order)):
+        if noise > 0 and uniform(sampler.rng) < noise:
+            has_value = take_any(sampler, bandit, order[place])
+        else:
+            has_value = _take_highest(sampler, bandit, scores, order[place])
+        if not has_value:
+            return False
+    return True
+
+
+@inline
+def _take_highest(sampler: Sampler, bandit: Bandit, scores: Span, variable: int) -> bool:
+    """Give the variable its allowed value of the highest score, or any of several such."""
+    first, highest, ties = bandit.variables[variable].first, -math.inf, 0
+    for index in range(first, first + bandit.variables[variable].count):
+        if is_allowed(sampler, bandit, bandit.values[index]):
+            ties *= scores[index] <= highest
+            highest = max(highest, scores[index])
+            sampler.candidates[ties] = index
+            ties += scores[index] == highest
+    if ties:
+        take(sampler, bandit, variable, sampler.candidates[below(sampler.rng, ties)])
+    return ties > 0
+
+
+@kernel
+def draw_untried(address: int) -> int:
+    """As UCB1 finds one; NONE if all have been tried."""
+    call, sampler, bandit = _open_call(address)
+    variables, cursors = bandit.variables, sampler.spare
+    for _ in range(0 if bandit.head.exhausted else RANDOM_TRIES):
+        if draw_random(sampler, bandit) == DRAWN and _is_new(call, sampler, bandit):
+            return _keep(call, sampler, bandit)
+    while not bandit.head.exhausted:
+        for index in range(len(variables)):
+            cursors[index] = variables[index].cursor
+        if draw_next(sampler, bandit) and _is_new(call, sampler, bandit):
+            # Step back, since the strategy may not sample it.
+            for index in range(len(variables)):
+                variables[index].cursor = cursors[index]
+            bandit.head.exhausted = False
+            return _keep(call, sampler, bandit)
+    if not bandit.head.arms:
+        raise ValueError("no macro-arm is legal")
+    return NONE
+
+
+@inline
+def _is_new(call: Record, sampler: Sampler, bandit: Bandit) -> bool:
+    return find(sampler, bandit) == NONE and _passes_test(call, sampler, bandit)
+
+
+@inline
+def _rng_of(call: Record) -> Span:
+    return view(span_at(call.rng, 1), 0, 1, np.uint64)
+
+
+@kernel
+def draw_bits(address: int) -> int:
+    """63 random bits."""
+    return random_bits(_rng_of(row_at(address, CALL, 0)))
+
+
+@kernel
+def draw_normal(address: int) -> int:
+    """Set the call's `normal`, by Leva's ratio of uniforms, which seldom needs a logarithm."""
+    call = row_at(address, CALL, 0)
+    while True:
+        u, v = 1 - uniform(_rng_of(call)), 1.7156 * (uniform(_rng_of(call)) - 0.5)
+        x, y = u - 0.449871, abs(v) + 0.386595
+        bound = x * x + y * (0.196 * y - 0.25472 * x)
+        if bound < 0.27597 or (bound <= 0.27846 and v * v <= -4 * u * u * math.log(u)):
+            call.normal = v / u
+            return 0
