@@ -61,7 +61,10 @@ def make(spec: str, /, **options: Any) -> Agent:
     if name not in names():
         if not (own := _CALLABLE.fullmatch(spec.strip())):
             raise ValueError(unknown("agent", name, names()) + "; or module:callable")
-        return _make_own(_import(own[1], own[2]), parse_options(own[3] or "") | options, spec)
+        missing = unknown("agent", own[1], names()) + "; nor is there a module of that name"
+        return _make_own(
+            _import(own[1], own[2], missing), parse_options(own[3] or "") | options, spec
+        )
     options = parse_options(text) | options
     if name in BOTS:
         return Bot(name, **options)
@@ -84,7 +87,7 @@ def imported(given: Any) -> Any:
     """
     if not isinstance(given, str) or not (own := _CALLABLE.fullmatch(given.strip())):
         return given
-    found = _import(own[1], own[2])
+    found = _import(own[1], own[2], f"there is no module {show(own[1])}")
     options = parse_options(re.sub(r":(?=\s*[\w-]+\s*=)", ",", own[3] or ""))
     if isinstance(found, type) and issubclass(found, Strategy):
         refuse_unknown(f"option of {own[2]}", options, options_of(found))
@@ -100,7 +103,7 @@ def as_agent(agent: Agent | str) -> Agent:
 
 def _make_own(factory: Callable[..., Any], options: dict[str, Any], spec: str) -> Agent:
     """The seed goes to `reset`, so that a callable need not take one."""
-    if isinstance(factory, Evaluation | UserStrategy):
+    if isinstance(factory, Evaluation | Strategy):
         part = "evaluation" if isinstance(factory, Evaluation) else "strategy"
         raise ValueError(f"{spec} is part of an agent; write mcts:{part}={spec}")
     seed = options.pop("seed", None)
@@ -114,19 +117,19 @@ def _make_own(factory: Callable[..., Any], options: dict[str, Any], spec: str) -
     return agent
 
 
-def _import(module_name: str, attribute: str) -> Callable[..., Any]:
+def _import(module_name: str, attribute: str, if_missing: str) -> Callable[..., Any]:
+    """`if_missing` is the message if there is no such module."""
     try:
         found: Any = importlib.import_module(module_name)
     except ModuleNotFoundError as error:
         if not f"{module_name}.".startswith(f"{error.name}."):
             raise
-        cause = unknown("agent", module_name, names())
-        raise ValueError(f"{cause}; nor is there a module of that name") from None
+        raise ValueError(if_missing) from None
     for part in attribute.split("."):
         if not hasattr(found, part):
             public = [name for name in dir(found) if not name.startswith("_")]
             raise ValueError(unknown(f"name in {module_name}", part, public))
         found = getattr(found, part)
-    if not callable(found):
+    if not callable(found) and not isinstance(found, Strategy):
         raise ValueError(f"{module_name}:{attribute} cannot be called")
     return found

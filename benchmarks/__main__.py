@@ -10,6 +10,7 @@ from benchmarks import (
     envs,
     first_use,
     games,
+    own_strategies,
     peer,
     scaling,
     scripts,
@@ -29,6 +30,7 @@ HEADLINE = {
 SECTIONS = HEADLINE | {
     "opponents": envs.opponents,
     "scripts": scripts.against_the_rush,
+    "own-strategies": own_strategies.against_naive_mcts,
     "module-opponent": envs.module_opponent,
     "combat-rewards": envs.combat_rewards,
     "training": training_speed.decisions_a_second,

@@ -24,6 +24,7 @@ EXAMPLES = {
     "attention.py": ([], "wins="),
     "perceptron.py": ([], "wins="),
     "own_agent.py": ([], "wins="),
+    "own_strategies.py": ([], "wins=2"),
     "pettingzoo_loop.py": ([], "player 0 has won"),
     "shift_rota.py": ([], "simple regret 0.000"),
     "text_agent.py": ([], "wins="),

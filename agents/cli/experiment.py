@@ -9,6 +9,7 @@ from agents.cli import output
 from agents.cli.options import SchedulerOption, WorkersOption
 from agents.cli.progress import resumable
 from agents.experiments import costs, runner
+from agents.experiments.own_strategies import own_strategies
 from agents.experiments.report import Report, as_csv, as_markdown, save_figure
 from agents.experiments.trials import DEFAULT_EVALUATION, Findings, Trial
 from microrts_env.engine.evaluation import FORMS
@@ -48,6 +49,10 @@ def experiment(
     evaluation: Annotated[
         str, typer.Option(help=f"How playouts are scored: {', '.join(FORMS)}.")
     ] = DEFAULT_EVALUATION,
+    strategies: Annotated[
+        list[str] | None,
+        typer.Option("--strategy", help="Add your own, as module:name; repeat for more."),
+    ] = None,
 ) -> None:
     """Run one of the paper's five experiments or of two more, and draw its figure and tables.
 
@@ -55,7 +60,8 @@ def experiment(
     the evaluation.
     """
     number = whole("the experiment's number", number, 1, len(runner.EXPERIMENTS))
-    chosen = runner.EXPERIMENTS[number]
+    own = own_strategies(strategies or ())
+    chosen = runner.with_strategies(runner.EXPERIMENTS[number], own)
     base = chosen.full if one_of("size", size, ("quick", "full")) == "full" else chosen.quick
     wanted = runner.resized(chosen, base, repeats, budgets or (), maps or ())
     evaluation = one_of("evaluation", evaluation, FORMS)
@@ -75,6 +81,7 @@ def experiment(
             progress,
             evaluation,
             _announce,
+            own,
         )
     planned = set(chosen.trials(wanted, seed))
     done = len(planned & findings.keys())

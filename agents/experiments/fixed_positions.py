@@ -2,9 +2,10 @@
 
 import collections
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from agents.experiments.design import Size
+from agents.experiments.own_strategies import OwnStrategy
 from agents.experiments.positions import SIZES
 from agents.experiments.report import Panel, Point, Report, Table, mean_point, plus_minus
 from agents.experiments.trials import SAMPLING, Findings, Trial
@@ -26,6 +27,10 @@ class FixedPositions:
         self.title, self._strategies = title, strategies
         self.quick = Size(5, (100, 300, 1000), SIZES)
         self.full = Size(100, budgets, SIZES)
+
+    def with_strategies(self, strategies: Sequence[OwnStrategy]) -> "FixedPositions":
+        more = {own.label: own.mc for own in strategies}
+        return FixedPositions(self.title, {**self._strategies, **more}, self.full.budgets)
 
     def _spec(self, label: str, position: str) -> str:
         return self._strategies[label].format(urgency=URGENCIES[position])

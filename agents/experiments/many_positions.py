@@ -4,10 +4,11 @@ import collections
 import itertools
 import math
 import statistics
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 
 from agents.experiments.design import Size
 from agents.experiments.fixed_positions import NAIVE, TWO_PHASE
+from agents.experiments.own_strategies import OwnStrategy
 from agents.experiments.positions import SIZES, TEN_MORE
 from agents.experiments.report import Panel, Point, Report, Table
 from agents.experiments.trials import SAMPLING, Findings, Trial
@@ -28,7 +29,6 @@ RIVALS = {
     "NS(0.8, 0.4, UCB1)": _GLOBAL_UCB1,
     "NS(0.8, 0.4, UCB1), C on the mean": f"{_GLOBAL_UCB1},c_on=mean",
 }
-_SPECS = (NAIVE, *RIVALS.values())
 _PLOTTED = ("LSI", "LSI, the author's", "UCB1-FPU", "ε-greedy 0.5", "MLPS")
 _T_95 = 2.262157  # Student's, for the mean of ten
 
@@ -40,10 +40,18 @@ class ManyPositions:
     quick = Size(1, (100,), SIZES)
     full = Size(8, (200, 1000, 5000), SIZES)
 
+    def __init__(self, strategies: Sequence[OwnStrategy] = ()) -> None:
+        self._rivals = RIVALS | {own.label: own.mc for own in strategies}
+        self._specs = NAIVE, *self._rivals.values()
+        self._plotted = *_PLOTTED, *(own.label for own in strategies)
+
+    def with_strategies(self, strategies: Sequence[OwnStrategy]) -> "ManyPositions":
+        return ManyPositions(strategies)
+
     def trials(self, size: Size, seed: int) -> Iterator[Trial]:
         names = [name for group in size.maps for name in TEN_MORE[group]]
         for repeat in range(size.repeats):
-            for budget, name, spec in itertools.product(size.budgets, names, _SPECS):
+            for budget, name, spec in itertools.product(size.budgets, names, self._specs):
                 yield Trial(SAMPLING, spec, "", name, budget, repeat, seed)
 
     def report(self, findings: Findings) -> Report:
@@ -53,22 +61,25 @@ class ManyPositions:
                 rewards[trial.budget, trial.map, trial.player_0].append(finding.value)
         means = {key: statistics.fmean(values) for key, values in rewards.items()}
         leads = {
-            (group, budget): _leads(means, names, budget)
+            (group, budget): _leads(means, self._rivals, names, budget)
             for group, names in TEN_MORE.items()
             for budget in sorted({budget for budget, _, _ in means})
-            if all(key in means for key in itertools.product([budget], names, _SPECS))
+            if all(key in means for key in itertools.product([budget], names, self._specs))
         }
         panels = []
         for group in dict.fromkeys(group for group, _ in leads):
             columns = [column for (owner, _), column in leads.items() if owner == group]
-            series = {label: [column[label] for column in columns] for label in RIVALS}
+            series = {label: [column[label] for column in columns] for label in self._rivals}
             labels = f"ten like {group}", "iterations", "reward less naïve sampling's"
-            panels.append(Panel(*labels, series, plotted=_PLOTTED))
-        return Report([_table(leads)] if leads else [], panels)
+            panels.append(Panel(*labels, series, plotted=self._plotted))
+        return Report([_table(leads, self._rivals)] if leads else [], panels)
 
 
 def _leads(
-    means: dict[tuple[int, str, str], float], names: tuple[str, ...], budget: int
+    means: dict[tuple[int, str, str], float],
+    rivals: Mapping[str, str],
+    names: tuple[str, ...],
+    budget: int,
 ) -> dict[str, Point]:
     """Each rival's lead over naive sampling. The sample is the positions, as their leads differ."""
 
@@ -77,15 +88,15 @@ def _leads(
         mean, reach = statistics.fmean(each), _T_95 * statistics.stdev(each) / math.sqrt(len(each))
         return Point(budget, mean, mean - reach, mean + reach, len(each))
 
-    return {label: lead(spec) for label, spec in RIVALS.items()}
+    return {label: lead(spec) for label, spec in rivals.items()}
 
 
-def _table(leads: dict[tuple[str, int], dict[str, Point]]) -> Table:
+def _table(leads: dict[tuple[str, int], dict[str, Point]], rivals: Mapping[str, str]) -> Table:
     def cell(point: Point) -> str:
         return f"{1000 * point.y:+.1f} ± {1000 * (point.high - point.y):.1f}"
 
     return Table(
         "Expected reward ×1000 less that of NS(0.8, 0.4, 0), with 95% intervals over ten positions",
         ["strategy", *(f"{group} at {budget:,}" for group, budget in leads)],
-        [[label, *(cell(column[label]) for column in leads.values())] for label in RIVALS],
+        [[label, *(cell(column[label]) for column in leads.values())] for label in rivals],
     )

@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 import statistics
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -11,7 +12,8 @@ from agents.arena.tally import Z_95, Tally
 from microrts_env.formats.files import PathLike, replacing
 from microrts_env.support.extras import needing_extra
 
-_MARKERS = "osD^v<>P"
+_MARKERS = "osD^v<>PX*hd"
+_MARKUP = re.compile(r"[|<`\\\[]")  # the options of a user's strategy may hold any text
 
 
 class Point(NamedTuple):
@@ -71,7 +73,8 @@ def plus_minus(point: Point, digits: int) -> str:
 def as_markdown(tables: Sequence[Table]) -> str:
     def block(table: Table) -> str:
         rows = [table.columns, ["---"] * len(table.columns), *table.rows]
-        return f"{table.title}\n\n" + "".join(f"| {' | '.join(row)} |\n" for row in rows)
+        lines = (" | ".join(_MARKUP.sub(r"\\\g<0>", cell) for cell in row) for row in rows)
+        return f"{table.title}\n\n" + "".join(f"| {line} |\n" for line in lines)
 
     return "\n".join(map(block, tables))
 
@@ -106,13 +109,14 @@ def save_figure(panels: Sequence[Panel], path: PathLike) -> None:
 
 
 def _draw_panel(axes: Any, panel: Panel) -> None:
-    for marker, label in zip(_MARKERS, panel.plotted or panel.series, strict=False):
-        points = panel.series[label]
+    for index, label in enumerate(panel.plotted or panel.series):
+        points, marker = panel.series[label], _MARKERS[index % len(_MARKERS)]
         x, y = [point.x for point in points], [point.y for point in points]
         low, high = [point.low for point in points], [point.high for point in points]
-        (line,) = axes.plot(x, y, marker=marker, markersize=3.5, linewidth=1.3, label=label)
+        text = label.replace("$", r"\$")  # or it would be read as a formula
+        (line,) = axes.plot(x, y, marker=marker, markersize=3.5, linewidth=1.3, label=text)
         if len(points) == 1:  # side by side, so that the intervals can be told apart
-            x = [x[0] * (0.93 + 0.03 * _MARKERS.index(marker))]
+            x = [x[0] * (0.93 + 0.03 * index)]
             line.set_xdata(x)
             axes.vlines(x, low, high, color=line.get_color(), alpha=0.5)
         else:

@@ -1,10 +1,11 @@
 """Experiments 4 and 5: round robins between planners, at several budgets."""
 
 import itertools
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from agents.arena.tally import Tally, tally_of
 from agents.experiments.design import EIGHT_MAPS, MEDIUM_MAPS, SMALL_MAPS, Size, even_rounds
+from agents.experiments.own_strategies import OwnStrategy
 from agents.experiments.report import Panel, Point, Report, Table, in_percent, win_ratio_point
 from agents.experiments.trials import GAME, Findings, Trial
 
@@ -29,6 +30,11 @@ class RoundRobins:
         """Each view is a field on some maps, and makes one panel."""
         self.title, self._views, self._contrasts, self.full = title, views, contrasts, full
         self.quick = Size(1, (10, 30), ("8x8-1base", "8x8-2base"))
+
+    def with_strategies(self, strategies: Sequence[OwnStrategy]) -> "RoundRobins":
+        more = {label: spec for own in strategies for label, spec in own.planners.items()}
+        views = {title: ({**field, **more}, maps) for title, (field, maps) in self._views.items()}
+        return RoundRobins(self.title, views, self._contrasts, self.full)
 
     def trials(self, size: Size, seed: int) -> Iterator[Trial]:
         """A repeat is a game from each seat."""

@@ -1,5 +1,6 @@
 """The experiments by number, and running one: the trials that its file lacks, in a time limit."""
 
+import functools
 import itertools
 import math
 import time
@@ -15,6 +16,7 @@ from agents.experiments import (
     round_robins,
 )
 from agents.experiments.design import Experiment, Size
+from agents.experiments.own_strategies import OwnStrategy
 from agents.experiments.trial_store import open_trial_store
 from agents.experiments.trials import (
     DEFAULT_EVALUATION,
@@ -37,6 +39,16 @@ EXPERIMENTS: dict[int, Experiment] = {
     7: head_to_head.HeadToHead(),
 }
 MAX_REPEATS, MAX_BUDGET = 1000, 10**6
+
+
+def with_strategies(experiment: Experiment, strategies: Sequence[OwnStrategy]) -> Experiment:
+    """The experiment, with users' strategies beside its own."""
+    if not strategies:
+        return experiment
+    if not hasattr(experiment, "with_strategies"):
+        able = [str(n) for n, each in EXPERIMENTS.items() if hasattr(each, "with_strategies")]
+        raise ValueError(f"this experiment takes no more strategies; {', '.join(able)} do")
+    return experiment.with_strategies(strategies)
 
 
 def resized(
@@ -87,10 +99,12 @@ def run(
     progress: Callable[[int, int], object],
     evaluation: str = DEFAULT_EVALUATION,
     announce: Callable[[list[Trial], Findings], object] = lambda missing, findings: None,
+    strategies: Sequence[OwnStrategy] = (),
 ) -> Findings:
     """Run the missing trials. Return all that the file then holds for this seed and evaluation.
 
     After `minutes`, only the queued trials are finished. `announce` is called before the first.
+    `strategies` are those that `with_strategies` has added to the experiment.
     """
     evaluation = one_of("evaluation", evaluation, FORMS)
     check_workers(workers, scheduler)
@@ -107,7 +121,8 @@ def run(
         deadline = time.monotonic() + allowed
         named = (with_evaluation(trial, evaluation) for trial in missing)
         in_time = itertools.takewhile(lambda _: time.monotonic() < deadline, named)
-        pool = cluster_pool(scheduler, run_trial) if scheduler else process_pool(workers, run_trial)
+        work = functools.partial(run_trial, strategies=strategies)
+        pool = cluster_pool(scheduler, work) if scheduler else process_pool(workers, work)
         with pool as runners:
             for trial, finding in runners.results(in_time):
                 store.add(trial, finding)

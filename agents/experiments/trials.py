@@ -2,10 +2,12 @@
 
 import re
 import time
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from agents.arena.game_loop import play_game, reset_players
 from agents.arena.tournaments.schedule import seed_from
+from agents.experiments.own_strategies import OwnStrategy
 from agents.experiments.positions import start_of
 from agents.registry import PLANNERS, make
 from microrts_env import Action, Agent, Game, TooTangledError
@@ -75,17 +77,19 @@ def without_evaluation(trial: Trial) -> tuple[Trial, str]:
     return plain, found[1] if found else DEFAULT_EVALUATION
 
 
-def run_trial(trial: Trial) -> Finding:
+def run_trial(trial: Trial, strategies: Sequence[OwnStrategy] = ()) -> Finding:
+    """`strategies` are the users' that the trial may name."""
     run = {SAMPLING: _score_choice, BRANCHING: _measure_game, GAME: _find_winner}[trial.kind]
     begun = time.thread_time()
-    value = run(trial, seed_from(trial))
+    value = run(trial, seed_from(trial), strategies)
     return Finding(value, time.thread_time() - begun)
 
 
-def _score_choice(trial: Trial, seed: int) -> float:
+def _score_choice(trial: Trial, seed: int, strategies: Sequence[OwnStrategy]) -> float:
     """The expected reward of the macro-arm that a strategy recommends."""
     game, form = start_of(trial.map), without_evaluation(trial)[1]
-    game.issue(0, make(trial.player_0, playouts=trial.budget, seed=seed).act(game, 0))
+    planner = _planner(trial.player_0, strategies, playouts=trial.budget, seed=seed)
+    game.issue(0, planner.act(game, 0))
     return float(game.playouts(0, SCORING_PLAYOUTS, evaluation=form, seed=seed + 1).mean())
 
 
@@ -93,8 +97,19 @@ def _is_planner(spec: str) -> bool:
     return spec.partition(":")[0] in PLANNERS
 
 
-def _player(spec: str, budget: int) -> Agent:
-    return make(spec, playouts=budget, ponder=True) if _is_planner(spec) else make(spec)
+def _planner(spec: str, strategies: Sequence[OwnStrategy], **options: Any) -> Agent:
+    named = {"strategy": own.strategy for own in strategies if own.key in spec}
+    return make(spec, **named, **options)
+
+
+def _players(trial: Trial, strategies: Sequence[OwnStrategy]) -> tuple[Agent, Agent]:
+    first, second = (
+        _planner(spec, strategies, playouts=trial.budget, ponder=True)
+        if _is_planner(spec)
+        else make(spec)
+        for spec in trial.players
+    )
+    return first, second
 
 
 def _play(trial: Trial, players: tuple[Agent, Agent], seed: int) -> Game:
@@ -104,9 +119,8 @@ def _play(trial: Trial, players: tuple[Agent, Agent], seed: int) -> Game:
     return game
 
 
-def _find_winner(trial: Trial, seed: int) -> int | None:
-    players = _player(trial.player_0, trial.budget), _player(trial.player_1, trial.budget)
-    return _play(trial, players, seed).winner
+def _find_winner(trial: Trial, seed: int, strategies: Sequence[OwnStrategy]) -> int | None:
+    return _play(trial, _players(trial, strategies), seed).winner
 
 
 class _MeasuredPlayer:
@@ -135,11 +149,11 @@ class _MeasuredPlayer:
         return self._agent.act(game, player)
 
 
-def _measure_game(trial: Trial, seed: int) -> dict[str, Any]:
+def _measure_game(trial: Trial, seed: int, strategies: Sequence[OwnStrategy]) -> dict[str, Any]:
     decisions: list[Decision] = []
     probe = make(trial.player_1, playouts=trial.budget, seed=seed + 2)
     first, second = (
-        _MeasuredPlayer(_player(spec, trial.budget), probe, decisions) for spec in trial.players
+        _MeasuredPlayer(player, probe, decisions) for player in _players(trial, strategies)
     )
     game = _play(trial, (first, second), seed)
     return {"cycles": game.time, "winner": game.winner, "decisions": decisions}

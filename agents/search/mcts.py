@@ -22,6 +22,7 @@ from microrts_env.support.parameters import option
 def _check_strategy(name: str, value: Any) -> Strategy:
     if not isinstance(value, Strategy):
         wanted = "a Strategy, such as UCB1() or a function decorated @agents.bandits.strategy"
+        wanted += ", named as module:name" if isinstance(value, str) else ""
         error = ValueError if isinstance(value, str) else TypeError
         raise error(f"the {name} must be {wanted}, not {show(value)}")
     return value

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from agents.bandits.strategies import Strategy
 from agents.search.loop import MAX_DEPTH
 from microrts_env import Game
 from microrts_env.bots.interface import CompiledBot
@@ -15,7 +16,7 @@ from microrts_env.bots.scripts.script import program_of
 from microrts_env.engine.evaluation import FORMS
 from microrts_env.native.threads import MAX_THREADS
 from microrts_env.native.user_code.programs import Program
-from microrts_env.support.checks import MAX_DURATION, MAX_PLAYOUTS, one_of
+from microrts_env.support.checks import MAX_DURATION, MAX_PLAYOUTS, one_of, show
 from microrts_env.support.parameters import Checked, count, number, option, switch
 
 DEFAULT_PLAYOUTS = 1000
@@ -23,6 +24,8 @@ _DAY = 86_400_000  # in milliseconds
 
 
 def _check_evaluation(name: str, value: Any) -> Any:
+    if isinstance(value, Strategy):
+        raise TypeError(f"{show(value)} is a strategy, not an evaluation")
     return value if callable(value) else one_of(name, value, FORMS)
 
 

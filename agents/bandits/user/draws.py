@@ -6,6 +6,7 @@ Each takes the address of a CALL. A macro-arm is returned as that record's `chos
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agents.bandits.arms import find
 from agents.bandits.draws import (
@@ -29,8 +30,11 @@ from microrts_env.native.jit import Record, inline, kernel
 from microrts_env.native.rng import below, random_bits, uniform
 from microrts_env.native.span import Span, copy, cut, view
 from microrts_env.native.user_code.primitives import in_python, object_at, row_at
+from microrts_env.native.user_code.safety import poll
 
 _CHOICE = np.dtype(np.int32)
+_DRAWS_BETWEEN_POLLS = 4096
+_BOXES, _TAIL = 256, 3.6541528853610088  # with the tail from there on, so many boxes reach the top
 
 
 @inline
@@ -122,6 +126,8 @@ def draw_untried(address: int) -> int:
         if draw_random(sampler, bandit) == DRAWN and _is_new(call, sampler, bandit):
             return _keep(call, sampler, bandit)
     while not bandit.head.exhausted:
+        if sampler.run.stamp % _DRAWS_BETWEEN_POLLS == 0:  # there may be no end of illegal ones
+            poll()
         for index in range(len(variables)):
             cursors[index] = variables[index].cursor
         if draw_next(sampler, bandit) and _is_new(call, sampler, bandit):
@@ -151,14 +157,43 @@ def draw_bits(address: int) -> int:
     return random_bits(_rng_of(row_at(address, CALL, 0)))
 
 
+def _ziggurat() -> NDArray[np.float64]:
+    """The half-widths of boxes of equal area that cover exp(-x²/2), from the bottom up."""
+    height = math.exp(-(_TAIL**2) / 2)
+    area = _TAIL * height + math.sqrt(math.pi / 2) * math.erfc(_TAIL / math.sqrt(2))
+    widths = [area / height, _TAIL]  # the first box stands for the tail too
+    while len(widths) < _BOXES:
+        height += area / widths[-1]
+        widths.append(math.sqrt(-2 * math.log(height)))
+    return np.array([*widths, 0.0])
+
+
+_WIDTHS = _ziggurat()
+_HEIGHTS = np.exp(-(_WIDTHS**2) / 2)
+
+
 @kernel
 def draw_normal(address: int) -> int:
-    """Set the call's `normal`, by Leva's ratio of uniforms, which seldom needs a logarithm."""
+    """Set the call's `normal`, by Marsaglia and Tsang's ziggurat. Most take one random word."""
     call = row_at(address, CALL, 0)
+    rng = _rng_of(call)
     while True:
-        u, v = 1 - uniform(_rng_of(call)), 1.7156 * (uniform(_rng_of(call)) - 0.5)
-        x, y = u - 0.449871, abs(v) + 0.386595
-        bound = x * x + y * (0.196 * y - 0.25472 * x)
-        if bound < 0.27597 or (bound <= 0.27846 and v * v <= -4 * u * u * math.log(u)):
-            call.normal = v / u
+        bits = random_bits(rng)
+        box = bits & (_BOXES - 1)
+        call.normal = x = ((bits >> 10) * 2.0**-52 - 1) * _WIDTHS[box]
+        if abs(x) < _WIDTHS[box + 1]:
             return 0
+        if box == 0:
+            call.normal = math.copysign(_draw_from_tail(rng), x)
+            return 0
+        height = _HEIGHTS[box] + uniform(rng) * (_HEIGHTS[box + 1] - _HEIGHTS[box])
+        if height < math.exp(-x * x / 2):
+            return 0
+
+
+@inline
+def _draw_from_tail(rng: Span) -> float:
+    while True:
+        beyond = -math.log(1 - uniform(rng)) / _TAIL
+        if beyond * beyond < -2 * math.log(1 - uniform(rng)):
+            return _TAIL + beyond

@@ -55,7 +55,7 @@ _TOO_LARGE = "a whole number has grown past 64 bits; use a float, or reduce it w
 
 
 @in_python
-def _poll() -> None:
+def poll() -> None:
     """Running any Python lets the handlers of signals run."""
     raise_if_interrupted()
 
@@ -93,7 +93,7 @@ class _Lowering(lowering.Lower):
         builder.store(count, self._loops)
         is_due = builder.icmp_signed("==", builder.urem(count, WORD(_LOOPS_BETWEEN_POLLS)), WORD(0))
         with cgutils.if_unlikely(builder, is_due):
-            call_python(self.context, builder, vars(_poll)["symbol"], [])
+            call_python(self.context, builder, vars(poll)["symbol"], [])
 
     def _note_site(self, block: Any, line: int) -> None:
         """If the block returns a failure that has no site yet, put this one in the status."""
