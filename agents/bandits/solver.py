@@ -196,7 +196,7 @@ class Solver:
     @property
     @synchronised
     def recommended(self) -> MacroArm:
-        """The most sampled macro-arm, ties going to the higher mean, unless the strategy chooses."""
+        """The strategy's own choice, or else the most sampled macro-arm, then the higher mean."""
         self._require_samples()
         return macro_arm(self.problem, self._recommended_choices())
 

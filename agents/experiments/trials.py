@@ -98,8 +98,10 @@ def _is_planner(spec: str) -> bool:
 
 
 def _planner(spec: str, strategies: Sequence[OwnStrategy], **options: Any) -> Agent:
-    named = {"strategy": own.strategy for own in strategies if own.key in spec}
-    return make(spec, **named, **options)
+    for own in strategies:
+        if own.key in spec:
+            return make(spec, strategy=own.strategy, **options)
+    return make(spec, **options)
 
 
 def _players(trial: Trial, strategies: Sequence[OwnStrategy]) -> tuple[Agent, Agent]:

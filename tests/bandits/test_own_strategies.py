@@ -69,9 +69,11 @@ def test_the_naive_example_samples_each_value_as_often_as_ours(constraint):
 
     def visits(own):
         runs = (solve(noisy(n, **CONSTRAINTS[constraint]), own, 40, seed=n) for n in range(150))
-        return np.array(
-            [[value.visits for row in run.marginals().values() for value in row] for run in runs]
-        )
+        return np.array([counts(run) for run in runs])
+
+    def counts(run):
+        values = [value.visits for row in run.marginals().values() for value in row]
+        return [*values, len(run.top(40)), run.top(1)[0].visits]
 
     def largest_gap(first, second):
         error = np.sqrt((first.var(0) + second.var(0)) / len(first))
