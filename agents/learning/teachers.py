@@ -80,7 +80,9 @@ class SearchTeacher:
         records(self._iterate.buffer, 0, NETWORK_HEAD)["count"] = playouts
         search, sampler = new_buffers(game, _STRATEGY, _DEPTH, _LOOKAHEAD)
         rules = game.rules
-        node_words = node_words_at_most(_UNITS, len(rules.unit_types), longest_range(rules))
+        node_words = node_words_at_most(
+            _STRATEGY, _UNITS, len(rules.unit_types), longest_range(rules)
+        )
         self._buffers = (
             self._iterate.buffer,
             np.empty_like(buffer_of(game)),
