@@ -104,6 +104,7 @@ def test_it_sees_what_the_solver_reports():
         seen["arms"] = {
             tuple(option.index % 4 for option in arm.options()): arm.visits for arm in bandit.arms()
         }
+        seen["mean"] = bandit.mean, bandit.untried().mean
         seen["best"] = bandit.best_tried().mean, bandit.most_visited().visits
         seen["latest"] = bandit.reward, [option.index % 4 for option in bandit.sampled.options()]
 
@@ -111,11 +112,17 @@ def test_it_sees_what_the_solver_reports():
     solver = Solver(noisy(0, reward_range=(-1, 1)), own, 100, seed=0)
     asked, top = pulls(solver, 60), solver.top(100)
     assert seen["budget"] == (60, 60, 40)
+    assert seen["mean"] == pytest.approx((solver.rewards.mean(),) * 2)
     marginals = [[value[1:] for value in row] for row in solver.marginals().values()]
     assert np.array(seen["options"]) == pytest.approx(np.array(marginals))
     assert seen["arms"] == {tuple(arm.choice.values()): arm.visits for arm in top}
     assert seen["best"] == pytest.approx((max(arm.mean for arm in top), top[0].visits))
     assert seen["latest"] == (pytest.approx(solver.rewards[-1]), list(asked[-1].values()))
+
+
+def test_an_untried_option_has_the_bandits_mean_so_high_rewards_do_not_end_exploring():
+    problem = CMAB({"x": range(6)}, lambda arm: 0.9 + arm["x"] / 100)
+    assert all(solve(problem, thompson, 300, seed).recommended == {"x": 5} for seed in range(5))
 
 
 def remember_the_worst(bandit, sign: float = -1.0):

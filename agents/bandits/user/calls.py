@@ -39,6 +39,7 @@ CALL = record(
     draws="i8",  # how many untried macro-arms have been drawn
     sampled="i8",
     reward="f8",
+    mean="f8",  # of all the bandit's rewards
     arena="i8",
     head="i8",
     variables="i8",
@@ -63,6 +64,15 @@ def kept_draw(call: Record, bandit: Bandit, number: int) -> Span:
 
 
 @inline
+def _mean_reward(bandit: Bandit) -> float:
+    """Each reward was credited to one value of the first variable."""
+    total = 0.0
+    for index in range(bandit.variables[0].count):
+        total += bandit.values[index].total * (bandit.values[index].visits > 0)
+    return total / max(bandit.head.visits, 1)
+
+
+@inline
 def _begin_call(sampler: Sampler, bandit: Bandit) -> Record:
     """The arena must have room for `user_words`."""
     arena, head, values = sampler.arena, bandit.head, len(bandit.values)
@@ -76,6 +86,7 @@ def _begin_call(sampler: Sampler, bandit: Bandit) -> Record:
     call.variables, call.values = address_in(bandit.variables, 0), address_in(bandit.values, 0)
     call.head = address_in(bandit.variables, -BANDIT_WORDS)
     call.bandit = (call.head - call.arena) // 8
+    call.mean = _mean_reward(bandit)
     call.scores = address_in(arena, head.extra)
     call.option_memories = address_in(arena, head.extra + values)
     call.memory = address_in(arena, head.extra + values * (1 + call.option_memory_size))

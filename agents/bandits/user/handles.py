@@ -29,8 +29,9 @@ def _arm_in_heap(call: Record, place: int) -> int:
     return row_at(call.arena + 8 * _head(call).table, ENTRY, place).item
 
 
-def _mean(stats: Record) -> float:
-    return stats.total / stats.visits if stats.visits else 0.0
+def _mean(call: Record, stats: Record) -> float:
+    """With 0 for the untried, a strategy would stop exploring whenever its side is ahead."""
+    return stats.total / stats.visits if stats.visits else call.mean
 
 
 class _WithoutGaps(Listing[T]):
@@ -65,8 +66,8 @@ class Option(Handle):
 
     @property
     def mean(self) -> float:
-        """Of the rewards of the macro-arms that had it; 0 before the first."""
-        return _mean(row_at(self._context.values, VALUE, self._index))
+        """Of the rewards of the macro-arms that had it; before the first, the bandit's."""
+        return _mean(self._context, row_at(self._context.values, VALUE, self._index))
 
     @property
     def score(self) -> float:
@@ -178,8 +179,9 @@ class MacroArm(Handle):
 
     @property
     def mean(self) -> float:
-        """Of its rewards; 0 if it is untried."""
-        return _mean(_arm(self._context, self._at)) if self._at > 0 else 0.0
+        """Of its rewards; if it is untried, the bandit's."""
+        call = self._context
+        return _mean(call, _arm(call, self._at)) if self._at > 0 else call.mean
 
     def options(self) -> Choices:
         return Choices(self._context, self._at)
@@ -212,6 +214,11 @@ class BanditHandle(Handle):
     @property
     def visits(self) -> int:
         return int(_head(self._context).visits)
+
+    @property
+    def mean(self) -> float:
+        """Of all its rewards; 0 before the first."""
+        return self._context.mean
 
     @property
     def spent(self) -> int:
