@@ -10,5 +10,5 @@ class JavaBot(JavaAgent):
         super().__init__(name)
         self.name = name
 
-    def _check(self) -> None:
+    def _check(self, with_trial: bool) -> None:
         """Left to the first `act`: old pickles call the constructor, and open without Java."""

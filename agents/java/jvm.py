@@ -1,5 +1,6 @@
 """This process's Java virtual machine, through JPype."""
 
+import atexit
 import contextlib
 import functools
 import importlib
@@ -24,6 +25,10 @@ _lock = threading.Lock()
 _process_id: int | None = None
 """The id of the process that the JVM runs in."""
 _is_muted = False
+_LAST_TURN_SECONDS = 10
+_turn_ended = threading.Condition()
+_threads_in_java: set[int] = set()
+_exiting_thread: int | None = None
 
 
 class JavaMissingError(FileNotFoundError):
@@ -64,19 +69,57 @@ def start(class_path: Sequence[Path] = (), *, for_bots: bool = True) -> Any:
             if for_bots:
                 _set_streams(_null_stream(), _null_stream())
                 _is_muted = True
+        if _process_id is None:
+            atexit.register(_end_turns)
         _process_id = os.getpid()
     return jpype
 
 
 def _start_jvm(jpype: Any, class_path: Sequence[Path], options: Sequence[str]) -> None:
-    # Else Python's exit would wait for any thread that a bot has left running.
-    vars(importlib.import_module("jpype.config"))["destroy_jvm"] = False
+    # The JVM ends with the process: to shut it down is to wait for any thread that a bot has left.
+    vars(importlib.import_module("jpype.config")).update(onexit=False, destroy_jvm=False)
     try:
         jpype.startJVM(
             *options, classpath=list(map(str, class_path)), convertStrings=False, interrupt=True
         )
     except (OSError, RuntimeError) as error:
         raise JavaMissingError(f"Java did not start (tested with Java 17): {error}") from None
+    atexit.register(_stop_reference_queue, os.getpid())
+
+
+# Exiting. Once Python is finalizing, it ends any other thread that asks for the GIL, with
+# pthread_exit. Inside JPype's C++ that aborts the process, so by then no thread may be there.
+
+
+def _stop_reference_queue(process_id: int) -> None:
+    """Stop JPype's thread that asks for the GIL after each of Java's garbage collections."""
+    if process_id == os.getpid() and find_java().isJVMStarted():
+        jdk_class("org.jpype.ref.JPypeReferenceQueue").getInstance().stop()
+
+
+def _end_turns() -> None:
+    """Let daemon threads finish the turns that they are in, and begin no more."""
+    global _exiting_thread
+    if _process_id == os.getpid():
+        with _turn_ended:
+            _exiting_thread = threading.get_ident()
+            _turn_ended.wait_for(lambda: not _threads_in_java, _LAST_TURN_SECONDS)
+
+
+@contextlib.contextmanager
+def turn() -> Iterator[None]:
+    """Around a bot's calls into Java. If the process is exiting, a daemon thread ends here."""
+    thread = threading.get_ident()
+    with _turn_ended:
+        if _exiting_thread not in (None, thread):
+            raise SystemExit
+        _threads_in_java.add(thread)
+    try:
+        yield
+    finally:
+        with _turn_ended:
+            _threads_in_java.discard(thread)
+            _turn_ended.notify()
 
 
 # Classes
@@ -107,9 +150,21 @@ class Classes:
         """The `java.lang.Class` alone, which needs none of the classes that its members name."""
         return self._loader.loadClass(name)
 
+    @contextlib.contextmanager
+    def as_context(self) -> Iterator[None]:
+        """Libraries look for their services and resources with the thread's context loader."""
+        thread = jdk_class("java.lang.Thread").currentThread()
+        usual = thread.getContextClassLoader()
+        thread.setContextClassLoader(self._loader)
+        try:
+            yield
+        finally:
+            thread.setContextClassLoader(usual)
+
 
 @functools.cache
-def classes_of(class_path: tuple[Path, ...]) -> Classes:
+def classes_of(class_path: tuple[Path, ...], stamps: object = None) -> Classes:
+    """`stamps` is only there to renew the cache, when a jar has been built anew."""
     return Classes(class_path)
 
 

@@ -21,7 +21,7 @@ UnitRow = tuple[int, int, int, int, int, int]
 PendingRow = tuple[int, int, int, int, int]
 """The unit's id, the start, and the three numbers of an action."""
 # Both are plain tuples, since they are built for every unit in every cycle.
-_TYPE, _OWNER = 0, 1
+_OWNER, _X = 1, 2
 _UNIT_ID = 0
 ClassFinder = Callable[[str], Any]
 
@@ -87,11 +87,27 @@ class Mirror:
             for java_player, bank in zip(self._players, now.banks, strict=True):
                 java_player.setResources(bank)
         if now.units != before.units:
+            if self._reuses_an_id(now):
+                before = self._forget_units()
             self._update_units(before, now)
         if now.pending != before.pending:
             self._update_pending(before.pending, now.pending)
         self.shown = now
         return self._new_view(self._state, self._player) if now.has_fog else self._state
+
+    def _reuses_an_id(self, now: Snapshot) -> bool:
+        """A state that was loaded, rather than played on to, may number its units anew."""
+        written = self._written
+        return any(
+            row[:_X] != written[unit_id][:_X]
+            for unit_id, row in now.units.items() - written.items()
+            if unit_id in written
+        )
+
+    def _forget_units(self) -> Snapshot:
+        for collection in (self._unit_list, self._assignments, self._units, self._written):
+            collection.clear()
+        return self.shown._replace(units={}, pending=[])
 
     def _update_units(self, before: Snapshot, now: Snapshot) -> None:
         written = self._written
@@ -111,7 +127,7 @@ class Mirror:
     def _write_unit(self, unit_id: int, row: UnitRow) -> None:
         unit_type, owner, x, y, hp, resources = row
         old = self._written.get(unit_id)
-        if old is None or old[_TYPE] != unit_type or old[_OWNER] != owner:
+        if old is None:
             unit = self._new_unit(unit_id, owner, self._types[unit_type], x, y, resources)
             unit.setHitPoints(hp)
             self._units[unit_id], self._written[unit_id] = unit, row

@@ -5,10 +5,12 @@ import functools
 import itertools
 import json
 import multiprocessing
+import os
 import pickle
 import shutil
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import gymnasium
@@ -19,7 +21,9 @@ from playing import game_from, run_python
 from recordings import ROOT, game_of, load, recordings
 
 import agents
+from agents.arena.machine_faults import machine_fault
 from agents.java import jars, jvm
+from agents.java.java_agent import JavaAgent
 from agents.java.mirror import Mirror, java_table, snapshot_of
 from microrts_env import Action, Game
 from microrts_env.compat import MicroRTSBotVecEnv, MicroRTSGridModeVecEnv, microrts_ai
@@ -117,7 +121,7 @@ def test_a_bot_chooses_as_in_the_java_engine(bots, board, table, fog):
     assert as_json(java_table(classes, game.rules)) == as_json(types)
     state = classes("rts.GameState").fromJSON(game.to_json(), types)
     there = [classes(jars.class_of(bot))(types) for bot in bots]
-    here = [agents.make("java", bot=bot) for bot in bots]
+    here = [agents.make("java", bot=bot, check=False) for bot in bots]
     # This changes whenever a generator is made without a seed, as CoacAI does in some turns.
     field = jvm.jdk_class("java.util.Random").class_.getDeclaredField("seedUniquifier")
     field.setAccessible(True)
@@ -207,7 +211,7 @@ def test_a_users_bot_is_seeded_and_may_order_its_busy_units(probes):
 
 @with_java
 def test_two_orders_for_a_unit_both_reach_the_engine(probes):
-    agent = agents.make("java", bot="probes.Probes$Insistent", jar=probes)
+    agent = agents.make("java", bot="probes.Probes$Insistent", jar=probes, check=False)
     env = MicroRTSBotVecEnv([agent], ["passive"], map_paths=[game_from("L . . l").map])
     env.reset()
     for _ in range(3):
@@ -218,12 +222,14 @@ def test_two_orders_for_a_unit_both_reach_the_engine(probes):
 
 @with_java
 def test_faults_in_a_users_bot_are_named(probes):
+    classes = probes.parent / "classes"
+
     def act(name):
-        agent = agents.make("java", bot=f"probes.Probes${name}", jar=probes.parent / "classes")
+        agent = agents.make("java", bot=f"probes.Probes${name}", jar=classes, check=False)
         return agent.act(game_from("L . w"), 0)
 
     game = game_from("L . l")
-    assert agents.make("java", bot="probes.Probes$Lost", jar=probes).act(game, 0) == {
+    assert agents.make("java", bot="probes.Probes$Lost", jar=probes, check=False).act(game, 0) == {
         0: Action.wait(8)
     }
     with pytest.raises(RuntimeError, match=r"out of ideas\n  at probes\.Probes\$Throwing"):
@@ -232,6 +238,140 @@ def test_faults_in_a_users_bot_are_named(probes):
         act("NoBot")
     with pytest.raises(ValueError, match="no public constructor"):
         act("Demanding")
+
+
+@pytest.fixture(scope="module")
+def own(tmp_path_factory):
+    """A folder with bots.jar, which lacks the class `Absent`, and what else its bots need."""
+    require_java(compiler=True)
+    folder = tmp_path_factory.mktemp("own")
+    sources = sorted((Path(__file__).parent / "bots").glob("*.java"))
+    game, classes = release.java_folder() / "microrts.jar", folder / "classes"
+    subprocess.run(["javac", "-proc:none", "-cp", game, "-d", classes, *sources], check=True)
+    (folder / "lib").mkdir()
+    (folder / "cycles.txt").write_text("23")
+    with (
+        zipfile.ZipFile(folder / "bots.jar", "w") as bots,
+        zipfile.ZipFile(folder / "lib/library.jar", "w") as library,
+    ):
+        bots.writestr("cycles.resource", "!")
+        for path in classes.rglob("*.class"):
+            name, content = path.stem.rpartition("$")[2], path.read_bytes()
+            if name == "Newer":
+                content = content[:6] + (44 + 99).to_bytes(2) + content[8:]
+            if name != "Absent":
+                jar = library if name == "Library" else bots
+                jar.writestr(path.relative_to(classes).as_posix(), content)
+    return folder
+
+
+def own_bot(name, jar, **options):
+    return agents.make("java", bot=f"probes.Needs${name}", jar=jar, **options)
+
+
+def wait_of(agent):
+    return agent.act(game_from("L . l"), 0)[0]
+
+
+@with_java
+def test_absent_classes_in_unused_signatures_do_not_matter(own):
+    first, second, other = (own_bot("Partial", own / "bots.jar", seed=n) for n in (1, 1, 2))
+    assert wait_of(first) == wait_of(second) != wait_of(other)
+    assert wait_of(own_bot("AbsentField", own / "bots.jar", check=False)) == Action.wait(5)
+
+
+@with_java
+def test_several_jars_are_named_as_for_java(own):
+    bots, library = own / "bots.jar", own / "lib/library.jar"
+    for jar in [library, bots], f"{bots}{os.pathsep}{library}", f"{bots}{os.pathsep}{own}/lib/*":
+        assert wait_of(own_bot("Dependent", jar)) == Action.wait(7)
+    with pytest.raises(ImportError, match=r"needs the class probes\.Needs\$Library") as caught:
+        wait_of(own_bot("Dependent", bots, check=False))
+    assert machine_fault(caught.value)
+
+
+def test_a_build_of_the_game_or_of_one_of_its_bots_goes_first(tmp_path):
+    require_fetched()
+    game, coac = (release.java_folder() / name for name in ("microrts.jar", "Coac.jar"))
+    zipfile.ZipFile(newer := tmp_path / "microrts.jar", "w").close()
+    assert jars.class_path("coac", [coac])[:2] == (game, coac)
+    assert jars.class_path("coac", [newer, coac])[:3] == (newer, coac, game)
+    assert jars.class_path("ai.abstraction.LightRush", [coac])[:2] == (coac, game)
+
+
+@with_java
+def test_bots_find_their_files(own):
+    folder, game = os.getcwd(), Game("basesWorkers8x8")
+    assert wait_of(own_bot("Reading", own / "bots.jar", check=False)) == Action.wait(23 + ord("!"))
+    for bot in "ai.ahtn.AHTNAI", "ai.mcts.informedmcts.InformedNaiveMCTS":
+        assert len(agents.make("java", bot=bot, millis=10, check=False).act(game, 0)) == 2
+    assert os.getcwd() == folder
+
+
+@with_java
+def test_millis_reaches_a_search_and_those_inside_it(own):
+    timed = functools.partial(own_bot, "Timed", own / "bots.jar", check=False)
+    assert wait_of(timed()) == Action.wait(100_080)
+    agent = pickle.loads(pickle.dumps(timed(millis=25)))
+    assert wait_of(agent) == Action.wait(25_020)
+    assert agent.name.endswith(",millis=25")
+    for script in "coac", "ai.abstraction.LightRush", "ai.PassiveAI":
+        with pytest.raises(ValueError, match="takes no millis"):
+            wait_of(agents.make("java", bot=script, millis=25, check=False))
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("Newer", "probes.Needs$Newer was built for Java 99, and this is Java"),
+        ("Orphan", "it needs the class probes.Needs$Absent"),
+        ("Dependent", "it needs the class probes.Needs$Library"),
+        ("Refusing", "making it threw java.lang.IllegalStateException: not today at probes."),
+        ("Exiting", "Java ended with exit code 3"),
+    ],
+)
+def test_a_bot_that_cannot_load_is_refused_in_a_line(own, name, cause, tmp_path, microrts):
+    agent = f"java:bot=probes.Needs${name},jar={own}/bots.jar"
+    said = microrts("tournament", agent, "passive", "--out", tmp_path / "t", code=2)
+    assert cause in said
+    assert len(said.splitlines()) == 1
+    assert list(tmp_path.iterdir()) == []
+    assert not jvm.find_java().isJVMStarted()
+
+
+def test_exit_is_clean_while_java_collects_garbage_and_a_thread_plays(own):
+    """Either of the two aborted the process, if it came while Python was finalizing."""
+    code = f"""
+import atexit, sys, threading, time
+atexit.register(lambda: print(len(play())))
+import agents, microrts_env
+
+def play():
+    bot = "java:bot=probes.Needs$Collecting,jar={own}/bots.jar,check=false"
+    return agents.make(bot).act(microrts_env.Game("melee8x8"), 0)
+
+class SlowToFinalize:
+    def __del__(self, sleep=time.sleep):
+        sleep(1)
+
+play()
+threading.Thread(target=lambda: all(iter(play, None)), daemon=True).start()
+sys.modules["slow"] = SlowToFinalize()
+print("unflushed", end=" ")
+sys.exit(7)
+"""
+    done = run_python("-c", code)
+    assert (done.stdout, done.stderr, done.returncode) == ("unflushed 1\n", "", 7)
+
+
+def test_a_pickle_of_the_second_release_keeps_its_jar(tmp_path):
+    require_fetched()
+    state = {"_bot": "a.B", "_jar": str(tmp_path), "name": "", "_first_word": 1, "_seats": {}}
+    (tmp_path / "a").mkdir()
+    (tmp_path / "a/B.class").touch()
+    agent = object.__new__(JavaAgent)
+    agent.__setstate__(state)
+    assert agent._setup().class_path[1] == tmp_path
 
 
 def test_a_process_with_java_is_quiet_takes_ctrl_c_and_refuses_a_fork(probes):
@@ -293,6 +433,8 @@ def test_what_is_missing_is_named_before_java_starts(tmp_path, monkeypatch, micr
         "bot=no.Such": "jar=FILE",
         "bot=mayari": "not in the release",
         "bot=3": "bot must be a str",
+        "millis=0": "millis must be from 1",
+        f"bot=a.B,jar={tmp_path}/none/*": "has no jars",
         "bots=coac": "Did you mean 'bot'",
         f"jar={coac}": "name the class",
         f"bot=CoacAI,jar={coac}": "Did you mean 'ai.coac.CoacAI'",
