@@ -165,7 +165,12 @@ def test_the_wheel_runs_from_outside_the_checkout(tmp_path):
             "-k",
             "not subprocess and not recorded and not stable",
         ],
-        ["networks", "learning", "-k", "legal or just_as_it_would or minutes or only_the_search"],
+        [
+            "networks",
+            "learning",
+            "-k",
+            "legal or just_as_it_would or minutes or only_the_search or advice",
+        ],
     ],
     ids=["engine", "search", "envs", "learning"],
 )

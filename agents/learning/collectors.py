@@ -194,15 +194,15 @@ class ModuleCollector(Collector):
         return batch, played
 
     def _play(self, wanted: Round, count: int, rng: np.random.Generator) -> list[PlayedGame]:
-        """So many games. They meet one past self, since each more would be another call a step."""
+        """So many games. They meet one of the league, since a past self is another call a step."""
         run, heading = self._run, self._heading(wanted)
         while len(self._slots) < count:
             self._slots.append(GameSlot(self._learner.encoding, self._instances))
-        slots, past_self = self._slots[:count], run.opponents.draw_past_self(rng)
+        slots, of_league = self._slots[:count], run.opponents.draw_self(rng)
         learner = Seat(None, learns=True, teacher=wanted.teacher)
         opponents: list[Opponent] = []
         for slot in slots:
-            start, opponent = run.maps.draw(rng), run.opponents.draw(rng, past_self)
+            start, opponent = run.maps.draw(rng), run.opponents.draw(rng, of_league)
             if opponent.is_latest_self:
                 other = learner
             elif opponent.past_self is None:
@@ -214,8 +214,8 @@ class ModuleCollector(Collector):
             opponents.append(opponent)
 
         modules = [self._learner.module]
-        if past_self is not None:
-            network = run.opponents.past_selves[past_self].network
+        if of_league.past_self is not None:
+            network = run.opponents.past_selves[of_league.past_self].network
             assert isinstance(network, ModuleNetwork)
             modules.append(network.module)
         games = np.array([(address_of(slot.buffer), len(slot.buffer)) for slot in slots], np.int64)

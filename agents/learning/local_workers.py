@@ -6,6 +6,7 @@ Each is sent its job through a pipe. It answers there, once when it is ready and
 import contextlib
 import os
 import pickle
+import socket
 import subprocess
 import sys
 import tempfile
@@ -28,6 +29,7 @@ _PROGRAM = (
     "from agents.learning.local_workers import serve; serve()"
 )
 _ENDING_SECONDS = 5
+_CAN_PASS_SOCKETS = os.name == "posix"
 
 
 def packed(job: Job) -> bytes:
@@ -43,16 +45,18 @@ def packed(job: Job) -> bytes:
 def local_workers(count: int, job: bytes) -> Iterator[Workers]:
     """Be the first of so many workers. The others do the job, which is from `packed`."""
     with contextlib.ExitStack() as stack:
-        meeting_file = str(Path(stack.enter_context(tempfile.TemporaryDirectory()), "meeting"))
-        processes = [stack.enter_context(_process()) for _ in range(1, count)]
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        started = [stack.enter_context(_process()) for _ in range(1, count)]
+        processes = [process for process, _ in started]
+        links = [link for _, link in started if _CAN_PASS_SOCKETS]
         for rank, process in enumerate(processes, 1):
             with contextlib.suppress(BrokenPipeError):  # its answer will tell
                 _send(process.stdin, sys.path)
-                _send(process.stdin, (job, meeting_file, rank, count))
+                _send(process.stdin, (job, folder, rank, count))
         for process in processes:
             if (answer := _answer(process)) is not True:
                 raise answer or LostWorkerError("a worker ended as it started")
-        workers = join_on_loopback(meeting_file, 0, count)
+        workers = join_on_loopback(folder, 0, count, links)
         try:
             with contextlib.closing(workers):
                 yield workers
@@ -63,12 +67,19 @@ def local_workers(count: int, job: bytes) -> Iterator[Workers]:
 
 
 @contextlib.contextmanager
-def _process() -> Iterator["subprocess.Popen[bytes]"]:
+def _process() -> Iterator[tuple["subprocess.Popen[bytes]", socket.socket]]:
+    """A further worker, and a socket to it."""
+    pipe, (ours, theirs) = subprocess.PIPE, socket.socketpair()
+    inherited = [theirs.fileno()] if _CAN_PASS_SOCKETS else []
+    command = [sys.executable, "-c", _PROGRAM, *map(str, inherited)]
     # In a session of its own it misses the terminal's Ctrl-C, and stops when the first says so.
-    command, pipe = [sys.executable, "-c", _PROGRAM], subprocess.PIPE
-    with subprocess.Popen(command, stdin=pipe, stdout=pipe, start_new_session=True) as process:
+    with theirs:
+        process = subprocess.Popen(
+            command, stdin=pipe, stdout=pipe, start_new_session=True, pass_fds=inherited
+        )
+    with ours, process:
         try:
-            yield process
+            yield process, ours
         finally:
             _end(process)
 
@@ -103,12 +114,14 @@ def serve() -> None:
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a user's code may print
     warnings.simplefilter("ignore")  # the first worker gives the same ones
-    job, meeting_file, rank, count = pickle.load(sys.stdin.buffer)
+    job, folder, rank, count = pickle.load(sys.stdin.buffer)
+    links = [socket.socket(fileno=int(number)) for number in sys.argv[1:]]
+    del sys.argv[1:]
     threading.Thread(target=_exit_with_the_first, daemon=True).start()
     try:
         work = pickle.loads(job)()
         _send(answers, True)
-        workers = join_on_loopback(meeting_file, rank, count)
+        workers = join_on_loopback(folder, rank, count, links)
         work(workers)
     except (LostWorkerError, SystemExit):
         pass

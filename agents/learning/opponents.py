@@ -108,16 +108,19 @@ class Opponents:
     def draw_name(self, rng: np.random.Generator) -> str:
         return self._pool.draw(rng)[0]
 
-    def draw_past_self(self, rng: np.random.Generator) -> int | None:
-        return self._past_pool.draw(rng)[0] if self._past_pool else None
+    def draw_self(self, rng: np.random.Generator) -> Opponent:
+        """One of the league."""
+        if self._past_pool and rng.random() >= _LATEST_SHARE:
+            return Opponent(LEAGUE, self._past_pool.draw(rng)[0])
+        return Opponent(LEAGUE)
 
-    def draw(self, rng: np.random.Generator, past_self: int | None = None) -> Opponent:
-        """If it is a past self, it is the one that is given, or else any."""
+    def draw(self, rng: np.random.Generator, of_league: Opponent | None = None) -> Opponent:
+        """If it is of the league, it is the one that is given, or else any."""
         while (name := self.draw_name(rng)) == LEAGUE:
-            if self.past_selves and rng.random() >= _LATEST_SHARE:
-                return Opponent(name, self.draw_past_self(rng) if past_self is None else past_self)
-            if rng.random() < 0.5:  # a game against itself gives the samples of two
-                break
+            opponent = of_league or self.draw_self(rng)
+            # A game against itself gives the samples of two.
+            if not opponent.is_latest_self or rng.random() < 0.5:
+                return opponent
         return Opponent(name)
 
     def tally(self, games: Iterable[PlayedGame]) -> NDArray[np.float64]:

@@ -34,11 +34,14 @@ class Schedule(NamedTuple):
     entropy_weight: float
 
 
-def imitation_schedule(settings: TrainSettings, done: float) -> Schedule:
-    """For a round of imitation alone. `done` is the share of that phase that is over."""
+def imitation_schedule(settings: TrainSettings, done: float, steps: int) -> Schedule:
+    """For a round of imitation alone. `done` is the share of that phase that is over.
+
+    The rounds grow with the `steps` so far, as the policy settles: each has a cost of its own.
+    """
     return Schedule(
         is_imitation=True,
-        batch=max(settings.batch // _IMITATION_DIVISOR, 16),
+        batch=min(max(settings.batch, steps) // _IMITATION_DIVISOR, settings.batch),
         minibatch=max(settings.minibatch // _IMITATION_DIVISOR, 16),
         learning_rate=settings.imitation_rate * (1 - 0.8 * done),
         teacher_weight=1,

@@ -72,7 +72,7 @@ class Run:
             if has_teacher and settings.imitation:
                 done = max(self.share / settings.imitation, self.steps / settings.imitation_steps)
                 if done < 1:
-                    return ppo.imitation_schedule(settings, done)
+                    return ppo.imitation_schedule(settings, done, self.steps)
             self.ppo_from = self.share
         done = (self.share - self.ppo_from) / (1 - self.ppo_from)
         return ppo.ppo_schedule(settings, done, has_teacher)

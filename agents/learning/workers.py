@@ -1,14 +1,17 @@
 """The workers of one run, each a process that plays and computes gradients, and how they talk.
 
-Only tensors pass between them, over torch.distributed's Gloo.
+Only tensors pass between them, over torch.distributed's Gloo. Those that `local_workers.py` starts
+take their sums through shared memory, which is quicker.
 """
 
 import contextlib
 import datetime
 import itertools
 import os
+import socket
 import threading
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +20,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from agents.learning.hyperparameters import is_under_torchrun
+from agents.learning.shared_sums import SharedSums
 
 _distributed: Any = torch.distributed  # its annotations lack most of its names
 _SILENCE = datetime.timedelta(seconds=40)  # after which a worker counts as lost
@@ -39,8 +43,8 @@ class Workers:
     Every worker must call the same methods in the same order.
     """
 
-    def __init__(self, group: Any = None) -> None:
-        self._group = group
+    def __init__(self, group: Any = None, shared: SharedSums | None = None) -> None:
+        self._group, self._shared = group, shared
         self.rank: int = group.rank() if group else 0
         self.count: int = group.size() if group else 1
         self.wants_to_stop = False
@@ -60,16 +64,21 @@ class Workers:
         return self.wants_to_stop or self.is_stopped or self._failure is not None
 
     def add_up(self, tensor: Tensor) -> None:
-        """Replace a tensor by its sum over the workers."""
-        if self.count > 1:
-            on_cpu = tensor.cpu()
-            self._wait(self._group.allreduce([on_cpu]))
-            if on_cpu is not tensor:
-                tensor.copy_(on_cpu)
+        """Replace a contiguous tensor by its sum over the workers."""
+        if self.count == 1:
+            return
+        on_cpu = tensor.cpu()
+        with _talking():
+            if self._shared:
+                self._shared.add_up(on_cpu.numpy().ravel(), _SILENCE.total_seconds())
+            else:
+                self._group.allreduce([on_cpu]).wait()
+        if on_cpu is not tensor:
+            tensor.copy_(on_cpu)
 
     def sums(self, numbers: Any) -> NDArray[np.float64]:
         """The sums over the workers of an array of numbers."""
-        array = np.array(numbers, np.float64)
+        array = np.array(numbers, np.float64, order="C")
         self.add_up(torch.from_numpy(array))
         return array
 
@@ -82,14 +91,14 @@ class Workers:
         if self.count == 1 or not size:
             return data[:size]
         array = np.frombuffer(data, np.uint8).copy() if self.is_first else np.empty(size, np.uint8)
-        self._wait(self._group.broadcast(torch.from_numpy(array), 0))
+        self._broadcast(torch.from_numpy(array))
         return array.tobytes()
 
     def copy_from_first(self, tensors: Sequence[Tensor]) -> None:
         """Give the tensors the values that they have in the first worker."""
         parts = [tensor.cpu().reshape(-1).view(torch.uint8) for tensor in tensors]
         joined, sizes = torch.cat(parts), [len(part) for part in parts]
-        self._wait(self._group.broadcast(joined, 0))
+        self._broadcast(joined)
         for tensor, part in zip(tensors, torch.split(joined, sizes), strict=True):
             tensor.copy_(part.clone().view(tensor.dtype).view(tensor.shape))
 
@@ -119,6 +128,8 @@ class Workers:
     def close(self) -> None:
         """Close the connections, which any worker that still waits takes as a loss."""
         self._group = None
+        if self._shared:
+            self._shared.close()
 
     def _beat_until(self, is_done: threading.Event) -> None:
         try:
@@ -135,23 +146,35 @@ class Workers:
         self.is_stopped = bool(stopping)
         return bool(busy)
 
-    def _wait(self, work: Any) -> None:
-        try:
-            work.wait()
-        except RuntimeError:
-            raise LostWorkerError("another worker has ended, or no longer answers") from None
+    def _broadcast(self, tensor: Tensor) -> None:
+        with _talking():
+            self._group.broadcast(tensor, 0).wait()
 
 
-def join_on_loopback(meeting_file: str, rank: int, count: int) -> Workers:
-    """Join the workers of this machine. They meet through a file, so only loopback is opened."""
+@contextlib.contextmanager
+def _talking() -> Iterator[None]:
+    try:
+        yield
+    except (RuntimeError, ConnectionError):
+        raise LostWorkerError("another worker has ended, or no longer answers") from None
+
+
+def join_on_loopback(
+    folder: Path, rank: int, count: int, links: Sequence[socket.socket]
+) -> Workers:
+    """Join the workers of this machine. They meet in a folder, so only loopback is opened.
+
+    `links` are those of `SharedSums`. Without any, Gloo takes the sums too.
+    """
     gloo = _distributed.ProcessGroupGloo
     options = gloo._Options()
     options._devices = [gloo.create_device(hostname="127.0.0.1")]
     options._threads, options._timeout = 1, _SILENCE
-    store = _distributed.FileStore(meeting_file, count)
+    store = _distributed.FileStore(str(folder / "meeting"), count)
     store.set_timeout(_JOINING)
+    shared = SharedSums(folder / "sums", rank, count, links) if links else None
     with _joining():
-        return Workers(gloo(store, rank, count, options))
+        return Workers(gloo(store, rank, count, options), shared)
 
 
 def join_torchrun() -> Workers:

@@ -149,6 +149,23 @@ def test_a_budget_of_minutes_is_spent_and_fog_is_kept():
     assert agents.PolicyAgent.load("policy.npz").encoding.fog
 
 
+@pytest.mark.parametrize("device", ["cpu", "cuda", "mps"])
+def test_it_learns_where_torch_refuses_foreach(device, monkeypatch):
+    """As it does on mps. Without a GPU, the processor is made to refuse it too."""
+    import torch
+
+    if not getattr(torch, device).is_available():
+        pytest.skip(f"needs {device}")
+    for name in ("_has_foreach_support", "_device_has_foreach_support"):
+        monkeypatch.setattr(torch.nn.utils.clip_grad, name, lambda *_: False)
+    weight = torch.ones(1, requires_grad=True)
+    weight.sum().backward()
+    with pytest.raises(RuntimeError, match="foreach"):
+        torch.nn.utils.clip_grad_norm_(weight, 1, foreach=True)
+    history = agents.train(steps=1000, imitation=1, device=device, **SMALL).history
+    assert history[-1].losses["imitation_loss"] < history[0].losses["imitation_loss"]
+
+
 @pytest.mark.filterwarnings("ignore:this policy learned")
 def test_it_goes_on_from_a_policy_and_plays_against_one():
     settings = {"steps": 500, "batch": 256, "learning_rate": 0.0, "threads": 1}

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import signal
+import socket
 import subprocess
 import sys
 import threading
@@ -42,28 +43,45 @@ def bank(me):
     return min(me.bank / 10, 1)
 
 
-def as_two_workers(tmp_path, work):
-    """Run `work(workers)` on two threads, and return what each gave or raised."""
-    results = [None, None]
+@pytest.fixture(params=["shared memory", "gloo"])
+def as_workers(request, tmp_path):
+    """Runs `work(workers)` on so many threads, and returns what each gave or raised."""
+    is_shared = request.param == "shared memory"
+    if is_shared and os.name != "posix":
+        pytest.skip("needs poll")
 
-    def serve(rank):
-        with contextlib.closing(
-            workers.join_on_loopback(str(tmp_path / "meeting"), rank, 2)
-        ) as own:
-            try:
-                results[rank] = work(own)
-            except workers.LostWorkerError as error:
-                results[rank] = error
+    def run(work, count=2):
+        results = [None] * count
+        pairs = [socket.socketpair() for _ in range(1, count) if is_shared]
 
-    threads = [threading.Thread(target=serve, args=(rank,)) for rank in range(2)]
-    for thread in threads:
-        thread.start()
-    for thread in threads:
-        thread.join()
-    return results
+        def serve(rank):
+            links = [pair[1] for pair in pairs[rank - 1 : rank]] or [pair[0] for pair in pairs]
+            with contextlib.closing(workers.join_on_loopback(tmp_path, rank, count, links)) as own:
+                try:
+                    results[rank] = work(own)
+                except workers.LostWorkerError as error:
+                    results[rank] = error
+
+        threads = [threading.Thread(target=serve, args=(rank,)) for rank in range(count)]
+        for thread in threads:
+            thread.start()
+        for thread in threads:
+            thread.join()
+        return results
+
+    return run
 
 
-def test_two_workers_take_the_step_that_one_takes_on_all_their_samples(tmp_path):
+def test_four_workers_get_the_same_sums_of_any_size(as_workers):
+    rng = np.random.default_rng(0)
+    parts = [rng.normal(size=(4, size)) for size in (1, 200_001, *rng.integers(1, 2**16, 30))]
+    first, *others = as_workers(lambda own: [own.sums(each[own.rank]) for each in parts], 4)
+    for number, each in enumerate(parts):
+        assert np.allclose(first[number], each.sum(axis=0))
+        assert all(np.array_equal(first[number], other[number]) for other in others)
+
+
+def test_two_workers_take_the_step_that_one_takes_on_all_their_samples(as_workers):
     runs = [new_run(network=EachRow, max_cycles=300) for _ in range(3)]
     batches = [collect(runs[0], samples, samples)[0] for samples in (100, 1000)]
 
@@ -73,7 +91,7 @@ def test_two_workers_take_the_step_that_one_takes_on_all_their_samples(tmp_path)
         moments = [state["exp_avg"].flatten() for state in run.optimiser.adam.state.values()]
         return logged, torch.cat(moments)
 
-    apart = as_two_workers(tmp_path, lambda own: learn(runs[own.rank], batches[own.rank], own))
+    apart = as_workers(lambda own: learn(runs[own.rank], batches[own.rank], own))
     batches[0].extend(batches[1])
     logged, moments = learn(runs[2], batches[0], workers.Workers())
     for each_logged, each_moments in apart:
@@ -82,7 +100,7 @@ def test_two_workers_take_the_step_that_one_takes_on_all_their_samples(tmp_path)
 
 
 @pytest.mark.parametrize("is_busy", [True, False])
-def test_a_busy_worker_is_waited_for_and_a_silent_one_is_lost(is_busy, tmp_path, monkeypatch):
+def test_a_busy_worker_is_waited_for_and_a_silent_one_is_lost(is_busy, as_workers, monkeypatch):
     monkeypatch.setattr(workers, "_SILENCE", workers._SILENCE / 20)
     monkeypatch.setattr(workers, "_HEARTBEAT_SECONDS", 0.1)
 
@@ -92,7 +110,7 @@ def test_a_busy_worker_is_waited_for_and_a_silent_one_is_lost(is_busy, tmp_path,
             time.sleep(3 * (own.rank and is_busy))
         return own.sums([1])[0]
 
-    first, _ = as_two_workers(tmp_path, work)
+    first, _ = as_workers(work)
     assert first == 2 if is_busy else "no longer answers" in str(first)
 
 
@@ -115,6 +133,20 @@ def test_workers_listen_on_loopback_only_resume_exactly_and_end():
     assert not any(child.is_running() for child in started)
     resumed, whole = (agents.train(out=out, **settings) for out in ("a.npz", "b.npz"))
     assert np.array_equal(weights(resumed), weights(whole))
+
+
+def test_a_killed_worker_stops_the_run_and_one_worker_goes_on():
+    before, shares = set(psutil.Process().children()), []
+
+    def kill_the_other(_):
+        for child in set(psutil.Process().children()) - before:
+            if "local_workers" in " ".join(child.cmdline()):
+                child.kill()
+
+    with pytest.raises(ConnectionError, match=r"another worker has ended.* same command goes on"):
+        agents.train(steps=3000, workers=2, on_progress=kill_the_other, **SMALL)
+    result = agents.train(steps=3000, workers=1, on_progress=shares.append, **SMALL)
+    assert result.history[0].share < shares[0].share < shares[-1].share == 1
 
 
 def test_the_error_of_another_worker_reaches_the_caller():
