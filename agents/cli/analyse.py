@@ -55,6 +55,10 @@ def _shortened(number: int) -> str:
     return f"{number:,}" if number < 10**15 else f"about 10^{number.bit_length() * _LOG10_OF_2:.0f}"
 
 
+def _signed(mean: float | None) -> str:
+    return "" if mean is None else f"{mean:+.4f}"
+
+
 def _as_fields(analysis: Analysis, top: int) -> dict[str, Any]:
     arms = [
         arm._asdict() | {"orders": {unit_id: str(action) for unit_id, action in arm.orders.items()}}
@@ -85,7 +89,7 @@ def _print(analysis: Analysis, top: int, legal: str) -> None:
         [
             (
                 arm.visits,
-                f"{arm.mean:+.4f}",
+                _signed(arm.mean),
                 "; ".join(f"{names[i]} {a}" for i, a in arm.orders.items()),
             )
             for arm in analysis.top[:top]
@@ -96,5 +100,5 @@ def _print(analysis: Analysis, top: int, legal: str) -> None:
     for unit, options in analysis.units.items():
         for rank, (action, visits, mean) in enumerate(sorted(options, key=lambda o: -o.visits)):
             name = names[unit.id] if rank == 0 else ""
-            rows.append((name, action, visits, "" if mean is None else f"{mean:+.4f}"))
+            rows.append((name, action, visits, _signed(mean)))
     output.print_table(("unit", "option", "visits", "mean"), rows)

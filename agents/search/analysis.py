@@ -19,7 +19,8 @@ TOP = 20
 class MacroArmStats(NamedTuple):
     orders: dict[int, Action]
     visits: int
-    mean: float
+    mean: float | None
+    """None if a user's strategy has recommended it untried."""
 
 
 class OptionStats(NamedTuple):
@@ -101,12 +102,11 @@ def _chosen_arm(trees: Sequence[Tree]) -> ArmTotals:
     """Each tree's recommended macro-arm; of several, the one with the best mean over all trees."""
     candidates = {tree.root_bandit().best().choices: None for tree in trees}
     pooled = [_pooled(trees, choices) for choices in candidates]
-    return max(pooled, key=lambda arm: _mean(arm) if arm.visits else -math.inf)
+    return max(pooled, key=lambda arm: arm.total / arm.visits if arm.visits else -math.inf)
 
 
-def _mean(arm: ArmTotals) -> float:
-    """A user's strategy may recommend a macro-arm that it never tried."""
-    return arm.total / arm.visits if arm.visits else math.nan
+def _mean(arm: ArmTotals) -> float | None:
+    return arm.total / arm.visits if arm.visits else None
 
 
 def _pooled(trees: Sequence[Tree], choices: tuple[int, ...]) -> ArmTotals:

@@ -1,7 +1,7 @@
 """`MCTS` with our strategies and with users', in matches, tournaments and experiments."""
 
 import csv
-import math
+import json
 import pickle
 import subprocess
 import sys
@@ -14,6 +14,8 @@ from playing import run_python
 
 import agents
 from agents.bandits import MLPS, UCB1FPU, Gradient, LinearSideInformation, TwoPhase, strategy
+from agents.experiments.own_strategies import own_strategies
+from agents.experiments.trials import SAMPLING, Trial, run_trial
 from microrts_env import Action, Game, Map
 
 EXAMPLES = [thompson, naive, ucb1, gradient]
@@ -133,11 +135,14 @@ def aimless(bandit):
 def test_the_move_is_what_it_recommends_even_if_untried(threads):
     found = searched(Game("8x8-4base"), strategy=aimless, playouts=4, threads=threads)
     assert set(found.top[0].orders.values()) == {Action.wait()}
-    assert (found.top[0].visits, math.isnan(found.top[0].mean)) == (0, True)
+    assert (found.top[0].visits, found.top[0].mean) == (0, None)
     assert sum(arm.visits for arm in found.top) == 4
 
 
-def test_a_replay_with_reasons_takes_an_untried_move(tmp_path):
+def test_a_replay_and_the_command_line_take_an_untried_move(tmp_path, microrts):
+    arguments = "analyse", f"mcts:strategy={__name__}:aimless,playouts=2", "--map", "8x8-4base"
+    assert json.loads(microrts(*arguments, "--seed", 0, "--json"))["top"][0]["mean"] is None
+    assert "the first is the move" in microrts(*arguments, "--seed", 0)
     planner = agents.MCTS(strategy=aimless, playouts=2)
     agents.play(planner, "passive", "8x8-4base", max_cycles=20, replays=tmp_path, reasons=True)
     assert len(list(tmp_path.iterdir())) == 1
@@ -266,6 +271,22 @@ def test_a_tournament_notices_an_edit_of_the_learning(tmp_path):
     }
     (tmp_path / "mystrategies.py").write_text(MINE.format(number=2))
     assert "mystrategies:mine" in command(tmp_path, "tournament", *entrants, *options).stderr
+
+
+@pytest.mark.slow
+def test_a_worker_runs_it_without_its_file(tmp_path, monkeypatch):
+    (tmp_path / "travelling.py").write_text(MINE.format(number=1))
+    monkeypatch.syspath_prepend(tmp_path)
+    own = own_strategies(["travelling:mine"])
+    trial = Trial(SAMPLING, own[0].mc, "", "cmab1", 20, 0, 0)
+    (tmp_path / "task").write_bytes(pickle.dumps((trial, own)))
+    (tmp_path / "travelling.py").unlink()
+    program = (
+        "import pickle; from agents.experiments.trials import run_trial\n"
+        "print(run_trial(*pickle.load(open('task', 'rb'))).value)"
+    )
+    done = run_python("-c", program, cwd=tmp_path)
+    assert done.stdout == f"{run_trial(trial, own).value}\n", done.stderr
 
 
 def series(path):

@@ -176,6 +176,9 @@ class RunningStrategy:
         call["run"], call["rng"] = address_of(sampler[RUN_AT:]), address_of(sampler[RNG_AT:])
         call["memory_size"], call["option_memory_size"] = strategy._sizes
         records(sampler, 0, POLICY)["call"] = address
+        if "recommend" in self._programs:  # compiled now, before any clock is started
+            for each in (_recommend, _make_best):
+                each.address()  # type: ignore[attr-defined]
 
     def learn(self, arena: Buffer, bandit: int, choices: Choices, reward: float) -> None:
         """Run its `learn` on a reward that has been recorded."""
