@@ -49,7 +49,7 @@ from microrts_env.support.checks import MAX_CYCLE, flag, instance, player_index,
 from microrts_env.support.locks import synchronised
 from microrts_env.support.unpickling import migrated
 
-VERSION = 3
+VERSION = 4
 _MEMBER = "microrts-replay.json"
 _HEAD = "version", "players", "rules", "start"
 _CHECKPOINT_STEPS, _CELLS_A_STEP, _MAX_CHECKPOINTS = 50, 16, 512
@@ -277,7 +277,9 @@ def _read_replay(content: Content, source: str, given: RulesLike) -> Replay:
     rules = own_rules(read_rules(root.child("rules")), given, source)
     if len(players := root.json_list("players")) != 2:
         raise root.error(f"players must be two names, not {show(players)}")
-    start = read_state(root.child("start"), rules, None)
+    start = read_state(
+        root.child("start"), rules, None, root.text("map") if root.has("map") else ""
+    )
     replay, reader = Replay(start, players), _StepReader(start)
     for node in nodes:
         with node.explaining():
@@ -333,7 +335,8 @@ def _json_pieces(replay: Replay) -> Iterator[str]:
         raise ValueError(f"players must be two names, not {show(replay.players)}")
     end = {"end": replay.end_time, "check": _fingerprint(replay.at(replay.end_time))}
     head = VERSION, replay.players, rules_fields(start.rules), state_fields(start)
-    yield dump(dict(zip(_HEAD, head, strict=True))).removesuffix("}") + ',"turns":['
+    fields = dict(zip(_HEAD, head, strict=True)) | {"map": start.map.name}
+    yield dump(fields).removesuffix("}") + ',"turns":['
     steps = (_step_fields(step, start.rules) for step in replay._steps)
     decisions = (
         {"time": time, "player": player, "reasons": reasons_fields(reasons)}

@@ -19,7 +19,7 @@ def board_png(game: Game) -> bytes:
 def replay_frame(replay: Replay) -> str:
     """The replay's page in a sandboxed frame, which shares nothing with its neighbours."""
     return (
-        '<iframe title="A microRTS replay" sandbox="allow-scripts" width="100%" height="660" '
+        '<iframe title="A microRTS replay" sandbox="allow-scripts" width="100%" height="720" '
         f'style="border: 0; border-radius: 12px" srcdoc="{html.escape(replay_page(replay))}">'
         "</iframe>"
     )

@@ -96,7 +96,7 @@ def test_the_java_games_traces_convert(path):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        (b'{"version":1,"p', b'{"version":4,"p', "newer release"),
+        (b'{"version":1,"p', b'{"version":5,"p', "newer release"),
         (b'"check":"', b'"check":"0', "do not lead"),
     ],
 )
@@ -192,3 +192,9 @@ def test_without_pygame_the_human_mode_names_the_extra(monkeypatch):
     monkeypatch.delitem(sys.modules, "microrts_env.render.window", raising=False)
     with pytest.warns(UserWarning, match="extra 'window'"):
         gymnasium.make("MicroRTS-v0", render_mode="human").reset()
+
+
+def test_a_replay_keeps_its_maps_name(tmp_path):
+    Replay.load(DATA / "version-4.replay").save(tmp_path / "again.replay")
+    assert Replay.load(tmp_path / "again.replay").at(20).map.name == "melee8x8"
+    assert Replay.load(DATA / "version-3.replay").at(0).map.name == ""

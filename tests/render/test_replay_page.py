@@ -181,6 +181,56 @@ def test_keys_buttons_and_charts_seek(page, tmp_path, rush):
     assert page.get_attribute("#play", "aria-label") == "Play"
 
 
+@pytest.mark.parametrize("cell", [(3, 3), (60, 30), (20, 62)])
+def test_the_wheel_keeps_the_cell_under_the_pointer(page, tmp_path, cell):
+    page.set_viewport_size({"width": 1600, "height": 700})
+    show(page, Replay(Game(Map(64, 64, [Placement("Base", 0, 3, 3)]))), tmp_path)
+    before = [round(number) for number in screen_point(page, *cell)]
+    page.mouse.move(*before)
+    for notch in range(1, 6):
+        page.mouse.wheel(0, -100)
+        until(page, f"board.zoom > 1.25 ** {notch}")
+        assert screen_point(page, *cell) == pytest.approx(before, abs=3)
+
+
+@pytest.mark.parametrize("size", [(1366, 768), (1100, 700), (1000, 720)])
+def test_the_card_hides_no_unit(page, tmp_path, size):
+    page.set_viewport_size(dict(zip(("width", "height"), size, strict=True)))
+    show(page, Replay(game := Game("basesWorkers16x16")), tmp_path)
+    places = [screen_point(page, unit.x, unit.y) for unit in game.units]
+    for place in places[0], places[-1]:
+        page.mouse.move(*place)
+        until(page, "!document.getElementById('card').hidden")
+        left, top, width, height = page.locator("#card").bounding_box().values()
+        assert not [1 for x, y in places if 0 < x - left < width and 0 < y - top < height]
+
+
+def test_a_notebook_has_room_for_options_and_a_legend_explains_the_notes(page, tmp_path):
+    page.set_viewport_size({"width": 900, "height": 720})
+    replay = Replay(game := Game("basesWorkers8x8"))
+    worker = next(unit for unit in game.idle_units(0) if unit.type == "Worker")
+    options = game.options(worker)[:7]
+    scores = [
+        OptionScore(option, 1000 * (number == 0), 0.0) for number, option in enumerate(options)
+    ]
+    notes = dict.fromkeys(("playouts", "harvesters", "guards", "barracks", "soldier", "odds"), 1000)
+    replay.add_reasons(0, 0, Reasons({worker.id: scores}, notes))
+    replay.save(tmp_path / "game.replay")
+    page.add_init_script(
+        "window.written = []; const fill = CanvasRenderingContext2D.prototype.fillText;"
+        "CanvasRenderingContext2D.prototype.fillText = function (text, ...rest) {"
+        " written.push(text); fill.call(this, text, ...rest); };"
+    )
+    show(page, Replay.load(tmp_path / "game.replay"), tmp_path)
+    panel, last = (page.locator(name).last.bounding_box() for name in ("#reasons", "#reasons tr"))
+    assert (len(options), last["y"] + last["height"] <= panel["y"] + panel["height"]) == (7, True)
+    assert {text for text in page.evaluate("written") if "%" in text} == {"100%"}
+    assert "basesWorkers8x8" in page.inner_text("#about")
+    assert "percent of the enemy's" in page.locator(".notes li").last.get_attribute("title")
+    page.keyboard.press("l")
+    assert re.search(r"Barracks.*Gold dot.*odds", page.inner_text("#legend"), re.DOTALL)
+
+
 def test_zoom_and_pan_on_a_large_map(page, tmp_path):
     units = [Placement("Base", 0, 3, 3), Placement("Heavy", 1, 120, 100, hp=3)]
     show(page, Replay(Game(Map(128, 128, units))), tmp_path)

@@ -10,6 +10,7 @@ import {
 } from "./sprites.js";
 
 const MARGIN = 10;
+const CARD_ROOM = 231;
 const LARGEST_CELL = 120;
 const DETAILED_CELL = 13;
 const SETTLING_SECONDS = 0.15;
@@ -61,28 +62,47 @@ export class Board {
     return this.zoom * clamp(Math.min(across, down), 0.1, LARGEST_CELL);
   }
 
+  /** The width that the whole board leaves free. */
+  get spareWidth() {
+    return this.canvas.clientWidth - (this.world.width * this.scale) / this.zoom - MARGIN;
+  }
+
+  get hasRoomForCard() {
+    return this.spareWidth >= CARD_ROOM;
+  }
+
+  /** Where `centre` is on the canvas. The board moves right if that makes room for a unit's card. */
+  get middle() {
+    const shift = this.hasRoomForCard ? CARD_ROOM - (this.spareWidth + MARGIN) / 2 : 0;
+    return {
+      x: this.canvas.clientWidth / 2 + Math.max(shift, 0),
+      y: this.canvas.clientHeight / 2,
+    };
+  }
+
   /** @param {{clientX: number, clientY: number}} event */
   pointAt(event) {
     const box = this.canvas.getBoundingClientRect();
     return {
-      x: this.centre.x + (event.clientX - box.left - box.width / 2) / this.scale,
-      y: this.centre.y + (event.clientY - box.top - box.height / 2) / this.scale,
+      x: this.centre.x + (event.clientX - box.left - this.middle.x) / this.scale,
+      y: this.centre.y + (event.clientY - box.top - this.middle.y) / this.scale,
     };
   }
 
   /** Where a point is on the canvas. @param {Point} point */
   toScreen(point) {
     return {
-      x: this.canvas.clientWidth / 2 + (point.x - this.centre.x) * this.scale,
-      y: this.canvas.clientHeight / 2 + (point.y - this.centre.y) * this.scale,
+      x: this.middle.x + (point.x - this.centre.x) * this.scale,
+      y: this.middle.y + (point.y - this.centre.y) * this.scale,
     };
   }
 
   /** @param {number} dx @param {number} dy */
   pan(dx, dy) {
+    // It may show whatever the whole view shows, so that zooming in never has to move the board.
     const within = (/** @type {number[]} */ ...[at, side, room]) => {
-      const half = Math.min((room / 2 - MARGIN) / this.scale, side / 2);
-      return clamp(at, half, side - half);
+      const slack = Math.min(((room / 2) * (this.zoom - 1)) / this.scale, side / 2);
+      return clamp(at, side / 2 - slack, side / 2 + slack);
     };
     this.centre = {
       x: within(this.centre.x + dx, this.world.width, this.canvas.clientWidth),
@@ -145,7 +165,7 @@ export class Board {
     if (canvas.width !== pixels[0] || canvas.height !== pixels[1]) {
       [canvas.width, canvas.height] = pixels;
     }
-    this.reach = { x: width / 2 / scale + 4, y: height / 2 / scale + 4 };
+    this.reach = { x: this.middle.x / scale + 4, y: height / 2 / scale + 4 };
     const corner = this.toScreen({ x: 0, y: 0 });
     pen.setTransform(ratio, 0, 0, ratio, 0, 0);
     pen.clearRect(0, 0, width, height);

@@ -2,8 +2,10 @@ import { progressOf } from "./board.js";
 import { byId, el, meter, playerTag } from "./dom.js";
 import { portrait } from "./sprites.js";
 
+const CARD_INSET = { x: 8, y: 18 }; // as in page.css
+
 /**
- * Describe a unit, in the corner of the board that is farthest from it.
+ * Describe a unit, beside the board if there is room, and else in a corner of it.
  * @param {import("./board.js").Board} board @param {Unit | null | undefined} unit
  */
 export function showCard(board, unit) {
@@ -28,7 +30,31 @@ export function showCard(board, unit) {
     card.append(row(`${unit.due - time} cycles left`, meter(progressOf(unit, time))));
   }
   card.append(el("div", "facts muted", type.facts));
-  const at = board.toScreen({ x: unit.x + 0.5, y: unit.y + 0.5 });
-  card.classList.toggle("right", at.x < board.canvas.clientWidth / 2);
-  card.classList.toggle("low", at.y < board.canvas.clientHeight / 2);
+  const isBeside = board.hasRoomForCard && board.zoom === 1;
+  const { isRight, isLow } = isBeside
+    ? { isRight: false, isLow: false }
+    : emptiestCorner(board, unit, card);
+  card.classList.toggle("right", isRight);
+  card.classList.toggle("low", isLow);
+}
+
+/**
+ * Where the card hides fewest units, and never its own. Of equals, the farthest from that.
+ * @param {import("./board.js").Board} board @param {Unit} unit @param {HTMLElement} card
+ */
+function emptiestCorner(board, unit, card) {
+  const { clientWidth, clientHeight } = board.canvas;
+  const onScreen = (/** @type {Point} */ { x, y }) => board.toScreen({ x: x + 0.5, y: y + 0.5 });
+  const [own, places] = [onScreen(unit), board.scene.units.map(onScreen)];
+  const [width, height] = [card.offsetWidth, card.offsetHeight].map((n) => n + board.scale / 2);
+  const corners = [0, 1, 2, 3].map((index) => {
+    const [isRight, isLow] = [index % 2 === 1, index > 1];
+    const across = (/** @type {Point} */ { x }) => (isRight ? clientWidth - x : x);
+    const down = (/** @type {Point} */ { y }) => (isLow ? clientHeight - y : y);
+    const hides = (/** @type {Point} */ at) =>
+      across(at) < width + CARD_INSET.x && down(at) < height + CARD_INSET.y;
+    const hidden = hides(own) ? places.length + 1 : places.filter(hides).length;
+    return { isRight, isLow, hidden, distance: across(own) + down(own) };
+  });
+  return corners.sort((a, b) => a.hidden - b.hidden || b.distance - a.distance)[0];
 }

@@ -1,5 +1,6 @@
 import { progressOf } from "./board.js";
 import { el, meter, playerTag, signed } from "./dom.js";
+import { NOTE_MEANINGS } from "./legend.js";
 import { CELL, circle, portrait, write } from "./sprites.js";
 import { countUpTo } from "./timeline.js";
 
@@ -99,6 +100,8 @@ export class Reasons {
     for (const { x, y, share } of choice && choice.scores.length > 1
       ? this.targetsOf(choice)
       : []) {
+      const percent = Math.round(100 * share);
+      if (!percent) continue;
       board.at({ x: unit.x + x, y: unit.y + y }, () => {
         const isFree = !board.unitAt({ x: unit.x + x + 0.5, y: unit.y + y + 0.5 });
         pen.translate(0, isFree && (x || y) ? 0 : 40);
@@ -108,7 +111,7 @@ export class Reasons {
         pen.roundRect(-32, -14, 64, 28, 14);
         pen.fillStyle = palette.why;
         pen.fill();
-        write(pen, `${Math.round(100 * share)}%`, { x: 0, y: 0 }, 19, palette.panel);
+        write(pen, `${percent}%`, { x: 0, y: 0 }, 19, palette.panel);
       });
     }
   }
@@ -162,6 +165,10 @@ export class Reasons {
 
 /** @param {Decision} decision */
 function notesOf({ notes }) {
-  const chips = notes.map(([name, value]) => el("li", "", el("span", "muted", name), ` ${value}`));
+  const chips = notes.map(([name, value]) => {
+    const chip = el("li", "", el("span", "muted", name), ` ${value}`);
+    chip.title = NOTE_MEANINGS.get(name) ?? "A note of the agent's own";
+    return chip;
+  });
   return el("ul", "notes", ...chips);
 }

@@ -3,6 +3,7 @@ import { showCard } from "./card.js";
 import { addChart } from "./charts.js";
 import { byId, clamp, eachFrame, el, manageTheme, onKey, playerTag } from "./dom.js";
 import { attachGestures, SHARED_KEYS } from "./gestures.js";
+import { fillLegend } from "./legend.js";
 import { Reasons } from "./reasons.js";
 import { circle, drawBrackets, readPalette } from "./sprites.js";
 import { Timeline, unpack } from "./timeline.js";
@@ -136,6 +137,10 @@ for (const [id, act] of Object.entries({
   "last-decision": () => jumpToDecision(-1),
   "next-decision": () => jumpToDecision(1),
   help: () => /** @type {HTMLDialogElement} */ (byId("guide")).showModal(),
+  "show-legend": () => {
+    fillLegend(recording); // now, so that its pictures have the present theme
+    /** @type {HTMLDialogElement} */ (byId("legend")).showModal();
+  },
   "close-guide": () => /** @type {HTMLDialogElement} */ (byId("guide")).close(),
 })) {
   byId(id).addEventListener("click", act);
@@ -152,6 +157,7 @@ onKey((key, event) => {
     ",": "last-decision",
     ".": "next-decision",
     w: "why-shown",
+    l: "show-legend",
     t: "theme",
   };
   /** @type {Record<string, () => void>} */
