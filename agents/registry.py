@@ -15,7 +15,7 @@ from agents.java import java_agent as java
 from agents.search import planner
 from agents.search.mcts import MCTS
 from agents.search.planner import Planner
-from microrts_env import Agent, Bot
+from microrts_env import Agent, Bot, Script
 from microrts_env.bots.agent import checked_agent, reset_agent
 from microrts_env.bots.registry import BOTS
 from microrts_env.bots.scripts.evaluation import Evaluation
@@ -62,9 +62,9 @@ def make(spec: str, /, **options: Any) -> Agent:
         if not (own := _CALLABLE.fullmatch(spec.strip())):
             raise ValueError(unknown("agent", name, names()) + "; or module:callable")
         missing = unknown("agent", own[1], names()) + "; nor is there a module of that name"
-        return _make_own(
-            _import(own[1], own[2], missing), parse_options(own[3] or "") | options, spec
-        )
+        factory = _import(own[1], own[2], missing)
+        parse = _own_options if isinstance(factory, Script) else parse_options
+        return _make_own(factory, parse(own[3] or "") | options, spec)
     options = parse_options(text) | options
     if name in BOTS:
         return Bot(name, **options)
@@ -81,20 +81,22 @@ def make(spec: str, /, **options: Any) -> Agent:
 
 
 def imported(given: Any) -> Any:
-    """The user's function that `module:name[:option=value...]` stands for; anything else as it is.
-
-    Colons may part its options, since among an agent's options a comma would end it.
-    """
+    """The user's function that `module:name[:option=value...]` names; anything else as it is."""
     if not isinstance(given, str) or not (own := _CALLABLE.fullmatch(given.strip())):
         return given
     found = _import(own[1], own[2], f"there is no module {show(own[1])}")
-    options = parse_options(re.sub(r":(?=\s*[\w-]+\s*=)", ",", own[3] or ""))
+    options = _own_options(own[3] or "")
     if isinstance(found, type) and issubclass(found, Strategy):
         refuse_unknown(f"option of {own[2]}", options, options_of(found))
         return found(**options)
     if options and not isinstance(found, Evaluation | UserStrategy):
         raise ValueError(f"{own[1]}:{own[2]} is a plain function, which takes no options")
     return found(**options) if options else found
+
+
+def _own_options(text: str) -> dict[str, Any]:
+    """Colons may part them, since among another agent's options a comma would end them."""
+    return parse_options(re.sub(r":(?=\s*[\w-]+\s*=)", ",", text))
 
 
 def as_agent(agent: Agent | str) -> Agent:
@@ -124,6 +126,8 @@ def _import(module_name: str, attribute: str, if_missing: str) -> Callable[..., 
     except ModuleNotFoundError as error:
         if not f"{module_name}.".startswith(f"{error.name}."):
             raise
+        if module_name.endswith(".py"):
+            if_missing = f"name the module without .py, as {module_name[:-3]}:{attribute}"
         raise ValueError(if_missing) from None
     for part in attribute.split("."):
         if not hasattr(found, part):

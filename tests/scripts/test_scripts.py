@@ -246,6 +246,11 @@ def test_in_playouts():
 def test_on_the_command_line(microrts):
     spec = "sample_scripts:everything:weights=[0,3,1],kites=false"
     assert agents.make(spec).name == "everything:weights=[0.0,3.0,1.0],kites=False"
+    planner = agents.make(
+        "naive-mc:policy=sample_scripts:archers:harvesters=3:soldier=Light,playouts=9"
+    )
+    assert planner._programs()[0].options == {"harvesters": 3, "soldier": "Light"}
+    assert "without .py" in microrts("play", "sample_scripts.py:archers", code=2)
     assert '"wins": 2' in microrts(
         "play",
         "sample_scripts:archers:harvesters=3",
