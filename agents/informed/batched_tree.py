@@ -154,7 +154,7 @@ class BatchedTree(Tree):
             return worth
         sign = 1 if self._mover(game) == self._player else -1
         worth += sign * self._weighing.value_weight * (advice.value or 0)
-        return min(max(worth / REWARD_RANGE, -1), 1)
+        return min(max(worth / REWARD_RANGE, -1.0), 1.0)
 
 
 def _chance_rows(game: Game, advice: Advice) -> Records:

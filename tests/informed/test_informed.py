@@ -10,6 +10,7 @@ from recordings import require_module
 
 import agents
 from agents.policy import SHIPPED, SHIPPED_BEFORE
+from agents.search.loop import finish_iteration
 from microrts_env import Action, Direction, Encoding, Game
 from microrts_env.encoding.encoding import codec_of
 
@@ -118,6 +119,16 @@ def test_a_value_steers_it():
             policy=valued, encoding=encoding, playouts=80, depth=1, seed=0
         )
         assert list(planner.act(game, 0).values()) == [Action.move(direction)]
+
+
+@pytest.mark.parametrize("value", [-100.0, 100.0])
+def test_a_value_past_the_range_needs_no_other_kernel(value):
+    def valued(observations, masks):
+        return np.zeros(masks.shape), np.full(len(masks), value)
+
+    planner = agents.InformedMCTS(policy=valued, encoding=Encoding(8, 8, "units"), playouts=20)
+    planner.act(Game("basesWorkers8x8"), 0)
+    assert set(finish_iteration.overloads) == {finish_iteration.declared}
 
 
 def test_a_torch_module_and_an_sb3_model_guide_it(tmp_path):

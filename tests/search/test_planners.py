@@ -293,3 +293,17 @@ def test_defaults_are_the_papers():
         "credit": "probed",
         "candidates": 1,
     }
+
+
+def test_first_play_urgency_keeps_a_first_macro_arm_that_scores_above_it():
+    game = game_from(". . . . .\n. . L w .\n. . . . .\nB . . . $")
+    urgency = 0.95 * (1 + game.evaluate(0)) / 2 + 0.05
+    settled = 0
+    for seed in range(10):
+        planner, curious = agents.UCB1FPUMCTS(seed=seed), agents.UCB1FPUMCTS(seed=seed, fpu=2)
+        planner.act(game, 0)
+        if len(top := planner.analysis.top) == 1:
+            settled += 1
+            assert (1 + top[0].mean) / 2 > urgency
+        assert Action.attack(3, 1) in curious.act(game, 0).values()
+    assert settled
