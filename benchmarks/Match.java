@@ -4,7 +4,7 @@ import rts.PlayerAction;
 
 /** One game inside the Java engine, with one player's answers timed as a tournament would. */
 public final class Match {
-    public int winner, answers, late;
+    public int winner, cycles, answers, late;
     public double slowestMillis;
 
     public Match(GameState state, AI[] players, int timed, int budgetMillis, int limit)
@@ -30,6 +30,7 @@ public final class Match {
             state.cycle();
         }
         winner = state.winner();
+        cycles = state.getTime();
         for (AI player : players) {
             player.gameOver(winner);
         }

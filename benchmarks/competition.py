@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import agents
-from agents.arena.tally import Tally, tally_of
+from agents.arena.tally import Tally, count_distinct, tally_of, total_of, with_distinct
 from agents.java.jars import CHAMPIONS, class_of
 from benchmarks import peer
 from benchmarks.matches import TABLE, cell, cycle_limit
@@ -60,7 +60,7 @@ def positive(text: str) -> int:
 
 
 def print_row(label: str, tallies: Sequence[Tally], *more: object) -> None:
-    overall = Tally(*map(sum, zip(*tallies, strict=True)))
+    overall = total_of(tallies)
     print(table_row(label, *map(cell, (*tallies, overall)), *more), flush=True)
 
 
@@ -109,15 +109,17 @@ def in_java(port: int, opponent: str, name: str, games: int, millis: int) -> lis
     return played
 
 
+def _tally(played: list[tuple[int, Any]]) -> Tally:
+    tally = tally_of((seat, None if m.winner < 0 else m.winner, False) for seat, m in played)
+    return with_distinct(tally, count_distinct(((s, m.winner, m.cycles), None) for s, m in played))
+
+
 def java_row(
     label: str, spec: str, opponent: str, maps: Sequence[str], games: int, millis: int
 ) -> None:
     with served(spec) as port, peer.silenced():
         by_map = [in_java(port, opponent, name, games, millis) for name in maps]
-    tallies = [
-        tally_of((seat, None if m.winner < 0 else m.winner, False) for seat, m in played)
-        for played in by_map
-    ]
+    tallies = list(map(_tally, by_map))
     matches = [match for played in by_map for _, match in played]
     late = f"{sum(m.late for m in matches)} of {sum(m.answers for m in matches):,}"
     slowest = f"{max(m.slowestMillis for m in matches):.0f}"

@@ -9,6 +9,7 @@ import csv
 from pathlib import Path
 
 import agents
+from agents.arena.tally import total_of
 from benchmarks.hard_maps import KINDS, hard_map, open_map
 from benchmarks.matches import COMPETITION, TABLE, Log, cell, on_each, once_each
 from benchmarks.measure import print_heading, table_row
@@ -58,7 +59,7 @@ def thinking_time(args: argparse.Namespace, log: Log) -> None:
             on_each(COMPETITION[:2], games),
         )
         tallies = [log.tally(spec, opponent, fixtures) for opponent in PANEL]
-        rows.append((name, millis, total := agents.Tally(*map(sum, zip(*tallies, strict=True)))))
+        rows.append((name, millis, total := total_of(tallies)))
         print(table_row(name, millis, cell(total)), flush=True)
     with (args.folder / "thinking-time.csv").open("w", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")

@@ -7,10 +7,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import agents
-from agents import Tally
+from agents.arena.tally import total_of
 from agents.learning.training_maps import GENERATOR_SEEDS
 from benchmarks.matches import COMPETITION, cycle_limit
 from benchmarks.measure import print_heading, table_row
@@ -52,7 +50,7 @@ def score(policy: str, opponent: str, maps: Sequence[Any], rules: int, games: in
         ).tally()
         for seed, board in enumerate(boards)
     ]
-    total = Tally(*np.sum(tallies, axis=0).tolist())
+    total = total_of(tallies)
     return f"{total.win_ratio:.1%} ({total.wins}-{total.draws}-{total.losses})"
 
 

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import agents
+from agents.arena.tally import total_of
 from benchmarks.hard_maps import hard_map, open_map
 from benchmarks.matches import TABLE, cell
 from microrts_env import Agent, Map, Rules
@@ -162,7 +163,7 @@ def against_shipped(weights: Weights, maps: int, seed: int) -> agents.Tally:
     tallies = [
         each.play(weights, CandidateAgent(SHIPPED, each.doctrine)).tally() for each in trials
     ]
-    return agents.Tally(*map(sum, zip(*tallies, strict=True)))
+    return total_of(tallies)
 
 
 def print_weights(weights: Weights) -> None:

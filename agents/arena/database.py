@@ -27,10 +27,15 @@ class Schema(NamedTuple):
     """By name, what stands between the brackets of `CREATE TABLE`."""
     options: Mapping[int, str]
     """By version, what follows the brackets."""
+    added_in: Mapping[str, int] = {}
+    """By name, the first version with a table that earlier ones lack."""
 
     @property
     def version(self) -> int:
         return max(self.options)
+
+    def tables_of(self, version: int) -> list[str]:
+        return [table for table in self.tables if self.added_in.get(table, 1) <= version]
 
     def definition(self, table: str, version: int) -> str:
         return f"CREATE TABLE {table} ({self.tables[table]}) {self.options[version]}"
@@ -90,10 +95,11 @@ class Database:
             raise self.error(f"version {version} needs a newer release")
         # Users may add tables of their own, but ours must be as we made them.
         found = {_words(sql) for (sql,) in execute("SELECT sql FROM sqlite_master")}
+        tables = schema.tables_of(version)
         if (
-            any(_words(schema.definition(table, version)) not in found for table in schema.tables)
+            any(_words(schema.definition(table, version)) not in found for table in tables)
             or execute("PRAGMA integrity_check(1)").fetchall() != [("ok",)]
-            or not all(map(self._has_declared_types, schema.tables))
+            or not all(map(self._has_declared_types, tables))
         ):
             raise self.error("it is damaged")
 

@@ -12,13 +12,23 @@ from agents.arena.game_loop import (
     require_reasons,
     seat_seed,
 )
-from agents.arena.tally import Tally, match_table, seats_of, tally_of
+from agents.arena.tally import (
+    Tally,
+    WithEndKeys,
+    count_distinct,
+    match_table,
+    seats_of,
+    tally_of,
+    with_distinct,
+    with_end_keys,
+)
 from agents.registry import as_agent
 from microrts_env import Agent, Game, Replay
 from microrts_env.bots.agent import own_seed, reset_agent
 from microrts_env.bots.games import Fixture, play_series, take_one_turn
 from microrts_env.bots.lookup import name_of_agent
 from microrts_env.engine import access
+from microrts_env.engine.hashing import hash_game
 from microrts_env.envs.episodes import checked_start, playable
 from microrts_env.formats.files import PathLike, make_folder
 from microrts_env.model.map import MapLike, as_map
@@ -46,15 +56,19 @@ class GameResult(NamedTuple):
 
 
 @dataclass(frozen=True)
-class MatchResult:
+class MatchResult(WithEndKeys):
     """The games of a match. Wins and losses are the first agent's."""
 
     games: tuple[GameResult, ...]
 
     def tally(self, seat: int | None = None) -> Tally:
         seats = seats_of(seat)
-        games = (game for game in self.games if game.seat in seats)
-        return tally_of((game.seat, game.winner, game.at_time_limit) for game in games)
+        games = [each for each in self._keyed_games() if each[0].seat in seats]
+        tally = tally_of((game.seat, game.winner, game.at_time_limit) for game, _ in games)
+        distinct = count_distinct(
+            ((game.seat, game.winner, game.cycles), key) for game, key in games
+        )
+        return with_distinct(tally, distinct)
 
     @property
     def wins(self) -> int:
@@ -95,7 +109,8 @@ def play(
     played = play_games(
         first, second, map, games, rules, seed, max_cycles, fog, replays, reasons, end_states=False
     )
-    return MatchResult(tuple(result for result, _ in played))
+    results, keys = zip(*((result, key) for result, key, _ in played), strict=True)
+    return with_end_keys(MatchResult(results), keys)
 
 
 def play_games(
@@ -110,8 +125,8 @@ def play_games(
     replays: PathLike | None,
     reasons: bool = False,
     end_states: bool = True,
-) -> Iterator[tuple[GameResult, Game]]:
-    """Play a match, and yield each game's result and last state as it ends.
+) -> Iterator[tuple[GameResult, int, Game]]:
+    """Play a match, and yield each game's result, its last state's key, and that state.
 
     Without `end_states`, compiled agents play faster, and the start may stand in for a last state.
     """
@@ -120,6 +135,7 @@ def play_games(
     pair, names = (as_agent(first), as_agent(second)), (name_of_agent(first), name_of_agent(second))
     if not are_compiled(pair):
         expect(take_one_turn, access.issue_rows, access.skip_to_event, access.read_units)
+    expect(hash_game)
     start = _start(map, rules, max_cycles)
     if flag("reasons", reasons):
         if replays is None:
@@ -131,7 +147,7 @@ def play_games(
     if are_compiled(pair) and not (end_states or paths):
         # The last game is left to the loop below, so that the agents end in the same state.
         series = play_series(start, pair, itertools.islice(fixtures, games - 1), max_cycles, fog)
-        yield from ((GameResult(*end, (0.0, 0.0)), start) for end in series)
+        yield from ((GameResult(*end, (0.0, 0.0)), key, start) for end, key in series)
     for seat, seeds, game_seed in fixtures:
         players = (pair[seat], pair[1 - seat])
         for agent, own in zip(players, seeds, strict=True):
@@ -141,7 +157,7 @@ def play_games(
         seconds = play_game(game, players, max_cycles, fog, replay, reasons)
         if replay and paths:
             replay.save(next(paths))
-        yield GameResult(seat, game.winner, game.time, not game.done, seconds), game
+        yield GameResult(seat, game.winner, game.time, not game.done, seconds), game.key(), game
 
 
 def _start(map: MapLike | Game, rules: RulesLike, max_cycles: int) -> Game:

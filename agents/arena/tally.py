@@ -1,23 +1,39 @@
 """Wins, draws and losses, the score that they make, and their tables in a notebook."""
 
+import collections
+import itertools
 import math
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 from microrts_env.render.notebook import html_table
 from microrts_env.support.checks import whole
 
 Z_95 = 1.959964
 """The standard deviations that a normal 95% interval reaches to each side."""
-_COLUMNS = "wins", "draws", "losses", "win ratio", "95% interval"
+_COLUMNS = "wins", "draws", "losses", "distinct games", "win ratio", "95% interval"
 
 
-class Tally(NamedTuple):
+class _Counts(NamedTuple):
     wins: int
     draws: int
     losses: int
     time_limit_draws: int = 0
     """Those of the draws that reached the cycle limit."""
+
+
+class Tally(_Counts):
+    """A named tuple of the four counts, which also knows how many of its games were distinct."""
+
+    _repeats = 0  # no field, since programs unpack a tally
+
+    @property
+    def distinct(self) -> int:
+        """The games, without those that repeated another. Deterministic agents repeat a game."""
+        return self.games - self._repeats
+
+    def __repr__(self) -> str:
+        return super().__repr__() + (f" of {self.distinct} distinct" if self._repeats else "")
 
     @property
     def games(self) -> int:
@@ -30,10 +46,10 @@ class Tally(NamedTuple):
 
     @property
     def interval(self) -> tuple[float, float]:
-        """Of the win ratio: Wilson's, at 95%, which draws make a little too wide."""
+        """Of the win ratio: Wilson's, at 95%, for the distinct games. Draws leave it too wide."""
         if not self.games:
             return 0.0, 1.0
-        ratio, weight = self.win_ratio, Z_95**2 / self.games
+        ratio, weight = self.win_ratio, Z_95**2 / self.distinct
         middle = (ratio + weight / 2) / (1 + weight)
         reach = math.sqrt(weight * ratio * (1 - ratio) + weight**2 / 4) / (1 + weight)
         return max(min(middle - reach, ratio), 0), min(max(middle + reach, ratio), 1)
@@ -51,6 +67,53 @@ def tally_of(games: Iterable[tuple[int, int | None, bool]]) -> Tally:
             losses += 1
         time_limit_draws += at_time_limit
     return Tally(wins, draws, losses, time_limit_draws)
+
+
+def with_distinct(tally: Tally, distinct: int) -> Tally:
+    counted = Tally(*tally)
+    counted._repeats = tally.games - distinct
+    return counted
+
+
+def count_distinct(games: Iterable[tuple[Hashable, Hashable | None]]) -> int:
+    """Each game is given as its seating, map and outcome, and the key of its last state.
+
+    A game without a key is taken to repeat any other with the same outcome.
+    """
+    keys = collections.defaultdict(set)
+    for outcome, key in games:
+        keys[outcome].add(key)
+    return sum(max(len(each - {None}), 1) for each in keys.values())
+
+
+class WithEndKeys:
+    """A result that may know the key of each game's last state. One that a user makes does not."""
+
+    games: tuple[Any, ...]
+    _end_keys: Sequence[Hashable] = ()
+
+    def _keyed_games(self) -> Iterator[tuple[Any, Hashable | None]]:
+        return itertools.zip_longest(self.games, self._end_keys)
+
+
+R = TypeVar("R", bound=WithEndKeys)
+
+
+def with_end_keys(result: R, keys: Iterable[Hashable]) -> R:
+    vars(result)["_end_keys"] = tuple(keys)
+    return result
+
+
+def total_of(tallies: Iterable[Tally]) -> Tally:
+    """Of tallies that have no game in common, such as those of several maps."""
+    parts = list(tallies)
+    total = Tally(*(sum(part[field] for part in parts) for field in range(len(Tally._fields))))
+    return with_distinct(total, sum(part.distinct for part in parts))
+
+
+def tally_fields(tally: Tally) -> dict[str, int]:
+    """For JSON."""
+    return tally._asdict() | {"distinct": tally.distinct}
 
 
 def seats_of(seat: int | None) -> tuple[int, ...]:
@@ -84,6 +147,7 @@ def _cells(tally: Tally) -> tuple[object, ...]:
         tally.wins,
         tally.draws,
         tally.losses,
+        tally.distinct,
         f"{tally.win_ratio:.0%}",
         f"{low:.0%} to {high:.0%}",
     )

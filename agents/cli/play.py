@@ -15,6 +15,7 @@ from agents.arena.match import (
     play_games,
     replay_paths,
 )
+from agents.arena.tally import tally_fields, with_end_keys
 from agents.cli import output
 from agents.cli.options import (
     ConflictsOption,
@@ -68,7 +69,7 @@ def play(
     """Play games between two agents, or play one yourself in a browser, as `human`."""
     table = read_rules(rules, conflicts)
     conditions = table, seed, max_cycles, fog, replays, reasons
-    results = []
+    results, keys = [], []
     if HUMAN in (first, second):
         if games != 1:
             raise ValueError("a human plays one game at a time; leave out --games")
@@ -81,16 +82,17 @@ def play(
     else:
         with progress_bar() as bar:
             task = bar.add_task("games", total=games)
-            for result, game in play_games(first, second, map_name, games, *conditions):
+            for result, key, game in play_games(first, second, map_name, games, *conditions):
                 results.append(result)
+                keys.append(key)
                 last = game
                 bar.advance(task)
-    match = MatchResult(tuple(results))
+    match = with_end_keys(MatchResult(tuple(results)), keys)
     if as_json:
         output.print_json(
             {"agent": first, "opponent": second, "map": map_name, "games": games, "seed": seed}
-            | match.tally()._asdict()
-            | {"by_seat": [match.tally(seat)._asdict() for seat in (0, 1)]}
+            | tally_fields(match.tally())
+            | {"by_seat": [tally_fields(match.tally(seat)) for seat in (0, 1)]}
             | {"results": [_untimed(result) for result in results]}
         )
         return
@@ -103,6 +105,8 @@ def play(
         output.say(f"\n{first} against {second} on {map_name}:")
         rows = [(label, *match.tally(seat)) for label, seat in SEAT_LABELS.items()]
         output.print_table(("", "wins", "draws", "losses", "draws at the cycle limit"), rows)
+        if (distinct := match.tally().distinct) < games:
+            output.say(f"Only {distinct} of these {games} games were distinct.")
 
 
 def _play_by_hand(

@@ -117,12 +117,13 @@ def _print(result: TournamentResult, as_json: bool) -> None:
     )
     output.say()
     output.print_table(
-        ("agent", "win ratio", "95%", "Elo", "draws at limit", "forfeits", "s a game"),
+        ("agent", "win ratio", "95%", "distinct", "Elo", "draws at limit", "forfeits", "s a game"),
         [
             (
                 r.agent,
                 f"{r.win_ratio:.1%}",
                 f"{r.low:.0%}-{r.high:.0%}",
+                result.tally(r.agent).distinct,
                 f"{r.elo:.0f}",
                 r.time_limit_draws,
                 r.forfeits,

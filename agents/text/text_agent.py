@@ -2,7 +2,6 @@
 
 import copy
 import functools
-import hashlib
 import inspect
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -12,7 +11,7 @@ from agents.text.commands import obey, out_of_sight, standing_orders
 from agents.text.grammar import GRAMMAR
 from microrts_env import Action, Game
 from microrts_env.bots.scripts.commander import Commander
-from microrts_env.native.user_code.snapshots import Snapshot, as_constant, fingerprint
+from microrts_env.native.user_code.snapshots import Snapshot
 from microrts_env.support.checks import MAX_CYCLE, instance, player_index, seed_word, show, whole
 from microrts_env.support.locks import exclusive, synchronised
 
@@ -125,17 +124,8 @@ def _parts(ask: Any) -> Iterator[Any]:
             yield call
 
 
-def digest_of_ask(agent: TextAgent) -> str:
-    """Of the code of `ask` and the plain values that it holds, alike in every process."""
-
-    def identity(part: Any) -> Any:
-        if inspect.isfunction(part):
-            return Snapshot(part).digest
-        if isinstance(part, functools.partial):
-            return fingerprint((as_constant(part.args), part.keywords))
-        return fingerprint((part, dict(getattr(part, "__dict__", {}))))
-
-    return hashlib.sha256(repr(list(map(identity, _parts(agent._ask)))).encode()).hexdigest()
+def ask_of(agent: TextAgent) -> Callable[[str], str]:
+    return agent._ask
 
 
 def modules_of_ask(agent: TextAgent) -> set[str]:

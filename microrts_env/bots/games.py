@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from microrts_env.bots.interface import restart, take_turn, take_turn_in_view, wants_turn
 from microrts_env.engine.access import Rows, plan_to_rows
+from microrts_env.engine.hashing import hash_game
 from microrts_env.engine.plan import issue_plan, open_plan, plan_buffer, start_plan
 from microrts_env.engine.snapshot import copy_game
 from microrts_env.engine.state import NOBODY, State, open_state
@@ -116,8 +117,8 @@ def play_compiled(game: Game, agents: tuple[Any, Any], until: int, fog: bool = F
 
 def play_series(
     start: Game, pair: tuple[Any, Any], fixtures: Iterable[Fixture], until: int, fog: bool
-) -> list[tuple[int, int | None, int, bool]]:
-    """The seat, winner and length of each game, and whether it reached the limit.
+) -> list[tuple[tuple[int, int | None, int, bool], int]]:
+    """Of each game, the seat, winner, length and whether it reached the limit; and its last key.
 
     It spares the work of Python between games, which would take as long as they do.
     """
@@ -138,5 +139,6 @@ def play_series(
             while time < until and not is_over:
                 limit = min(until, time + cycles)
                 time, winner, is_over = play_game(game, first, second, plans, views, limit)
-            ends.append((seat, None if winner == NOBODY else winner, time, not is_over))
+            end = seat, None if winner == NOBODY else winner, time, not is_over
+            ends.append((end, hash_game(game) % 2**64))
     return ends

@@ -23,7 +23,7 @@ def open_trials(path):
 
 def test_new_files_use_nothing_that_an_old_sqlite_lacks(tmp_path, monkeypatch):
     with open_store(DATA / "version-2.sqlite", create=False) as store:
-        settings, games = store.contents()
+        settings, games, _ = store.contents()
     findings = open_trials(shutil.copy(DATA / "version-2-trials.sqlite", tmp_path))
     statements, connect = [], sqlite3.connect
 
@@ -37,13 +37,13 @@ def test_new_files_use_nothing_that_an_old_sqlite_lacks(tmp_path, monkeypatch):
         with store.changing():
             store.set_settings(settings)
         for game in games + games[:1]:
-            store.add(game)
-        assert store.contents() == (settings, games)
+            store.add(game, end_key=2**64 - 1)
+        assert store.contents() == (settings, games, ["f" * 16] * len(games))
     with open_trial_store(tmp_path / "trials") as store:
         for trial, finding in [*findings.items()][:1] * 2:
             store.add(trial, finding)
         assert store.findings(0) == {trial: finding}
-    assert sum(statement.startswith("CREATE TABLE") for statement in statements) == 3
+    assert sum(statement.startswith("CREATE TABLE") for statement in statements) == 4
     assert [statement for statement in statements if TOO_NEW.search(statement)] == []
 
 

@@ -6,13 +6,12 @@ names of classes and options, and no module's.
 
 import hashlib
 import sys
-import sysconfig
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
 from typing import Any, NamedTuple, cast
 
 import cloudpickle
 
+from agents.arena.tournaments.identity import Digester, is_ours, is_users_own
 from agents.bandits import UserStrategy
 from agents.informed.informed_mcts import InformedMCTS, guiding_policy
 from agents.java.java_agent import JavaAgent
@@ -25,7 +24,7 @@ from agents.policy import (
 )
 from agents.registry import as_agent
 from agents.search.planner import Planner, given_options, programs_of, settings_of
-from agents.text.text_agent import TextAgent, digest_of_ask, modules_of_ask
+from agents.text.text_agent import TextAgent, ask_of, modules_of_ask
 from microrts_env import Agent, Bot, Game, Script
 from microrts_env.bots.agent import compiled_bot_of, compiled_form, spec_of
 from microrts_env.bots.lookup import name_of_agent
@@ -37,7 +36,8 @@ from microrts_env.native.user_code.programs import Program
 from microrts_env.support.checks import instance, show
 
 Entrants = Sequence[Agent | str] | Mapping[str, Agent | str]
-_INSTALLED = [Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")]
+_CONTENTS = " [contents "
+_BUILT_IN = Bot, Script, Planner, PolicyAgent, JavaAgent, TextAgent
 
 
 class Entrant(NamedTuple):
@@ -67,7 +67,7 @@ def by_name(entrants: Entrants) -> dict[str, Agent | str]:
         named = {}
         for name, agent in zip(names, entrants, strict=True):
             needs_weights = names.count(name) > 1 and _bare_module(agent) is not None
-            named[_describe(agent, cast(Agent, agent)) if needs_weights else name] = agent
+            named[_settings_text(agent, cast(Agent, agent)) if needs_weights else name] = agent
     if len(named) < len(entrants):
         raise ValueError("two agents have the same name; from Python, name them in a dict")
     if len(named) < 2:
@@ -128,10 +128,50 @@ def _shown(option: str, value: Any) -> Any:
 
 def _describe(given: Agent | str, agent: Agent) -> str:
     """Text that differs when a resumed tournament has another agent, as far as we can tell."""
+    return _with_contents(_settings_text(given, agent), agent, _digester())
+
+
+def without_contents(description: str) -> str:
+    """As the second release would have written it."""
+    return description.rpartition(_CONTENTS)[0] if _CONTENTS in description else description
+
+
+def _digester() -> Digester:
+    def describe(value: Any) -> str | None:
+        if isinstance(value, _BUILT_IN):
+            return _with_contents(_settings_text(value, value), value, digester)
+        program = getattr(value, "_program", None)
+        return program.digest() if isinstance(program, Program) else None
+
+    digester = Digester(describe)
+    return digester
+
+
+def _with_contents(text: str, agent: Any, digester: Digester) -> str:
+    """With a digest of what is the user's own Python in the agent, if anything is."""
+    parts = [digester.digest(part) for part in _python_parts(agent)]
+    if not isinstance(agent, _BUILT_IN):
+        parts.append(digester.digest(agent))
+    elif not is_ours(type(agent).__module__):
+        parts.append(digester.digest_of_attributes(agent))
+    return f"{text}{_CONTENTS}{digester.digest(parts)[:12]}]" if parts else text
+
+
+def _python_parts(agent: object) -> list[Any]:
+    """The functions and models that one of our agents was given."""
+    parts: list[Any] = [ask_of(agent)] if isinstance(agent, TextAgent) else []
+    if isinstance(agent, Planner) and settings_of(agent).python_evaluates:
+        parts.append(settings_of(agent).evaluation)
+    if (policy := _policy_in(agent)) and is_function(policy):
+        parts.append(model_or_function_of(policy))
+    elif policy and (network := module_network_of(policy)):
+        parts.append(network.module)
+    return parts
+
+
+def _settings_text(given: Agent | str, agent: Agent) -> str:
     text, policy = label(given, agent), _policy_in(agent)
     text += "".join(f" [code {program.digest()[:8]}]" for program in _programs_in(agent))
-    if isinstance(agent, TextAgent):
-        text += f" [ask {digest_of_ask(agent)[:8]}]"
     if policy is None or (policy is agent and is_function(policy)):
         return text
     bare = _bare_module(agent)
@@ -175,7 +215,7 @@ def pack(name: str, agent: Agent) -> bytes:
         names |= modules_of_ask(agent)
     modules = {sys.modules.get(name) for name in names}
     registered = cloudpickle.list_registry_pickle_by_value()
-    own = [m for m in modules if m and _is_users_own(m) and m.__name__ not in registered]
+    own = [m for m in modules if m and is_users_own(m) and m.__name__ not in registered]
     for module in own:
         cloudpickle.register_pickle_by_value(module)
     try:
@@ -187,10 +227,3 @@ def pack(name: str, agent: Agent) -> bytes:
     finally:
         for module in own:
             cloudpickle.unregister_pickle_by_value(module)
-
-
-def _is_users_own(module: Any) -> bool:
-    file = getattr(module, "__file__", None)
-    if file is None or module.__name__.partition(".")[0] in ("agents", "microrts_env"):
-        return False
-    return not any(Path(file).is_relative_to(folder) for folder in _INSTALLED)

@@ -64,7 +64,7 @@ class Referee:
         cause, record = interruptions[-1]
         endings = {r and (r.winner, r.cycles, r.cause) for _, r in interruptions}
         if record and len(endings) == 1:
-            return record, None
+            return Outcome(record)
         game = task.fixture
         raise stopped(
             f"the game of {show(game.player_0)} against {show(game.player_1)} on {show(game.map)} "
@@ -169,7 +169,7 @@ class _WorkerProcess:
                 self.close()
                 if suspended_in == now["calls"]:
                     return Interruption("its process was suspended")
-                return forfeit(task, now, f"gave no answer within {task.timeout:g} s"), None
+                return Outcome(forfeit(task, now, f"gave no answer within {task.timeout:g} s"))
         return self._after_exit(task, kills_before)
 
     def _checked(self, task: Task, reply: Any) -> Outcome | Interruption:
@@ -194,7 +194,7 @@ class _WorkerProcess:
         if self._status["seat"] == NOBODY:
             return Interruption(ending)
         record = forfeit(task, self._status, f"ended its process, with code {code}")
-        return Interruption(ending, record) if sent else (record, None)
+        return Interruption(ending, record) if sent else Outcome(record)
 
     def _end(self) -> None:
         end_tree(self._leader)

@@ -55,11 +55,11 @@ def tournament(
         )
         done = len(played)
         progress(done, schedule.size)
-        for task, (record, replay) in referees.results(tasks):
+        for task, (record, replay, end_key) in referees.results(tasks):
             if replay is not None and replays is not None:
                 record = record._replace(replay=schedule.replay_name(task.fixture))
                 write_bytes(as_path(replays) / record.replay, replay)
-            store.add(record)
+            store.add(record, end_key)
             done += 1
             progress(done, schedule.size)
     return TournamentResult.load(out)

@@ -107,6 +107,10 @@ class Schedule:
             check_fit(name, entrant.agent, map_name, start)
         self.entrants[name] = entrant
 
+    def rename_entrant(self, old: str, new: str) -> None:
+        self.entrants = {new if name == old else name: each for name, each in self.entrants.items()}
+        self._gauntlet = new if self._gauntlet == old else self._gauntlet
+
     @property
     def settings(self) -> Settings:
         """Those of a tournament with this run alone."""
@@ -115,7 +119,7 @@ class Schedule:
         return Settings(descriptions, self._map_digests, self._conditions, [run])
 
     def align_with(self, stored: Settings) -> None:
-        """Know the maps and agents as the file that is resumed does."""
+        """Know the maps and agents as the file does, and bring its descriptions up to date."""
         self._rename_unnamed_maps(stored.maps)
         migrated(Schedule, (self, stored))
 

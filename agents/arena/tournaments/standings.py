@@ -5,20 +5,31 @@ import csv
 import functools
 import io
 import math
-from dataclasses import dataclass, fields
+from collections.abc import Hashable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.arena.tally import Tally, seats_of, standings_table, tally_of
+from agents.arena.tally import (
+    Tally,
+    WithEndKeys,
+    count_distinct,
+    seats_of,
+    standings_table,
+    tally_fields,
+    tally_of,
+    with_distinct,
+    with_end_keys,
+)
 from agents.arena.tournaments.store import GameRecord, open_store
 from microrts_env.formats.files import PathLike, failure, replacing, suffix_of
 from microrts_env.support.checks import one_of
 from microrts_env.support.extras import needing_extra
 
 _MEAN_ELO = 1500
-_Side = tuple[GameRecord, int]
-"""A game, and an agent's seat in it."""
+_Side = tuple[GameRecord, int, Hashable]
+"""A game, an agent's seat in it, and the key of its last state."""
 
 
 class Standing(NamedTuple):
@@ -41,7 +52,7 @@ class Standing(NamedTuple):
 
 
 @dataclass(frozen=True)
-class TournamentResult:
+class TournamentResult(WithEndKeys):
     """The games that a tournament's file holds, finished or not."""
 
     agents: tuple[str, ...]
@@ -52,15 +63,16 @@ class TournamentResult:
     @staticmethod
     def load(path: PathLike) -> "TournamentResult":
         with open_store(path, create=False) as store:
-            settings, games = store.contents()
+            settings, games, end_keys = store.contents()
         players = {name for game in games for name in (game.player_0, game.player_1)}
         if strangers := players - set(settings.agents):
             raise failure(str(path), "", f"it has games of {min(strangers)!r}, who is not entered")
-        return TournamentResult(tuple(settings.agents), tuple(games), settings.planned())
+        result = TournamentResult(tuple(settings.agents), tuple(games), settings.planned())
+        return with_end_keys(result, end_keys)
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the cached `_sides`."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: value for name, value in vars(self).items() if name != "_sides"}
 
     @functools.cached_property
     def _sides(self) -> dict[str, dict[str | None, list[_Side]]]:
@@ -68,11 +80,11 @@ class TournamentResult:
         sides: dict[str, dict[str | None, list[_Side]]] = {
             agent: collections.defaultdict(list) for agent in self.agents
         }
-        for game in self.games:
+        for game, key in self._keyed_games():
             players = game.player_0, game.player_1
             for seat, (agent, opponent) in enumerate((players, players[::-1])):
                 if agent in sides:
-                    sides[agent][None].append(side := (game, seat))
+                    sides[agent][None].append(side := (game, seat, key))
                     sides[agent][opponent].append(side)
         return sides
 
@@ -82,11 +94,15 @@ class TournamentResult:
             if not (isinstance(name, str) and name in self._sides):
                 one_of("agent", name, self.agents)
         seats = seats_of(seat)
-        return tally_of(
-            (side, game.winner, game.ending == "time limit")
-            for game, side in self._sides[agent].get(opponent, ())
-            if side in seats
+        sides = [side for side in self._sides[agent].get(opponent, ()) if side[1] in seats]
+        tally = tally_of(
+            (side, game.winner, game.ending == "time limit") for game, side, _ in sides
         )
+        distinct = count_distinct(
+            ((game.player_0, game.player_1, game.map, game.winner, game.cycles), key)
+            for game, _, key in sides
+        )
+        return with_distinct(tally, distinct)
 
     def _repr_html_(self) -> str:
         ranked = ((row.agent, self.tally(row.agent), row.elo) for row in self.standings())
@@ -98,8 +114,8 @@ class TournamentResult:
         for agent, elo in zip(self.agents, self._ratings(), strict=True):
             if sides := self._sides[agent].get(None):
                 tally = self.tally(agent)
-                forfeits = sum(g.ending == "forfeit" and g.winner != side for g, side in sides)
-                seconds = sum((g.seconds_0, g.seconds_1)[side] for g, side in sides) / len(sides)
+                forfeits = sum(g.ending == "forfeit" and g.winner != side for g, side, _ in sides)
+                seconds = sum((g.seconds_0, g.seconds_1)[side] for g, side, _ in sides) / len(sides)
                 rows.append(
                     Standing(
                         agent, *tally, forfeits, tally.win_ratio, *tally.interval, elo, seconds
@@ -136,8 +152,9 @@ def as_fields(result: TournamentResult) -> dict[str, Any]:
     def with_tallies(row: Standing) -> dict[str, Any]:
         opponents = [name for name in result.agents if name != row.agent]
         return row._asdict() | {
-            "by_seat": [result.tally(row.agent, seat=seat)._asdict() for seat in (0, 1)],
-            "against": {name: result.tally(row.agent, name)._asdict() for name in opponents},
+            "distinct": result.tally(row.agent).distinct,
+            "by_seat": [tally_fields(result.tally(row.agent, seat=seat)) for seat in (0, 1)],
+            "against": {name: tally_fields(result.tally(row.agent, name)) for name in opponents},
         }
 
     standings = [with_tallies(row) for row in result.standings()]

@@ -20,11 +20,16 @@ _GAMES = """
     seconds_0 REAL NOT NULL, seconds_1 REAL NOT NULL, cause TEXT NOT NULL, replay TEXT NOT NULL,
     PRIMARY KEY (player_0, player_1, map, round)
 """
+_END_KEYS = """
+    player_0 TEXT NOT NULL, player_1 TEXT NOT NULL, map TEXT NOT NULL, round INTEGER NOT NULL,
+    end_key TEXT NOT NULL, PRIMARY KEY (player_0, player_1, map, round)
+"""
 _SCHEMA = Schema(
     "a tournament's file",
     b"uRTS",
-    {"settings": "json TEXT NOT NULL", "games": _GAMES},
-    {1: "STRICT", 2: ""},
+    {"settings": "json TEXT NOT NULL", "games": _GAMES, "end_keys": _END_KEYS},
+    {1: "STRICT", 2: "", 3: ""},
+    added_in={"end_keys": 3},
 )
 
 
@@ -173,10 +178,16 @@ class TournamentStore:
             self._database.execute("DELETE FROM settings")
             self._database.add("settings", [text])
 
-    def contents(self) -> tuple[Settings, list[GameRecord]]:
-        """The settings and games of one moment, though a run may be adding to the file."""
+    def contents(self) -> tuple[Settings, list[GameRecord], list[str | None]]:
+        """The settings, the games and the key of each one's last state, where that is stored.
+
+        They are of one moment, though a run may be adding to the file.
+        """
         with self._database.transaction(writes=False):
-            return self._settings(), self.games()
+            settings, games, keys = self._settings(), self.games(), {}
+            if "end_keys" in _SCHEMA.tables_of(self._database.version):
+                keys = {row[:4]: row[4] for row in self._database.execute("SELECT * FROM end_keys")}
+            return settings, games, [keys.get(game[:4]) for game in games]
 
     def _settings(self) -> Settings:
         self._database.check()
@@ -191,8 +202,11 @@ class TournamentStore:
         rows = self._database.execute("SELECT * FROM games ORDER BY round, map, player_0, player_1")
         return [GameRecord(*row) for row in rows]
 
-    def add(self, game: GameRecord) -> None:
-        self._database.add("games", game)
+    def add(self, game: GameRecord, end_key: int | None = None) -> None:
+        with self._database.transaction(writes=True):
+            self._database.add("games", game)
+            if end_key is not None:
+                self._database.add("end_keys", (*game[:4], f"{end_key:016x}"))
 
 
 @contextlib.contextmanager

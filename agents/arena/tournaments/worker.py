@@ -50,9 +50,15 @@ STATUS = np.dtype(
     ]
 )
 """What the worker is doing, in shared memory that the referee can read even after a crash."""
-Outcome = tuple[GameRecord, bytes | None]
-"""A game's record, and the file of its replay."""
 _log = logging.getLogger("microrts_env")
+
+
+class Outcome(NamedTuple):
+    record: GameRecord
+    replay: bytes | None = None
+    """Its file."""
+    end_key: int | None = None
+    """Of the last state, if the worker lived to tell."""
 
 
 class Interruption(NamedTuple):
@@ -161,7 +167,7 @@ def _play(task: Task, status: Any) -> Outcome | Interruption:
     seat, status["seat"] = int(status["seat"]), NOBODY
     zipped = _zipped(replay, task) if replay else None
     status["seat"] = seat
-    return record, zipped
+    return Outcome(record, zipped, game.key())
 
 
 def _zipped(replay: Replay, task: Task) -> bytes | None:

@@ -72,7 +72,7 @@ class Snapshot:
         numbers = {each: number for number, each in enumerate(self.functions)}
         parts = [
             (
-                _instructions(each.code),
+                code_digest(each.code),
                 fingerprint(each.defaults),
                 [
                     numbers[value] if isinstance(value, Snapshot) else fingerprint(value)
@@ -141,6 +141,11 @@ def fingerprint(value: Any) -> Any:
     return str(getattr(value, "__name__", type(value).__name__))
 
 
+def named_values(function: Any) -> dict[Path, Any]:
+    """The globals and the variables of enclosing functions that it reads, as they are."""
+    return dict(_resolve(function, path) for path, _ in _paths(function.__code__))
+
+
 def _resolve(function: Any, path: Path) -> tuple[Path, Any]:
     """Follow a path through modules and classes. Return the part followed, and what is there."""
     code, name = function.__code__, path[0]
@@ -187,7 +192,8 @@ def _paths(code: types.CodeType) -> list[tuple[Path, int]]:
 
 
 @functools.lru_cache(maxsize=1024)
-def _instructions(code: types.CodeType) -> str:
+def code_digest(code: types.CodeType) -> str:
+    """Of the instructions, without lines or a docstring."""
     parts: list[Any] = []
     for part in with_inner_code(code):
         steps = [each for each in dis.get_instructions(part) if each.opname != "EXTENDED_ARG"]
