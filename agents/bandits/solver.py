@@ -309,6 +309,7 @@ def _learn(buffer: Buffer, arena: Buffer, choices: Choices, reward: float) -> in
     bandit = open_bandit(sampler.arena, _BANDIT_AT)
     copy(sampler.choices, span(choices))
     arm = admit(sampler, bandit)
+    sampler.run.full = False  # since the arena will be enlarged
     if arm == NONE:
         return NONE
     for variable in range(len(choices)):
