@@ -147,6 +147,7 @@ def test_the_wheel_runs_from_outside_the_checkout(tmp_path):
         [
             "search",
             "bandits",
+            "gradient",
             "guided",
             "informed",
             "belief",

@@ -37,7 +37,7 @@ from microrts_env.engine.state import IDLE, NEVER, Order, State, open_state
 from microrts_env.engine.tick import run_to_decision
 from microrts_env.native.buffers import Buffer, record
 from microrts_env.native.jit import inline, parallel_kernel, routine, with_methods
-from microrts_env.native.rng import random_bits
+from microrts_env.native.rng import random_bits, uniform
 from microrts_env.native.span import Span, cut, span, view
 
 PAIRING = record(is_paired="i8", seed="u8")
@@ -48,27 +48,29 @@ _ID_STEP, _TIME_STEP = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xC2B2AE3D27D4EB
 
 @with_methods
 class PairedPlayout(NamedTuple):
-    """Random-biased, in which a unit's random bits follow from the seed, its id and the cycle."""
+    """Random-biased, in which a unit's random bits follow from the seed, its id and the cycle.
+
+    Draws in the units' trees come from `rng`, since a block must differ in what it compares.
+    """
 
     seed: np.uint64
     limit: int
     form: int
     ledger: Ledger
     forest: Forest
+    rng: Span
     options: Span
 
     def order_for(self, state: State, slot: int) -> Order:
         unit = state.units[slot]
         book_if_newborn(state, self.ledger, unit, self.form)
-        state.rng[0] = (
-            self.seed + np.uint64(unit.id) * _ID_STEP + np.uint64(state.head.time) * _TIME_STEP
-        )
-        drawn_bits = random_bits(state.rng)
         if self.forest.head.nodes:
             tree = self.forest.trees[min(unit.id, self.ledger.head.units)]
             if tree.next != NONE:
-                return draw_in_tree(state, self.forest, tree, slot, drawn_bits, self.options)
-        return draw_biased(state, unit, unit.owner, 0, drawn_bits)
+                return draw_in_tree(state, self.forest, tree, slot, uniform(self.rng), self.options)
+        place = np.uint64(unit.id) * _ID_STEP + np.uint64(state.head.time) * _TIME_STEP
+        state.rng[0] = self.seed + place
+        return draw_biased(state, unit, unit.owner, 0, random_bits(state.rng))
 
     def note_order(self, state: State, slot: int, order: Order) -> None:
         book_order(state, self.ledger, state.units[slot], order, self.limit)
@@ -114,7 +116,10 @@ def iterate(
         run_to_decision(state, NEVER - 1)
         limit = state.head.time + head.lookahead
         _play_out(
-            state, PairedPlayout(pairing.seed, limit, head.form, ledger, forest, search.options)
+            state,
+            PairedPlayout(
+                pairing.seed, limit, head.form, ledger, forest, sampler.rng, search.options
+            ),
         )
 
         reward = discounted(state, search, evaluate(state, head.player, head.form))

@@ -33,7 +33,6 @@ from microrts_env.engine.state import (
 from microrts_env.native.bits import select
 from microrts_env.native.buffers import Buffer, record
 from microrts_env.native.jit import Record, inline, routine
-from microrts_env.native.rng import DIGIT_BITS, digit_below
 from microrts_env.native.span import Span, clear, cut, view, words
 
 _WAITS, _PRODUCES, _WORKS, _ATTACKS = range(4, 8)
@@ -134,9 +133,12 @@ def _add_node(forest: Forest, sampler: Sampler, parent: int) -> int:
 
 @routine
 def draw_in_tree(
-    state: State, forest: Forest, tree: Record, slot: int, drawn_bits: int, options: Span
+    state: State, forest: Forest, tree: Record, slot: int, chance: float, options: Span
 ) -> Order:
-    """Draw the unit's order at its next node, and follow it. A blocked option is a wait."""
+    """Draw the unit's order at its next node, and follow it. `chance` is uniform from 0 to 1.
+
+    As in the playout, a blocked option is a wait.
+    """
     unit, branches = state.units[slot], _branches_of(forest, tree.next)
     count, total = list_options(state, slot, options), 0.0
     for index in range(_BRANCHES):
@@ -149,7 +151,7 @@ def draw_in_tree(
         write_order(options[index], number, order)  # the branch, in place of the slot
         total += _weight(branches, number)
         branches[number].score -= _weight(branches, number)
-    left, picked = total * digit_below(drawn_bits, 0, 1 << DIGIT_BITS) / (1 << DIGIT_BITS), 0
+    left, picked = total * chance, 0
     for index in range(count - 1):
         left -= _weight(branches, options[index].slot)
         picked += left >= 0

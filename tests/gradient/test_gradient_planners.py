@@ -118,9 +118,22 @@ def test_the_search_goes_on_when_memory_is_full(name):
     assert (agent.analysis.memory_full, agent.analysis.playouts) == (True, 8000)
 
 
+@agents.evaluation
+def fewest_enemies(me):
+    count = 0
+    for _ in me.enemies():
+        count += 1
+    return -count / 10
+
+
 @both
 @pytest.mark.parametrize(
-    "options", [{"policy": "passive"}, {"evaluation": lambda game, player: game.evaluate(player)}]
+    "options",
+    [
+        {"policy": "passive"},
+        {"evaluation": fewest_enemies},
+        {"evaluation": lambda game, player: game.evaluate(player)},
+    ],
 )
 def test_other_playouts_use_the_plain_strategy_and_refuse_its_extras(name, options):
     game = game_from("banks: 0\nL w # b")
