@@ -34,6 +34,7 @@ _PAPERS = {"NS(0.8, 0.4, 0)": NAIVE} | {label: RIVALS[label] for label in _LEADE
 """Those that lead experiment 6 at some budget."""
 _OUR_BUDGETS, _THEIR_BUDGETS = (200, 1000), (200, 600, 1000, 3000, 10_000)
 _RESAMPLES = 2000
+_OPPONENTS = "naive-mc", "naive-mcts", "lsi"
 Rewards = NDArray[np.float64]
 
 
@@ -91,8 +92,9 @@ def equal_time(args: argparse.Namespace) -> None:
     groups = {"8×8": SMALL_MAPS, "12×12": MEDIUM_MAPS, "All": SMALL_MAPS + MEDIUM_MAPS}
     log, millis = Log(args.folder / "games.sqlite", RULES), f"millis={args.millis:g}"
     print_heading(f"gradient-mc at {args.millis:g} ms on both sides", "Opponent", *groups)
-    for name in ("naive-mc", "naive-mcts", "lsi"):
-        pair = f"gradient-mc:{millis}", f"{name}:{millis}"
+    pairs = {name: (f"gradient-mc:{millis}", f"{name}:{millis}") for name in _OPPONENTS}
+    _play_in_turn(log, list(pairs.values()), groups["All"], args.games)
+    for name, pair in pairs.items():
         tallies = [log.tally(*pair, on_each(maps, args.games)) for maps in groups.values()]
         print(table_row(f"`{name}`", *map(cell, tallies)), flush=True)
 
@@ -105,8 +107,17 @@ def java(args: argparse.Namespace) -> None:
         f"{args.agent}:millis={args.millis:g},evaluation=reference",
         "benchmarks.processor_time:JavaNaiveMCTS",
     )
+    _play_in_turn(log, [pair], SMALL_MAPS, args.games)
     tallies = [log.tally(*pair, on_each(maps, args.games)) for maps in groups.values()]
     print(table_row(f"`{args.agent}`, {args.millis:g} ms", *map(cell, tallies)))
+
+
+def _play_in_turn(
+    log: Log, pairs: list[tuple[str, str]], maps: tuple[str, ...], games: int
+) -> None:
+    """A run that is cut short then has as many games for each pair and map."""
+    for fixture, pair in itertools.product(on_each(maps, games), pairs):
+        log.tally(*pair, [fixture])
 
 
 SECTIONS = {"positions": positions, "equal-time": equal_time, "java": java}
