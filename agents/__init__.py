@@ -8,7 +8,7 @@ with _importing(__name__):
     from agents.arena.tally import Tally
     from agents.arena.tournaments.runner import tournament
     from agents.arena.tournaments.standings import TournamentResult
-    from agents.gradient.planners import GradientMC, GradientMCTS
+    from agents.gradient.gradient_mc import GradientMC
     from agents.guided.guided_mcts import GuidedMCTS
     from agents.informed.informed_mcts import InformedMCTS
     from agents.learning.progress import Progress
@@ -49,7 +49,6 @@ __all__ = [
     "Analysis",
     "Evaluation",
     "GradientMC",
-    "GradientMCTS",
     "GreedyMC",
     "GreedyMCTS",
     "GuidedMCTS",

@@ -8,7 +8,7 @@ from typing import Any
 
 from agents import policy
 from agents.bandits import Strategy, UserStrategy
-from agents.gradient.planners import GradientMC, GradientMCTS
+from agents.gradient.gradient_mc import GradientMC
 from agents.guided.guided_mcts import GuidedMCTS
 from agents.informed.informed_mcts import InformedMCTS
 from agents.java import java_agent as java
@@ -38,7 +38,6 @@ PAPER_PLANNERS: dict[str, type[Planner]] = {
 PLANNERS = PAPER_PLANNERS | {
     "mcts": MCTS,
     "gradient-mc": GradientMC,
-    "gradient-mcts": GradientMCTS,
     "guided-mcts": GuidedMCTS,
     "informed-mcts": InformedMCTS,
 }

@@ -1,7 +1,7 @@
-"""Compares settings of the gradient planners, on positions and maps that no measurement uses.
+"""Compares settings of gradient-mc, on positions and maps that no measurement uses.
 
 `python -m benchmarks.gradient_tuning positions gradient-mc gradient-mc:rate=1 --playouts 200`
-`python -m benchmarks.gradient_tuning games gradient-mcts --against gradient-mc:playouts=280`
+`python -m benchmarks.gradient_tuning games gradient-mc:block=16 --games 200`
 """
 
 import argparse

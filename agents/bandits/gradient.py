@@ -56,8 +56,8 @@ _PROGRESS_WORDS, _PREFERENCE_WORDS, _CREDIT_WORDS = (
 _BLOCKS_A_MODE = 8
 _WARM_UP = 20  # samples added under the root, lest the first block settle anything
 _TIE_BREAK = 1e-3  # of the first preferences, or a variable that nothing affects would never vary
-LOWEST_LOGIT = -30.0  # so that any allowed value can be drawn
-LEAST_SPREAD = 1e-9
+_LOWEST_LOGIT = -30.0  # so that any allowed value can be drawn
+_LEAST_SPREAD = 1e-9
 
 
 class Notes(NamedTuple):
@@ -195,7 +195,7 @@ def credit_choices(sampler: Sampler, bandit: Bandit, choices: Span, reward: floa
     for number in range(len(choices)):
         variable, value = notes.variables[number], notes.values[choices[number]]
         credit = reward + variable.local
-        variable.deviation += added_deviation(credit, variable.total, progress.in_block)
+        variable.deviation += _added_deviation(credit, variable.total, progress.in_block)
         variable.total += credit
         value.credit += credit
         value.visits += 1
@@ -206,15 +206,9 @@ def credit_choices(sampler: Sampler, bandit: Bandit, choices: Span, reward: floa
 
 
 @inline
-def added_deviation(credit: float, total: float, count: int) -> float:
+def _added_deviation(credit: float, total: float, count: int) -> float:
     """What one more adds to the squared deviations of `count` credits, by Welford's method."""
     return (count * credit - total) ** 2 * (1 / max(count * (count + 1), 1))
-
-
-@inline
-def logit_scale(samples: int) -> float:
-    """What a preference is multiplied by at a rate of 1."""
-    return 1 / math.sqrt(samples + _WARM_UP)
 
 
 @routine
@@ -223,12 +217,12 @@ def _end_block(sampler: Sampler, bandit: Bandit) -> None:
     notes = open_notes(sampler, bandit)
     progress = notes.progress
     progress.samples += progress.in_block
-    scale = sampler.policy.rate * logit_scale(progress.samples)
+    scale = sampler.policy.rate * (1 / math.sqrt(progress.samples + _WARM_UP))
     for number in range(len(bandit.variables)):
         variable, credits = bandit.variables[number], notes.variables[number]
         values = cut(notes.values, variable.first, variable.count)
         mean, highest = credits.total / max(progress.in_block, 1), -math.inf
-        spread = math.sqrt(credits.deviation / max(progress.samples, 1)) + LEAST_SPREAD
+        spread = math.sqrt(credits.deviation / max(progress.samples, 1)) + _LEAST_SPREAD
         for index in range(len(values)):
             value = values[index]
             value.preference += (value.credit - value.visits * mean) / spread
@@ -236,7 +230,7 @@ def _end_block(sampler: Sampler, bandit: Bandit) -> None:
             highest = max(highest, value.preference)
         for index in range(len(values)):
             logit = scale * (values[index].preference - highest)
-            values[index].weight = math.exp(max(logit, LOWEST_LOGIT))
+            values[index].weight = math.exp(max(logit, _LOWEST_LOGIT))
         credits.total = 0.0
     progress.in_block = 0
 

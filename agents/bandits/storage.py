@@ -39,7 +39,6 @@ POLICY = record(
     candidate_share="f8",
     pass_c="f8",  # if not 0, MLPS ranks its passes by this times the means, plus the plain bonus
     rate="f8",
-    tree_rate="f8",
     block="i8",
     memory="i8",  # these three are for a user's strategy; see user/calls.py
     option_memory="i8",

@@ -1,1 +1,1 @@
-"""gradient-mc and gradient-mcts: gradient sampling, with paired playouts and local credit."""
+"""gradient-mc: gradient sampling, with paired playouts and local credit."""

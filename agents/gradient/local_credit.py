@@ -79,7 +79,7 @@ def open_ledger(buffer: Span) -> Ledger:
 
 
 @inline
-def receivers_of(ledger: Ledger) -> Span:
+def _receivers_of(ledger: Ledger) -> Span:
     return cut(ledger.receivers, 0, ledger.head.receivers)
 
 
@@ -155,7 +155,7 @@ def share_credit(state: State, ledger: Ledger, form: int, reward: float, samples
     with their distance at the root. A loss counts less the later it came. That has less noise than
     the reward, but is biased, so the reward takes over as the `samples` grow.
     """
-    head, receivers = ledger.head, receivers_of(ledger)
+    head, receivers = ledger.head, _receivers_of(ledger)
     for slot in range(state.head.slots):
         unit = state.units[slot]
         _account_of(ledger, unit).change += worth_of_unit(state, unit, form)
@@ -175,7 +175,7 @@ def share_credit(state: State, ledger: Ledger, form: int, reward: float, samples
 
 @inline
 def _spread(ledger: Ledger, account: Record, amount: float) -> None:
-    receivers, x, y, attacker = receivers_of(ledger), account.x, account.y, account.attacker
+    receivers, x, y, attacker = _receivers_of(ledger), account.x, account.y, account.attacker
     for number in range(len(receivers)):
         receiver = receivers[number]
         distance = abs(receiver.x - x) + abs(receiver.y - y)

@@ -1,4 +1,4 @@
-"""The loop of the gradient planners: draw a macro-arm, play it out, and share the credit."""
+"""The loop of gradient-mc: draw a macro-arm, play it out, and share the credit."""
 
 from typing import NamedTuple
 
@@ -15,17 +15,7 @@ from agents.gradient.local_credit import (
     book_order,
     open_accounts,
     open_ledger,
-    receivers_of,
     share_credit,
-)
-from agents.gradient.unit_trees import (
-    Forest,
-    back_up,
-    draw_in_tree,
-    end_forest_block,
-    follow,
-    open_forest,
-    plant,
 )
 from agents.search.evaluators import RandomRolloutEvaluator
 from agents.search.loop import Search, discounted, expand, open_search
@@ -33,12 +23,12 @@ from agents.search.nodes import bandit_of, load_node, tag_order
 from microrts_env.engine.evaluation import evaluate
 from microrts_env.engine.orders import begin
 from microrts_env.engine.playout import draw_biased, play_with
-from microrts_env.engine.state import IDLE, NEVER, Order, State, open_state
+from microrts_env.engine.state import NEVER, Order, State, open_state
 from microrts_env.engine.tick import run_to_decision
 from microrts_env.native.buffers import Buffer, record
 from microrts_env.native.jit import inline, parallel_kernel, routine, with_methods
-from microrts_env.native.rng import random_bits, uniform
-from microrts_env.native.span import Span, cut, span, view
+from microrts_env.native.rng import random_bits
+from microrts_env.native.span import cut, span, view
 
 PAIRING = record(is_paired="i8", seed="u8")
 """The playouts of a block share the seed if they are paired."""
@@ -48,26 +38,16 @@ _ID_STEP, _TIME_STEP = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xC2B2AE3D27D4EB
 
 @with_methods
 class PairedPlayout(NamedTuple):
-    """Random-biased, in which a unit's random bits follow from the seed, its id and the cycle.
-
-    Draws in the units' trees come from `rng`, since a block must differ in what it compares.
-    """
+    """Random-biased, in which a unit's random bits follow from the seed, its id and the cycle."""
 
     seed: np.uint64
     limit: int
     form: int
     ledger: Ledger
-    forest: Forest
-    rng: Span
-    options: Span
 
     def order_for(self, state: State, slot: int) -> Order:
         unit = state.units[slot]
         book_if_newborn(state, self.ledger, unit, self.form)
-        if self.forest.head.nodes:
-            tree = self.forest.trees[min(unit.id, self.ledger.head.units)]
-            if tree.next != NONE:
-                return draw_in_tree(state, self.forest, tree, slot, uniform(self.rng), self.options)
         place = np.uint64(unit.id) * _ID_STEP + np.uint64(state.head.time) * _TIME_STEP
         state.rng[0] = self.seed + place
         return draw_biased(state, unit, unit.owner, 0, random_bits(state.rng))
@@ -80,7 +60,6 @@ class PairedPlayout(NamedTuple):
 def iterate(
     pairing_buffer: Buffer,
     ledger_buffer: Buffer,
-    forest_buffer: Buffer,
     game: Buffer,
     search_buffer: Buffer,
     sampler_buffer: Buffer,
@@ -91,43 +70,28 @@ def iterate(
     state, search = open_state(span(game)), open_search(span(search_buffer))
     sampler, head = open_sampler(span(sampler_buffer), span(arena)), search.head
     pairing, ledger = view(span(pairing_buffer), 0, 1, PAIRING)[0], open_ledger(span(ledger_buffer))
-    forest = open_forest(span(forest_buffer), sampler.arena)
     if count == 0:
         return True
-    is_new = head.root == NONE
-    if is_new and not _make_root(state, search, sampler, ledger):
+    if head.root == NONE and not _make_root(state, search, sampler, ledger):
         return False
     root = bandit_of(sampler.arena, head.root)
     for _ in range(count):
         draw_gradient(sampler, root)  # a unit can always wait, so it is no dead end
         arm = admit(sampler, root)
-        if is_new:  # only now, since the root's first macro-arm must find room
-            _add_learners(state, search, sampler, ledger, forest)
-            is_new = False
         progress = open_notes(sampler, root).progress
-        if progress.in_block == 0 and forest.head.in_block:
-            end_forest_block(forest, sampler, ledger.head.units)
         if progress.in_block == 0 or not pairing.is_paired:
             pairing.seed = random_bits(sampler.rng)
 
         load_node(state, sampler.arena, head.root)
         state.rng[0] = pairing.seed
-        _issue_choices(state, search, sampler, root, ledger, forest)
+        _issue_choices(state, search, sampler, root, ledger)
         run_to_decision(state, NEVER - 1)
         limit = state.head.time + head.lookahead
-        _play_out(
-            state,
-            PairedPlayout(
-                pairing.seed, limit, head.form, ledger, forest, sampler.rng, search.options
-            ),
-        )
+        _play_out(state, PairedPlayout(pairing.seed, limit, head.form, ledger))
 
         reward = discounted(state, search, evaluate(state, head.player, head.form))
         share_credit(state, ledger, head.form, reward, progress.samples)
         _learn_at_root(sampler, root, ledger, arm, reward)
-        if forest.head.nodes:
-            _learn_in_trees(search, sampler, ledger, forest)
-    head.nodes = 1 + forest.head.nodes
     return True
 
 
@@ -136,36 +100,23 @@ def _make_root(state: State, search: Search, sampler: Sampler, ledger: Ledger) -
     head = search.head
     open_accounts(state, ledger, head.player, head.form)
     head.root = expand(RandomRolloutEvaluator(head.form), state, search, sampler, NONE, NONE)
-    return bool(head.root != NONE)
-
-
-@routine
-def _add_learners(
-    state: State, search: Search, sampler: Sampler, ledger: Ledger, forest: Forest
-) -> None:
-    """Plant the trees. The root's variables get credit, and after them any other unit with one."""
-    root = bandit_of(sampler.arena, search.head.root)
-    plant(state, forest, sampler, search.head.max_depth, search.head.player)
-    for number in range(len(root.variables)):
-        add_receiver(ledger, root.variables[number].tag)
-    for slot in range(state.head.slots):
-        unit = state.units[slot]
-        is_variable = unit.owner == search.head.player and unit.doing == IDLE
-        if forest.trees[slot].root != NONE and not is_variable:
-            add_receiver(ledger, slot)
+    if head.root == NONE:
+        return False
+    variables = bandit_of(sampler.arena, head.root).variables
+    for number in range(len(variables)):
+        add_receiver(ledger, variables[number].tag)
+    return True
 
 
 @inline
 def _issue_choices(
-    state: State, search: Search, sampler: Sampler, root: Bandit, ledger: Ledger, forest: Forest
+    state: State, search: Search, sampler: Sampler, root: Bandit, ledger: Ledger
 ) -> None:
     limit = state.head.time + search.head.lookahead
     for number in range(len(root.variables)):
         slot = root.variables[number].tag
         unit, order = state.units[slot], tag_order(root.values[sampler.choices[number]].tag)
         book_order(state, ledger, unit, order, limit)
-        if forest.trees[slot].next != NONE:
-            follow(state, forest, forest.trees[slot], unit, order)
         begin(state, slot, order)
 
 
@@ -187,12 +138,3 @@ def _learn_at_root(sampler: Sampler, root: Bandit, ledger: Ledger, arm: int, rew
     choices = cut(sampler.choices, 0, len(root.variables))
     learn_values(root, choices, reward)
     credit_choices(sampler, root, choices, reward)
-
-
-@routine
-def _learn_in_trees(search: Search, sampler: Sampler, ledger: Ledger, forest: Forest) -> None:
-    receivers = receivers_of(ledger)
-    for number in range(len(receivers)):
-        tree, credit = forest.trees[receivers[number].id], receivers[number].credit
-        back_up(forest, tree, sampler, search.head.max_depth, tree.sign * credit)
-    forest.head.in_block += 1

@@ -16,7 +16,6 @@ from microrts_env.bots.registry import BOTS
 SPECS = [
     *PAPER_PLANNERS,
     "gradient-mc",
-    "gradient-mcts",
     "naive-mcts:global_bandit=ucb1",
     "lsi:fill=F,order=union",
     "ucb1-mcts:depth=1",

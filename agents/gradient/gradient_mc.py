@@ -1,8 +1,8 @@
-"""The planners gradient-mc and gradient-mcts: their options, and how threads agree on a move."""
+"""The planner gradient-mc: its options, and how its threads agree on a move."""
 
 import dataclasses
 import math
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from agents.bandits.gradient import notes_view
 from agents.bandits.strategies import Gradient
 from agents.gradient.local_credit import new_ledger
 from agents.gradient.playouts import PAIRING, iterate
-from agents.gradient.unit_trees import new_forest
 from agents.search.evaluators import RandomRollouts, iterate_randomly, kernel_for
 from agents.search.loop import Iterate
 from agents.search.planner import Planner
@@ -33,17 +32,9 @@ class GradientInGames(Gradient):
     half_life: float = number(40, 1, MAX_DURATION, "cycles in which a loss's local credit halves")
 
 
-@dataclasses.dataclass(frozen=True)
-class GradientInTrees(GradientInGames):
-    """The options of gradient-mcts."""
+class GradientMC(Planner, strategy=GradientInGames, tree=False):
+    """Monte Carlo search with a gradient bandit for each unit, paired playouts and local credit."""
 
-    tree_rate: float = number(1.4, 0, 1000, "the rate in the units' trees")
-
-    def _policy(self) -> dict[str, float]:
-        return super()._policy() | {"tree_rate": self.tree_rate}
-
-
-class _GradientPlanner(Planner):
     _strategy: GradientInGames
 
     def __init__(self, *, seed: int | None = None, **options: Any) -> None:
@@ -53,6 +44,8 @@ class _GradientPlanner(Planner):
             raise ValueError(
                 f"{min(unused)} needs the policy random-biased and one of the paper's evaluations"
             )
+        if self._strategy.local == 0 and (unused := options.keys() & {"falloff", "half_life"}):
+            raise ValueError(f"{min(unused)} is for local credit, which local=0 turns off")
 
     def _has_papers_playouts(self) -> bool:
         """If not, it is the plain strategy in the other planners' loop."""
@@ -68,7 +61,7 @@ class _GradientPlanner(Planner):
         strategy, capacity = self._strategy, int(records(buffer_of(game), 0, SETUP)["capacity"][0])
         pairing = np.array([(strategy.paired, 0)], PAIRING).view(np.int64)
         ledger = new_ledger(game, capacity, strategy.local, strategy.falloff, strategy.half_life)
-        return RandomRollouts(iterate, pairing, ledger, new_forest(capacity))
+        return RandomRollouts(iterate, pairing, ledger)
 
     def _run_trees(self, playouts: int, deadline: float) -> None:
         """Each tree's last playout is of the mode, and that is of all trees' preferences."""
@@ -81,16 +74,6 @@ class _GradientPlanner(Planner):
             _pool_preferences(trees)
         for tree in trees:
             tree.search(1, math.inf, self._stop)
-
-
-class GradientMC(_GradientPlanner, strategy=GradientInGames, tree=False):
-    """Monte Carlo search with a gradient bandit for each unit, paired playouts and local credit."""
-
-
-class GradientMCTS(_GradientPlanner, strategy=GradientInTrees):
-    """gradient-mc in which every unit of both players also has a tree of its later orders."""
-
-    _defaults: ClassVar[dict[str, Any]] = {"depth": 3}
 
 
 def _pool_preferences(trees: list[Tree]) -> None:
