@@ -4,6 +4,8 @@ The strategy's notes are at the bandit's `extra`: each value's score, each value
 the bandit's memory.
 """
 
+import math
+
 import numpy as np
 
 from agents.bandits.draws import DRAWN
@@ -39,7 +41,7 @@ CALL = record(
     draws="i8",  # how many untried macro-arms have been drawn
     sampled="i8",
     reward="f8",
-    mean="f8",  # of all the bandit's rewards
+    mean="f8",  # of all the bandit's rewards; NaN until it is needed
     arena="i8",
     head="i8",
     variables="i8",
@@ -64,15 +66,6 @@ def kept_draw(call: Record, bandit: Bandit, number: int) -> Span:
 
 
 @inline
-def _mean_reward(bandit: Bandit) -> float:
-    """Each reward was credited to one value of the first variable."""
-    total = 0.0
-    for index in range(bandit.variables[0].count):
-        total += bandit.values[index].total * (bandit.values[index].visits > 0)
-    return total / max(bandit.head.visits, 1)
-
-
-@inline
 def _begin_call(sampler: Sampler, bandit: Bandit) -> Record:
     """The arena must have room for `user_words`."""
     arena, head, values = sampler.arena, bandit.head, len(bandit.values)
@@ -86,7 +79,7 @@ def _begin_call(sampler: Sampler, bandit: Bandit) -> Record:
     call.variables, call.values = address_in(bandit.variables, 0), address_in(bandit.values, 0)
     call.head = address_in(bandit.variables, -BANDIT_WORDS)
     call.bandit = (call.head - call.arena) // 8
-    call.mean = _mean_reward(bandit)
+    call.mean = math.nan
     call.scores = address_in(arena, head.extra)
     call.option_memories = address_in(arena, head.extra + values)
     call.memory = address_in(arena, head.extra + values * (1 + call.option_memory_size))
@@ -109,10 +102,15 @@ def propose_user(sampler: Sampler, bandit: Bandit) -> int:
     return ask_user(sampler, bandit, row_at(sampler.policy.call, CALL, 0).propose)
 
 
-@routine
+@inline
 def learn_user(sampler: Sampler, bandit: Bandit, arm: int, reward: float) -> None:
     """Run the user's `learn`, if there is one, on a reward that has been recorded."""
     if row_at(sampler.policy.call, CALL, 0).learn:
-        call = _begin_call(sampler, bandit)
-        call.sampled, call.reward = arm, reward
-        run_program(call.learn, call.address)
+        _run_learn(sampler, bandit, arm, reward)
+
+
+@routine
+def _run_learn(sampler: Sampler, bandit: Bandit, arm: int, reward: float) -> None:
+    call = _begin_call(sampler, bandit)
+    call.sampled, call.reward = arm, reward
+    run_program(call.learn, call.address)

@@ -26,7 +26,7 @@ from agents.bandits.storage import NONE, Bandit, Sampler, open_bandit, open_samp
 from agents.bandits.ucb import RANDOM_TRIES, draw_next
 from agents.bandits.user.calls import CALL, kept_draw
 from microrts_env.native.callbacks import address_in, span_at
-from microrts_env.native.jit import Record, inline, kernel
+from microrts_env.native.jit import Record, inline, kernel, routine
 from microrts_env.native.rng import below, random_bits, uniform
 from microrts_env.native.span import Span, copy, cut, view
 from microrts_env.native.user_code.primitives import in_python, object_at, row_at
@@ -113,7 +113,8 @@ def _take_highest(sampler: Sampler, bandit: Bandit, scores: Span, variable: int)
             sampler.candidates[ties] = index
             ties += scores[index] == highest
     if ties:
-        take(sampler, bandit, variable, sampler.candidates[below(sampler.rng, ties)])
+        place = below(sampler.rng, ties) if ties > 1 else 0
+        take(sampler, bandit, variable, sampler.candidates[place])
     return ties > 0
 
 
@@ -176,19 +177,29 @@ _HEIGHTS = np.exp(-(_WIDTHS**2) / 2)
 def draw_normal(address: int) -> int:
     """Set the call's `normal`, by Marsaglia and Tsang's ziggurat. Most take one random word."""
     call = row_at(address, CALL, 0)
-    rng = _rng_of(call)
-    while True:
-        bits = random_bits(rng)
-        box = bits & (_BOXES - 1)
-        call.normal = x = ((bits >> 10) * 2.0**-52 - 1) * _WIDTHS[box]
-        if abs(x) < _WIDTHS[box + 1]:
-            return 0
+    box, x = _draw_from_box(_rng_of(call))
+    call.normal = x if abs(x) < _WIDTHS[box + 1] else _settle_at_edge(_rng_of(call), box, x)
+    return 0
+
+
+@inline
+def _draw_from_box(rng: Span) -> tuple[int, float]:
+    bits = random_bits(rng)
+    box = bits & (_BOXES - 1)
+    return box, ((bits >> 10) * 2.0**-52 - 1) * _WIDTHS[box]
+
+
+@routine
+def _settle_at_edge(rng: Span, box: int, x: float) -> float:
+    """Keep a draw from the part of a box that the curve cuts, or else draw again."""
+    while abs(x) >= _WIDTHS[box + 1]:
         if box == 0:
-            call.normal = math.copysign(_draw_from_tail(rng), x)
-            return 0
+            return math.copysign(_draw_from_tail(rng), x)
         height = _HEIGHTS[box] + uniform(rng) * (_HEIGHTS[box + 1] - _HEIGHTS[box])
         if height < math.exp(-x * x / 2):
-            return 0
+            break
+        box, x = _draw_from_box(rng)
+    return x
 
 
 @inline

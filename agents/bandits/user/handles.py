@@ -29,9 +29,20 @@ def _arm_in_heap(call: Record, place: int) -> int:
     return row_at(call.arena + 8 * _head(call).table, ENTRY, place).item
 
 
+def _mean_reward(call: Record) -> float:
+    """Each of the bandit's rewards was credited to one value of its first variable."""
+    if call.mean != call.mean:
+        total = 0.0
+        for index in range(row_at(call.variables, VARIABLE, 0).count):
+            value = row_at(call.values, VALUE, index)
+            total += value.total if value.visits else 0.0
+        row_at(call.address, CALL, 0).mean = total / max(_head(call).visits, 1)
+    return call.mean
+
+
 def _mean(call: Record, stats: Record) -> float:
     """With 0 for the untried, a strategy would stop exploring whenever its side is ahead."""
-    return stats.total / stats.visits if stats.visits else call.mean
+    return stats.total / stats.visits if stats.visits else _mean_reward(call)
 
 
 class _WithoutGaps(Listing[T]):
@@ -181,7 +192,7 @@ class MacroArm(Handle):
     def mean(self) -> float:
         """Of its rewards; if it is untried, the bandit's."""
         call = self._context
-        return _mean(call, _arm(call, self._at)) if self._at > 0 else call.mean
+        return _mean(call, _arm(call, self._at)) if self._at > 0 else _mean_reward(call)
 
     def options(self) -> Choices:
         return Choices(self._context, self._at)
@@ -218,7 +229,7 @@ class BanditHandle(Handle):
     @property
     def mean(self) -> float:
         """Of all its rewards; 0 before the first."""
-        return self._context.mean
+        return _mean_reward(self._context)
 
     @property
     def spent(self) -> int:
