@@ -178,7 +178,7 @@ class RunningStrategy:
         records(sampler, 0, POLICY)["call"] = address
         if "recommend" in self._programs:  # compiled now, before any clock is started
             for each in (_recommend, _make_best):
-                each.address()  # type: ignore[attr-defined]
+                each.address()  # type: ignore[union-attr]
 
     def learn(self, arena: Buffer, bandit: int, choices: Choices, reward: float) -> None:
         """Run its `learn` on a reward that has been recorded."""
