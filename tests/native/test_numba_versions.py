@@ -1,11 +1,15 @@
 """What we need of Numba, and its settings."""
 
-import re
+import ast
+import importlib
+import inspect
+import pkgutil
 import tomllib
 from pathlib import Path
 
 import numba
 import pytest
+from numba.core import cgutils, untyped_passes
 from playing import run_python
 from recordings import ROOT
 
@@ -13,24 +17,101 @@ from microrts_env.native import cache, hooks
 from microrts_env.native.jit import kernel
 
 HERE = Path(__file__).parent
+NO_OVERRIDES = "__", "_abc", "_name", "pass_id"
 
 
 def test_the_allowed_versions_are_those_of_the_package():
-    needs = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    needs = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["dependencies"]
     (allowed,) = (need for need in needs if need.startswith("numba"))
     assert f'"{allowed}"' in hooks.versions()
     assert hooks.is_supported()
 
 
-def test_every_private_name_that_we_use_is_checked():
-    checked = {name for names in hooks.HOOKS.values() for name in names.split()}
-    source = "".join(path.read_text() for path in (ROOT / "microrts_env/native").glob("*.py"))
-    foreign = re.findall(r"(?<!self)(?<!os)\.(_[a-z]\w*)", source)
-    for module in ("linking", "dispatchers"):
-        text = (ROOT / f"microrts_env/native/{module}.py").read_text()
-        foreign += re.findall(r"(?:self\.|    def )(_[a-z]\w*)", text)
-    assert set(foreign) - checked == set()
-    assert "_optimize_final_module" in foreign
+def nodes(*kinds):
+    """Each node of these kinds in the modules that use Numba, with its module."""
+    for path in (ROOT / "microrts_env/native").rglob("*.py"):
+        if path.stem not in ("hooks", "__init__"):
+            module = ".".join(path.relative_to(ROOT).with_suffix("").parts)
+            for node in ast.walk(ast.parse(path.read_bytes())):
+                if isinstance(node, kinds):
+                    yield importlib.import_module(module), node
+
+
+def is_private(module):
+    """Numba exports its types and data models, as `numba.types` and from `numba.extending`."""
+    is_exported = module.startswith(("numba.core.types", "numba.core.datamodel"))
+    return module.startswith(("numba.core", "llvmlite.binding")) and not is_exported
+
+
+def checked_in(owner):
+    """The names that are checked in a module, or else in a class or its relatives."""
+    names = set()
+    for path, listed in hooks.HOOKS.items():
+        found, (module, _, member) = pkgutil.resolve_name(path), path.partition(":")
+        if found is owner or (inspect.isclass(owner) and owner in getattr(found, "__mro__", ())):
+            names.update(listed.split())
+        elif module == getattr(owner, "__name__", None):
+            names.add(member)
+    return names
+
+
+def test_every_name_from_a_private_module_is_checked():
+    used = set()
+    for module, node in nodes(ast.ImportFrom, ast.Attribute):
+        if isinstance(node, ast.ImportFrom):
+            owner = importlib.import_module(node.module)
+            names = [each.name for each in node.names]
+        else:
+            owner, names = vars(module).get(getattr(node.value, "id", None)), [node.attr]
+        if inspect.ismodule(owner) and is_private(owner.__name__):
+            used |= {(owner, n) for n in names if not inspect.ismodule(getattr(owner, n))}
+    assert (cgutils, "for_range") in used
+    assert {(owner.__name__, n) for owner, n in used if n not in checked_in(owner)} == set()
+
+
+def test_every_method_that_we_override_is_checked():
+    overrides = set()
+    for module, node in nodes(ast.ClassDef):
+        ours = vars(module).get(node.name)
+        for base in getattr(ours, "__mro__", ()):
+            if is_private(base.__module__) and "templates" not in base.__module__:
+                overrides |= {(base, name) for name in vars(ours).keys() & vars(base).keys()}
+    overrides = {(base, name) for base, name in overrides if not name.startswith(NO_OVERRIDES)}
+    assert "lower_binop" in {name for _, name in overrides}
+    assert {(base, name) for base, name in overrides if name not in checked_in(base)} == set()
+
+
+@pytest.mark.parametrize(
+    ("variables", "owner"),
+    [
+        (["context", "target_context", "targetctx"], "numba.core.cpu:CPUContext"),
+        (["convention", "call_conv"], "numba.core.callconv:CPUCallConv"),
+        (["api"], "numba.core.pythonapi:PythonAPI"),
+        (["func_ir", "function_ir"], "numba.core.ir:FunctionIR"),
+    ],
+)
+def test_every_member_of_the_compilers_objects_is_checked(variables, owner):
+    used = {
+        node.attr
+        for _, node in nodes(ast.Attribute)
+        if ast.unparse(node.value).rpartition(".")[2] in variables
+    }
+    kind = pkgutil.resolve_name(owner)
+    theirs = {name for name in used if hooks._has(kind, name)}
+    assert theirs
+    assert theirs - checked_in(kind) == set()
+
+
+def test_every_pass_that_we_name_is_checked():
+    named = {node.value for _, node in nodes(ast.Constant)} & hooks.pass_names()
+    assert "inline_closure_likes" in named
+    assert named - set(hooks.PASSES) == set()
+
+
+def test_a_renamed_pass_is_named_with_the_versions(monkeypatch):
+    monkeypatch.setattr(untyped_passes.InlineClosureLikes, "_name", "other")
+    with pytest.raises(ImportError, match=r"needs the compiler pass 'inline_closure_likes', which"):
+        hooks.require_hooks()
 
 
 @pytest.mark.parametrize("owner", hooks.HOOKS)
