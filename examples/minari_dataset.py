@@ -1,4 +1,4 @@
-"""Games between any two agents as a Minari dataset. Needs `pip install 'minari[hdf5]'`."""
+"""Games between any two agents as a Minari dataset. Needs `pip install "minari[hdf5]>=0.5.4"`."""
 
 import argparse
 import tempfile

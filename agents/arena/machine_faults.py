@@ -15,6 +15,7 @@ _SHORTAGES = {errno.ENOMEM, errno.EMFILE, errno.ENFILE, errno.ENOSPC, errno.EDQU
 _ERROR_NAMES = re.compile("OutOfMemoryError|JVMNotFound|JVMNotSupported")
 _ERROR_TEXTS = re.compile(
     "can't allocate memory|can't start new thread|failed to map segment|bad_alloc|out of memory"
+    "|not enough memory|paging file is too small"  # on Windows
 )
 _MORE_THAN_ANY_MACHINE = 2**44
 """Items of an array. To ask for so many is the agent's mistake."""
@@ -25,6 +26,8 @@ _OUTSIDE_SIGNALS = {
 }
 _SIGNALLED = 128
 """A process that handles a signal and exits, as Java does, has this code plus the signal."""
+_WINDOWS_SIGNALS = {0xC000013A: signal.SIGINT, 0x40010004: signal.SIGTERM}
+"""The codes of a process whose console was closed, and of one ended by a shutdown."""
 _CODES_OF_FAILED_ALLOCATIONS = -signal.SIGABRT, -signal.SIGSEGV, 1, 127
 """How C++, C, OpenBLAS or Java, and the dynamic loader end a process that gets no memory."""
 
@@ -82,7 +85,7 @@ def _is_shortage(error: BaseException) -> bool:
 
 def outside_signal(code: int) -> signal.Signals | None:
     """The signal behind an exit code, if it is one that people and job schedulers send."""
-    number = -code if code < 0 else code - _SIGNALLED
+    number = -code if code < 0 else _WINDOWS_SIGNALS.get(code, code - _SIGNALLED)
     return signal.Signals(number) if number in _OUTSIDE_SIGNALS else None
 
 

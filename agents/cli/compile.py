@@ -22,6 +22,8 @@ from agents.cli.progress import progress_bar
 from microrts_env.formats.files import make_folder
 from microrts_env.native.cache import cache_folder, portable_kinds
 from microrts_env.native.compile_processes import CAN_CLAIM, start_worker
+from microrts_env.support.host import require_writable
+from microrts_env.support.interrupts import next_from
 
 _ENTRY_POINT = re.compile(r"^@(?:\w*kernel|Callback(?:\.bulk)?)\ndef (\w+)", re.MULTILINE)
 
@@ -42,10 +44,7 @@ def compile_all(
     if folder is None:
         raise OSError("no cache folder can be written; give --out")
     make_folder(folder)
-    try:
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(folder)) from None
+    require_writable(folder)
     place = {"NUMBA_CACHE_DIR": str(folder.parent)} if given else {}
     names, processors = kernel_names(), _targets(portable)
     with progress_bar(quiet_seconds=0) as bar:
@@ -106,7 +105,7 @@ def _run_workers(shares: list[list[str]], variables: Mapping[str, str]) -> Itera
             stack.callback(reader.join)
             stack.callback(worker.kill)
         for _ in shares:
-            while isinstance(line := lines.get(), str):
+            while isinstance(line := next_from(lines), str):
                 yield line
             if line:
                 raise OSError(f"a compiler failed: {_last_line(errors) or f'its status is {line}'}")

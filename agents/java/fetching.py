@@ -11,6 +11,7 @@ from pathlib import Path, PurePosixPath
 
 from microrts_env.formats import release
 from microrts_env.formats.release import PROJECT, RELEASE
+from microrts_env.support.host import require_writable
 
 SHA256 = "6779aa081749f7925facddd9b3acd27b1a85aa22a9d81836641fb28f0807a462"
 SIZE = 71_210_609
@@ -24,7 +25,7 @@ def fetch(archive: Path | None = None, index_url: str | None = None) -> bool:
     content = _read(archive) if archive is not None else _kept_copy()
     if release.is_fetched() and (content is None or _is_unpacked(content)):
         return False
-    release.cache_folder().mkdir(parents=True, exist_ok=True)
+    require_writable(release.cache_folder())
     with tempfile.TemporaryDirectory(prefix="partial-", dir=release.cache_folder()) as staging:
         _install(content or _download(index_url), Path(staging))
     return True

@@ -10,7 +10,6 @@ import socket
 import subprocess
 import sys
 import tempfile
-import threading
 import traceback
 import warnings
 from collections.abc import Callable, Iterator
@@ -20,6 +19,7 @@ from typing import IO, Any
 import cloudpickle
 
 from agents.learning.workers import LostWorkerError, Workers, join_on_loopback
+from microrts_env.support.processes import apart_from_terminal, exit_with_parent
 
 Job = Callable[[], Callable[[Workers], object]]
 """Prepares a worker, and returns what it does once all have met."""
@@ -50,7 +50,7 @@ def local_workers(count: int, job: bytes) -> Iterator[Workers]:
         processes = [process for process, _ in started]
         links = [link for _, link in started if _CAN_PASS_SOCKETS]
         for rank, process in enumerate(processes, 1):
-            with contextlib.suppress(BrokenPipeError):  # its answer will tell
+            with contextlib.suppress(OSError):  # it has ended, and its answer will tell why
                 _send(process.stdin, sys.path)
                 _send(process.stdin, (job, folder, rank, count))
         for process in processes:
@@ -72,10 +72,10 @@ def _process() -> Iterator[tuple["subprocess.Popen[bytes]", socket.socket]]:
     pipe, (ours, theirs) = subprocess.PIPE, socket.socketpair()
     inherited = [theirs.fileno()] if _CAN_PASS_SOCKETS else []
     command = [sys.executable, "-c", _PROGRAM, *map(str, inherited)]
-    # In a session of its own it misses the terminal's Ctrl-C, and stops when the first says so.
+    # It misses the terminal's Ctrl-C, and stops when the first says so.
     with theirs:
         process = subprocess.Popen(
-            command, stdin=pipe, stdout=pipe, start_new_session=True, pass_fds=inherited
+            command, stdin=pipe, stdout=pipe, pass_fds=inherited, **apart_from_terminal()
         )
     with ours, process:
         try:
@@ -86,7 +86,7 @@ def _process() -> Iterator[tuple["subprocess.Popen[bytes]", socket.socket]]:
 
 def _end(process: "subprocess.Popen[bytes]") -> None:
     assert process.stdin
-    with contextlib.suppress(BrokenPipeError):
+    with contextlib.suppress(OSError):
         process.stdin.close()
     try:
         process.wait(_ENDING_SECONDS)
@@ -117,7 +117,7 @@ def serve() -> None:
     job, folder, rank, count = pickle.load(sys.stdin.buffer)
     links = [socket.socket(fileno=int(number)) for number in sys.argv[1:]]
     del sys.argv[1:]
-    threading.Thread(target=_exit_with_the_first, daemon=True).start()
+    exit_with_parent(0)
     try:
         work = pickle.loads(job)()
         _send(answers, True)
@@ -129,9 +129,4 @@ def serve() -> None:
         error.add_note(f"In worker {rank}:\n{traceback.format_exc()}")
         _send(answers, error)
     sys.stdout.flush()
-    os._exit(0)
-
-
-def _exit_with_the_first() -> None:
-    os.read(sys.stdin.fileno(), 1)  # returns when the pipe is closed
     os._exit(0)

@@ -271,10 +271,10 @@ class Batch:
         step = stepping.step_games.unchecked  # type: ignore[attr-defined]
         arguments = *self.arrays, shared, first, games, only_paused, actions, *results.filled
         if self.threads == 1 or games == 1 or is_rerun:
-            return step(*arguments, 0)
+            return step(*arguments, 0)[:2]
         threads = range(min(self.threads, games))
         tasks = [functools.partial(step, *arguments, thread) for thread in threads]
-        self._thread_pool.run(tasks, is_done=lambda: shared[stepping.DONE] == games)
+        self._thread_pool.run(tasks, is_done=lambda result: result[2])
         return int(shared[stepping.PAUSES]), int(shared[stepping.ENDS])
 
     def _collect_orders(self) -> list[tuple[int, _Answer]]:

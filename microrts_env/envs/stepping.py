@@ -78,10 +78,11 @@ def step_games(
     observations: Annotated[NDArray[np.uint8], 2],
     masks: Annotated[NDArray[np.uint8], 2],
     thread: int,
-) -> tuple[int, int]:
+) -> tuple[int, int, bool]:
     """Step `games` games from `first` on, or the paused ones; with no actions, only observe them.
 
-    Return how many of those that this thread took have paused, and how many are over.
+    Return how many of those that this thread took have paused, how many are over, and whether
+    the other threads have finished theirs.
     Several threads may call this at once. `shared`, outcomes and both rewards' rows start as 0.
     `observations` and `masks` are bytes, a row for each learner; or they have no rows.
     """
@@ -119,8 +120,7 @@ def step_games(
     add_atomically(counts, PAUSES, paused)
     add_atomically(counts, ENDS, ended)
     add_atomically(counts, DONE, done)
-    _wait_for_others(counts, games)
-    return paused, ended
+    return paused, ended, _wait_for_others(counts, games)
 
 
 @inline
@@ -301,8 +301,9 @@ def _take_game(counts: Span, games: int, thread: int) -> int:
 
 
 @inline
-def _wait_for_others(counts: Span, games: int) -> None:
+def _wait_for_others(counts: Span, games: int) -> bool:
     """Spin briefly: the other threads are about to finish, and sleeping would cost more."""
-    for _ in range(_SPINS):
-        if add_atomically(counts, DONE, 0) == games:
-            return
+    spins = 0
+    while spins < _SPINS and add_atomically(counts, DONE, 0) != games:
+        spins += 1
+    return spins < _SPINS

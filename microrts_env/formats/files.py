@@ -7,6 +7,8 @@ import itertools
 import os
 import re
 import secrets
+import shutil
+import time
 import unicodedata
 import warnings
 from collections.abc import Collection, Iterator
@@ -25,6 +27,7 @@ _BYTE_ORDER_MARKS = (
 )
 _DECLARED_ENCODING = re.compile(rb"\s*<\?xml[^>]{0,100}encoding\s*=\s*[\"']([\w.-]{1,40})")
 _END_OF_FILE_MARK = "\x1a"
+_PAUSES_BETWEEN_TRIES = 0.01, 0.04, 0.15, 0.3
 
 
 class FormatError(ValueError):
@@ -157,12 +160,30 @@ def replacing(path: PathLike) -> Iterator[Path]:
     temporary = target.with_name(f".{secrets.token_hex(6)}{target.suffix}")
     try:
         yield temporary
-        temporary.replace(target)
+        _put_in_place(temporary, target)
     except OSError as error:
         raise OSError(error.errno, error.strerror or str(error), str(path)) from None
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink()
+
+
+def _put_in_place(temporary: Path, target: Path) -> None:
+    """Windows renames nothing while a program has either file open. A virus scanner soon lets
+    go; a viewer may not, but most let the file be overwritten."""
+    for pause in _PAUSES_BETWEEN_TRIES:
+        try:
+            temporary.replace(target)
+            return
+        except PermissionError:
+            if target.is_dir():
+                raise
+        time.sleep(pause)
+    try:
+        shutil.copyfile(temporary, target)
+    except PermissionError as error:
+        cause = "it is read-only, or another program has locked it"
+        raise PermissionError(error.errno, cause) from None
 
 
 def write_bytes(path: PathLike, data: bytes) -> None:

@@ -29,7 +29,7 @@ import numpy as np
 from numba.core import caching, compiler, config, serialize, sigutils
 from numba.core.runtime import rtsys
 
-from microrts_env.support.host import user_cache
+from microrts_env.support.host import require_writable, user_cache
 
 _IMPORT = re.compile(
     r"^( *)from ((?:microrts_env|agents)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE
@@ -103,8 +103,7 @@ def _is_writable(folder: Path) -> bool:
     try:
         if not _has_a_home(folder):
             return False
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        require_writable(folder)
     except OSError:
         return False
     return True

@@ -11,6 +11,7 @@ from typing import IO, Any
 
 from microrts_env.native.cache import cache_folder
 from microrts_env.support.host import usable_cores
+from microrts_env.support.processes import apart_from_terminal
 
 if sys.platform != "win32":
     import fcntl
@@ -57,7 +58,7 @@ def start_worker(
         stdin=subprocess.PIPE,
         env={**os.environ, "PYTHONPATH": path, **variables},
         text=True,
-        start_new_session=True,  # Ctrl-C is for us
+        **apart_from_terminal(),
         **streams,
     )
 

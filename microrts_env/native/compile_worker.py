@@ -2,21 +2,15 @@
 
 import importlib
 import logging
-import os
 import sys
-import threading
 
 from microrts_env.native.cache import KernelCache, cache_folder
 from microrts_env.native.dispatchers import ENTRY_POINTS
-
-
-def _end_with_the_parent() -> None:
-    os.read(0, 1)
-    os._exit(1)
+from microrts_env.support.processes import exit_with_parent
 
 
 def main(names: list[str]) -> None:
-    threading.Thread(target=_end_with_the_parent, daemon=True).start()
+    exit_with_parent(1)
     logging.getLogger("microrts_env").setLevel(logging.ERROR)
     KernelCache.takes_portable = False
     for name in names:

@@ -12,7 +12,7 @@ import weakref
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from microrts_env.support.interrupts import deferring_interrupts, take_interrupts_from
+from microrts_env.support.interrupts import deferring_interrupts, next_from, take_interrupts_from
 from microrts_env.support.locks import this_thread
 
 MAX_THREADS = 256
@@ -28,11 +28,16 @@ class ThreadPool:
         weakref.finalize(self, _stop_threads, self._inboxes)
 
     def run(
-        self, tasks: Sequence[Task], on_failure: Task = lambda: None, is_done: Task = lambda: False
+        self,
+        tasks: Sequence[Task],
+        on_failure: Task = lambda: None,
+        is_done: Callable[[Any], bool] = lambda _: False,
     ) -> None:
         """Run the tasks, the first on this thread, and wait for the others.
 
-        `is_done` can tell that those have nothing left to do, which saves the wait.
+        From the first task's result, `is_done` can tell that those have nothing left to do, which
+        saves the wait. That task must have learnt it by an atomic read: after a plain one, an ARM
+        core may not yet see what the others wrote.
         """
         if len(tasks) == 1:
             tasks[0]()
@@ -45,9 +50,8 @@ class ThreadPool:
         try:
             for inbox, job in zip(self._inboxes, jobs, strict=False):
                 inbox.put((job, this_thread.callers, interrupts, finished, outcomes))
-            tasks[0]()
-            for _ in () if is_done() else jobs:
-                if (error := outcomes.get()) is not None:
+            for _ in () if is_done(tasks[0]()) else jobs:
+                if (error := next_from(outcomes)) is not None:
                     raise error
         except BaseException:
             # The caller's memory must not be written once this returns.
@@ -56,7 +60,7 @@ class ThreadPool:
                 interrupts.append(signal.SIGINT)  # a user's code may be in an endless loop there
                 begun = sum(_take(job) is None for job in jobs)
                 while len(finished) < begun:
-                    outcomes.get()
+                    next_from(outcomes)
             raise
 
     def _start_threads(self, count: int) -> None:

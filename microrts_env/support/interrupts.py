@@ -5,6 +5,7 @@ There a KeyboardInterrupt can be swallowed, turn into another error, or leave a 
 
 import contextlib
 import inspect
+import queue
 import signal
 import sys
 import threading
@@ -93,6 +94,15 @@ def run_protected(work: Callable[[], T]) -> T:
     except BaseException:
         worker.interrupts.append(signal.SIGINT)
         raise
+
+
+def next_from(items: queue.SimpleQueue[T]) -> T:
+    """Wait for an item, in a way that Ctrl-C ends on Windows too."""
+    while True:
+        try:
+            return items.get(timeout=_POLL_SECONDS)
+        except queue.Empty:
+            pass
 
 
 def has_abandoned_work() -> bool:

@@ -4,12 +4,10 @@ A game that the machine may have ended is played again, and if that does not hel
 """
 
 import contextlib
-import os
 import pickle
 import queue
 import subprocess
 import sys
-import tempfile
 import threading
 import time
 from typing import Any
@@ -19,9 +17,11 @@ import psutil
 
 from agents.arena.machine_faults import limit_behind, memory_kills, outside_signal, stopped
 from agents.arena.tournaments.schedule import Task
-from agents.arena.tournaments.watchdog import Watchdog, apart_from_terminal, end_tree, environment
+from agents.arena.tournaments.shared_memory import new_memory
+from agents.arena.tournaments.watchdog import Watchdog, end_tree, environment
 from agents.arena.tournaments.worker import NOBODY, STATUS, Interruption, Outcome, forfeit
 from microrts_env.support.checks import show
+from microrts_env.support.processes import apart_from_terminal
 
 _POLL_SECONDS = 0.05
 _SIGNAL_SECONDS = 0.2
@@ -116,13 +116,10 @@ class _WorkerProcess:
 
     def __init__(self, watchdog: Watchdog) -> None:
         with contextlib.ExitStack() as undo:
-            descriptor, path = tempfile.mkstemp(prefix="microrts-")
-            undo.callback(_remove, path)
-            with open(descriptor, "r+b") as file:
-                file.write(bytes(STATUS.itemsize))
-                self._status = np.memmap(file, STATUS, "r+")[0]
+            name, memory = undo.enter_context(new_memory(STATUS.itemsize))
+            self._status = np.frombuffer(memory, STATUS)[0]
             self._child: Any = subprocess.Popen(
-                [sys.executable, "-P", "-c", _WORKER, path],
+                [sys.executable, "-P", "-c", _WORKER, name],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=_ONE_THREAD | environment(),
@@ -205,11 +202,6 @@ class _WorkerProcess:
     def close(self) -> None:
         with self._closing:
             self._undo.close()
-
-
-def _remove(path: str) -> None:
-    with contextlib.suppress(OSError):
-        os.unlink(path)
 
 
 class DecisionClock:

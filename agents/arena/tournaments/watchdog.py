@@ -1,6 +1,6 @@
 """Ending a worker with all that it started, even once its owner has been killed.
 
-The watchdog runs this file as a script, so it imports nothing of ours.
+The watchdog runs this file as a script, so its top imports nothing of ours.
 """
 
 import contextlib
@@ -11,13 +11,6 @@ import sys
 from typing import Any
 
 import psutil
-
-
-def apart_from_terminal() -> dict[str, Any]:
-    """Arguments of `Popen` for a process that leads a group, which Ctrl-C does not reach."""
-    if sys.platform == "win32":
-        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
-    return {"start_new_session": True}
 
 
 def environment() -> dict[str, str]:
@@ -49,6 +42,8 @@ class Watchdog:
     """
 
     def __init__(self) -> None:
+        from microrts_env.support.processes import apart_from_terminal
+
         self._process: Any = subprocess.Popen(
             [sys.executable, "-P", __file__],
             stdin=subprocess.PIPE,

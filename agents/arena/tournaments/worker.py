@@ -1,6 +1,5 @@
 """The process in which a tournament's agents run, so that the worst they can do is lose."""
 
-import contextlib
 import logging
 import os
 import pickle
@@ -19,6 +18,7 @@ import psutil
 from agents.arena.game_loop import play_game, reset_players
 from agents.arena.machine_faults import machine_fault, summary
 from agents.arena.tournaments.schedule import Task
+from agents.arena.tournaments.shared_memory import open_memory
 from agents.arena.tournaments.store import GameRecord
 from agents.arena.tournaments.watchdog import end_tree
 from microrts_env import Agent, Game, Replay
@@ -27,6 +27,7 @@ from microrts_env.bots.scripts.script import report_turns
 from microrts_env.formats.replays import replay_bytes
 from microrts_env.model.action import Orders, order_pairs, orders_busy_units
 from microrts_env.model.internal import order_rows
+from microrts_env.support.processes import take_standard_input
 
 NOBODY = -1
 """The seat in the status while no agent's code is running."""
@@ -241,13 +242,10 @@ def _listen(requests: BinaryIO, tasks: queue.SimpleQueue[bytes]) -> None:
 def main() -> None:
     """Play the tasks that come on standard input, and reply on standard output."""
     # Agents may print and read as they like: the pipes move out of their way.
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    requests, replies = os.fdopen(take_standard_input(), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # as an exception, it would seem the agent's
-    status = np.memmap(sys.argv[1], STATUS, "r+")[0]
-    with contextlib.suppress(OSError):  # so that a kill leaves nothing behind; Windows refuses
-        os.unlink(sys.argv[1])
+    status = np.frombuffer(open_memory(sys.argv[1], STATUS.itemsize), STATUS)[0]
     _note_delays(status)
     tasks: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, tasks), daemon=True).start()

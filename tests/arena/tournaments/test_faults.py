@@ -242,6 +242,8 @@ def raised(statement, module="mine"):
         ("raise MemoryError", "mine", True),
         ("raise ValueError from MemoryError()", "mine", True),
         ('raise RuntimeError("DefaultCPUAllocator: can\'t allocate memory")', "torch", True),
+        ("raise RuntimeError('DefaultCPUAllocator: not enough memory')", "torch", True),
+        ("raise ImportError('DLL load failed: The paging file is too small')", "torch", True),
         ("raise OSError(errno.EMFILE, 'Too many open files')", "mine", True),
         ("raise OSError(errno.ENOSPC, 'No space left on device')", "mine", True),
         ("raise OSError(errno.EAGAIN, 'cannot fork')", "subprocess", True),
@@ -266,6 +268,8 @@ def test_whose_fault_the_end_of_a_process_is(monkeypatch):
     assert [machine_faults.outside_signal(code) for code in codes] == [signal.SIGTERM] * 2 + [
         None
     ] * 2
+    assert machine_faults.outside_signal(0xC000013A) == signal.SIGINT  # the console was closed
+    assert not machine_faults.outside_signal(0xC0000005)  # an access violation
     monkeypatch.setattr(machine_faults, "memory_kills", lambda: 5)
     monkeypatch.setattr(resource, "getrlimit", lambda _: (resource.RLIM_INFINITY,) * 2)
     assert "out of memory" in machine_faults.limit_behind(-signal.SIGKILL, 4)
@@ -294,9 +298,3 @@ def test_a_game_too_long_for_a_replay_keeps_its_result(monkeypatch, caplog):
     record, replay = worker._play(task, np.zeros(1, worker.STATUS)[0])
     assert (record.ending, replay) == ("time limit", None)
     assert "gets no replay: it is larger" in caplog.text
-
-
-def test_ctrl_c_does_not_reach_workers_on_windows(monkeypatch):
-    monkeypatch.setattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 512, raising=False)
-    monkeypatch.setattr(sys, "platform", "win32")
-    assert watchdog.apart_from_terminal() == {"creationflags": 512}
