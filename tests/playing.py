@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 from recordings import ROOT
 
 from microrts_env import Action, ActionKind, Bot, Game, Map, Placement, Rules
@@ -13,6 +14,7 @@ from microrts_env.model.rules import type_names
 
 CONFLICTS = ["cancel-both", "cancel-random", "cancel-alternating"]
 OWNED = ["Base", "Barracks", "Worker", "Worker", "Light", "Heavy", "Ranged"]
+sends_signals = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 
 
 def game_from(text, rules=None, seed=0):

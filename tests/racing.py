@@ -1,9 +1,12 @@
 """Runs calls in threads that switch as often as they can."""
 
 import multiprocessing
+import os
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from threading import Barrier, Event
+
+import pytest
 
 from microrts_env.native.dispatchers import EntryPoint
 
@@ -56,6 +59,12 @@ def watch_kernels(monkeypatch, modules, memory, lock):
             if isinstance(member, EntryPoint):
                 monkeypatch.setattr(module, name, watched(name, member))
     return held
+
+
+def forks(test):
+    """Marks a test that forks, which Python warns of while there are threads."""
+    test = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")(test)
+    return pytest.mark.filterwarnings("ignore:.*fork")(test)
 
 
 def in_a_fork(call):

@@ -8,7 +8,7 @@ import pytest
 from api_surface import MODULES, SB3
 from recordings import ROOT
 
-PINNED = (ROOT / "tests" / "api.txt").read_text().splitlines()
+PINNED = (ROOT / "tests" / "api.txt").read_text("utf-8").splitlines()
 
 
 def test_the_api_is_as_pinned():
@@ -22,5 +22,5 @@ def test_the_api_for_sb3_is_as_pinned():
 
 @pytest.mark.parametrize("module", MODULES)
 def test_the_reference_has_every_exported_name(module):
-    listed = set(re.findall(r"`(\w+)", (ROOT / "docs" / "api.md").read_text()))
+    listed = set(re.findall(r"`(\w+)", (ROOT / "docs" / "api.md").read_text("utf-8")))
     assert set(importlib.import_module(module).__all__) <= listed

@@ -54,20 +54,20 @@ def blocks(language, text):
 
 
 def anchors(page):
-    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
     return {"", *(re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings)}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         path = page.parent / (target or page.name)
         assert anchor in anchors(path) if anchor else path.exists(), (target, anchor)
-    assert page.name == "README.md" or f"(docs/{page.name})" in PAGES[0].read_text()
+    assert page.name == "README.md" or f"(docs/{page.name})" in PAGES[0].read_text("utf-8")
 
 
 def test_the_architecture_names_files_that_exist():
-    names = re.findall(r"`([\w/]+\.py)`", (ROOT / "docs" / "architecture.md").read_text())
+    names = re.findall(r"`([\w/]+\.py)`", (ROOT / "docs" / "architecture.md").read_text("utf-8"))
     files = [
         path.as_posix() for top in ("microrts_env", "agents") for path in (ROOT / top).rglob("*.py")
     ]
@@ -78,7 +78,7 @@ def test_the_architecture_names_files_that_exist():
 @pytest.mark.parametrize("page", [p for p in PAGES if p.stem != "libraries"], ids=lambda p: p.name)
 @pytest.mark.slow
 def test_snippets_and_commands_run(page, tmp_path, monkeypatch, microrts):
-    text, names = shortened(page.read_text()), {}
+    text, names = shortened(page.read_text("utf-8")), {}
     monkeypatch.chdir(tmp_path)
     for language, snippet in re.findall(r"```(python|sh)\n(.*?)```", text, re.DOTALL):
         if language == "python":
@@ -112,7 +112,7 @@ def needs(snippet):
 def apply_changes(diff, root):
     """A hunk without old lines goes at the end of its file."""
     for name, changes in re.findall(r"^--- (.*)\n((?:(?!--- ).*\n)*)", diff, re.MULTILINE):
-        text = (root / name).read_text() if (root / name).exists() else ""
+        text = (root / name).read_text("utf-8") if (root / name).exists() else ""
         for hunk in changes.split("@@\n"):
             old, new = (
                 "".join(line[1:] for line in hunk.splitlines(True) if line[0] in marks)
@@ -120,12 +120,12 @@ def apply_changes(diff, root):
             )
             assert not old or text.count(old) == 1, (name, old)
             text = text.replace(old, new) if old else f"{text}\n\n{new}"
-        (root / name).write_text(text)
+        (root / name).write_text(text, "utf-8")
 
 
 @pytest.mark.slow
 def test_the_guide_to_extending_works(tmp_path):
-    text = (ROOT / "docs" / "extending.md").read_text()
+    text = (ROOT / "docs" / "extending.md").read_text("utf-8")
     for folder in ("microrts_env", "agents", "maps"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     apply_changes("".join(blocks("diff", text)), tmp_path)

@@ -56,7 +56,7 @@ def layer(module):
 
 
 def imports(path):
-    for node in ast.walk(ast.parse(path.read_text())):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -111,6 +111,19 @@ def test_importing_loads_nothing_heavy():
 def test_a_missing_extra_is_named():
     done = run_python("-c", "import sys; sys.modules['torch'] = None; import microrts_env.sb3")
     assert "comes with the extra 'sb3'" in done.stderr
+
+
+@pytest.mark.slow
+def test_the_tests_are_collected_without_what_windows_lacks():
+    """Windows is emulated without torch, so there its tests are skipped unread."""
+    code = (
+        "import os, signal, sys, pytest;"
+        "[vars(os).pop(name, None) for name in ('fork', 'killpg', 'getuid', 'mkfifo')];"
+        "[vars(signal).pop(f'SIG{name}', None) for name in ('KILL', 'STOP', 'CONT', 'HUP')];"
+        "sys.exit(pytest.main(['-qq', '--collect-only', '-p', 'no:cacheprovider']))"
+    )
+    done = run_python("-c", code)
+    assert done.returncode == 0, done.stdout[-3000:]
 
 
 def test_the_wheel_runs_from_outside_the_checkout(tmp_path):

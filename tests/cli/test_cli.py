@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import pytest
+from playing import sends_signals
 from recordings import DATA, ROOT, SAMPLES
 
 import agents
@@ -90,6 +91,7 @@ def test_a_mistake_gets_one_line_and_exit_code_2(microrts, arguments, cause):
     assert len(message.strip().splitlines()) == 1
 
 
+@sends_signals
 @pytest.mark.parametrize("threads", [1, 2])
 @pytest.mark.slow
 def test_ctrl_c_stops_a_long_search(tmp_path, threads):

@@ -10,6 +10,7 @@ import pytest
 from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import check_env, data_equivalence
 from gymnasium.vector import AutoresetMode
+from racing import forks
 
 import agents
 import microrts_env
@@ -186,7 +187,9 @@ def test_self_play_matches_the_pettingzoo_env():
     assert vector.games[0] is vector.games[1] is not vector.games[2]
 
 
-@pytest.mark.parametrize("context", ["fork", "spawn"])
+@pytest.mark.parametrize(
+    "context", sorted({"fork", "spawn"} & {*multiprocessing.get_all_start_methods()})
+)
 @pytest.mark.filterwarnings("ignore:.*fork")
 def test_subprocess_vector_envs(context):
     remote = make_vec(2, vectorization_mode="async", vector_kwargs={"context": context})
@@ -198,7 +201,7 @@ def test_subprocess_vector_envs(context):
 
 
 @pytest.mark.parametrize("count", [None, 4])
-@pytest.mark.filterwarnings("ignore:.*fork")
+@forks
 def test_a_pickled_or_forked_env_goes_on_the_same(count):
     options = {"opponent": ["random", "naive-mc:playouts=3"], "rules": 3}
     env = make(**options) if count is None else make_vec(count, threads=2, **options)

@@ -8,7 +8,7 @@ import gymnasium
 import pytest
 from recordings import ROOT
 
-_, *SECTIONS = (ROOT / "docs" / "libraries.md").read_text().split("\n## ")
+_, *SECTIONS = (ROOT / "docs" / "libraries.md").read_text("utf-8").split("\n## ")
 RECIPES = {s.partition("\n")[0]: re.findall(r"```python\n(.*?)```", s, re.DOTALL) for s in SECTIONS}
 NEEDS = {"TorchRL": "torchrl", "Tianshou": "tianshou", "SuperSuit": "supersuit"}
 

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import gymnasium
 import numpy as np
 import pytest
-from racing import in_a_fork, race, watch_kernels
+from racing import forks, in_a_fork, race, watch_kernels
 
 import microrts_env
 from microrts_env import Action, Bot
@@ -142,7 +142,7 @@ def test_orders_follow_their_units_if_the_live_game_changes_before_they_are_hand
     assert env.game.unit(worker.id).action == Action.wait(77)
 
 
-@pytest.mark.filterwarnings("ignore:.*fork")
+@forks
 def test_a_fork_during_steps_has_a_working_env():
     (envs, step), over = vector(threads=2), threading.Event()
 

@@ -48,7 +48,7 @@ def test_a_killed_run_resumes_to_the_same_results(tmp_path):
     script = (
         "import os, signal",
         "from agents.experiments.runner import *",
-        "halt = lambda done, _: done < 9 or os.kill(os.getpid(), signal.SIGKILL)",
+        "halt = lambda done, _: done < 9 or os.kill(os.getpid(), 9)",
         f"run(EXPERIMENTS[1], {size}, {str(path)!r}, 0, None, 2, None, halt)",
     )
     assert run_python("-c", "\n".join(script)).returncode  # it returns, so the workers went too

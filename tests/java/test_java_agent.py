@@ -17,7 +17,7 @@ import gymnasium
 import numpy as np
 import pytest
 from java_game import require_fetched, require_java, use_empty_cache
-from playing import game_from, run_python
+from playing import game_from, run_python, sends_signals
 from recordings import ROOT, game_of, load, recordings
 
 import agents
@@ -374,6 +374,7 @@ def test_a_pickle_of_the_second_release_keeps_its_jar(tmp_path):
     assert agent._setup().class_path[1] == tmp_path
 
 
+@sends_signals
 def test_a_process_with_java_is_quiet_takes_ctrl_c_and_refuses_a_fork(probes):
     code = f"""
 import os, signal, time, warnings, agents, microrts_env

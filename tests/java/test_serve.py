@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 
 import pytest
 from mangling import mangled, rounds
-from playing import is_legal
+from playing import is_legal, sends_signals
 from recordings import DATA, SAMPLES
 
 from agents.java import socket_server
@@ -84,6 +84,7 @@ def test_the_recorded_conversation(spec):
         hold_recorded_conversation(address)
 
 
+@sends_signals
 @pytest.mark.slow
 def test_the_command_serves_on_loopback_until_interrupted():
     command = [sys.executable, "-m", "agents.cli", "serve", "light-rush", "--port", "0"]

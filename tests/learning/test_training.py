@@ -10,6 +10,7 @@ import sys
 
 import numpy as np
 import pytest
+from playing import sends_signals
 from recordings import DATA, ROOT, require_module
 
 import agents
@@ -103,9 +104,11 @@ def test_an_interrupted_run_ends_just_as_a_whole_one(monkeypatch, threads):
     assert again.history == resumed.history
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@sends_signals
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
 @pytest.mark.slow
-def test_the_same_command_goes_on_after_a_signal(stop, tmp_path, microrts):
+def test_the_same_command_goes_on_after_a_signal(name, tmp_path, microrts):
+    stop = signal.Signals[name]
     words = [
         "train",
         "--steps",

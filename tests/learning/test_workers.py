@@ -12,6 +12,7 @@ import time
 import numpy as np
 import psutil
 import pytest
+from playing import sends_signals
 from recordings import require_module
 
 require_module("tensorboard")
@@ -114,6 +115,7 @@ def test_a_busy_worker_is_waited_for_and_a_silent_one_is_lost(is_busy, as_worker
     assert first == 2 if is_busy else "no longer answers" in str(first)
 
 
+@sends_signals
 def test_workers_listen_on_loopback_only_resume_exactly_and_end():
     settings = SMALL | {"steps": 3000, "workers": 2, "network": WithState}
     settings |= {"opponents": [gatherer, "league"], "teacher": gatherer, "potential": bank}

@@ -1,12 +1,11 @@
 """Ctrl-C during imports and compiles. Each process sends the signal to itself, at a set point."""
 
 import signal
-import sys
 import threading
 from pathlib import Path
 
 import pytest
-from playing import run_python
+from playing import run_python, sends_signals
 from recordings import ROOT
 
 from microrts_env.native.threads import ThreadPool
@@ -14,7 +13,7 @@ from microrts_env.support.interrupts import deferring_interrupts
 
 pytestmark = [
     pytest.mark.slow,
-    pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals"),
+    sends_signals,
 ]
 
 PATHS = f"{ROOT}:{Path(__file__).parent}"

@@ -10,6 +10,7 @@ import time
 import gymnasium
 import numpy as np
 import pytest
+from playing import sends_signals
 
 import agents
 from microrts_env import Game, script
@@ -324,7 +325,7 @@ for run in (lambda: agents.play(endless, "passive"), lambda: envs.step(envs.acti
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGINT")
+@sends_signals
 def test_ctrl_c_stops_an_endless_loop_on_any_thread():
     pipes = {"stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", ENDLESS], **pipes) as child:

@@ -10,7 +10,7 @@ import time
 import numpy as np
 import pytest
 from own_strategies import gradient, health, naive, thompson, ucb1
-from playing import run_python
+from playing import run_python, sends_signals
 
 import agents
 from agents.bandits import MLPS, UCB1FPU, Gradient, LinearSideInformation, TwoPhase, strategy
@@ -227,7 +227,7 @@ for run in (
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGINT")
+@sends_signals
 def test_ctrl_c_stops_an_endless_loop():
     pipes = {"stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", ENDLESS], **pipes) as child:

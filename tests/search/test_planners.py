@@ -6,6 +6,7 @@ import types
 
 import pytest
 from playing import game_from, hard_positions, is_legal, play_on
+from racing import forks
 
 import agents
 from agents.registry import PAPER_PLANNERS
@@ -226,7 +227,7 @@ def test_a_failing_evaluation_leaves_the_planner_usable(threads):
     assert len(agent.act(Game("8x8-1base"), 0)) == 2
 
 
-@pytest.mark.filterwarnings("ignore:.*fork")
+@forks
 def test_threads_work_after_a_fork():
     game, agent = Game("8x8-4base"), agents.NaiveMCTS(playouts=300, threads=2, seed=0)
     agent.act(game, 0)

@@ -5,7 +5,7 @@ import threading
 
 import pytest
 from playing import is_legal
-from racing import in_a_fork, race
+from racing import forks, in_a_fork, race
 
 import agents
 from microrts_env import Game
@@ -58,7 +58,7 @@ def test_an_evaluation_cannot_run_its_own_planner(threads):
     assert len(errors) == 12
 
 
-@pytest.mark.filterwarnings("ignore:.*fork")
+@forks
 def test_a_fork_during_a_search_has_a_working_planner():
     game, inside, forked = Game("8x8-1base"), threading.Event(), threading.Event()
 

@@ -6,7 +6,7 @@ import threading
 import time
 
 import pytest
-from racing import in_a_fork, race
+from racing import forks, in_a_fork, race
 
 from microrts_env.native.threads import ThreadPool
 from microrts_env.support import locks
@@ -68,7 +68,7 @@ def test_objects_can_be_held_in_either_order():
     assert first.count == second.count == 200
 
 
-@pytest.mark.filterwarnings("ignore:.*fork")
+@forks
 def test_a_fork_waits_for_a_buffer_lock_and_frees_a_guard():
     counter, lock, written = Counter(), buffer_lock(), []
     inside, forked = threading.Event(), threading.Event()

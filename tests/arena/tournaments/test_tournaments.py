@@ -10,7 +10,7 @@ import sys
 import time
 
 import pytest
-from playing import run_python
+from playing import run_python, sends_signals
 
 import agents
 from agents.arena.tally import Tally
@@ -83,6 +83,7 @@ def test_a_faulty_agent_forfeits_and_the_rest_go_on(tmp_path):
     assert forfeits == dict.fromkeys(causes, 2) | {"bot": 0, "policy": 0}
 
 
+@sends_signals
 @pytest.mark.parametrize("stop", ["interrupt", "kill", "full disk"])
 @pytest.mark.slow
 def test_it_resumes_with_nothing_lost_or_counted_twice(tmp_path, stop):
@@ -150,7 +151,7 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(tmp_path):
             for worker in workers:
                 worker.terminate()
                 worker.wait()
-    assert workers[0].returncode == -signal.SIGKILL
+    assert workers[0].returncode == (1 if sys.platform == "win32" else -signal.SIGKILL)
     assert outcomes(result) == outcomes(agents.tournament(field, tmp_path / "local", **options))
 
 
