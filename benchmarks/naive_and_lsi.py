@@ -6,6 +6,7 @@ which take no seed. Decisions and games are stored in `--folder` as they end, so
 
 import argparse
 import itertools
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -15,26 +16,40 @@ import numpy as np
 import agents
 from agents.arena.database import Schema, open_database
 from agents.arena.game_loop import play_cycle, play_game, reset_players
+from agents.arena.tally import tally_of
+from agents.arena.tournaments.schedule import seed_from
 from agents.experiments.report import mean_point, plus_minus
 from agents.experiments.round_robins import LARGE_MAP
+from agents.experiments.trials import MAX_CYCLES
 from agents.java.mirror import Mirror, snapshot_of
 from benchmarks import peer
 from benchmarks.competition import positive
-from benchmarks.matches import Log, cell, on_each
+from benchmarks.matches import cell
 from benchmarks.measure import print_heading, table_row
 from microrts_env import Action, Agent, Game
+from microrts_env.engine.evaluation import FORMS
 
-_RULES = 1
 _FORM = "reference"  # the evaluation that the Java planners have
 _OURS, _JAVA = ("naive-mc", "lsi"), ("java-naive-mc", "java-lsi")
 _CYCLES = range(300, 1001, 100)  # from when the armies meet
 _SOURCE_PLAYOUTS = 20  # a cycle, in the games that the positions come from
 _JUDGING_PLAYOUTS = 2000
-_COLUMNS = """
+_DECISIONS = """
     planner TEXT NOT NULL, playouts INTEGER NOT NULL, position INTEGER NOT NULL,
     reward REAL NOT NULL, PRIMARY KEY (planner, playouts, position)
 """
-_SCHEMA = Schema("a benchmark's decisions", b"uRTD", {"decisions": _COLUMNS}, {1: ""})
+_GAMES = """
+    planner TEXT NOT NULL, opponent TEXT NOT NULL, playouts INTEGER NOT NULL,
+    ponder INTEGER NOT NULL, evaluation TEXT NOT NULL, number INTEGER NOT NULL,
+    winner INTEGER, cycles INTEGER NOT NULL, seconds REAL NOT NULL,
+    PRIMARY KEY (planner, opponent, playouts, ponder, evaluation, number)
+"""
+_SCHEMA = Schema(
+    "a benchmark's decisions and games",
+    b"uRTD",
+    {"decisions": _DECISIONS, "games": _GAMES},
+    {1: ""},
+)
 
 
 class JavaPlanner:
@@ -43,6 +58,7 @@ class JavaPlanner:
     def __init__(
         self, name: str, game: Game, player: int, playouts: int, lookahead: int, ponder: bool
     ) -> None:
+        self.watches = ponder
         self._mirror = Mirror(peer.java, game, player)
         self.evaluation = peer.java("CountedEvaluation")()
         policy = peer.java("ai.RandomBiasedAI")()
@@ -118,7 +134,7 @@ def _reward(name: str, playouts: int, game: Game, player: int, seed: int) -> flo
 def decisions(args: argparse.Namespace) -> None:
     """Single decisions, each compared with that of the first planner in the same position."""
     names, budgets = args.planner or (*_OURS, *_JAVA), args.playouts or [2500]
-    with open_database(args.folder / "decisions.sqlite", _SCHEMA, create=True) as database:
+    with open_database(args.folder / "results.sqlite", _SCHEMA, create=True) as database:
         database.prepare()
         found = {tuple(key): reward for *key, reward in database.execute("SELECT * FROM decisions")}
         positions = enumerate(_positions())
@@ -171,18 +187,46 @@ def budgets(args: argparse.Namespace) -> None:
         print(table_row(name, f"{counts.sum():,}", close.sum()))
 
 
+def _play(
+    first: str, other: str, playouts: int, ponder: bool, form: str, number: int
+) -> tuple[int | None, int, float]:
+    """The winner, the cycles and the processor seconds. `first` takes seat `number % 2`."""
+    seed, begun = seed_from([first, other, playouts, ponder, form, number]), time.process_time()
+    game, players = Game(LARGE_MAP), list[Any]()
+    for seat, name in enumerate((other, first) if number % 2 else (first, other)):
+        if name not in _JAVA:
+            options = {"playouts": playouts, "ponder": ponder, "evaluation": form}
+            players.append(agents.make(name, seed=seed + seat, **options))
+        elif form == _FORM:
+            players.append(JavaPlanner(name, game, seat, playouts, lookahead=100, ponder=ponder))
+        else:
+            raise ValueError(f"{name} has only the evaluation {_FORM}")
+    while not game.done and game.time < MAX_CYCLES:
+        play_cycle(game, (players[0], players[1]))
+        game.tick()  # skipping no cycle, since a Java planner gets its budget call by call
+    return game.winner, game.time, time.process_time() - begun
+
+
 def games(args: argparse.Namespace) -> None:
-    """Whole games of the first planner against each of the others, which must all be ours."""
-    (first, *others), budgets = args.planner or _OURS, args.playouts or [500]
-    log, fixtures = Log(args.folder / "games.sqlite", _RULES), on_each([LARGE_MAP], args.count)
-
-    def spec(name: str, playouts: int) -> str:
-        return f"{name}{',' if ':' in name else ':'}playouts={playouts},ponder=true"
-
-    print_heading(f"The score of {first}, by playouts a cycle", "Opponent", *map(str, budgets))
-    for name in others:
-        tallies = [log.tally(spec(first, each), spec(name, each), fixtures) for each in budgets]
-        print(table_row(name, *map(cell, tallies)), flush=True)
+    """Whole games of the first planner against each of the others."""
+    first, *others = args.planner or _OURS
+    unit = "cycle" if args.ponder else "decision"
+    columns = "Opponent", f"Playouts a {unit}", "Score", "Cycles a game", "Seconds a game"
+    print_heading(f"The score of {first}, with the evaluation {args.evaluation}", *columns)
+    with open_database(args.folder / "results.sqlite", _SCHEMA, create=True) as database:
+        database.prepare()
+        found = {tuple(row[:-3]): row[-3:] for row in database.execute("SELECT * FROM games")}
+        for other, playouts in itertools.product(others, args.playouts or [500]):
+            condition = first, other, playouts, args.ponder, args.evaluation
+            keys = [(*condition, number) for number in range(args.count)]
+            for key in keys:
+                if key not in found:
+                    found[key] = _play(*key)
+                    database.add("games", (*key, *found[key]))
+            winners, cycles, seconds = zip(*(found[key] for key in keys), strict=True)
+            tally = tally_of((number % 2, winner, False) for number, winner in enumerate(winners))
+            means = f"{np.mean(cycles):.0f}", f"{np.mean(seconds):.1f}"
+            print(table_row(other, playouts, cell(tally), *means), flush=True)
 
 
 def main() -> None:
@@ -192,6 +236,8 @@ def main() -> None:
     parser.add_argument("--planner", action="append", help="repeatable")
     parser.add_argument("--playouts", action="append", type=positive, help="repeatable")
     parser.add_argument("--count", type=positive, default=48, help="of positions or games")
+    parser.add_argument("--evaluation", choices=FORMS, default=_FORM, help="of games")
+    parser.add_argument("--no-ponder", dest="ponder", action="store_false", help="in games")
     parser.add_argument("--folder", type=Path, default=Path("lsi-runs"))
     args = parser.parse_args()
     args.folder.mkdir(parents=True, exist_ok=True)
