@@ -2,11 +2,13 @@
 
 import functools
 import gzip
+import hashlib
 import json
 import pickle
 import pkgutil
 
 import going_on
+import numpy as np
 import pytest
 from recordings import DATA, ROOT
 
@@ -35,6 +37,17 @@ def load(name):
 def test_each_goes_on_as_it_would_have(kind, again):
     samples = pickle.loads(pickle.dumps(load(kind))) if again else load(kind)
     assert {name: GO_ON[kind](sample) for name, sample in samples.items()} == EXPECTED[kind]
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"), [("bots", "9698ba743bdcf142"), ("shared", "382a547d5bb4ae19")]
+)
+def test_a_drop_in_goes_on_from_the_middle_of_a_step(name, expected):
+    env = pickle.loads(pickle.dumps(load("drop-ins")))[name]
+    steps = [env.step_wait(), *(env.step(np.ones((env.num_envs, 448), int)) for _ in range(100))]
+    parts = [(*step[:3], [info["raw_rewards"] for info in step[3]]) for step in steps]
+    content = b"".join(np.asarray(part).tobytes() for step in parts for part in step)
+    assert hashlib.sha256(content).hexdigest()[:16] == expected
 
 
 def test_results_and_the_rest():

@@ -1,28 +1,33 @@
-"""The old Gym `VecEnv` interface, and the arguments, that all of MicroRTS-Py's envs share."""
+"""The old Gym `VecEnv` interface, and the arguments, that all of MicroRTS-Py's envs share.
+
+Projects subclass these envs. So a method here calls and reads what its namesake in MicroRTS-Py
+does, and no other public name; and the games' own state is apart, in `vec_client`.
+"""
 
 import abc
-import os
-from collections.abc import Iterable
-from pathlib import PurePath
-from typing import Any, ClassVar, Self
+import copy
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
-from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
+from microrts_env.compat.map_paths import MapCycle, Starts, path_for_each_env
+from microrts_env.compat.observations import PLANES, PLANES_OF_PIP, group_sizes
+from microrts_env.compat.vec_client import Responses, VecClient
 from microrts_env.encoding.rewards import MATERIAL, REWARDS
 from microrts_env.envs.batch_env import optional_seed, state_between_steps
 from microrts_env.envs.display import Display
-from microrts_env.envs.episodes import playable
-from microrts_env.formats import map_lookup
-from microrts_env.model.game import Game
-from microrts_env.model.map import Map, MapLike, as_map
+from microrts_env.formats import release
+from microrts_env.formats.unit_tables import rules_fields
+from microrts_env.model.map import MapLike
 from microrts_env.model.rules import Rules
 from microrts_env.render.pixels import draw_array
-from microrts_env.support.checks import one_of, show
+from microrts_env.support.checks import MAX_CYCLE, one_of, show, whole
 from microrts_env.support.locks import synchronised
+from microrts_env.support.unpickling import migrated
 
-DEFAULT_MAP = "maps/10x10/basesWorkers10x10.xml"
+Client = TypeVar("Client", bound=VecClient)
+Step = tuple[Any, Any, Any, list[dict[str, Any]]]
 DEFAULT_WEIGHTS = (0.0, 1.0, 0.0, 0.0, 0.0, 5.0)
 _REWARD_FUNCTIONS = (
     "WinLoss",
@@ -34,7 +39,7 @@ _REWARD_FUNCTIONS = (
 )
 
 
-class BaseVecEnv(abc.ABC):
+class BaseVecEnv(abc.ABC, Generic[Client]):
     metadata: ClassVar[dict[str, Any]] = {
         "render.modes": ["human", "rgb_array"],
         "video.frames_per_second": 150,
@@ -42,67 +47,102 @@ class BaseVecEnv(abc.ABC):
     render_mode = "rgb_array"
 
     num_envs: int
-    width: int
-    height: int
+    vec_client: Client
 
-    def __init__(self, reward_weight: Any, seed: int | None) -> None:
-        self.reward_weight = np.array(reward_weight, np.float64)
-        if self.reward_weight.shape != (MATERIAL,) or not np.isfinite(self.reward_weight).all():
-            names = ", ".join(REWARDS[:MATERIAL])
+    def __init__(
+        self,
+        partial_obs: bool,
+        max_steps: int,
+        render_theme: int,
+        map_paths: list[MapLike],
+        cycle_maps: list[MapLike],
+        reward_weight: Any,
+        planes: int,
+        seed: int | None,
+    ) -> None:
+        self.reward_weight = _checked_weights(reward_weight)
+        if planes not in (PLANES, PLANES_OF_PIP):
             raise ValueError(
-                f"reward_weight must be six numbers ({names}), not {show(reward_weight)}"
+                f"planes must be {PLANES}, or {PLANES_OF_PIP} as in pip's releases, "
+                f"not {show(planes)}; partial_obs adds two to either"
             )
+        self.partial_obs, self.render_theme = bool(partial_obs), render_theme
+        self.max_steps = whole("max_steps", max_steps, 1, MAX_CYCLE)
+        self.map_paths, self.map_path = map_paths, map_paths[0]
+        self.microrts_path = str(release.java_folder())
         self.rfs = [f"{name}RewardFunction" for name in _REWARD_FUNCTIONS]
-        self._display: Display | None = None
-        self._is_reset = False
-        self.seed(seed)
+        rules = Rules.standard(1)
+        self.utt = rules_fields(rules)
+        self.num_planes = group_sizes(len(rules.unit_types), self.partial_obs, planes)
+        self._loaded_maps = Starts([*map_paths, *cycle_maps], rules)
+        self.width, self.height = self._loaded_maps.width, self._loaded_maps.height
+        self._client_seed, self._last_map_path = optional_seed(seed), self.map_path
+        self._window: Display | None = None
 
-    def _load_maps(self, paths: Iterable[MapLike], rules: Rules) -> dict[MapLike, Game]:
-        """A new game on each map. The env takes the size of the largest."""
-        starts = {path: playable(_find_map(path), rules) for path in paths}
-        self.width = max(start.width for start in starts.values())
-        self.height = max(start.height for start in starts.values())
-        return starts
+    def _current_map_paths(self) -> list[MapLike]:
+        """A script may have changed either name before it starts a new client."""
+        if self.map_path != self._last_map_path:
+            self.map_paths, self._last_map_path = [self.map_path] * self.num_envs, self.map_path
+        return path_for_each_env(self.map_paths, None, self.num_envs)
 
     @abc.abstractmethod
-    def _games(self) -> list[Game]:
-        """The current game of each env."""
+    def step_async(self, actions: Any) -> None: ...
 
-    def _first_game(self) -> Game:
-        return self._games()[0]
+    @abc.abstractmethod
+    def step_wait(self) -> Step: ...
+
+    @synchronised
+    def step(self, actions: Any) -> Step:
+        self.step_async(actions)
+        return self.step_wait()
+
+    def _step_result(self, observations: Any, responses: Responses) -> Step:
+        raw = responses.reward
+        infos = [{"raw_rewards": row} for row in raw]
+        return observations, raw.dot(self.reward_weight), responses.ended, infos
 
     def seed(self, seed: int | None = None) -> None:
         """Seed the random opponents, from their next episodes on."""
-        self._random = np.random.default_rng(optional_seed(seed))
-
-    def _require_reset(self) -> None:
-        if not self._is_reset:
-            raise ResetNeeded("call reset() first")
+        self._client_seed = optional_seed(seed)
+        self.vec_client.seed(seed)
 
     def render(self, mode: str | None = None) -> NDArray[np.uint8] | None:
         """The first env, as pixels or in a window."""
-        self._require_reset()
-        mode = one_of("render mode", mode or self.render_mode, self.metadata["render.modes"])
+        self.vec_client.require_reset()
+        mode = one_of("render mode", mode or self.render_mode, ("human", "rgb_array"))
         if mode != "human":
-            return self._draw(self._first_game())
-        self._display = self._display or Display("human", (self.width, self.height))
-        self._display.render(self._first_game().clone(), None)
+            return self._pixels_of(0)
+        self._window = self._window or Display("human", (self.width, self.height))
+        self._window.render(self.vec_client.game(0).clone(), None)
         return None
 
-    def _draw(self, game: Game) -> NDArray[np.uint8]:
-        return draw_array(game.clone(), canvas=(self.width, self.height))
+    def _pixels_of(self, env: int) -> NDArray[np.uint8]:
+        return draw_array(self.vec_client.game(env).clone(), canvas=(self.width, self.height))
 
     def close(self) -> None:
-        if self._display:
-            self._display.close()
+        self.vec_client.close()
+        if self._window:
+            self._window.close()
 
     @synchronised
     def __getstate__(self) -> dict[str, Any]:
-        return state_between_steps(self)
+        return {
+            name: copy.copy(value) if isinstance(value, VecClient | MapCycle) else value
+            for name, value in state_between_steps(self).items()
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        migrated(BaseVecEnv, self)
 
     @property
-    def unwrapped(self) -> Self:
-        return self
+    def unwrapped(self) -> Any:
+        return vars(self).get("unwrapped", self)
+
+    @unwrapped.setter
+    def unwrapped(self, env: Any) -> None:
+        """MicroRTS-Py's envs have none, so a subclass may set its own."""
+        vars(self)["unwrapped"] = env
 
     # The rest is what Stable-Baselines3's wrappers ask of the env that they wrap.
 
@@ -111,31 +151,26 @@ class BaseVecEnv(abc.ABC):
         return f"{type(self).__module__}.{type(self).__name__}" if found else None
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        return [getattr(self, attr_name)] * self._count(indices)
+        return [getattr(self, attr_name)] * self._count_envs(indices)
 
     def has_attr(self, attr_name: str) -> bool:
         return hasattr(self, attr_name)
 
     def get_images(self) -> list[NDArray[np.uint8]]:
-        self._require_reset()
-        return [self._draw(game) for game in self._games()]
+        self.vec_client.require_reset()
+        return [self._pixels_of(env) for env in range(self.num_envs)]
 
     def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
-        return [False] * self._count(indices)
+        return [False] * self._count_envs(indices)
 
-    def _count(self, indices: Any) -> int:
+    def _count_envs(self, indices: Any) -> int:
         return self.num_envs if indices is None else int(np.size(indices))
 
 
-def _find_map(path: MapLike) -> Map:
-    """A file if there is one; else the bundled or the official map with the file's name."""
-    if not isinstance(path, str | os.PathLike) or os.path.isfile(path):
-        return as_map(PurePath(path) if isinstance(path, str) else path)
-    given = PurePath(os.fspath(path).replace("\\", "/"))
-    if map_lookup.bundled_path(given.stem):
-        return as_map(given.stem)
-    name = given.name.removesuffix(".xml")
-    if found := map_lookup.official_path(name):
-        return as_map(found)
-    cause = f"{path}: no such file, and {map_lookup.unknown_map(name)}"
-    raise map_lookup.MapNotFoundError(cause + map_lookup.advice(name))
+def _checked_weights(given: Any) -> NDArray[np.float64]:
+    """The caller's own array, if it is one of floats, so that later changes to it count."""
+    weights = np.asarray(given, np.float64)
+    if weights.shape[:1] != (MATERIAL,) or weights.ndim > 2 or not np.isfinite(weights).all():
+        names = ", ".join(REWARDS[:MATERIAL])
+        raise ValueError(f"reward_weight must be six numbers ({names}), not {show(given)}")
+    return weights

@@ -1,35 +1,38 @@
 """MicroRTS-Py's vector envs for learners."""
 
-import copy
+import functools
+import itertools
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
-from numpy.typing import NDArray
 
-from microrts_env.compat.gym_interface import DEFAULT_MAP, DEFAULT_WEIGHTS, BaseVecEnv
-from microrts_env.encoding.encoding import Encoding
-from microrts_env.encoding.gridnet import write_one_hots, write_option_mask
-from microrts_env.encoding.rewards import MATERIAL, REWARDS
-from microrts_env.encoding.spec import as_known, open_spec, viewpoint
-from microrts_env.envs import batch_memory
-from microrts_env.envs.batch import MAX_ENVS, Batch
-from microrts_env.envs.batch_memory import batch_head, open_game
-from microrts_env.envs.episodes import Opponent, as_opponent
-from microrts_env.model.game import Game
+from microrts_env.compat.gym_interface import DEFAULT_WEIGHTS, BaseVecEnv, Step
+from microrts_env.compat.map_paths import DEFAULT_PATHS, MapCycle, path_for_each_env
+from microrts_env.compat.observations import PLANES, Planes, one_hots
+from microrts_env.compat.order_lists import CheckedActions, are_order_lists, order_lists
+from microrts_env.compat.vec_client import GridClient, Responses
+from microrts_env.encoding.encoding import Encoding, codec_of
+from microrts_env.envs.batch import MAX_ENVS
 from microrts_env.model.map import MapLike
 from microrts_env.model.rules import Rules
-from microrts_env.native.buffers import Buffer, Table
-from microrts_env.native.jit import bulk_kernel
-from microrts_env.native.span import cut, span
 from microrts_env.support.checks import MAX_CYCLE, whole
 from microrts_env.support.locks import exclusive
 
-Planes = NDArray[np.int32]
+
+@dataclass
+class _HeldActions:
+    """Actions for every cell. They become lists of orders only if something reads `actions`."""
+
+    actions: CheckedActions
+    sources: Planes | None
+    """The `source_unit_mask` that they are for, or None if it was out of date."""
+    is_taken: bool = False
 
 
-class MicroRTSGridModeVecEnv(BaseVecEnv):
+class MicroRTSGridModeVecEnv(BaseVecEnv[GridClient]):
     """See docs/microrts-py.md, which also lists the arguments that have no effect."""
 
     def __init__(
@@ -41,132 +44,175 @@ class MicroRTSGridModeVecEnv(BaseVecEnv):
         render_theme: int = 2,
         frame_skip: int = 0,
         ai2s: Sequence[Any] = (),
-        map_paths: Sequence[MapLike] = (DEFAULT_MAP,),
+        map_paths: Sequence[MapLike] | MapLike = DEFAULT_PATHS,
         reward_weight: Any = DEFAULT_WEIGHTS,
         cycle_maps: Sequence[MapLike] | None = (),
         autobuild: bool = True,
         jvm_args: Sequence[str] = (),
         *,
         seed: int | None = None,
+        planes: int = PLANES,
+        map_path: MapLike | None = None,
     ) -> None:
         self.num_selfplay_envs = paired = whole("num_selfplay_envs", num_selfplay_envs, 0, MAX_ENVS)
         self.num_bot_envs = whole("num_bot_envs", num_bot_envs, 0, MAX_ENVS)
         self.num_envs = whole("the number of envs", paired + self.num_bot_envs, 1, MAX_ENVS)
-        cycle_maps = cycle_maps or ()
         if paired % 2:
             raise ValueError(f"num_selfplay_envs must be even, not {paired}")
-        if len(ai2s) != self.num_bot_envs:
-            raise ValueError(f"ai2s must have one opponent for each of the {num_bot_envs} bot envs")
-        if isinstance(map_paths, str) or len(map_paths) not in (1, self.num_envs):
-            raise ValueError(f"map_paths must be a list of 1 or {self.num_envs} paths")
-        super().__init__(reward_weight, seed)
-        self.partial_obs, self.max_steps, self.ai2s = bool(partial_obs), max_steps, list(ai2s)
-        self.render_theme, self.frame_skip = render_theme, frame_skip
-        self.map_paths, self.cycle_maps = list(map_paths), list(cycle_maps)
-
-        rules = Rules.standard(1)
-        loaded = self._load_maps([*map_paths, *cycle_maps], rules)
+        self.ai2s, self.frame_skip = list(ai2s), frame_skip
+        self.cycle_maps = list(cycle_maps or ())
+        self.next_map = MapCycle(self.cycle_maps)
+        paths = path_for_each_env(map_paths, map_path, self.num_envs)
+        settings = partial_obs, max_steps, render_theme, paths, self.cycle_maps
+        super().__init__(*settings, reward_weight, planes, seed)
+        self._planes_without_fog = planes
         self.encoding = Encoding(
-            self.width, self.height, "gridnet", rules, self.partial_obs, wait=1
+            self.width, self.height, "gridnet", Rules.standard(1), self.partial_obs, wait=1
         )
         """For `agents.PolicyAgent`, to play a checkpoint outside this env."""
-        self._rows = [[row, row + 1] for row in range(0, paired, 2)]
-        self._rows += [[row, -1] for row in range(paired, self.num_envs)]
-        self._starts = [loaded[map_paths[rows[0] % len(map_paths)]] for rows in self._rows]
-        self._cycle = [loaded[path] for path in cycle_maps]
-        self._episodes = 0
-        self._opponents = [None] * (paired // 2) + [_opponent(ai, rules) for ai in ai2s]
-        self._batch = Batch(
-            self.encoding,
-            len(self._rows),
-            self.num_envs,
-            np.zeros(len(REWARDS)),
-            every_cycle=True,
-            as_microrts_py=True,
-        )
-        self._batch.max_cycles = whole("max_steps", max_steps, 1, MAX_CYCLE)
-        self._actions = None
+        self._gridnet_encoding = self.encoding
+        self.start_client()
 
-        sizes = self._batch.codec.part_sizes
-        self.num_planes = [5, 5, 3, len(rules.unit_types) + 1, 6, 2]
-        if self.partial_obs:
-            self.num_planes += [1, 1]
+        sizes = codec_of(self._gridnet_encoding).part_sizes
+        shape = self.height, self.width, sum(self.num_planes)
         self.action_space_dims = sizes.tolist()
-        self.observation_space = spaces.Box(0, 1, self._batch.codec.observation_shape, np.int32)
-        self.action_space = self.encoding.action_space()
+        self.observation_space = spaces.Box(0, 1, shape, np.int32)
+        self.action_space = self._gridnet_encoding.action_space()
         self.action_plane_space = spaces.MultiDiscrete(sizes)
+        self._add_derived_attributes()
+
+    def _add_derived_attributes(self) -> None:
+        self.num_planes_len = len(self.num_planes)
+        self.num_planes_prefix_sum = [0, *itertools.accumulate(self.num_planes)]
+        self._written_sources = np.ones((self.num_envs, self.height * self.width), np.int32)
+        self._are_sources_current = False
+        self._held_actions: Any = None
+
+    # These two are made when first read, so that a step need not look for changes to them.
+
+    @functools.cached_property
+    def source_unit_mask(self) -> Planes:
+        """For each env and cell, whether the last `get_action_mask` found an idle own unit."""
+        return self._written_sources.copy()
+
+    @functools.cached_property
+    def source_unit_idxs(self) -> Any:
+        """For each env and cell of an action, the number of the cell that it is for."""
+        return self._cell_numbers()
+
+    def _cell_numbers(self) -> Any:
+        return np.tile(np.arange(self.height * self.width)[:, None], (self.num_envs, 1, 1))
+
+    def start_client(self) -> None:
+        """Make `vec_client` anew, for `ai2s`, the maps and `max_steps` as they are now."""
+        if len(self.ai2s) != (bot_envs := self.num_bot_envs):
+            raise ValueError(f"ai2s must have one opponent for each of the {bot_envs} bot envs")
+        self.vec_client = GridClient(
+            self._gridnet_encoding,
+            self.num_selfplay_envs,
+            self.ai2s,
+            self._current_map_paths(),
+            self._loaded_maps,
+            whole("max_steps", self.max_steps, 1, MAX_CYCLE),
+            self._planes_without_fog,
+            self._client_seed,
+        )
+
+    # Observations and masks
 
     @exclusive
     def reset(self) -> Planes:
-        for index in range(len(self._rows)):
-            self._begin(index)
-        self._is_reset = True
-        return self._write(self._batch.codec.observation_shape, are_masks=False)
+        self._are_sources_current = False
+        return self._observations_of(self.vec_client.reset([0] * self.num_envs))
 
-    def _begin(self, index: int) -> None:
-        rows, opponent = self._rows[index], self._opponents[index]
-        self._batch.start(index, self._starts[index], rows, opponent, self._random)
+    def _encode_obs(self, obs: Any) -> Planes:
+        """One env's layers, of shape (layers, height, width), as its observation."""
+        layers = np.reshape(obs, (1, len(obs), self.height, self.width))
+        planes: Planes = one_hots(layers, self.num_planes)[0]
+        return planes
 
-    def _write(self, shape: tuple[int, ...], are_masks: bool) -> Planes:
-        self._require_reset()
-        out = np.empty((self.num_envs, *shape), np.int32)
-        with self._batch.lock:
-            write_planes_or_masks(*self._batch.arrays, out.reshape(-1), are_masks)
-        return out
+    def _observations_of(self, responses: Responses) -> Planes:
+        if _is_own(self._encode_obs):
+            return self.vec_client.planes(self.num_planes)
+        return np.array([self._encode_obs(layers) for layers in responses.observation])
 
     def get_action_mask(self) -> Planes:
-        return self._write((self.height * self.width, sum(self.action_space_dims)), are_masks=True)
+        self._written_sources, masks = self.vec_client.sources_and_masks()
+        self._are_sources_current = True
+        vars(self).pop("source_unit_mask", None)
+        return masks
 
-    def step_async(self, actions: Any) -> None:
-        self._actions = self._checked(actions).copy()
+    # Actions
 
-    def step_wait(self) -> tuple[Planes, Any, Any, list[dict[str, Any]]]:
-        actions, self._actions = self._actions, None
-        if actions is None:
-            raise RuntimeError("call step_async() before step_wait()")
-        return self._step(actions)
-
-    def step(self, actions: Any) -> tuple[Planes, Any, Any, list[dict[str, Any]]]:
-        return self._step(self._checked(actions))
-
-    def _checked(self, actions: Any) -> Any:
-        self._require_reset()
-        if (
-            isinstance(actions, np.ndarray)
-            and actions.size == self.num_envs * self.action_space.nvec.size
-        ):
-            actions = actions.reshape(self.num_envs, -1)
-        return self._batch.codec.checked_actions(actions, (self.num_envs,))
+    def step(self, actions: Any) -> Step:
+        if _is_own(self.step_async) and _is_own(self.step_wait):
+            return self._step_at_once(actions)
+        return super().step(actions)
 
     @exclusive
-    def _step(self, actions: Any) -> tuple[Planes, Any, Any, list[dict[str, Any]]]:
-        results, any_ended = self._batch.step(actions)
-        for index in self._batch.with_status(batch_memory.ENDED) if any_ended else ():
-            if self._cycle:
-                self._starts[index] = self._cycle[self._episodes % len(self._cycle)]
-            self._episodes += 1
-            self._begin(index)
-        raw = results.raw_rewards[:, :MATERIAL]
-        done = results.terminated | results.truncated
-        infos = [{"raw_rewards": row} for row in raw]
-        return (
-            self._write(self._batch.codec.observation_shape, are_masks=False),
-            raw.dot(self.reward_weight),
-            done,
-            infos,
-        )
+    def _step_at_once(self, actions: Any) -> Step:
+        """Both halves without a copy of the actions between, which takes a tenth of a step."""
+        self._hold_actions(actions, copies=False)
+        return self._play_held_actions()
 
-    def _games(self) -> list[Game]:
-        return [
-            self._batch.game(i) for i, rows in enumerate(self._rows) for row in rows if row >= 0
-        ]
+    def step_async(self, actions: Any) -> None:
+        self._hold_actions(actions, copies=True)
 
-    def _first_game(self) -> Game:
-        return self._batch.game(0)
+    def _hold_actions(self, actions: Any, copies: bool) -> None:
+        checked = self.vec_client.checked(actions)
+        if are_order_lists(actions):
+            self.actions = actions
+            return
+        sources = self._written_sources if self._are_sources_current else None
+        mask, cells = vars(self).get("source_unit_mask"), vars(self).get("source_unit_idxs")
+        if mask is not None and not np.array_equal(mask, self._written_sources):
+            self.actions = order_lists(checked, self.source_unit_idxs, mask)
+        elif (
+            cells is not None and not (cells == np.arange(self.height * self.width)[:, None]).all()
+        ):
+            self.actions = order_lists(checked, cells, sources)
+        else:
+            kept = CheckedActions(checked.flat.copy()) if copies else checked
+            self._held_actions = _HeldActions(kept, sources)
 
-    def close(self) -> None:
-        self._batch.close()
-        super().close()
+    @property
+    def actions(self) -> Any:
+        """What `step_wait` will play: for each env, an array of orders of eight numbers."""
+        if isinstance(self._held_actions, _HeldActions):
+            self._held_actions = self._shown_actions(self._held_actions)
+        return self._held_actions
+
+    @actions.setter
+    def actions(self, actions: Any) -> None:
+        self._held_actions = actions
+
+    def _shown_actions(self, held: _HeldActions) -> Any:
+        return order_lists(held.actions, self._cell_numbers(), held.sources)
+
+    @exclusive
+    def step_wait(self) -> Step:
+        return self._play_held_actions()
+
+    def _play_held_actions(self) -> Step:
+        held = self._held_actions
+        if isinstance(held, _HeldActions) and not held.is_taken:
+            actions, held.is_taken = held.actions, True
+        elif (actions := self.actions) is None:
+            raise RuntimeError("call step_async() before step_wait()")
+        self._are_sources_current = False
+        next_map = {"next_map": self.next_map} if len(self.cycle_maps) else {}
+        responses = self.vec_client.gameStep(actions, [0] * self.num_envs, **next_map)
+        return self._step_result(self._observations_of(responses), responses)
+
+
+_OWN_METHODS = [
+    getattr(MicroRTSGridModeVecEnv, name) for name in ("_encode_obs", "step_async", "step_wait")
+]
+
+
+def _is_own(method: Any) -> bool:
+    """Whether a method is ours, and was replaced neither in a class nor on the env itself."""
+    return getattr(method, "__func__", None) in _OWN_METHODS
 
 
 class MicroRTSGridModeSharedMemVecEnv(MicroRTSGridModeVecEnv):
@@ -181,11 +227,13 @@ class MicroRTSGridModeSharedMemVecEnv(MicroRTSGridModeVecEnv):
         render_theme: int = 2,
         frame_skip: int = 0,
         ai2s: Sequence[Any] = (),
-        map_paths: Sequence[MapLike] = (DEFAULT_MAP,),
+        map_paths: Sequence[MapLike] | MapLike = DEFAULT_PATHS,
         reward_weight: Any = DEFAULT_WEIGHTS,
         cycle_maps: Sequence[MapLike] | None = (),
         *,
         seed: int | None = None,
+        planes: int = PLANES,
+        map_path: MapLike | None = None,
     ) -> None:
         super().__init__(
             num_selfplay_envs,
@@ -199,29 +247,29 @@ class MicroRTSGridModeSharedMemVecEnv(MicroRTSGridModeVecEnv):
             reward_weight,
             cycle_maps,
             seed=seed,
+            planes=planes,
+            map_path=map_path,
         )
-        if len(set(map_paths)) > 1:
+        if len(set(self.map_paths)) > 1:
             raise ValueError("this env plays on one map; for several, use MicroRTSGridModeVecEnv")
+        self._add_shared_arrays()
 
+    def _add_shared_arrays(self) -> None:
+        """`obs` and `action_mask` are the latest that the env has returned."""
+        self.num_feature_planes = sum(self.num_planes)
+        self.masks_dim, self.action_dim = sum(self.action_space_dims), len(self.action_space_dims)
+        envs, cells = self.num_envs, self.height * self.width
+        self.obs = np.zeros((envs, self.height, self.width, self.num_feature_planes), np.int32)
+        self.action_mask = np.zeros((envs, cells, self.masks_dim), np.int32)
 
-def _opponent(ai: Any, rules: Rules) -> Opponent:
-    return copy.deepcopy(as_opponent(ai, rules))
+    def _observations_of(self, responses: Responses) -> Planes:
+        self.obs = super()._observations_of(responses)
+        return self.obs
 
+    def get_action_mask(self) -> Planes:
+        self.action_mask = super().get_action_mask()
+        return self.action_mask
 
-@bulk_kernel
-def write_planes_or_masks(
-    settings: Buffer, encoding: Buffer, memory: Table, out: NDArray[np.int32], are_masks: bool
-) -> None:
-    """Write every row's observation or mask, as MicroRTS-Py has them: in int32, and when asked."""
-    batch, spec = batch_head(span(settings)), open_spec(span(encoding))
-    size = spec.head.actors * (spec.head.choices if are_masks else spec.head.features)
-    for index in range(len(memory)):
-        game = open_game(batch, spec, span(memory), index)
-        for player in range(2):
-            if game.seats[player].row >= 0:
-                row = cut(span(out), game.seats[player].row * size, size)
-                known = as_known(game.state, spec, player, game.scratch)
-                if are_masks:
-                    write_option_mask(known, spec, player, game.scratch.options, row)
-                else:
-                    write_one_hots(known, spec, viewpoint(spec, player), game.scratch.seen, row)
+    def _shown_actions(self, held: _HeldActions) -> Any:
+        """Here they keep their seven parts for every cell."""
+        return held.actions.flat.reshape(self.num_envs, -1, self.action_dim)

@@ -19,6 +19,7 @@ from microrts_env.engine.state import (
     Order,
     State,
     aim_at,
+    cell_at,
     direction_to,
     make_order,
     position,
@@ -185,7 +186,9 @@ def write_option_mask(state: State, spec: Spec, player: int, options: Span, mask
 
 
 @routine
-def decode_by_cell(state: State, spec: Spec, player: int, action: Span, plan: Plan) -> None:
+def decode_by_cell(
+    state: State, spec: Spec, player: int, action: Span, plan: Plan, as_pip: bool
+) -> None:
     """MicroRTS-Py's decoding, for `compat`. Unlike `decode`, it takes the units in cell order.
 
     Only claims and costs are checked here: an order that is no option is left to the rules.
@@ -198,9 +201,7 @@ def decode_by_cell(state: State, spec: Spec, player: int, action: Span, plan: Pl
         unit = state.units[idle[index]]
         parts = cut(action, canvas_cell(state, spec, viewer, unit.cell) * PARTS, PARTS)
         order = order_of_parts(state, spec, viewer, unit.cell, parts)
-        is_taken = claims_cell(order.kind) and state.cells[order.target].flags & (CLAIMED | PLANNED)
-        total = plan.tally.cost + cost(state, order)
-        if is_taken or (order.kind == PRODUCE and total > uncommitted(state, player)):
+        if _is_dropped_in_pip(state, plan, order) if as_pip else _is_dropped(state, plan, order):
             idle[dropped] = idle[index]
             dropped += 1
         else:
@@ -214,6 +215,42 @@ def decode_by_cell(state: State, spec: Spec, player: int, action: Span, plan: Pl
                 add_order(state, plan, slot, wait_order(state.units[slot], 1))
         slot = next_idle(state, player, slot)
     seal_plan(state, plan)
+
+
+@inline
+def _is_dropped(state: State, plan: Plan, order: Order) -> bool:
+    if claims_cell(order.kind) and state.cells[order.target].flags & (CLAIMED | PLANNED):
+        return True
+    total = plan.tally.cost + cost(state, order)
+    return order.kind == PRODUCE and total > uncommitted(state, plan.tally.player)
+
+
+@inline
+def _is_dropped_in_pip(state: State, plan: Plan, order: Order) -> bool:
+    """The same for orders that the mask allows. For others, it is what gym-microrts 0.4.3 does.
+
+    There the first cost is never too high, and a step off the side claims a cell of the next row.
+    """
+    player = state.players[plan.tally.player]
+    spent = player.committed + plan.tally.cost
+    if spent > 0 and spent + cost(state, order) > player.bank:
+        return True
+    if not claims_cell(order.kind):
+        return False
+    width, number = state.setup.width, _cell_number(state, order.target)
+    for index in range(plan.tally.count):
+        other = read_order(plan.orders[index])
+        if claims_cell(other.kind) and _cell_number(state, other.target) == number:
+            return True
+    if not 0 <= number < width * state.setup.height:
+        return False
+    return bool(state.cells[cell_at(state, number % width, number // width)].flags & CLAIMED)
+
+
+@inline
+def _cell_number(state: State, cell: int) -> int:
+    x, y = position(state, cell)
+    return int(y * state.setup.width + x)
 
 
 @inline

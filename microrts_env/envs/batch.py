@@ -93,7 +93,7 @@ class SavedGame(NamedTuple):
 class Batch:
     """So many games, with so many rows for learners; see batch_memory.py.
 
-    With `as_microrts_py`, it decodes actions as MicroRTS-Py does, and writes no observations.
+    With `as_microrts_py`, it decodes actions as that version does, and writes no observations.
     """
 
     def __init__(
@@ -104,7 +104,7 @@ class Batch:
         weights: NDArray[np.float64],
         every_cycle: bool,
         threads: int = 1,
-        as_microrts_py: bool = False,
+        as_microrts_py: int = 0,
         in_place: bool = False,
     ) -> None:
         self.encoding, self._observes = encoding, not as_microrts_py
@@ -374,7 +374,7 @@ class Batch:
     def __getstate__(self) -> dict[str, Any]:
         """Apart from the games' own buffers, nothing here depends on the layout of memory."""
         head = self._head
-        flags = bool(head["every_cycle"]), self.threads, not self._observes, self.in_place
+        flags = bool(head["every_cycle"]), self.threads, int(head["as_microrts_py"]), self.in_place
         return {
             "version": PICKLE_VERSION,
             "arguments": (self.encoding, len(self._memory), self._rows, self.weights, *flags),

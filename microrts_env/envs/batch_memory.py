@@ -33,10 +33,12 @@ FRESH, PLAYING, PAUSED, ENDED = range(4)
 """The status of a game. A fresh one is only observed in its next step; a paused one waits for a
 Python agent."""
 
+AS_REPOSITORY, AS_PIP_RELEASE = 1, 2
+"""The versions of MicroRTS-Py that a batch can follow."""
 BATCH = record(
     max_cycles="i8",
     every_cycle="i8",
-    as_microrts_py="i8",
+    as_microrts_py="i8",  # one of those, or 0
     stalemate_test="i8",  # the address of a callback, or 0
     size="i8",  # of a game's line, and where its parts start, in words
     scratch_at="i8",

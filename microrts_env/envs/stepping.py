@@ -20,6 +20,7 @@ from microrts_env.engine.tick import needs_orders, next_event
 from microrts_env.engine.units import count_idle, has_idle, is_over, winner
 from microrts_env.envs.batch_memory import (
     AGENT,
+    AS_PIP_RELEASE,
     BOT,
     ENDED,
     FRESH,
@@ -156,7 +157,8 @@ def _play(batch: Record, spec: Spec, game: BatchGame, actions: Span, out: _Outpu
                 action = _row_of(actions, row, spec.head.actors * spec.head.parts)
                 plan = plan_of(game, player)
                 if batch.as_microrts_py:
-                    decode_by_cell(state, spec, player, action, plan)
+                    as_pip = batch.as_microrts_py == AS_PIP_RELEASE
+                    decode_by_cell(state, spec, player, action, plan, as_pip)
                 else:
                     report = view(outcomes, row, 1, REPORT)[0]  # an outcome starts with one
                     decode(state, spec, player, game.scratch, action, plan, report)

@@ -2,6 +2,7 @@
 
 from microrts_env.migrations import (  # noqa: F401
     pickled_bots,
+    pickled_drop_ins,
     pickled_envs,
     pickled_replays,
 )

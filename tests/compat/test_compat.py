@@ -33,7 +33,7 @@ def test_every_recorded_step_matches(path):
     env = MicroRTSGridModeVecEnv(*counts, max_steps=10**6, ai2s=ai2s, map_paths=[board])
     fogged = MicroRTSGridModeVecEnv(2, 0, partial_obs=True, map_paths=[board]).encoding
     cells, observation = record["width"] * record["height"], env.reset()
-    game = env._batch.game(0)
+    game = env.vec_client.game(0)
     for step in record["steps"]:
         masks, actions = env.get_action_mask(), np.zeros((len(step), cells, 7), int)
         for player, entry in enumerate(step):
@@ -124,7 +124,7 @@ def test_bad_actions_leave_the_env_usable():
         with pytest.raises(ValueError, match=cause):
             env.step(bad)
     env.step(good)
-    assert env._batch.game(0).time == 1
+    assert env.vec_client.game(0).time == 1
 
 
 def test_it_runs_under_stable_baselines_wrappers():

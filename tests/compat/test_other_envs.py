@@ -77,7 +77,7 @@ def test_a_seeded_bot_env_and_its_pickle_play_alike_under_fog():
     envs = [made(), made(), pickle.loads(pickle.dumps(made()))]
     for env in envs * 100:
         env.step(None)
-    assert len({env._games()[0].to_json() for env in envs}) == 1
+    assert len({env.vec_client.game(0).to_json() for env in envs}) == 1
 
 
 def test_the_bot_env_refuses_bad_settings():

@@ -82,7 +82,7 @@ def test_a_pickle_is_of_a_moment_between_steps():
 def test_every_env_can_be_reset_while_it_steps(kind):
     if kind == "compat":
         env = MicroRTSGridModeVecEnv(0, 1, ai2s=[microrts_ai.lightRushAI])
-        action, game = np.zeros((1, 700), np.int64), env._first_game
+        action, game = np.zeros((1, 700), np.int64), lambda: env.vec_client.game(0)
     elif kind == "single":
         env = gymnasium.make("MicroRTS-v0", opponent="passive").unwrapped
         action, game = np.zeros(64, np.int64), lambda: env.game

@@ -216,7 +216,7 @@ def test_two_orders_for_a_unit_both_reach_the_engine(probes):
     env.reset()
     for _ in range(3):
         env.step(None)
-    unit = env._games()[0].units[0]
+    unit = env.vec_client.game(0).units[0]
     assert (unit.action, unit.started) == (Action.wait(8), 2)
 
 
