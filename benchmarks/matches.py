@@ -10,7 +10,7 @@ from typing import NamedTuple
 import agents
 from agents.arena.database import Schema, open_database
 from agents.arena.game_loop import play_game, reset_players
-from agents.arena.tally import Tally, brief, tally_of
+from agents.arena.tally import Tally, brief, tally_of, with_distinct
 from microrts_env import Agent, Game, Map
 from microrts_env.formats.map_lookup import competition_maps
 
@@ -24,9 +24,10 @@ COMPETITION = [
 """Those of 8x8 and 16x16."""
 _COLUMNS = """
     agent TEXT NOT NULL, opponent TEXT NOT NULL, map TEXT NOT NULL, number INTEGER NOT NULL,
-    fog INTEGER NOT NULL, winner INTEGER, PRIMARY KEY (agent, opponent, map, number, fog)
+    fog INTEGER NOT NULL, {}, PRIMARY KEY (agent, opponent, map, number, fog)
 """
-_SCHEMA = Schema("a benchmark's games", b"uRTB", {"games": _COLUMNS}, {1: ""})
+_TABLES = {"games": _COLUMNS.format("winner INTEGER"), "end_keys": _COLUMNS.format("end_key TEXT")}
+_SCHEMA = Schema("a benchmark's games", b"uRTB", _TABLES, {1: "", 2: ""}, {"end_keys": 2})
 
 
 class Fixture(NamedTuple):
@@ -70,6 +71,8 @@ class Log:
         with open_database(path, _SCHEMA, create=True) as database:
             database.prepare()
             rows = database.execute("SELECT * FROM games").fetchall()
+            ends = database.execute("SELECT * FROM end_keys").fetchall()
+        self._end_keys = {tuple(key): end_key for *key, end_key in ends}
         if (earlier := path.with_suffix(".jsonl")).exists():  # as earlier releases wrote it
             rows += map(json.loads, earlier.read_text().splitlines())
         self._winners = {tuple(key): winner for *key, winner in rows}
@@ -77,10 +80,15 @@ class Log:
     def tally(
         self, spec: str, opponent: str, fixtures: Iterable[Fixture], fog: bool = False
     ) -> Tally:
-        return tally_of(
-            (fixture.number % 2, self._winner(spec, opponent, fixture, fog), False)
-            for fixture in fixtures
-        )
+        games, ends = [], set()
+        for fixture in fixtures:
+            seat, key = (
+                fixture.number % 2,
+                (spec, opponent, fixture.board.name, fixture.number, fog),
+            )
+            games.append((seat, self._winner(spec, opponent, fixture, fog), False))
+            ends.add((seat, self._end_keys.get(key, key)))  # older logs have no end keys
+        return with_distinct(tally_of(games), len(ends))
 
     def _winner(self, spec: str, opponent: str, fixture: Fixture, fog: bool) -> int | None:
         board, number = fixture
@@ -91,7 +99,8 @@ class Log:
             game = Game(board, self._rules, seed)
             reset_players(players, seed)
             play_game(game, players, cycle_limit(board), fog)
-            self._winners[key] = game.winner
+            self._winners[key], self._end_keys[key] = game.winner, f"{game.key():016x}"
             with open_database(self._path, _SCHEMA, create=False) as database:
                 database.add("games", (*key, game.winner))
+                database.add("end_keys", (*key, self._end_keys[key]))
         return self._winners[key]
