@@ -48,7 +48,9 @@ class Trained(NamedTuple):
 def train(args: argparse.Namespace, tree: Path | str = ROOT, **given: Any) -> Trained:
     """With the source in `tree`."""
     out = Path(tempfile.mkdtemp(dir=args.folder), "policy.npz")
-    keywords = {"map": args.map, "steps": args.steps, "out": str(out)} | given
+    # A named teacher needs no contest, which only the earlier release would count as training.
+    keywords = {"map": args.map, "steps": args.steps, "teacher": args.teacher, "out": str(out)}
+    keywords |= given
     paths = os.pathsep.join([str(tree), str(ROOT / "examples")])
     printed = subprocess.check_output(
         [sys.executable, "-c", _TRAIN, json.dumps(keywords)],
@@ -60,13 +62,15 @@ def train(args: argparse.Namespace, tree: Path | str = ROOT, **given: Any) -> Tr
 
 
 def print_results(args: argparse.Namespace, title: str, rows: dict[str, list[Trained]]) -> None:
-    """The means over each row's runs, and the range of their scores. Ratios are to the first."""
+    """The means over each row's runs, and their ranges. Ratios are to the first."""
     opponents = OPPONENTS if args.games else ()
     print_heading(title, "Trainer", "Decisions", "Seconds", "A second", "Ratio", *opponents)
     peer = np.mean([run.rate for run in next(iter(rows.values()))])
     for label, runs in rows.items():
         steps, seconds, rate = np.mean([(r.steps, r.seconds, r.rate) for r in runs], axis=0)
-        figures = f"{steps:,.0f}", f"{seconds:.1f}", f"{rate:,.0f}", f"{rate / peer:.2f}×"
+        rates = [run.rate for run in runs]
+        spread = f" ({min(rates):,.0f} to {max(rates):,.0f})" if len(runs) > 1 else ""
+        figures = f"{steps:,.0f}", f"{seconds:.1f}", f"{rate:,.0f}{spread}", f"{rate / peer:.2f}×"
         scores = [_scores(args, runs, opponent) for opponent in opponents]
         print(table_row(label, *figures, *scores), flush=True)
 
@@ -90,21 +94,23 @@ def compare(args: argparse.Namespace, title: str, trainers: dict[str, dict[str, 
     print_results(args, f"{title}, on {args.map}", rows)
 
 
-def release(args: argparse.Namespace) -> None:
+def speed(args: argparse.Namespace) -> None:
+    cores = args.cores
     with checkout(RELEASE) as tree:
-        earlier = {"tree": tree, "threads": args.cores}
-        trainers = {f"{RELEASE}, threads": earlier, "Workers": {"workers": args.cores}}
-        compare(args, f"With {args.cores} cores", trainers)
+        trainers = {
+            f"{RELEASE}, {cores} threads": {"tree": tree, "threads": cores},
+            "1 worker": {"workers": 1},
+            f"{cores} workers": {"workers": cores},
+            f"{cores} workers, as a module": {"workers": cores, "network": PERCEPTRON},
+        }
+        compare(args, "The perceptron", trainers)
 
 
-def workers(args: argparse.Namespace) -> None:
-    compare(args, "Workers", {str(count): {"workers": count} for count in (1, args.cores)})
-
-
-def module(args: argparse.Namespace) -> None:
-    built_in = {"workers": args.cores}
-    trainers = {"Built in": built_in, "As a module": built_in | {"network": PERCEPTRON}}
-    compare(args, f"The perceptron with {args.cores} workers", trainers)
+def strength(args: argparse.Namespace) -> None:
+    """On one core, so that it can share a machine."""
+    with checkout(RELEASE) as tree:
+        trainers = {RELEASE: {"tree": tree, "threads": 1}, "Today": {"threads": 1}}
+        compare(args, "The perceptron", trainers)
 
 
 def attention(args: argparse.Namespace) -> None:
@@ -132,13 +138,14 @@ def memory(args: argparse.Namespace) -> None:
         print(table_row(f"To {done}", f"{part.max() / 2**20:,.0f}"))
 
 
-SECTIONS = {each.__name__: each for each in (release, workers, module, attention, memory)}
+SECTIONS = {each.__name__: each for each in (speed, strength, attention, memory)}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.training_cores", description=__doc__)
     parser.add_argument("section", choices=SECTIONS)
     parser.add_argument("--map", default="8x8-1base")
+    parser.add_argument("--teacher", default="workers")
     parser.add_argument("--steps", type=int, default=2_000_000)
     parser.add_argument("--cores", type=int, default=2)
     parser.add_argument("--seeds", type=int, nargs="+", default=[0])

@@ -2,19 +2,25 @@
 
 import abc
 import dataclasses
+import functools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
-from agents.learning.batches import gather_observations
+from agents.learning.batches import Batch, gather_observations
 from agents.learning.hyperparameters import TrainSettings
+from agents.learning.losses import OPTION
+from agents.learning.perceptron_gradients import LAYER, TILE, backpropagate
 from agents.learning.training_maps import TrainingMaps
 from microrts_env import Encoding, Rules
 from microrts_env.encoding.encoding import codec_of
-from microrts_env.native.buffers import Buffer, Records
+from microrts_env.native.buffers import Buffer, Records, aligned_bytes
+from microrts_env.native.callbacks import address_of
+from microrts_env.native.vectors import BLOCK
 from microrts_env.networks.module_network import ModuleNetwork
 from microrts_env.networks.modules import (
     NetworkLike,
@@ -26,17 +32,21 @@ from microrts_env.networks.modules import (
     run_module,
     weights_of,
 )
+from microrts_env.networks.perceptron import padded
 from microrts_env.networks.rows_needed import Rows, rows_needed
 from microrts_env.networks.trainable import UnitModule
 from microrts_env.networks.unit_network import UnitNetwork, layers_from
 
 Snapshot = UnitNetwork | ModuleNetwork
 """A learner's weights at one moment, in the form that plays and is saved."""
+_MOST_KERNEL_THREADS, _MOST_KERNEL_WEIGHTS = 2, 2**17
 
 
 class Learner(abc.ABC):
     module: nn.Module
     rows_needed: Rows
+    kernel: "PerceptronKernel | None" = None
+    """If it has one, that gives its gradients in place of torch."""
 
     def __init__(self, encoding: Encoding, learned_under: Sequence[Rules]) -> None:
         self.encoding, self.learned_under = encoding, learned_under
@@ -93,6 +103,8 @@ class PerceptronLearner(Learner):
         self._device = torch.device(settings.device)
         self._precision = torch.bfloat16 if _has_fast_bfloat16(self._device) else torch.float32
         self.module.to(self._device)
+        if _suits_the_kernel(self.module, settings):
+            self.kernel = PerceptronKernel(self.module)
 
     def outputs(self, observations: Tensor) -> tuple[Tensor, Tensor]:
         logits, values = self.module(observations[:, 0].to(self._device), self._precision)
@@ -103,6 +115,53 @@ class PerceptronLearner(Learner):
 
     def snapshot_of(self, weights: Weights) -> UnitNetwork:
         return UnitNetwork(self.encoding, layers_from(weights))
+
+
+class PerceptronKernel:
+    """Calls `backpropagate` on a module's own weights and gradients, which it lays out for that."""
+
+    def __init__(self, module: UnitModule) -> None:
+        self._module, self._scratch = module, list[Buffer]()  # the kernel has their addresses
+        for weight in list(module.weights)[:-1]:
+            weight.data = weight.data.T.contiguous().T
+        most = max(TILE, *(max(weight.shape) for weight in module.weights))
+        self._arguments: tuple[Any, ...] = (
+            module.scale.numpy(),
+            np.zeros((TILE, padded(len(module.scale))), np.uint8),
+            np.empty((TILE, len(module.biases[-1]) - 1), np.bool_),
+            np.empty(most, np.int32),
+            np.empty(most, np.float32),
+            np.empty(most, OPTION),
+        )
+
+    @functools.cached_property
+    def _layers(self) -> Records:
+        """Made at the first call, when the optimiser has given each weight its gradient."""
+        layers = []
+        for weight, bias in zip(self._module.weights, self._module.biases, strict=True):
+            outputs, inputs = weight.shape
+            sizes = 4 * TILE * outputs, 4 * TILE * outputs, 8 * inputs
+            scratch = [aligned_bytes(size)[1].view(np.int64) for size in sizes]
+            self._scratch += scratch
+            addresses = [each.data_ptr() for each in (weight, bias, weight.grad, bias.grad)]
+            layers.append((inputs, outputs, *addresses, *map(address_of, scratch)))
+        return np.array(layers, LAYER)
+
+    def backpropagate(
+        self, batch: Batch, indices: Buffer, objective: Records, totals: NDArray[np.float64]
+    ) -> None:
+        arrays = batch.rows, batch.samples, batch.masks, batch.visit_shares
+        backpropagate(objective, *arrays, indices, self._layers, totals, *self._arguments)
+
+
+def _suits_the_kernel(module: UnitModule, settings: TrainSettings) -> bool:
+    """Torch is quicker on a GPU, on many threads, and for weights that overflow a core's cache."""
+    return (
+        settings.device == "cpu"
+        and settings.threads <= _MOST_KERNEL_THREADS
+        and sum(weight.numel() for weight in module.weights) <= _MOST_KERNEL_WEIGHTS
+        and all(len(bias) % BLOCK == 0 for bias in list(module.biases)[:-1])
+    )
 
 
 class ModuleLearner(Learner):

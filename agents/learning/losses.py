@@ -5,7 +5,7 @@ torch's dozen passes over all. The tests hold it to the same loss written in tor
 """
 
 import math
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,12 +32,6 @@ OPTION = record(choice="i8", log_prob="f8", probability="f8", target="f8")
 """An allowed choice. Its `target` is the teacher's probability for it."""
 LEAST_LOGIT = -60.0
 """Below the best, so that an allowed choice never has the probability 0."""
-
-
-class _Sample(NamedTuple):
-    fields: Record
-    options: Span
-    chosen: Record  # the option that was played
 
 
 @parallel_kernel
@@ -69,14 +63,18 @@ def add_gradients(
         mask = row_at(span(masks), index, choices)
         options = softmax(row_at(span(logits), actor, choices), mask, span(scratch))
         shares = row_at(span(visit_shares), index, visit_shares.shape[1])
-        _set_targets(options, fields.teacher_choice, shares)
-        sample = _Sample(fields, options, options[_place_of(options, fields.choice)])
-        _add_logit_gradients(objective, sample, row_at(span(logit_gradients), actor, choices), sums)
-
+        gradients = row_at(span(logit_gradients), actor, choices)
+        add_policy_gradients(objective, fields, options, shares, gradients, sums)
         at = actor if value_count > 1 else observation
-        error = span(values)[at] - fields.lambda_return
-        span(value_gradients)[at] += objective.sample_weight * objective.value_weight * 2 * error
-        sums[_VALUE_LOSS] += error * error
+        span(value_gradients)[at] += value_gradient(objective, fields, span(values)[at], sums)
+
+
+@inline
+def value_gradient(objective: Record, fields: Record, value: float, sums: Span) -> float:
+    """For one sample, whose loss it adds to `sums`."""
+    error = value - fields.lambda_return
+    sums[_VALUE_LOSS] += error * error
+    return float(objective.sample_weight * objective.value_weight * 2 * error)
 
 
 @inline
@@ -124,11 +122,14 @@ def _set_targets(options: Span, teacher_choice: int, shares: Span) -> None:
 
 
 @inline
-def _add_logit_gradients(objective: Record, sample: _Sample, gradients: Span, sums: Span) -> None:
-    fields, options = sample.fields, sample.options
+def add_policy_gradients(
+    objective: Record, fields: Record, options: Span, shares: Span, gradients: Span, sums: Span
+) -> None:
+    """Add to the gradients by one sample's logits, whose `softmax` is `options`, and to `sums`."""
+    _set_targets(options, fields.teacher_choice, shares)
     advantage = fields.lambda_return - fields.value
     advantage = (advantage - objective.advantage_mean) / objective.advantage_std
-    log_ratio = sample.chosen.log_prob - fields.log_prob
+    log_ratio = options[_place_of(options, fields.choice)].log_prob - fields.log_prob
     ratio = math.exp(log_ratio)
     clipped_ratio = min(max(ratio, 1 - objective.clip), 1 + objective.clip)
     is_held = clipped_ratio * advantage < ratio * advantage

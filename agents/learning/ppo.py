@@ -12,6 +12,7 @@ from agents.learning.batches import Batch, gather_observations
 from agents.learning.hyperparameters import TrainSettings
 from agents.learning.learners import Learner, as_array
 from agents.learning.losses import LOGGED, OBJECTIVE, OPTION, add_gradients
+from agents.learning.perceptron_gradients import backpropagate
 from agents.learning.workers import Workers
 from microrts_env.native.buffers import Buffer, Records
 from microrts_env.networks.rows_needed import Rows
@@ -143,17 +144,20 @@ def update(
     learner.module.train()
     for _ in range(settings.epochs):
         for minibatch in np.array_split(rng.permutation(len(observations)), minibatches):
-            for part in observations.parts_of(minibatch):
-                _backpropagate(learner, batch, part, objective, totals)
+            if learner.kernel:  # each of its observations is one sample
+                learner.kernel.backpropagate(batch, minibatch, objective, totals)
+            else:
+                for part in observations.parts_of(minibatch):
+                    _backpropagate(learner, batch, part, objective, totals)
             optimiser.step(schedule.learning_rate, workers)
     means = workers.sums(totals) / (statistics.samples * settings.epochs)
     logged = dict(zip(LOGGED, means.tolist(), strict=True))
     return logged | {"explained_variance": statistics.explained_variance}
 
 
-def compile_kernels() -> None:
+def compile_kernels(learner: Learner) -> None:
     """Those that `update` needs beyond the games'."""
-    kernels: list[Any] = [add_gradients, gather_observations]
+    kernels: list[Any] = [backpropagate] if learner.kernel else [add_gradients, gather_observations]
     for kernel in kernels:
         kernel.compile(kernel.declared)
 

@@ -165,7 +165,7 @@ def _prepare(run: Run, collector: Collector, workers: Workers) -> None:
         for bot in filter(None, [*run.opponents.bots.values(), run.teacher_bot]):
             players = CompiledAgent(bot, 0), CompiledAgent(bot, 0)
             play_compiled(game.clone(), players, game.time + 1)
-        ppo.compile_kernels()
+        ppo.compile_kernels(run.learner)
         run.opponents.start_round()
         is_searched = run.teacher == SEARCH_TEACHER
         collector.collect(Round(1, None, is_searched, False, [0], workers.should_give_up))

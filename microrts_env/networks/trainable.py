@@ -52,7 +52,9 @@ class UnitModule(nn.Module):
         return outputs[..., :-1], outputs[..., -1]
 
     def to_network(self, encoding: Encoding, learned_under: Sequence[Rules] = ()) -> UnitNetwork:
-        layers = [(w.detach().cpu().numpy(), b.detach().cpu().numpy()) for w, b in self._layers()]
+        layers = [
+            (w.contiguous().numpy(force=True), b.numpy(force=True)) for w, b in self._layers()
+        ]
         return UnitNetwork(encoding, layers, learned_under)
 
     @classmethod

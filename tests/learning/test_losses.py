@@ -74,7 +74,7 @@ def update(run, batch, schedule):
     gradients = []
 
     def step(*_):
-        gradients.append(run.optimiser.gradients.clone())
+        gradients.append(torch.cat([p.grad.flatten() for p in run.optimiser.parameters.values()]))
         run.optimiser.gradients.zero_()
 
     run.optimiser.step, rng = step, np.random.default_rng(0)
@@ -87,6 +87,9 @@ def update(run, batch, schedule):
     [
         ({}, False),
         ({}, True),
+        ({"width": 64, "layers": 1}, False),
+        ({"later_width": 64, "layers": 3}, False),
+        ({"width": 50}, False),  # which the kernel leaves to torch
         ({"teacher": "search", "search_share": 0.5, "search_playouts": 8}, False),
         *(({"network": network, "layout": layout}, False) for network, layout in NETWORKS),
     ],
@@ -114,6 +117,7 @@ def test_an_update_follows_the_loss_of_every_sample(given, is_imitation):
 
 def test_a_step_is_adams_after_torchs_clipping():
     ours = torch.nn.Linear(3, 2)
+    ours.weight.data = ours.weight.data.T.contiguous().T  # as the perceptron's kernel has it
     twin, optimiser = copy.deepcopy(ours), ppo.Optimiser(ours)
     adam = torch.optim.Adam(twin.parameters(), 0.1, (0.9, 0.99), 1e-6)
     for scale in (0.01, 30, 0.1):

@@ -1,9 +1,11 @@
 """`microrts compile`, portable and read-only kernels, and the helper process."""
 
+import importlib.util
 import sys
 
 import pytest
 from playing import run_python
+from recordings import ROOT
 
 from agents.cli import compile as compile_command
 from microrts_env.engine import access
@@ -99,14 +101,23 @@ def test_a_worker_ends_with_its_parent(tmp_path):
 
 
 @pytest.mark.slow
-def test_nothing_is_left_to_compile(microrts):
+def test_nothing_is_left_to_compile(microrts, tmp_path):
     """Calls use the types that the kernels declare; see also conftest.py."""
     assert str(cache.cache_folder()) in microrts("compile")
     code = (
         "import agents, gymnasium;"
         "[agents.play(name, 'tactician', max_cycles=30, fog=fog) for fog in (False, True)"
         " for name in ('naive-mcts', 'guided-mcts', 'informed-mcts:playouts=9', 'policy')];"
-        "env = gymnasium.make('MicroRTS-v0', compact=True); env.reset(); env.step([0] * 64)"
+        "env = gymnasium.make('MicroRTS-v0', compact=True); env.reset(); env.step([0] * 64);"
     )
-    done = run_python("-W", "ignore", "-c", code)
+    if importlib.util.find_spec("tensorboard"):
+        code += (
+            f"import sys; sys.path.append({str(ROOT / 'examples')!r});"
+            "given = [{}, {'teacher': 'search'}, {'potential': 'paper', 'rewards': {'lost': -1}},"
+            " {'network': 'perceptron:Perceptron', 'map': 'varied', 'teacher': 'light'},"
+            " {'network': 'attention:UnitAttention', 'layout': 'units', 'fog': True}];"
+            "[agents.train(steps=200, batch=64, max_cycles=200, out=f'{n}.npz', **each)"
+            " for n, each in enumerate(given)]"
+        )
+    done = run_python("-W", "ignore", "-c", code, cwd=tmp_path)
     assert (done.returncode, done.stderr) == (0, "")
