@@ -101,7 +101,6 @@ def speed(args: argparse.Namespace) -> None:
             f"{RELEASE}, {cores} threads": {"tree": tree, "threads": cores},
             "1 worker": {"workers": 1},
             f"{cores} workers": {"workers": cores},
-            f"{cores} workers, as a module": {"workers": cores, "network": PERCEPTRON},
         }
         compare(args, "The perceptron", trainers)
 
@@ -111,6 +110,12 @@ def strength(args: argparse.Namespace) -> None:
     with checkout(RELEASE) as tree:
         trainers = {RELEASE: {"tree": tree, "threads": 1}, "Today": {"threads": 1}}
         compare(args, "The perceptron", trainers)
+
+
+def module(args: argparse.Namespace) -> None:
+    built_in = {"workers": args.cores}
+    trainers = {"Built in": built_in, "As a module": built_in | {"network": PERCEPTRON}}
+    compare(args, f"The perceptron with {args.cores} workers", trainers)
 
 
 def attention(args: argparse.Namespace) -> None:
@@ -138,7 +143,7 @@ def memory(args: argparse.Namespace) -> None:
         print(table_row(f"To {done}", f"{part.max() / 2**20:,.0f}"))
 
 
-SECTIONS = {each.__name__: each for each in (speed, strength, attention, memory)}
+SECTIONS = {each.__name__: each for each in (speed, strength, module, attention, memory)}
 
 
 def main() -> None:

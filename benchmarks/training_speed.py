@@ -54,7 +54,7 @@ def _train(folder: Path) -> tuple[Progress, dict[str, float]]:
             collectors.PerceptronCollector,
             "collect",
         ),
-        "Learning, in torch": (ppo, "update"),
+        "Learning": (ppo, "update"),
     }
     seconds, compile_first = dict.fromkeys(parts, 0.0), trainer._prepare
 

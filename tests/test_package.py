@@ -183,7 +183,7 @@ def test_the_wheel_runs_from_outside_the_checkout(tmp_path):
             "networks",
             "learning",
             "-k",
-            "legal or just_as_it_would or minutes or only_the_search or advice",
+            "legal or just_as_it_would or minutes or only_the_search or advice or layers",
         ],
     ],
     ids=["engine", "search", "envs", "learning"],

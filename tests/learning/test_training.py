@@ -72,9 +72,9 @@ def test_ppo_learns_without_a_teacher():
     assert rates[0] < 0.5 < 0.75 < rates[-1]
 
 
-@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize(("threads", "width"), [(1, 64), (2, 16)], ids=["kernel", "torch"])
 @pytest.mark.slow
-def test_an_interrupted_run_ends_just_as_a_whole_one(monkeypatch, threads):
+def test_an_interrupted_run_ends_just_as_a_whole_one(monkeypatch, threads, width):
     from agents.learning import trainer
 
     monkeypatch.setattr(trainer, "_CHECKPOINT_SECONDS", 0)
@@ -83,6 +83,8 @@ def test_an_interrupted_run_ends_just_as_a_whole_one(monkeypatch, threads):
         "rules": [1, 3],
         "steps": 6000,
         "threads": threads,
+        "width": width,
+        "later_width": width,
     }
 
     def interrupt(progress):
