@@ -18,7 +18,7 @@ from microrts_env.engine.state import IDLE, NOBODY, WAIT, State
 from microrts_env.engine.units import next_idle
 from microrts_env.envs.batch_memory import batch_head, open_game
 from microrts_env.native.buffers import Buffer, Table
-from microrts_env.native.jit import bulk_kernel, inline
+from microrts_env.native.jit import bulk_kernel, inline, routine
 from microrts_env.native.span import Span, clear, cut, span
 from microrts_env.support.checks import show, whole, whole_numbers
 
@@ -117,34 +117,42 @@ def _write_layers_of(
 
 
 @bulk_kernel
-def write_planes_or_masks(
-    settings: Buffer, encoding: Buffer, memory: Table, out: Planes, are_masks: bool
-) -> None:
-    """Write every row's mask, or its usual planes, which is quicker than by way of layers."""
+def write_planes(settings: Buffer, encoding: Buffer, memory: Table, out: Planes) -> None:
+    """Write every row's usual planes, which is quicker than by way of layers."""
     batch, spec = batch_head(span(settings)), open_spec(span(encoding))
-    size = spec.head.actors * (spec.head.choices if are_masks else spec.head.features)
+    size = spec.head.actors * spec.head.features
     for index in range(len(memory)):
         game = open_game(batch, spec, span(memory), index)
         for player in range(2):
             if game.seats[player].row >= 0:
                 row = cut(span(out), game.seats[player].row * size, size)
                 known = as_known(game.state, spec, player, game.scratch)
-                if are_masks:
-                    write_option_mask(known, spec, player, game.scratch.options, row)
-                else:
-                    write_one_hots(known, spec, viewpoint(spec, player), game.scratch.seen, row)
+                write_one_hots(known, spec, viewpoint(spec, player), game.scratch.seen, row)
 
 
 @bulk_kernel
-def mark_sources(settings: Buffer, encoding: Buffer, memory: Table, zeros: Planes) -> None:
-    """In every row, set the cells of its player's idle units to 1."""
-    batch, spec, out = batch_head(span(settings)), open_spec(span(encoding)), span(zeros)
+def write_masks(
+    settings: Buffer, encoding: Buffer, memory: Table, out: Planes, sources: NDArray[np.uint8]
+) -> None:
+    """Write every row's mask, and in `sources` whether each cell has an idle unit of its own."""
+    batch, spec = batch_head(span(settings)), open_spec(span(encoding))
+    cells, size = spec.head.actors, spec.head.actors * spec.head.choices
+    clear(span(sources))
     for index in range(len(memory)):
         game = open_game(batch, spec, span(memory), index)
         for player in range(2):
-            row, viewer = game.seats[player].row, viewpoint(spec, player)
-            slot = next_idle(game.state, player, -1)
-            while row >= 0 and slot >= 0:
-                cell = canvas_cell(game.state, spec, viewer, game.state.units[slot].cell)
-                out[row * spec.head.actors + cell] = 1
-                slot = next_idle(game.state, player, slot)
+            row = game.seats[player].row
+            if row >= 0:
+                known = as_known(game.state, spec, player, game.scratch)
+                mask = cut(span(out), row * size, size)
+                write_option_mask(known, spec, player, game.scratch.options, mask)
+                _mark_idle(known, spec, player, cut(span(sources), row * cells, cells))
+
+
+@routine
+def _mark_idle(state: State, spec: Spec, player: int, cells: Span) -> None:
+    viewer, slot = viewpoint(spec, player), next_idle(state, player, -1)
+    while slot >= 0:
+        cell = canvas_cell(state, spec, viewer, state.units[slot].cell)
+        cells[cell] = 1
+        slot = next_idle(state, player, slot)

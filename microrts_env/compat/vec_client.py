@@ -15,10 +15,10 @@ from microrts_env.compat.observations import (
     PLANES,
     Planes,
     group_sizes,
-    mark_sources,
     one_hots,
     write_layers,
-    write_planes_or_masks,
+    write_masks,
+    write_planes,
 )
 from microrts_env.compat.order_lists import CheckedActions, checked
 from microrts_env.encoding.encoding import Encoding
@@ -162,20 +162,16 @@ class GridClient(VecClient):
         joined = np.concatenate([sources[..., None], masks], axis=-1)
         return joined.reshape(self.num_envs, codec.height, codec.width, -1)
 
-    def sources_and_masks(self) -> tuple[Planes, Planes]:
-        batch, cells = self._batch, self._batch.codec.actors
-        sources = np.zeros((self.num_envs, cells), np.int32)
-        with batch.lock:
-            masks = self._write(
-                write_planes_or_masks, (cells, batch.codec.mask_size // cells), True
-            )
-            mark_sources.unchecked(*batch.arrays, sources.reshape(-1))  # type: ignore[attr-defined]
-        return sources, masks
+    def sources_and_masks(self) -> tuple[NDArray[np.uint8], Planes]:
+        cells, size = self._batch.codec.actors, self._batch.codec.mask_size
+        sources = np.empty(self.num_envs * cells, np.uint8)
+        masks = self._write(write_masks, (cells, size // cells), sources)
+        return sources.reshape(-1, cells), masks
 
     def planes(self, sizes: Sequence[int]) -> Planes:
         """The observations, with so many planes for each layer."""
         if self._planes == PLANES and list(sizes) == self._group_sizes:
-            return self._write(write_planes_or_masks, self._batch.codec.observation_shape, False)
+            return self._write(write_planes, self._batch.codec.observation_shape)
         return one_hots(self.layers(), sizes)
 
     def layers(self) -> Planes:
@@ -188,7 +184,7 @@ class GridClient(VecClient):
         encoding = self._batch.encoding
         return group_sizes(len(encoding.rules.unit_types), encoding.fog, self._planes)
 
-    def _write(self, kernel: Any, shape: tuple[int, ...], *arguments: int) -> Planes:
+    def _write(self, kernel: Any, shape: tuple[int, ...], *arguments: Any) -> Planes:
         self.require_reset()
         out = np.empty((self.num_envs, *shape), np.int32)
         with self._batch.lock:

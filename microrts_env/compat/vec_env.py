@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
+from numpy.typing import NDArray
 
 from microrts_env.compat.gym_interface import DEFAULT_WEIGHTS, BaseVecEnv, Step
 from microrts_env.compat.map_paths import DEFAULT_PATHS, MapCycle, path_for_each_env
@@ -22,12 +23,12 @@ from microrts_env.support.checks import MAX_CYCLE, whole
 from microrts_env.support.locks import exclusive
 
 
-@dataclass
+@dataclass(slots=True)
 class _HeldActions:
     """Actions for every cell. They become lists of orders only if something reads `actions`."""
 
     actions: CheckedActions
-    sources: Planes | None
+    sources: NDArray[np.uint8] | None
     """The `source_unit_mask` that they are for, or None if it was out of date."""
     is_taken: bool = False
 
@@ -84,7 +85,7 @@ class MicroRTSGridModeVecEnv(BaseVecEnv[GridClient]):
     def _add_derived_attributes(self) -> None:
         self.num_planes_len = len(self.num_planes)
         self.num_planes_prefix_sum = [0, *itertools.accumulate(self.num_planes)]
-        self._written_sources = np.ones((self.num_envs, self.height * self.width), np.int32)
+        self._written_sources = np.ones((self.num_envs, self.height * self.width), np.uint8)
         self._are_sources_current = False
         self._held_actions: Any = None
 
@@ -93,7 +94,7 @@ class MicroRTSGridModeVecEnv(BaseVecEnv[GridClient]):
     @functools.cached_property
     def source_unit_mask(self) -> Planes:
         """For each env and cell, whether the last `get_action_mask` found an idle own unit."""
-        return self._written_sources.copy()
+        return self._written_sources.astype(np.int32)
 
     @functools.cached_property
     def source_unit_idxs(self) -> Any:
@@ -200,8 +201,10 @@ class MicroRTSGridModeVecEnv(BaseVecEnv[GridClient]):
         elif (actions := self.actions) is None:
             raise RuntimeError("call step_async() before step_wait()")
         self._are_sources_current = False
-        next_map = {"next_map": self.next_map} if len(self.cycle_maps) else {}
-        responses = self.vec_client.gameStep(actions, [0] * self.num_envs, **next_map)
+        if len(self.cycle_maps):
+            responses = self.vec_client.gameStep(actions, (), self.next_map)
+        else:
+            responses = self.vec_client.gameStep(actions, ())
         return self._step_result(self._observations_of(responses), responses)
 
 
