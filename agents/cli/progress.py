@@ -34,6 +34,10 @@ class ProgressBar(Progress):
         self._quiet_seconds = quiet_seconds
         self._last_lines: dict[TaskID, _Line] = {}
 
+    def stop(self) -> None:
+        if not self.disable:  # or older releases of Rich would end a log with an empty line
+            super().stop()
+
     def update(self, task_id: TaskID, **changes: Any) -> None:
         super().update(task_id, **changes)
         self._log(task_id)
