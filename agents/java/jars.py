@@ -97,8 +97,13 @@ def data_folders(own: Sequence[Path]) -> tuple[Path, ...]:
 
 def stamps(class_path: Sequence[Path]) -> tuple[int, ...]:
     """Numbers that change when a jar or a class in a folder does."""
-    files = (path.rglob("*.class") if path.is_dir() else [path] for path in class_path)
-    return tuple(file.stat().st_mtime_ns for group in files for file in group)
+    return tuple(file.stat().st_mtime_ns for file in files_of(class_path))
+
+
+def files_of(class_path: Sequence[Path]) -> list[Path]:
+    """The jars, and the classes in the folders."""
+    groups = (sorted(path.rglob("*.class")) if path.is_dir() else [path] for path in class_path)
+    return [file for group in groups for file in group]
 
 
 def _holds(jar: Path, name: str) -> bool:

@@ -119,6 +119,11 @@ class JavaAgent:
         return f"<JavaAgent {self.name}>"
 
 
+def own_files(agent: JavaAgent) -> list[Path]:
+    """The jars and classes that the user gave it."""
+    return jars.files_of(jars.expanded([Path(entry) for entry in agent._jars]))
+
+
 def from_options(options: dict[str, Any]) -> JavaAgent:
     """The agent for the options of a name such as `java:bot=coac`."""
     refuse_unknown("option of java", options, [*OPTIONS, "seed"])

@@ -22,6 +22,7 @@ from recordings import ROOT, game_of, load, recordings
 
 import agents
 from agents.arena.machine_faults import machine_fault
+from agents.arena.tournaments.entrants import make_entrant
 from agents.java import jars, jvm
 from agents.java.java_agent import JavaAgent
 from agents.java.mirror import Mirror, java_table, snapshot_of
@@ -337,6 +338,19 @@ def test_a_bot_that_cannot_load_is_refused_in_a_line(own, name, cause, tmp_path,
     assert len(said.splitlines()) == 1
     assert list(tmp_path.iterdir()) == []
     assert not jvm.find_java().isJVMStarted()
+
+
+def test_a_tournament_knows_a_bot_by_its_jars_contents(own, tmp_path):
+    def description():
+        agent = agents.make(f"java:bot=probes.Needs$Orphan,jar={jar},check=false")
+        return make_entrant("bot", agent).description
+
+    jar = shutil.copy(f"{own}/bots.jar", tmp_path)
+    before = description()
+    assert description() == before
+    with zipfile.ZipFile(jar, "a") as archive:
+        archive.writestr("weights.txt", "2")
+    assert description() != before
 
 
 def test_exit_is_clean_while_java_collects_garbage_and_a_thread_plays(own):

@@ -14,7 +14,7 @@ import cloudpickle
 from agents.arena.tournaments.identity import Digester, is_ours, is_users_own
 from agents.bandits import UserStrategy
 from agents.informed.informed_mcts import InformedMCTS, guiding_policy
-from agents.java.java_agent import JavaAgent
+from agents.java.java_agent import JavaAgent, own_files
 from agents.policy import (
     PolicyAgent,
     is_function,
@@ -148,8 +148,8 @@ def _digester() -> Digester:
 
 
 def _with_contents(text: str, agent: Any, digester: Digester) -> str:
-    """With a digest of what is the user's own Python in the agent, if anything is."""
-    parts = [digester.digest(part) for part in _python_parts(agent)]
+    """With a digest of what is the user's own in the agent, if anything is."""
+    parts = [digester.digest(part) for part in _given_parts(agent)]
     if not isinstance(agent, _BUILT_IN):
         parts.append(digester.digest(agent))
     elif not is_ours(type(agent).__module__):
@@ -157,8 +157,10 @@ def _with_contents(text: str, agent: Any, digester: Digester) -> str:
     return f"{text}{_CONTENTS}{digester.digest(parts)[:12]}]" if parts else text
 
 
-def _python_parts(agent: object) -> list[Any]:
-    """The functions and models that one of our agents was given."""
+def _given_parts(agent: object) -> list[Any]:
+    """The functions, models and Java code that one of our agents was given."""
+    if isinstance(agent, JavaAgent):
+        return [file.read_bytes() for file in own_files(agent)]
     parts: list[Any] = [ask_of(agent)] if isinstance(agent, TextAgent) else []
     if isinstance(agent, Planner) and settings_of(agent).python_evaluates:
         parts.append(settings_of(agent).evaluation)
