@@ -11,7 +11,7 @@ from microrts_env.support.checks import whole
 
 Z_95 = 1.959964
 """The standard deviations that a normal 95% interval reaches to each side."""
-_COLUMNS = "wins", "draws", "losses", "distinct games", "win ratio", "95% interval"
+_COLUMNS = "wins", "draws", "losses", "win ratio", "95% interval", "distinct games"
 
 
 class _Counts(NamedTuple):
@@ -147,7 +147,7 @@ def _cells(tally: Tally) -> tuple[object, ...]:
         tally.wins,
         tally.draws,
         tally.losses,
-        tally.distinct,
         f"{tally.win_ratio:.0%}",
         f"{low:.0%} to {high:.0%}",
+        tally.distinct,
     )

@@ -28,6 +28,7 @@ def stored(folder):
 
 def test_every_kernel_is_found_in_the_source():
     ours = {name for name in ENTRY_POINTS if name.startswith(("agents.", "microrts_env."))}
+    ours -= {name for name in ours if ".entries.user_" in name}  # other tests' scripts
     assert len(ours) > 50
     assert ours <= set(compile_command.kernel_names())
 

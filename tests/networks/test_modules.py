@@ -14,7 +14,7 @@ from playing import is_legal_with_any_wait, play_on
 from recordings import DATA, require_module
 
 import agents
-from agents.arena.tournaments.entrants import by_name, make_entrant
+from agents.arena.tournaments.entrants import by_name, make_entrant, without_contents
 from agents.policy import SHIPPED, network_of
 from microrts_env import Action, Encoding, FormatError, Game
 
@@ -280,7 +280,8 @@ def test_a_planner_with_a_module_of_the_second_release_keeps_its_move_and_its_na
     assert planner.act(start(), 0) == likeliest.act(start(), 0)
     name, _ = by_name([planner, "passive"])
     assert name.endswith("playouts=1)")
-    assert make_entrant(name, planner).description == f"{name} [weights 19034cab]"
+    description = make_entrant(name, planner).description
+    assert without_contents(description) == f"{name} [weights 19034cab]"
 
 
 @pytest.mark.slow

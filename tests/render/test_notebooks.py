@@ -29,6 +29,7 @@ def test_results_are_tables():
         ["seat 1", "1", "0", "0", "100%"],
         ["total", "3", "0", "0", "100%"],
     ]
+    assert rows(match._repr_html_())[-1][-1] == "2"
     assert len(rows(agents.MatchResult(())._repr_html_())) == 1
     tournament = agents.TournamentResult.load(DATA / "version-1.sqlite")
     assert [row[:5] for row in rows(tournament._repr_html_())[1:]] == [
@@ -42,7 +43,6 @@ def test_a_name_in_a_table_stays_text():
     assert rows(table)[1][1] == "&lt;b&gt;&amp;"
 
 
-@pytest.mark.slow
 @pytest.mark.slow
 def test_the_example_notebook_runs(tmp_path, monkeypatch):
     nbformat, nbclient = required("nbformat"), required("nbclient")
