@@ -2,6 +2,7 @@
 
 import json
 import re
+import sys
 from xml.etree import ElementTree
 
 import pytest
@@ -14,7 +15,7 @@ from microrts_env.model.internal import position_of
 
 STATE_XML, STATE_JSON = ((SAMPLES / f"state.{kind}").read_text() for kind in ("xml", "json"))
 GRID = locate("walls12x12").read_text()
-ODD_NAME = "mäp [1] #2 100%; 地図 & $HOME's?"
+ODD_NAME = "mäp [1] #2 100%; 地図 & $HOME's" + ("" if sys.platform == "win32" else "?")
 
 
 def layout(board):
