@@ -304,8 +304,10 @@ def test_a_bad_option_is_refused_at_once(options, cause):
 
 
 ENDLESS = """
-import gymnasium, agents
+import gymnasium, agents, signal
 from microrts_env import script
+
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts without it
 
 def spin(me):
     while me.bank >= 0:

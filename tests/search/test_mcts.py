@@ -198,9 +198,11 @@ def test_a_wrong_name_is_refused(microrts, spec, words):
 
 
 ENDLESS = """
-import agents
+import agents, signal
 from agents.bandits import CMAB, solve, strategy
 from microrts_env import Game
+
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts without it
 
 @strategy
 def endless(bandit, spins: bool = True):

@@ -159,7 +159,7 @@ def command(folder, deed, timeout):
 def test_an_agents_own_fault_is_a_forfeit(referee, tmp_path, monkeypatch, deed, on_loading, cause):
     monkeypatch.setattr(referees, "LOAD_SECONDS", 0)
     timeout = 2 if deed == "hang" else 60
-    record, _ = referee.play(task_of(Acting(deed, tmp_path, on_loading=on_loading), timeout))
+    record = referee.play(task_of(Acting(deed, tmp_path, on_loading=on_loading), timeout)).record
     assert (record.ending, record.winner) == ("forfeit", 1)
     assert cause in record.cause
 
@@ -176,7 +176,7 @@ def test_an_agents_own_fault_is_a_forfeit(referee, tmp_path, monkeypatch, deed, 
 )
 def test_a_game_that_the_machine_ended_is_played_again(referee, tmp_path, deed):
     timeout = 3 if deed == "get_suspended" else 60
-    record, _ = referee.play(task_of(Acting(deed, tmp_path, times=1), timeout))
+    record = referee.play(task_of(Acting(deed, tmp_path, times=1), timeout)).record
     assert (record.ending, record.cycles) == ("time limit", 30)
     assert (tmp_path / "try0").exists()
 
@@ -191,7 +191,7 @@ def test_a_lasting_lack_of_memory_stops_the_run_with_nothing_stored(tmp_path):
 
 
 def test_a_timed_out_agent_takes_its_subprocesses_along(referee, tmp_path):
-    record, _ = referee.play(task_of(Acting("loop_in_native_code", tmp_path), timeout=3))
+    record = referee.play(task_of(Acting("loop_in_native_code", tmp_path), timeout=3)).record
     assert "no answer" in record.cause
     wait_until(lambda: all(map(is_gone, announced(tmp_path))))
 
@@ -295,6 +295,6 @@ def test_a_game_too_long_for_a_replay_keeps_its_result(monkeypatch, caplog):
 
     monkeypatch.setattr(Replay, "_zipped", refuse)
     task = task_of("random")._replace(saves_replay=True)
-    record, replay = worker._play(task, np.zeros(1, worker.STATUS)[0])
+    record, replay, _ = worker._play(task, np.zeros(1, worker.STATUS)[0])
     assert (record.ending, replay) == ("time limit", None)
     assert "gets no replay: it is larger" in caplog.text
