@@ -1,7 +1,7 @@
 """Plays, searches, steps threaded envs and runs a tournament, and prints a digest of each.
 
-Every system must print the same lines. `--few` leaves out the shipped policy and the rushes,
-which an emulated processor takes two minutes to compile.
+Every system must print the same lines. `--few` leaves out scripts, the shipped policy and the
+rushes, which an emulated processor takes minutes to compile.
 """
 
 import json
@@ -17,6 +17,8 @@ from digests import digest, match, moves
 
 import agents
 from microrts_env import script
+
+ARE_FEW = "--few" in sys.argv
 
 
 @script
@@ -56,7 +58,7 @@ def mistake_in_a_script() -> str:
 
 
 def tournament() -> Any:
-    field = ["random-biased", "naive-mcts:playouts=10", archers]
+    field = ["random-biased", "naive-mcts:playouts=10", *([] if ARE_FEW else [archers])]
     with tempfile.TemporaryDirectory() as folder:
         result = agents.tournament(
             field, Path(folder, "results"), games=2, max_cycles=600, timeout=600, workers=2
@@ -69,11 +71,10 @@ CASES = {
     "command": played_by_the_command,
     "search": lambda: moves("naive-mcts:playouts=100,threads=2", "8x8-2base", fog=False),
     "threaded envs": threaded_steps,
-    "script": scripted,
-    "mistake in a script": mistake_in_a_script,
     "tournament": tournament,
 }
-if "--few" not in sys.argv:
+if not ARE_FEW:
+    CASES |= {"script": scripted, "mistake in a script": mistake_in_a_script}
     CASES["shipped policy against a rush"] = lambda: match("policy", "basesWorkers8x8", 2, False)
 
 if __name__ == "__main__":
