@@ -19,7 +19,7 @@ TRAINING = ["--steps", 100, "--games", 2, "--out", "out.npz"]
 TESTED_APART = ["minari_dataset.py"]
 EXAMPLES = {
     "archers.py": ([], "Ranged Tally"),
-    "evolving.py": ([], "evolved 8"),
+    "evolving.py": ([], "evolved 9"),
     "gymnasium_loop.py": ([], "got -1.0"),
     "attention.py": ([], "wins="),
     "perceptron.py": ([], "wins="),

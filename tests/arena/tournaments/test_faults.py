@@ -290,7 +290,7 @@ def test_a_watched_agent_keeps_its_attributes(tmp_path):
 
 
 def test_a_game_too_long_for_a_replay_keeps_its_result(monkeypatch, caplog):
-    def refuse(replay):
+    def refuse(*_):
         raise ValueError("it is larger than the limit")
 
     monkeypatch.setattr(Replay, "_zipped", refuse)
