@@ -47,6 +47,7 @@ SETUP = record(
     units_at="i4",
     size="i4",
     walls="i4",
+    cycle_limit="i4",  # at which the match or env calls a draw; 0 if nobody has said
 )
 HEAD = record(
     next_id="i8",
