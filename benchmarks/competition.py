@@ -77,8 +77,9 @@ def in_our_engine(spec: str, opponent: str, name: str, games: int) -> Tally:
 
 
 @contextlib.contextmanager
-def served(spec: str) -> Iterator[int]:
+def served(spec: str, max_cycles: int) -> Iterator[int]:
     command = [sys.executable, "-m", "agents.cli", "serve", spec, "--port", "0"]
+    command += ["--max-cycles", str(max_cycles)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         try:
             yield int(server.stdout.readline().rpartition(":")[2])
@@ -117,8 +118,10 @@ def _tally(played: list[tuple[int, Any]]) -> Tally:
 def java_row(
     label: str, spec: str, opponent: str, maps: Sequence[str], games: int, millis: int
 ) -> None:
-    with served(spec) as port, peer.silenced():
-        by_map = [in_java(port, opponent, name, games, millis) for name in maps]
+    by_map = []
+    for name in maps:  # a server for each, since it knows one cycle limit
+        with served(spec, cycle_limit(Map.load(map_path(name)))) as port, peer.silenced():
+            by_map.append(in_java(port, opponent, name, games, millis))
     tallies = list(map(_tally, by_map))
     matches = [match for played in by_map for _, match in played]
     late = f"{sum(m.late for m in matches)} of {sum(m.answers for m in matches):,}"

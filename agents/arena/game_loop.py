@@ -25,6 +25,7 @@ def play_game(
     reasons: bool = False,
 ) -> tuple[float, float]:
     """Play on to the end or the cycle limit. Return the seconds that each seat took."""
+    game.max_cycles = max_cycles
     if are_compiled(players) and replay is None:
         # The compiled twin of the loop below, for speed. It plays the same game.
         play_compiled(game, players, max_cycles, fog)

@@ -102,6 +102,7 @@ def play(
     """Play a match. The first agent takes seat 0 in the first game, and then they alternate.
 
     `map` may be a `Game`: each game goes on from a copy of it, and `max_cycles` counts from 0.
+    The agents read that limit as `game.max_cycles`, whatever the given game's own was.
     Before each game both agents are reset, with seeds that follow from `seed`; without one, a
     built-in agent's follow from its own. `replays` is a folder to save each game in, under the
     lowest number that is free. With `reasons`, those also hold why each move was chosen.
@@ -137,6 +138,7 @@ def play_games(
         expect(take_one_turn, access.issue_rows, access.skip_to_event, access.read_units)
     expect(hash_game)
     start = _start(map, rules, max_cycles)
+    start.max_cycles = max_cycles
     if flag("reasons", reasons):
         if replays is None:
             raise ValueError("reasons are kept in the replays, so give a folder for those")

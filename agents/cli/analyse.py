@@ -5,7 +5,14 @@ from typing import Annotated, Any
 import typer
 
 from agents.cli import output
-from agents.cli.options import ConflictsOption, JsonOption, RulesOption, SeedOption, read_rules
+from agents.cli.options import (
+    ConflictsOption,
+    JsonOption,
+    RulesOption,
+    SeedOption,
+    ToldLimitOption,
+    read_rules,
+)
 from agents.registry import PLANNERS, make
 from agents.search.analysis import TOP, Analysis
 from agents.search.planner import Planner
@@ -27,11 +34,15 @@ def analyse(
     seed: SeedOption = None,
     rules: RulesOption = "1",
     conflicts: ConflictsOption = None,
+    max_cycles: ToldLimitOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Search one position, and show why the move was chosen."""
     top = whole("top", top, 1, TOP)
     game = Game.load(position, read_rules(rules, conflicts), seed)
+    game.max_cycles = max_cycles
+    if max_cycles is not None and game.time >= max_cycles:
+        raise ValueError(f"the game is at cycle {game.time}, so max_cycles must be more than that")
     planner = make(agent) if seed is None else make(agent, seed=seed)
     if not isinstance(planner, Planner):
         raise ValueError(f"{agent} does not search. The planners are: {', '.join(PLANNERS)}")

@@ -1,13 +1,14 @@
 """`microrts fetch` and `microrts serve`, the commands for working with the Java game."""
 
 import contextlib
+import functools
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from agents.cli import output
-from agents.cli.options import SeedOption
+from agents.cli.options import SeedOption, ToldLimitOption
 from agents.java import fetching
 from agents.java.jars import CHAMPIONS
 from agents.java.socket_server import Server
@@ -47,9 +48,11 @@ def serve(
     fog: Annotated[
         bool, typer.Option("--fog", help="The client's games are partially observable.")
     ] = False,
+    max_cycles: ToldLimitOption = None,
 ) -> None:
     """Let an agent play inside the Java game, through its socket client."""
-    server = Server(agent, host, port, seed, fog, lambda text: output.say(text, stderr=True))
+    report = functools.partial(output.say, stderr=True)
+    server = Server(agent, host, port, seed, fog, report, max_cycles)
     with contextlib.closing(server):
         output.say(f"{agent} is listening on {server.address[0]}:{server.address[1]}")
         server.run()

@@ -16,6 +16,9 @@ ConflictsOption = Annotated[
 ]
 SeedOption = Annotated[int | None, typer.Option(help="Makes the run repeatable.")]
 MaxCyclesOption = Annotated[int, typer.Option(help="A game is a draw at this cycle.")]
+ToldLimitOption = Annotated[
+    int | None, typer.Option(help="Tell the agent that the game is a draw at this cycle.")
+]
 FogOption = Annotated[bool, typer.Option("--fog", help="Each agent sees only its own view.")]
 ReplaysOption = Annotated[Path | None, typer.Option(help="A folder to save the games in.")]
 WorkersOption = Annotated[int | None, typer.Option(help="Processes [default: all cores].")]

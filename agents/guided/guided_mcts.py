@@ -46,7 +46,7 @@ class Guided(NaiveSampling):
     epsilon_l: float = chance(0.08, "least chance that a local bandit picks at random")
     script: str = choice("search", ("search", *DOCTRINES), "a fixed script, or a searched one")
     tactics: bool = option(True, "search the unit-actions near a fight", "true, false", flag)
-    max_cycles: int = cycle_limit()
+    max_cycles: int | None = cycle_limit()
 
 
 class GuidedMCTS(Planner, strategy=Guided):

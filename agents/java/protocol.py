@@ -41,8 +41,11 @@ _KEPT_SHARE, _KEPT_MILLIS = 0.08, 4
 class Conversation:
     """The protocol's state for one client. A `ValueError` says what is wrong with a message."""
 
-    def __init__(self, spec: str, seed: int | None = None, fog: bool = False) -> None:
+    def __init__(
+        self, spec: str, seed: int | None = None, fog: bool = False, max_cycles: int | None = None
+    ) -> None:
         self._spec, self._seed, self._fog = spec, seed, fog
+        self._max_cycles = max_cycles  # which no message of the protocol holds
         self._millis = self._playouts = 0
         self._agent: Agent | None = None
         self._rules: Rules | None = None
@@ -107,7 +110,8 @@ class Conversation:
         start = self._start
         if start and not have_same_terrain(start, position.map):
             start = None
-        return game_at(position, self._rules, position.time, reached_from(position.map, start))
+        origin = reached_from(position.map, start)
+        return game_at(position, self._rules, position.time, origin, self._max_cycles)
 
     def _orders(self, game: Game, player: int, begun: float) -> list[UnitOrder]:
         agent = self._agent = self._agent or self._new_agent()

@@ -11,7 +11,7 @@ import time
 from collections.abc import Callable
 
 from agents.java.protocol import GREETING, MAX_DOCUMENT_BYTES, Conversation, warm_up
-from microrts_env.support.checks import checked_seed, whole
+from microrts_env.support.checks import MAX_CYCLE, checked_seed, whole
 
 MAX_LINE_BYTES = MAX_DOCUMENT_BYTES
 MAX_CONNECTIONS = 256
@@ -87,13 +87,16 @@ class Server:
         seed: int | None = None,
         fog: bool = False,
         report: Callable[[str], object] = lambda _: None,
+        max_cycles: int | None = None,
     ) -> None:
         port, seed = whole("port", port, 0, 65535), seed and checked_seed(seed)
+        if max_cycles is not None:
+            max_cycles = whole("max_cycles", max_cycles, 1, MAX_CYCLE)
         if not host.strip():
             raise ValueError("the host is empty; for every interface, give 0.0.0.0")
         warm_up(spec)
         self._new_conversation, self._report = (
-            functools.partial(Conversation, spec, seed, fog),
+            functools.partial(Conversation, spec, seed, fog, max_cycles),
             report,
         )
         family = socket.AF_INET6 if ":" in host else socket.AF_INET

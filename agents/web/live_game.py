@@ -56,6 +56,7 @@ class LiveGame:
         fog: bool = False,
         reasons: bool = False,
     ) -> None:
+        game.max_cycles = max_cycles
         self.game, self.replay = game, Replay(game, players)
         self.has_quit = threading.Event()
         self._seat, self._max_cycles, self._fog, self._reasons = seat, max_cycles, fog, reasons

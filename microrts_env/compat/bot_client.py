@@ -46,7 +46,9 @@ class BotClient(VecClient):
     def _new_game(self, index: int) -> Game:
         for agent in self._pairs[index]:
             reset_agent(agent, int(self._random.integers(2**31)))
-        return self._starts[index].clone()
+        game = self._starts[index].clone()
+        game.max_cycles = self._max_steps
+        return game
 
     def game(self, env: int) -> Game:
         return self._playing[env]

@@ -17,6 +17,7 @@ from microrts_env.encoding.footprints import footprint_words
 from microrts_env.encoding.rewards import ALL_REWARDS
 from microrts_env.engine.access import Rows
 from microrts_env.engine.plan import plan_buffer
+from microrts_env.engine.state import SETUP
 from microrts_env.envs import batch_memory, stalemates, stepping
 from microrts_env.envs.batch_memory import (
     AGENT,
@@ -151,7 +152,11 @@ class Batch:
 
     @max_cycles.setter
     def max_cycles(self, cycles: int) -> None:
-        self._head["max_cycles"] = whole("max_cycles", cycles, 1, MAX_CYCLE)
+        cycles = whole("max_cycles", cycles, 1, MAX_CYCLE)
+        with self.lock:
+            self._head["max_cycles"] = cycles
+            for line in self._memory:  # it holds for the games under way too
+                records(line, GAME_AT, SETUP)["cycle_limit"] = cycles
 
     @property
     def weights(self) -> NDArray[np.float64]:
@@ -411,7 +416,6 @@ class Batch:
         if state["version"] > PICKLE_VERSION:
             raise ValueError("this env was pickled by a later release")
         Batch.__init__(self, *state["arguments"])
-        self.max_cycles = state["max_cycles"]
         self.count_combat(state.get("counts_combat", False))  # which the releases' pickles lack
         self._bot_seeds = state["bot_seeds"]
         self._advisers = state["advisers"]
@@ -419,6 +423,7 @@ class Batch:
             self.end_stalemates()
         for index, saved in state["games"].items():
             self._restore(index, saved)
+        self.max_cycles = state["max_cycles"]  # after the games, as old ones do not carry it
         for index, (agent, player) in state["agents"].items():
             self._seat_agent(index, agent, player, self._start_of(index), self._bot_seeds[index])
 

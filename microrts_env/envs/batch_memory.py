@@ -147,6 +147,7 @@ def start_game(
     copy_game(cut(span(memory), index * batch.size + GAME_AT, len(start)), open_state(span(start)))
     game = open_game(batch, spec, span(memory), index)
     game.state.rng[0], head = seeds[0], game.head
+    game.state.setup.cycle_limit = batch.max_cycles
     head.map, head.opponent = drawn
     head.is_stalemate, head.births_and_deaths, head.evaluated_at = 0, -1, -1
     for player in range(2):

@@ -101,6 +101,7 @@ class Replay:
 
     def __init__(self, start: Game, players: Sequence[str] = ("player 0", "player 1")) -> None:
         start = instance("start", start, Game).clone()
+        start.max_cycles = None  # as after saving and loading
         self._checkpoints = {0: start}
         """The game after so many steps."""
         self.players = str(players[0]), str(players[1])

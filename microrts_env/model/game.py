@@ -18,7 +18,7 @@ from microrts_env.model.map import Map, MapLike, as_map, reached_from
 from microrts_env.model.position import Pending, Position, build_buffer
 from microrts_env.model.rules import Rules, RulesLike, action_row, as_rules, type_names
 from microrts_env.model.unit import Placement, Unit
-from microrts_env.native.buffers import Buffer
+from microrts_env.native.buffers import Buffer, records
 from microrts_env.support.checks import (
     MAX_CYCLE,
     MAX_DURATION,
@@ -43,7 +43,7 @@ class _Listing(NamedTuple):
 
 
 class Game:
-    """One game of microRTS. It has no cycle limit of its own; envs and matches set one.
+    """One game of microRTS. It never ends at a cycle limit by itself; envs and matches end it.
 
     `map` is a bundled map's name, a path or a `Map`. `seed` matters only under random rules.
     """
@@ -93,6 +93,22 @@ class Game:
     @property
     def time(self) -> int:
         return self._status.time
+
+    @property
+    def max_cycles(self) -> int | None:
+        """The cycle at which the match or env will call a draw; None if nobody has said.
+
+        It only informs the agents, so set it in a loop of your own. Copies, views and pickles keep
+        it; `key`, saved states and replays leave it out.
+        """
+        with self._lock:
+            return records(self._buffer, 0, engine.SETUP)["cycle_limit"].item() or None
+
+    @max_cycles.setter
+    def max_cycles(self, cycles: int | None) -> None:
+        limit = 0 if cycles is None else whole("max_cycles", cycles, 1, MAX_CYCLE)
+        with self._lock:
+            records(self._buffer, 0, engine.SETUP)["cycle_limit"] = limit
 
     @property
     def banks(self) -> tuple[int, int]:
@@ -306,7 +322,7 @@ class Game:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Plain values, not the buffer: a pickle must outlive changes to the engine's layout.
-        return game_at, (self._position(), self._rules, None, self._map)
+        return game_at, (self._position(), self._rules, None, self._map, self.max_cycles)
 
     def _position(self) -> Position:
         with self._lock:
@@ -380,9 +396,15 @@ def _unit_id(value: Any) -> int:
 
 
 def game_at(
-    position: Position, rules: Rules, seed: int | None = None, origin: Map | None = None
+    position: Position,
+    rules: Rules,
+    seed: int | None = None,
+    origin: Map | None = None,
+    max_cycles: int | None = None,
 ) -> Game:
     if origin is None:
         is_start = position.time == 0 and not position.unseen
         origin = position.map if is_start else reached_from(position.map, None)
-    return Game._over(build_buffer(position, rules, seed_word(seed)), origin, rules)
+    game = Game._over(build_buffer(position, rules, seed_word(seed)), origin, rules)
+    game.max_cycles = max_cycles
+    return game

@@ -54,7 +54,9 @@ def unit_label(unit: Unit) -> str:
 
 
 def _status(game: Game, player: int, fog: bool) -> str:
-    text = f"Cycle {game.time}. You are player {player}. Your bank holds {game.banks[player]}"
+    limit = f", and the game is a draw at cycle {game.max_cycles}" if game.max_cycles else ""
+    text = f"Cycle {game.time}{limit}. You are player {player}. "
+    text += f"Your bank holds {game.banks[player]}"
     if committed := status_of(game).committed[player]:
         text += f", of which {committed} is set aside for what is being made"
     text += "." if fog else f". The enemy's holds {game.banks[1 - player]}."

@@ -17,7 +17,7 @@ from recordings import DATA, SAMPLES
 
 from agents.java import socket_server
 from agents.java.protocol import Conversation
-from microrts_env import Action, Game, Rules
+from microrts_env import Action, Bot, Game, Rules
 from microrts_env.formats.documents import Node, parse
 from microrts_env.formats.states import read_action
 
@@ -306,3 +306,19 @@ def test_mangled_conversations_are_refused_or_get_legal_json(spec):
             endings.add(is_refused)
         hold_recorded_conversation(address)
     assert endings == {True, False}
+
+
+def test_the_agent_is_told_the_cycle_limit(monkeypatch):
+    told = []
+
+    def act(bot, game, player):
+        told.append(game.max_cycles)
+        return {}
+
+    monkeypatch.setattr(Bot, "act", act)
+    with serving("passive", max_cycles=4000) as address, Client(address) as client:
+        client.say(f"{OPENING}getAction 0\n{STATE}\n")
+        assert [client.hear() for _ in range(3)][-1].startswith("[")
+    assert told[-1] == 4000
+    with pytest.raises(ValueError, match="max_cycles"):
+        socket_server.Server("passive", "127.0.0.1", 0, max_cycles=0)

@@ -32,6 +32,7 @@ from microrts_env.engine.state import (
     NOBODY,
     OCCUPIED,
     ON_WALL,
+    SETUP,
     UNIT,
     UNIT_TYPE,
     WALL,
@@ -48,7 +49,7 @@ from microrts_env.native.user_code.primitives import (
     row_at,
 )
 from microrts_env.native.user_code.programs import Program
-from microrts_env.support.checks import unknown
+from microrts_env.support.checks import MAX_CYCLE, unknown
 
 _WORD, _BYTE = np.dtype(np.int64), np.dtype(np.uint8)
 _ANY = -1
@@ -389,6 +390,11 @@ class View(Handle):
     @property
     def time(self) -> int:
         return self._context.time
+
+    @property
+    def max_cycles(self) -> int:
+        """The cycle at which the game is a draw. If nobody has said, the last possible one."""
+        return int(row_at(self._context.game, SETUP, 0).cycle_limit) or MAX_CYCLE
 
     @property
     def bank(self) -> int:

@@ -100,7 +100,7 @@ class Tactician(CompiledBot):
     """The script behind guided-mcts: it times its steps, focuses its fire and runs an economy."""
 
     script: str = choice("defence", (*DOCTRINES, "random"), "its doctrine; random draws one a game")
-    max_cycles: int = cycle_limit()
+    max_cycles: int | None = cycle_limit()
     # Each of these that is given overrides the doctrine's value.
     harvesters: int | None = _variable(100, "workers that harvest, for each base")
     guards: int | None = by_keyword(

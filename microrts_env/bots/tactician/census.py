@@ -3,6 +3,7 @@
 Orders given in this very cycle are left out, since in a real game neither side sees the other's.
 """
 
+from microrts_env.bots.tactician.doctrine import USUAL_LIMIT
 from microrts_env.bots.tactician.terrain import region_of, survey_regions, units_in
 from microrts_env.bots.tactician.workspace import Workspace, forecasts_of, own_forecast, point_at
 from microrts_env.engine.state import (
@@ -201,5 +202,6 @@ def is_attacking(state: State, workspace: Workspace, player: int) -> bool:
 @inline
 def required_odds(state: State, workspace: Workspace, odds: int) -> float:
     """The odds to ask for now, in percent: they fall to a bare lead as the cycle limit nears."""
-    late = (state.head.time / workspace.head.max_cycles - _LOWERED_FROM) / _LOWERED_FOR
+    limit = workspace.head.max_cycles or state.setup.cycle_limit or USUAL_LIMIT
+    late = (state.head.time / limit - _LOWERED_FROM) / _LOWERED_FOR
     return float(odds - min(max(late, 0.0), 1.0) * max(odds - _LOWEST_ODDS, 0))

@@ -59,7 +59,7 @@ _WINNING_FACTOR = 1.5  # times the safe odds, from which on a game counts as won
 
 
 def new_workspace(
-    rules: Rules, width: int, height: int, max_cycles: int, max_rows: int = 2**31
+    rules: Rules, width: int, height: int, max_cycles: int | None, max_rows: int = 2**31
 ) -> Buffer:
     """A workspace for games of this size and rules. It holds an address, so is never pickled."""
     buffer = blank_workspace(rules, width, height, max_cycles, max_rows)

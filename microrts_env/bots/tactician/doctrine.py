@@ -10,6 +10,8 @@ from microrts_env.support.parameters import count
 
 ENDLESS = 1000
 """So many guards mean no limit."""
+USUAL_LIMIT = 3000
+"""The cycle limit to play for if neither the option nor the game has one."""
 SOLDIERS = "fast", "sturdy", "shooter", "mixed"
 FAST, STURDY, SHOOTER, MIXED = range(len(SOLDIERS))
 """Which soldier to train. These are roles, filled from the unit table by ability."""
@@ -60,7 +62,8 @@ DOCTRINES = {
 
 def cycle_limit() -> Any:
     """The option `max_cycles`, which the bot and guided-mcts share."""
-    return count(3000, 1, MAX_CYCLE, "the game's limit, in good time for which it presses a lead")
+    meaning = f"it presses a lead before this cycle (default: the game's, or {USUAL_LIMIT})"
+    return count(None, 1, MAX_CYCLE, meaning)
 
 
 @functools.lru_cache(maxsize=16)

@@ -35,7 +35,7 @@ HEAD = record(
     mine_hash="i8",  # of the mines that the regions were labelled with
     has_corridors="i8",
     # Settings.
-    max_cycles="i8",
+    max_cycles="i8",  # the option, or 0 to follow the game
     draws_doctrine="i8",
     # The effort so far, in orders given or their equivalent.
     work="i8",
@@ -174,7 +174,7 @@ _SLOT_WORDS, _MINE_WORDS, _SNAPSHOT_WORDS = words(SLOT), 1, UNIT_WORDS + 1
 
 
 def blank_workspace(
-    rules: Rules, width: int, height: int, max_cycles: int, max_rows: int
+    rules: Rules, width: int, height: int, max_cycles: int | None, max_rows: int
 ) -> Buffer:
     """A workspace with the shipped weights, and room for at most `max_rows` rows of distances."""
     cells, units = (width + 2) * (height + 2), width * height + MAX_DEAD + 1
@@ -188,7 +188,7 @@ def blank_workspace(
     head = records(buffer, 0, HEAD)
     for role, unit_type in roles(rules).items():
         head[role] = unit_type
-    head["max_cycles"] = max_cycles
+    head["max_cycles"] = max_cycles or 0
     set_weights(buffer, _WEIGHTS, _TIMING)
     return buffer
 
