@@ -2,6 +2,27 @@
 
 A planner is named as for `agents.make`, or is `java-naive-mc` or `java-lsi`: the Java game's own,
 which take no seed. Decisions and games are stored in `--folder` as they end, so a run can resume.
+
+These checks found no fault of ours behind naive sampling's loss in experiment 7. The records are
+naive MC's wins, draws and losses. AUTHORS stands for `lsi:fill=F,credit=all,candidates=0.5`.
+
+    games --playouts 20 --count 60                                                       7-11-42
+    games --playouts 20 --count 6 --planner java-naive-mc --planner java-lsi             0-0-6
+    games --playouts 100 --count 20                                                      5-3-12
+    games --playouts 100 --count 40 --no-ponder                                          4-11-25
+    games --playouts 20 --count 60 --planner naive-mc --planner AUTHORS                  7-13-40
+    the same with --count 40 --evaluation original                                       8-3-29
+    games --playouts 20 --count 40 --planner naive-mc:epsilon_0=0.8,epsilon_l=0.4
+        --planner lsi                                                                    5-9-26
+
+`budgets`: at 20 playouts a cycle, our two planners and Java's two spend the same, to within 1% or
+one playout, in each of 171 decisions.
+
+`decisions --playouts 1000 --count 26`: the expected reward x1000, less that of our naive MC, is
+-1.7 ± 2.4 for Java's naive MC, -1.4 ± 1.7 for our LSI and -0.9 ± 2.2 for Java's LSI.
+
+The budgets are small because a game between the Java planners takes over a minute at 20 playouts a
+cycle, on an AMD EPYC (Zen 5). Today's Java planners may differ from those that the paper used.
 """
 
 import argparse
