@@ -74,8 +74,10 @@ def test_the_architecture_names_files_that_exist():
     assert [name for name in names if not any(file.endswith(f"/{name}") for file in files)] == []
 
 
-# The recipes for other libraries run in envs/test_libraries.py.
-@pytest.mark.parametrize("page", [p for p in PAGES if p.stem != "libraries"], ids=lambda p: p.name)
+# Those two run in envs/test_libraries.py and test_tutorial.py.
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if p.stem not in ("libraries", "tutorial")], ids=lambda p: p.name
+)
 @pytest.mark.slow
 def test_snippets_and_commands_run(page, tmp_path, monkeypatch, microrts):
     text, names = shortened(page.read_text("utf-8")), {}

@@ -2,10 +2,8 @@ import io
 import re
 
 import numpy as np
-import pytest
-from browsing import required
 from PIL import Image
-from recordings import DATA, ROOT
+from recordings import DATA
 
 import agents
 from agents.arena.tally import standings_table
@@ -41,22 +39,3 @@ def test_results_are_tables():
 def test_a_name_in_a_table_stays_text():
     table = standings_table([("<b>&", agents.Tally(1, 0, 0), 1500)], 1, 1)
     assert rows(table)[1][1] == "&lt;b&gt;&amp;"
-
-
-@pytest.mark.slow
-def test_the_example_notebook_runs(tmp_path, monkeypatch):
-    nbformat, nbclient = required("nbformat"), required("nbclient")
-    required("torch")
-    notebook = nbformat.read(ROOT / "examples" / "tour.ipynb", 4)
-    nbformat.validate(notebook)
-    assert not any(cell.get("outputs") for cell in notebook.cells)
-    (budget,) = (cell for cell in notebook.cells if "budget" in cell.metadata.get("tags", ()))
-    budget.source = "budget = {'steps': 20_000}"
-    monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
-    client = nbclient.NotebookClient(notebook, startup_timeout=600, timeout=1200)
-    client.execute(cwd=str(tmp_path))
-    shown = [out.get("data", {}) for cell in notebook.cells for out in cell.get("outputs", ())]
-    pages = [data["text/html"][:6] for data in shown if "text/html" in data]
-    assert pages == ["<table", "<table", "<ifram"]
-    assert sum("image/png" in data for data in shown) == 2
-    assert (tmp_path / "game.html").exists()
