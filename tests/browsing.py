@@ -24,11 +24,11 @@ def missing(what):
     pytest.skip(f"needs {what}")
 
 
-def required(module):
+def required(module, extra="test-pages"):
     try:
         return importlib.import_module(module)
     except ImportError:
-        missing(f"{module}, from the extra test-pages")
+        missing(f"{module}, from the extra {extra}")
 
 
 @contextlib.contextmanager
