@@ -4,7 +4,7 @@ import copy
 import functools
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,23 +21,70 @@ from microrts_env.networks.convolutional import Network
 from microrts_env.networks.policy_files import load_network, save_network
 from microrts_env.networks.training_conditions import warn_if_unlike
 from microrts_env.networks.unit_network import NetworkBot, UnitNetwork
-from microrts_env.support.checks import flag, instance, player_index, seed_word, show
+from microrts_env.support.checks import (
+    flag,
+    instance,
+    player_index,
+    refuse_unknown,
+    seed_word,
+    show,
+    whole,
+)
 from microrts_env.support.locks import synchronised
+from microrts_env.support.parameters import parse_options
 
 if TYPE_CHECKING:  # these import torch
     from microrts_env.networks.module_network import ModuleNetwork
     from microrts_env.networks.modules import NetworkLike
     from microrts_env.networks.policy_files import AnyNetwork
 
-SHIPPED = Path(__file__).with_name("policies") / "generalist.npz"
-SHIPPED_BEFORE = SHIPPED.with_name("ppo-8x8.npz")
-"""The policy of the first release, with which that release's tournaments go on."""
+_FOLDER = Path(__file__).with_name("policies")
+SHIPPED_FILES = {1: _FOLDER / "ppo-8x8.npz", 2: _FOLDER / "generalist.npz"}
+"""By version; the highest is the default. A released file never changes, and is never removed."""
 OPTIONS = {
     "path": "a file from `microrts train` or save_policy (default: the shipped policy)",
     "network": "the class of the torch module whose weights the file holds, as module:Class",
     "deterministic": "take the likeliest action instead of sampling as in training",
     "unpickle": "the file is from Stable-Baselines3's model.save, and may run code",
+    "version": f"of the shipped policy, 1 to {max(SHIPPED_FILES)} (default: the newest)",
 }
+
+
+def newest_version() -> int:
+    return max(SHIPPED_FILES)
+
+
+def shipped_path(version: int | None = None) -> Path:
+    """The file of this version of the shipped policy, or of the newest."""
+    newest = newest_version()
+    return SHIPPED_FILES[newest if version is None else whole("version", version, 1, newest)]
+
+
+def path_named(given: str | os.PathLike[str]) -> Path:
+    """A policy's file, from its path, or from `policy` or `policy:version=N` for a shipped one."""
+    if not isinstance(given, str) or given.partition(":")[0] != "policy":
+        return as_path(given)
+    options = parse_options(given.partition(":")[2])
+    refuse_unknown("option of a shipped policy's file", options, ["version"])
+    return shipped_path(**options)
+
+
+def shipped_version_of(network: "AnyNetwork | None") -> int | None:
+    """The version of the shipped policy that has these weights, if one has."""
+    if isinstance(network, Network | UnitNetwork):
+        own = network.weights
+        for version, path in SHIPPED_FILES.items():
+            shipped = _weights_in(path)
+            if own.keys() == shipped.keys() and all(
+                np.array_equal(own[k], shipped[k]) for k in own
+            ):
+                return version
+    return None
+
+
+@functools.cache
+def _weights_in(path: Path) -> Mapping[str, NDArray[Any]]:
+    return load_network(path).weights
 
 
 class PolicyAgent:
@@ -52,6 +99,8 @@ class PolicyAgent:
     """From an observation, a mask and an rng (None for the likeliest) to an action."""
     _is_frozen = False
     _is_compiled = True
+    _is_default = False
+    """Whether it is the shipped policy, and no version was asked for."""
     _player: CompiledAgent | None = None
     """What plays a unit network."""
     _expected: tuple[Rules, bool] | None = None
@@ -103,24 +152,32 @@ class PolicyAgent:
     @classmethod
     def load(
         cls,
-        path: str | os.PathLike[str] = SHIPPED,
+        path: str | os.PathLike[str] | None = None,
         *,
         deterministic: bool = False,
         unpickle: bool = False,
         seed: int | None = None,
         network: "NetworkLike | None" = None,
+        version: int | None = None,
     ) -> "PolicyAgent":
-        """Without a path, the policy that comes with the package.
+        """Without a path, the policy that comes with the package: the newest, or that `version`.
 
         For the weights of a torch module, `network` is its class, or the `module:Class` of that.
         """
+        if path is not None and version is not None:
+            raise ValueError("version chooses a shipped policy, so give it or a path, not both")
         if flag("unpickle", unpickle):
+            if path is None:
+                raise ValueError("unpickle is for the file in path, and there is none")
             if network is not None:
                 raise ValueError("network is for a file of weights, which is never unpickled")
             from microrts_env.sb3.models import unpickle_model
 
             return cls(unpickle_model(path), deterministic=deterministic, seed=seed)
-        return cls(load_network(as_path(path), network), deterministic=deterministic, seed=seed)
+        file = shipped_path(version) if path is None else as_path(path)
+        agent = cls(load_network(file, network), deterministic=deterministic, seed=seed)
+        agent._is_default = path is None and version is None
+        return agent
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the weights of its module or saved policy, with the encoding and no code."""
@@ -252,6 +309,20 @@ def _is_module_network(policy: object) -> bool:
 def network_of(agent: PolicyAgent) -> "AnyNetwork | None":
     """The network of ours or the user's module that it plays; None for a model or a function."""
     return None if isinstance(agent._choose, functools.partial) else agent._choose
+
+
+def is_default(agent: PolicyAgent) -> bool:
+    """Whether it is the shipped policy, and no version was asked for."""
+    return agent._is_default
+
+
+def as_version(agent: PolicyAgent, version: int) -> PolicyAgent:
+    """A copy that plays this version of the shipped policy. A subclass keeps its attributes."""
+    twin = copy.copy(agent)
+    twin._player = twin._expected = None
+    network = load_network(shipped_path(version))
+    PolicyAgent.__init__(twin, network, deterministic=agent.deterministic)
+    return twin
 
 
 def module_network_of(agent: PolicyAgent) -> "ModuleNetwork | None":

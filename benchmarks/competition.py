@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import agents
-from agents.arena.tally import Tally, count_distinct, tally_of, total_of, with_distinct
+from agents.arena.tally import Counted, Tally, tally_with_repeats, total_of
 from agents.java.jars import CHAMPIONS, class_of
 from benchmarks import peer
 from benchmarks.matches import TABLE, cell, cycle_limit
@@ -111,8 +111,10 @@ def in_java(port: int, opponent: str, name: str, games: int, millis: int) -> lis
 
 
 def _tally(played: list[tuple[int, Any]]) -> Tally:
-    tally = tally_of((seat, None if m.winner < 0 else m.winner, False) for seat, m in played)
-    return with_distinct(tally, count_distinct(((s, m.winner, m.cycles), None) for s, m in played))
+    return tally_with_repeats(
+        Counted(seat, None if m.winner < 0 else m.winner, False, m.cycles, None)
+        for seat, m in played
+    )
 
 
 def java_row(

@@ -10,7 +10,9 @@ from typing import NamedTuple
 import agents
 from agents.arena.database import Schema, open_database
 from agents.arena.game_loop import play_game, reset_players
-from agents.arena.tally import Tally, brief, tally_of, with_distinct
+from agents.arena.tally import Counted, Tally, brief, tally_with_repeats
+from agents.arena.tournaments.entrants import label
+from agents.versions import versions_of, with_versions
 from microrts_env import Agent, Game, Map
 from microrts_env.formats.map_lookup import competition_maps
 
@@ -63,6 +65,13 @@ def _agent(spec: str, is_opponent: bool) -> Agent:
     return agents.make(spec)
 
 
+@functools.cache
+def _stored_name(spec: str, is_opponent: bool) -> str:
+    """With its weights and versions, so that an earlier agent's games do not count for it."""
+    agent = _agent(spec, is_opponent)
+    return with_versions(label(spec, agent), versions_of(agent))
+
+
 class Log:
     """The winners so far. It is no tournament, since each map has a cycle limit of its own."""
 
@@ -80,27 +89,27 @@ class Log:
     def tally(
         self, spec: str, opponent: str, fixtures: Iterable[Fixture], fog: bool = False
     ) -> Tally:
-        games, ends = [], set()
-        for fixture in fixtures:
-            seat, key = (
-                fixture.number % 2,
-                (spec, opponent, fixture.board.name, fixture.number, fog),
-            )
-            games.append((seat, self._winner(spec, opponent, fixture, fog), False))
-            ends.add((seat, self._end_keys.get(key, key)))  # older logs have no end keys
-        return with_distinct(tally_of(games), len(ends))
+        games, names = [], (_stored_name(spec, False), _stored_name(opponent, True))
+        for board, number in fixtures:
+            key = *names, board.name, number, fog
+            if key not in self._winners:
+                self._add(key, self._play(spec, opponent, Fixture(board, number), fog))
+            end_key = self._end_keys.get(key, key)  # older logs have no end keys
+            games.append(Counted(number % 2, self._winners[key], False, None, end_key))
+        return tally_with_repeats(games)
 
-    def _winner(self, spec: str, opponent: str, fixture: Fixture, fog: bool) -> int | None:
+    def _play(self, spec: str, opponent: str, fixture: Fixture, fog: bool) -> Game:
         board, number = fixture
-        key = spec, opponent, board.name, number, fog
-        if key not in self._winners:
-            pair, seat = (_agent(spec, False), _agent(opponent, True)), number % 2
-            players, seed = (pair[seat], pair[1 - seat]), zlib.crc32(repr(key).encode())
-            game = Game(board, self._rules, seed)
-            reset_players(players, seed)
-            play_game(game, players, cycle_limit(board), fog)
-            self._winners[key], self._end_keys[key] = game.winner, f"{game.key():016x}"
-            with open_database(self._path, _SCHEMA, create=False) as database:
-                database.add("games", (*key, game.winner))
-                database.add("end_keys", (*key, self._end_keys[key]))
-        return self._winners[key]
+        pair, seat = (_agent(spec, False), _agent(opponent, True)), number % 2
+        players = pair[seat], pair[1 - seat]
+        seed = zlib.crc32(repr((spec, opponent, board.name, number, fog)).encode())
+        game = Game(board, self._rules, seed)
+        reset_players(players, seed)
+        play_game(game, players, cycle_limit(board), fog)
+        return game
+
+    def _add(self, key: tuple[object, ...], game: Game) -> None:
+        self._winners[key], self._end_keys[key] = game.winner, f"{game.key():016x}"
+        with open_database(self._path, _SCHEMA, create=False) as database:
+            database.add("games", (*key, game.winner))
+            database.add("end_keys", (*key, self._end_keys[key]))

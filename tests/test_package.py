@@ -21,6 +21,7 @@ LAYERS = [
     "agents.java",
     "agents.text",
     "agents.registry",
+    "agents.versions",
     *(
         f"agents.{name}"
         for name in (

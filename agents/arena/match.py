@@ -13,13 +13,12 @@ from agents.arena.game_loop import (
     seat_seed,
 )
 from agents.arena.tally import (
+    Counted,
     Tally,
     WithEndKeys,
-    count_distinct,
     match_table,
     seats_of,
-    tally_of,
-    with_distinct,
+    tally_with_repeats,
     with_end_keys,
 )
 from agents.registry import as_agent
@@ -63,24 +62,23 @@ class MatchResult(WithEndKeys):
 
     def tally(self, seat: int | None = None) -> Tally:
         seats = seats_of(seat)
-        games = [each for each in self._keyed_games() if each[0].seat in seats]
-        tally = tally_of((game.seat, game.winner, game.at_time_limit) for game, _ in games)
-        distinct = count_distinct(
-            ((game.seat, game.winner, game.cycles), key) for game, key in games
+        return tally_with_repeats(
+            Counted(game.seat, game.winner, game.at_time_limit, game.cycles, key)
+            for game, key in self._keyed_games()
+            if game.seat in seats
         )
-        return with_distinct(tally, distinct)
 
     @property
     def wins(self) -> int:
-        return self.tally().wins
+        return sum(game.winner == game.seat for game in self.games)
 
     @property
     def draws(self) -> int:
-        return self.tally().draws
+        return sum(game.winner is None for game in self.games)
 
     @property
     def losses(self) -> int:
-        return self.tally().losses
+        return sum(game.winner == 1 - game.seat for game in self.games)
 
     def _repr_html_(self) -> str:
         return match_table((label, self.tally(seat)) for label, seat in SEAT_LABELS.items())

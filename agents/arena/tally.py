@@ -69,21 +69,30 @@ def tally_of(games: Iterable[tuple[int, int | None, bool]]) -> Tally:
     return Tally(wins, draws, losses, time_limit_draws)
 
 
-def with_distinct(tally: Tally, distinct: int) -> Tally:
-    counted = Tally(*tally)
-    counted._repeats = tally.games - distinct
-    return counted
+class Counted(NamedTuple):
+    """A game as `tally_with_repeats` takes it."""
+
+    seat: int
+    winner: int | None
+    at_time_limit: bool
+    circumstances: Hashable
+    """Whatever else tells games apart, such as the opponent, the map and the length."""
+    end_key: Hashable | None
+    """Of its last state. Without one, it is taken to repeat any game that is otherwise alike."""
 
 
-def count_distinct(games: Iterable[tuple[Hashable, Hashable | None]]) -> int:
-    """Each game is given as its seating, map and outcome, and the key of its last state.
+def tally_with_repeats(games: Iterable[Counted]) -> Tally:
+    """A tally that also knows how many of its games were distinct."""
+    listed, keys = list(games), collections.defaultdict(set)
+    for game in listed:
+        keys[game.seat, game.winner, game.circumstances].add(game.end_key)
+    distinct = sum(max(len(each - {None}), 1) for each in keys.values())
+    return _with_distinct(tally_of(game[:3] for game in listed), distinct)
 
-    A game without a key is taken to repeat any other with the same outcome.
-    """
-    keys = collections.defaultdict(set)
-    for outcome, key in games:
-        keys[outcome].add(key)
-    return sum(max(len(each - {None}), 1) for each in keys.values())
+
+def _with_distinct(tally: Tally, distinct: int) -> Tally:
+    tally._repeats = tally.games - distinct
+    return tally
 
 
 class WithEndKeys:
@@ -108,7 +117,7 @@ def total_of(tallies: Iterable[Tally]) -> Tally:
     """Of tallies that have no game in common, such as those of several maps."""
     parts = list(tallies)
     total = Tally(*(sum(part[field] for part in parts) for field in range(len(Tally._fields))))
-    return with_distinct(total, sum(part.distinct for part in parts))
+    return _with_distinct(total, sum(part.distinct for part in parts))
 
 
 def tally_fields(tally: Tally) -> dict[str, int]:

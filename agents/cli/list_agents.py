@@ -10,6 +10,7 @@ from agents.java import java_agent as java
 from agents.registry import PLANNERS, names
 from agents.search.planner import all_options, strategy_options
 from agents.search.settings import Settings
+from agents.versions import VERSIONS
 from microrts_env.bots.registry import BOTS
 from microrts_env.support.checks import one_of
 from microrts_env.support.parameters import Option, options_of
@@ -20,7 +21,8 @@ def list_agents(
 ) -> None:
     """List the agents and their options."""
     if name is None:
-        output.print_table(("agent", "what it is", "own options"), map(_summary, names()))
+        rows = [(name, _version(name), *_summary(name)) for name in names()]
+        output.print_table(("agent", "version", "what it is", "own options"), rows)
         output.say(
             "\nEvery planner also takes "
             "(depth: only with a tree; evaluation, policy and samples: only the paper's):"
@@ -28,8 +30,8 @@ def list_agents(
         _print_options(options_of(Settings))
         output.say("\nWrite name:option=value,... or, for your own agent, module:callable.")
         return
-    _, what_it_is, _ = _summary(one_of("agent", name, names()))
-    output.say(what_it_is)
+    what_it_is, _ = _summary(one_of("agent", name, names()))
+    output.say(f"{what_it_is} Version {_version(name)}." if name in VERSIONS else what_it_is)
     if name in PLANNERS:
         _print_options(all_options(PLANNERS[name]))
     elif name in BOTS and options_of(BOTS[name]):
@@ -40,15 +42,21 @@ def list_agents(
         output.print_table(("option", "meaning"), java.OPTIONS.items())
 
 
-def _summary(name: str) -> tuple[str, str, str]:
-    """An agent's row in the list: its name, what it is, and its own options."""
+def _version(name: str) -> str:
+    """A Java bot has none of ours."""
+    own = str(VERSIONS.get(name, ""))
+    return f"{own}, policy {VERSIONS['policy']}" if name == "informed-mcts" else own
+
+
+def _summary(name: str) -> tuple[str, str]:
+    """What an agent is, and its own options."""
     if name == "policy":
-        return name, "A learned policy.", ", ".join(policy.OPTIONS)
+        return "A learned policy.", ", ".join(policy.OPTIONS)
     if name == "java":
-        return name, "A Java bot, such as a competition's champion.", ", ".join(java.OPTIONS)
+        return "A Java bot, such as a competition's champion.", ", ".join(java.OPTIONS)
     own = options_of(BOTS[name]) if name in BOTS else strategy_options(PLANNERS[name])
     shown = (key if o.default is None else f"{key}={o.default}" for key, o in own.items())
-    return name, (BOTS.get(name) or PLANNERS[name]).__doc__ or "", ", ".join(shown)
+    return (BOTS.get(name) or PLANNERS[name]).__doc__ or "", ", ".join(shown)
 
 
 def _print_options(options: dict[str, Option]) -> None:

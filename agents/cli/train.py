@@ -55,7 +55,8 @@ def train(
         ),
     ] = None,
     start: Annotated[
-        str | None, typer.Option(help="A policy's file to train further, or `policy`.")
+        str | None,
+        typer.Option(help="A policy to train further: a file, `policy` or `policy:version=N`."),
     ] = None,
     teacher: Annotated[
         str | None,

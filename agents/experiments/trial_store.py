@@ -16,6 +16,7 @@ from agents.experiments.trials import (
     Trial,
     without_evaluation,
 )
+from agents.versions import VERSIONS, with_versions
 from microrts_env.formats.files import PathLike
 from microrts_env.support.checks import show
 
@@ -39,13 +40,19 @@ class TrialStore:
         self._database = database
 
     def findings(self, seed: int, evaluation: str = DEFAULT_EVALUATION) -> Findings:
-        """The stored findings of one seed and evaluation. Their trials do not name the latter."""
+        """The stored findings of one seed and evaluation. Their trials do not name the latter.
+
+        Those of an agent's earlier version stay in the file, and are left out here.
+        """
         findings = {}
         rows = self._database.execute("SELECT * FROM trials WHERE seed = ?", [seed])
         for *key, value, seconds in rows:
-            finding = self._read(Trial(*key), value, seconds)
-            trial, form = without_evaluation(Trial(*key))
-            if form == evaluation:
+            stored = Trial(*key)
+            finding = self._read(stored, value, seconds)
+            first, second = (spec.partition(" [")[0] for spec in stored.players)
+            named = stored._replace(player_0=first, player_1=second)
+            trial, form = without_evaluation(named)
+            if form == evaluation and _with_versions(named) == stored:
                 findings[trial] = finding
         return findings
 
@@ -56,14 +63,24 @@ class TrialStore:
         raise self._database.error(f"a trial on {show(trial.map)} is damaged")
 
     def add(self, trial: Trial, finding: Finding) -> None:
-        row = *trial, json.dumps(finding.value, separators=(",", ":")), finding.seconds
-        self._database.add("trials", row)
+        value = json.dumps(finding.value, separators=(",", ":"))
+        self._database.add("trials", (*_with_versions(trial), value, finding.seconds))
 
 
 @contextlib.contextmanager
 def open_trial_store(path: PathLike) -> Iterator[TrialStore]:
     with open_database(path, _SCHEMA, create=True) as database:
         yield TrialStore(database)
+
+
+def _with_versions(trial: Trial) -> Trial:
+    """The trial as it is stored."""
+
+    def stored(spec: str) -> str:
+        name = spec.partition(":")[0]
+        return with_versions(spec, {name: VERSIONS.get(name, 1)})
+
+    return trial._replace(player_0=stored(trial.player_0), player_1=stored(trial.player_1))
 
 
 def _could_find(trial: Trial, value: Any) -> bool:

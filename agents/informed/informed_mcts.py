@@ -11,14 +11,14 @@ from agents.informed.batched_tree import BatchedTree
 from agents.informed.guides import Guide
 from agents.informed.network_evaluator import NetworkIterate
 from agents.informed.priors import Weighing
-from agents.policy import SHIPPED, PolicyAgent, warn_if_unlike_training
+from agents.policy import PolicyAgent, newest_version, warn_if_unlike_training
 from agents.search.loop import Iterate
 from agents.search.planner import Planner
 from agents.search.tree import Tree
 from microrts_env import Encoding, Game, Rules
 from microrts_env.encoding.encoding import codec_of
 from microrts_env.model.internal import status_of
-from microrts_env.support.checks import instance
+from microrts_env.support.checks import instance, whole
 from microrts_env.support.parameters import chance, count, number, option, switch
 
 _MAX_BATCH = 4096
@@ -49,6 +49,12 @@ class Informed(Strategy):
     network: Any = option(
         None, "the class of the torch module in path", "module:Class", lambda _, value: value
     )
+    version: int | None = option(
+        None,
+        "of the shipped policy (default: the newest)",
+        f"1 to {newest_version()}",
+        lambda name, value: whole(name, value, 1, newest_version()),
+    )
 
     def _policy(self) -> dict[str, float]:
         return {"kind": storage.INFORMED, "epsilon_0": self.epsilon_0}
@@ -76,10 +82,13 @@ class InformedMCTS(Planner, strategy=Informed):
             raise ValueError("unpickle is for the file in path, and there is none")
         if given.network is not None and given.path is None:
             raise ValueError("network is for the file in path, and there is none")
+        if given.policy is not None and given.version is not None:
+            raise ValueError("version chooses a shipped policy, so give it or a policy, not both")
         policy = given.policy
         if policy is None:
-            path = SHIPPED if given.path is None else given.path
-            policy = PolicyAgent.load(path, unpickle=given.unpickle, network=given.network)
+            policy = PolicyAgent.load(
+                given.path, unpickle=given.unpickle, network=given.network, version=given.version
+            )
         self._guide = Guide(policy, given.encoding)
         if self._guide.network and "batch" in options:
             raise ValueError("batch is for a policy in Python, and a unit network runs compiled")

@@ -18,7 +18,7 @@ from agents.learning.hyperparameters import (
 from agents.learning.opponents import Opponents
 from agents.learning.progress import Progress, checkpoint_path
 from agents.learning.training_maps import TrainingMaps
-from agents.policy import SHIPPED, PolicyAgent
+from agents.policy import PolicyAgent, path_named
 from agents.registry import imported
 from microrts_env.bots.interface import CompiledBot
 from microrts_env.bots.lookup import as_compiled_bot, name_of_agent
@@ -83,7 +83,8 @@ def train(
 
     `map` is a map, a generator, `"varied"`, `"unusual"`, a list of these, or a mapping of them to
     weights; `rules` may be a list too. `start` is a saved policy to train further, or `"policy"`
-    for the shipped one. `opponents` and `teacher` take bots and scripts, as objects or by name.
+    or `"policy:version=2"` for a shipped one.
+    `opponents` and `teacher` take bots and scripts, as objects or by name.
     `network` is the class of a torch module to train in place of the built-in perceptron, and
     `layout` is what it is shown. `rewards` weights the env's named rewards, and each change in
     `potential`, a compiled evaluation, is a reward too.
@@ -174,7 +175,7 @@ def _prepare_worker(arguments: _Arguments) -> Callable[["Workers"], None]:
 
 
 def _load_start(start: PathLike, network: "NetworkLike | None") -> "Snapshot":
-    loaded = load_network(SHIPPED if start == "policy" else as_path(start), network)
+    loaded = load_network(path_named(start), network)
     if isinstance(loaded, Network):
         raise ValueError(
             f"{start} is a convolutional policy; only a unit network or a module of your own can "

@@ -1,19 +1,20 @@
 """Earlier releases' files of tournaments and trials."""
 
 import re
-import warnings
 from typing import Any
 
 from agents.arena.database import Database
-from agents.arena.tournaments.entrants import Entrant, label, pack, without_contents
+from agents.arena.tournaments.entrants import Entrant, label, without_contents
+from agents.arena.tournaments.resuming import Entry
 from agents.arena.tournaments.schedule import Schedule
 from agents.arena.tournaments.store import Run, Settings
-from agents.policy import SHIPPED_BEFORE, PolicyAgent
 from agents.search.planner import Planner, given_options
+from agents.versions import Versions
 from microrts_env.support.checks import show
 from microrts_env.support.unpickling import migration
 
-_CALLER_OF_TOURNAMENT = 7  # as a warning's stack level
+_RELEASED: dict[int, Versions] = {1: {}, 2: {"guided-mcts": 2, "policy": 2}}
+"""By release, the versions of its agents that were above 1."""
 
 
 @migration(Database)
@@ -57,25 +58,30 @@ def _add_runs(stored: tuple[int, Any]) -> tuple[int, Any]:
     match fields:
         case {"agents": dict(agents), "maps": dict(maps), "games": games, "gauntlet": gauntlet}:
             run = Run(sorted(agents), sorted(maps), games, gauntlet)
-            return 2, fields | {"runs": [run._asdict()]}
+            return 2, fields | {"runs": [run._asdict()], "release": 1}
     raise ValueError("these are not a tournament's settings")
 
 
-@migration(Schedule)
-def _know_earlier_entrants(resumed: tuple[Schedule, Settings]) -> tuple[Schedule, Settings]:
+@migration(Settings)
+def _add_versions(stored: tuple[int, Any]) -> tuple[int, Any]:
+    """The releases stored no versions. Each wrote the version of the file that has its number."""
+    _, fields = stored
+    return (3, {"versions": {}, "release": 2} | fields) if isinstance(fields, dict) else stored
+
+
+@migration(Entry)
+def _complete_entry(stored: tuple[Entry, Entrant]) -> tuple[Entry, Entrant]:
     """Earlier releases stored less about an agent. One that agrees with that is taken for it."""
-    schedule, stored = resumed
-    _match_names_with_addresses(schedule, stored)
-    _keep_first_entrants(schedule, stored)
-    for name in schedule.entrants.keys() & stored.agents.keys():
-        entrant, description = schedule.entrants[name], stored.agents[name]
-        is_alike = description in (
-            without_contents(entrant.description),
-            label(entrant.given, entrant.agent),
-        )
-        if is_alike or _without_addresses(description) == _first_label(entrant.given):
-            stored.agents[name] = entrant.description
-    return resumed
+    (description, _, release), entrant = stored
+    if release is None:
+        return stored
+    versions = {name: _RELEASED[release].get(name, 1) for name in entrant.versions}
+    if "policy" in versions and " [weights " in description:  # which say more than the release
+        versions["policy"] = entrant.versions["policy"]
+    earlier = without_contents(entrant.description), label(entrant.given, entrant.agent)
+    if description in earlier or _without_addresses(description) == _first_label(entrant.given):
+        description = entrant.description
+    return Entry(description, versions), entrant
 
 
 def _without_addresses(text: str) -> str:
@@ -92,8 +98,10 @@ def _first_label(given: object) -> str | None:
     return _without_addresses(f"{type(given).__name__}({shown})")
 
 
-def _match_names_with_addresses(schedule: Schedule, stored: Settings) -> None:
+@migration(Schedule)
+def _match_names_with_addresses(resumed: tuple[Schedule, Settings]) -> tuple[Schedule, Settings]:
     """Give a planner with a callable object the name that it has in the file."""
+    schedule, stored = resumed
     for name, entrant in list(schedule.entrants.items()):
         if name in stored.agents or name != label(entrant.given, entrant.agent):
             continue
@@ -108,18 +116,4 @@ def _match_names_with_addresses(schedule: Schedule, stored: Settings) -> None:
             )
         if alike:
             schedule.rename_entrant(name, alike[0])
-
-
-def _keep_first_entrants(schedule: Schedule, stored: Settings) -> None:
-    """The first release shipped another `policy`."""
-    for name in schedule.entrants.keys() & stored.agents.keys():
-        entrant, description = schedule.entrants[name], stored.agents[name]
-        given, agent = entrant.given, entrant.agent
-        if isinstance(agent, PolicyAgent) and isinstance(given, str) and "path" not in given:
-            first = PolicyAgent.load(SHIPPED_BEFORE, deterministic=agent.deterministic)
-            if description == label(given, first):
-                schedule.replace_entrant(
-                    name, Entrant(given, first, description, pack(name, first))
-                )
-                message = f"{show(name)} is the first release's policy in this file, and stays so"
-                warnings.warn(message, stacklevel=_CALLER_OF_TOURNAMENT)
+    return resumed

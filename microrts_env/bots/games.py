@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from microrts_env.bots.interface import restart, take_turn, take_turn_in_view, wants_turn
 from microrts_env.engine.access import Rows, plan_to_rows
-from microrts_env.engine.hashing import hash_game
 from microrts_env.engine.plan import issue_plan, open_plan, plan_buffer, start_plan
 from microrts_env.engine.snapshot import copy_game
 from microrts_env.engine.state import NOBODY, State, open_state
@@ -122,7 +121,8 @@ def play_series(
 
     It spares the work of Python between games, which would take as long as they do.
     """
-    source, game = buffer_of(start.clone()), np.empty_like(buffer_of(start))
+    playing = start.clone()
+    source, game = buffer_of(start.clone()), buffer_of(playing)
     plans, words = plan_buffer(start.width * start.height, 2), np.empty(3, np.uint64)
     views = view_buffer(start, fog)
     begun, cycles, ends = start.time, _cycles_a_call(start), []
@@ -140,5 +140,5 @@ def play_series(
                 limit = min(until, time + cycles)
                 time, winner, is_over = play_game(game, first, second, plans, views, limit)
             end = seat, None if winner == NOBODY else winner, time, not is_over
-            ends.append((end, hash_game(game) % 2**64))
+            ends.append((end, playing.key()))
     return ends

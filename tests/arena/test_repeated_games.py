@@ -44,6 +44,8 @@ def test_a_tournament_of_version_3(microrts):
     result = pickle.loads(pickle.dumps(agents.TournamentResult.load(path)))
     assert result.tally("passive", "worker-rush").distinct == 2
     assert result.tally("passive", "random").distinct == 6
+    assert result.versions["tactician [version 1]"] == {"tactician": 1}
+    assert (len(result.games), result.planned) == (22, 22)
     row = next(row for row in result.standings() if row.agent == "passive")
     assert (row.low, row.high) == result.tally("passive").interval != Tally(*row[1:5]).interval
     standings = json.loads(microrts("report", path, "--json"))["standings"]

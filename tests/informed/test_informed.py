@@ -9,7 +9,7 @@ from playing import game_from, hard_positions, is_legal_with_any_wait, play_on
 from recordings import require_module
 
 import agents
-from agents.policy import SHIPPED, SHIPPED_BEFORE
+from agents.policy import shipped_path
 from agents.search.loop import finish_iteration
 from microrts_env import Action, Direction, Encoding, Game
 from microrts_env.encoding.encoding import codec_of
@@ -156,13 +156,13 @@ def test_a_torch_module_and_an_sb3_model_guide_it(tmp_path):
 
 def test_a_convolutional_file_and_an_agents_function_guide_it():
     game = Game("8x8-1base")
-    policy = agents.PolicyAgent.load(SHIPPED_BEFORE, deterministic=True)
+    policy = agents.PolicyAgent.load(shipped_path(1), deterministic=True)
     function = agents.PolicyAgent(lambda o, m: policy._choose(o, m, None), policy.encoding)
-    for given in ({"path": SHIPPED_BEFORE}, {"policy": function}):
+    for given in ({"path": shipped_path(1)}, {"policy": function}):
         assert agents.InformedMCTS(playouts=1, **given).act(game, 0) == policy.act(game, 0)
         assert is_legal_with_any_wait(game, 0, agents.InformedMCTS(millis=5, **given).act(game, 0))
     with pytest.raises(ValueError, match="for maps up to 8x8"):
-        agents.InformedMCTS(path=SHIPPED_BEFORE).act(Game("walls12x12"), 0)
+        agents.InformedMCTS(path=shipped_path(1)).act(Game("walls12x12"), 0)
 
 
 @pytest.mark.parametrize("in_python", [False, True])
@@ -181,7 +181,7 @@ def test_a_full_tree_goes_on(in_python):
 
 
 def test_a_seed_fixes_the_move_and_a_pickle_needs_no_file(tmp_path):
-    (game, seat), path = mid_game(), shutil.copy(SHIPPED, tmp_path)
+    (game, seat), path = mid_game(), shutil.copy(shipped_path(), tmp_path)
     planner = agents.make(f"informed-mcts:path={path},playouts=60,threads=2,lookahead=30,seed=1")
     stored = pickle.dumps(planner)
     shutil.rmtree(tmp_path)
@@ -196,7 +196,7 @@ def test_a_seed_fixes_the_move_and_a_pickle_needs_no_file(tmp_path):
     [
         ({"policy": even}, "pass encoding"),
         ({"policy": "mine.npz"}, "a file is given as path"),
-        ({"policy": even, "path": SHIPPED}, "not both"),
+        ({"policy": even, "path": shipped_path()}, "not both"),
         ({"unpickle": True}, "there is none"),
         ({"batch": 4}, "runs compiled"),
         ({"encoding": Encoding(8, 8)}, "has its encoding already"),
@@ -230,9 +230,9 @@ def test_a_wrong_answer_is_named_and_the_planner_goes_on(answer, cause):
 
 
 def test_a_tournament_knows_it_by_its_weights(tmp_path):
-    path, out = shutil.copy(SHIPPED, tmp_path), tmp_path / "t.sqlite"
+    path, out = shutil.copy(shipped_path(), tmp_path), tmp_path / "t.sqlite"
     entrants = [f"informed-mcts:path={path},playouts=2", "passive"]
     assert agents.tournament(entrants, out, "melee8x8", 2, workers=1).tally(entrants[0]).wins == 2
-    shutil.copy(SHIPPED_BEFORE, path)
+    shutil.copy(shipped_path(1), path)
     with pytest.raises(ValueError, match="informed-mcts"):
         agents.tournament(entrants, out, "melee8x8", 2, workers=1)

@@ -15,7 +15,7 @@ from recordings import DATA, require_module
 
 import agents
 from agents.arena.tournaments.entrants import by_name, make_entrant, without_contents
-from agents.policy import SHIPPED, network_of
+from agents.policy import network_of, shipped_path
 from microrts_env import Action, Encoding, FormatError, Game
 
 require_module("torch")
@@ -233,7 +233,7 @@ def test_a_file_imports_nothing_by_itself(monkeypatch):
         ({"network": "Small"}, "named module:Class"),
         ({"network": "own_networks:Smal"}, "Smal"),
         ({"network": "no_such_networks:Small"}, "no_such_networks"),
-        ({"network": Small, "path": SHIPPED}, "built-in unit network"),
+        ({"network": Small, "path": shipped_path()}, "built-in unit network"),
         ({"network": Small, "unpickle": True}, "never unpickled"),
     ],
 )

@@ -12,7 +12,7 @@ from playing import game_from, hard_positions, is_legal_with_any_wait, play_on, 
 from recordings import DATA, require_module
 
 import agents
-from agents.policy import SHIPPED
+from agents.policy import shipped_path
 from microrts_env import Action, Encoding, FormatError, Game, Rules
 from microrts_env.native.buffers import records
 from microrts_env.networks import inference
@@ -66,7 +66,7 @@ def test_the_compiled_and_torch_forms_agree(hidden):
 
 @pytest.mark.parametrize("fog", [False, True])
 def test_it_plays_compiled_just_as_it_would_play_the_env(fog):
-    network = load_network(SHIPPED)
+    network = load_network(shipped_path())
     options = {"layout": "egocentric", "fog": fog, "mirror": True, "max_units": 3}
     env = gymnasium.make("MicroRTS-v0", map="walls12x12", opponent="light-rush", seat=1, **options)
     agent = agents.PolicyAgent(network, env.encoding, deterministic=True)
@@ -199,7 +199,7 @@ def test_the_largest_weights_still_give_legal_orders():
 
 @pytest.mark.parametrize("rush", ["worker-rush", "light-rush", "heavy-rush", "ranged-rush"])
 def test_the_shipped_policy_is_small_and_beats_the_rushes_on_maps_that_it_never_saw(rush):
-    assert SHIPPED.stat().st_size < 10**6
+    assert shipped_path().stat().st_size < 10**6
     matches = [
         agents.play("policy", rush, name, 10, rules=2, seed=0, max_cycles=5000)
         for name in ("8x8-2base", "walls12x12", "basesWorkers24x24")

@@ -4,9 +4,10 @@ Names and descriptions are stored, and seed the games, so their text must never 
 names of classes and options, and no module's.
 """
 
+import copy
 import hashlib
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, cast
 
 import cloudpickle
@@ -16,7 +17,10 @@ from agents.bandits import UserStrategy
 from agents.informed.informed_mcts import InformedMCTS, guiding_policy
 from agents.java.java_agent import JavaAgent, own_files
 from agents.policy import (
+    SHIPPED_FILES,
     PolicyAgent,
+    as_version,
+    is_default,
     is_function,
     model_or_function_of,
     module_network_of,
@@ -25,6 +29,7 @@ from agents.policy import (
 from agents.registry import as_agent
 from agents.search.planner import Planner, given_options, programs_of, settings_of
 from agents.text.text_agent import TextAgent, ask_of, modules_of_ask
+from agents.versions import Versions, versions_of
 from microrts_env import Agent, Bot, Game, Script
 from microrts_env.bots.agent import compiled_bot_of, compiled_form, spec_of
 from microrts_env.bots.lookup import name_of_agent
@@ -48,12 +53,30 @@ class Entrant(NamedTuple):
     """What the file knows it by."""
     packed: bytes
     """Its pickle, for the workers."""
+    parts: list[Agent]
+    """The agents of ours that it is or holds."""
+    versions: Versions
 
 
 def make_entrant(name: str, given: Agent | str) -> Entrant:
-    agent = as_agent(given)
+    return _entrant(name, given, as_agent(given))
+
+
+def _entrant(name: str, given: Agent | str, agent: Agent) -> Entrant:
     packed = pack(name, agent)
-    return Entrant(given, agent, _describe(given, agent), packed)
+    description, parts = _describe(given, agent)
+    versions = {name: number for part in parts for name, number in versions_of(part).items()}
+    return Entrant(given, agent, description, packed, parts, versions)
+
+
+def with_other_policies(name: str, entrant: Entrant) -> Iterator[Entrant]:
+    """If it holds the shipped policy by default, the entrant with each other version of that."""
+    defaults = [p for p in map(_policy_in, entrant.parts) if p and is_default(p)]
+    others = SHIPPED_FILES.keys() - {entrant.versions.get("policy")} if defaults else ()
+    for version in sorted(others, reverse=True):
+        swaps = {id(policy): as_version(policy, version) for policy in defaults}
+        agent = copy.deepcopy(entrant.agent, swaps)  # which takes these for copies already made
+        yield _entrant(name, entrant.given if isinstance(entrant.given, str) else agent, agent)
 
 
 def by_name(entrants: Entrants) -> dict[str, Agent | str]:
@@ -126,9 +149,10 @@ def _shown(option: str, value: Any) -> Any:
     return getattr(value, "__name__", type(value).__name__ if is_plain else value)
 
 
-def _describe(given: Agent | str, agent: Agent) -> str:
-    """Text that differs when a resumed tournament has another agent, as far as we can tell."""
-    return _with_contents(_settings_text(given, agent), agent, _digester())
+def _describe(given: Agent | str, agent: Agent) -> tuple[str, list[Agent]]:
+    """Text that differs for another agent, as far as we can tell; and the agents of ours in it."""
+    parts: list[Agent] = [agent] if isinstance(agent, _BUILT_IN) else []
+    return _with_contents(_settings_text(given, agent), agent, _digester(parts.append)), parts
 
 
 def without_contents(description: str) -> str:
@@ -136,9 +160,10 @@ def without_contents(description: str) -> str:
     return description.rpartition(_CONTENTS)[0] if _CONTENTS in description else description
 
 
-def _digester() -> Digester:
+def _digester(on_built_in: Callable[[Agent], object]) -> Digester:
     def describe(value: Any) -> str | None:
         if isinstance(value, _BUILT_IN):
+            on_built_in(value)
             return _with_contents(_settings_text(value, value), value, digester)
         program = getattr(value, "_program", None)
         return program.digest() if isinstance(program, Program) else None
@@ -164,6 +189,8 @@ def _given_parts(agent: object) -> list[Any]:
     parts: list[Any] = [ask_of(agent)] if isinstance(agent, TextAgent) else []
     if isinstance(agent, Planner) and settings_of(agent).python_evaluates:
         parts.append(settings_of(agent).evaluation)
+    if isinstance(agent, Planner) and isinstance(settings_of(agent).policy, PolicyAgent):
+        parts.append(settings_of(agent).policy)
     if (policy := _policy_in(agent)) and is_function(policy):
         parts.append(model_or_function_of(policy))
     elif policy and (network := module_network_of(policy)):

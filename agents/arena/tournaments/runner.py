@@ -2,12 +2,14 @@
 
 import concurrent.futures as futures
 import contextlib
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 
 from agents.arena.dask_pool import cluster_pool
 from agents.arena.match import MAX_GAMES
 from agents.arena.tournaments.entrants import Entrants
 from agents.arena.tournaments.referee import Referee, play_on_cluster
+from agents.arena.tournaments.resuming import keep_versions_apart
 from agents.arena.tournaments.schedule import Fixture, Schedule, Task
 from agents.arena.tournaments.standings import TournamentResult
 from agents.arena.tournaments.store import TournamentStore, open_store
@@ -72,6 +74,7 @@ def _enter_schedule(store: TournamentStore, schedule: Schedule, path: PathLike) 
             store.set_settings(schedule.settings)
             return set()
         schedule.align_with(stored)
+        notices = keep_versions_apart(schedule, stored, store)
         asked = schedule.settings
         if conflicts := stored.conflicts(asked):
             cause = f"it holds a tournament with other settings ({'; '.join(conflicts)})"
@@ -84,6 +87,8 @@ def _enter_schedule(store: TournamentStore, schedule: Schedule, path: PathLike) 
             # It would play nothing, and then report on a tournament that it did not ask for.
             cause = f"it holds a larger tournament ({'; '.join(stored.excess(asked))})"
             raise failure(str(path), "", f"{cause}. Use those settings, or another file")
+        for notice in notices:
+            warnings.warn(notice, stacklevel=3)
         store.set_settings(grown)
         return played
 

@@ -1,5 +1,6 @@
 """The games that one run of a tournament asks for."""
 
+import dataclasses
 import hashlib
 import itertools
 import json
@@ -18,6 +19,7 @@ from agents.arena.tournaments.store import Run, Settings
 from agents.policy import PolicyAgent, warn_if_unlike_training
 from microrts_env import Game, Map, Rules
 from microrts_env.envs.episodes import playable
+from microrts_env.formats.map_lookup import ALIASES
 from microrts_env.formats.unit_tables import rules_fields
 from microrts_env.model.map import MapLike, as_map
 from microrts_env.model.rules import RulesLike, as_rules
@@ -71,8 +73,13 @@ class Schedule:
         self.entrants = {name: make_entrant(name, agent) for name, agent in given.items()}
         self._starts: dict[str, Game] = {}
         self._unnamed_maps: list[str] = []
-        for source in maps if isinstance(maps, list | tuple) else [maps]:
-            self._add_map(as_map(source, table), table)  # type: ignore[arg-type]
+        sources: Sequence[Any] = maps if isinstance(maps, list | tuple) else [maps]
+        for source in sources:
+            board = as_map(source, table)
+            if isinstance(source, str) and source in ALIASES and ALIASES[source] in sources:
+                # The 2025 competition's set has one map under two names.
+                board = dataclasses.replace(board, name=source)
+            self._add_map(board, table)
         for agent in (entrant.agent for entrant in self.entrants.values()):
             if isinstance(agent, PolicyAgent):  # a worker's warning would reach nobody
                 warn_if_unlike_training(agent, table, flag("fog", fog))
@@ -116,10 +123,11 @@ class Schedule:
         """Those of a tournament with this run alone."""
         descriptions = {name: entrant.description for name, entrant in self.entrants.items()}
         run = Run(sorted(descriptions), sorted(self._starts), self._games, self._gauntlet)
-        return Settings(descriptions, self._map_digests, self._conditions, [run])
+        versions = {name: entrant.versions for name, entrant in self.entrants.items()}
+        return Settings(descriptions, self._map_digests, self._conditions, [run], versions)
 
     def align_with(self, stored: Settings) -> None:
-        """Know the maps and agents as the file does, and bring its descriptions up to date."""
+        """Know the maps and agents by the names that the file has for them."""
         self._rename_unnamed_maps(stored.maps)
         migrated(Schedule, (self, stored))
 
@@ -167,6 +175,7 @@ class Schedule:
         """A digest of the game and of all the settings, so that tournaments can share a folder."""
         fields = {
             "agents": {name: entrant.description for name, entrant in self.entrants.items()},
+            "versions": {name: entrant.versions for name, entrant in self.entrants.items()},
             "maps": self._map_digests,
             "games": self._games,
             "gauntlet": self._gauntlet,

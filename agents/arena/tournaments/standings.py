@@ -12,17 +12,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.arena.tally import (
+    Counted,
     Tally,
     WithEndKeys,
-    count_distinct,
     seats_of,
     standings_table,
     tally_fields,
-    tally_of,
-    with_distinct,
+    tally_with_repeats,
     with_end_keys,
 )
 from agents.arena.tournaments.store import GameRecord, open_store
+from agents.versions import Versions
 from microrts_env.formats.files import PathLike, failure, replacing, suffix_of
 from microrts_env.support.checks import one_of
 from microrts_env.support.extras import needing_extra
@@ -67,8 +67,20 @@ class TournamentResult(WithEndKeys):
         players = {name for game in games for name in (game.player_0, game.player_1)}
         if strangers := players - set(settings.agents):
             raise failure(str(path), "", f"it has games of {min(strangers)!r}, who is not entered")
-        result = TournamentResult(tuple(settings.agents), tuple(games), settings.planned())
+        entered = settings.entered()
+        of_earlier_versions = sum(not entered.issuperset(game[:2]) for game in games)
+        planned = settings.planned() + of_earlier_versions
+        result = TournamentResult(tuple(settings.agents), tuple(games), planned)
+        vars(result)["_versions"] = settings.versions
         return with_end_keys(result, end_keys)
+
+    @property
+    def versions(self) -> dict[str, Versions]:
+        """For each agent, the versions of the built-in agents that it is or holds.
+
+        One that an earlier release entered is missing until it is entered again.
+        """
+        return {name: dict(each) for name, each in vars(self).get("_versions", {}).items()}
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the cached `_sides`."""
@@ -95,14 +107,10 @@ class TournamentResult(WithEndKeys):
                 one_of("agent", name, self.agents)
         seats = seats_of(seat)
         sides = [side for side in self._sides[agent].get(opponent, ()) if side[1] in seats]
-        tally = tally_of(
-            (side, game.winner, game.ending == "time limit") for game, side, _ in sides
+        return tally_with_repeats(
+            Counted(side, g.winner, g.ending == "time limit", (*g[:3], g.cycles), key)
+            for g, side, key in sides
         )
-        distinct = count_distinct(
-            ((game.player_0, game.player_1, game.map, game.winner, game.cycles), key)
-            for game, _, key in sides
-        )
-        return with_distinct(tally, distinct)
 
     def _repr_html_(self) -> str:
         ranked = ((row.agent, self.tally(row.agent), row.elo) for row in self.standings())
@@ -148,11 +156,13 @@ class TournamentResult(WithEndKeys):
 
 def as_fields(result: TournamentResult) -> dict[str, Any]:
     """The whole report, for JSON."""
+    versions = result.versions
 
     def with_tallies(row: Standing) -> dict[str, Any]:
         opponents = [name for name in result.agents if name != row.agent]
         return row._asdict() | {
             "distinct": result.tally(row.agent).distinct,
+            "versions": versions.get(row.agent),
             "by_seat": [tally_fields(result.tally(row.agent, seat=seat)) for seat in (0, 1)],
             "against": {name: tally_fields(result.tally(row.agent, name)) for name in opponents},
         }

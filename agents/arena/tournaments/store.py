@@ -9,6 +9,7 @@ import numpy as np
 
 from agents.arena.database import Database, Schema, open_database
 from agents.arena.match import MAX_GAMES
+from agents.versions import Versions
 from microrts_env.formats.files import PathLike
 from microrts_env.support.checks import show
 from microrts_env.support.unpickling import migrated
@@ -72,6 +73,10 @@ class Settings(NamedTuple):
     conditions: dict[str, Any]
     """What all the games share."""
     runs: list[Run]
+    versions: dict[str, Versions]
+    """Of each agent, by name. An earlier version's name is among the agents, but in no run."""
+    release: int | None = None
+    """That entered the agents which have no versions here, if any lack them."""
 
     @staticmethod
     def from_fields(fields: Any) -> "Settings":
@@ -79,18 +84,22 @@ class Settings(NamedTuple):
         match fields:
             case {"agents": dict(agents), "maps": dict(maps), "runs": [_, *_] as runs}:
                 conditions = {name: fields.get(name) for name in _CONDITIONS}
-                return Settings(
-                    agents, maps, conditions, [_checked_run(r, agents, maps) for r in runs]
-                )
+                runs = [_checked_run(run, agents, maps) for run in runs]
+                return Settings(agents, maps, conditions, runs, *_checked_versions(fields, agents))
         raise ValueError("these are not a tournament's settings")
 
     def fields(self) -> dict[str, Any]:
         """As the file has them, in JSON."""
         runs = [run._asdict() for run in self.runs]
-        return {"agents": self.agents, "maps": self.maps, **self.conditions, "runs": runs}
+        rest = {"runs": runs, "versions": self.versions, "release": self.release}
+        return {"agents": self.agents, "maps": self.maps, **self.conditions, **rest}
+
+    def entered(self) -> set[str]:
+        """The agents that the runs ask for, which leaves out the earlier versions."""
+        return {name for run in self.runs for name in run.agents}
 
     def planned(self) -> int:
-        """The number of games in all. One that several runs ask for counts once."""
+        """The number of games that the runs ask for. One that several ask for counts once."""
         numbers = {name: number for number, name in enumerate(self.agents)}
         total = 0
         for name in self.maps:
@@ -122,13 +131,16 @@ class Settings(NamedTuple):
     def joined(self, asked: "Settings") -> "Settings":
         """These settings, grown by the runs that are asked for."""
         runs = self.runs + [run for run in asked.runs if run not in self.runs]
-        return Settings(self.agents | asked.agents, self.maps | asked.maps, self.conditions, runs)
+        agents, versions = self.agents | asked.agents, self.versions | asked.versions
+        return self._replace(
+            agents=agents, maps=self.maps | asked.maps, runs=runs, versions=versions
+        )
 
     def excess(self, asked: "Settings") -> list[str]:
         """What these have beyond the one run that is asked for."""
         (run,), found = asked.runs, []
-        for what, old, new in ("agents", self.agents, run.agents), ("maps", self.maps, run.maps):
-            if absent := sorted(old.keys() - new):
+        for what, old, new in ("agents", self.entered(), run.agents), ("maps", self.maps, run.maps):
+            if absent := sorted(set(old) - set(new)):
                 found.append(f"the {what} differ in {_listed(absent)}")
         if (most := max(stored.games for stored in self.runs)) > run.games:
             found.append(f"games was {most}, not {run.games}")
@@ -152,6 +164,19 @@ def _checked_run(fields: Any, entered: dict[str, str], known_maps: dict[str, str
             ):
                 return Run(agents, maps, games, first)
     raise ValueError("this is not a run of the tournament")
+
+
+def _checked_versions(
+    fields: dict[str, Any], agents: dict[str, str]
+) -> tuple[dict[str, Versions], int | None]:
+    match fields:
+        case {"versions": dict(versions), "release": None | 1 | 2 as release}:
+            if (release or versions.keys() == agents.keys()) and all(
+                isinstance(each, dict) and all(isinstance(number, int) for number in each.values())
+                for each in versions.values()
+            ):
+                return versions, release
+    raise ValueError("these are not the versions of a tournament's agents")
 
 
 def _listed(names: list[str]) -> str:
@@ -201,6 +226,15 @@ class TournamentStore:
     def games(self) -> list[GameRecord]:
         rows = self._database.execute("SELECT * FROM games ORDER BY round, map, player_0, player_1")
         return [GameRecord(*row) for row in rows]
+
+    def rename_agent(self, old: str, new: str) -> bool:
+        """In its games alone. Return whether it has any. Call it within `changing`."""
+        rows = 0
+        for table in {"games", "end_keys"}.intersection(_SCHEMA.tables_of(self._database.version)):
+            for seat in ("player_0", "player_1"):
+                statement = f"UPDATE {table} SET {seat} = ? WHERE {seat} = ?"
+                rows += self._database.execute(statement, [new, old]).rowcount
+        return rows > 0
 
     def add(self, game: GameRecord, end_key: int | None = None) -> None:
         with self._database.transaction(writes=True):

@@ -1,39 +1,19 @@
 """A tournament takes more agents, maps and games, and plays only what is new."""
 
-import concurrent.futures as futures
 import contextlib
 import dataclasses
 import shutil
 import sqlite3
 
 import gymnasium
-import numpy as np
 import pytest
 from recordings import DATA, require_module
 
 import agents
-from agents.arena.tournaments import runner, worker
-from agents.arena.worker_pools import Pool
 from microrts_env import Bot, Encoding, FormatError, Map
 
 FIELD = ["random-biased", "random", "worker-rush"]
 SMALL, WIDE = Map.from_text("W . . w\n. . . ."), Map.from_text("W . . . w\nW . . . w")
-
-
-@pytest.fixture
-def played(monkeypatch):
-    """The fixtures that get played, which is in this process, to be quick."""
-    fixtures = []
-
-    def submit(task):
-        fixtures.append(task.fixture)
-        future = futures.Future()
-        future.set_result(worker._play(task, np.zeros(1, worker.STATUS)[0]))
-        return future
-
-    pool = contextlib.nullcontext(Pool(submit, lambda: 1))
-    monkeypatch.setattr(runner, "_local_pool", lambda workers: pool)
-    return fixtures
 
 
 def test_a_grown_tournament_is_the_one_that_was_played_at_once(tmp_path, played):
@@ -132,7 +112,7 @@ def test_a_released_file_grows_and_keeps_what_its_user_added(tmp_path, played):
 
 def test_a_released_tournament_goes_on_with_the_policy_that_it_began_with(tmp_path, played):
     path = shutil.copy(DATA / "version-1-with-policy.sqlite", tmp_path)
-    with pytest.warns(UserWarning, match="first release's policy"):
+    with pytest.warns(UserWarning, match="version 1 of the policy"):
         result = agents.tournament(["worker-rush", "policy"], path, games=4)
     assert (len(played), result.tally("policy").losses) == (2, 4)  # today's would have won
 
@@ -183,6 +163,7 @@ def second_field():
 
 
 @pytest.mark.parametrize(("version", "make_field"), [(1, first_field), (2, second_field)])
+@pytest.mark.filterwarnings("ignore:.*goes on with it")
 def test_a_released_tournament_knows_its_entrants_as_objects(tmp_path, played, version, make_field):
     if version == 1 and sqlite3.sqlite_version_info < (3, 37):
         pytest.skip("version 1 needs SQLite 3.37")
