@@ -24,15 +24,20 @@ def maps(
     competition: Annotated[
         bool, typer.Option("--competition", help="List the competition's, with cycle limits.")
     ] = False,
+    year: Annotated[
+        int | None, typer.Option(help="With --competition: 2025 [default: the eight open maps].")
+    ] = None,
 ) -> None:
     """List the bundled maps, or show or convert one."""
     table = read_rules(rules)
     if [name is not None, official, competition].count(True) > 1:
         raise ValueError("give only one of a map, --official and --competition")
+    if year is not None and not competition:
+        raise ValueError("--year goes with --competition")
     if name is None:
         if save is not None:
             raise ValueError("name the map to save")
-        _list_maps(official, competition)
+        _list_maps(official, competition, year)
         return
     board = Map.load(name, table)
     if save is None:
@@ -42,9 +47,9 @@ def maps(
         output.say(f"wrote {save}")
 
 
-def _list_maps(official: bool, competition: bool) -> None:
+def _list_maps(official: bool, competition: bool, year: int | None) -> None:
     if competition:
-        output.print_table(("map", "cycle limit"), competition_maps().items())
+        output.print_table(("map", "cycle limit"), competition_maps(year).items())
     elif not official:
         columns = "map", "size", "units a side", "mines", "walls"
         output.print_table(columns, map(_row, map_names()))

@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 
 from microrts_env.formats import release
 from microrts_env.formats.files import PathLike, as_path
-from microrts_env.support.checks import unknown
+from microrts_env.support.checks import unknown, whole
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the maps inside the package; a checkout has them beside it.
@@ -34,6 +34,16 @@ _COMPETITION = {
     "DoubleGame24x24": 5000,
     "BWDistantResources32x32": 6000,
     "(4)BloodBath.scmB": 8000,
+}
+_COMPETITION_OF_YEAR = {
+    2025: dict.fromkeys(
+        [
+            *(f"basesWorkers16x16{letter}" for letter in ("", "A", "C", "D", "I", "L")),
+            *("TwoBasesBarracks16x16", "EightBasesWorkers16x16"),
+            *("melee16x16Mixed8", "melee16x16Mixed12"),
+        ],
+        5000,
+    )
 }
 _MOVED = {"maps/bases8x8.xml": "maps/8x8/bases8x8.xml"}
 """From a map's path in today's Java game to its path in the release."""
@@ -123,9 +133,17 @@ def official_map_names() -> list[str]:
     return list(java_paths())
 
 
-def competition_maps() -> dict[str, int]:
-    """The competition's eight open maps, by name, each with its cycle limit."""
-    return dict(_COMPETITION)
+def competition_maps(year: int | None = None) -> dict[str, int]:
+    """A set of the competition's maps, by name, each with its cycle limit.
+
+    `year=2025` gives that year's ten. Without a year it gives the eight open maps of 8x8 to 64x64.
+    """
+    if year is None:
+        return dict(_COMPETITION)
+    if whole("year", year, 0, 9999) not in _COMPETITION_OF_YEAR:
+        known = ", ".join(map(str, _COMPETITION_OF_YEAR))
+        raise ValueError(f"no set of maps is known for {year}. Give {known}, or no year")
+    return dict(_COMPETITION_OF_YEAR[year])
 
 
 def official_path(source: str) -> Path | None:

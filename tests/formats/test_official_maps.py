@@ -4,6 +4,7 @@ import pytest
 from java_game import require_fetched, use_empty_cache
 from recordings import SHARED, require_shared
 
+from agents.arena.tournaments.schedule import Schedule
 from microrts_env import Game, Map, competition_maps, map_names, official_map_names
 from microrts_env.compat import MicroRTSGridModeVecEnv, microrts_maps
 
@@ -38,6 +39,22 @@ def test_the_named_lists_load(microrts):
     assert (env.width, env.height) == (16, 16)
     assert "maps/BroodWar/(4)BloodBath.scmB.xml" in microrts("maps", "--official")
     assert "8000" in microrts("maps", "--competition")
+
+
+def test_the_set_of_2025_loads_and_makes_a_tournament(microrts):
+    require_fetched()
+    limits = competition_maps(2025)
+    assert (len(limits), set(limits.values())) == (10, {5000})
+    games = [Game(name, 2) for name in limits]
+    assert {(game.width, game.height, game.done) for game in games} == {(16, 16, False)}
+    schedule = Schedule(["passive", "random"], list(limits), 2, False, 2, 0, 5000, False, 60)
+    assert list(schedule.settings.maps) == list(limits)
+    assert "melee16x16Mixed12" in microrts("maps", "--competition", "--year", 2025)
+
+
+def test_a_year_without_a_set_is_refused(microrts):
+    assert "Give 2025, or no year" in microrts("maps", "--competition", "--year", 2024, code=2)
+    assert "goes with --competition" in microrts("maps", "--year", 2025, code=2)
 
 
 def test_a_bundled_name_and_a_file_go_first(tmp_path, monkeypatch):
