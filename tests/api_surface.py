@@ -14,16 +14,33 @@ import microrts_env
 from agents.arena.match import GameResult
 from agents.arena.tournaments.standings import Standing
 from agents.arena.tournaments.store import GameRecord
-from agents.bandits import CMAB, Solver
+from agents.bandits import CMAB, Solver, UserStrategy
+from agents.bandits.user import handles
 from agents.cli.main import app
 from agents.search.analysis import MacroArmStats, OptionStats
 from microrts_env import Bot, Game, Replay, compat
+from microrts_env.bots.scripts import view
+from microrts_env.bots.scripts.me import Me
 from microrts_env.envs.env_options import EnvOptions
 from microrts_env.formats.traces import TraceEntry
 
 MODULES = ["microrts_env", "microrts_env.compat", "agents", "agents.bandits"]
 SB3 = "microrts_env.sb3"
 RETURNED_ROWS = [GameResult, GameRecord, Standing, MacroArmStats, OptionStats, TraceEntry]
+NOT_CALLED = [agents.Agent, UserStrategy]
+"""Users never call these classes, so their constructors may change."""
+HANDLES = {
+    "a script's me": Me,
+    "an evaluation's me": view.View,
+    "a script's unit": view.Unit,
+    "a script's unit type": view.UnitKind,
+    "a strategy's bandit": handles.ChoosingBandit,
+    "a learning strategy's bandit": handles.LearningBandit,
+    "a bandit's variable": handles.Variable,
+    "a bandit's option": handles.Option,
+    "a bandit's macro-arm": handles.MacroArm,
+}
+"""What users' compiled functions are given."""
 
 
 def signature(function):
@@ -63,7 +80,7 @@ def describe(name, thing):
     elif not inspect.isclass(thing):
         yield name + signature(thing)
     else:
-        is_plain = not issubclass(thing, (enum.Enum, Exception)) and thing is not agents.Agent
+        is_plain = not issubclass(thing, (enum.Enum, Exception)) and thing not in NOT_CALLED
         yield name + (signature(thing) if is_plain else f": {thing.__base__.__name__}")
         if thing is agents.Planner or not issubclass(thing, agents.Planner):
             yield from members(name, thing)
@@ -102,6 +119,8 @@ def without_extras():
         yield from exported(module)
     for row in RETURNED_ROWS:
         yield from describe(row.__name__, row)
+    for name, kind in HANDLES.items():
+        yield from members(name, kind)
     yield from attributes()
     yield from (f"env option {f.name} = {f.default!r}" for f in dataclasses.fields(EnvOptions))
     yield from (f"agent {name}" for name in agents.names())
