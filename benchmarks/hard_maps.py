@@ -4,7 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from microrts_env import Map, MapGenerator
+from microrts_env import Map, MapGenerator, Placement
+from microrts_env.engine.state import NOBODY
 
 KINDS = ("gates", "chokes", "islands", "distant mines", "all of these")
 
@@ -29,6 +30,28 @@ def hard_map(seed: int) -> Map:
     }[kind]
     side = between(12 if kind == "all of these" else 10, 16)
     return MapGenerator(side, between(side - 2, side), walls=between(0, 20) / 100, **options)(seed)
+
+
+def diagonal_map(seed: int) -> Map:
+    """A square of 8 to 12 cells a side, parted by a diagonal of walls with some mines in it.
+
+    On every third map those are the only mines.
+    """
+    random = np.random.default_rng(seed)
+    side, amount = int(random.integers(8, 13)), int(random.integers(5, 26))
+    half = [(side - 1 - y, y) for y in random.permutation((side + 1) // 2).tolist()]
+    gates = int(random.integers(1, len(half) + 1))
+    x, y = random.integers(1, 3, 2).tolist()
+    things = {(x, y): ("Base", 0), (x - 1, y): ("Worker", 0)}
+    things |= dict.fromkeys(half[:gates], ("Resource", amount))
+    if seed % 3:
+        things[0, 0] = "Resource", 20
+    units = {}
+    for (x, y), (kind, held) in things.items():
+        for player, cell in enumerate([(x, y), (side - 1 - x, side - 1 - y)]):
+            units[cell] = Placement(kind, NOBODY if held else player, *cell, None, held)
+    walls = frozenset((side - 1 - y, y) for y in range(side)) - units.keys()
+    return Map(side, side, tuple(units.values()), frozenset(walls), (5, 5), f"diagonal-{seed}")
 
 
 def open_map(seed: int) -> Map:
