@@ -6,14 +6,18 @@ section can be resumed, and several can run at once, each on a core of its own.
 
 import argparse
 import csv
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import agents
 from agents.arena.tally import total_of
-from benchmarks.hard_maps import KINDS, hard_map, open_map
+from benchmarks.hard_maps import KINDS, diagonal_map, hard_map
 from benchmarks.matches import COMPETITION, TABLE, Log, cell, on_each, once_each
 from benchmarks.measure import print_heading, table_row
+from benchmarks.processor_time import processor_clock
+from microrts_env import Map
 from microrts_env.formats.map_lookup import competition_maps
+from microrts_env.model.varied_maps import divided_map
 
 RUSHES = [f"{kind}-rush" for kind in ("worker", "light", "heavy", "ranged")]
 KEPT_BACK = [
@@ -69,22 +73,28 @@ def thinking_time(args: argparse.Namespace, log: Log) -> None:
 
 
 def finishing(args: argparse.Namespace, log: Log) -> None:
-    spec, fixtures = (
-        f"guided-mcts:millis={args.millis or 10}",
-        once_each(map(hard_map, range(args.games or 200))),
-    )
-    print_heading(f"{spec} on generated maps", "Opponent", *KINDS, "All")
+    _by_kind_of_map(args, log, args.millis or 10, KINDS, map(hard_map, range(args.games or 200)))
+
+
+def divided(args: argparse.Namespace, log: Log) -> None:
+    """The tactician was developed on other seeds than these."""
+    seeds = range(1_000_000, 1_000_000 + (args.games or 200))
+    # Two maps of each kind in turn, so that each kind is played from both seats.
+    boards = [(diagonal_map if seed // 2 % 2 else divided_map)(seed) for seed in seeds]
+    _by_kind_of_map(args, log, args.millis or 5, (), boards)
+
+
+def _by_kind_of_map(
+    args: argparse.Namespace, log: Log, millis: int, kinds: Sequence[str], boards: Iterable[Map]
+) -> None:
+    """One game of guided-mcts on each map, with a column for each of the kinds that alternate."""
+    spec, fixtures = f"guided-mcts:millis={millis}", once_each(boards)
+    print_heading(f"{spec} on {len(fixtures)} generated maps", "Opponent", *kinds, "All")
+    parts = [*(fixtures[kind :: len(kinds)] for kind in range(len(kinds))), fixtures]
     for opponent in args.opponents or ["passive", *RUSHES]:
-        parts = [*(fixtures[kind :: len(KINDS)] for kind in range(len(KINDS))), fixtures]
-        print(table_row(opponent, *(cell(log.tally(spec, opponent, p)) for p in parts)), flush=True)
-
-
-def released(args: argparse.Namespace, log: Log) -> None:
-    millis, seeds = args.millis or 10, range(args.games or 100)
-    print_heading(f"guided-mcts against the first release's, at {millis} ms", "Maps", "Score")
-    pair = f"guided-mcts:millis={millis}", f"benchmarks.released:Released:millis={millis}"
-    for label, generate in {"open": open_map, "walled": hard_map}.items():
-        print(table_row(label, cell(log.tally(*pair, once_each(map(generate, seeds))))), flush=True)
+        with processor_clock():
+            tallies = [log.tally(spec, opponent, part) for part in parts]
+        print(table_row(opponent, *map(cell, tallies)), flush=True)
 
 
 def fog(args: argparse.Namespace, log: Log) -> None:
@@ -136,7 +146,7 @@ def search_teacher(args: argparse.Namespace, log: Log) -> None:
 
 SECTIONS = {
     section.__name__.replace("_", "-"): section
-    for section in (informed, thinking_time, search_teacher, finishing, released, fog, belief)
+    for section in (informed, thinking_time, search_teacher, finishing, divided, fog, belief)
 }
 
 
@@ -147,7 +157,7 @@ def main() -> None:
     parser.add_argument("--games", type=int, help="in place of the section's own")
     parser.add_argument("--millis", type=int)
     parser.add_argument("--minutes", type=float, default=5, help="for search-teacher")
-    parser.add_argument("--opponents", nargs="+", help="for informed, finishing and fog")
+    parser.add_argument("--opponents", nargs="+", help="for informed, finishing, divided and fog")
     parser.add_argument("--agents", nargs="+", help="for thinking-time and fog")
     args = parser.parse_args()
     args.folder.mkdir(exist_ok=True)
