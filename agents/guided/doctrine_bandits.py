@@ -20,7 +20,7 @@ from agents.bandits.storage import (
     open_bandit,
     open_sampler,
 )
-from agents.guided.script_evaluator import ask_script, play_out
+from agents.guided.tactician_evaluator import ask_tactician, play_out
 from agents.search.tree import next_slice_size
 from microrts_env import Game
 from microrts_env.bots.tactician.doctrine import CHOICES, Doctrine
@@ -226,7 +226,7 @@ def assess_position(
     state = open_state(span(game))
     workspace = open_workspace(state, span(workspace_buffer))
     update_obstacles(state, workspace)
-    fighting = ask_script(state, workspace, player, searches_fights)
+    fighting = ask_tactician(state, workspace, player, searches_fights)
     first, second = workspace.sides[0].home, workspace.sides[1].home
     longest = 2 * (state.setup.width + state.setup.height)
     march = distances_to(state, workspace, first)[second] if first and second else longest // 4

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from agents.bandits.strategies import NaiveSampling
-from agents.guided import script_evaluator
+from agents.guided import tactician_evaluator
 from agents.guided.doctrine_bandits import (
     DoctrineBandits,
     assess_position,
@@ -76,7 +76,7 @@ class GuidedMCTS(Planner, strategy=Guided):
         return dataclasses.replace(analysis, doctrine=named)
 
     def _kernels(self) -> tuple[Any, ...]:
-        return script_evaluator.iterate, sample_doctrines, assess_position
+        return tactician_evaluator.iterate, sample_doctrines, assess_position
 
     def _make_trees(self, game: Game) -> list[Tree]:
         size, threads = (game.width, game.height), self._settings.threads
@@ -84,9 +84,9 @@ class GuidedMCTS(Planner, strategy=Guided):
             new_workspace(game.rules, *size, self._strategy.max_cycles) for _ in range(threads)
         ]
         self._doctrine_bandits = [DoctrineBandits(game, each) for each in self._workspaces]
-        self._guidance = np.zeros(words(script_evaluator.GUIDANCE), np.int64)
+        self._guidance = np.zeros(words(tactician_evaluator.GUIDANCE), np.int64)
         self._last_seen = None
-        iterate = functools.partial(script_evaluator.iterate, self._guidance)
+        iterate = functools.partial(tactician_evaluator.iterate, self._guidance)
         return [
             Tree(self._settings, self._strategy, game, functools.partial(iterate, workspace))
             for workspace in self._workspaces
@@ -152,7 +152,7 @@ class GuidedMCTS(Planner, strategy=Guided):
 
     def _set_doctrines(self, player: int) -> None:
         """Write the doctrines where the compiled script reads them."""
-        self._guidance.view(script_evaluator.GUIDANCE)[0] = (
+        self._guidance.view(tactician_evaluator.GUIDANCE)[0] = (
             self._strategy.tactics,
             self._next_seed(),
         )

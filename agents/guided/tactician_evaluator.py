@@ -1,6 +1,6 @@
-"""The evaluator of guided-mcts: the tactician's script advises at each node, and plays out.
+"""The evaluator of guided-mcts: the tactician advises at each node, and plays out.
 
-A node offers the script's order for every unit, and other orders only for those near a fight.
+A node offers the tactician's order for every unit, and other orders only for those near a fight.
 """
 
 from typing import NamedTuple
@@ -29,25 +29,25 @@ from microrts_env.native.rng import uniform
 from microrts_env.native.span import Span, span, view
 
 GUIDANCE = record(searches_fights="i8", root_rng="i8")
-_ADVICE_VISITS = 4  # of a node, which all follow the script
+_ADVICE_VISITS = 4  # of a node, which all follow the tactician
 _CAREFUL_SHARE = 0.75  # of the playouts, in which the opponent times its moves as we do
-_DEVIATION_COST = 0.002  # of each order at the root that is not the script's, lest noise pick it
+_DEVIATION_COST = 0.002  # of each order at the root that is not the tactician's, lest noise pick it
 _STAGES = 4  # of a playout, after each of which it is evaluated
 _MAX_WORK = 20_000  # orders in a playout, which keeps it to a few milliseconds on any map
 
 
 @with_methods
-class ScriptEvaluator(NamedTuple):
+class TacticianEvaluator(NamedTuple):
     head: Record
     workspace: Workspace
 
     def enter_node(self, state: State, mover: int, is_root: bool) -> None:
-        """Every thread's tree must get the same root, so there the script has its own rng."""
+        """Every thread's tree must get the same root, so there the tactician has its own rng."""
         rng = state.rng[0]
         if is_root:
             state.rng[0] = self.head.root_rng
         self.workspace.sides[mover].careful = True
-        ask_script(state, self.workspace, mover, self.head.searches_fights != 0)
+        ask_tactician(state, self.workspace, mover, self.head.searches_fights != 0)
         state.rng[0] = rng
 
     def list_options(self, state: State, slot: int, out: Span) -> int:
@@ -79,15 +79,15 @@ def iterate(
     count: int,
 ) -> bool:
     workspace = open_workspace(open_state(span(game)), span(workspace_buffer))
-    evaluator = ScriptEvaluator(view(span(guidance), 0, 1, GUIDANCE)[0], workspace)
+    evaluator = TacticianEvaluator(view(span(guidance), 0, 1, GUIDANCE)[0], workspace)
     return run_iterations(
         evaluator, span(game), span(search_buffer), span(sampler_buffer), span(arena), count
     )
 
 
 @routine
-def ask_script(state: State, workspace: Workspace, player: int, searches_fights: bool) -> int:
-    """Note the script's order for each idle unit, and return how many of them are in a fight."""
+def ask_tactician(state: State, workspace: Workspace, player: int, searches_fights: bool) -> int:
+    """Note the tactician's order for each idle unit, and return how many of them are in a fight."""
     side = workspace.sides[player]
     noise, side.noise = side.noise, 0.0
     note_orders(state, workspace, player)
@@ -123,10 +123,10 @@ def _until_enemy_is_ready(state: State, workspace: Workspace, slot: int) -> int:
 
 @routine
 def _list_proposals(state: State, workspace: Workspace, slot: int, out: Span) -> int:
-    """Write a unit's options, the script's order first, and count them. `ask_script` has run.
+    """Write a unit's options, the tactician's order first, and count them. `ask_tactician` has run.
 
     A unit in a fight also gets waits, and its other options: but none that takes the cell of an
-    order outside the fight, or makes something that the script did not mean to pay for.
+    order outside the fight, or makes something that the tactician did not mean to pay for.
     """
     unit, proposed = state.units[slot], read_order(workspace.slots[slot])
     count = 1
@@ -183,7 +183,7 @@ def _propose_from_advice(sampler: Sampler, bandit: Bandit) -> int:
 
 @routine
 def play_out(state: State, workspace: Workspace, player: int, cycles: int) -> float:
-    """Let the script play both sides, and return the player's worth.
+    """Let the tactician play both sides, and return the player's worth.
 
     That is a mean over even stages, the later ones counting more: it is steadier than the last.
     """
