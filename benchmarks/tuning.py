@@ -3,6 +3,14 @@
 Each step plays short matches on newly generated maps, with doctrines drawn at random. Its random
 numbers follow from the seed and its number, and the state is saved after it. So a run can be
 stopped, and resumed or extended with the same command.
+
+    python -m benchmarks.tuning weights --start negated --step-size 0.15 --steps 500
+    python -m benchmarks.tuning handicaps --steps 500
+
+The weights are those of bots/tactician/weights.py, and the handicaps those of
+agents/guided/doctrine_bandits.py. This is the method behind the shipped tables, but their seeds and
+gains are not on record, so it gives other numbers. The shipped weights took about 250,000 matches.
+Whether a new table makes guided-mcts stronger takes a match of guided-mcts to tell.
 """
 
 import argparse
