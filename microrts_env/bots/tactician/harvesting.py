@@ -55,13 +55,29 @@ def harvest(state: State, workspace: Workspace, unit: Record, forecast: Record) 
     elif _is_harvester(state, workspace, unit.owner, forecast):
         goal, sought = stockpiles_of(workspace, unit.owner)[forecast.stockpile].mine, MINES
     else:
-        return no_order()
+        return _help_at_gate(state, workspace, unit, forecast)
     directions = work_directions(unit, surroundings(state, unit.cell)) if sought else 0
     if directions:
         return make_order(work_kind(unit), unit.cell + state.steps[lowest_bit(directions)], 0)
     if not goal:
         return no_order()
     return walk(state, workspace, unit, distances_to(state, workspace, goal), 1, sought)
+
+
+@inline
+def _help_at_gate(state: State, workspace: Workspace, unit: Record, own: Record) -> Order:
+    """A spare worker that stands at a gate harvests it, since it may be in the way of the crew."""
+    gate = stockpiles_of(workspace, unit.owner)[own.stockpile].gate if own.stockpile >= 0 else 0
+    for direction in range(4):
+        is_beside = unit.cell + state.steps[direction] == gate
+        if gate and is_beside and _may_use_up(state, workspace, unit.owner, gate):
+            return make_order(HARVEST, gate, 0)
+    return no_order()
+
+
+@inline
+def _may_use_up(state: State, workspace: Workspace, player: int, gate: int) -> bool:
+    return _held(state, gate) > _LAST_RESOURCES or is_attacking(state, workspace, player)
 
 
 @inline
@@ -123,6 +139,9 @@ def _assign(state: State, workspace: Workspace, player: int) -> None:
 def _choose_mine(state: State, workspace: Workspace, player: int, stockpile: Record) -> None:
     """Give a base its mine and its quota. A distant mine may be worth saving up for a base."""
     side, mine = workspace.sides[player], nearest_mine(state, workspace, player, stockpile.cell)
+    stockpile.door = _door(state, workspace, player, stockpile.cell)
+    if mine and distances_to(state, workspace, stockpile.door)[mine] >= CROSSING:
+        mine = nearest_mine(state, workspace, player, stockpile.door)
     stockpile.harvesters = stockpile.quota = stockpile.gate = stockpile.gate_vacancies = 0
     stockpile.route = distances_to(state, workspace, stockpile.cell)[mine]
     if mine and stockpile.route >= _DISTANT:
@@ -141,6 +160,30 @@ def _choose_mine(state: State, workspace: Workspace, player: int, stockpile: Rec
 
 
 @inline
+def _door(state: State, workspace: Workspace, player: int, base: int) -> int:
+    """The cell beside the base that most workers can walk to, or else the base's own.
+
+    A mine can be near a base and yet out of their reach, if the base itself is in the way.
+    """
+    if not workspace.head.has_corridors:
+        return base
+    forecasts, door, most = forecasts_of(workspace, player), base, 0
+    for direction in range(4):
+        cell = base + state.steps[direction]
+        if workspace.places[cell].obstacle == FREE:
+            distances, inside, workers = distances_to(state, workspace, cell), 0, 0
+            for index in range(len(forecasts)):
+                if forecasts[index].is_worker:
+                    inside += distances[forecasts[index].cell] < CROSSING
+                    workers += 1
+            if inside > most:
+                door, most = cell, inside
+            if 2 * inside >= workers:
+                break
+    return door
+
+
+@inline
 def _needs_range(state: State, workspace: Workspace, player: int) -> bool:
     """Whether to train shooters: for enemies that cannot be walked to, or are homeless and run."""
     side, other, head = workspace.sides[player], workspace.sides[1 - player], workspace.head
@@ -148,6 +191,14 @@ def _needs_range(state: State, workspace: Workspace, player: int) -> bool:
         return False
     if not other.home and other.units and side.strength >= 2 * other.strength:
         return not state.head.unseen
+    # No other soldier could answer the enemy's shooters across a wall.
+    if (
+        side.home
+        and side.workers
+        and other.barracks_owned
+        and is_cut_off(workspace, player, side.home)
+    ):
+        return True
     if not side.has_isolated_foes:
         return False
     left = uncommitted(state, player)
@@ -173,11 +224,15 @@ def _assign_gate(state: State, workspace: Workspace, player: int, number: int) -
     if not goal:
         workspace.sides[player].wants_shooter = len(enemies) > 0 and workspace.head.shooter >= 0
         return
-    gate = stockpile.gate = _first_mine(state, workspace, from_base, goal)
+    gate = _first_mine(state, workspace, from_base, goal)
+    from_door = distances_to(state, workspace, stockpile.door)
+    if gate and from_door[gate] >= CROSSING:
+        gate = _first_mine(state, workspace, from_door, goal)
+    stockpile.gate = gate
     nearest = nearest_base(state, workspace, player, gate)
     if not gate or (nearest and nearest != stockpile.cell):
         return
-    if _held(state, gate) <= _LAST_RESOURCES and not is_attacking(state, workspace, player):
+    if not _may_use_up(state, workspace, player, gate):
         return
     route = from_base[gate] % CROSSING
     wanted = min(1 + route // 4 + (_held(state, gate) > 2 * _LAST_RESOURCES), _MOST_AT_A_GATE)
@@ -192,7 +247,8 @@ def _assign_gate(state: State, workspace: Workspace, player: int, number: int) -
         staying = min(staying, max(workers - wanted, 0))
     for index in range(len(forecasts)):
         forecast = forecasts[index]
-        if forecast.is_worker and forecast.region == region and wanted:
+        can_get_there = forecast.region == region and from_door[forecast.cell] < CROSSING
+        if forecast.is_worker and can_get_there and wanted:
             staying -= 1
             if staying < 0:
                 forecast.stockpile, forecast.opens_gate = number, True
@@ -259,8 +315,20 @@ def is_worth_a_base(state: State, workspace: Workspace, player: int, mine: int) 
         if abs(other_x - x) + abs(other_y - y) <= _FIELD:
             held += _held(state, workspace.mines[index])
     # A gate's resources are not what it is used up for, and the bank is then idle.
-    times = 1 if is_cut_off(workspace, player, base) else 3
+    is_gate = is_cut_off(workspace, player, base)
+    times = 1 if is_gate and _has_room_for_a_crew(state, workspace, base, mine) else 3
     return bool(held >= times * state.types[workspace.head.base].cost)
+
+
+@inline
+def _has_room_for_a_crew(state: State, workspace: Workspace, base: int, mine: int) -> bool:
+    """Whether the mine can be harvested from open ground. By a dead end, a base causes jams."""
+    for direction in range(4):
+        cell = mine + state.steps[direction]
+        is_open = workspace.places[cell].obstacle == FREE and not workspace.places[cell].is_narrow
+        if is_open and workspace.regions[cell].label == workspace.regions[base].label:
+            return True
+    return False
 
 
 @inline

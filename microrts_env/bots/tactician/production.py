@@ -34,7 +34,7 @@ _ROOM_A_WORKER, _ROOM_A_SOLDIER = 8, 5  # in halves of a cell, which is what a n
 _SAFE_ODDS = 300  # percent
 _SURPLUS = 4  # resources to spare for each barracks that there is, before another is built
 _FAIR_SITE, _GOOD_SITE = 3, 6  # merits of a site
-_IN_THE_WAY, _NARROWING, _CLOSING = 3, 3, 16  # what each of these faults takes from that
+_IN_THE_WAY, _NARROWING, _EXPOSED, _CLOSING = 3, 3, 4, 16  # what each fault takes from that
 _SITE_STEPS = 5  # from a base, within which a site is looked for
 _BY_A_MINE = 3  # steps from a mine, within which a worker builds a base
 
@@ -56,7 +56,7 @@ def train(state: State, workspace: Workspace, unit: Record, foe_cell: int) -> Or
         product = soldier if has_room and can_pay(state, player, soldier, reserve) else -1
     elif worker >= 0 and makes >> worker & 1 and (has_room or not side.workers):
         mine = _mine_short_of_workers(workspace, unit)
-        if mine and can_pay(state, player, worker, 0):
+        if mine and can_pay(state, player, worker, _kept_for_shooters(state, workspace, player)):
             product, goal = worker, mine
         elif needs_army and _wants_guard(state, workspace, unit, soldier):
             product = worker
@@ -91,6 +91,15 @@ def _mine_short_of_workers(workspace: Workspace, unit: Record) -> int:
         if stockpile.cell == unit.cell and stockpile.gate_vacancies:
             return int(stockpile.gate)
     return 0
+
+
+@inline
+def _kept_for_shooters(state: State, workspace: Workspace, player: int) -> int:
+    """What not even harvesters may spend, lest all go on workers for the enemy to shoot."""
+    side, head = workspace.sides[player], workspace.head
+    if not (side.wants_shooter and workspace.sides[1 - player].barracks_owned) or side.workers < 2:
+        return 0
+    return int(state.types[head.shooter if side.barracks_owned else head.barracks].cost)
 
 
 @inline
@@ -266,7 +275,7 @@ def _best_site(state: State, workspace: Workspace, unit: Record) -> int:
 def _merit_of_site(
     state: State, workspace: Workspace, player: int, cell: int, has_route: bool
 ) -> int:
-    """A site scores for the room around it, and loses for being in the harvesters' way."""
+    """A site scores for the room around it, and loses for being in the way or in range."""
     around, merit = surroundings(state, cell), 0
     for direction in range(4):
         merit += 2 * (workspace.places[cell + state.steps[direction]].obstacle == FREE)
@@ -276,10 +285,30 @@ def _merit_of_site(
         merit -= _IN_THE_WAY
     if has_route and _is_on_route(state, workspace, player, cell):
         merit -= _IN_THE_WAY
+    if is_cut_off(workspace, player, cell) and _is_exposed(state, workspace, player, cell):
+        merit -= _EXPOSED
     if workspace.head.has_corridors:
         merit -= _CLOSING * workspace.places[cell].is_narrow
         merit -= _NARROWING * cells_narrowed(state, workspace, cell)
     return int(merit)
+
+
+@inline
+def _is_exposed(state: State, workspace: Workspace, player: int, cell: int) -> bool:
+    """Whether a shooter could hit the cell from a region in which the enemy has units."""
+    if workspace.head.shooter < 0:
+        return False
+    x, y = position(state, cell)
+    reach = min(state.types[workspace.head.shooter].range, _SITE_STEPS)
+    for dy in range(-reach, reach + 1):
+        for dx in range(-reach, reach + 1):
+            there = aim_at(state, x + dx, y + dy)
+            is_post = (
+                dx * dx + dy * dy <= reach * reach and workspace.places[there].obstacle == FREE
+            )
+            if is_post and not is_cut_off(workspace, player, there):
+                return True
+    return False
 
 
 @inline

@@ -227,10 +227,29 @@ def is_packed(workspace: Workspace, player: int, cell: int) -> bool:
 def _mark_corridors(state: State, workspace: Workspace) -> None:
     """Mark the cells where two units cannot pass. Open ground has ways around, so gets none."""
     places = workspace.places
-    workspace.head.has_corridors = state.setup.walls or workspace.head.is_divided
+    workspace.head.has_corridors = (
+        state.setup.walls or workspace.head.is_divided or _has_line_of_mines(state)
+    )
     for cell in range(len(places)):
         is_candidate = workspace.head.has_corridors and places[cell].obstacle == FREE
         places[cell].is_narrow = is_candidate and _is_narrow(state.steps, places, cell)
+
+
+@inline
+def _has_line_of_mines(state: State) -> bool:
+    """Whether three mines form a chain, straight or slanted, which is in the way as a wall is."""
+    cells = state.cells
+    for cell in range(len(cells)):
+        if cells[cell].flags == MINE:
+            for direction in range(2):
+                along, across = state.steps[direction], state.steps[direction + 1]
+                before = after = False
+                for side in range(-1, 2):
+                    before |= cells[cell - along + side * across].flags == MINE
+                    after |= cells[cell + along + side * across].flags == MINE
+                if before and after:
+                    return True
+    return False
 
 
 @routine

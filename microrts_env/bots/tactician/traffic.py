@@ -64,12 +64,15 @@ def _most_urgent_around(state: State, unit: Record, cell: int) -> int:
 
 @routine
 def _step_aside(state: State, workspace: Workspace, unit: Record, errand: int) -> Order:
-    """Make room. A unit that cannot passes the request on, now and then even to the asker."""
+    """Make room. A unit that cannot passes the request on, now and then even to the asker.
+
+    The request stays as urgent, or it would not get through a queue of harvesters.
+    """
     assign_harvesters(state, workspace, unit.owner)
     cell = _quietest_neighbour(state, workspace, unit)
     if cell:
         return make_order(MOVE, cell, 0)
-    return wait_order(unit, errand + 1 if random_bits(state.rng) & 7 else BOXED_IN)
+    return wait_order(unit, errand if random_bits(state.rng) & 7 else BOXED_IN)
 
 
 @inline

@@ -42,6 +42,7 @@ def walk(
     bits, fallback = random_bits(state.rng), 0
     # Separate bits of one draw make each random choice. The lowest two shuffle the directions.
     steps_aside, aside_direction, yield_bits = bits >> 2 & 7 == 0, bits >> 5 & 3, bits >> 8
+    pauses = bits >> 11 & 7 == 0
     # Rules that are always kept can hold units up for ever, so each breaks them now and then.
     is_patient = steady_bits(state, unit, _PATIENCE_CYCLES) >> 8 & 7 != 0
     if workspace.head.has_corridors and is_patient:
@@ -63,6 +64,9 @@ def walk(
     if cell and _hesitates(state, unit, yield_bits):
         return wait_order(unit, HOLDING)
     cell = cell if cell else fallback
+    # Units whose detours cross could else step to and fro in time with each other for ever.
+    if cell and workspace.head.has_corridors and pauses:
+        return wait_order(unit, STUCK_CYCLES)
     if not cell and steps_aside:  # two that block each other must not both wait for ever
         aside = unit.cell + state.steps[aside_direction]
         cell = aside if can_enter(state, unit.owner, aside) else 0
