@@ -153,7 +153,7 @@ def test_it_takes_the_doctrine_of_an_analysis():
 def test_a_pickle_from_before_the_options_equals_a_new_bot():
     old = object.__new__(Tactician)
     vars(old).update(script="light", max_cycles=3000)
-    assert {pickle.loads(pickle.dumps(old))} == {Tactician("light")}
+    assert {pickle.loads(pickle.dumps(old))} == {Tactician("light", max_cycles=3000)}
 
 
 @pytest.mark.parametrize(
