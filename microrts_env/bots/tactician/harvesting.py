@@ -54,8 +54,10 @@ def harvest(state: State, workspace: Workspace, unit: Record, forecast: Record) 
                 return make_order(HARVEST, goal, 0)
     elif _is_harvester(state, workspace, unit.owner, forecast):
         goal, sought = stockpiles_of(workspace, unit.owner)[forecast.stockpile].mine, MINES
-    else:
+    elif workspace.head.is_divided and forecast.stockpile >= 0:
         return _help_at_gate(state, workspace, unit, forecast)
+    else:
+        return no_order()
     directions = work_directions(unit, surroundings(state, unit.cell)) if sought else 0
     if directions:
         return make_order(work_kind(unit), unit.cell + state.steps[lowest_bit(directions)], 0)
@@ -67,7 +69,7 @@ def harvest(state: State, workspace: Workspace, unit: Record, forecast: Record) 
 @inline
 def _help_at_gate(state: State, workspace: Workspace, unit: Record, own: Record) -> Order:
     """A spare worker that stands at a gate harvests it, since it may be in the way of the crew."""
-    gate = stockpiles_of(workspace, unit.owner)[own.stockpile].gate if own.stockpile >= 0 else 0
+    gate = stockpiles_of(workspace, unit.owner)[own.stockpile].gate
     for direction in range(4):
         is_beside = unit.cell + state.steps[direction] == gate
         if gate and is_beside and _may_use_up(state, workspace, unit.owner, gate):
@@ -139,9 +141,13 @@ def _assign(state: State, workspace: Workspace, player: int) -> None:
 def _choose_mine(state: State, workspace: Workspace, player: int, stockpile: Record) -> None:
     """Give a base its mine and its quota. A distant mine may be worth saving up for a base."""
     side, mine = workspace.sides[player], nearest_mine(state, workspace, player, stockpile.cell)
-    stockpile.door = _door(state, workspace, player, stockpile.cell)
-    if mine and distances_to(state, workspace, stockpile.door)[mine] >= CROSSING:
-        mine = nearest_mine(state, workspace, player, stockpile.door)
+    if (
+        mine
+        and workspace.head.has_corridors
+        and not _is_within_reach(state, workspace, player, mine)
+    ):
+        door = _door(state, workspace, player, stockpile.cell)
+        mine = nearest_mine(state, workspace, player, door)
     stockpile.harvesters = stockpile.quota = stockpile.gate = stockpile.gate_vacancies = 0
     stockpile.route = distances_to(state, workspace, stockpile.cell)[mine]
     if mine and stockpile.route >= _DISTANT:
@@ -160,27 +166,24 @@ def _choose_mine(state: State, workspace: Workspace, player: int, stockpile: Rec
 
 
 @inline
-def _door(state: State, workspace: Workspace, player: int, base: int) -> int:
-    """The cell beside the base that most workers can walk to, or else the base's own.
+def _is_within_reach(state: State, workspace: Workspace, player: int, cell: int) -> bool:
+    """Whether a worker can walk to the cell. Near a base, the base itself may be in the way."""
+    forecasts, distances = forecasts_of(workspace, player), distances_to(state, workspace, cell)
+    for index in range(len(forecasts)):
+        if forecasts[index].is_worker and distances[forecasts[index].cell] < CROSSING:
+            return True
+    return False
 
-    A mine can be near a base and yet out of their reach, if the base itself is in the way.
-    """
-    if not workspace.head.has_corridors:
-        return base
-    forecasts, door, most = forecasts_of(workspace, player), base, 0
+
+@routine
+def _door(state: State, workspace: Workspace, player: int, base: int) -> int:
+    """A cell beside the base that a worker can walk to, or else the base's own."""
     for direction in range(4):
         cell = base + state.steps[direction]
-        if workspace.places[cell].obstacle == FREE:
-            distances, inside, workers = distances_to(state, workspace, cell), 0, 0
-            for index in range(len(forecasts)):
-                if forecasts[index].is_worker:
-                    inside += distances[forecasts[index].cell] < CROSSING
-                    workers += 1
-            if inside > most:
-                door, most = cell, inside
-            if 2 * inside >= workers:
-                break
-    return door
+        is_free = workspace.places[cell].obstacle == FREE
+        if is_free and _is_within_reach(state, workspace, player, cell):
+            return int(cell)
+    return base
 
 
 @inline
@@ -225,9 +228,9 @@ def _assign_gate(state: State, workspace: Workspace, player: int, number: int) -
         workspace.sides[player].wants_shooter = len(enemies) > 0 and workspace.head.shooter >= 0
         return
     gate = _first_mine(state, workspace, from_base, goal)
-    from_door = distances_to(state, workspace, stockpile.door)
-    if gate and from_door[gate] >= CROSSING:
-        gate = _first_mine(state, workspace, from_door, goal)
+    if gate and not _is_within_reach(state, workspace, player, gate):
+        door = _door(state, workspace, player, stockpile.cell)
+        gate = _first_mine(state, workspace, distances_to(state, workspace, door), goal)
     stockpile.gate = gate
     nearest = nearest_base(state, workspace, player, gate)
     if not gate or (nearest and nearest != stockpile.cell):
@@ -242,12 +245,12 @@ def _assign_gate(state: State, workspace: Workspace, player: int, number: int) -
     if uncommitted(state, player) >= _AMPLE:
         workspace.sides[player].quota -= stockpile.quota
         stockpile.quota = 0
-    staying = stockpile.quota
+    staying, from_gate = stockpile.quota, distances_to(state, workspace, gate)
     if is_packed(workspace, player, stockpile.cell):
         staying = min(staying, max(workers - wanted, 0))
     for index in range(len(forecasts)):
         forecast = forecasts[index]
-        can_get_there = forecast.region == region and from_door[forecast.cell] < CROSSING
+        can_get_there = forecast.region == region and from_gate[forecast.cell] < CROSSING
         if forecast.is_worker and can_get_there and wanted:
             staying -= 1
             if staying < 0:

@@ -97,7 +97,6 @@ FORECAST = record(
 """A unit as others expect it: where it will stand, and when, once its action completes."""
 STOCKPILE = record(
     cell="i4",
-    door="i4",  # a cell beside it that its workers can walk to, or else its own
     mine="i4",  # the cell of its mine, or 0
     route="i4",  # the steps to its mine
     quota="i4",  # the harvesters that it wants
