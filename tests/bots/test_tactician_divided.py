@@ -4,7 +4,7 @@ import pytest
 from playing import game_from
 
 import agents
-from microrts_env import Bot, Map
+from microrts_env import Bot, Game, Map
 from microrts_env.model.varied_maps import divided_map
 
 BASE_IN_THE_WAY = """
@@ -76,6 +76,12 @@ def test_it_uses_up_a_gate_at_the_end_of_a_funnel():
 def test_it_does_not_jam_the_gap_in_a_line_of_mines(seed):
     assert not divided_map(seed).walls
     assert wins_from_the_first_seat(divided_map(seed), 10) == 10
+
+
+def test_mines_along_an_edge_do_not_hold_up_its_training():
+    game = Game("8x8-4base")
+    orders = Bot("tactician", 0, script="workers").act(game, 0)
+    assert [order.unit_type for order in orders.values()].count("Worker") == 4
 
 
 @pytest.mark.parametrize("script", ["workers", "heavy"])

@@ -237,7 +237,10 @@ def _mark_corridors(state: State, workspace: Workspace) -> None:
 
 @inline
 def _has_line_of_mines(state: State) -> bool:
-    """Whether three mines form a chain, straight or slanted, which is in the way as a wall is."""
+    """Whether three mines form a chain, straight or slanted, which is in the way as a wall is.
+
+    One along the edge of the map is not, so it must have ground on both sides.
+    """
     cells = state.cells
     for cell in range(len(cells)):
         if cells[cell].flags == MINE:
@@ -247,7 +250,8 @@ def _has_line_of_mines(state: State) -> bool:
                 for side in range(-1, 2):
                     before |= cells[cell - along + side * across].flags == MINE
                     after |= cells[cell + along + side * across].flags == MINE
-                if before and after:
+                left, right = cells[cell - across].flags, cells[cell + across].flags
+                if before and after and left not in (WALL, MINE) and right not in (WALL, MINE):
                     return True
     return False
 
