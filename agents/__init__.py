@@ -1,4 +1,4 @@
-"""Players for microRTS: scripted bots, bandit planners and learned policies."""
+"""Agents for microRTS: planners and learned policies, with matches, tournaments and training."""
 
 from agents import launch as _launch  # noqa: F401 (it must come first)
 from microrts_env.support.interrupts import importing as _importing

@@ -190,7 +190,7 @@ class PolicyAgent:
 
     @synchronised
     def reset(self, seed: int | None = None) -> None:
-        """Be as new, with this seed or else the last one given."""
+        """Start afresh, with this seed or else the last one given."""
         if seed is not None:
             self._first_word = seed_word(seed)
         self._random = np.random.default_rng(self._first_word)
@@ -200,6 +200,7 @@ class PolicyAgent:
 
     @synchronised
     def act(self, game: Game, player: int) -> dict[int, Action]:
+        """The orders that the policy chooses for the player's idle units, by unit id."""
         game, player = instance("game", game, Game).clone(), player_index(player)
         self._expect(game)
         if game.done or not is_deciding(game, player):

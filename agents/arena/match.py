@@ -45,7 +45,7 @@ class GameResult(NamedTuple):
     """How one game of a match ended."""
 
     seat: int
-    """Of the first agent."""
+    """The seat of the first agent."""
     winner: int | None
     """A seat, or None for a draw."""
     cycles: int
@@ -61,6 +61,7 @@ class MatchResult(WithEndKeys):
     games: tuple[GameResult, ...]
 
     def tally(self, seat: int | None = None) -> Tally:
+        """The first agent's results, from both seats or from the given one."""
         seats = seats_of(seat)
         return tally_with_repeats(
             Counted(game.seat, game.winner, game.at_time_limit, game.cycles, key)
@@ -70,14 +71,17 @@ class MatchResult(WithEndKeys):
 
     @property
     def wins(self) -> int:
+        """The number of games that the first agent won."""
         return sum(game.winner == game.seat for game in self.games)
 
     @property
     def draws(self) -> int:
+        """The number of games that neither agent won."""
         return sum(game.winner is None for game in self.games)
 
     @property
     def losses(self) -> int:
+        """The number of games that the first agent lost."""
         return sum(game.winner == 1 - game.seat for game in self.games)
 
     def _repr_html_(self) -> str:

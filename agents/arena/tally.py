@@ -37,16 +37,17 @@ class Tally(_Counts):
 
     @property
     def games(self) -> int:
+        """The number of games: wins, draws and losses together."""
         return self.wins + self.draws + self.losses
 
     @property
     def win_ratio(self) -> float:
-        """A draw counts half. Without games it is NaN."""
+        """The share of games won, with a draw as half. Without games it is NaN."""
         return (self.wins + self.draws / 2) / self.games if self.games else math.nan
 
     @property
     def interval(self) -> tuple[float, float]:
-        """Of the win ratio: Wilson's, at 95%, for the distinct games. Draws leave it too wide."""
+        """Wilson's 95% interval of the win ratio, for the distinct games. Draws leave it wide."""
         if not self.games:
             return 0.0, 1.0
         ratio, weight = self.win_ratio, Z_95**2 / self.distinct

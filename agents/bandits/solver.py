@@ -73,7 +73,7 @@ class Sampled(NamedTuple):
 
 @dataclass(frozen=True)
 class Regret:
-    """One entry for each iteration."""
+    """The regret curves of a run, each with an entry for every iteration."""
 
     instantaneous: NDArray[np.float64]
     """Of the macro-arm that was sampled."""
@@ -207,6 +207,7 @@ class Solver:
     @property
     @synchronised
     def rewards(self) -> NDArray[np.float64]:
+        """The rewards that have been told, in order."""
         return np.array([reward for *_, reward in self._history])
 
     @synchronised

@@ -140,7 +140,7 @@ def train(
         output.say("This run had already finished. Give it a larger budget, or another --out.")
     output.say(_summary(last))
     output.print_table(
-        ("opponent", "win rate in the last training games"),
+        ("opponent", "win ratio in the last training games"),
         ((name, f"{rate:.0%}") for name, rate in last.win_rates.items()),
     )
     agent = f"policy:path={result.path}" + (f",network={network}" if network else "")

@@ -1,1 +1,1 @@
-"""guided-mcts: the search that the tactician's scripts guide."""
+"""guided-mcts: the search that the tactician guides."""

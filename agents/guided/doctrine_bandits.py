@@ -218,7 +218,7 @@ def _effect(bandit: Bandit, variable: Record, value: Record) -> float:
 def assess_position(
     root: Buffer, game: Buffer, workspace_buffer: Buffer, player: int, searches_fights: bool
 ) -> tuple[int, int]:
-    """Update the script's obstacles, and return two figures that the budget depends on.
+    """Update the tactician's obstacles, and return two figures that the budget depends on.
 
     They are the number of idle units in a fight, and the steps between the players' homes.
     """

@@ -1,4 +1,4 @@
-"""The search guided by scripts: bandits choose a doctrine, then a tree improves on it in fights."""
+"""guided-mcts: bandits choose the tactician's doctrine, then a tree improves on it in fights."""
 
 import dataclasses
 import functools
@@ -44,13 +44,13 @@ class Guided(NaiveSampling):
 
     epsilon_0: float = chance(0.5, "chance to explore through the local bandits")
     epsilon_l: float = chance(0.08, "least chance that a local bandit picks at random")
-    script: str = choice("search", ("search", *DOCTRINES), "a fixed script, or a searched one")
+    script: str = choice("search", ("search", *DOCTRINES), "a fixed doctrine, or search for one")
     tactics: bool = option(True, "search the unit-actions near a fight", "true, false", flag)
     max_cycles: int | None = cycle_limit()
 
 
 class GuidedMCTS(Planner, strategy=Guided):
-    """Naive sampling over scripts, and tree search over the unit-actions near a fight."""
+    """Naive sampling over the tactician's doctrines, and tree search over the orders in a fight."""
 
     _strategy: Guided
     _defaults: ClassVar[dict[str, Any]] = {"belief": True, "lookahead": 36}
@@ -93,7 +93,7 @@ class GuidedMCTS(Planner, strategy=Guided):
         ]
 
     def _prepare(self, game: Game, player: int, playouts: int, deadline: float) -> int:
-        """Choose the doctrines. Without a fight, the trees have only the script's move to play."""
+        """Choose the doctrines. Without a fight, the trees can play only the tactician's move."""
         self._age_samples(game, player)
         self._set_doctrines(player)
         fighting, march = max(
@@ -151,7 +151,7 @@ class GuidedMCTS(Planner, strategy=Guided):
         self._last_seen = player, game.time
 
     def _set_doctrines(self, player: int) -> None:
-        """Write the doctrines where the compiled script reads them."""
+        """Write the doctrines where the compiled tactician reads them."""
         self._guidance.view(tactician_evaluator.GUIDANCE)[0] = (
             self._strategy.tactics,
             self._next_seed(),

@@ -70,7 +70,7 @@ class JavaAgent:
         return Setup(jars.class_of(self._bot), class_path, jars.data_folders(own), self._millis)
 
     def reset(self, seed: int | None = None) -> None:
-        """Be as new, with this seed or else the last one given."""
+        """Start afresh, with this seed or else the last one given."""
         if seed is not None:
             self._first_word = seed_word(seed)
         self._seats = {}

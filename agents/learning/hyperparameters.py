@@ -22,9 +22,9 @@ from microrts_env.support.parameters import (
     switch,
 )
 
-# The teachers that are no script of the tactician.
-BEST_SCRIPT, NO_TEACHER, SEARCH_TEACHER = "best", "none", "search"
-OWN_TEACHERS = BEST_SCRIPT, NO_TEACHER, SEARCH_TEACHER, *DOCTRINES
+# The teachers that are no doctrine of the tactician.
+BEST_DOCTRINE, NO_TEACHER, SEARCH_TEACHER = "best", "none", "search"
+OWN_TEACHERS = BEST_DOCTRINE, NO_TEACHER, SEARCH_TEACHER, *DOCTRINES
 """Any other teacher is a bot or a script, and the setting holds its name."""
 FORMER_NAMES = {
     "learning_rate": "rate",
@@ -70,8 +70,8 @@ class TrainSettings(Checked):
     layers: int = count(2, 1, MAX_LAYERS, "hidden layers")
 
     teacher: str = option(
-        BEST_SCRIPT,
-        "what to imitate: a script of the tactician, the search, or any bot or script",
+        BEST_DOCTRINE,
+        "what to imitate: a doctrine of the tactician, the search, or any bot or script",
         f"{', '.join(OWN_TEACHERS)}, a bot, module:name",
         lambda name, value: instance(name, value, str),
     )
@@ -125,7 +125,7 @@ def read_settings(keywords: Mapping[str, Any], others: Collection[str]) -> Train
         raise ValueError("with shaping_weight=0, the potential would have no effect")
     if given.get("minutes") is None and given.get("steps") is None:
         given["minutes"] = _DEFAULT_MINUTES
-    teacher = given.setdefault("teacher", NO_TEACHER if has_start else BEST_SCRIPT)
+    teacher = given.setdefault("teacher", NO_TEACHER if has_start else BEST_DOCTRINE)
     if teacher == NO_TEACHER and (name := _first_given(given, _OF_IMITATION)):
         raise ValueError(f"{name} is for imitation, so it needs a teacher, such as teacher=best")
     if teacher == SEARCH_TEACHER:

@@ -90,7 +90,7 @@ def _curve_figure(history: Sequence[Progress], opponents: Sequence[str]) -> Figu
         rows = [row for row in history if name in row.win_rates]
         minutes, rates = [row.seconds / 60 for row in rows], [row.win_rates[name] for row in rows]
         axes.plot(minutes, rates, linewidth=1.2)
-    axes.set(xlabel="minutes", ylabel="win rate in training games", ylim=(0, 1.02), xlim=(0, None))
+    axes.set(xlabel="minutes", ylabel="win ratio in training games", ylim=(0, 1.02), xlim=(0, None))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(axis="y", alpha=0.3)

@@ -32,7 +32,7 @@ DEFAULT_OPPONENTS = {
 }
 _PAST_SELVES = 20  # over a run
 _LATEST_SHARE = 0.5  # of the league's samples, that are from games against the present weights
-_RECENT_GAMES = 60  # about so many make a win rate
+_RECENT_GAMES = 60  # about so many make a win ratio
 _EVEN_GAMES = 4  # a new past self starts as if so many games against it had been even
 _LEAST_PRIORITY = 0.2  # of an opponent that is always beaten; one that always wins has 1 more
 
@@ -133,7 +133,7 @@ class Opponents:
         return tally
 
     def record(self, tally: NDArray[np.float64]) -> None:
-        """Count a round's games into the win rates."""
+        """Count a round's games into the win ratios."""
         standings = [*self.standings.values(), *(each.standing for each in self.past_selves)]
         for standing, (games, total_score) in zip(standings, tally.tolist(), strict=True):
             standing.add(int(games), total_score)

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 
 class Progress(NamedTuple):
+    """The state of a training run at one moment, as `on_progress` and `history` give it."""
+
     share: float
     """The share of the budget that is spent, from 0 to 1."""
     seconds: float
@@ -18,7 +20,7 @@ class Progress(NamedTuple):
 
     @property
     def seconds_left(self) -> float:
-        """At the speed so far."""
+        """An estimate of the time that the run still needs, at the speed so far."""
         return self.seconds * (1 - self.share) / self.share if self.share else math.inf
 
 

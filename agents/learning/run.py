@@ -38,7 +38,7 @@ class Run:
         self.learner = make_learner(settings, maps, network, start)
         self.optimiser = ppo.Optimiser(self.learner.module)
         self.teacher = settings.teacher
-        """As in the settings, until the best script is known."""
+        """As in the settings, until the best doctrine is known."""
         self.given_teacher = given_teacher
         """The teacher, if it is a bot or a script that the user gave."""
         self.rounds = 0
@@ -60,7 +60,7 @@ class Run:
 
     @functools.cached_property
     def teacher_bot(self) -> CompiledBot | None:
-        """The teacher, if it is a bot. The best script must be known by now."""
+        """The teacher, if it is a bot. The best doctrine must be known by now."""
         if self.given_teacher or self.teacher in (NO_TEACHER, SEARCH_TEACHER):
             return self.given_teacher
         return Tactician(self.teacher, self.settings.max_cycles)

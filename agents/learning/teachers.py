@@ -1,4 +1,4 @@
-"""What the learner imitates: the best of the tactician's scripts, or informed-mcts."""
+"""What the learner imitates: the best of the tactician's doctrines, or informed-mcts."""
 
 import numpy as np
 
@@ -27,7 +27,7 @@ from microrts_env.native.span import Span, clear, cut, view
 from microrts_env.networks.inference import Workspace, open_workspace
 from microrts_env.networks.unit_network import UnitNetwork
 
-# The contest ends when each script has played so many games, or on maps of so many cells in all.
+# The contest ends when each doctrine has played so many games, or on maps of so many cells in all.
 _MOST_GAMES, _MOST_CELLS = 96, 30_000
 _LEAST_GAMES = 4
 
@@ -46,21 +46,21 @@ _HEAD = record(
 """What the compiled search needs: its callback, and the address and length of each buffer."""
 
 
-def best_script(maps: TrainingMaps, opponents: Opponents, settings: TrainSettings) -> str:
-    """The tactician's script that wins a short contest on the training maps.
+def best_doctrine(maps: TrainingMaps, opponents: Opponents, settings: TrainSettings) -> str:
+    """The doctrine that wins a short contest on the training maps.
 
-    Every script plays the same games. In place of the league, it meets a random doctrine.
+    Every doctrine plays the same games. In place of the league, it meets a random doctrine.
     """
     rng = np.random.default_rng(settings.seed)
     scores, cells = dict.fromkeys(DOCTRINES, 0.0), 0
     for number in range(_MOST_GAMES):
         start, name, seat = maps.draw(rng), opponents.draw_name(rng), number % 2
         opponent = Tactician("random") if name == LEAGUE else opponents.bots[name]
-        for script in DOCTRINES:
+        for doctrine in DOCTRINES:
             game = start.clone(number)
-            own, other = CompiledAgent(Tactician(script), number), CompiledAgent(opponent, number)
+            own, other = CompiledAgent(Tactician(doctrine), number), CompiledAgent(opponent, number)
             play_compiled(game, (own, other) if seat == 0 else (other, own), settings.max_cycles)
-            scores[script] += 0.5 if game.winner is None else float(game.winner == seat)
+            scores[doctrine] += 0.5 if game.winner is None else float(game.winner == seat)
         cells += start.width * start.height
         if cells > _MOST_CELLS and number + 1 >= _LEAST_GAMES:
             break

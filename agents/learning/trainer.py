@@ -19,11 +19,11 @@ import torch
 from agents.learning import ppo
 from agents.learning.checkpoints import identity_of, restore_checkpoint
 from agents.learning.collectors import Collector, Round, make_collector
-from agents.learning.hyperparameters import BEST_SCRIPT, SEARCH_TEACHER
+from agents.learning.hyperparameters import BEST_DOCTRINE, SEARCH_TEACHER
 from agents.learning.progress import Progress
 from agents.learning.run import Run
 from agents.learning.run_files import RunFiles
-from agents.learning.teachers import best_script
+from agents.learning.teachers import best_doctrine
 from agents.learning.workers import LostWorkerError, Workers
 from microrts_env.bots.agent import CompiledAgent
 from microrts_env.bots.games import play_compiled
@@ -157,8 +157,8 @@ def _copy_weights_of_first(run: Run, workers: Workers) -> None:
 def _prepare(run: Run, collector: Collector, workers: Workers) -> None:
     """Choose the teacher, and compile each kernel, before the clock starts."""
     with workers.apart():
-        if run.teacher == BEST_SCRIPT and workers.is_first:
-            run.teacher = best_script(run.maps, run.opponents, run.settings)
+        if run.teacher == BEST_DOCTRINE and workers.is_first:
+            run.teacher = best_doctrine(run.maps, run.opponents, run.settings)
     run.teacher = workers.bytes_of_first(run.teacher.encode()).decode()
     with workers.apart():
         game = run.maps.first_games[0]

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from agents.learning.hyperparameters import (
-    BEST_SCRIPT,
+    BEST_DOCTRINE,
     OWN_TEACHERS,
     is_under_torchrun,
     read_settings,
@@ -40,6 +40,8 @@ if TYPE_CHECKING:  # these import torch
 
 @dataclass(frozen=True)
 class TrainingResult:
+    """What `train` returns: the policy as an `agent`, the `path` of its file, and its `history`."""
+
     agent: PolicyAgent
     path: Path
     folder: Path
@@ -106,7 +108,7 @@ def _make_run(arguments: _Arguments) -> "Run":
     start = None if arguments.start is None else _load_start(arguments.start, network)
     if start and keywords.setdefault("layout", start.encoding.layout) != start.encoding.layout:
         raise ValueError(f"`start` has the layout {start.encoding.layout}, so drop `layout`")
-    if teacher := _teacher_bot(keywords.get("teacher", BEST_SCRIPT)):
+    if teacher := _teacher_bot(keywords.get("teacher", BEST_DOCTRINE)):
         keywords["teacher"] = name_of_agent(keywords["teacher"])
     given = [name for name, value in vars(arguments).items() if value is not None]
     settings = read_settings(keywords, given)

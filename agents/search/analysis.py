@@ -17,6 +17,8 @@ TOP = 20
 
 
 class MacroArmStats(NamedTuple):
+    """A macro-arm at the root of a search: its orders by unit id, its visits and its mean."""
+
     orders: dict[int, Action]
     visits: int
     mean: float | None
@@ -24,6 +26,8 @@ class MacroArmStats(NamedTuple):
 
 
 class OptionStats(NamedTuple):
+    """One option of a unit at the root of a search. Its mean is None if it was never tried."""
+
     action: Action
     visits: int
     mean: float | None
@@ -31,7 +35,10 @@ class OptionStats(NamedTuple):
 
 @dataclass(frozen=True)
 class Analysis:
-    """Means are discounted evaluations for the searching player, from -1 to 1."""
+    """How a planner spent its budget on one decision, and what it found.
+
+    A mean is of discounted evaluations for the searching player, and lies between -1 and 1.
+    """
 
     time: int
     player: int
@@ -45,6 +52,7 @@ class Analysis:
     top: tuple[MacroArmStats, ...]
     """The move that was played, then the most visited of the rest."""
     units: dict[Unit, tuple[OptionStats, ...]]
+    """For each idle unit, the visits and the mean of each of its options."""
     doctrine: dict[str, int | str] | None = None
     """The one that guided-mcts followed. Other planners have none."""
 

@@ -33,7 +33,10 @@ from microrts_env.support.unpickling import migrated
 
 
 class Planner:
-    """Base of the search agents. `microrts agents NAME` lists the keywords of each."""
+    """The base class of the agents that search. See docs/planners.md.
+
+    Each takes a `seed` and its options as keywords, which `microrts agents NAME` lists.
+    """
 
     _strategy_type: ClassVar[type[Strategy]]
     _has_tree: ClassVar[bool]
@@ -88,7 +91,7 @@ class Planner:
 
     @exclusive
     def reset(self, seed: int | None = None) -> None:
-        """Be as new, with this seed or else the last one given."""
+        """Start afresh, with this seed or else the last one given."""
         if seed is not None:
             self._first_word = seed_word(seed)
         if self._trees_programs and self._trees_programs != self._programs():
@@ -100,6 +103,7 @@ class Planner:
 
     @property
     def watches(self) -> bool:
+        """Whether it wants to be called between its decisions too, as it does when it ponders."""
         return self._settings.ponder
 
     @property
@@ -112,7 +116,7 @@ class Planner:
 
     @exclusive
     def act(self, game: Game, player: int) -> dict[int, Action]:
-        """A legal order for each idle unit."""
+        """Search within the budget, and return a legal order for each idle unit, by unit id."""
         # A copy first, since another thread may change the game.
         game, player = instance("game", game, Game).clone(), player_index(player)
         if game.done:

@@ -49,7 +49,7 @@ class TextAgent:
 
     @exclusive
     def reset(self, seed: int | None = None) -> None:
-        """Be as new, with this seed or else the last one given."""
+        """Start afresh, with this seed or else the last one given."""
         if seed is not None:
             self._first_word = seed_word(seed)
         self._seats = {}

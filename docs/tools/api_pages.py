@@ -107,7 +107,7 @@ def _table(options: dict[str, Option]) -> str:
 
 def _commands_page() -> str:
     parts = ["# Commands\n\nThis is what `microrts COMMAND --help` prints for each command.\n"]
-    for name, command in typer.main.get_command(app).commands.items():
+    for name, command in typer.main.get_group(app).commands.items():
         context = command.context_class(command, info_name=f"microrts {name}", terminal_width=100)
         parts.append(f"## microrts {name}\n\n```text\n{command.get_help(context)}\n```\n")
     return "\n".join(parts)

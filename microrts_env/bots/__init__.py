@@ -1,1 +1,1 @@
-"""Every compiled scripted player, behind the one interface of interface.py."""
+"""Every bot, built in or scripted by a user, behind the one interface of interface.py."""

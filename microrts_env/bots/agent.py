@@ -40,6 +40,8 @@ class Agent(Protocol):
 def checked_agent(agent: Any, origin: str) -> Agent:
     if isinstance(agent, type) or not isinstance(agent, Agent):
         hint = ". Wrap a model in agents.PolicyAgent" if hasattr(agent, "predict") else ""
+        if inspect.isfunction(agent):
+            hint = ". To make a script of a function, decorate it with @script"
         raise TypeError(
             f"{origin} is no agent: an agent is an object with act and reset methods{hint}"
         )
@@ -91,7 +93,7 @@ class CompiledAgent:
 
     @synchronised
     def reset(self, seed: int | None = None) -> None:
-        """Be as new, with this seed or else the last one given."""
+        """Start afresh, with this seed or else the last one given."""
         if seed is not None:
             self._first_word = seed_word(seed)
         for player, bot in self._instances.items():
@@ -99,6 +101,7 @@ class CompiledAgent:
 
     @synchronised
     def act(self, game: Game, player: int) -> dict[int, Action]:
+        """The player's orders for this cycle, by unit id."""
         game, player = instance("game", game, Game), player_index(player)
         if game.done:
             return {}
@@ -140,7 +143,10 @@ class CompiledAgent:
 
 
 class Bot(CompiledAgent):
-    """One of the scripted opponents, by name. `microrts agents NAME` lists its options."""
+    """A built-in bot by its name, as in `Bot("worker-rush")`. See docs/rules.md.
+
+    `microrts agents NAME` lists the options of each.
+    """
 
     _is_compiled = True
 

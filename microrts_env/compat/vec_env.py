@@ -34,7 +34,10 @@ class _HeldActions:
 
 
 class MicroRTSGridModeVecEnv(BaseVecEnv[GridClient]):
-    """See docs/microrts-py.md, which also lists the arguments that have no effect."""
+    """MicroRTS-Py's vector env, with the same arguments, observations, masks and rewards.
+
+    See docs/microrts-py.md, which also lists the arguments that have no effect.
+    """
 
     def __init__(
         self,
@@ -219,7 +222,7 @@ def _is_own(method: Any) -> bool:
 
 
 class MicroRTSGridModeSharedMemVecEnv(MicroRTSGridModeVecEnv):
-    """The same env, on one map. With no Java, there is no memory to share."""
+    """`MicroRTSGridModeVecEnv` on one map. With no Java, there is no memory to share."""
 
     def __init__(
         self,

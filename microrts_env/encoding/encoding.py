@@ -117,6 +117,7 @@ class Encoding:
         return tuple(self._order_of(*choice) for choice in self._codec.choices)
 
     def observation_space(self) -> spaces.Space[Any]:
+        """The space of the observations that `observe` gives."""
         codec = self._codec
 
         def spread(by_feature: NDArray[np.float32]) -> NDArray[np.float32]:

@@ -47,7 +47,7 @@ def worth_of_unit(state: State, unit: Record, form: int) -> float:
 def _health(hp: int, full: int, form: int) -> float:
     if form == ORIGINAL:
         return math.sqrt(hp) / full
-    # The reference divides integers, so any wound takes all of a unit's worth.
+    # The Java game divides integers, so any wound takes all of a unit's worth.
     return math.sqrt(hp / full if form == PAPER else math.floor(hp / full))
 
 

@@ -58,7 +58,7 @@ def issue(state: State, player: int, slot: int, order: Order) -> None:
 
 @routine
 def issue_even_if_busy(state: State, player: int, slot: int, order: Order) -> None:
-    """The reference's rule: an order replaces its unit's pending action, in that one's place."""
+    """The Java game's rule: an order replaces its unit's pending action, in that one's place."""
     unit, head = state.units[slot], state.head
     if unit.owner != player or unit.doing == IDLE:
         issue(state, player, slot, order)

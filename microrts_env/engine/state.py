@@ -9,7 +9,7 @@ from microrts_env.native.buffers import Buffer, record
 from microrts_env.native.jit import Record, inline
 from microrts_env.native.span import Span, view, words
 
-# What a unit is doing. The first six are the reference's kinds of action.
+# What a unit is doing. The first six are the Java game's kinds of action.
 WAIT, MOVE, HARVEST, DELIVER, PRODUCE, ATTACK, IDLE = range(7)
 CANCEL_BOTH, CANCEL_RANDOM, CANCEL_ALTERNATING = 1, 2, 3
 NOBODY = -1

@@ -72,6 +72,7 @@ class BatchEnv:
 
     @property
     def max_cycles(self) -> int:
+        """The cycle at which an episode is truncated. A new value holds at once."""
         return self._batch.max_cycles
 
     @max_cycles.setter
@@ -80,6 +81,7 @@ class BatchEnv:
 
     @property
     def render_mode(self) -> str | None:
+        """None, "ansi", "rgb_array" or "human". A new value holds at once."""
         return self._setting.render_mode
 
     @render_mode.setter
@@ -189,6 +191,7 @@ class BatchEnv:
 
     @synchronised
     def close(self, **_: Any) -> None:
+        """Close any window. It may be called more than once."""
         if hasattr(self, "_batch"):  # some Gymnasium versions close an env whose __init__ raised
             self._batch.close()
             self._setting.display.close()

@@ -58,6 +58,7 @@ class MicroRTSEnv(GymnasiumEnv, gymnasium.Env[Observation, Any]):
 
     @exclusive
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Give the learner's orders, and run the game to its next decision, or for one cycle."""
         self._require_playing()
         checked = self._batch.codec.checked_actions(action, ())
         self._check_strictly(0, self.player, checked)
@@ -83,6 +84,7 @@ class MicroRTSEnv(GymnasiumEnv, gymnasium.Env[Observation, Any]):
         return self.encoding.to_action(game, self.player, orders)
 
     def to_orders(self, action: Any) -> dict[int, Action]:
+        """The orders that this action would give now, by unit id."""
         game = self._batch.game_to_act_in(0, self.player)
         return self.encoding.to_orders(game, self.player, action)
 
@@ -95,4 +97,5 @@ class MicroRTSEnv(GymnasiumEnv, gymnasium.Env[Observation, Any]):
         return state_encoding(self.encoding).observe(self.game, 0)[0]
 
     def render(self) -> Any:
+        """Show the game as text, as pixels or in a window, according to `render_mode`."""
         return self._render_game(0, self.player)

@@ -97,6 +97,7 @@ class MicroRTSVectorEnv(GymnasiumEnv, VectorEnv[Any, Any, Any]):
 
     @property
     def autoreset_mode(self) -> Any:
+        """When an env whose episode has ended is reset, as Gymnasium's `AutoresetMode`."""
         return self.metadata["autoreset_mode"]
 
     @autoreset_mode.setter
@@ -175,6 +176,7 @@ class MicroRTSVectorEnv(GymnasiumEnv, VectorEnv[Any, Any, Any]):
 
     @exclusive
     def step(self, actions: Any) -> tuple[Observation, Any, Any, Any, dict[str, Any]]:
+        """Step every env with its row of `actions`."""
         self._require_playing()
         checked = self._batch.codec.checked_actions(actions, (self.num_envs,))
         if self._ended and self.autoreset_mode == AutoresetMode.DISABLED:
@@ -239,6 +241,7 @@ class MicroRTSVectorEnv(GymnasiumEnv, VectorEnv[Any, Any, Any]):
         return tuple(SubEnvs(self).call(name, *args, **kwargs))
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
+        """For each env, the value that this attribute would have in a single env."""
         return self.call(name)
 
     def set_attr(self, name: str, values: Any, indices: Any = None) -> None:
@@ -264,12 +267,14 @@ class MicroRTSVectorEnv(GymnasiumEnv, VectorEnv[Any, Any, Any]):
         SubEnvs(self).set(name, [value] * self.num_envs)
 
     def render(self) -> tuple[Any, ...] | None:
+        """The text or the pixels of each env. In the mode "human", show the first in a window."""
         if self.render_mode in (None, "human"):
             self._show_to_human(self._players[0])
             return None
         return tuple(map(self._render_game, self._game_of, self._players))
 
     def close(self, **_: Any) -> None:
+        """End the threads and close any window. It may be called more than once."""
         BatchEnv.close(self)
         self.closed = True
 

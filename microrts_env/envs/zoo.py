@@ -27,12 +27,15 @@ ByAgent = dict[str, Any]
 
 
 def parallel_env(map: Any = "8x8-1base", **options: Any) -> "MicroRTSParallelEnv":
-    """The game as a two-player, simultaneous-move env."""
+    """Make a PettingZoo env in which both players act at once. The options are in docs/env.md."""
     return MicroRTSParallelEnv(map, **options)
 
 
 def env(map: Any = "8x8-1base", **options: Any) -> AECEnv:
-    """The same in PettingZoo's turn-by-turn form. Both players still choose from one state."""
+    """Make a PettingZoo env in which the players take turns. The options are in docs/env.md.
+
+    Both players still choose from the same state, so neither sees the other's choice.
+    """
     if options.get("layout") == "sequential":
         return _InOrder(MicroRTSSequentialEnv(map, **options))
     return _InOrder(_TurnByTurn(parallel_env(map, **options)))
@@ -59,9 +62,11 @@ class TwoPlayerEnv(BatchEnv):
         self._random = np.random.default_rng()
 
     def observation_space(self, agent: str) -> spaces.Dict:
+        """A dict of the spaces of `observation` and `action_mask`."""
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> spaces.Space[Any]:
+        """The space of a player's actions. Its `sample` takes the mask."""
         return self.action_spaces[agent]
 
     @property
@@ -93,6 +98,7 @@ class TwoPlayerEnv(BatchEnv):
         return self.encoding.to_action(self._batch.game_to_act_in(0, player), player, orders)
 
     def to_orders(self, agent: str | int, action: Any) -> dict[int, Action]:
+        """The orders that this action would give now, by unit id."""
         player = _player_of(agent)
         return self.encoding.to_orders(self._batch.game_to_act_in(0, player), player, action)
 
@@ -105,6 +111,7 @@ class TwoPlayerEnv(BatchEnv):
         return state_encoding(self.encoding).observe(self.game, 0)[0]
 
     def render(self) -> Any:
+        """Show the whole game as text, as pixels or in a window, according to `render_mode`."""
         return self._render_game(0, None)
 
 
@@ -183,6 +190,7 @@ class MicroRTSSequentialEnv(TwoPlayerEnv, AECEnv):
 
     @exclusive
     def reset(self, seed: int | None = None, options: Mapping[str, Any] | None = None) -> None:
+        """Start an episode. The options `map` and `game` hold for this one only."""
         results = self._begin(seed, options)
         self._cumulative_rewards = dict.fromkeys(PLAYERS, 0.0)
         self._skip_agent_selection = None
@@ -190,6 +198,7 @@ class MicroRTSSequentialEnv(TwoPlayerEnv, AECEnv):
 
     @exclusive
     def step(self, action: Any) -> None:
+        """Take the choice for one idle unit of the player in `agent_selection`."""
         agent = self.agent_selection
         if self.terminations[agent] or self.truncations[agent]:
             self._was_dead_step(action)
@@ -212,6 +221,7 @@ class MicroRTSSequentialEnv(TwoPlayerEnv, AECEnv):
         self.agent_selection: str = PLAYERS[1 if second and not first else 0]
 
     def observe(self, agent: str) -> ByAgent:
+        """The player's latest `observation` and `action_mask`, as a dict."""
         return self._observations[agent]
 
 

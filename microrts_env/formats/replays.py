@@ -97,7 +97,12 @@ Step = Turn | RecordedBoard
 
 
 class Replay:
-    """A game from `start` on. Call `add` with each set of orders, and `finish` with the end."""
+    """The record of a game, from which every state can be rebuilt. See docs/replays.md.
+
+    `Replay.load` reads one that a match has saved. To record a loop of your own, make one from the
+    game's `start`, call `add` with each set of orders, and call `finish` at the end. `players`
+    holds the names of the two agents.
+    """
 
     def __init__(self, start: Game, players: Sequence[str] = ("player 0", "player 1")) -> None:
         start = instance("start", start, Game).clone()
@@ -148,6 +153,7 @@ class Replay:
 
     @synchronised
     def finish(self, time: int) -> None:
+        """Record the cycle in which the game ended."""
         self.end_time = whole("the end", time, self.end_time, MAX_CYCLE)
 
     @synchronised
@@ -207,6 +213,7 @@ class Replay:
         return game
 
     def save(self, path: PathLike) -> None:
+        """Write the replay in our own format, which `load` reads."""
         write_bytes(path, self._zipped(str(path)))
 
     @synchronised

@@ -27,6 +27,8 @@ _all_but_id = operator.attrgetter("type", "owner", "x", "y", "hp", "resources")
 
 
 class TraceEntry(NamedTuple):
+    """One recorded cycle of a trace."""
+
     time: int
     map: Map
     """The board before this entry's orders."""

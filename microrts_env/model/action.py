@@ -10,6 +10,8 @@ from microrts_env.support.checks import MAX_AMOUNT, MAX_DURATION, instance, show
 
 
 class Direction(enum.IntEnum):
+    """The way to a neighbouring cell. x runs to the right, and y runs down."""
+
     UP = 0
     RIGHT = 1
     DOWN = 2
@@ -17,10 +19,12 @@ class Direction(enum.IntEnum):
 
     @property
     def dx(self) -> int:
+        """The change in x of a step in this direction."""
         return (0, 1, 0, -1)[self]
 
     @property
     def dy(self) -> int:
+        """The change in y of a step in this direction."""
         return (-1, 0, 1, 0)[self]
 
 
@@ -31,6 +35,8 @@ def _direction(value: Any) -> Direction:
 
 
 class ActionKind(enum.IntEnum):
+    """What an action does. The numbers are those of the Java game."""
+
     WAIT = 0
     MOVE = 1
     HARVEST = 2
@@ -58,7 +64,10 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
 
 @dataclass(frozen=True, slots=True, repr=False)
 class Action:
-    """One order for one unit. Fields that its kind does not use are None."""
+    """What one unit does, such as `Action.move(Direction.UP)`. See docs/rules.md.
+
+    Make one with the static methods. The fields that its kind does not use are None.
+    """
 
     kind: ActionKind
     direction: Direction | None = None
@@ -78,26 +87,32 @@ class Action:
 
     @staticmethod
     def wait(cycles: int = 10) -> "Action":
+        """Do nothing for so many cycles, and at least one."""
         return Action(ActionKind.WAIT, cycles=cycles)
 
     @staticmethod
     def move(direction: Direction) -> "Action":
+        """Step to the empty neighbouring cell in this direction."""
         return Action(ActionKind.MOVE, direction)
 
     @staticmethod
     def harvest(direction: Direction) -> "Action":
+        """Take a load from the neighbouring mine in this direction."""
         return Action(ActionKind.HARVEST, direction)
 
     @staticmethod
     def deliver(direction: Direction) -> "Action":
+        """Bring the load to the neighbouring base in this direction, and so to the bank."""
         return Action(ActionKind.DELIVER, direction)
 
     @staticmethod
     def produce(direction: Direction, unit_type: str) -> "Action":
+        """Make a unit of the type with this name, on the empty cell in this direction."""
         return Action(ActionKind.PRODUCE, direction, unit_type)
 
     @staticmethod
     def attack(x: int, y: int) -> "Action":
+        """Hit whatever stands on the cell (x, y) when the attack is complete."""
         return Action(ActionKind.ATTACK, x=x, y=y)
 
     def _arguments(self) -> list[Any]:
@@ -138,12 +153,12 @@ Orders = Mapping[int, Action] | Sequence[UnitOrder]
 
 
 def orders_busy_units(agent: object) -> bool:
-    """Whether the agent plays by the reference's rule. Whatever wraps an agent must pass it on."""
+    """Whether the agent plays by the Java game's rule. Whatever wraps an agent must pass it on."""
     return bool(getattr(agent, "orders_busy_units", False))
 
 
 def order_pairs(orders: Orders, busy_units: bool) -> Collection[UnitOrder]:
-    """Only under the reference's rule can a second order for a unit count, and so be listed."""
+    """Only under the Java game's rule can a second order for a unit count, and so be listed."""
     if isinstance(orders, Mapping):
         return orders.items()
     is_list = busy_units and isinstance(orders, list | tuple)

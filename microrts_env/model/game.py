@@ -46,6 +46,9 @@ class Game:
     """One game of microRTS. It never ends at a cycle limit by itself; envs and matches end it.
 
     `map` is a bundled map's name, a path or a `Map`. `seed` matters only under random rules.
+
+    Give each player's orders with `issue`, and then run the clock with `tick` or `advance`. `rules`
+    is a `Rules`, the number of a standard table or a table's file. See docs/rules.md.
     """
 
     __slots__ = ("_buffer", "_known", "_listed", "_lock", "_map", "_rules")
@@ -75,6 +78,7 @@ class Game:
 
     @property
     def rules(self) -> Rules:
+        """The unit table and the conflict policy that the game is played under."""
         return self._rules
 
     @property
@@ -84,14 +88,17 @@ class Game:
 
     @property
     def width(self) -> int:
+        """The number of columns of the map."""
         return self._map.width
 
     @property
     def height(self) -> int:
+        """The number of rows of the map."""
         return self._map.height
 
     @property
     def time(self) -> int:
+        """The current cycle, counted from 0."""
         return self._status.time
 
     @property
@@ -112,6 +119,7 @@ class Game:
 
     @property
     def banks(self) -> tuple[int, int]:
+        """The resources that player 0 and player 1 have in the bank."""
         return self._status.banks
 
     @property
@@ -152,6 +160,7 @@ class Game:
             return self._listing().by_slot[cell["slot"]] if is_occupied else None
 
     def idle_units(self, player: int) -> list[Unit]:
+        """The player's units that have no pending action, oldest first."""
         player = player_index(player)
         units = self._listing().by_slot.values()
         return [unit for unit in units if unit.owner == player and unit.action is None]
@@ -221,10 +230,10 @@ class Game:
     def issue(self, player: int, orders: Orders, *, busy_units: bool = False) -> None:
         """Issue orders, by unit id, in the mapping's order.
 
-        As in the reference, an order that is no option or that clashes becomes a wait. One for a
+        As in the Java game, an order that is no option or that clashes becomes a wait. One for a
         busy, enemy or dead unit is ignored. If anything is raised, nothing was issued.
 
-        With `busy_units`, an order for a busy unit replaces its action, as in the reference, and
+        With `busy_units`, an order for a busy unit replaces its action, as in the Java game, and
         `orders` may also be a list of (id, action) pairs, in which a unit can come twice.
         """
         player, busy_units = player_index(player), flag("busy_units", busy_units)
@@ -278,11 +287,11 @@ class Game:
         return ports.render.describe(self.clone(), *options)
 
     def to_json(self) -> str:
-        """The state in the reference's JSON."""
+        """The state in the Java game's JSON."""
         return ports.formats.state_to_json(self.clone())
 
     def to_xml(self) -> str:
-        """The state in the reference's XML."""
+        """The state in the Java game's XML."""
         return ports.formats.state_to_xml(self.clone())
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -291,10 +300,12 @@ class Game:
 
     @staticmethod
     def from_json(text: str, rules: RulesLike = None, seed: int | None = None) -> "Game":
+        """Read a state from the text that `to_json` gives. A state does not hold its rules."""
         return ports.formats.parse_state(text, rules, seed)
 
     @staticmethod
     def from_xml(text: str, rules: RulesLike = None, seed: int | None = None) -> "Game":
+        """Read a state from the text that `to_xml` gives. A state does not hold its rules."""
         return ports.formats.parse_state(text, rules, seed)
 
     @staticmethod

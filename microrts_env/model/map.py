@@ -19,7 +19,10 @@ from microrts_env.support.checks import MAX_AMOUNT, MAX_ID, MAX_SIDE, Blaming, i
 
 @dataclass(frozen=True, repr=False)
 class Map:
-    """A starting position. The order of `units` is their order in the game."""
+    """A starting position: the size, the units, the walls and both banks. See docs/maps.md.
+
+    `walls` holds cells as (x, y). The order of `units` is their order in the game.
+    """
 
     width: int
     height: int

@@ -22,7 +22,7 @@ class Pending(NamedTuple):
 
 
 class Position(NamedTuple):
-    """The first three fields are the reference's state; the rest decide how the game goes on."""
+    """The first three fields are the Java game's state; the rest decide how the game goes on."""
 
     map: Map
     time: int = 0

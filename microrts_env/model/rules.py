@@ -48,7 +48,12 @@ _FLAGS = ("is_resource", "is_stockpile", "can_harvest", "can_move", "can_attack"
 
 @dataclass(frozen=True)
 class UnitType:
-    """One row of a unit table. `return_time` is unused: a delivery takes `move_time`."""
+    """One row of a unit table. Times are in cycles, and ranges in cells.
+
+    `produce_time` is how long it takes to make a unit of this type, and `produces` names the types
+    that it can make. A mine has `is_resource`, and a type that takes deliveries has `is_stockpile`.
+    `return_time` is kept for the Java game's files and is unused: a delivery takes `move_time`.
+    """
 
     name: str
     _: dataclasses.KW_ONLY
@@ -95,7 +100,11 @@ class UnitType:
 
 @dataclass(frozen=True, repr=False)
 class Rules:
-    """A unit table, and the policy for orders of one cycle that clash."""
+    """A unit table and a conflict policy. Start from `Rules.standard()`, and see docs/rules.md.
+
+    `conflicts` says which of two orders is cancelled if they clash in the same cycle. It is
+    "cancel-both", "cancel-random" or "cancel-alternating".
+    """
 
     unit_types: tuple[UnitType, ...]
     conflicts: str = "cancel-both"
@@ -129,11 +138,11 @@ class Rules:
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Rules":
-        """Read a unit table in the reference's XML or JSON."""
+        """Read a unit table in the Java game's XML or JSON."""
         return ports.formats.load_rules(path)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the reference's XML or JSON, by the file's suffix."""
+        """Write the Java game's XML or JSON, by the file's suffix."""
         ports.formats.save_rules(self, path)
 
     @functools.cached_property
@@ -143,6 +152,7 @@ class Rules:
         return spread or self.conflicts == "cancel-random"
 
     def unit_type(self, name: str) -> UnitType:
+        """The row of the unit table that has this name."""
         return self.unit_types[type_index(self, name)]
 
     def with_type(self, name: str, /, **changes: Any) -> "Rules":
@@ -238,7 +248,7 @@ def _standard(version: int, conflicts: str) -> Rules:
         return UnitType(name, min_damage=low, max_damage=high, **abilities, **fields)
 
     heavy = {"cost": 2, "hp": 4, "move_time": 12} if version == 1 else {"cost": 3, "hp": 8}
-    # Table 3's Base builds in 10 cycles: an oversight in the reference, kept on purpose.
+    # Table 3's Base builds in 10 cycles: an oversight in the Java game, kept on purpose.
     base_time, barracks_time = {1: (250, 200), 2: (200, 100), 3: (10, 100)}[version]
     soldiers = ("Light", "Heavy", "Ranged")
     types = (

@@ -34,7 +34,10 @@ Change = tuple[Unit | None, Unit | None]
 
 
 def save_page(replay: Replay, path: PathLike, viewer: int | None = None) -> None:
-    """Write the page. With a `viewer` it opens in that player's fog, but holds the whole game."""
+    """Write a replay as one HTML file that plays it in a browser. See docs/browser.md.
+
+    With a `viewer`, the page opens in that player's fog, but it still holds the whole game.
+    """
     write_text(path, replay_page(replay, viewer))
 
 

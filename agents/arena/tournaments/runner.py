@@ -43,6 +43,10 @@ def tournament(
     `games` is for each pair on each map. In a `gauntlet`, only the first agent meets the others.
     `progress` is called with this call's games, done and planned, at the start and after each.
     The result is of all the games in the file.
+
+    `agents` is a list of agents or their names, or a dict of them by the names to show. An agent
+    forfeits a game if one decision takes more than `timeout` seconds. The games run on `workers`
+    processes, by default one for each core, or on the Dask cluster at the address `scheduler`.
     """
     progress = progress or (lambda done, planned: None)
     schedule = Schedule(agents, map, games, gauntlet, rules, seed, max_cycles, fog, timeout)

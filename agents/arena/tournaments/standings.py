@@ -62,6 +62,7 @@ class TournamentResult(WithEndKeys):
 
     @staticmethod
     def load(path: PathLike) -> "TournamentResult":
+        """Read a tournament's file, without playing any game."""
         with open_store(path, create=False) as store:
             settings, games, end_keys = store.contents()
         players = {name for game in games for name in (game.player_0, game.player_1)}

@@ -1,6 +1,6 @@
 """The rush bots' table of jobs, and who is given which.
 
-The reference consults its bots in every cycle. Here a turn may be skipped whenever no action has
+The Java game consults its bots in every cycle. Here a turn may be skipped whenever no action has
 completed and no unit is idle, because `catch_up` has the same effect as the skipped turns.
 """
 

@@ -18,7 +18,7 @@ from microrts_env.native.jit import inline, routine
 
 @inline
 def first_step(state: State, rush: RushState, start: int, target: int, reach: int) -> int:
-    """The first direction of the reference's A* path to within `reach` of a cell, or NO_WAY."""
+    """The first direction of the Java game's A* path to within `reach` of a cell, or NO_WAY."""
     direction = head_straight(state, start, target, reach)
     if direction != NO_WAY:
         return direction
@@ -28,7 +28,7 @@ def first_step(state: State, rush: RushState, start: int, target: int, reach: in
 
 @routine
 def _a_star(state: State, rush: RushState, start: int, target: int, reach: int) -> int:
-    """The reference's A*. It is a search of its own, since its ties decide the rushes' moves.
+    """The Java game's A*. It is a search of its own, since its ties decide the rushes' moves.
 
     A step leaves the priority as it is or raises it by 2, and ties go to the cell queued last. So
     the queue is two stacks. An entry is a cell, and the direction by which its path began.

@@ -1,6 +1,6 @@
 """The way to a goal, around walls and units.
 
-The rushes have a search of their own, since theirs must match the reference's to the step.
+The rushes have a search of their own, since theirs must match the Java game's to the step.
 """
 
 from typing import NamedTuple

@@ -132,13 +132,14 @@ class Script(CompiledAgent):
 
     @synchronised
     def reset(self, seed: int | None = None) -> None:
-        """Be as new, with this seed or else the last one given."""
+        """Start afresh, with this seed or else the last one given."""
         self._refresh()
         super().reset(seed)
 
     @exclusive
     def act(self, game: Game, player: int) -> dict[int, Action]:
         # On a copy, since plain Python could reach the game and change it in mid-turn.
+        """Call the script for this player, and return the orders for this cycle by unit id."""
         return super().act(instance("game", game, Game).clone(), player)
 
     def __repr__(self) -> str:
@@ -167,6 +168,8 @@ def script(function: Any = None, /, *, memory: int = DEFAULT_MEMORY) -> Any:
     """Make a compiled bot of a function that gives orders through its first argument.
 
     Its other arguments need defaults, and are its options. `memory` is the size of `me.memory`.
+
+    See docs/scripts.md for the orders that it can give and the questions that it can ask.
     """
     numbers = whole("memory", memory, 0, MAX_MEMORY)
     if function is None:

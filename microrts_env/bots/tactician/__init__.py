@@ -1,4 +1,4 @@
-"""The tactician: our strongest scripted player, and the one that guided-mcts searches over.
+"""The tactician: our strongest built-in bot, and the one that guided-mcts searches over.
 
 `bot.py` makes it a compiled bot, with a doctrine (`doctrine.py`) as its options. A turn is in
 `decisions.py`: it takes a census, and then asks for each idle unit's order from `combat.py`,

@@ -97,7 +97,7 @@ def _variable(high: int, meaning: str) -> Any:
 
 @dataclass(frozen=True)
 class Tactician(CompiledBot):
-    """The script behind guided-mcts: it times its steps, focuses its fire and runs an economy."""
+    """The bot behind guided-mcts: it times its steps, focuses its fire and runs an economy."""
 
     script: str = choice("defence", (*DOCTRINES, "random"), "its doctrine; random draws one a game")
     max_cycles: int | None = cycle_limit()
