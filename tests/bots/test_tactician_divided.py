@@ -32,6 +32,16 @@ $ . . . . . . . . . $
 . # . . . . . . . . .
 # . . . . . . . . . .
 """
+SPLIT_BY_ITS_BASE = """
+grid:
+. . W . . $ B . . .
+. . . . . . . $ . .
+$ # # # # # # # $ #
+. . . . . . . . . .
+. . . . . . . . . .
+# $ # # # # # # # $
+. . . b . . k . . .
+"""
 WALL_AND_BARRACKS = """
 banks: 10
 grid:
@@ -92,6 +102,11 @@ def test_it_answers_a_barracks_behind_a_wall_with_shooters(script):
 def test_it_builds_out_of_range_of_the_other_side():
     units = own_units(WALL_AND_BARRACKS, "ranged", 400)
     assert [unit.x < 4 for unit in units if unit.type == "Barracks"] == [True]
+
+
+def test_it_builds_on_its_builders_side_of_the_base():
+    units = own_units(SPLIT_BY_ITS_BASE, "growth", 800)
+    assert "Barracks" in {unit.type for unit in units}
 
 
 def test_a_first_worker_comes_before_a_shooter():

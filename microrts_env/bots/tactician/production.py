@@ -13,7 +13,13 @@ from microrts_env.bots.tactician.harvesting import (
 )
 from microrts_env.bots.tactician.terrain import cells_narrowed, distances_to, is_cut_off, is_packed
 from microrts_env.bots.tactician.walking import holds_friend, walk
-from microrts_env.bots.tactician.workspace import FREE, Workspace, forecasts_of, stockpiles_of
+from microrts_env.bots.tactician.workspace import (
+    CROSSING,
+    FREE,
+    Workspace,
+    forecasts_of,
+    stockpiles_of,
+)
 from microrts_env.engine.options import is_open, surroundings, uncommitted
 from microrts_env.engine.state import (
     ALL_DIRECTIONS,
@@ -264,7 +270,10 @@ def _best_site(state: State, workspace: Workspace, unit: Record) -> int:
             cell = aim_at(state, x + dx, y + dy)
             steps = distances_to(state, workspace, base)[cell]
             place = workspace.places[cell]
-            if place.obstacle == FREE and not place.is_narrow and steps <= 2 * _SITE_STEPS:
+            is_open_ground = place.obstacle == FREE and not place.is_narrow
+            # The base may stand between the builder and a cell that is near it.
+            is_in_reach = distances_to(state, workspace, unit.cell)[cell] < CROSSING
+            if is_open_ground and is_in_reach and steps <= 2 * _SITE_STEPS:
                 rank = 2 * _merit_of_site(state, workspace, unit.owner, cell, True) - steps
                 if rank > best:
                     site, best = cell, rank
