@@ -138,7 +138,9 @@ class PolicyAgent:
         self._first_word = seed_word(seed)
         if isinstance(policy, UnitNetwork):
             if self.encoding != carried:
-                self._choose = UnitNetwork(self.encoding, policy.layers, policy.learned_under)
+                self._choose = UnitNetwork(
+                    self.encoding, policy.layers, policy.learned_under, policy.remembers
+                )
             self._player = CompiledAgent(NetworkBot(self._choose))
         elif _is_module_network(policy) and self.encoding != carried:
             raise ValueError("this policy has its encoding already")
@@ -362,5 +364,4 @@ def logits_and_values_of(
 
 
 def warn_if_unlike_training(agent: PolicyAgent, rules: Rules, fog: bool) -> None:
-    learned_under = getattr(network_of(agent), "learned_under", [agent.encoding.rules])
-    warn_if_unlike(learned_under, agent.encoding.fog, rules, fog)
+    warn_if_unlike(network_of(agent), agent.encoding, rules, fog)

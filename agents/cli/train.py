@@ -28,7 +28,7 @@ def train(
         list[str] | None,
         typer.Option(
             "--map",
-            help="A map, `varied` or `unusual`, with any weight as in varied=7; repeatable "
+            help="A map or a kind of generated map, with any weight as in varied=7; repeatable "
             "[default: basesWorkers8x8].",
         ),
     ] = None,
@@ -75,7 +75,8 @@ def train(
         str | None, typer.Option(help="A torch module of your own, as module:Class.")
     ] = None,
     layout: Annotated[
-        str | None, typer.Option(help="What it is shown: egocentric, units or grid.")
+        str | None,
+        typer.Option(help="What it is shown: egocentric, egocentric-extended, units or grid."),
     ] = None,
     rewards: Annotated[
         str | None, typer.Option(help="Weights of the env's rewards, as in win=1,killed=0.1.")

@@ -193,7 +193,9 @@ class NetworkIterate:
 
     def __init__(self, network: UnitNetwork, game: Game, weighing: Weighing) -> None:
         expect(iterate)
-        self._bot = BotInstance(NetworkBot(network), game.rules, game.width, game.height)
+        self._bot = BotInstance(
+            NetworkBot(network, uses_memory=False), game.rules, game.width, game.height
+        )
         plan_words, workspace = len(plan_buffer(game.width * game.height, 2)), self._bot.workspace
         size = _HEAD_WORDS + plan_words + weights_room(game, network.encoding) // 2 + 1
         self.buffer, self.address = np.zeros(size, np.int64), iterate.address

@@ -91,6 +91,10 @@ def write_checkpoint(run: Run, path: Path, written: list[str]) -> None:
         "win_rates": {name: each.win_rate for name, each in standings.items()},
         "games": {name: each.games for name, each in standings.items()},
         "past_selves": [dataclasses.astuple(each.standing) for each in past_selves],
+        "by_map": {
+            name: list(map(dataclasses.astuple, each))
+            for name, each in run.opponents.by_map.items()
+        },
     }
     groups = {"value": weights_of(run.learner.module)}
     for part in _ADAM_STATE:
@@ -202,6 +206,9 @@ def _restore_counts(run: Run, stored: Mapping[str, Any]) -> None:
     run.history = [Progress(*row) for row in stored["history"]]
     for name in run.opponents.names:
         run.opponents.standings[name] = _standing(stored["win_rates"][name], stored["games"][name])
+        if "by_map" in stored:  # version 1 lacks it
+            pairs = zip(run.opponents.by_map[name], stored["by_map"][name], strict=True)
+            run.opponents.by_map[name] = [_standing(*each) for _, each in pairs]
 
 
 def _standing(win_rate: float, games: int) -> Standing:

@@ -1,6 +1,7 @@
 """Playing a round's training games, and gathering their samples into a batch."""
 
 import abc
+import dataclasses
 import functools
 import math
 import threading
@@ -83,7 +84,9 @@ class PerceptronCollector(Collector):
         self._threads = ThreadPool()
         self._batches = [self._new_batch() for _ in range(run.settings.threads)]
         self._instances = [Instances(run.potential) for _ in self._batches]
-        self._slots = [GameSlot(run.learner.encoding, each) for each in self._instances]
+        self._under_fog = dataclasses.replace(run.learner.encoding, fog=True)
+        roomiest = self._under_fog if run.settings.fog_share else run.learner.encoding
+        self._slots = [GameSlot(roomiest, each) for each in self._instances]
         self._bot_of = functools.cache(NetworkBot)
 
     def close(self) -> None:
@@ -123,7 +126,10 @@ class PerceptronCollector(Collector):
         rng: np.random.Generator,
     ) -> PlayedGame:
         run = self._run
-        start, opponent = run.maps.draw(rng), run.opponents.draw(rng)
+        opponent = run.opponents.draw(rng)
+        source = run.opponents.draw_map(rng, opponent.name)
+        start = run.maps.draw(rng, source)
+        has_fog = run.settings.fog_share > 0 and rng.random() < run.settings.fog_share
         seed = int(rng.integers(2**63))
         seat = seed % 2
 
@@ -142,7 +148,7 @@ class PerceptronCollector(Collector):
         batch.reserve(_ROOM_FOR_A_GAME, _ROOM_FOR_A_GAME)
         play_game(
             slot.buffer,
-            latest.network.spec,
+            codec_of(self._under_fog).spec if has_fog else latest.network.spec,
             np.empty(visit_bytes // 8 + 1, np.int64),
             batch.filled,
             batch.rows,
@@ -150,7 +156,7 @@ class PerceptronCollector(Collector):
             batch.masks,
             batch.visit_shares,
         )
-        return slot.result(opponent)
+        return slot.result(opponent, source)
 
     def _search(
         self, wanted: Round, latest: NetworkBot, start: Game, player: int, seed: int
@@ -200,9 +206,11 @@ class ModuleCollector(Collector):
             self._slots.append(GameSlot(self._learner.encoding, self._instances))
         slots, of_league = self._slots[:count], run.opponents.draw_self(rng)
         learner = Seat(None, learns=True, teacher=wanted.teacher)
-        opponents: list[Opponent] = []
+        drawn: list[tuple[Opponent, int]] = []
         for slot in slots:
-            start, opponent = run.maps.draw(rng), run.opponents.draw(rng, of_league)
+            opponent = run.opponents.draw(rng, of_league)
+            source = run.opponents.draw_map(rng, opponent.name)
+            start = run.maps.draw(rng, source)
             if opponent.is_latest_self:
                 other = learner
             elif opponent.past_self is None:
@@ -211,7 +219,7 @@ class ModuleCollector(Collector):
                 other = Seat(None, module=1)
             seed = int(rng.integers(2**63))
             slot.set_up(heading, start, (learner, other), seed % 2, seed)
-            opponents.append(opponent)
+            drawn.append((opponent, source))
 
         modules = [self._learner.module]
         if of_league.past_self is not None:
@@ -222,7 +230,7 @@ class ModuleCollector(Collector):
         with torch.no_grad():
             while self._step(games, modules) and not wanted.gives_up():
                 pass
-        return [slot.result(opponent) for slot, opponent in zip(slots, opponents, strict=True)]
+        return [slot.result(*each) for slot, each in zip(slots, drawn, strict=True)]
 
     def _step(self, games: Buffer, modules: list[nn.Module]) -> bool:
         """Play on, and answer the requests. Return False once all games are over."""

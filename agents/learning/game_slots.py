@@ -136,14 +136,14 @@ class GameSlot:
                 search = given.search.address, address_of(given.search.head), len(given.search.head)
             self._seats[player] = given.learns, bot, given.module, teacher, *search
 
-    def result(self, opponent: Opponent) -> PlayedGame:
+    def result(self, opponent: Opponent, source: int) -> PlayedGame:
         """Of the game that has been played. The slot is then free."""
         while self._bots:
             self._instances.give_back(self._bots.pop())
         winner = int(self._head["winner"])
         score = 0.5 if winner == NOBODY else float(winner == self._seat)
         decisions = self.buffer[_DECISIONS_AT] + self.buffer[_DECISIONS_AT + TRAJECTORY_WORDS]
-        return PlayedGame(opponent, score, int(decisions))
+        return PlayedGame(opponent, score, int(decisions), source)
 
     def _allocate(self, size: int) -> None:
         self.buffer = np.empty(size, np.int64)

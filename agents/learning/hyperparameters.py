@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from microrts_env.bots.tactician.doctrine import DOCTRINES
+from microrts_env.encoding.spec import EGOCENTRIC_LAYOUTS
 from microrts_env.native.threads import MAX_THREADS
 from microrts_env.networks.perceptron import MAX_LAYERS, MAX_WIDTH
 from microrts_env.support.checks import MAX_CYCLE, instance, refuse_unknown
@@ -54,6 +55,9 @@ class TrainSettings(Checked):
     steps: int | None = count(None, 1, 10**13, "the budget in decisions trained on")
     seed: int = count(0, 0, 2**63 - 1, "with steps, it fixes the result on one machine")
     fog: bool = switch("both players see only their views")
+    fog_share: float = chance(
+        0, "or the share of games under fog, in which the perceptron remembers"
+    )
     max_cycles: int = count(3000, 1, min(MAX_CYCLE, 10**5), "a game is a draw at this cycle")
     workers: int = count(1, 1, 2**16, "processes, each of which plays and computes gradients")
     threads: int = count(1, 1, MAX_THREADS, "of each worker, for playing and for learning")
@@ -62,7 +66,7 @@ class TrainSettings(Checked):
     )
 
     layout: str = choice(
-        "egocentric", ("egocentric", "units", "grid"), "what a network of your own is shown"
+        "egocentric", (*EGOCENTRIC_LAYOUTS, "units", "grid"), "what the network is shown"
     )
     max_units: int = count(64, 1, 1024, "the rows of an observation, for a network of your own")
     width: int = count(128, 1, MAX_WIDTH, "of the first hidden layer")
@@ -86,9 +90,12 @@ class TrainSettings(Checked):
     minibatch: int = count(2048, 16, 2**20, "samples in a step of the optimiser")
     epochs: int = count(1, 1, 100, "passes over a batch")
     imitation_rate: float = number(3e-3, 0, 1, "Adam's learning rate as imitation begins")
-    learning_rate: float = number(5e-4, 0, 1, "Adam's learning rate as PPO begins; it falls to 0")
+    learning_rate: float = number(5e-4, 0, 1, "Adam's learning rate as PPO begins")
     clip: float = chance(0.2, "PPO's limit on the ratio")
-    entropy: float = number(0.007, 0, 100, "the entropy bonus as PPO begins; it falls to 0")
+    entropy: float = number(0.007, 0, 100, "the entropy bonus as PPO begins")
+    anneal: float = chance(
+        1, "the share of the learning rate and that bonus that is gone at the end"
+    )
     value_weight: float = number(1.0, 0, 100, "of the value loss")
     gamma: float = chance(0.9995, "the discount, for each cycle")
     gae_lambda: float = chance(0.985, "GAE's lambda, for each cycle")
@@ -102,6 +109,8 @@ class TrainSettings(Checked):
         super().__post_init__()
         if (self.minutes is None) == (self.steps is None):
             raise ValueError("give the budget as minutes or as steps: one, and not both")
+        if self.fog and self.fog_share:
+            raise ValueError("fog is for every game and fog_share for some, so give only one")
 
     @property
     def hidden_widths(self) -> list[int]:
@@ -137,7 +146,7 @@ def read_settings(keywords: Mapping[str, Any], others: Collection[str]) -> Train
 
 def _check_network(given: Mapping[str, Any], has_network: bool) -> None:
     if has_network:
-        if name := _first_given(given, _OF_SHAPE):
+        if name := _first_given(given, (*_OF_SHAPE, "fog_share")):
             raise ValueError(f"{name} is for the built-in perceptron, so drop it or `network`")
         if given.get("teacher") == SEARCH_TEACHER:
             raise ValueError(
@@ -145,7 +154,7 @@ def _check_network(given: Mapping[str, Any], has_network: bool) -> None:
             )
         if given.get("layout") == "grid" and "max_units" in given:
             raise ValueError("max_units is for the layouts egocentric and units, not for grid")
-    elif given.get("layout", "egocentric") != "egocentric" or "max_units" in given:
+    elif given.get("layout", "egocentric") not in EGOCENTRIC_LAYOUTS or "max_units" in given:
         name = "max_units" if "max_units" in given else f"layout={given['layout']}"
         raise ValueError(f"{name} needs a `network` of your own")
 

@@ -100,6 +100,7 @@ class PerceptronLearner(Learner):
         else:
             generator = torch.Generator().manual_seed(settings.seed)
             self.module = UnitModule(encoding, settings.hidden_widths, generator)
+        self._remembers = settings.fog_share > 0 or (start is not None and start.remembers)
         self._device = torch.device(settings.device)
         self._precision = torch.bfloat16 if _has_fast_bfloat16(self._device) else torch.float32
         self.module.to(self._device)
@@ -111,10 +112,10 @@ class PerceptronLearner(Learner):
         return logits[:, None], values[:, None]
 
     def snapshot(self) -> UnitNetwork:
-        return self.module.to_network(self.encoding, self.learned_under)
+        return self.module.to_network(self.encoding, self.learned_under, self._remembers)
 
     def snapshot_of(self, weights: Weights) -> UnitNetwork:
-        return UnitNetwork(self.encoding, layers_from(weights))
+        return UnitNetwork(self.encoding, layers_from(weights), remembers=self._remembers)
 
 
 class PerceptronKernel:

@@ -1,5 +1,6 @@
 """Who the learner plays: bots, saved policies, and a league of its present and past selves."""
 
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -52,6 +53,8 @@ class PlayedGame(NamedTuple):
     score: float
     """The learner's: 1 for a win, 0.5 for a draw."""
     decisions: int
+    source: int = 0
+    """The number of its map, or of its map's generator."""
 
 
 @dataclass
@@ -77,9 +80,14 @@ class PastSelf(NamedTuple):
 
 
 class Opponents:
-    """Each is drawn by its given weight times a priority, which is higher while it wins."""
+    """Each is drawn by its given weight times a priority, which is higher while it wins.
 
-    def __init__(self, given: Any, rules: Sequence[Rules]) -> None:
+    The map on which it is met is drawn in the same way, from maps with these weights.
+    """
+
+    def __init__(
+        self, given: Any, rules: Sequence[Rules], map_weights: Sequence[float] = (1,)
+    ) -> None:
         self.weights: dict[str, float] = {}
         self.bots: dict[str, CompiledBot] = {}
         for opponent, weight in _weighted(given, rules):
@@ -93,6 +101,8 @@ class Opponents:
             self.weights[name] = self.weights.get(name, 0.0) + weight
         self.names = list(self.weights)
         self.standings = {name: Standing() for name in self.names}
+        self._map_weights = map_weights
+        self.by_map = {name: [Standing() for _ in map_weights] for name in self.names}
         self.past_selves: list[PastSelf] = []
         self.start_round()
 
@@ -104,6 +114,17 @@ class Opponents:
             number: each.standing.priority for number, each in enumerate(self.past_selves)
         }
         self._past_pool = make_pool("past selves", priorities, int) if priorities else None
+        self._map_chances = {
+            name: np.cumsum(np.multiply(self._map_weights, [each.priority for each in standings]))
+            for name, standings in self.by_map.items()
+        }
+
+    def draw_map(self, rng: np.random.Generator, name: str) -> int:
+        """The number of the map, or generator, on which to meet this opponent."""
+        totals = self._map_chances[name]
+        if len(totals) == 1:
+            return 0
+        return int(totals.searchsorted(rng.random() * totals[-1], "right"))
 
     def draw_name(self, rng: np.random.Generator) -> str:
         return self._pool.draw(rng)[0]
@@ -124,19 +145,26 @@ class Opponents:
         return Opponent(name)
 
     def tally(self, games: Iterable[PlayedGame]) -> NDArray[np.float64]:
-        """For each name and then each past self, its games and the learner's score in them."""
-        tally = np.zeros((len(self.names) + len(self.past_selves), 2))
-        for (name, past_self), score, _ in games:
-            tally[self.names.index(name)] += 1, score
+        """For each of `_all_standings`, its games and the learner's score in them."""
+        tally = np.zeros((len(self._all_standings()), 2))
+        maps_at = len(self.names) + len(self.past_selves)
+        for (name, past_self), score, _, source in games:
+            number = self.names.index(name)
+            tally[number] += 1, score
+            tally[maps_at + number * len(self._map_weights) + source] += 1, score
             if past_self is not None:
                 tally[len(self.names) + past_self] += 1, score
         return tally
 
     def record(self, tally: NDArray[np.float64]) -> None:
         """Count a round's games into the win ratios."""
-        standings = [*self.standings.values(), *(each.standing for each in self.past_selves)]
-        for standing, (games, total_score) in zip(standings, tally.tolist(), strict=True):
-            standing.add(int(games), total_score)
+        for standing, (games, score) in zip(self._all_standings(), tally.tolist(), strict=True):
+            standing.add(int(games), score)
+
+    def _all_standings(self) -> list[Standing]:
+        """Those of the names, of the past selves, and of each name on each map."""
+        past = (each.standing for each in self.past_selves)
+        return [*self.standings.values(), *past, *itertools.chain(*self.by_map.values())]
 
     def wants_past_self(self, share: float) -> bool:
         """Whether the league is due another, with this share of the budget spent."""

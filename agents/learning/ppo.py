@@ -57,9 +57,9 @@ def ppo_schedule(settings: TrainSettings, done: float, has_teacher: bool) -> Sch
         is_imitation=False,
         batch=settings.batch,
         minibatch=settings.minibatch,
-        learning_rate=settings.learning_rate * (1 - done),
+        learning_rate=settings.learning_rate * (1 - settings.anneal * done),
         teacher_weight=settings.teacher_weight * teacher_share,
-        entropy_weight=settings.entropy * (1 - done),
+        entropy_weight=settings.entropy * (1 - settings.anneal * done),
     )
 
 

@@ -83,9 +83,9 @@ def train(
 ) -> TrainingResult:
     """Train a policy and save it as `out`. After an interruption, the same call goes on.
 
-    `map` is a map, a generator, `"varied"`, `"unusual"`, a list of these, or a mapping of them to
-    weights; `rules` may be a list too. `start` is a saved policy to train further, or `"policy"`
-    or `"policy:version=2"` for a shipped one.
+    `map` is a map, a generator, a kind of generated map such as `"varied"`, a list of these, or a
+    mapping of them to weights; `rules` may be a list too. `start` is a saved policy to train
+    further, or `"policy"` or `"policy:version=2"` for a shipped one.
     `opponents` and `teacher` take bots and scripts, as objects or by name.
     `network` is the class of a torch module to train in place of the built-in perceptron, and
     `layout` is what it is shown. `rewards` weights the env's named rewards, and each change in
@@ -114,14 +114,14 @@ def _make_run(arguments: _Arguments) -> "Run":
     settings = read_settings(keywords, given)
     weights = reward_weights(arguments.rewards)
     maps = TrainingMaps(arguments.map, arguments.rules)
-    opponents = Opponents(arguments.opponents, maps.rules)
+    opponents = Opponents(arguments.opponents, maps.rules, maps.weights)
     potential = _potential(arguments.potential, maps)
     with needing_extra("train"):
         import agents.learning.trainer  # noqa: F401 (all that the extra brings)
         from agents.learning.run import Run
 
     for bot, table in itertools.product(opponents.bots.values(), maps.rules):
-        bot.expect(table, settings.fog)
+        bot.expect(table, settings.fog or settings.fog_share > 0)
     if teacher:
         for table in maps.rules:
             teacher.check(table)

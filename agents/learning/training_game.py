@@ -135,7 +135,7 @@ def _weights_of(game: TrainingGame) -> Span:
 @inline
 def start_game(game: TrainingGame) -> None:
     game.head.is_started = True
-    game.state.rng[0] = game.head.seed
+    game.state.rng[0], game.state.setup.cycle_limit = game.head.seed, game.head.max_cycles
     for player in range(2):
         seat = game.seats[player]
         for bot in (seat.bot, seat.teacher):

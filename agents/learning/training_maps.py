@@ -10,16 +10,24 @@ from microrts_env import Game, Map
 from microrts_env.envs.episodes import map_name, playable
 from microrts_env.envs.pools import make_pool
 from microrts_env.formats.unit_tables import rules_fields
+from microrts_env.model import varied_maps
 from microrts_env.model.internal import buffer_of
 from microrts_env.model.map import as_map
 from microrts_env.model.rules import as_rules
-from microrts_env.model.varied_maps import unusual_map, varied_map
 from microrts_env.support.checks import instance
 
-GENERATORS = {"varied": varied_map, "unusual": unusual_map}
+GENERATORS = {
+    "varied": varied_maps.varied_map,
+    "unusual": varied_maps.unusual_map,
+    "small": varied_maps.small_map,
+    "large": varied_maps.large_map,
+    "gated": varied_maps.gated_map,
+    "divided": varied_maps.divided_map,
+    "melee": varied_maps.melee_map,
+}
 GENERATOR_SEEDS = 2048
 """A generator is called with the seeds below this, so any other gives a map that was not seen."""
-_MOST_CACHED_BYTES = 512 * 2**20  # past this, a generated map is made anew for each game
+_MOST_CACHED_BYTES = 2**30  # past this, a generated map is made anew for each game
 
 
 class TrainingMaps:
@@ -37,9 +45,15 @@ class TrainingMaps:
             for rules_index in range(len(self.rules))
         ]
 
-    def draw(self, rng: np.random.Generator) -> Game:
-        """A game at its start. It is shared, so play on a copy."""
-        source, _ = self._pool.draw(rng)
+    @property
+    def weights(self) -> list[float]:
+        """Of each map or generator."""
+        given = self._pool.given
+        return list(given.values()) if isinstance(given, Mapping) else [1] * len(self._pool.items)
+
+    def draw(self, rng: np.random.Generator, number: int | None = None) -> Game:
+        """A game at its start, from that map or generator or else any. Play on a copy of it."""
+        source = self._pool.draw(rng)[0] if number is None else self._pool.items[number]
         rules_index = int(rng.integers(len(self.rules)))
         seed = int(rng.integers(GENERATOR_SEEDS)) if callable(source) else 0
         return self._game(source, rules_index, seed)

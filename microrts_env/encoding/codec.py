@@ -14,11 +14,14 @@ from microrts_env.encoding import features, grid, gridnet, observers, sequential
 from microrts_env.encoding.actions import is_in_range
 from microrts_env.encoding.choices import choice_tables, list_choices
 from microrts_env.encoding.egocentric.columns import columns
+from microrts_env.encoding.egocentric.extended_columns import extended_columns
 from microrts_env.encoding.egocentric.scene import scene_words
 from microrts_env.encoding.spec import (
     ANY_SIZE,
     BOUNDS,
     BY_RANK,
+    EGOCENTRIC,
+    EGOCENTRIC_LAYOUTS,
     IN_PLANES,
     LAYOUTS,
     SPEC,
@@ -29,6 +32,7 @@ from microrts_env.model.rules import Rules, longest_range, type_names
 from microrts_env.native.buffers import Buffer, Records, records
 from microrts_env.support.checks import instance, whole_numbers
 
+_COLUMNS = {"egocentric": columns, "egocentric-extended": extended_columns}
 _INT64 = np.dtype(np.int64)
 _is_in_range: Any = is_in_range  # the checker does not know its `unchecked`
 
@@ -54,17 +58,18 @@ class Codec:
     ) -> None:
         self.width, self.height, self.layout, self.rules = width, height, layout, rules
         self.fog, self.mirror, self.wait, self.compact = fog, mirror, wait, compact
-        self.is_sequential, self.is_egocentric = layout == "sequential", layout == "egocentric"
+        self.is_sequential, self.is_egocentric = (
+            layout == "sequential",
+            layout in EGOCENTRIC_LAYOUTS,
+        )
 
         self.feature_names = _feature_names(layout, type_names(rules), fog)
         count = len(self.feature_names)
         self.observation_shape: tuple[int, ...] = {
             "grid": (count, height, width),
-            "units": (max_units, count),
             "gridnet": (height, width, count),
             "sequential": (count, height, width),
-            "egocentric": (max_units, count),
-        }[layout]
+        }.get(layout, (max_units, count))
         self.observation_dtype: np.dtype[Any] = np.dtype(np.uint8 if compact else np.float32)
         self.observation_bytes = self.observation_dtype.itemsize * math.prod(self.observation_shape)
 
@@ -91,7 +96,8 @@ class Codec:
     def byte_levels(self) -> NDArray[np.float32]:
         """Three rows: a feature's byte is `value * scale + offset`, and at most `highest`."""
         if self.is_egocentric:
-            levels = [(1, 0, highest) for highest in columns(type_names(self.rules)).values()]
+            columns = _COLUMNS[self.layout](type_names(self.rules))
+            levels = [(1, 0, highest) for highest in columns.values()]
             return np.array(levels, np.float32).T.copy()
         return features.byte_levels(self.feature_names, self.rules, self.wait)
 
@@ -112,7 +118,7 @@ class Codec:
         reach, types = longest_range(self.rules), len(self.rules.unit_types)
         mask_width = int(self.part_sizes.sum())
         fields = {
-            "layout": LAYOUTS.index(self.layout),
+            "layout": EGOCENTRIC if self.is_egocentric else LAYOUTS.index(self.layout),
             "width": self.width,
             "height": self.height,
             "fog": self.fog,
@@ -215,8 +221,8 @@ class Codec:
 def _feature_names(layout: str, types: tuple[str, ...], fog: bool) -> tuple[str, ...]:
     if layout == "gridnet":
         return gridnet.plane_names(types, fog)
-    if layout == "egocentric":
-        return tuple(columns(types))
+    if layout in EGOCENTRIC_LAYOUTS:
+        return tuple(_COLUMNS[layout](types))
     own = {
         "grid": grid.GRID_FEATURES,
         "units": unit_rows.ROW_FEATURES,

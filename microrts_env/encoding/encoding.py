@@ -23,7 +23,7 @@ from microrts_env.encoding.codec import Codec
 from microrts_env.encoding.features import float_bounds
 from microrts_env.encoding.observers import observe_game
 from microrts_env.encoding.spaces import MaskedDiscrete, MaskedMultiDiscrete
-from microrts_env.encoding.spec import BY_RANK, LAYOUTS, MAX_REACH
+from microrts_env.encoding.spec import BY_RANK, EGOCENTRIC_LAYOUTS, LAYOUTS, MAX_REACH
 from microrts_env.engine.access import ACTION_ROW
 from microrts_env.engine.plan import plan_buffer
 from microrts_env.engine.state import ATTACK, WAIT
@@ -62,8 +62,8 @@ class RejectedOrderError(ValueError):
 class Encoding:
     """A layout with its options. Each env has one, and a learned policy carries it along.
 
-    `width` and `height` are those of the largest map that fits; `units` and `egocentric` ignore
-    them. `egocentric` is always compact.
+    `width` and `height` are those of the largest map that fits; `units` and the egocentric layouts
+    ignore them. The egocentric layouts are always compact.
     """
 
     width: int
@@ -87,7 +87,7 @@ class Encoding:
             "mirror": flag("mirror", self.mirror),
             "wait": whole("wait", self.wait, 1, MAX_DURATION),
             "max_units": whole("max_units", self.max_units, 1, MAX_SIDE**2),
-            "compact": flag("compact", self.compact) or self.layout == "egocentric",
+            "compact": flag("compact", self.compact) or self.layout in EGOCENTRIC_LAYOUTS,
             "mask": one_of("mask", self.mask, ("flat", "shaped")),
         }
         for name, value in checked.items():

@@ -15,13 +15,15 @@ from microrts_env.native.buffers import record
 from microrts_env.native.jit import Record, inline
 from microrts_env.native.span import Span, cut, view, words
 
-LAYOUTS = ("grid", "units", "gridnet", "sequential", "egocentric")
+EGOCENTRIC_LAYOUTS = ("egocentric", "egocentric-extended")
+"""Compiled code knows both as `EGOCENTRIC`, and tells them apart by their number of features."""
+LAYOUTS = ("grid", "units", "gridnet", "sequential", *EGOCENTRIC_LAYOUTS)
 GRID, UNITS, GRIDNET, SEQUENTIAL, EGOCENTRIC = range(5)
-BY_RANK = ("units", "sequential", "egocentric")
+BY_RANK = ("units", "sequential", *EGOCENTRIC_LAYOUTS)
 """The layouts whose actors are the idle units in list order. In the others they are the cells."""
 IN_PLANES = ("grid", "sequential")
 """The layouts whose features come first in an observation's shape, rather than last."""
-ANY_SIZE = ("units", "egocentric")
+ANY_SIZE = ("units", *EGOCENTRIC_LAYOUTS)
 """The layouts whose shapes do not depend on the map, so that any map fits."""
 
 SPEC = record(

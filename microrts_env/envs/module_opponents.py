@@ -15,6 +15,7 @@ from microrts_env.encoding.encoding import Encoding, codec_of
 from microrts_env.encoding.observers import observe
 from microrts_env.encoding.spec import (
     EGOCENTRIC,
+    EGOCENTRIC_LAYOUTS,
     Scratch,
     Spec,
     as_known,
@@ -46,7 +47,7 @@ from microrts_env.native.span import Span, clear, cut, span, view, words
 if TYPE_CHECKING:  # it imports torch
     from microrts_env.networks.module_network import ModuleNetwork
 
-_LAYOUTS = ("grid", "units", "egocentric")
+_LAYOUTS = ("grid", "units", *EGOCENTRIC_LAYOUTS)
 """Those in which a turn is one choice for each actor. In the others a module is a Python agent."""
 MODULE_SEAT = record(
     network="i8",  # the id of the module's network, or 0 if the game's opponent is none

@@ -12,9 +12,8 @@ import numpy as np
 from microrts_env.bots.interface import open_turn
 from microrts_env.encoding.choices import choice_of, order_of
 from microrts_env.encoding.egocentric.frames import frame_and_wait
-from microrts_env.encoding.egocentric.rows import write_row
+from microrts_env.encoding.egocentric.rows import prepare_rows, write_row
 from microrts_env.encoding.egocentric.scene import forget_terrain, open_scene, scene_words
-from microrts_env.encoding.egocentric.totals import prepare_scene
 from microrts_env.encoding.spec import SPEC, Spec, open_spec
 from microrts_env.engine.fog import adopt_plan, make_view
 from microrts_env.engine.options import (
@@ -33,6 +32,7 @@ from microrts_env.native.callbacks import Callback, address_of, span_at
 from microrts_env.native.jit import Record, inline
 from microrts_env.native.rng import uniform
 from microrts_env.native.span import Span, clear, cut, view, words
+from microrts_env.networks.fog_memory import forget_game, recall
 from microrts_env.networks.perceptron import (
     SCRATCH_WORDS,
     Perceptron,
@@ -52,6 +52,7 @@ _PARTS = (
     "scratch",
     "seen",
     "viewed",
+    "believed",
     "scene",
 )
 HEAD = record(
@@ -82,11 +83,18 @@ class Workspace(NamedTuple):
     choices: Span  # scratch: those that it may give, as numbers of the layout
     seen: Span  # scratch for `make_view`
     viewed: Span  # the player's view, if the network learned under fog
+    believed: Span  # that view with the remembered units, if the network remembers
     scene: Span
 
 
 def workspace_buffer(
-    weights: Buffer, spec: Buffer, deterministic: bool, width: int, height: int, view_words: int
+    weights: Buffer,
+    spec: Buffer,
+    deterministic: bool,
+    width: int,
+    height: int,
+    view_words: int,
+    belief_words: int,
 ) -> Buffer:
     """A workspace for maps of that size. The caller must keep `weights` and `spec` alive."""
     layout = records(spec, 0, SPEC)[0]
@@ -102,6 +110,7 @@ def workspace_buffer(
         "scratch": SCRATCH_WORDS,
         "seen": (width + 2) * (height + 2) // 8 + 1,  # bytes
         "viewed": view_words,
+        "believed": belief_words,
         "scene": scene_words(width, height),
     }
     *starts, size = itertools.accumulate((part_words[part] for part in _PARTS), initial=words(HEAD))
@@ -133,7 +142,8 @@ def open_workspace(buffer: Span) -> Workspace:
         view(buffer, head.options_at, options, ORDER),
         cut(buffer, head.choices_at, options),
         view(buffer, head.seen_at, 8 * (head.viewed_at - head.seen_at), np.uint8),
-        cut(buffer, head.viewed_at, head.scene_at - head.viewed_at),
+        cut(buffer, head.viewed_at, head.believed_at - head.viewed_at),
+        cut(buffer, head.believed_at, head.scene_at - head.believed_at),
         cut(buffer, head.scene_at, len(buffer) - head.scene_at),
     )
 
@@ -162,7 +172,14 @@ def take_turn(game: Span, handle: Span, orders: Span) -> None:
     known = make_view(state, player, work.viewed, work.seen) if needs_view else state
     if bot.last_time < 0:
         forget_terrain(work.scene)
-    count = _decide(known, spec, work, player, bot.rng)
+    shown = known
+    if len(bot.memory):
+        if bot.last_time < 0:
+            forget_game(bot.memory)
+        if known.head.unseen:
+            seen = cut(work.seen, 0, len(known.cells))
+            shown = recall(known, player, bot.memory, seen, work.believed)
+    count = _decide(known, shown, work, player, bot.rng)
     slot, rank = next_idle(known, player, -1), 0
     while slot >= 0:
         unit = known.units[slot]
@@ -182,25 +199,29 @@ def take_turn(game: Span, handle: Span, orders: Span) -> None:
 
 
 @inline
-def _decide(state: State, spec: Spec, work: Workspace, player: int, rng: Span) -> int:
-    """Fill in a decision for each idle unit, up to the layout's limit. Return how many."""
+def _decide(state: State, shown: State, work: Workspace, player: int, rng: Span) -> int:
+    """Fill in a decision for each idle unit, up to the layout's limit. Return how many.
+
+    The options are those in `state`. The rows are of `shown`, which may have remembered units too.
+    """
+    spec = work.spec
     scene, is_prepared = open_scene(state, work.scene), False
     slot, rank = next_idle(state, player, -1), 0
     while slot >= 0 and rank < spec.head.actors:
         unit, decision = state.units[slot], work.decisions[rank]
         decision.id, decision.cell, decision.choice = unit.id, unit.cell, 0
-        decision.frame, decision.wait = frame_and_wait(state, spec, unit)
+        decision.frame, decision.wait = frame_and_wait(shown, spec, unit)
         decision.options = _list_choices(state, spec, work, slot, decision.frame)
         probabilities = probabilities_of(work, rank)
         clear(probabilities)
         probabilities[0] = 1  # to wait, unless it has more options
         if decision.options > 1:
             if not is_prepared:
-                prepare_scene(state, scene, player)
+                prepare_rows(shown, scene, player, spec.head.features)
                 is_prepared = True
             row = row_of(work, rank)
             features = cut(row, 0, spec.head.features)
-            write_row(state, scene, slot, decision.frame, decision.wait, features)
+            write_row(shown, scene, slot, decision.frame, decision.wait, features)
             _choose(work, row, probabilities, decision, rng)
         slot, rank = next_idle(state, player, slot), rank + 1
     work.head.count = rank

@@ -45,7 +45,7 @@ class ModuleNetwork:
     def expect(self, start: Game, fog: bool) -> None:
         """Before an env's game. Refuse one that it does not fit, and warn of an unfamiliar one."""
         codec_of(self.encoding).check_fit(start)
-        warn_if_unlike(self.learned_under, self.encoding.fog, start.rules, fog)
+        warn_if_unlike(self, self.encoding, start.rules, fog)
 
     def frozen(self) -> "ModuleNetwork":
         """A network that keeps the weights of this moment."""

@@ -33,14 +33,18 @@ _HEADINGS_BYTES = 2**20  # room for the file's heading, and for each array's
 _MAX_ARRAYS = 999  # with the heading, as many files as a zip may have
 _KIND = "microrts_policy"
 _VERSION = 3
-_BUILT_IN_VERSION = 2  # version 3 adds only modules, so earlier releases can read our own networks
+_EARLIER_VERSION = 2  # written where it will do, so that earlier releases can read the file
 _MODULE_PREFIX = "module."  # or a weight could have the heading's name, or an argument's of savez
 _NUMBERS = "width", "height", "wait", "max_units"
 _FLAGS = "fog", "mirror"
 
 
 def save_network(network: "AnyNetwork", path: PathLike) -> None:
-    heading = {"version": _BUILT_IN_VERSION, **_encoding_fields(network.encoding)}
+    heading = {"version": _EARLIER_VERSION, **_encoding_fields(network.encoding)}
+    if network.encoding.layout == "egocentric-extended":
+        heading["version"] = _VERSION
+    if isinstance(network, UnitNetwork) and network.remembers:
+        heading |= {"version": _VERSION, "remembers": True}
     weights = network.weights
     if isinstance(network, Network):
         heading["dilations"] = network.dilations
@@ -81,7 +85,8 @@ def load_network(path: PathLike, network: "NetworkLike | None" = None) -> "AnyNe
                 raise ValueError(f"it holds a built-in {kind} network, so it takes no network=")
             _require_our_dtypes(arrays)
             if kind == "unit":
-                return UnitNetwork(encoding, layers_from(arrays), learned_under)
+                remembers = heading.has("remembers") and heading.flag("remembers")
+                return UnitNetwork(encoding, layers_from(arrays), learned_under, remembers)
             return Network(encoding, heading.json_list("dilations"), arrays)
     return _load_module(heading, arrays, network, encoding, learned_under)
 

@@ -52,7 +52,7 @@ def count_used_rows(encoding: Encoding, observations: NDArray[Any]) -> int:
     """How many rows the fullest of these observations has, and at least 1."""
     empty = _empty_row(encoding)
     is_used = observations.max(axis=0) != empty
-    if encoding.layout != "egocentric":  # which has nothing below its empty row's zeros
+    if not codec_of(encoding).is_egocentric:  # which has nothing below its empty row's zeros
         is_used |= observations.min(axis=0) != empty
     return int(np.flatnonzero(is_used.any(axis=1)).max(initial=0)) + 1
 

@@ -6,9 +6,8 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
-from microrts_env.encoding.egocentric.columns import columns
 from microrts_env.encoding.encoding import Encoding, codec_of
-from microrts_env.model.rules import Rules, type_names
+from microrts_env.model.rules import Rules
 from microrts_env.networks.perceptron import MAX_LAYERS, MAX_WIDTH
 from microrts_env.networks.unit_network import UnitNetwork
 from microrts_env.support.checks import whole
@@ -17,7 +16,7 @@ _HIGHEST_INPUT = 3  # a feature that can be higher is scaled down to this
 
 
 class UnitModule(nn.Module):
-    """Maps rows of the egocentric layout to the logits of their choices, and their values."""
+    """Maps rows of an egocentric layout to the logits of their choices, and their values."""
 
     scale: Tensor
 
@@ -27,7 +26,7 @@ class UnitModule(nn.Module):
         super().__init__()
         whole("the number of hidden layers", len(hidden), 1, MAX_LAYERS)
         widths = [whole("the width of a layer", width, 1, MAX_WIDTH) for width in hidden]
-        highest = torch.tensor(list(columns(type_names(encoding.rules)).values()))
+        highest = torch.tensor(codec_of(encoding).byte_levels[2], dtype=torch.int64)
         self.register_buffer("scale", (_HIGHEST_INPUT / highest).clamp(max=1), persistent=False)
         sizes = [len(highest), *widths, len(codec_of(encoding).choices) + 1]
         self.weights, self.biases = nn.ParameterList(), nn.ParameterList()
@@ -51,11 +50,13 @@ class UnitModule(nn.Module):
         outputs = nn.functional.linear(hidden, *last).float()
         return outputs[..., :-1], outputs[..., -1]
 
-    def to_network(self, encoding: Encoding, learned_under: Sequence[Rules] = ()) -> UnitNetwork:
+    def to_network(
+        self, encoding: Encoding, learned_under: Sequence[Rules] = (), remembers: bool = False
+    ) -> UnitNetwork:
         layers = [
             (w.contiguous().numpy(force=True), b.numpy(force=True)) for w, b in self._layers()
         ]
-        return UnitNetwork(encoding, layers, learned_under)
+        return UnitNetwork(encoding, layers, learned_under, remembers)
 
     @classmethod
     def from_network(cls, network: UnitNetwork) -> "UnitModule":

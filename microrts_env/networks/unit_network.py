@@ -14,6 +14,7 @@ from microrts_env.model.internal import buffer_of
 from microrts_env.model.map import Map
 from microrts_env.model.rules import Rules
 from microrts_env.native.buffers import Buffer
+from microrts_env.networks.fog_memory import MEMORY_WORDS
 from microrts_env.networks.inference import take_turn, workspace_buffer
 from microrts_env.networks.perceptron import MAX_LAYERS, MAX_WIDTH, Array, Layers, pack
 from microrts_env.networks.training_conditions import warn_if_unlike
@@ -23,15 +24,20 @@ _MAX_WEIGHT = 1e3  # far past any that training gives
 
 
 class UnitNetwork:
-    """A perceptron from a unit's row of the egocentric layout to its logits and, last, a value.
+    """A perceptron from a unit's row of an egocentric layout to its logits and, last, a value.
 
-    `learned_under` is all the rules that it was trained with.
+    `learned_under` is all the rules that it was trained with. If it `remembers`, its rows under fog
+    also show the units that are out of sight; see fog_memory.py.
     """
 
     def __init__(
-        self, encoding: Encoding, layers: Layers, learned_under: Sequence[Rules] = ()
+        self,
+        encoding: Encoding,
+        layers: Layers,
+        learned_under: Sequence[Rules] = (),
+        remembers: bool = False,
     ) -> None:
-        if encoding.layout != "egocentric":
+        if not codec_of(encoding).is_egocentric:
             raise ValueError("a unit network needs the egocentric layout")
         whole("the number of hidden layers", len(layers) - 1, 1, MAX_LAYERS)
         inputs = len(encoding.feature_names)
@@ -48,6 +54,7 @@ class UnitNetwork:
                 )
             inputs = outputs
         self.encoding, self.learned_under = encoding, tuple(learned_under) or (encoding.rules,)
+        self.remembers = remembers
         self.layers = [(np.array(w, np.float32), np.array(b, np.float32)) for w, b in layers]
         # Workspaces hold the addresses of these two, so they must live as long as the network.
         self.packed, self.spec = pack(self.layers), codec_of(encoding).spec
@@ -69,7 +76,7 @@ class UnitNetwork:
         return (hidden @ weight.T + bias)[:, :-1]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return UnitNetwork, (self.encoding, self.layers, self.learned_under)
+        return UnitNetwork, (self.encoding, self.layers, self.learned_under, self.remembers)
 
     def __deepcopy__(self, memo: object) -> "UnitNetwork":
         return self
@@ -89,6 +96,8 @@ class NetworkBot(CompiledBot):
 
     network: UnitNetwork
     deterministic: bool = False
+    uses_memory: bool = True
+    """A search turns this off, since its playouts are not one game."""
 
     take_turn = take_turn
 
@@ -99,13 +108,23 @@ class NetworkBot(CompiledBot):
         codec_of(self.network.encoding).check_rules(rules)
 
     def expect(self, rules: Rules, fog: bool) -> None:
-        warn_if_unlike(self.network.learned_under, self.network.encoding.fog, rules, fog)
+        warn_if_unlike(self.network, self.network.encoding, rules, fog)
+
+    def memory_words(self, width: int, height: int) -> int:
+        return MEMORY_WORDS if self.uses_memory and self.network.remembers else 0
 
     def workspace(self, rules: Rules, width: int, height: int) -> Buffer:
         network = self.network
         view_words = _game_words(rules, width, height) if network.encoding.fog else 0
+        belief_words = _game_words(rules, width, height) if self.memory_words(width, height) else 0
         return workspace_buffer(
-            network.packed, network.spec, self.deterministic, width, height, view_words
+            network.packed,
+            network.spec,
+            self.deterministic,
+            width,
+            height,
+            view_words,
+            belief_words,
         )
 
 

@@ -91,7 +91,7 @@ class UnitPolicy(MaskableActorCriticPolicy):
         **keywords: Any,
     ) -> None:
         encoding = getattr(action_space, "encoding", None)
-        if encoding is None or encoding.layout != "egocentric":
+        if encoding is None or not codec_of(encoding).is_egocentric:
             raise ValueError('UnitPolicy needs a microRTS env with layout="egocentric"')
         if observation_space != encoding.observation_space():
             raise ValueError(

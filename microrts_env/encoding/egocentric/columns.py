@@ -8,12 +8,12 @@ from typing import Any
 from microrts_env.native.buffers import record
 
 
-def _flags(*names: str) -> dict[str, int]:
+def flags(*names: str) -> dict[str, int]:
     return dict.fromkeys(names, 1)
 
 
-def _at_least(name: str, thresholds: tuple[int, ...]) -> dict[str, int]:
-    return _flags(*(f"{name}_at_least_{threshold}" for threshold in thresholds))
+def at_least(name: str, thresholds: tuple[int, ...]) -> dict[str, int]:
+    return flags(*(f"{name}_at_least_{threshold}" for threshold in thresholds))
 
 
 # The highest values that several columns share.
@@ -35,14 +35,14 @@ OFFSETS = tuple(
     if 0 < dx * dx + dy * dy <= RADIUS * RADIUS
 )
 CELL_COLUMNS = {
-    **_flags("obstacle", "friend", "enemy_fighter", "can_be_hit"),
+    **flags("obstacle", "friend", "enemy_fighter", "can_be_hit"),
     "enemy_hp": MAX_HITS,  # after the blows that are under way
 }
 PLACES = (*DIRECTIONS, "here")
 """Where a unit can be after its next action."""
 HERE = PLACES.index("here")
 PLACE_COLUMNS = {
-    **_flags("open", "by_mine", "by_stockpile"),
+    **flags("open", "by_mine", "by_stockpile"),
     "room": 4,  # neighbours without a wall, a mine or a building
     "damage": MAX_HITS,  # of the enemies that will have it in range
     "threats": MAX_NEARBY,  # enemies that will be one step from that
@@ -60,28 +60,28 @@ LANDMARKS = (
     "soldier",
 )
 ENEMY = LANDMARKS.index("enemy")
-LANDMARK_COLUMNS = {**_flags(*DIRECTIONS, "exists"), "nearness": MAX_GAP, "steps": MAX_STEPS}
+LANDMARK_COLUMNS = {**flags(*DIRECTIONS, "exists"), "nearness": MAX_GAP, "steps": MAX_STEPS}
 NEAREST = 3
 """How many foes have columns of their own."""
 NEAR_RADIUS, FOE_RADIUS = 4, 8
 FOE_COLUMNS = {
-    **_flags(*(f"gap_{gap}" for gap in range(1, MAX_GAP + 1))),
+    **flags(*(f"gap_{gap}" for gap in range(1, MAX_GAP + 1))),
     **dict.fromkeys(DIRECTIONS, MAX_GAP),
-    **_flags("harvester", "melee", "ranged", "building", "faster", "slower"),
-    **_flags("idle", "approaching", "retreating", "attacking", "attacking_me"),
+    **flags("harvester", "melee", "ranged", "building", "faster", "slower"),
+    **flags("idle", "approaching", "retreating", "attacking", "attacking_me"),
     "time_left": 12,
-    **_flags("ready_before_my_blow", "ready_before_my_step", "busy_past_step_and_blow"),
+    **flags("ready_before_my_blow", "ready_before_my_step", "busy_past_step_and_blow"),
     "blows_to_kill": MAX_HITS,
-    **_flags("doomed", "kills_me", "in_my_range", "has_me_in_range"),
+    **flags("doomed", "kills_me", "in_my_range", "has_me_in_range"),
 }
 RANKS, MATES = (1, 2, 3, 4), (1, 2, 3, 4, 5)
 OWN_COLUMNS = {
-    **_at_least("rank", RANKS),  # of the harvesters of its base, by how near the route they are
-    **_at_least("mates", MATES),  # harvesters near the route of its base
-    **_flags(*(f"clear_to_work_{name}" for name in DIRECTIONS)),
-    **_flags(*(f"clear_to_enemy_{name}" for name in DIRECTIONS)),
+    **at_least("rank", RANKS),  # of the harvesters of its base, by how near the route they are
+    **at_least("mates", MATES),  # harvesters near the route of its base
+    **flags(*(f"clear_to_work_{name}" for name in DIRECTIONS)),
+    **flags(*(f"clear_to_enemy_{name}" for name in DIRECTIONS)),
     "hp": 10,
-    **_flags("carrying", "under_attack", "doomed"),
+    **flags("carrying", "under_attack", "doomed"),
     "detour": MAX_DETOUR,
     "route": MAX_DETOUR,  # from its base to that base's mine
     **dict.fromkeys(("own_near", "enemy_near"), MAX_NEAR),  # within NEAR_RADIUS
@@ -90,12 +90,12 @@ OWN_COLUMNS = {
 }
 BANKS, HARVESTERS, ODDS = (1, 2, 3, 5, 7, 10), (2, 3, 4, 5, 6, 8), (50, 75, 100, 130, 180, 250)
 GAME_COLUMNS = {
-    **_at_least("bank", BANKS),  # less what is committed
-    **_at_least("harvesters", HARVESTERS),
-    **_at_least("odds", ODDS),  # own strength, in percent of the enemy's
+    **at_least("bank", BANKS),  # less what is committed
+    **at_least("harvesters", HARVESTERS),
+    **at_least("odds", ODDS),  # own strength, in percent of the enemy's
     **dict.fromkeys(("own_bank", "enemy_bank"), MAX_BANK),
     **dict.fromkeys(("own_strength", "enemy_strength"), MAX_STRENGTH),
-    **_flags("own_stockpile", "own_barracks", "enemy_stockpile", "enemy_barracks"),
+    **flags("own_stockpile", "own_barracks", "enemy_stockpile", "enemy_barracks"),
     "mines": 8,
     "mined": 16,  # what is left by its own bases, in fours
     "cycle": 32,  # in hundreds
@@ -106,13 +106,13 @@ GAME_COLUMNS = {
 }
 
 
-def _record(columns: dict[str, int]) -> Any:
+def as_record(columns: dict[str, int]) -> Any:
     return record(**dict.fromkeys(columns, "u1"))
 
 
 # Each group of columns as a record, and the bytes at which they start in a row.
-CELL, PLACE, LANDMARK = map(_record, (CELL_COLUMNS, PLACE_COLUMNS, LANDMARK_COLUMNS))
-FOE, OWN, GAME = map(_record, (FOE_COLUMNS, OWN_COLUMNS, GAME_COLUMNS))
+CELL, PLACE, LANDMARK = map(as_record, (CELL_COLUMNS, PLACE_COLUMNS, LANDMARK_COLUMNS))
+FOE, OWN, GAME = map(as_record, (FOE_COLUMNS, OWN_COLUMNS, GAME_COLUMNS))
 CELL_COUNT, PLACE_COUNT, LANDMARK_COUNT = len(OFFSETS), len(PLACES), len(LANDMARKS)
 PLACES_AT = CELL_COUNT * CELL.itemsize
 LANDMARKS_AT = PLACES_AT + PLACE_COUNT * PLACE.itemsize
@@ -139,6 +139,11 @@ def columns(type_names: tuple[str, ...]) -> dict[str, int]:
         "": OWN_COLUMNS | GAME_COLUMNS,
         "own_count_": dict.fromkeys(type_names, MAX_COUNT),
         "enemy_count_": dict.fromkeys(type_names, MAX_COUNT),
-        "type_": _flags(*type_names),
+        "type_": flags(*type_names),
     }
+    return prefixed(groups)
+
+
+def prefixed(groups: dict[str, dict[str, int]]) -> dict[str, int]:
+    """The columns of all groups, each named after its group's prefix."""
     return {prefix + name: high for prefix in groups for name, high in groups[prefix].items()}

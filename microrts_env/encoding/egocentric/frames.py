@@ -4,11 +4,12 @@ A unit's view is flipped so that the nearest enemy lies to its right, or below t
 diagonal. The eight images of a situation are then one, and a network learns it once.
 """
 
-from microrts_env.encoding.choices import FLIP_X, FLIP_Y, SWAP
+from microrts_env.encoding.choices import FLIP_X, FLIP_Y, SWAP, direction_in_frame
 from microrts_env.encoding.spec import Spec
 from microrts_env.engine.state import DELIVER, MOVE, NOBODY, State, position
 from microrts_env.engine.units import cycles_left
 from microrts_env.native.jit import Record, inline, routine
+from microrts_env.native.span import Span
 
 _FIGHT_STEPS = 3  # beyond attack range, within which an enemy's action ends a wait
 
@@ -49,3 +50,16 @@ def frame_and_wait(state: State, spec: Spec, unit: Record) -> tuple[int, int]:
     flip_y = toward_y < 0 or (toward_y == 0 and is_turned)
     swap = abs(toward_y) > abs(toward_x)
     return (FLIP_X if flip_x else 0) | (FLIP_Y if flip_y else 0) | (SWAP if swap else 0), cycles
+
+
+@inline
+def place_offset(place: int) -> tuple[int, int]:
+    """From a unit to one of its places: up, right, down, left or here."""
+    return (place == 1) - (place == 3), (place == 2) - (place == 0)
+
+
+@inline
+def write_directions(row: Span, at: int, frame: int, directions: int) -> None:
+    """Write a mask of directions as four flags, in a unit's frame."""
+    for direction in range(4):
+        row[at + direction_in_frame(frame, direction)] = directions >> direction & 1

@@ -21,11 +21,13 @@ _PROGRESS = 3  # steps by which it must get nearer
 
 @inline
 def prepare_paths(scene: Scene) -> None:
-    """Clear the paths if the terrain may have changed."""
+    """Clear the paths and the routes if the terrain may have changed."""
     if not scene.head.has_paths:
         scene.head.has_paths, scene.head.next_row, scene.head.stamp = True, 0, 0
         for cell in range(len(scene.sites)):
             scene.sites[cell].row, scene.sites[cell].owner, scene.sites[cell].mark = -1, 0, 0
+        for number in range(len(scene.routes)):
+            scene.routes[number].reach = 0
 
 
 @inline

@@ -3,7 +3,12 @@
 from microrts_env.encoding.actions import first_to_act
 from microrts_env.encoding.choices import direction_in_frame, into_frame, out_of_frame
 from microrts_env.encoding.egocentric import columns as column
-from microrts_env.encoding.egocentric.frames import frame_and_wait
+from microrts_env.encoding.egocentric.extension import (
+    extension_of,
+    prepare_extension,
+    write_extension,
+)
+from microrts_env.encoding.egocentric.frames import frame_and_wait, place_offset, write_directions
 from microrts_env.encoding.egocentric.paths import (
     UNREACHED,
     clear_directions,
@@ -11,6 +16,7 @@ from microrts_env.encoding.egocentric.paths import (
     steps_of,
     way,
 )
+from microrts_env.encoding.egocentric.routes import is_obstacle
 from microrts_env.encoding.egocentric.scene import Scene, open_scene
 from microrts_env.encoding.egocentric.totals import (
     is_stockpile,
@@ -59,7 +65,7 @@ def write_rows(state: State, spec: Spec, player: int, buffer: Span, out: Span) -
     Without an idle unit, the first row has only the game's totals.
     """
     scene, features = open_scene(state, buffer), spec.head.features
-    prepare_scene(state, scene, player)
+    prepare_rows(state, scene, player, features)
     copy(out, cut(scene.totals, 0, features))
     slot, rank = first_to_act(state, player), 0
     while slot >= 0 and rank < spec.head.actors:
@@ -71,9 +77,18 @@ def write_rows(state: State, spec: Spec, player: int, buffer: Span, out: Span) -
     return max(count_idle(state, player) - spec.head.actors, 0)
 
 
+@inline
+def prepare_rows(state: State, scene: Scene, player: int, features: int) -> None:
+    """Work out what all of a player's rows share, for a layout with so many columns."""
+    prepare_scene(state, scene, player)
+    extension = extension_of(state, cut(scene.totals, 0, features))
+    if len(extension):
+        prepare_extension(state, scene, player, extension)
+
+
 @routine
 def write_row(state: State, scene: Scene, slot: int, frame: int, wait: int, row: Span) -> None:
-    """Write the row of the unit in `slot`, in its frame. Call `prepare_scene` first."""
+    """Write the row of the unit in `slot`, in its frame. Call `prepare_rows` first."""
     unit, own = state.units[slot], scene.entries[scene.entry_of[slot]]
     copy(row, cut(scene.totals, 0, len(row)))
     row[column.COUNTS_AT + 2 * len(state.types) + unit.type] = 1
@@ -85,6 +100,8 @@ def write_row(state: State, scene: Scene, slot: int, frame: int, wait: int, row:
     _write_neighbours(state, scene, own, frame, row)
     _write_landmarks(state, scene, own, frame, row)
     _write_harvesting(state, scene, own, row)
+    if len(extension_of(state, row)):
+        write_extension(state, scene, slot, frame, extension_of(state, row))
 
 
 @inline
@@ -98,7 +115,7 @@ def _write_cells(state: State, scene: Scene, own: Record, frame: int, row: Span)
             index += 1
             dx, dy = out_of_frame(frame, shown_x, shown_y)
             cell, out = aim_at(state, own.x + dx, own.y + dy), cells[index]
-            out.obstacle = _is_obstacle(state, cell)
+            out.obstacle = is_obstacle(state, cell)
             if not state.cells[cell].flags & OCCUPIED:
                 continue
             other = state.units[state.cells[cell].slot]
@@ -123,15 +140,7 @@ def _write_places(state: State, unit: Record, frame: int, row: Span) -> None:
         out.open, out.by_mine = is_open(state, cell), around >> MINE_SHIFT & ALL_DIRECTIONS != 0
         out.by_stockpile = around >> STOCKPILE_SHIFT + 4 * unit.owner & ALL_DIRECTIONS != 0
         for direction in range(4):
-            out.room += not _is_obstacle(state, cell + state.steps[direction])
-
-
-@inline
-def _is_obstacle(state: State, cell: int) -> bool:
-    there = state.cells[cell]
-    if there.flags & OCCUPIED:
-        return not state.types[state.units[there.slot].type].can_move
-    return there.flags == WALL
+            out.room += not is_obstacle(state, cell + state.steps[direction])
 
 
 @inline
@@ -167,7 +176,7 @@ def _write_neighbours(state: State, scene: Scene, own: Record, frame: int, row: 
 @inline
 def _add_friend_to_places(own: Record, entry: Record, frame: int, row: Span) -> None:
     for place in range(column.PLACE_COUNT):
-        out, (dx, dy) = _place_columns(row, frame, place), _place_offset(place)
+        out, (dx, dy) = _place_columns(row, frame, place), place_offset(place)
         is_close = abs(entry.x - own.x - dx) + abs(entry.y - own.y - dy) <= _FRIEND_STEPS
         out.friends = min(out.friends + is_close, column.MAX_NEARBY)
 
@@ -181,7 +190,7 @@ def _add_enemy_to_places(state: State, own: Record, entry: Record, frame: int, r
         return
     now_x, now_y = position(state, enemy.cell)
     for place in range(column.PLACE_COUNT):
-        columns, (dx, dy) = _place_columns(row, frame, place), _place_offset(place)
+        columns, (dx, dy) = _place_columns(row, frame, place), place_offset(place)
         x, y, arrival = own.x + dx, own.y + dy, 0 if place == column.HERE else ours.move_time
         far_x, far_y = abs(entry.x - x), abs(entry.y - y)
         later, now = far_x * far_x + far_y * far_y, (now_x - x) ** 2 + (now_y - y) ** 2
@@ -203,11 +212,6 @@ def _add_enemy_to_places(state: State, own: Record, entry: Record, frame: int, r
 def _place_columns(row: Span, frame: int, place: int) -> Record:
     shown = place if place == column.HERE else direction_in_frame(frame, place)
     return view(row, column.PLACES_AT, column.PLACE_COUNT, column.PLACE)[shown]
-
-
-@inline
-def _place_offset(place: int) -> tuple[int, int]:
-    return (place == 1) - (place == 3), (place == 2) - (place == 0)
 
 
 @inline
@@ -286,30 +290,24 @@ def _write_landmarks(state: State, scene: Scene, own: Record, frame: int, row: S
     if abilities.can_move:
         sought = ALL_DIRECTIONS << enemy_shift(unit.owner)
         clear = _clear_way(state, scene, own.cell, goal, sought, 0)
-        _write_directions(row, column.CLEAR_TO_ENEMY_AT, frame, clear)
+        write_directions(row, column.CLEAR_TO_ENEMY_AT, frame, clear)
     work = stockpile if unit.resources else mine
     if abilities.can_move and abilities.can_harvest and work < _NONE and work >> _STEPS_SHIFT > 1:
         shift = STOCKPILE_SHIFT + 4 * unit.owner if unit.resources else MINE_SHIFT
         clear = _clear_way(
             state, scene, own.cell, work & _LAST_FIELD, ALL_DIRECTIONS << shift, _SHORT_WAY
         )
-        _write_directions(row, column.CLEAR_TO_WORK_AT, frame, clear)
+        write_directions(row, column.CLEAR_TO_WORK_AT, frame, clear)
 
 
 @inline
 def _write_landmark(found: int, number: int, exists: bool, frame: int, row: Span) -> None:
     at = column.LANDMARKS_AT + number * column.LANDMARK_SIZE
     out = view(row, at, 1, column.LANDMARK)[0]
-    _write_directions(row, at, frame, found)
+    write_directions(row, at, frame, found)
     out.exists = exists
     out.nearness = max(column.MAX_GAP + 1 - max(steps_of(found), 1), 0)
     out.steps = min(steps_of(found), column.MAX_STEPS)
-
-
-@inline
-def _write_directions(row: Span, at: int, frame: int, directions: int) -> None:
-    for direction in range(4):
-        row[at + direction_in_frame(frame, direction)] = directions >> direction & 1
 
 
 @inline
