@@ -1,0 +1,48 @@
+"""Which games a run plays, and how its schedule falls."""
+
+import numpy as np
+import pytest
+from recordings import require_module
+
+require_module("tensorboard")
+
+from small_runs import SMALL, collect, new_run  # noqa: E402
+
+import agents  # noqa: E402
+from agents.learning.opponents import Opponent, PlayedGame  # noqa: E402
+from agents.learning.ppo import ppo_schedule  # noqa: E402
+from agents.policy import network_of  # noqa: E402
+
+
+def test_a_share_of_the_games_is_under_fog_and_remembered(tmp_path):
+    run = new_run("basesWorkers16x16", layout="egocentric-extended", fog_share=0.5, max_cycles=200)
+    batch, _ = collect(run, 2000)
+    names, rows = run.learner.encoding.feature_names, batch.rows[: len(batch)]
+    has_fog = rows[:, names.index("fog")] == 1
+    assert 0.3 < has_fog.mean() < 0.7
+    assert rows[has_fog, names.index("enemy_count_Base")].all()
+    assert rows[:, names.index("cycles_left_below_250")].all()
+
+    first = agents.train(steps=500, fog_share=0.5, threads=1, out=tmp_path / "a.npz", **SMALL)
+    later = agents.train(steps=500, start=first.path, threads=1, out=tmp_path / "b.npz", **SMALL)
+    assert network_of(agents.PolicyAgent.load(later.path)).remembers
+    with pytest.raises(ValueError, match="give only one"):
+        agents.train(fog=True, fog_share=0.5)
+
+
+def test_an_opponent_is_met_more_often_on_the_maps_where_it_wins():
+    run = new_run({"melee": 1, "8x8-1base": 1, "gated": 0}, ["passive", "worker-rush"])
+    opponents, rng = run.opponents, np.random.default_rng(0)
+    results = [("passive", 0, 1), ("passive", 1, 1), ("worker-rush", 0, 1), ("worker-rush", 1, 0)]
+    games = [PlayedGame(Opponent(name), score, 1, source) for name, source, score in results]
+    opponents.record(opponents.tally(games))
+    opponents.start_round()
+    for name, shares in {"passive": [0.5, 0.5, 0], "worker-rush": [1 / 7, 6 / 7, 0]}.items():
+        drawn = [opponents.draw_map(rng, name) for _ in range(2000)]
+        assert np.bincount(drawn, minlength=3) / 2000 == pytest.approx(shares, abs=0.03)
+
+
+def test_anneal_is_how_far_the_rate_and_the_entropy_fall():
+    settings = new_run(anneal=0.25, learning_rate=0.4, entropy=0.8).settings
+    last = ppo_schedule(settings, 1, has_teacher=False)
+    assert (last.learning_rate, last.entropy_weight) == pytest.approx((0.3, 0.6))
