@@ -147,16 +147,22 @@ def opponents(effort: Effort, has_peer: bool) -> None:
                 _aged(native(ENVS, name, step_to=step_to)) for name in (opponent, "worker-rush")
             ]
             compare(f"{opponent}, step={step_to}", pair[0], pair[1], effort.finer(), 0)
+    print_heading(title, "Step", "Against policy", "Against policy:version=2", "Ratio")
+    for step_to in ("cycle", "decision"):
+        pair = [
+            _aged(native(ENVS, name, step_to=step_to)) for name in ("policy", "policy:version=2")
+        ]
+        compare(step_to, pair[0], pair[1], effort.finer(), 0)
 
 
 def module_opponent(effort: Effort, has_peer: bool) -> None:
-    """The shipped policy's weights, compiled and in the example's torch module, on one thread."""
+    """Weights of the default shape, compiled and in the example's torch module, on one thread."""
     import torch
 
     from examples.perceptron import Perceptron
 
     torch.set_num_threads(1)
-    compiled = agents.PolicyAgent.load()
+    compiled = agents.PolicyAgent.load(version=2)
     network = network_of(compiled)
     assert isinstance(network, UnitNetwork)
     module = Perceptron(network.encoding, len(network.layers[0][1]))

@@ -9,28 +9,14 @@ from typing import Any
 
 import agents
 from agents.arena.tally import total_of
-from agents.learning.training_maps import GENERATOR_SEEDS
-from benchmarks.matches import COMPETITION, cycle_limit
+from benchmarks.matches import cycle_limit
 from benchmarks.measure import print_heading, table_row
 from benchmarks.training_speed import EXAMPLE
 from microrts_env import Map
-from microrts_env.model.varied_maps import varied_map
 
 RUSHES = [f"{kind}-rush" for kind in ("worker", "light", "heavy", "ranged")]
 COAC = "java:bot=coac"
 SMALL_MAPS = ["basesWorkers8x8", "8x8-1base", "8x8-4base", "melee8x8"]
-UNSEEN = [
-    *("basesWorkersBarracks8x8", "8x8-2base", "NoWhereToRun9x8", "basesWorkers10x10"),
-    *("walls12x12", "12x12-3base", "TwoBasesBarracks16x16", "EightBasesWorkers16x12"),
-    *("basesWorkers24x24", "BWDistantResources32x32"),
-]
-"""The shipped policy never trained on these, but its losses there led to the `unusual` maps."""
-KEPT_BACK = [
-    *("bases8x8", "basesWorkers8x8Obstacle", "basesTwoWorkers10x10", "complexBasesWorkers12x12"),
-    *("melee12x12Mixed12", "EightBasesWorkers16x16", "basesWorkers16x16noResources"),
-    *("basesWorkers24x24M", "DoubleGame24x24", "chambers32x32"),
-]
-"""Official maps that were played only once its training was over."""
 
 
 def score(policy: str, opponent: str, maps: Sequence[Any], rules: int, games: int) -> str:
@@ -97,39 +83,11 @@ def stock_ppo(args: argparse.Namespace) -> None:
         )
 
 
-def unseen_maps(args: argparse.Namespace) -> None:
-    generated = [varied_map(GENERATOR_SEEDS + number) for number in range(args.games // 2)]
-    print_heading(f"{args.policy} on maps that it never saw", "Maps", "Table", *RUSHES, "tactician")
-    sets = {
-        "generated": generated,
-        "official and bundled": UNSEEN,
-        "official, kept back": KEPT_BACK,
-    }
-    for label, maps in ({"given": args.maps} if args.maps else sets).items():
-        for rules in (1, 2):
-            scores = [
-                score(args.policy, each, maps, rules, args.games) for each in (*RUSHES, "tactician")
-            ]
-            print(table_row(f"{len(maps)} {label}", rules, *scores), flush=True)
-
-
-def on_competition_maps(args: argparse.Namespace, opponent: str) -> None:
-    print_heading(f"{args.policy}, table 2", "Map", opponent)
-    for name in (maps := args.maps or COMPETITION):
-        print(
-            table_row(name, score(args.policy, opponent, [name], 2, args.games // len(maps))),
-            flush=True,
-        )
-
-
 SECTIONS = {
     "small": lambda args: trained(args, SMALL_MAPS, 2, 2, RUSHES[:2]),
     "rushes": lambda args: trained(args, ["basesWorkers16x16"], 1, 10, [*RUSHES, "tactician"]),
     "long": lambda args: trained(args, ["basesWorkers16x16"], 1, 60, ["tactician", COAC]),
     "stock-ppo": stock_ppo,
-    "unseen": unseen_maps,
-    "naive": lambda args: on_competition_maps(args, "naive-mcts:millis=20"),
-    "coac": lambda args: on_competition_maps(args, COAC),
 }
 
 
@@ -142,7 +100,6 @@ def main() -> None:
     parser.add_argument("--maps", nargs="+")
     parser.add_argument("--minutes", type=float, help="in place of the section's own")
     parser.add_argument("--threads", type=int)
-    parser.add_argument("--policy", default="policy", help="for the sections that train nothing")
     args = parser.parse_args()
     args.folder.mkdir(exist_ok=True)
     SECTIONS[args.section](args)

@@ -19,11 +19,12 @@ from agents.learning.learners import ModuleLearner, Snapshot
 from agents.learning.opponents import PastSelf, Standing
 from agents.learning.progress import Progress
 from agents.learning.run import Run
+from microrts_env import FormatError
 from microrts_env.bots.scripts.evaluation import Evaluation, current_program
 from microrts_env.bots.scripts.script import program_of
 from microrts_env.encoding.rewards import reward_weights
 from microrts_env.formats.archives import unzip
-from microrts_env.networks.array_files import read_arrays, write_arrays
+from microrts_env.networks.array_files import read_arrays, read_members, write_arrays
 from microrts_env.networks.modules import Weights, load_weights, weights_of
 from microrts_env.networks.unit_network import UnitNetwork
 from microrts_env.support.checks import one_of
@@ -132,6 +133,16 @@ def restore_checkpoint(run: Run, data: bytes, path: Path) -> list[str]:
         return [str(digest) for digest in stored["written"]]
     except (KeyError, TypeError, ValueError, RuntimeError) as error:
         raise heading.error(repr(error)) from None
+
+
+def digest_of_start(path: Path) -> str | None:
+    """That of the policy from which a checkpoint's run began; None if it cannot be read."""
+    try:
+        members = read_members(path, MAX_CHECKPOINT_BYTES)
+        heading, _ = read_arrays(members, str(path), _KIND, "a checkpoint")
+        return heading.child("identity").fields.get("start")
+    except (FormatError, OSError):  # resuming says what is wrong
+        return None
 
 
 def _budget_growth(stored: Mapping[str, Any], identity: Mapping[str, Any], folder: Path) -> float:

@@ -18,7 +18,7 @@ from agents.learning.hyperparameters import (
 from agents.learning.opponents import Opponents
 from agents.learning.progress import Progress, checkpoint_path
 from agents.learning.training_maps import TrainingMaps
-from agents.policy import PolicyAgent, path_named
+from agents.policy import SHIPPED_FILES, PolicyAgent, path_named
 from agents.registry import imported
 from microrts_env.bots.interface import CompiledBot
 from microrts_env.bots.lookup import as_compiled_bot, name_of_agent
@@ -28,6 +28,7 @@ from microrts_env.encoding.rewards import reward_weights
 from microrts_env.formats.files import PathLike, as_path, suffix_of
 from microrts_env.networks.convolutional import Network
 from microrts_env.networks.policy_files import load_network
+from microrts_env.networks.unit_network import UnitNetwork
 from microrts_env.support.checks import one_of
 from microrts_env.support.extras import needing_extra
 
@@ -95,6 +96,8 @@ def train(
     named = {"minutes": minutes, "steps": steps, "layout": layout, "workers": workers}
     settings |= {name: value for name, value in named.items() if value is not None}
     suffix_of(out, [".npz"])
+    if start == "policy":
+        start = _shipped_start(as_path(out))
     arguments = _Arguments(map, rules, opponents, start, network, rewards, potential, settings)
     run, path = _make_run(arguments), as_path(out)
     _complete(run, arguments, path, on_progress)
@@ -174,6 +177,20 @@ def _prepare_worker(arguments: _Arguments) -> Callable[["Workers"], None]:
     from agents.learning.trainer import spend_budget
 
     return functools.partial(spend_budget, _make_run(arguments))
+
+
+def _shipped_start(out: Path) -> str:
+    """The newest shipped policy, unless the run that is resumed began from an earlier one."""
+    if checkpoint_path(out).exists():
+        with needing_extra("train"):
+            from agents.learning.checkpoints import digest_of, digest_of_start
+
+        stored = digest_of_start(checkpoint_path(out))
+        for version, path in SHIPPED_FILES.items():
+            network = load_network(path)
+            if isinstance(network, UnitNetwork) and digest_of(network) == stored:
+                return f"policy:version={version}"
+    return "policy"
 
 
 def _load_start(start: PathLike, network: "NetworkLike | None") -> "Snapshot":

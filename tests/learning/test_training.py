@@ -345,3 +345,11 @@ def test_the_missing_extra_is_named():
     code = "import sys; sys.modules['torch'] = None; import agents; agents.train()"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=ROOT)
     assert "comes with the extra 'train'" in done.stderr
+
+
+def test_a_run_that_began_from_an_earlier_shipped_policy_goes_on():
+    options = {"batch": 256, "threads": 1, "opponents": "passive", "max_cycles": 200}
+    agents.train(start="policy:version=2", steps=200, **options)
+    resumed = agents.train(start="policy", steps=2000, **options)
+    assert resumed.agent.encoding.layout == "egocentric"
+    assert resumed.history[-1].steps >= 2000
