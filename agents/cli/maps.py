@@ -25,7 +25,7 @@ def maps(
         bool, typer.Option("--competition", help="List the competition's, with cycle limits.")
     ] = False,
     year: Annotated[
-        int | None, typer.Option(help="With --competition: 2025 [default: the eight open maps].")
+        int | None, typer.Option(help="With --competition: 2020 or 2025 [default: 2020].")
     ] = None,
 ) -> None:
     """List the bundled maps, or show or convert one."""

@@ -42,7 +42,14 @@ _LEAST_MINUTES, _LEAST_STEPS = 0.25, 10**6  # for which workers repay the second
 _DEFAULTS_WITH_SEARCH = {"imitation": 1, "imitation_steps": 10**13, "imitation_rate": 2e-4}
 _OF_SHAPE = "width", "later_width", "layers"
 _OF_SEARCH = "search_playouts", "search_share"
-_OF_IMITATION = "imitation", "imitation_steps", "imitation_rate", "teacher_weight", "teacher_until"
+_OF_IMITATION = (
+    "imitation",
+    "imitation_steps",
+    "imitation_rate",
+    "teacher_weight",
+    "teacher_until",
+    "teacher_after",
+)
 
 
 def _text(name: str, value: Any) -> str:
@@ -85,6 +92,9 @@ class TrainSettings(Checked):
     imitation_steps: int = count(2_500_000, 1, 10**13, "the most decisions of imitation alone")
     teacher_weight: float = number(0.02, 0, 100, "of the imitation loss as PPO begins")
     teacher_until: float = number(0.25, 0.001, 100, "the share of PPO over which imitation fades")
+    teacher_after: int = count(
+        0, 0, 10**5, "a bot teaches only once no unit has died for so many cycles"
+    )
 
     batch: int = count(32768, 64, 2**22, "samples, each one unit's decision, between updates")
     minibatch: int = count(2048, 16, 2**20, "samples in a step of the optimiser")
@@ -138,6 +148,8 @@ def read_settings(keywords: Mapping[str, Any], others: Collection[str]) -> Train
     if teacher == NO_TEACHER and (name := _first_given(given, _OF_IMITATION)):
         raise ValueError(f"{name} is for imitation, so it needs a teacher, such as teacher=best")
     if teacher == SEARCH_TEACHER:
+        if "teacher_after" in given:
+            raise ValueError("teacher_after is for a bot that teaches, and not for the search")
         given = _DEFAULTS_WITH_SEARCH | given
     elif name := _first_given(given, _OF_SEARCH):
         raise ValueError(f"{name} needs teacher={SEARCH_TEACHER}")

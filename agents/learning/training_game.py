@@ -48,6 +48,7 @@ COPIED_SETTINGS = {
     "draw_reward": "f8",
     "sure_share": "f8",
     "search_share": "f8",
+    "teacher_after": "i8",
 }
 """The fields of a game that are copied from `TrainSettings`."""
 GAME = record(
@@ -62,6 +63,8 @@ GAME = record(
     is_started="i8",
     is_finished="i8",
     winner="i8",
+    losses="i8",  # the units that both players have lost, up to a constant
+    last_loss="i8",  # the cycle in which that last grew
 )
 """The start of a game's buffer. The offsets below say what follows it."""
 SEAT = record(
@@ -85,6 +88,7 @@ TRAJECTORIES_AT = _COMBAT_AT + COMBAT_COUNT
 STATE_AT = TRAJECTORIES_AT + 2 * TRAJECTORY_WORDS
 """The plans and the scratch space follow the state."""
 _TEACHER_PLAN = 2
+_NO_ADVICE = -1  # as a teacher's choice
 
 
 class TrainingGame(NamedTuple):
@@ -134,7 +138,8 @@ def _weights_of(game: TrainingGame) -> Span:
 
 @inline
 def start_game(game: TrainingGame) -> None:
-    game.head.is_started = True
+    game.head.is_started, game.head.last_loss = True, game.state.head.time
+    game.head.losses = _losses(game.state)
     game.state.rng[0], game.state.setup.cycle_limit = game.head.seed, game.head.max_cycles
     for player in range(2):
         seat = game.seats[player]
@@ -162,6 +167,19 @@ def issue_and_advance(game: TrainingGame) -> None:
         next_event_counting_combat(game.state, game.head.max_cycles, _combat_of(game))
     else:
         next_event(game.state, game.head.max_cycles)
+    if _losses(game.state) > game.head.losses:
+        game.head.losses, game.head.last_loss = _losses(game.state), game.state.head.time
+
+
+@inline
+def _losses(state: State) -> int:
+    return state.head.next_id - state.players[0].units - state.players[1].units
+
+
+@inline
+def _teaches(game: TrainingGame) -> bool:
+    """In a stand-off rewards say little, so that is where a teacher helps most."""
+    return game.state.head.time - game.head.last_loss >= game.head.teacher_after
 
 
 @inline
@@ -217,7 +235,7 @@ def _weighted_rewards(
 @inline
 def ask_teacher(game: TrainingGame, known: State, player: int) -> None:
     """Show a seat's teacher, if it has one, what the learner is shown."""
-    if game.seats[player].teacher:
+    if game.seats[player].teacher and _teaches(game):
         take_turn(known, game.seats[player].teacher, player, plan_of(game, _TEACHER_PLAN))
 
 
@@ -227,6 +245,8 @@ def advised_choice(game: TrainingGame, known: State, spec: Spec, frame: int, cel
 
     A bot lists its units in any order. Where it gives one no legal order, the choice is to wait.
     """
+    if not _teaches(game):
+        return _NO_ADVICE
     advice, slot, index = open_plan(plan_of(game, _TEACHER_PLAN)), known.cells[cell].slot, 0
     while index < advice.tally.count and advice.orders[index].slot != slot:
         index += 1
@@ -257,9 +277,11 @@ def add_decision(
     trajectory, probabilities = trajectory_of(game, player), decision.probabilities
     if is_full(trajectory):
         return NOT_KEPT
-    teacher_choice = decision.teacher_choice if probabilities[decision.teacher_choice] > 0 else 0
+    teacher_choice = decision.teacher_choice
+    if teacher_choice != _NO_ADVICE and probabilities[teacher_choice] == 0:
+        teacher_choice = 0
     certainty = 0.0
-    if game.head.is_imitation and game.seats[player].teacher:
+    if game.head.is_imitation and game.seats[player].teacher and teacher_choice != _NO_ADVICE:
         certainty = probabilities[teacher_choice]
     elif not decision.is_searched:
         certainty = _highest(probabilities, decision.choice)

@@ -36,6 +36,7 @@ _COMPETITION = {
     "(4)BloodBath.scmB": 8000,
 }
 _COMPETITION_OF_YEAR = {
+    2020: _COMPETITION,
     2025: dict.fromkeys(
         [
             *(f"basesWorkers16x16{letter}" for letter in ("", "A", "C", "D", "I", "L")),
@@ -43,7 +44,7 @@ _COMPETITION_OF_YEAR = {
             *("melee16x16Mixed8", "melee16x16Mixed12"),
         ],
         5000,
-    )
+    ),
 }
 _MOVED = {"maps/bases8x8.xml": "maps/8x8/bases8x8.xml"}
 """From a map's path in today's Java game to its path in the release."""
@@ -136,13 +137,13 @@ def official_map_names() -> list[str]:
 def competition_maps(year: int | None = None) -> dict[str, int]:
     """A set of the competition's maps, by name, each with its cycle limit.
 
-    `year=2025` gives that year's ten. Without a year it gives the eight open maps of 8x8 to 64x64.
+    The default is the eight open maps of 2020, up to 64x64. `year=2025` gives that year's ten.
     """
     if year is None:
         return dict(_COMPETITION)
     if whole("year", year, 0, 9999) not in _COMPETITION_OF_YEAR:
         known = ", ".join(map(str, _COMPETITION_OF_YEAR))
-        raise ValueError(f"no set of maps is known for {year}. Give {known}, or no year")
+        raise ValueError(f"no set of maps is known for {year}. Choose from: {known}")
     return dict(_COMPETITION_OF_YEAR[year])
 
 

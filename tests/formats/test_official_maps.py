@@ -53,7 +53,7 @@ def test_the_set_of_2025_loads_and_makes_a_tournament(microrts):
 
 
 def test_a_year_without_a_set_is_refused(microrts):
-    assert "Give 2025, or no year" in microrts("maps", "--competition", "--year", 2024, code=2)
+    assert "Choose from: 2020, 2025" in microrts("maps", "--competition", "--year", 2024, code=2)
     assert "goes with --competition" in microrts("maps", "--year", 2025, code=2)
 
 

@@ -46,3 +46,16 @@ def test_anneal_is_how_far_the_rate_and_the_entropy_fall():
     settings = new_run(anneal=0.25, learning_rate=0.4, entropy=0.8).settings
     last = ppo_schedule(settings, 1, has_teacher=False)
     assert (last.learning_rate, last.entropy_weight) == pytest.approx((0.3, 0.6))
+
+
+def test_a_teacher_can_be_kept_for_stand_offs():
+    run = new_run("basesWorkers16x16", "passive", teacher_after=200, max_cycles=300)
+    batch, _ = collect(run, 500)
+    names = run.learner.encoding.feature_names
+    is_late = batch.rows[: len(batch), names.index("cycle")] >= 2
+    assert is_late.any()
+    assert np.array_equal(batch.samples["teacher_choice"][: len(batch)] >= 0, is_late)
+
+    run = new_run("melee8x8", "worker-rush", teacher_after=200, max_cycles=260)
+    batch, _ = collect(run, 500)  # here units die before that
+    assert (batch.samples["teacher_choice"][: len(batch)] < 0).all()
