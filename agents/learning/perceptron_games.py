@@ -24,7 +24,7 @@ from agents.learning.trajectories import NOT_KEPT
 from microrts_env.bots.interface import HANDLE, HANDLE_WORDS, take_turn_in_view, wants_turn
 from microrts_env.encoding.spec import open_spec
 from microrts_env.engine.plan import open_plan, start_plan
-from microrts_env.engine.state import State
+from microrts_env.engine.state import State, open_state
 from microrts_env.native.buffers import Buffer, Records
 from microrts_env.native.callbacks import call, span_at
 from microrts_env.native.jit import inline, parallel_kernel
@@ -79,7 +79,9 @@ def _add_turn(
     if not _had_a_choice(work):
         return
     features, earned = work.spec.head.features, earned_so_far(game, player)
-    ask_teacher(game, known, player)
+    has_recalled = known.head.unseen != 0 and len(work.believed) > 0
+    shown = open_state(work.believed) if has_recalled else known
+    ask_teacher(game, shown, player)
     is_searched = seat.search != 0 and uniform(game.state.rng) < game.head.search_share
     if is_searched:
         search_head = span_at(seat.search_head, seat.search_head_words)
@@ -90,7 +92,7 @@ def _add_turn(
         if made.options == 1:
             continue
         if seat.teacher:
-            advised = advised_choice(game, known, work.spec, made.frame, made.cell)
+            advised = advised_choice(game, shown, work.spec, made.frame, made.cell)
         probabilities = probabilities_of(work, rank)
         decision = UnitDecision(
             made.id, probabilities, made.choice, advised, made.value, is_searched
