@@ -93,7 +93,10 @@ class TrainSettings(Checked):
     teacher_weight: float = number(0.02, 0, 100, "of the imitation loss as PPO begins")
     teacher_until: float = number(0.25, 0.001, 100, "the share of PPO over which imitation fades")
     teacher_after: int = count(
-        0, 0, 10**5, "a bot teaches only once no unit has died for so many cycles"
+        0,
+        0,
+        10**4,
+        "a bot teaches only after so many cycles without a death, times width plus height",
     )
 
     batch: int = count(32768, 64, 2**22, "samples, each one unit's decision, between updates")

@@ -179,7 +179,8 @@ def _losses(state: State) -> int:
 @inline
 def _teaches(game: TrainingGame) -> bool:
     """In a stand-off rewards say little, so that is where a teacher helps most."""
-    return game.state.head.time - game.head.last_loss >= game.head.teacher_after
+    across = game.state.setup.width + game.state.setup.height
+    return game.state.head.time - game.head.last_loss >= game.head.teacher_after * across
 
 
 @inline

@@ -49,13 +49,13 @@ def test_anneal_is_how_far_the_rate_and_the_entropy_fall():
 
 
 def test_a_teacher_can_be_kept_for_stand_offs():
-    run = new_run("basesWorkers16x16", "passive", teacher_after=200, max_cycles=300)
+    run = new_run("basesWorkers10x10", "passive", teacher_after=10, max_cycles=300)
     batch, _ = collect(run, 500)
     names = run.learner.encoding.feature_names
     is_late = batch.rows[: len(batch), names.index("cycle")] >= 2
     assert is_late.any()
     assert np.array_equal(batch.samples["teacher_choice"][: len(batch)] >= 0, is_late)
 
-    run = new_run("melee8x8", "worker-rush", teacher_after=200, max_cycles=260)
+    run = new_run("melee8x8", "worker-rush", teacher_after=12, max_cycles=260)
     batch, _ = collect(run, 500)  # here units die before that
     assert (batch.samples["teacher_choice"][: len(batch)] < 0).all()
