@@ -5,12 +5,10 @@ section can be resumed, and several can run at once, each on a core of its own.
 """
 
 import argparse
-import csv
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import agents
-from agents.arena.tally import total_of
 from benchmarks.hard_maps import KINDS, diagonal_map, hard_map
 from benchmarks.matches import COMPETITION, TABLE, Log, cell, on_each, once_each
 from benchmarks.measure import print_heading, table_row
@@ -20,56 +18,9 @@ from microrts_env.formats.map_lookup import competition_maps
 from microrts_env.model.varied_maps import divided_map
 
 RUSHES = [f"{kind}-rush" for kind in ("worker", "light", "heavy", "ranged")]
-KEPT_BACK = [
-    *("bases8x8", "basesWorkers8x8Obstacle", "basesTwoWorkers10x10", "complexBasesWorkers12x12"),
-    *("melee12x12Mixed12", "basesWorkers16x16noResources"),
-]
-"""Official maps on which neither the policy nor its search was developed."""
-PLANNERS = "naive-mcts", "guided-mcts", "informed-mcts"
-PANEL = "worker-rush", "light-rush", "tactician:script=growth", "policy"
-GAMES_BY_MILLIS = {1: 6, 3: 6, 10: 4, 30: 2, 100: 2}
-"""For each opponent of the panel and each map."""
 _FOG_RUSHES = [
     f"java:bot=ai.abstraction.partialobservability.PO{kind}Rush" for kind in ("Worker", "Light")
 ]
-
-
-def informed(args: argparse.Namespace, log: Log) -> None:
-    millis, games = args.millis or 20, args.games or 48
-    print_heading(f"informed-mcts at {millis} ms", "Opponent", "Competition", "Kept back")
-    others = [f"{name}:millis={millis}" for name in ("naive-mcts", "guided-mcts")]
-    for opponent in args.opponents or ["policy", *others]:
-        tallies = [
-            log.tally(f"informed-mcts:millis={millis}", opponent, on_each(maps, games // len(maps)))
-            for maps in (COMPETITION, KEPT_BACK)
-        ]
-        print(table_row(opponent, *map(cell, tallies)), flush=True)
-
-
-def thinking_time(args: argparse.Namespace, log: Log) -> None:
-    """Also writes thinking-time.csv and .png."""
-    from benchmarks.thinking_plot import draw
-
-    print_heading("Against the panel, on the 8x8 maps", "Agent", "ms", "Score")
-    runs = [("policy", 0, 100)] + [
-        (name, millis, games)
-        for name in args.agents or PLANNERS
-        for millis, games in GAMES_BY_MILLIS.items()
-    ]
-    rows = []
-    for name, millis, games in runs:
-        spec, fixtures = (
-            f"{name}:millis={millis}" if millis else name,
-            on_each(COMPETITION[:2], games),
-        )
-        tallies = [log.tally(spec, opponent, fixtures) for opponent in PANEL]
-        rows.append((name, millis, total := total_of(tallies)))
-        print(table_row(name, millis, cell(total)), flush=True)
-    with (args.folder / "thinking-time.csv").open("w", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(("agent", "millis", "wins", "draws", "losses"))
-        writer.writerows((name, millis, *tally[:3]) for name, millis, tally in rows)
-    draw(rows, args.folder / "thinking-time.png")
 
 
 def finishing(args: argparse.Namespace, log: Log) -> None:
@@ -135,7 +86,11 @@ def search_teacher(args: argparse.Namespace, log: Log) -> None:
             out=out,
         )
         specs[label] = f"policy:path={out}"
-    opponents = {"the shipped policy": "policy", "tactician": PANEL[2], "the PPO run": specs["PPO"]}
+    opponents = {
+        "the shipped policy": "policy",
+        "tactician": "tactician",
+        "the PPO run": specs["PPO"],
+    }
     print_heading(f"{args.minutes:g} minutes of one core on {name}", "Taught by", *opponents)
     for label, spec in ({"nothing": "policy"} | specs).items():
         tallies = [
@@ -146,7 +101,7 @@ def search_teacher(args: argparse.Namespace, log: Log) -> None:
 
 SECTIONS = {
     section.__name__.replace("_", "-"): section
-    for section in (informed, thinking_time, search_teacher, finishing, divided, fog, belief)
+    for section in (search_teacher, finishing, divided, fog, belief)
 }
 
 
@@ -157,8 +112,8 @@ def main() -> None:
     parser.add_argument("--games", type=int, help="in place of the section's own")
     parser.add_argument("--millis", type=int)
     parser.add_argument("--minutes", type=float, default=5, help="for search-teacher")
-    parser.add_argument("--opponents", nargs="+", help="for informed, finishing, divided and fog")
-    parser.add_argument("--agents", nargs="+", help="for thinking-time and fog")
+    parser.add_argument("--opponents", nargs="+", help="for finishing, divided and fog")
+    parser.add_argument("--agents", nargs="+", help="for fog")
     args = parser.parse_args()
     args.folder.mkdir(exist_ok=True)
     SECTIONS[args.section](args, Log(args.folder / "games.sqlite"))
