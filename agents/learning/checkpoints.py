@@ -20,13 +20,14 @@ from agents.learning.opponents import PastSelf, Standing
 from agents.learning.progress import Progress
 from agents.learning.run import Run
 from microrts_env import FormatError
+from microrts_env.bots.interface import CompiledBot
 from microrts_env.bots.scripts.evaluation import Evaluation, current_program
 from microrts_env.bots.scripts.script import program_of
 from microrts_env.encoding.rewards import reward_weights
 from microrts_env.formats.archives import unzip
 from microrts_env.networks.array_files import read_arrays, read_members, write_arrays
 from microrts_env.networks.modules import Weights, load_weights, weights_of
-from microrts_env.networks.unit_network import UnitNetwork
+from microrts_env.networks.unit_network import NetworkBot, UnitNetwork
 from microrts_env.support.checks import one_of
 from microrts_env.support.parameters import options_of
 
@@ -44,13 +45,16 @@ Groups = dict[str, dict[str, NDArray[Any]]]
 def identity_of(run: Run) -> dict[str, Any]:
     """All that must be the same for a checkpoint to be resumed, or among a run's workers."""
     settings = dataclasses.asdict(run.settings)
-    programs = map(program_of, [*run.opponents.bots.values(), run.given_teacher])
+    programs = map(
+        program_of, [*run.opponents.bots.values(), run.given_teacher, *run.map_teachers.values()]
+    )
     return {
         **{name: value for name, value in settings.items() if name not in _MAY_CHANGE},
         **run.maps.digests(),
         "opponents": run.opponents.weights,
         "start": digest_of(run.start) if run.start else None,
         "scripts": [program.digest() for program in programs if program] or None,
+        "map_teachers": {str(n): _name_of(bot) for n, bot in run.map_teachers.items()} or None,
         "rewards": run.reward_weights.tolist(),
         "potential": _digest_of_potential(run.potential),
         "network": _outline(run) if isinstance(run.learner, ModuleLearner) else None,
@@ -60,6 +64,12 @@ def identity_of(run: Run) -> dict[str, Any]:
 def digest_of(network: Snapshot) -> str:
     arrays = [network.packed] if isinstance(network, UnitNetwork) else network.weights.values()
     return hashlib.sha256(_joined(arrays).data).hexdigest()[:16]
+
+
+def _name_of(bot: CompiledBot) -> str:
+    if isinstance(bot, NetworkBot):
+        return digest_of(bot.network)
+    return type(bot).__name__ if program_of(bot) else repr(bot)
 
 
 def _digest_of_potential(potential: Evaluation | str | None) -> str | None:

@@ -65,6 +65,9 @@ class Collector(abc.ABC):
         learner = self._run.learner
         return Batch(learner.row_bytes, learner.choices, self._run.teacher == SEARCH_TEACHER)
 
+    def _teacher(self, wanted: Round, source: int) -> CompiledBot | None:
+        return self._run.map_teachers.get(source, wanted.teacher) if wanted.teacher else None
+
     def _heading(self, wanted: Round) -> Buffer:
         return game_heading(self._run.settings, self._run.reward_weights, wanted.is_imitation)
 
@@ -135,7 +138,7 @@ class PerceptronCollector(Collector):
 
         def learner(player: int) -> Seat:
             search = self._search(wanted, latest, start, player, seed)
-            return Seat(latest, learns=True, teacher=wanted.teacher, search=search)
+            return Seat(latest, learns=True, teacher=self._teacher(wanted, source), search=search)
 
         if opponent.is_latest_self:
             other = learner(1 - seat)
@@ -205,12 +208,12 @@ class ModuleCollector(Collector):
         while len(self._slots) < count:
             self._slots.append(GameSlot(self._learner.encoding, self._instances))
         slots, of_league = self._slots[:count], run.opponents.draw_self(rng)
-        learner = Seat(None, learns=True, teacher=wanted.teacher)
         drawn: list[tuple[Opponent, int]] = []
         for slot in slots:
             opponent = run.opponents.draw(rng, of_league)
             source = run.opponents.draw_map(rng, opponent.name)
             start = run.maps.draw(rng, source)
+            learner = Seat(None, learns=True, teacher=self._teacher(wanted, source))
             if opponent.is_latest_self:
                 other = learner
             elif opponent.past_self is None:

@@ -150,6 +150,8 @@ def read_settings(keywords: Mapping[str, Any], others: Collection[str]) -> Train
     teacher = given.setdefault("teacher", NO_TEACHER if has_start else BEST_DOCTRINE)
     if teacher == NO_TEACHER and (name := _first_given(given, _OF_IMITATION)):
         raise ValueError(f"{name} is for imitation, so it needs a teacher, such as teacher=best")
+    if "map_teachers" in others and teacher in (NO_TEACHER, SEARCH_TEACHER):
+        raise ValueError(f"map_teachers replaces a bot that teaches, and teacher={teacher} is none")
     if teacher == SEARCH_TEACHER:
         if "teacher_after" in given:
             raise ValueError("teacher_after is for a bot that teaches, and not for the search")

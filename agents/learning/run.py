@@ -1,6 +1,7 @@
 """The state of a training run between two rounds."""
 
 import functools
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +33,7 @@ class Run:
         network: NetworkLike | None,
         start: Snapshot | None,
         given_teacher: CompiledBot | None,
+        map_teachers: Mapping[int, CompiledBot],
     ) -> None:
         self.settings, self.maps, self.opponents, self.start = settings, maps, opponents, start
         self.reward_weights, self.potential = reward_weights, potential
@@ -41,6 +43,8 @@ class Run:
         """As in the settings, until the best doctrine is known."""
         self.given_teacher = given_teacher
         """The teacher, if it is a bot or a script that the user gave."""
+        self.map_teachers = map_teachers
+        """By the number of a map, the bot that teaches there instead."""
         self.rounds = 0
         self.steps = 0
         self.seconds = 0.0

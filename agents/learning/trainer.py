@@ -162,7 +162,9 @@ def _prepare(run: Run, collector: Collector, workers: Workers) -> None:
     run.teacher = workers.bytes_of_first(run.teacher.encode()).decode()
     with workers.apart():
         game = run.maps.first_games[0]
-        for bot in filter(None, [*run.opponents.bots.values(), run.teacher_bot]):
+        for bot in filter(
+            None, [*run.opponents.bots.values(), run.teacher_bot, *run.map_teachers.values()]
+        ):
             players = CompiledAgent(bot, 0), CompiledAgent(bot, 0)
             play_compiled(game.clone(), players, game.time + 1)
         ppo.compile_kernels(run.learner)

@@ -29,7 +29,7 @@ from microrts_env.formats.files import PathLike, as_path, suffix_of
 from microrts_env.networks.convolutional import Network
 from microrts_env.networks.policy_files import load_network
 from microrts_env.networks.unit_network import UnitNetwork
-from microrts_env.support.checks import one_of
+from microrts_env.support.checks import instance, one_of
 from microrts_env.support.extras import needing_extra
 
 if TYPE_CHECKING:  # these import torch
@@ -63,6 +63,7 @@ class _Arguments:
     rewards: Mapping[str, float] | None
     potential: Evaluation | str | None
     settings: Mapping[str, Any]
+    map_teachers: Mapping[Any, Any] | None = None
 
 
 def train(
@@ -80,6 +81,7 @@ def train(
     rewards: Mapping[str, float] | None = None,
     potential: Evaluation | str | None = None,
     workers: int | None = None,
+    map_teachers: Mapping[Any, Any] | None = None,
     **settings: Any,
 ) -> TrainingResult:
     """Train a policy and save it as `out`. After an interruption, the same call goes on.
@@ -87,7 +89,8 @@ def train(
     `map` is a map, a generator, a kind of generated map such as `"varied"`, a list of these, or a
     mapping of them to weights; `rules` may be a list too. `start` is a saved policy to train
     further, or `"policy"` or `"policy:version=2"` for a shipped one.
-    `opponents` and `teacher` take bots and scripts, as objects or by name.
+    `opponents` and `teacher` take bots and scripts, as objects or by name. `map_teachers` maps
+    some of the items of `map` to bots that teach there in place of `teacher`.
     `network` is the class of a torch module to train in place of the built-in perceptron, and
     `layout` is what it is shown. `rewards` weights the env's named rewards, and each change in
     `potential`, a compiled evaluation, is a reward too.
@@ -98,7 +101,9 @@ def train(
     suffix_of(out, [".npz"])
     if start == "policy":
         start = _shipped_start(as_path(out))
-    arguments = _Arguments(map, rules, opponents, start, network, rewards, potential, settings)
+    arguments = _Arguments(
+        map, rules, opponents, start, network, rewards, potential, settings, map_teachers
+    )
     run, path = _make_run(arguments), as_path(out)
     _complete(run, arguments, path, on_progress)
     agent = PolicyAgent(run.learner.snapshot())
@@ -125,10 +130,13 @@ def _make_run(arguments: _Arguments) -> "Run":
 
     for bot, table in itertools.product(opponents.bots.values(), maps.rules):
         bot.expect(table, settings.fog or settings.fog_share > 0)
-    if teacher:
-        for table in maps.rules:
-            teacher.check(table)
-    return Run(settings, maps, opponents, weights, potential, network, start, teacher)
+    by_map = {
+        maps.number_of(item): as_compiled_bot("a teacher", bot)
+        for item, bot in instance("map_teachers", arguments.map_teachers or {}, Mapping).items()
+    }
+    for bot, table in itertools.product(filter(None, [teacher, *by_map.values()]), maps.rules):
+        bot.check(table)
+    return Run(settings, maps, opponents, weights, potential, network, start, teacher, by_map)
 
 
 def _complete(

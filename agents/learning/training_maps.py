@@ -51,6 +51,14 @@ class TrainingMaps:
         given = self._pool.given
         return list(given.values()) if isinstance(given, Mapping) else [1] * len(self._pool.items)
 
+    def number_of(self, given: Any) -> int:
+        """The place of a map or generator among those that were given."""
+        listed = self._pool.given
+        listed = list(listed) if isinstance(listed, list | tuple | Mapping) else [listed]
+        if given not in listed:
+            raise ValueError(f"{map_name(given)} is not one of the maps to train on")
+        return listed.index(given)
+
     def draw(self, rng: np.random.Generator, number: int | None = None) -> Game:
         """A game at its start, from that map or generator or else any. Play on a copy of it."""
         source = self._pool.draw(rng)[0] if number is None else self._pool.items[number]

@@ -18,7 +18,10 @@ def weights(result):
 
 
 def new_run(map="basesWorkers8x8", opponents=None, **keywords):
-    given = {name: keywords.pop(name, None) for name in ("network", "rewards", "potential")}
+    given = {
+        name: keywords.pop(name, None)
+        for name in ("network", "rewards", "potential", "map_teachers")
+    }
     settings = {"steps": 1000, "threads": 1, "teacher": "light"} | keywords
     arguments = training._Arguments(map, None, opponents, None, **given, settings=settings)
     return training._make_run(arguments)

@@ -59,3 +59,22 @@ def test_a_teacher_can_be_kept_for_stand_offs():
     run = new_run("melee8x8", "worker-rush", teacher_after=12, max_cycles=260)
     batch, _ = collect(run, 500)  # here units die before that
     assert (batch.samples["teacher_choice"][: len(batch)] < 0).all()
+
+
+def test_a_map_can_have_a_teacher_of_its_own(tmp_path):
+    maps, teachers = ["basesWorkers10x10", "melee8x8"], {"melee8x8": "passive"}
+    run = new_run(maps, "passive", map_teachers=teachers, max_cycles=100)
+    batch, _ = collect(run, 2000)
+    has_base = batch.rows[: len(batch), run.learner.encoding.feature_names.index("own_stockpile")]
+    advice = batch.samples["teacher_choice"][: len(batch)]
+    assert (advice[has_base == 1].any(), advice[has_base == 0].any()) == (True, False)
+
+    options = {"steps": 300, "threads": 1, "out": tmp_path / "p.npz"} | SMALL
+    agents.train(maps, map_teachers=teachers, **options)
+    for cause, changes in {
+        "other settings: map_teachers": {"map_teachers": {"melee8x8": "worker-rush"}},
+        "gated is not one of the maps": {"map_teachers": {"gated": "passive"}},
+        "teacher=none is none": {"map_teachers": teachers, "teacher": "none"},
+    }.items():
+        with pytest.raises(ValueError, match=cause):
+            agents.train(maps, **options | changes)
