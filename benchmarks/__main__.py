@@ -1,4 +1,4 @@
-"""Prints the tables of docs/speed.md and docs/planners.md. Keep the machine otherwise idle."""
+"""Prints the figures of docs/speed.md, and a few more. Keep the machine otherwise idle."""
 
 import argparse
 import importlib.metadata

@@ -1,6 +1,16 @@
 """The tables of gradient.md: `python -m benchmarks.gradient SECTION`.
 
 Trials and games are stored in `--folder` as they end, so a section can be resumed or extended.
+
+`positions` finds how many times as many playouts the best of the paper's strategies needs to choose
+as good a move as gradient-mc. It uses the medium and large positions of experiment 6, and
+interpolates between budgets of 200 to 10,000. These are its results, with 95% intervals:
+
+                    defaults               paired=false       local=0
+    medium, 200     7.1 (4.4-10.2)         4.4 (2.4-8.5)      1.8 (1.2-2.3)
+    medium, 1,000   6.1 (2.5 to over 10)   5.9 (2.9-8.8)      2.2 (1.1-4.1)
+    large, 200      15.7 (7.9-30.7)        12.4 (6.6-22.0)    1.8 (1.4-2.4)
+    large, 1,000    8.4 (5.6 to over 10)   7.0 (4.1-9.6)      5.1 (2.7-7.9)
 """
 
 import argparse

@@ -1,4 +1,14 @@
-"""How well the planners play."""
+"""How well the planners play.
+
+`python -m benchmarks strength` gave these wins, draws and losses of naive-mcts with 500 playouts on
+8x8-1base. `JAVA_WINS_OF_60` is a recorded result of the Java game's NaiveMCTS, whose evaluation is
+`reference`.
+
+    opponent         evaluation=paper    evaluation=reference
+    random-biased    200-0-0             200-0-0
+    light-rush       192-0-8             173-2-25
+    worker-rush      89-0-111            63-1-136
+"""
 
 import math
 

@@ -1,4 +1,8 @@
-"""Decisions trained a second: `train`, and MaskablePPO with each of our policies, in one run."""
+"""Decisions trained a second: `train`, and MaskablePPO with each of our policies, in one run.
+
+On 8x8-1base with two cores of an AMD EPYC (Zen 4), MaskablePPO learns from 2,407 decisions a second
+with `ConvPolicy`, and from 15,137 with `UnitPolicy`.
+"""
 
 import contextlib
 import subprocess
