@@ -127,7 +127,9 @@ def apply_changes(diff, root):
 
 @pytest.mark.slow
 def test_the_guide_to_extending_works(tmp_path):
-    text = (ROOT / "docs" / "extending.md").read_text("utf-8")
+    text = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    assert blocks("diff", text)
+    assert blocks("py", text)
     for folder in ("microrts_env", "agents", "maps"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     apply_changes("".join(blocks("diff", text)), tmp_path)

@@ -58,9 +58,10 @@ def test_a_policy():
     }
 
 
-def test_a_unit_policy():
-    agent = agents.PolicyAgent.load(DATA / "version-2-unit-policy.npz", deterministic=True)
-    stored = json.loads((DATA / "version-2-unit-policy.json").read_text())
+@pytest.mark.parametrize("version", [2, 3])  # 3 has the extended layout, and remembers
+def test_a_unit_policy(version):
+    agent = agents.PolicyAgent.load(DATA / f"version-{version}-unit-policy.npz", deterministic=True)
+    stored = json.loads((DATA / f"version-{version}-unit-policy.json").read_text())
     for case in stored:
         game = Game.from_json(case["state"])
         shown = agent.encoding.observe(game, case["player"])[0]

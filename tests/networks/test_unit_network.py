@@ -65,9 +65,11 @@ def test_the_compiled_and_torch_forms_agree(hidden):
 
 
 @pytest.mark.parametrize("fog", [False, True])
-def test_it_plays_compiled_just_as_it_would_play_the_env(fog):
-    network = load_network(shipped_path())
-    options = {"layout": "egocentric", "fog": fog, "mirror": True, "max_units": 3}
+@pytest.mark.parametrize("version", [2, 3])
+def test_it_plays_compiled_just_as_it_would_play_the_env(fog, version):
+    shipped = load_network(shipped_path(version))
+    network = UnitNetwork(shipped.encoding, shipped.layers)  # an env's view has no memory
+    options = {"layout": network.encoding.layout, "fog": fog, "mirror": True, "max_units": 3}
     env = gymnasium.make("MicroRTS-v0", map="walls12x12", opponent="light-rush", seat=1, **options)
     agent = agents.PolicyAgent(network, env.encoding, deterministic=True)
     (observation, info), is_over = env.reset(seed=0), False
