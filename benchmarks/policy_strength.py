@@ -30,11 +30,11 @@ def from_both_seats(boards: Sequence[Map], games: int) -> list[Fixture]:
 
 def coac(args: argparse.Namespace, log: Log) -> None:
     print_heading(f"{args.policy} against CoacAI", "Map", "Score")
-    boards, tallies = [Map.load(name) for name in competition_maps(args.year)], []
-    fixtures = from_both_seats(boards, args.games)
-    for number, board in enumerate(boards):
-        tallies.append(log.tally(args.policy, "java:bot=coac", fixtures[number :: len(boards)]))
-        print(table_row(board.name, cell(tallies[-1])), flush=True)
+    names, tallies = list(competition_maps(args.year)), []
+    fixtures = from_both_seats(list(map(Map.load, names)), args.games)
+    for number, name in enumerate(names):
+        tallies.append(log.tally(args.policy, "java:bot=coac", fixtures[number :: len(names)]))
+        print(table_row(name, cell(tallies[-1])), flush=True)
     print(table_row("All", cell(total_of(tallies))))
 
 

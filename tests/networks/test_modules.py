@@ -84,8 +84,8 @@ def test_a_module_can_ask_for_whole_observations():
     assert rows_needed(module, UNITS) is Rows.ALL
 
 
-def test_the_example_with_the_shipped_weights_is_the_shipped_policy():
-    shipped = agents.PolicyAgent.load(deterministic=True)
+def test_the_example_with_the_weights_of_a_built_in_perceptron_plays_as_that():
+    shipped = agents.PolicyAgent.load(deterministic=True, version=2)  # it has the default shape
     layers = network_of(shipped).layers
     module = Perceptron(shipped.encoding, len(layers[0][1]))
     module.scale.fill_(1)
