@@ -39,7 +39,11 @@ if TYPE_CHECKING:  # these import torch
     from microrts_env.networks.policy_files import AnyNetwork
 
 _FOLDER = Path(__file__).with_name("policies")
-SHIPPED_FILES = {1: _FOLDER / "ppo-8x8.npz", 2: _FOLDER / "generalist.npz", 3: _FOLDER / "generalist-extended.npz"}
+SHIPPED_FILES = {
+    1: _FOLDER / "ppo-8x8.npz",
+    2: _FOLDER / "generalist.npz",
+    3: _FOLDER / "generalist-extended.npz",
+}
 """By version; the highest is the default. A released file never changes, and is never removed."""
 OPTIONS = {
     "path": "a file from `microrts train` or save_policy (default: the shipped policy)",

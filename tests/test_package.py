@@ -138,7 +138,10 @@ def test_the_wheel_runs_from_outside_the_checkout(tmp_path):
         "microrts_env",
     }
     assert {"agents/py.typed", "microrts_env/py.typed"} <= set(names)
-    assert {"agents/policies/generalist-extended.npz", "agents/experiments/boards/cmab1-1.txt"} <= set(names)
+    assert {
+        "agents/policies/generalist-extended.npz",
+        "agents/experiments/boards/cmab1-1.txt",
+    } <= set(names)
     pages = {path.relative_to(ROOT).as_posix() for path in ROOT.glob("[am]*/*/static/*")}
     assert (
         {"agents/web/static/play.js", "microrts_env/render/static/page.css"} <= pages <= set(names)
