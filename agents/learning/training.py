@@ -63,7 +63,7 @@ class _Arguments:
     rewards: Mapping[str, float] | None
     potential: Evaluation | str | None
     settings: Mapping[str, Any]
-    map_teachers: Mapping[Any, Any] | None = None
+    map_teachers: dict[Any, Any] | None = None
 
 
 def train(
@@ -81,7 +81,7 @@ def train(
     rewards: Mapping[str, float] | None = None,
     potential: Evaluation | str | None = None,
     workers: int | None = None,
-    map_teachers: Mapping[Any, Any] | None = None,
+    map_teachers: dict[Any, Any] | None = None,
     **settings: Any,
 ) -> TrainingResult:
     """Train a policy and save it as `out`. After an interruption, the same call goes on.
@@ -132,7 +132,7 @@ def _make_run(arguments: _Arguments) -> "Run":
         bot.expect(table, settings.fog or settings.fog_share > 0)
     by_map = {
         maps.number_of(item): as_compiled_bot("a teacher", bot)
-        for item, bot in instance("map_teachers", arguments.map_teachers or {}, Mapping).items()
+        for item, bot in instance("map_teachers", arguments.map_teachers or {}, dict).items()
     }
     for bot, table in itertools.product(filter(None, [teacher, *by_map.values()]), maps.rules):
         bot.check(table)
