@@ -65,6 +65,14 @@ class Collector(abc.ABC):
         learner = self._run.learner
         return Batch(learner.row_bytes, learner.choices, self._run.teacher == SEARCH_TEACHER)
 
+    def _draw(
+        self, rng: np.random.Generator, of_league: Opponent | None = None
+    ) -> tuple[Opponent, int, Game]:
+        """An opponent, the number of the map on which to meet it, and that game's start."""
+        opponent = self._run.opponents.draw(rng, of_league)
+        source = self._run.opponents.draw_map(rng, opponent.name)
+        return opponent, source, self._run.maps.draw(rng, source)
+
     def _teacher(self, wanted: Round, source: int) -> CompiledBot | None:
         return self._run.map_teachers.get(source, wanted.teacher) if wanted.teacher else None
 
@@ -129,9 +137,7 @@ class PerceptronCollector(Collector):
         rng: np.random.Generator,
     ) -> PlayedGame:
         run = self._run
-        opponent = run.opponents.draw(rng)
-        source = run.opponents.draw_map(rng, opponent.name)
-        start = run.maps.draw(rng, source)
+        opponent, source, start = self._draw(rng)
         has_fog = run.settings.fog_share > 0 and rng.random() < run.settings.fog_share
         seed = int(rng.integers(2**63))
         seat = seed % 2
@@ -210,9 +216,7 @@ class ModuleCollector(Collector):
         slots, of_league = self._slots[:count], run.opponents.draw_self(rng)
         drawn: list[tuple[Opponent, int]] = []
         for slot in slots:
-            opponent = run.opponents.draw(rng, of_league)
-            source = run.opponents.draw_map(rng, opponent.name)
-            start = run.maps.draw(rng, source)
+            opponent, source, start = self._draw(rng, of_league)
             learner = Seat(None, learns=True, teacher=self._teacher(wanted, source))
             if opponent.is_latest_self:
                 other = learner
